@@ -1,0 +1,59 @@
+"""Find out whether code is really differentially private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dpcheck import exact
+    from dpcheck.accuracy import audit_accuracy
+    from dpcheck.assertions import assert_accurate, assert_private
+    from dpcheck.domains import Datasets, Matching, Pairs, Strings, Vectors
+    from dpcheck.errors import InvalidArgument, TargetError
+    from dpcheck.privacy.audit import audit
+    from dpcheck.privacy.results import AuditResult, Witness
+
+__all__ = [
+    "AuditResult",
+    "Datasets",
+    "InvalidArgument",
+    "Matching",
+    "Pairs",
+    "Strings",
+    "TargetError",
+    "Vectors",
+    "Witness",
+    "assert_accurate",
+    "assert_private",
+    "audit",
+    "audit_accuracy",
+    "exact",
+]
+
+# Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
+_HOMES = {
+    "AuditResult": "privacy.results",
+    "Datasets": "domains",
+    "InvalidArgument": "errors",
+    "Matching": "domains",
+    "Pairs": "domains",
+    "Strings": "domains",
+    "TargetError": "errors",
+    "Vectors": "domains",
+    "Witness": "privacy.results",
+    "assert_accurate": "assertions",
+    "assert_private": "assertions",
+    "audit": "privacy.audit",
+    "audit_accuracy": "accuracy",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"dpcheck.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"dpcheck.{name}")
+    raise AttributeError(f"module 'dpcheck' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

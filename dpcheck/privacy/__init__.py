@@ -1,0 +1,1 @@
+"""The privacy auditor. It knows a mechanism only by its outputs."""

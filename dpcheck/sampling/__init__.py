@@ -1,0 +1,1 @@
+"""Running the code under audit: in this process, in others, or as a program."""
