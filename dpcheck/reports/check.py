@@ -9,6 +9,9 @@ from dpcheck.progress import Progress
 Kind = Literal["proof", "privacy", "accuracy"]
 Status = Literal["pass", "fail", "inconclusive", "error"]
 
+_UNDECIDED = frozenset({"inconclusive", "vacuous", "unknown", "error", "not_run"})
+_HEADINGS = {"proof": "Proofs", "privacy": "Privacy", "accuracy": "Accuracy"}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -22,6 +25,37 @@ class Check:
     evidence: str
     details: Mapping[str, Any] = field(default_factory=dict)
     """Plain JSON data, stored beside the fields above."""
+    explanation: str = ""
+    """What does not fit in a row, such as a counterexample."""
+    group: str = ""
+    """The heading above the row, if not that of its kind."""
+    result: object = field(default=None, compare=False, repr=False)
+    """The auditor's own result, from which the page draws its charts."""
+
+    def __post_init__(self) -> None:
+        if self.status == "pass" and self.verdict in _UNDECIDED:
+            raise ValueError(f"{self.name}: a verdict of {self.verdict!r} cannot pass")
+
+    @property
+    def heading(self) -> str:
+        return self.group or _HEADINGS[self.kind]
+
+    @property
+    def planted(self) -> bool:
+        return bool(self.details.get("planted"))
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.details.get("interrupted"))
+
+    @property
+    def label(self) -> str:
+        """The verdict as people read it. Capitals mark trouble where there is no colour."""
+        if self.planted and self.status in ("pass", "fail"):
+            words = "caught" if self.status == "pass" else "missed"
+        else:
+            words = self.verdict.replace("_", " ")
+        return words if self.status == "pass" else words.upper()
 
 
 @dataclass(frozen=True)
@@ -31,3 +65,5 @@ class Task:
     name: str
     run: Callable[[int, float, Progress], list[Check]]
     """Takes a seed, this task's share of the run's false-alarm probability, and a progress hook."""
+    kind: Kind = "privacy"
+    """The kind of its row if it breaks or never runs."""

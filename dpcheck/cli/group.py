@@ -1,0 +1,78 @@
+"""Loads commands when they are needed, and turns each error into one line and an exit code."""
+
+import io
+import sys
+import traceback
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NoReturn
+
+import click
+
+from dpcheck.config.spelling import unknown
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.reports.text import printable
+
+_COMMANDS = ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match")
+_BAD_INPUT = 2
+_CANCELLED = 130
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in _COMMANDS if find_spec(f"dpcheck.cli.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.list_commands(ctx):
+            command: click.Command = import_module(f"dpcheck.cli.{cmd_name}").command
+            command.name = cmd_name
+            return command
+        if ctx.resilient_parsing or cmd_name.startswith("-"):
+            return None
+        raise unknown("command", cmd_name, _COMMANDS)
+
+    def invoke(self, ctx: click.Context) -> None:
+        # Left to click, Ctrl-C would add a blank line, and a truncated file would pass for Ctrl-C.
+        try:
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None
+        except EOFError as error:
+            raise InvalidArgument(f"the input ended early: {error}") from None
+
+    def main(self, *args: Any, **kwargs: Any) -> NoReturn:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A console without "ε" must not cost the user a finished run.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            sys.exit(super().main(*args, **{**kwargs, "standalone_mode": False}) or 0)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(_BAD_INPUT)
+        except click.ClickException as error:
+            fail(" ".join(error.format_message().split()))
+        except click.Abort:
+            fail("interrupted", _CANCELLED)
+        except OSError as error:
+            fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        except MemoryError:
+            fail("out of memory")
+        except Exception as error:
+            if _names_its_cause(error):
+                fail(str(error))
+            # Python's own exit code would be 1, which here means a violation.
+            traceback.print_exc()
+            fail("this is a bug in dpcheck; please report it with the lines above")
+
+
+def fail(message: str, code: int = _BAD_INPUT) -> NoReturn:
+    """Further lines are quoted material, such as the end of a program's standard error."""
+    lines = printable(message.strip()).replace("\n", "\n    ")
+    click.echo(f"dpcheck: error: {lines}", err=True)
+    sys.exit(code)
+
+
+def _names_its_cause(error: Exception) -> bool:
+    # Known by its module: importing dpmatch here would make every command pay for NumPy.
+    from_dpmatch = type(error).__module__.partition(".")[0] == "dpmatch"
+    return from_dpmatch or isinstance(error, InvalidArgument | TargetError)

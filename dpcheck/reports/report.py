@@ -1,0 +1,75 @@
+"""Everything that one run found."""
+
+import platform
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+from dpcheck.reports.check import Check, Status
+
+# Worst first: a violation stands even if another target is broken.
+_EXIT_CODES: dict[Status, int] = {"fail": 1, "error": 2, "inconclusive": 3, "pass": 0}
+_COUNTED_AS: dict[Status, str] = {
+    "fail": "failed",
+    "error": "broken",
+    "inconclusive": "inconclusive",
+    "pass": "passed",
+}
+
+
+def installed_versions() -> dict[str, str]:
+    """The packages on which the result of a seed depends."""
+    packages = ("dpcheck", "numpy", "scipy", "hypothesis", "z3-solver")
+    found = {name: each.version for name in packages for each in metadata.distributions(name=name)}
+    return {**found, "python": platform.python_version()}
+
+
+@dataclass(frozen=True)
+class Report:
+    checks: Sequence[Check]
+    seed: int
+    confidence: float
+    """No check of the whole run is a false alarm, with at least this probability."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    interrupted: bool = False
+    versions: Mapping[str, str] = field(default_factory=installed_versions)
+
+    @property
+    def status(self) -> Status:
+        present = {check.status for check in self.checks}
+        if self.interrupted or not self.checks:
+            present.add("inconclusive")
+        return next(status for status in _EXIT_CODES if status in present)
+
+    @property
+    def exit_code(self) -> int:
+        return _EXIT_CODES[self.status]
+
+    @property
+    def groups(self) -> dict[str, list[Check]]:
+        groups: dict[str, list[Check]] = {}
+        for check in self.checks:
+            groups.setdefault(check.heading, []).append(check)
+        return groups
+
+    @property
+    def troubled(self) -> list[Check]:
+        """The checks that ran and did not pass, worst first."""
+        ran = [check for check in self.checks if check.verdict != "not_run"]
+        return [c for status in _EXIT_CODES if status != "pass" for c in ran if c.status == status]
+
+    @property
+    def headline(self) -> str:
+        counts = Counter(check.status for check in self.checks)
+        parts = [
+            f"{counts[status]} {word}" for status, word in _COUNTED_AS.items() if counts[status]
+        ]
+        return ("Interrupted: " if self.interrupted else "") + (", ".join(parts) or "no checks")
+
+    @property
+    def footnote(self) -> str:
+        if all(check.kind == "proof" for check in self.checks):
+            return ""
+        return f"Seed {self.seed}. Chance of any false alarm: at most {1 - self.confidence:.3g}."
