@@ -1,0 +1,109 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+from dpcheck import InvalidArgument
+from dpcheck.exact import conflict, lower_bound, paper_lower_bound
+
+
+@pytest.mark.parametrize(
+    ("n", "m", "k", "papers", "ours"),
+    [(48_502, 200, 5, 1.2, 7), (10**6, 1000, 10, 1.9, 9), (4_938_920, 1500, 15, 2.5, 10)],
+)
+def test_reference_values(n, m, k, papers, ours):
+    assert round(paper_lower_bound(n, m, k, epsilon=1), 1) == papers
+    assert lower_bound(n, m, k, epsilon=1) == ours
+
+
+def least_beta(n, pattern, k, alpha, epsilon, alphabet, witness):
+    """The least failure probability of any ε-DP existence algorithm, as a linear programme."""
+    m = len(pattern)
+    texts = list(itertools.product(alphabet, repeat=n))
+    found = np.array(
+        [[sum(map(str.__ne__, t[i:], pattern)) for i in range(n - m + 1)] for t in texts]
+    )
+    may_say_yes = found <= k + alpha
+    if not witness:
+        may_say_yes = may_say_yes.any(axis=1, keepdims=True)
+    wrong = np.column_stack([~may_say_yes, (found <= k).any(axis=1)])
+    each, outputs = sparse.eye(len(texts), format="csr"), wrong.shape[1]
+    symbols = np.array(texts)
+    a, b = np.nonzero((symbols[:, None] != symbols).sum(axis=2) == 1)
+    private = sparse.kron(each[a] - math.exp(epsilon) * each[b], sparse.eye(outputs))
+    totals = sparse.kron(each, np.ones((1, outputs)))
+    failures = totals @ sparse.diags(wrong.ravel().astype(float))
+    ones = np.ones((len(texts), 1))
+    upper = sparse.bmat([[private, None], [failures, -ones]])
+    return linprog(
+        [0] * wrong.size + [1],
+        A_ub=upper,
+        b_ub=np.zeros(upper.shape[0]),
+        A_eq=sparse.hstack([totals, 0 * ones]),
+        b_eq=ones,
+    ).fun
+
+
+@pytest.mark.parametrize("witness", [True, False])
+@pytest.mark.parametrize("epsilon", [0.3, 2.0])
+@pytest.mark.parametrize(
+    ("n", "pattern", "k", "alpha", "alphabet"),
+    [
+        (5, "a", 0, 0, "ab"),
+        (6, "aa", 0, 1, "ab"),
+        (6, "aa", 1, 0, "ab"),
+        (6, "ab", 0, 0, "ab"),
+        (5, "ab", 0, 1, "ab"),
+        (5, "aab", 0, 1, "ab"),
+        (4, "ab", 0, 1, "abc"),
+        (3, "aaa", 1, 1, "ab"),
+    ],
+)
+def test_the_best_of_all_algorithms_is_never_called_impossible(
+    n, pattern, k, alpha, alphabet, epsilon, witness
+):
+    beta = least_beta(n, pattern, k, alpha, epsilon, alphabet, witness) + 1e-7
+    claims = {"alpha": alpha, "epsilon": epsilon, "witness": witness, "alphabet": alphabet}
+    assert conflict(n, pattern, k, beta=beta, **claims) is None
+
+
+def test_the_bound_is_tight_for_randomised_response():
+    beta = 1 / (1 + math.e)
+    assert conflict(1, "a", 0, alpha=0, epsilon=1, beta=beta) is None
+    assert "cannot both hold" in conflict(1, "a", 0, alpha=0, epsilon=1, beta=beta * 0.999)
+
+
+def test_a_conflict_starts_just_under_the_bound():
+    pattern = "ACGT" * 50
+    assert conflict(48_502, pattern, 5, alpha=7, epsilon=1) is None
+    assert conflict(48_502, pattern, 5, alpha=6.9, epsilon=1).endswith("needs α ≥ 7.")
+    assert conflict(48_502, pattern, 5, alpha=2, epsilon=1, witness=False) is None
+
+
+def test_a_small_alphabet_weakens_the_bound():
+    assert conflict(100, "abab", 0, alpha=2, epsilon=0.01).endswith("α ≥ 4.")
+    assert conflict(100, "abab", 0, alpha=2, epsilon=0.01, alphabet="ab") is None
+    assert conflict(100, "abab", 0, alpha=1, epsilon=0.01, alphabet="ab").endswith("α ≥ 2.")
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"epsilon": 5e-324}, 7),
+        ({"epsilon": 1e308}, 0),
+        ({"epsilon": 1, "beta": 5e-324}, 7),
+        ({"epsilon": 5e-324, "beta": 1 - 1e-16}, 0),
+    ],
+)
+def test_extremes_stay_between_nothing_and_the_trivial_algorithm(settings, expected):
+    assert lower_bound(1000, 10, 3, **settings) == expected
+    assert lower_bound(1000, 10, 10, **settings) == 0
+
+
+@pytest.mark.parametrize("change", [{"epsilon": 0}, {"beta": 1}, {"m": 11}, {"k": -1}, {"n": 1.5}])
+def test_bad_input_is_refused(change):
+    with pytest.raises(InvalidArgument):
+        lower_bound(**{"n": 10, "m": 3, "k": 1, "epsilon": 1, **change})
