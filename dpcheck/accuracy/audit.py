@@ -1,0 +1,214 @@
+"""The accuracy audit: hard texts, fresh runs, exact bounds, a small witness."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from dpcheck import exact
+from dpcheck.accuracy import claims
+from dpcheck.accuracy.inquiry import Inquiry
+from dpcheck.accuracy.results import AccuracyResult, Claim, FailingText
+from dpcheck.accuracy.texts import HardTexts, Named
+from dpcheck.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
+from dpcheck.accuracy.truth import RAISED
+from dpcheck.errors import InvalidArgument
+from dpcheck.progress import Progress
+from dpcheck.sampling.runners import open_runner
+from dpcheck.validation import positive, probability, seed_or_fresh, whole
+
+DEFAULT_SAMPLES = 200_000
+DEFAULT_SECONDS = 60.0
+
+_SAVED_TRIALS = 200
+_MOST_SWEPT = 128
+_SWEEP_COMPARISONS = 10**9
+_PROMOTED = 2
+
+
+def audit_accuracy(
+    mechanism: Any,
+    *,
+    query: str,
+    k: int,
+    alpha: float | None = None,
+    gamma: float = 0.0,
+    max_distance: int | None = None,
+    beta: float = 0.05,
+    epsilon: float | None = None,
+    pattern: str | None = None,
+    m: int | None = None,
+    text: str | None = None,
+    n: int | None = None,
+    alphabet: str | None = None,
+    require_witness: bool = True,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    try_first: Iterable[FailingText] = (),
+    progress: Progress | None = None,
+) -> AccuracyResult:
+    """Test that `mechanism(text, pattern, k)` answers `query` within its claimed error.
+
+    The claim: on every text of up to `n` symbols, with probability 1 - `beta`, the answer takes
+    in every window within `k` of the pattern and none beyond (1 + `gamma`)k + `alpha`.
+
+    query: "exists", "count" or "report".
+    max_distance: the allowed distance itself, in place of `alpha` and `gamma`.
+    epsilon: the privacy claimed too, to see whether both claims can hold. If no error is given,
+        the paper's guarantee at this ε is tested.
+    pattern, m: the pattern, or the length of a piece of the real text to serve as one.
+    text, n: a real text in place of the lambda genome, and the length of the texts to try.
+    alphabet: the only symbols that the mechanism accepts.
+    require_witness: False for a mechanism that returns a bare yes or no, or a bare count.
+    samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
+    try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
+    """
+    k = whole("k", k, least=0)
+    pattern = claims.choose_pattern(pattern, m, text, alphabet)
+    n = claims.choose_length(n, len(pattern), text)
+    beta = probability("beta", beta)
+    epsilon = None if epsilon is None else positive("epsilon", epsilon)
+    allowed = claims.allowed_distance(
+        query,
+        pattern,
+        k,
+        n,
+        alpha=alpha,
+        gamma=gamma,
+        max_distance=max_distance,
+        beta=beta,
+        epsilon=epsilon,
+    )
+    claim = Claim(query, pattern, k, n, allowed, beta, epsilon, require_witness)
+    own = claims.own_symbols(pattern, text)
+    if alphabet is not None:
+        claims.check_alphabet(alphabet, pattern, text)
+    saved = [_failing_text(witness) for witness in try_first]
+    saved = [witness for witness in saved if witness.fits(claim)]
+
+    def search(inquiry: Inquiry) -> None:
+        symbols = alphabet or _accepted_symbols(claim, own, inquiry.sampler)
+        inquiry.conflict = _conflict(claim, symbols)
+        first = [("a saved witness", w.text) for w in saved if set(w.text) <= set(symbols)]
+        _search(inquiry, first, HardTexts(claim, symbols, text, inquiry.seed))
+
+    with _inquiry(
+        mechanism, claim, samples, seconds, confidence, seed, workers, scheduler, progress
+    ) as inquiry:
+        return inquiry.run(search)
+
+
+def replay(
+    mechanism: Any,
+    witness: FailingText,
+    *,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> AccuracyResult:
+    """Test the claim of a saved witness again, on its text alone and on fresh runs."""
+    claim = _failing_text(witness).claim
+
+    def retest(inquiry: Inquiry) -> None:
+        inquiry.expect(1)
+        inquiry.raising_is_the_fault = witness.fault.startswith(RAISED)
+        inquiry.sampler.settle(inquiry.add([(witness.name, witness.text)]))
+
+    with _inquiry(
+        mechanism, claim, samples, seconds, confidence, seed, workers, scheduler, progress
+    ) as inquiry:
+        return inquiry.run(retest)
+
+
+def _search(inquiry: Inquiry, saved: list[Named], texts: HardTexts) -> None:
+    claim, sampler = inquiry.claim, inquiry.sampler
+    fixed = list(texts.fixed())
+    inquiry.expect(len(saved) + len(fixed) + _PROMOTED + 1)
+    sampler.settle(inquiry.add(saved), _SAVED_TRIALS)
+    if inquiry.violated and sampler.answered:
+        return
+    sampler.settle(inquiry.add(fixed), FIRST_LOOK)
+    if claim.query == "exists" and not claim.require_witness:
+        inquiry.yes_is_always_right = all(case.judge.allowed for case in inquiry.cases)
+    if not inquiry.violated:
+        inquiry.add(_sweep(claim, texts, sampler))
+        sampler.settle(inquiry.cases)
+    inquiry.shrink()
+
+
+def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
+    """Try many texts a few times each, and name the worst. These runs count for no bound."""
+    affordable = _SWEEP_COMPARISONS // ((claim.n - claim.m + 1) * claim.m + 500 * claim.n)
+    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.left // 20))
+    suspects: list[Case] = []
+    while cases := [Case(claim, *named, singly=True) for named in islice(swept, 8)]:
+        sampler.draw([(case, 2) for case in cases])
+        failed = [case for case in cases if case.rate]
+        sampler.draw([(case, 10) for case in failed])
+        suspects = sorted(suspects + failed, key=lambda case: -case.rate)[:_PROMOTED]
+    return [(case.name, case.text) for case in suspects if case.marks.failures > 1]
+
+
+def _accepted_symbols(claim: Claim, own: str, sampler: Sampler) -> str:
+    """A symbol that the pattern lacks makes the hardest texts, unless the mechanism rejects it."""
+    stranger = claims.stranger(own)
+    text = claim.pattern.ljust(claim.n, stranger)[:-1] + stranger
+    probe = Case(claim, "probe", text, singly=True)
+    sampler.draw([(probe, 2)])
+    rejected = probe.marks.faults[RAISED] == probe.marks.trials
+    return own if rejected and len(own) > 1 else own + stranger
+
+
+def _conflict(claim: Claim, alphabet: str) -> str | None:
+    if claim.epsilon is None:
+        return None
+    return exact.conflict(
+        claim.n,
+        claim.pattern,
+        claim.k,
+        alpha=claim.alpha,
+        epsilon=claim.epsilon,
+        beta=claim.beta,
+        witness=claim.require_witness or claim.query == "report",
+        alphabet=alphabet,
+    )
+
+
+def _failing_text(witness: object) -> FailingText:
+    if not isinstance(witness, FailingText):
+        raise InvalidArgument(
+            f"expected the witness of an accuracy audit, not a {type(witness).__name__}"
+        )
+    return witness
+
+
+@contextmanager
+def _inquiry(
+    mechanism: Any,
+    claim: Claim,
+    samples: int | None,
+    seconds: float | None,
+    confidence: float,
+    seed: int | None,
+    workers: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Iterator[Inquiry]:
+    if samples is None and seconds is None:
+        samples, seconds = DEFAULT_SAMPLES, DEFAULT_SECONDS
+    samples = MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES)
+    seconds = None if seconds is None else positive("seconds", seconds)
+    confidence = probability("confidence", confidence)
+    seed = seed_or_fresh(seed)
+    report = progress or (lambda _: None)
+    with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
+        yield Inquiry(claim, Sampler(runner, seed, samples, seconds, report), confidence, seed)
+    report(1.0)
