@@ -1,0 +1,65 @@
+"""Our two methods. Each takes the least error that its union bound allows."""
+
+import math
+
+from dpmatch import arithmetic
+from dpmatch.mechanisms import Clipped, Existence
+from dpmatch.paper import trivial_plan
+from dpmatch.periods import SelfOverlap
+from dpmatch.plans import Plan, Question
+
+
+def clipped_plan(question: Question, overlap: SelfOverlap) -> Plan:
+    """P(Z ≥ x) = a^x/(1 + a) for x ≥ 0 and noise of ratio a."""
+    k, epsilon = question.k, question.epsilon
+    # To say yes, it is enough to find one match.
+    to_find = 1
+    if question.query != "exists":
+        to_find = arithmetic.most_matches(question.windows, overlap.gap(k))
+
+    # A higher ceiling never needs less noise, so each round rules out every ceiling it skips.
+    ceiling = k + 1
+    while ceiling <= question.m:
+        cap = overlap.cap(ceiling)
+        scale = arithmetic.clipped_scale(epsilon, cap)
+        tail = 1 / (1 + math.exp(-1 / scale))
+        threshold, needed = _calibrate(question, to_find, scale, tail)
+        if needed <= ceiling:
+            mechanism = Clipped(ceiling, threshold, cap, epsilon)
+            allowed = arithmetic.clipped_max_distance(ceiling)
+            return question.plan("clipped", "clipped", mechanism, allowed)
+        ceiling = needed
+    return trivial_plan(question, "clipped")
+
+
+def scan_plan(question: Question, overlap: SelfOverlap) -> Plan:
+    """Algorithm 1 unchanged, with its threshold set by the tail of both noises together.
+
+    The query noise ν has ratio a and the threshold noise ρ has ratio a², so
+    P(ν - ρ ≥ x) ≤ E[a^(x + ρ)]/(1 + a) = a^x·(1 + a)/(1 + a + a²).
+    """
+    scale = arithmetic.query_scale(question.epsilon)
+    a = math.exp(-1 / scale)
+    threshold, ceiling = _calibrate(question, 1, scale, (1 + a) / (1 + a + a * a))
+    mechanism = Existence(threshold, question.epsilon)
+    return question.plan("scan", "scan", mechanism, arithmetic.clipped_max_distance(ceiling))
+
+
+def _calibrate(question: Question, to_find: int, scale: float, tail: float) -> tuple[int, int]:
+    """A threshold, and the least ceiling, at which a miss and a false hit together have chance ≤ β.
+
+    Noise crosses a margin of x with chance at most tail·exp(-x/scale).
+    """
+    # The small addend outweighs any rounding below.
+    misses = question.log(to_find) + math.log(tail) + 1e-9
+    false_hits = question.log(question.windows) + math.log(tail) + 1e-9
+    # The best real threshold gives each kind of failure half of β. Try the integers around it.
+    balanced = question.k + math.floor(scale * (misses + math.log(2)))
+    options = []
+    for threshold in (max(balanced - 1, question.k), max(balanced, question.k)):
+        spent = misses - arithmetic.miss_margin(question.k, threshold) / scale
+        if spent < 0:
+            margin = scale * (false_hits - math.log(-math.expm1(spent)))
+            options.append((threshold + max(math.ceil(margin), 1), threshold))
+    ceiling, threshold = min(options)
+    return threshold, ceiling

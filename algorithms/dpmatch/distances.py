@@ -1,0 +1,141 @@
+"""The Hamming distance of every window, exactly."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from dpmatch import arguments, arithmetic
+from dpmatch.symbols import Alphabet, Codes, Symbols
+
+Integers: TypeAlias = NDArray[np.int64]
+
+# Rough costs for each symbol of the text, in byte comparisons. They steer speed, never results.
+_TRANSFORM_COST = 120
+_LAYER_COST = 80
+
+# Any large odd numbers would do.
+_HASH_FACTORS = np.array(
+    [0x9E3779B97F4A7C15, 0xD1342543DE82EF95, 0xC2B2AE3D27D4EB4F, 0xA0761D6478BD642F], np.uint64
+)
+
+
+def window_distances(text: Symbols, pattern: Symbols) -> Integers:
+    """Not private: these are what the mechanisms hide."""
+    alphabet = Alphabet(pattern)
+    codes = alphabet.encode(text)
+    arguments.pattern_fits(len(pattern), len(codes))
+    return hamming(codes, alphabet.pattern)
+
+
+def hamming(text: Codes, pattern: Codes) -> Integers:
+    """Counts matches the cheaper way: directly, or common symbols by FFT and the rest by pairs."""
+    n, m = len(text), len(pattern)
+    occurrences = np.bincount(pattern)
+    by_frequency = np.argsort(-occurrences)[: np.count_nonzero(occurrences)]
+    layers = np.append(occurrences[by_frequency], 0)
+    costs = _TRANSFORM_COST * np.arange(len(layers)) + _LAYER_COST * layers
+    common = int(costs.argmin())
+    if arithmetic.window_count(n, m) * m <= int(costs[common]) * n:
+        return m - _matches_directly(text, pattern)
+    distances = m - _matches_by_transform(text, pattern, by_frequency[:common])
+    if layers[common]:
+        distances -= _matches_by_pairs(text, pattern, by_frequency[common:])
+    return distances
+
+
+def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
+    """Exact where the distance is under `ceiling`; elsewhere, some number no less than it.
+
+    Cut the text into grams. A mismatch spoils one gram at most, so a close window holds many grams
+    that also occur in the pattern. Only around such runs are distances computed.
+    """
+    m, per_word = len(pattern), 8 // text.itemsize
+    words = min(max(m // (2 * max(ceiling, 1) * per_word), 1), len(_HASH_FACTORS))
+    gram = words * per_word
+    held = arithmetic.whole_grams(m, gram)
+    unspoilt = held - arithmetic.clipped_max_distance(ceiling)
+    if min(held, unspoilt) <= 0:
+        return hamming(text, pattern)
+
+    bits = min(m.bit_length() + 7, 27)
+    in_pattern = np.zeros(1 << bits, bool)
+    for offset in range(gram):
+        in_pattern[_gram_hashes(pattern[offset:], words, bits)] = True
+    known = in_pattern.take(_gram_hashes(text, words, bits))
+    running = np.zeros(len(known) + 1, np.int32)
+    np.cumsum(known, out=running[1:])
+    # Gram j is the first whole one in the windows (j - 1)·gram + 1 to j·gram.
+    starts = gram * np.flatnonzero(running[held:] - running[:-held] >= unspoilt)
+
+    distances = np.full(arithmetic.window_count(len(text), m), ceiling, np.int64)
+    if len(starts):
+        for run in np.split(starts, np.flatnonzero(np.diff(starts) > m + 4096) + 1):
+            first, last = max(run[0] - gram + 1, 0), min(run[-1], len(distances) - 1)
+            if first <= last:
+                distances[first : last + 1] = hamming(text[first : last + m], pattern)
+    return distances
+
+
+def fast_length(least: int) -> int:
+    """A length, not much over `least`, at which an FFT is quick."""
+    return min(factor << (-(-least // factor) - 1).bit_length() for factor in (1, 3, 5))
+
+
+def _matches_directly(text: Codes, pattern: Codes) -> Integers:
+    shifted = sliding_window_view(text, arithmetic.window_count(len(text), len(pattern)))
+    matches = np.zeros(shifted.shape[1], np.int64)
+    # Tiles that stay in the cache, with few enough rows to add up in one byte.
+    for left in range(0, len(matches), 8192):
+        for top in range(0, len(pattern), 128):
+            rows, columns = slice(top, top + 128), slice(left, left + 8192)
+            equal = shifted[rows, columns] == pattern[rows, None]
+            matches[columns] += equal.view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return matches
+
+
+def _matches_by_transform(text: Codes, pattern: Codes, symbols: Integers) -> Integers:
+    """Rounding is safe: at the longest pattern allowed, the FFT errs by under 10⁻⁶."""
+    m, windows = len(pattern), arithmetic.window_count(len(text), len(pattern))
+    size = fast_length(min(max(8 * m, 4096), len(text)))
+    step = arithmetic.window_count(size, m)
+    padded = np.pad(text, (0, -windows % step))
+    blocks = sliding_window_view(padded, size)[::step]
+    spectrum = np.zeros((len(blocks), size // 2 + 1), complex)
+    for symbol in symbols.tolist():
+        in_text = np.fft.rfft((blocks == symbol).astype(float))
+        in_text *= np.fft.rfft((pattern == symbol).astype(float), size).conj()
+        spectrum += in_text
+    matches: Integers = np.rint(np.fft.irfft(spectrum, size)[:, :step]).astype(np.int64)
+    return matches.ravel()[:windows]
+
+
+def _matches_by_pairs(text: Codes, pattern: Codes, symbols: Integers) -> Integers:
+    """In layers: each text symbol votes with its first place in the pattern, its second, ..."""
+    n, m = len(text), len(pattern)
+    order = np.argsort(pattern, kind="stable")
+    following = np.full(m, -1)
+    repeats = pattern[order[1:]] == pattern[order[:-1]]
+    following[order[:-1][repeats]] = order[1:][repeats]
+    first = np.full(int(max(text.max(), pattern.max())) + 1, -1)
+    first[symbols] = order[np.searchsorted(pattern[order], symbols)]
+
+    votes = np.zeros(n + m, np.int64)
+    positions, places = np.arange(m, n + m), first[text]
+    while (live := places >= 0).any():
+        positions, places = positions[live], places[live]
+        np.add.at(votes, positions - places, 1)
+        places = following[places]
+    return votes[m : n + 1]
+
+
+def _gram_hashes(codes: Codes, words: int, bits: int) -> Integers:
+    whole = len(codes) - len(codes) % (words * 8 // codes.itemsize)
+    columns = codes[:whole].view(np.uint64).reshape(-1, words).T
+    hashes = columns[0] * _HASH_FACTORS[0]
+    for column, factor in zip(columns[1:], _HASH_FACTORS[1:], strict=False):
+        hashes += column * factor
+    hashes >>= np.uint64(64 - bits)
+    result: Integers = hashes.view(np.int64)
+    return result
