@@ -80,10 +80,20 @@ target_options = _together(
         help="How long --command may take to answer one request.",
     ),
 )
+budget_options = _together(
+    click.option("--samples", type=COUNT, help="Draw at most this many outputs in an audit."),
+    click.option("--seconds", type=float, metavar="S", help="Spend at most this long on an audit."),
+)
 worker_options = _together(
     click.option("--workers", type=int, default=1, metavar="N", help="Sample in N processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
 )
+
+
+def given(name: str) -> bool:
+    """Whether the user set this option of the current command, even to its default."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is not click.core.ParameterSource.DEFAULT
 
 
 def report_options(callback: _Callback) -> _Callback:
@@ -91,8 +101,8 @@ def report_options(callback: _Callback) -> _Callback:
 
     @functools.wraps(callback)
     def with_reports(*args: Any, **options: Any) -> Any:
-        given = {name: options.pop(name) for name in _FORMATS}
-        reports = {name: path for name, path in given.items() if path is not None}
+        paths = {name: options.pop(name) for name in _FORMATS}
+        reports = {name: path for name, path in paths.items() if path is not None}
         if len({os.path.realpath(path) for path in reports.values()}) < len(reports):
             raise InvalidArgument("two reports cannot go to the same path")
         return callback(*args, reports=reports, **options)

@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -26,13 +26,15 @@ def run_and_report(
     reports: ReportPaths,
     confidence: float = 1 - 1e-6,
     settings: Mapping[str, Any] | None = None,
+    only: Sequence[Task] | None = None,
 ) -> NoReturn:
-    with redirect_stdout(sys.stderr), _termination_interrupts(), progress_steps(len(tasks)) as step:
+    with _termination_interrupts(), progress_steps(len(only or tasks)) as step:
         report = run_tasks(
             tasks,
             seed=seed,
             confidence=confidence,
             settings=settings,
+            only=only,
             start=lambda task: step(task.name),
         )
     # Files first: a closed pipe must not lose them. Nor may a full disk lose the table.

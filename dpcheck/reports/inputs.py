@@ -77,6 +77,13 @@ def decode(data: Any) -> Any:
         raise InvalidArgument(f"a stored input is damaged ({error!r})") from None
 
 
+def needs_classes(data: Any) -> bool:
+    """Whether `decode` needs the modules loaded that define the user's own types."""
+    if isinstance(data, dict):
+        return data.get(_TAG) == "record" or any(map(needs_classes, data.values()))
+    return isinstance(data, list) and any(map(needs_classes, data))
+
+
 def _decode(data: Any) -> Any:
     if isinstance(data, list):
         return [_decode(item) for item in data]

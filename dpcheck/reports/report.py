@@ -55,10 +55,13 @@ class Report:
         return groups
 
     @property
+    def worst_first(self) -> list[Check]:
+        return sorted(self.checks, key=lambda check: list(_EXIT_CODES).index(check.status))
+
+    @property
     def troubled(self) -> list[Check]:
-        """The checks that ran and did not pass, worst first."""
-        ran = [check for check in self.checks if check.verdict != "not_run"]
-        return [c for status in _EXIT_CODES if status != "pass" for c in ran if c.status == status]
+        """The checks that ran and did not pass."""
+        return [c for c in self.worst_first if c.status != "pass" and c.verdict != "not_run"]
 
     @property
     def headline(self) -> str:

@@ -18,14 +18,18 @@ def run_tasks(
     seed: int | None = None,
     confidence: float = 1 - 1e-6,
     settings: Mapping[str, Any] | None = None,
+    only: Sequence[Task] | None = None,
     start: Callable[[Task], Progress] = lambda task: lambda share: None,
 ) -> Report:
-    """Neither a broken task nor Ctrl-C loses the rows before it. `start` announces each task."""
+    """Neither a broken task nor Ctrl-C loses the other rows.
+
+    `only` runs some of the tasks just as the whole run would. `start` announces each task.
+    """
     seed = validation.seed_or_fresh(seed)
     confidence = validation.probability("confidence", confidence)
     checks: list[Check] = []
     interrupted = False
-    for task in tasks:
+    for task in tasks if only is None else only:
         if interrupted:
             checks.append(_not_run(task))
             continue

@@ -1,0 +1,84 @@
+"""`dpcheck check`: a project's audits, or the bundled suite."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dpcheck.cli import options
+from dpcheck.config.spelling import unknown
+from dpcheck.errors import InvalidArgument
+from dpcheck.reports.check import Task
+
+
+@click.command()
+@click.option(
+    "--config", type=click.Path(path_type=Path), help="Read the audits from this TOML file."
+)
+@click.option("--bundled", is_flag=True, help="Run the bundled suite whatever the project lists.")
+@click.option(
+    "--only",
+    metavar="TEXT",
+    multiple=True,
+    help="Run only the steps whose name contains TEXT. May be repeated.",
+)
+@options.budget_options
+@options.confidence_option
+@options.worker_options
+@options.seed_option
+@options.report_options
+def command(
+    config: Path | None,
+    bundled: bool,
+    only: Sequence[str],
+    confidence: float,
+    seed: int | None,
+    reports: options.ReportPaths,
+    **sampling: Any,
+) -> None:
+    """Run the project's audits, or else the bundled suite.
+
+    The audits are listed in dpcheck.toml, or under [tool.dpcheck] in pyproject.toml. With
+    neither, this checks the matching algorithms that ship with dpcheck: lemmas, privacy,
+    accuracy, and planted bugs that must be caught.
+    """
+    from dpcheck.cli.running import run_and_report
+    from dpcheck.config.finding import find_configuration
+    from dpcheck.config.project import Project, load_project
+
+    if config and bundled:
+        raise InvalidArgument("give --config or --bundled, not both")
+    overrides = {name: value for name, value in sampling.items() if options.given(name)}
+    path = None if bundled else config or find_configuration()
+    project = load_project(path, overrides) if path else Project(_bundled_tasks(overrides))
+    if project.confidence is not None and not options.given("confidence"):
+        confidence = project.confidence
+    source = {"config": os.path.relpath(path)} if path else {"suite": "bundled"}
+    run_and_report(
+        project.tasks,
+        only=_selected(project.tasks, only),
+        seed=project.seed if seed is None else seed,
+        confidence=confidence,
+        reports=reports,
+        settings={**source, **overrides, **({"only": only} if only else {})},
+    )
+
+
+def _bundled_tasks(overrides: dict[str, Any]) -> Sequence[Task]:
+    from dpcheck.suite.bundled import tasks
+
+    if overrides:
+        raise InvalidArgument(
+            f"--{next(iter(overrides))} applies to a project's own audits; "
+            "the bundled suite sets its own budgets and runs in one process"
+        )
+    return tasks()
+
+
+def _selected(tasks: Sequence[Task], texts: Sequence[str]) -> list[Task]:
+    for text in texts:
+        if not any(text.lower() in task.name.lower() for task in tasks):
+            raise unknown("step", text, [task.name for task in tasks])
+    return [t for t in tasks if not texts or any(x.lower() in t.name.lower() for x in texts)]

@@ -1,0 +1,95 @@
+"""`dpcheck replay`: saved witnesses, on fresh samples."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dpcheck.cli import options
+from dpcheck.config.spelling import unknown
+from dpcheck.errors import InvalidArgument
+from dpcheck.reports.text import one_line
+
+
+@click.command()
+@click.argument("report", type=click.Path(path_type=Path))
+@options.target_options
+@click.option("--check", "name", metavar="NAME", help="Replay only the check of this name.")
+@click.option("--trust", is_flag=True, help="Run whatever the report names, without asking.")
+@options.budget_options
+@options.confidence_option
+@options.worker_options
+@options.seed_option
+@options.report_options
+def command(
+    report: Path,
+    target: str | None,
+    program: str | None,
+    timeout: float | None,
+    name: str | None,
+    trust: bool,
+    confidence: float,
+    seed: int | None,
+    reports: options.ReportPaths,
+    **sampling: Any,
+) -> None:
+    """Test the witnesses of a saved report on fresh samples.
+
+    REPORT was written by --json, or saved by the pytest plugin. Its violations are replayed; if
+    it has none, its strongest evidence is. TARGET or --command replaces the code that it names.
+
+    A function in your own project runs at once. A stored command, or a function from anywhere
+    else, runs only after you confirm it.
+    """
+    from dpcheck.cli.running import run_and_report
+    from dpcheck.config.targets import chosen_target
+    from dpcheck.config.tasks import replay_task
+
+    entries = _chosen_entries(report, name)
+    if target is None and program is None:
+        targets = _stored_targets(report, entries, timeout, trust)
+    elif len({str(entry.get("target") or entry["name"]) for entry in entries}) > 1:
+        raise InvalidArgument(f"{report} has witnesses for several targets; pick one with --check")
+    else:
+        targets = [chosen_target(target, program, timeout)[1]] * len(entries)
+    tasks = [replay_task(*each, sampling) for each in zip(entries, targets, strict=True)]
+    settings = {"report": str(report), **sampling}
+    run_and_report(tasks, seed=seed, confidence=confidence, reports=reports, settings=settings)
+
+
+def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
+    from dpcheck.reports.json_file import read_checks
+
+    entries = [entry for entry in read_checks(report) if entry.get("witness")]
+    if not entries:
+        raise InvalidArgument(f"{report} holds no witness to replay")
+    if name is None:
+        return [e for e in entries if e["verdict"] in ("violation", "violated")] or entries
+    named = [entry for entry in entries if entry["name"] == name]
+    if not named:
+        raise unknown("check with a witness", name, [entry["name"] for entry in entries])
+    return named
+
+
+def _stored_targets(
+    report: Path, entries: list[dict[str, Any]], timeout: float | None, trust: bool
+) -> list[Any]:
+    from dpcheck.config.finding import project_root
+    from dpcheck.config.trust import is_own_code, stored_target
+
+    folders = [Path.cwd(), project_root(), report.absolute().parent]
+    targets = [stored_target(entry.get("target"), folders, timeout) for entry in entries]
+    for target in {(str(target), target.folder): target for target in targets}.values():
+        if not trust and not is_own_code(target, folders):
+            _confirm(f"{report} asks to run `{target}` in {target.folder}")
+    return targets
+
+
+def _confirm(request: str) -> None:
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InvalidArgument(
+            f"{one_line(request)}; allow that with --trust, or give TARGET or --command yourself"
+        )
+    if not click.confirm(f"{one_line(request)}. Run it?", err=True):
+        raise InvalidArgument("not confirmed; nothing was run")

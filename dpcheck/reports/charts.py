@@ -1,0 +1,98 @@
+"""What the page's charts show. Positions run from 0 to 1; the template turns them into SVG."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dpcheck.accuracy.results import AccuracyResult
+    from dpcheck.privacy.results import AuditResult, Witness
+
+_MOST_TEXTS = 24
+
+
+@dataclass(frozen=True)
+class Axis:
+    """From 0 to a round number at or above `reach`."""
+
+    reach: float
+
+    @property
+    def step(self) -> float:
+        power = 10.0 ** math.floor(math.log10(self.reach / 5))
+        return next(n * power for n in (1, 2, 5, 10) if 5 * n * power >= self.reach * (1 - 1e-9))
+
+    @property
+    def ticks(self) -> list[float]:
+        return [i * self.step for i in range(math.ceil(self.reach / self.step - 1e-9) + 1)]
+
+    def at(self, value: float) -> float:
+        return min(max(value / self.ticks[-1], 0.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Bars:
+    label: str
+    shares: tuple[float, float]
+    in_event: bool
+
+
+@dataclass(frozen=True)
+class Distributions:
+    axis: Axis
+    rows: Sequence[Bars]
+
+
+@dataclass(frozen=True)
+class Interval:
+    label: str
+    lower: float
+    estimate: float | None
+    upper: float
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Measured ranges, against the line that the claim draws."""
+
+    rows: Sequence[Interval]
+    limit: float
+    left_out: int = 0
+
+    @property
+    def axis(self) -> Axis:
+        values = [x for row in self.rows for x in (row.lower, row.estimate or 0, row.upper)]
+        return Axis(1.15 * max(self.limit, 1e-12, *(x for x in values if x < 1e300)))
+
+
+def distributions(witness: Witness) -> Distributions | None:
+    first, second = (max(samples, 1) for samples in witness.samples)
+    rows = [
+        Bars(bar.label, (bar.counts[0] / first, bar.counts[1] / second), bar.in_event)
+        for bar in witness.histogram
+    ]
+    tallest = max((share for row in rows for share in row.shares), default=0)
+    return Distributions(Axis(tallest), rows) if tallest else None
+
+
+def log_ratio(result: AuditResult, witness: Witness) -> Intervals:
+    first, second = witness.probabilities
+    excess = first - result.delta
+    estimate = math.log(excess / second) if excess > 0 and second > 0 else None
+    rows = [Interval("This event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
+    if witness.needs_float_bits:
+        without = result.epsilon_lower_without_float_bits
+        rows.append(Interval("Without float bits", without, None, math.inf))
+    return Intervals(rows, result.epsilon)
+
+
+def failure_rates(result: AccuracyResult) -> Intervals | None:
+    worst = sorted(result.texts, key=lambda text: (text.lower, text.failures), reverse=True)
+    rows = [
+        Interval(t.name, t.lower, t.failures / t.trials if t.trials else None, t.upper)
+        for t in worst[:_MOST_TEXTS]
+    ]
+    return Intervals(rows, result.claim.beta, len(worst) - len(rows)) if rows else None
