@@ -1,0 +1,34 @@
+"""Workers on this machine."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from dpcheck.sampling.pool import Outcome
+from dpcheck.sampling.shipping import Parcel
+from dpcheck.sampling.worker import Worker
+
+
+class LocalCrew:
+    """One thread waits on each process.
+
+    A process pool would not do: when one of its processes dies, it cannot say on which job.
+    """
+
+    def __init__(self, parcel: Parcel, size: int) -> None:
+        self.size = size
+        self._workers = [Worker(parcel, shares_cores=size > 1) for _ in range(size)]
+        self._threads = ThreadPoolExecutor(size, thread_name_prefix="dpcheck-worker")
+
+    def submit(
+        self, worker: int, jobs: bytes, seconds: float, done: Callable[[Outcome], None]
+    ) -> None:
+        future = self._threads.submit(self._workers[worker].ask, jobs, seconds)
+        future.add_done_callback(lambda finished: done(finished.result))
+
+    def check(self) -> None:
+        """A local worker always answers, if only with its death."""
+
+    def close(self) -> None:
+        with ThreadPoolExecutor(self.size) as closers:
+            list(closers.map(Worker.close, self._workers))
+        self._threads.shutdown()
