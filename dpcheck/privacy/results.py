@@ -1,10 +1,19 @@
 """What a privacy audit returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Verdict = Literal["violation", "not_refuted", "inconclusive"]
+
+
+def _brief(value: Any) -> str:
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    text = repr(plain)
+    if len(text) <= 200:
+        return text
+    size = f" ({len(plain):,} long)" if isinstance(plain, Sized) else ""
+    return f"{text[:120]} … {text[-60:]}{size}"
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,19 @@ class Witness:
     def probabilities(self) -> tuple[float, float]:
         return self.counts[0] / max(self.samples[0], 1), self.counts[1] / max(self.samples[1], 1)
 
+    def __str__(self) -> str:
+        lines = [f"input A: {_brief(self.pair[0])}", f"input B: {_brief(self.pair[1])}"]
+        if self.public:
+            public = (f"{name}={_brief(value)}" for name, value in self.public.items())
+            lines.append(f"public:  {', '.join(public)}")
+        lines.append(f"event:   {self.event}")
+        for side, p, hits, n in zip(
+            "AB", self.probabilities, self.counts, self.samples, strict=True
+        ):
+            lines.append(f"on {side}:    probability {p:.4g} ({hits:,} of {n:,} fresh samples)")
+        lines.append(f"bound:   ε ≥ {self.epsilon_lower:.4g} on this pair and event")
+        return "\n".join(lines)
+
 
 @dataclass(frozen=True)
 class AuditResult:
@@ -58,3 +80,15 @@ class AuditResult:
     """The domain in words, and how many pairs were tried."""
     epsilon_lower_without_float_bits: float
     interrupted: bool = False
+
+    def __str__(self) -> str:
+        claim = f"ε = {self.epsilon:g}" + f", δ = {self.delta:g}" * (self.delta > 0)
+        lines = [f"{self.verdict.replace('_', ' ')} (claim: {claim}). {self.reason}"]
+        if self.witness:
+            lines += [f"  {line}" for line in str(self.witness).splitlines()]
+        lines.append(f"Searched {self.searched}.")
+        lines.append(
+            f"{self.samples_used:,} samples, seed {self.seed}, "
+            f"false-alarm probability at most {1 - self.confidence:.2g}."
+        )
+        return "\n".join(lines)

@@ -1,0 +1,9 @@
+"""Which inputs count as neighbours, and where among them to look."""
+
+from dpcheck.domains.base import Domain, Pair
+from dpcheck.domains.datasets import Datasets
+from dpcheck.domains.pairs import Pairs
+from dpcheck.domains.texts import Matching, Strings
+from dpcheck.domains.vectors import Vectors
+
+__all__ = ["Datasets", "Domain", "Matching", "Pair", "Pairs", "Strings", "Vectors"]

@@ -1,0 +1,86 @@
+"""What the search needs from a domain."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from random import Random
+from typing import Any
+
+import numpy as np
+
+
+def identity(value: Any) -> Hashable:
+    """Equal for inputs that a mechanism cannot tell apart; NaN equals NaN here."""
+    if isinstance(value, str | bytes):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, identity(value.tolist())
+    if isinstance(value, list | tuple):
+        return type(value).__name__, *map(identity, value)
+    if isinstance(value, Mapping):
+        return "mapping", *map(identity, value.items())
+    if isinstance(value, set | frozenset):
+        return frozenset(map(identity, value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        parts = [getattr(value, part.name) for part in dataclasses.fields(value)]
+        return type(value).__name__, identity(parts)
+    if isinstance(value, np.generic | int | float | complex) or value is None:
+        return "scalar", repr(value)
+    # A repr may be abridged, as a data frame's is, so it cannot show that two objects are alike.
+    return (type(value), value) if isinstance(value, Hashable) else ("object", id(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Two private inputs, and the public arguments that go with both."""
+
+    first: Any
+    second: Any
+    public: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def key(self) -> Hashable:
+        """The same in both orders, since an audit tests both."""
+        return frozenset((identity(self.first), identity(self.second))), identity(self.public)
+
+    def swapped(self) -> "Pair":
+        return Pair(self.second, self.first, self.public)
+
+
+class Domain(ABC):
+    """A neighbour relation. Only `holds` bears on soundness; the rest are suggestions."""
+
+    @abstractmethod
+    def holds(self, pair: Pair) -> bool:
+        """Whether both inputs belong to the domain and are neighbours."""
+
+    @abstractmethod
+    def starts(self, random: Random) -> Iterator[Pair]:
+        """Pairs to try, those that most often break code first. May be endless."""
+
+    def mutate(self, pair: Pair, random: Random) -> Pair:
+        """A pair close to this one."""
+        return pair
+
+    def simplify(self, pair: Pair) -> Iterable[Pair]:
+        """Strictly simpler pairs, the boldest cuts first."""
+        return ()
+
+    def stretch(self, pair: Pair, factor: int) -> Pair | None:
+        """Valid inputs `factor` (odd) steps apart, along the line through `pair`, if any exist."""
+        return None
+
+
+def cuts(length: int) -> Iterator[slice]:
+    """Stretches to delete from a sequence: halves, then quarters, down to single entries."""
+    width = max(length // 2, 1)
+    while width:
+        for stop in range(length, 0, -width):
+            yield slice(max(stop - width, 0), stop)
+        width //= 2
+
+
+def differing(first: Sequence[Any], second: Sequence[Any]) -> list[int]:
+    return [i for i, (a, b) in enumerate(zip(first, second, strict=True)) if a != b]

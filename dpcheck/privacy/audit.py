@@ -1,0 +1,156 @@
+"""The privacy audit's entry points."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from dpcheck.domains import Domain, Pair, Pairs
+from dpcheck.errors import InvalidArgument
+from dpcheck.privacy.campaign import Campaign, Claim
+from dpcheck.privacy.events import event_from_rule
+from dpcheck.privacy.results import AuditResult, Witness
+from dpcheck.privacy.sampler import OutOfSamples, Sampler
+from dpcheck.privacy.trial import Suspect
+from dpcheck.privacy.verdict import conclude
+from dpcheck.progress import Progress
+from dpcheck.sampling.jobs import OutOfTime
+from dpcheck.sampling.runners import open_runner
+from dpcheck.validation import positive, probability, seed_or_fresh, whole
+
+DEFAULT_SAMPLES = 2_000_000
+DEFAULT_SECONDS = 60.0
+MAX_SAMPLES = 10**11
+
+
+def audit(
+    mechanism: Any,
+    *,
+    epsilon: float,
+    domain: Domain,
+    delta: float = 0.0,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    stop_early: bool = True,
+    float_bits: bool = True,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    try_first: Iterable[Witness] = (),
+    progress: Progress | None = None,
+) -> AuditResult:
+    """Try to refute the claim that `mechanism` is (`epsilon`, `delta`)-DP on `domain`.
+
+    `mechanism` is a function, a "module:function" string or a `Command`. A function with a keyword
+    `rng` gets a NumPy generator; one with a keyword `size` returns that many independent outputs.
+    A mechanism that meets its claim is accused with probability at most `1 - confidence`.
+
+    `samples` and `seconds` are hard limits; with neither, they are 2,000,000 and 60. `stop_early`
+    ends the audit at the first conviction; without it, the whole budget goes into a tight bound.
+    `float_bits` lets events read the low-order bits of floats. The witnesses in `try_first` are
+    tested before the search, if the domain holds their inputs. Ctrl-C returns what is known so far,
+    with `interrupted` set.
+    """
+    if not isinstance(domain, Domain):
+        raise InvalidArgument(
+            f"domain must be Matching(), Strings(...), Vectors(...), Datasets(...) or Pairs(...), "
+            f"not {domain!r}"
+        )
+    saved = [
+        suspect
+        for suspect in map(_suspect, try_first)
+        if domain.holds(suspect.pair) and (float_bits or not suspect.event.uses_float_bits)
+    ]
+    return _run(
+        lambda campaign: campaign.run(saved, float_bits=float_bits),
+        mechanism,
+        domain,
+        _claim(epsilon, delta, confidence),
+        _budgets(samples, seconds),
+        stop_early=stop_early,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def replay(
+    mechanism: Any,
+    witness: Witness,
+    *,
+    epsilon: float,
+    delta: float = 0.0,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> AuditResult:
+    """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given."""
+    suspect = _suspect(witness)
+    return _run(
+        lambda campaign: campaign.replay(suspect),
+        mechanism,
+        Pairs([witness.pair], public=witness.public),
+        _claim(epsilon, delta, confidence),
+        _budgets(samples, seconds),
+        stop_early=True,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def _suspect(witness: Witness) -> Suspect:
+    if not isinstance(witness, Witness):
+        raise InvalidArgument(f"expected a Witness, not {witness!r}")
+    p, q = (min(max(share, 1e-9), 1.0) for share in witness.probabilities)
+    return Suspect(Pair(*witness.pair, witness.public), event_from_rule(witness.rule), (p, q))
+
+
+def _claim(epsilon: float, delta: float, confidence: float) -> Claim:
+    return Claim(
+        positive("epsilon", epsilon),
+        probability("delta", delta, allow_zero=True),
+        probability("confidence", confidence),
+    )
+
+
+def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | None]:
+    if samples is None and seconds is None:
+        return DEFAULT_SAMPLES, DEFAULT_SECONDS
+    return (
+        MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES),
+        None if seconds is None else positive("seconds", seconds),
+    )
+
+
+def _run(
+    work: Callable[[Campaign], None],
+    mechanism: Any,
+    domain: Domain,
+    claim: Claim,
+    budgets: tuple[int, float | None],
+    *,
+    stop_early: bool,
+    seed: int | None,
+    workers: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> AuditResult:
+    seed = seed_or_fresh(seed)
+    samples, seconds = budgets
+    interrupted = False
+    with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
+        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=seed, progress=progress)
+        campaign = Campaign(sampler, domain, claim, seed, stop_early=stop_early)
+        try:
+            work(campaign)
+        except (OutOfSamples, OutOfTime):
+            pass
+        except KeyboardInterrupt:
+            interrupted = True
+    return conclude(campaign, domain, claim, sampler.used, seed=seed, interrupted=interrupted)

@@ -1,0 +1,237 @@
+"""One audit: searches that grow, the tests they lead to, and how both budgets are shared out."""
+
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+
+from dpcheck.domains.base import Domain
+from dpcheck.errors import TargetError
+from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.leads import Lead
+from dpcheck.privacy.learning.search import Search
+from dpcheck.privacy.sampler import BatchRaised, OutOfSamples, Sampler
+from dpcheck.privacy.trial import ErrorBudget, Evidence, Suspect, schedule, trial
+from dpcheck.sampling.jobs import OutOfTime
+
+_FIRST_SEARCH = 1200
+_GROWTH = 5
+_EARLY_ERROR = 0.08
+_MAIN_ERROR = 0.94
+_WITHOUT_BITS = 50_000
+_SHRINK_RESERVE = 0.03
+
+
+@dataclass(frozen=True)
+class Claim:
+    epsilon: float
+    delta: float
+    confidence: float
+
+
+class Campaign:
+    """All that is known stands in `evidence` at every moment, so a run may end at any."""
+
+    def __init__(
+        self, sampler: Sampler, domain: Domain, claim: Claim, seed: int, *, stop_early: bool
+    ) -> None:
+        self.evidence: list[Evidence] = []
+        """One entry for each trial, in order."""
+        self.varied = False
+        self.finished = False
+        """Whether the search ran to its end."""
+        self._main_trial: int | None = None
+        self.search = Search(domain, sampler, Random(seed), claim.epsilon)
+        self._sampler, self._domain, self._claim = sampler, domain, claim
+        self._stop_early = stop_early
+        self._errors = ErrorBudget(1 - claim.confidence)
+        # Jobs are numbered from 1, so this stream is no job's.
+        self._coin = np.random.default_rng((seed, 0, 1))
+
+    @property
+    def tested(self) -> bool:
+        """Whether the search's final choice reached at least one look."""
+        return self._main_trial is not None and len(self.evidence) > self._main_trial
+
+    def convicts(self, evidence: Evidence | None) -> bool:
+        return (
+            evidence is not None and evidence.independent and evidence.lower > self._claim.epsilon
+        )
+
+    def run(self, saved: list[Suspect], *, float_bits: bool) -> None:
+        self._warm_up()
+        found = self._retest(saved) or self._attack(self._sampler.left, float_bits=float_bits)
+        if found and found.suspect.event.uses_float_bits:
+            cut_short = self._stop_early and self.convicts(found)
+            limit = max(_WITHOUT_BITS, 2 * self._sampler.used) if cut_short else self._sampler.left
+            plain = self._attack(limit, float_bits=False)
+            found = plain if self.convicts(plain) else found
+        if found and self.convicts(found):
+            self._shrink(found)
+
+    def replay(self, suspect: Suspect) -> None:
+        self._warm_up()
+        self.search.tried.add(suspect.pair.key)
+        # A saved event that no longer happens at all is a mended bug, not an empty check.
+        self.varied, self.finished, self._main_trial = True, True, 0
+        self.test(suspect, self._sampler.left, _MAIN_ERROR)
+
+    def _warm_up(self) -> None:
+        """Learn the mechanism's pace and the size of its outputs, and that it runs at all."""
+        sampler, pairs = self._sampler, self.search.openers(32)
+        for count in (1, 2, 8, 64, 512):
+            if count > 8 and not sampler.returned:
+                pairs = self.search.openers(count)
+            elif count > 8 or (count > 2 and sampler.returned and sampler.time_share > 0.03):
+                break
+            inputs = [(x, p.public) for p in pairs[:count] for x in (p.first, p.second)]
+            rows = min(2 * count, sampler.left) // max(len(inputs), 1)
+            try:
+                if rows:
+                    sampler.tables(inputs, rows)
+            except (OutOfSamples, OutOfTime):
+                if sampler.returned or not sampler.exception:
+                    raise
+                break
+        if sampler.exception and not sampler.returned:
+            raise TargetError(f"the mechanism raised on every call: {sampler.exception}")
+
+    def test(self, suspect: Suspect, size: int, error_share: float) -> Evidence | None:
+        """Run one trial of up to `size` samples. Every bound of the audit comes from here."""
+        sampler = self._sampler
+        if not self._domain.holds(suspect.pair):
+            raise AssertionError(f"{suspect.pair} are no neighbours in {self._domain}")
+        size = min(size, sampler.left)
+        error = self._errors.take(error_share)
+        if sampler.affordable < size:
+            # Time decides where this ends, so look often, and past the guess at the pace.
+            size = min(size, 4 * sampler.affordable + 16)
+            looks = schedule(size, error, ratio=1.25, last_share=0)
+        elif self._stop_early:
+            looks = schedule(size, error, ratio=2, last_share=0.5)
+        else:
+            looks = schedule(size, error, ratio=8, last_share=0.97)  # early looks serve Ctrl-C
+        start, kept = sampler.used, None
+        if size < 2:
+            return None
+        try:
+            for evidence in trial(
+                sampler, suspect, looks, delta=self._claim.delta, coin=self._coin
+            ):
+                if kept is not None and self.convicts(kept) and evidence.independent:
+                    evidence = max(evidence, kept, key=lambda e: e.lower)
+                self.evidence[len(self.evidence) - (kept is not None) :] = [evidence]
+                kept = evidence
+                if self._stop_early and evidence.lower > self._claim.epsilon:
+                    break
+        except BatchRaised:
+            # Redrawing only that batch would under-count the exception: start again, paying anew.
+            if not self.convicts(kept):
+                return self.test(suspect, size - (sampler.used - start), 0.5)
+        return kept
+
+    def _forecast(self, samples: int, error_share: float) -> Forecast:
+        return Forecast(samples, self._errors.left * error_share, self._claim.delta)
+
+    def _retest(self, saved: list[Suspect]) -> Evidence | None:
+        budget = self._sampler.affordable // 3
+        for suspect in saved:
+            self.search.prefer(suspect.pair)
+            size = min(budget // len(saved), 8 * self._needed(suspect, _EARLY_ERROR / len(saved)))
+            evidence = self.test(suspect, size, _EARLY_ERROR / len(saved))
+            if self._stop_early and self.convicts(evidence):
+                return evidence
+        return None
+
+    def _needed(self, suspect: Suspect, error_share: float) -> int:
+        """About how many samples convict, if the guess is right."""
+        (p, q), size = suspect.guess, 128
+        while size < self._sampler.left:
+            forecast = self._forecast(size, error_share / 8)
+            if forecast.bound(p * 1e9, q * 1e9, 1e9, 1, 1) > self._claim.epsilon:
+                break
+            size *= 2
+        return size
+
+    def _attack(self, limit: int, *, float_bits: bool) -> Evidence | None:
+        sampler = self._sampler
+        start = sampler.used
+
+        def room() -> int:
+            return min(sampler.affordable, start + limit - sampler.used)
+
+        search_share = 0.36 if len(self.search.openers(3)) > 2 else 0.2
+        size, leads = _FIRST_SEARCH, []
+        if not self._stop_early and room() == sampler.left:
+            size = max(size, int(room() * search_share / 14))
+        while True:
+            spent = sampler.used - start
+            searchable = int((room() + spent) * search_share) - spent
+            last = searchable < (_GROWTH // 2 + 1) * size
+            size = max(searchable, 0) if last else size
+            forecast = self._forecast(
+                room() - size if last else min(room(), 20 * size), _MAIN_ERROR
+            )
+            leads = self.search.best(size, forecast, float_bits=float_bits) or leads
+            self.varied |= bool(leads)
+            if last:
+                break
+            if self._stop_early:
+                early = min(3 * size, room() // 8)
+                suspect = self._promising(leads, early, _EARLY_ERROR)
+                if suspect and self.convicts(found := self.test(suspect, early, _EARLY_ERROR)):
+                    return found
+            size *= _GROWTH
+        if not self.finished:
+            self.finished, self._main_trial = True, len(self.evidence)
+        if not leads:
+            return None
+        left = start + limit - sampler.used
+        promising = self._promising(leads, room(), _MAIN_ERROR)
+        suspect = (promising if self._stop_early else None) or _suspect(leads[0])
+        if suspect.event.uses_float_bits:
+            return self.test(suspect, room() // 2, 0.5)
+        if promising and not self._stop_early and any(self._domain.simplify(suspect.pair)):
+            left -= int(left * _SHRINK_RESERVE)
+        return self.test(suspect, left, _MAIN_ERROR)
+
+    def _promising(self, leads: list[Lead], size: int, error_share: float) -> Suspect | None:
+        """The best lead that should convict within `size`; one without float bits if any will."""
+        forecast = self._forecast(size, error_share / 2)
+        for lead in sorted(leads, key=lambda lead: lead.event.uses_float_bits):
+            x, y = lead.hits
+            if forecast.bound(x, y, lead.trials, 1.5, 1) > self._claim.epsilon:
+                return _suspect(lead)
+        return None
+
+    def _shrink(self, found: Evidence) -> None:
+        """Walk to ever simpler pairs that still look guilty, then test the last one afresh."""
+        sampler, suspect = self._sampler, found.suspect
+        needed = self._needed(suspect, 0.5)
+        budget = min(sampler.affordable, max(2500, 2 * sampler.used, 40 * needed))
+        confirming = min(4 * needed, budget // 2)
+        stop, rows = sampler.used + budget - confirming, max(needed // 2, 48)
+        forecast = self._forecast(confirming, 0.25)
+        bits = suspect.event.uses_float_bits
+        seen, moved = {suspect.pair.key}, True
+        while moved:
+            moved = False
+            for pair in self._domain.simplify(suspect.pair):
+                if sampler.used + 2 * rows > stop:
+                    break
+                if pair.key in seen or not self._domain.holds(pair):
+                    continue
+                seen.add(pair.key)
+                (finding,) = self.search.probe([pair], rows, forecast, 1, bits)
+                if finding.hope > self._claim.epsilon:
+                    leads = sorted(finding.leads, key=lambda lead: -lead.value)
+                    if simpler := self._promising(leads, confirming, 0.5):
+                        suspect, moved = simpler, True
+                        break
+        if suspect is not found.suspect:
+            self.test(suspect, 2 * confirming, 0.5)
+
+
+def _suspect(lead: Lead) -> Suspect:
+    x, y = (lead.hits + 0.5) / (lead.trials + 1)
+    return Suspect(lead.pair.swapped() if lead.on_second else lead.pair, lead.event, (x, y))

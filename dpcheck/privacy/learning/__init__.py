@@ -1,0 +1,1 @@
+"""Guessing which event tells two inputs apart. Nothing here can convict."""

@@ -1,0 +1,152 @@
+"""From samples of one pair to a shortlist of events."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dpcheck.domains.base import Pair
+from dpcheck.privacy.events import Event
+from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.models import Model, learn
+from dpcheck.privacy.outputs.partitions import Bins, Grid
+from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
+
+DOUBTS = (3.2, 2.2, 1.2)
+"""Standard errors to subtract. Much doubt drops rare events; little doubt picks lucky ones."""
+_MODELS_KEPT = 3
+_FAMILIES = ("up to", "from", "only", "likeliest on the first", "likeliest on the second")
+
+
+@dataclass
+class Lead:
+    """An event that may be likelier on one input of a pair."""
+
+    pair: Pair
+    event: Event
+    on_second: bool
+    plainness: float
+    """A little under 1 for an event that is harder to read, so that near ties go to simple ones."""
+    hits: Floats = field(default_factory=lambda: np.zeros(2))
+    """On the likelier input first."""
+    trials: int = 0
+    value: float = -np.inf
+
+
+@dataclass(frozen=True)
+class Finding:
+    pair: Pair
+    leads: list[Lead]
+    value: float
+    """A cautious forecast of the pair's best bound."""
+    hope: float
+    """A bolder one."""
+
+
+def discounted(bounds: Floats, plainness: Floats | float) -> Floats:
+    return bounds - np.abs(bounds) * (1 - plainness)
+
+
+def examine(
+    pair: Pair, first: Table, second: Table, forecast: Forecast, *, stretch: int, float_bits: bool
+) -> Finding:
+    half = first.rows // 2
+    table = join([side.part(at, at + half) for at in (0, half) for side in (first, second)])
+    with np.errstate(all="ignore"):
+        models = learn(table, float_bits=float_bits)
+        if not models:
+            # The rare output may have come in the blocks that were held out.
+            table = join([side.part(at, at + half) for at in (half, 0) for side in (first, second)])
+            models = learn(table, float_bits=float_bits)
+    if not models:
+        return Finding(pair, [], -np.inf, -np.inf)
+    ladders = _Ladders(models, half)
+    # A weak sample's best event is more often lucky the more events there are to choose from.
+    bounds = [
+        discounted(
+            forecast.bound(ladders.x, ladders.y, ladders.n, doubt, stretch), ladders.plainness
+        )
+        for doubt in DOUBTS
+    ]
+    leads: dict[int, Lead] = {}
+    for uses_bits in (False, True):
+        ranked = [m for m in range(len(models)) if ladders.uses_bits[m] == uses_bits]
+        peaks = np.maximum.reduceat(bounds[0] + bounds[1], ladders.starts[:-1])
+        for model in sorted(ranked, key=lambda m: -peaks[m])[: 1 if uses_bits else _MODELS_KEPT]:
+            start, stop = ladders.starts[model : model + 2]
+            for bound in bounds:
+                at = start + int(np.argmax(bound[start:stop]))
+                if at not in leads:
+                    leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
+    return Finding(pair, list(leads.values()), float(bounds[0].max()), float(bounds[1].max()))
+
+
+def _plainness(model: Model) -> float:
+    if model.fitted:
+        return 0.97
+    if isinstance(model.partition, Grid):
+        return 0.985
+    # Among events that are one and the same, the shortest name wins.
+    name = str(model.partition.features[0])
+    return 1 - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
+
+
+class _Ladders:
+    """Every candidate event of every model, in both directions, as flat arrays of counts."""
+
+    def __init__(self, models: list[Model], half: int) -> None:
+        self._models = models
+        self.uses_bits = [any(f.uses_float_bits for f in m.partition.features) for m in models]
+        self._used: list[Indices] = []
+        self._orders: list[Indices] = []
+        x, y, n, plainness = [], [], [], []
+        for model in models:
+            used = np.flatnonzero(model.counts.sum(axis=0))
+            train, held = model.counts[:2, used], model.counts[2:, used]
+            # An event chosen by the training blocks can only be judged on the others.
+            fair = held if model.fitted else train + held
+            prior = 4 + np.sqrt(half) / 8
+            order = np.argsort((train[1] + prior) / (train[0] + prior), kind="stable")
+            counts = np.concatenate(
+                [
+                    fair.cumsum(axis=1),
+                    fair[:, ::-1].cumsum(axis=1),
+                    fair,
+                    held[:, order].cumsum(axis=1),
+                    held[:, order[::-1]].cumsum(axis=1),
+                ],
+                axis=1,
+            )
+            ordered = isinstance(model.partition, Bins)
+            if not ordered:
+                counts[:, : 2 * len(used)] = 0
+            base = _plainness(model)
+            sizes = np.repeat(
+                [half if model.fitted else 2 * half, half], [3 * len(used), 2 * len(used)]
+            )
+            costs = np.repeat([base, base - 0.01], [3 * len(used), 2 * len(used)])
+            x += [counts[0], counts[1]]
+            y += [counts[1], counts[0]]
+            n += [sizes, sizes]
+            plainness += [costs, costs]
+            self._used.append(used)
+            self._orders.append(order)
+        self.x, self.y = np.concatenate(x).astype(float), np.concatenate(y).astype(float)
+        self.n, self.plainness = np.concatenate(n), np.concatenate(plainness)
+        self.starts = np.cumsum([0, *(2 * len(_FAMILIES) * len(used) for used in self._used)])
+
+    def lead(self, pair: Pair, model: int, at: int, value: float) -> Lead:
+        partition, used = self._models[model].partition, self._used[model]
+        order = self._orders[model]
+        turn, rung = divmod(at - int(self.starts[model]), len(used))
+        on_second, family = divmod(turn, len(_FAMILIES))
+        cells = [
+            np.arange(used[rung] + 1),
+            np.arange(used[-1 - rung], max(partition.size - 1, used[-1] + 1)),
+            used[rung : rung + 1],
+            used[order[: rung + 1]],
+            used[order[::-1][: rung + 1]],
+        ][family]
+        event = Event(partition, tuple(sorted(cells.tolist())))
+        hits = np.array([self.x[at], self.y[at]])
+        plainness = float(self.plainness[at])
+        return Lead(pair, event, bool(on_second), plainness, hits, int(self.n[at]), value)

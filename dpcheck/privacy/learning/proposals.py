@@ -1,0 +1,170 @@
+"""Which features of a table are worth a look, and how to cut each into cells."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from dpcheck.privacy.outputs.features import Feature
+from dpcheck.privacy.outputs.partitions import Bins, Categories
+from dpcheck.privacy.outputs.table import Column, Floats, Table
+
+MOST_COLUMNS = 40
+_FEW_VALUES = 24
+_MOST_VALUES = 100
+_GLANCE = 512
+_POSITION = re.compile(r"\[-?\d+\]$|\.count\(.*\)$|\['.*'\]$")
+
+
+@dataclass
+class Proposals:
+    labels: list[Column] = field(default_factory=list)
+    plain: list[Feature] = field(default_factory=list)
+    differences: list[Feature] = field(default_factory=list)
+    summaries: list[Feature] = field(default_factory=list)
+    float_bits: list[Feature] = field(default_factory=list)
+
+
+def _varies(values: Floats) -> bool:
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return bool(low < high or (low == high and np.isnan(values).any()))
+
+
+def _contrast(values: Floats, half: int) -> float:
+    """How much a column differs between the sides, in location, spread or presence."""
+    present = np.isfinite(values)
+    if not present.any():
+        return 0.0
+    centred = np.where(present, values - np.median(values[present]), 0.0)
+    views = np.array([centred, np.abs(centred), np.sign(centred), present])
+    gaps = np.abs(views[:, :half].mean(axis=1) - views[:, half:].mean(axis=1))
+    return float(np.nan_to_num(gaps / (views.std(axis=1) + 1e-300)).max())
+
+
+def propose(train: Table) -> Proposals:
+    """`train` holds one side's rows, then as many of the other's."""
+    varying = [
+        c for c, v in train.columns.items() if not isinstance(v, float) and _varies(train[c])
+    ]
+    if not any(column.name.startswith("len(") for column in varying):
+        twins = [c for c in varying if "[-1]" in c.name]
+        if len(varying) - len(twins) < 4096:  # else the last entry lies beyond those that are read
+            varying = [c for c in varying if c not in twins]
+    families: dict[str, list[Column]] = defaultdict(list)
+    for column in varying:
+        if column.kind == "number" and "[-1]" not in column.name:
+            families[_POSITION.sub("[]", column.name)].append(column)
+    if len(varying) > MOST_COLUMNS:
+        glance = {c: _contrast(train[c], train.rows // 2) for c in varying}
+        kept = set(sorted(varying, key=lambda c: -glance[c])[:MOST_COLUMNS])
+        varying = [column for column in varying if column in kept]
+
+    found = Proposals(labels=[column for column in varying if column.kind == "label"])
+    numbers = [column for column in varying if column.kind != "label"]
+    found.plain = [Feature("value", (column,)) for column in numbers]
+    rich, fractional = [], []
+    for column in numbers:
+        values = _glance(train[column])
+        distinct = len(np.unique(values))
+        if np.any(values != np.round(values)) or np.any(np.abs(values) > 2**53):
+            fractional.append(column)
+        elif distinct > 6 and len(rich) < 2:
+            found.summaries += [Feature("residue", (column,), m) for m in (8, 3, 5, 7)]
+        if distinct > 3:
+            rich.append(column)
+    couples = combinations(rich, 2) if len(rich) <= 4 else pairwise(rich)
+    found.differences = [Feature("difference", (b, a)) for a, b in couples]
+    if 2 <= len(rich) <= 3:
+        found.summaries += [Feature("sum", couple) for couple in combinations(rich, 2)]
+    for family in sorted(families.values(), key=len, reverse=True)[:2]:
+        if len(family) > 2:
+            found.summaries += _summaries(tuple(family), train)
+    ends = dict.fromkeys(fractional[:3] + fractional[-1:])
+    found.float_bits = [Feature(op, (c,)) for c in ends for op in ("finest_bit", "last_bits")]
+    return found
+
+
+def _glance(values: Floats) -> Floats:
+    some = values[:: max(len(values) // _GLANCE, 1)]
+    return some[np.isfinite(some)]
+
+
+def _summaries(family: tuple[Column, ...], train: Table) -> list[Feature]:
+    values = np.concatenate([_glance(train[column]) for column in family[:32]])
+    if len(np.unique(values)) <= 3:
+        return [Feature("sum", family)]
+    middle = float(_rounded(np.median(values), np.subtract(*np.percentile(values, [55, 45]))))
+    return [
+        *(Feature(operation, family) for operation in ("sum", "least", "greatest")),
+        *(Feature(operation, family, middle) for operation in ("above", "spread")),
+    ]
+
+
+def _rounded(values: Floats, gaps: Floats) -> Floats:
+    """Short decimals, so that an event's words are its definition."""
+    digits = np.clip(1 - np.floor(np.log10(np.maximum(gaps, 1e-300))), -20, 20)
+    unit = 10.0 ** np.abs(digits)
+    short = np.where(digits > 0, np.round(values * unit) / unit, np.round(values / unit) * unit)
+    return np.where(np.isfinite(short) & (np.abs(short - values) <= gaps), short, values)
+
+
+_TAIL = 0.5 ** np.arange(16.0, 3.5, -1)
+_LEVELS = np.concatenate([_TAIL, np.arange(2, 15) / 16, 1 - _TAIL[::-1]])
+_FINE_TAIL = 0.5 ** np.arange(17.0, 4.75, -0.5)
+_FINE_LEVELS = np.concatenate([_FINE_TAIL, np.arange(2, 31) / 32, 1 - _FINE_TAIL[::-1]])
+
+
+def edges_for(values: Floats, *, fine: bool = False) -> Floats:
+    """Quantiles that reach far into the tails, and a cell of its own for each common value."""
+    half = len(values) // 2
+    stride = 1 if fine else max(len(values) // 16384, 1)
+    ordered = np.sort(values[::stride])
+    ordered = ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf)]
+    if not len(ordered):
+        return np.zeros(1)
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    distinct, repeats = ordered[starts[:-1]], np.diff(starts)
+    if len(distinct) <= _FEW_VALUES and repeats.max() > 1:
+        return np.unique(np.concatenate([np.nextafter(distinct, -np.inf), distinct]).clip(-1e308))
+    common = repeats > max(1, len(ordered) // (1000 if fine else 50))
+    atoms = distinct[common]
+    atoms = atoms[np.argsort(-repeats[common], kind="stable")[:_MOST_VALUES]]
+    rest = ordered[np.repeat(~common, repeats)] if len(atoms) else ordered
+    cuts = np.empty(0)
+    if len(rest):
+        levels = _FINE_LEVELS if fine else _LEVELS
+        levels = levels[np.minimum(levels, 1 - levels) * len(rest) >= 3]
+        cuts = rest[(levels * len(rest)).astype(np.intp)]
+        if len(cuts) > 1:
+            gaps = np.diff(cuts)
+            cuts = _rounded(cuts, np.minimum(np.append(gaps, gaps[-1]), np.append(gaps[0], gaps)))
+    # Where one side's outputs end, the other's may go on: the sharpest leak there is.
+    sides = values[:half], values[half:]
+    low = np.fmax(*(np.fmin.reduce(side) for side in sides))
+    high = np.fmin(*(np.fmax.reduce(side) for side in sides))
+    beyond = np.array(
+        [np.searchsorted(ordered, low), len(ordered) - np.searchsorted(ordered, high)]
+    )
+    slack = np.abs(ordered[-1] - ordered[0]) * 1e-4
+    ends = _rounded(np.array([low - slack, high + slack]), slack)[beyond > 5]
+    edges = np.concatenate([cuts, ends, np.nextafter(atoms, -np.inf), atoms])
+    edges = np.unique(edges[np.isfinite(edges)])
+    return edges if len(edges) else ordered[:1]
+
+
+def coarse_bins(feature: Feature, values: Floats, cells: int) -> Bins:
+    finite = np.sort(_glance(values))
+    if len(np.unique(finite)) <= cells + 2:
+        return Bins(feature, edges_for(values))
+    cuts = finite[np.arange(1, cells) * len(finite) // cells]
+    return Bins(feature, np.unique(_rounded(cuts, (cuts[-1] - cuts[0]) / 10 + np.std(finite) / 99)))
+
+
+def categories_for(column: Column, train: Table) -> Categories:
+    codes = train[column]
+    distinct, repeats = np.unique(codes[codes == codes], return_counts=True)
+    order = np.argsort(-repeats, kind="stable")[: 2 * _MOST_VALUES]
+    kept = [at for rank, at in enumerate(order) if rank < 4 or repeats[at] > 1]
+    return Categories(column, tuple(sorted(train.labels[distinct[at]] for at in kept)))

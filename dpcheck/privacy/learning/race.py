@@ -1,0 +1,89 @@
+"""Racing shortlisted events on new samples, where a lucky one shows itself."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dpcheck.domains.base import Pair
+from dpcheck.privacy.events import CellCounter
+from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.leads import Lead, discounted
+from dpcheck.privacy.sampler import Request, Sampler
+
+_DOUBT = 1.7
+_HEATS = 3
+
+
+def race(
+    sampler: Sampler,
+    leads: Sequence[Lead],
+    budget: int,
+    forecast: Forecast,
+    stretch: int = 1,
+    stretched: Mapping[Hashable, Pair] | None = None,
+    *,
+    hints: Sequence[Lead] = (),
+) -> list[Lead]:
+    """The leads of the pairs that lasted, best first.
+
+    `hints` were valued on stretched pairs, more precisely than they can be here. Each keeps that
+    value for as long as the counts on its true pair agree with it.
+    """
+    stop = sampler.used + budget
+    entries = [(_blank(lead), lead, False) for lead in leads]
+    entries += [(_blank(lead), lead, True) for lead in hints]
+    for heat in range(_HEATS):
+        groups: dict[Hashable, list[Lead]] = defaultdict(list)
+        for lead, _, _ in entries:
+            groups[id(lead.pair)].append(lead)
+        rows = (stop - sampler.used) // (_HEATS - heat) // max(2 * len(groups), 1)
+        if rows < 1:
+            continue
+        _count(sampler, list(groups.values()), rows, stretched or {})
+        for lead, earlier, is_hint in entries:
+            x, y = lead.hits
+            bound = forecast.bound(x, y, lead.trials, _DOUBT, stretch)
+            lead.value = float(discounted(bound, lead.plainness))
+            if is_hint:
+                ceiling = float(forecast.bound(x + 2.5 * np.sqrt(x + y), y, lead.trials, 0.01, 1))
+                if earlier.value <= ceiling:
+                    lead.value = max(lead.value, earlier.value)
+            elif lead.trials <= 4 * earlier.trials:
+                # Until the new samples dwarf them, the old ones still say something.
+                lead.value = max(
+                    lead.value, min(earlier.value, _pooled(lead, earlier, forecast, stretch))
+                )
+        entries.sort(key=lambda entry: -entry[0].value)
+        order = list(dict.fromkeys(id(lead.pair) for lead, _, _ in entries))
+        kept = order[: max((len(order) + 1) // 2, 2 if heat < _HEATS - 2 else 1)]
+        entries = [entry for entry in entries if id(entry[0].pair) in kept]
+    return [lead if lead.trials else earlier for lead, earlier, _ in entries]
+
+
+def _blank(lead: Lead) -> Lead:
+    return replace(lead, hits=np.zeros(2), trials=0)
+
+
+def _pooled(lead: Lead, earlier: Lead, forecast: Forecast, stretch: int) -> float:
+    x, y = lead.hits + earlier.hits
+    return float(forecast.bound(x, y, lead.trials + earlier.trials, _DOUBT + 1, stretch))
+
+
+def _count(
+    sampler: Sampler, groups: list[list[Lead]], rows: int, stretched: Mapping[Hashable, Pair]
+) -> None:
+    requests = []
+    for group in groups:
+        pair = stretched.get(group[0].pair.key, group[0].pair)
+        counter = CellCounter(tuple(dict.fromkeys(lead.event.partition for lead in group)))
+        requests += [Request(x, pair.public, rows, counter) for x in (pair.first, pair.second)]
+    drawn = sampler.explore(requests)
+    for group, first, second in zip(groups, drawn[::2], drawn[1::2], strict=True):
+        partitions = list(dict.fromkeys(lead.event.partition for lead in group))
+        for lead in group:
+            at = partitions.index(lead.event.partition)
+            sides = (second, first) if lead.on_second else (first, second)
+            lead.hits += [lead.event.hits(sum(job[at] for job in side)) for side in sides]
+            lead.trials += rows

@@ -1,0 +1,150 @@
+"""Searching a domain: successive halving over pairs, with local moves from the leaders."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, islice, zip_longest
+from random import Random
+
+from dpcheck.domains.base import Domain, Pair
+from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.leads import Finding, Lead, examine
+from dpcheck.privacy.learning.proposals import MOST_COLUMNS
+from dpcheck.privacy.learning.race import race
+from dpcheck.privacy.sampler import Sampler
+
+_TABLE_VALUES = 1 << 22
+_MOST_ROWS = 1 << 18
+_LEAST_ROWS = 8
+_FINALISTS = 3
+_RACE_SHARE = 0.25
+_STRETCHED_LOSS = 0.7
+_MOST_STRETCH = 33
+
+
+class Search:
+    """Remembers its leaders, so that each call with a larger budget carries on from the last."""
+
+    def __init__(self, domain: Domain, sampler: Sampler, random: Random, epsilon: float) -> None:
+        self.tried: set[Hashable] = set()
+        self._domain, self._sampler, self._random, self._epsilon = domain, sampler, random, epsilon
+        self._starts = domain.starts(random)
+        self._met: list[Pair] = []
+        self._leaders: list[Pair] = []
+        self._loss = 0.0
+
+    def openers(self, count: int) -> list[Pair]:
+        """The first starting pairs, which are the likeliest."""
+        self._met += self._distinct(self._starts, count - len(self._met), self._met)
+        return self._met[:count]
+
+    def prefer(self, pair: Pair) -> None:
+        self._leaders.insert(0, pair)
+
+    def best(self, budget: int, forecast: Forecast, *, float_bits: bool) -> list[Lead]:
+        """The most promising leads, best first; none if no output varied."""
+        stop = self._sampler.used + budget
+        stretch = self._stretch()
+        hints: list[Lead] = []
+        if stretch > 1 and budget >= 20_000:
+            findings = self._climb(budget * 9 // 20, forecast, stretch, float_bits=False)
+            leads = [lead for finding in findings for lead in finding.leads]
+            wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
+            hints = race(self._sampler, leads, budget * 3 // 20, forecast, stretch, wide)[:6]
+            self._leaders = [lead.pair for lead in hints] + self._leaders
+        share = 0.5 if hints else _RACE_SHARE
+        climbing = int((stop - self._sampler.used) * (1 - share))
+        findings = self._climb(climbing, forecast, 1, float_bits=float_bits)
+        leads = [lead for finding in findings for lead in finding.leads]
+        leads = race(
+            self._sampler, leads, min(stop - self._sampler.used, budget // 3), forecast, hints=hints
+        )
+        self._leaders = [lead.pair for lead in leads + hints] + [f.pair for f in findings]
+        self._loss = max(
+            (lead.value for lead in leads if not lead.event.uses_float_bits), default=0
+        )
+        return leads
+
+    def probe(
+        self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
+    ) -> list[Finding]:
+        self.tried.update(pair.key for pair in pairs)
+        findings: list[Finding] = []
+        while len(findings) < len(pairs):
+            # Derived features take about twice the room of the columns they come from.
+            width = self._sampler.width + 2 * min(self._sampler.width, MOST_COLUMNS)
+            most = max(min(_MOST_ROWS, _TABLE_VALUES // width), _LEAST_ROWS)
+            size = min(rows, most)
+            group = pairs[len(findings) :][: max(min(most // size // 2, 16), 1)]
+            drawn = [self._domain.stretch(p, stretch) or p if stretch > 1 else p for p in group]
+            inputs = [(data, p.public) for p in drawn for data in (p.first, p.second)]
+            tables = self._sampler.tables(inputs, size)
+            findings += [
+                examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
+                for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
+            ]
+        return findings
+
+    def _stretch(self) -> int:
+        """A small loss is far cheaper to study on inputs that are several steps apart."""
+        loss = max(self._loss, self._epsilon / 2)
+        factor = min(int(_STRETCHED_LOSS / loss) | 1, _MOST_STRETCH)
+        return factor if any(self._domain.stretch(p, factor) for p in self.openers(32)) else 1
+
+    def _distinct(
+        self, pairs: Iterable[Pair], count: int, taken: Sequence[Pair] = (), stretch: int = 1
+    ) -> list[Pair]:
+        """Up to `count` new, valid pairs. Gives up on a source that only repeats itself."""
+        keys = {pair.key for pair in taken}
+        found: list[Pair] = []
+        for pair in islice(pairs, max(8 * count, 0)):
+            if pair.key in keys or not self._domain.holds(pair):
+                continue
+            if stretch == 1 or self._domain.stretch(pair, stretch):
+                keys.add(pair.key)
+                found.append(pair)
+                if len(found) == count:
+                    break
+        return found
+
+    def _mutants(self, parents: Sequence[Pair]) -> Iterator[Pair]:
+        while True:
+            pair = parents[int(len(parents) * self._random.random() ** 2)]
+            mutant = self._domain.mutate(pair, self._random)
+            if self._random.random() < 0.3 and self._domain.holds(mutant):
+                mutant = self._domain.mutate(mutant, self._random)
+            yield mutant
+
+    def _climb(
+        self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
+    ) -> list[Finding]:
+        stop = self._sampler.used + budget
+        # Learning costs time for each column, however few the samples.
+        most = 2400 // (5 + 3 * min(self._sampler.width, MOST_COLUMNS // 2))
+        size = max(min(int(math.sqrt(budget) / 2.5), most), 2)
+        pairs = self._distinct(self._leaders, size // 3 + 1, stretch=stretch)
+        pairs += self._distinct(self.openers(size), size * 2 // 3, pairs, stretch)
+        pairs += self._distinct(self._starts, size - len(pairs), pairs, stretch)
+        sizes = [len(pairs)]
+        while sizes[-1] > _FINALISTS + 1:
+            sizes.append(max(int(sizes[-1] / 2.2), _FINALISTS))
+        findings: list[Finding] = []
+        for turn, count in enumerate(sizes):
+            if turn:
+                last = turn == len(sizes) - 1
+                pairs = _survivors(findings, count if last else (count + 1) // 2)
+                pairs += self._distinct(self._mutants(pairs), count - len(pairs), pairs, stretch)
+                pairs += self._distinct(_survivors(findings, count), count - len(pairs), pairs)
+            rows = (stop - self._sampler.used) // (len(sizes) - turn) // max(2 * len(pairs), 1)
+            if rows >= 2:
+                findings = self.probe(pairs, rows, forecast, stretch, float_bits)
+            elif not findings:
+                break
+        return sorted(findings, key=lambda finding: -finding.value)[: _FINALISTS + 1]
+
+
+def _survivors(findings: Sequence[Finding], count: int) -> list[Pair]:
+    """The safest and the most hopeful in turn: a rare event looks poor until it is well sampled."""
+    safest = sorted(findings, key=lambda finding: -finding.value)
+    boldest = sorted(findings, key=lambda finding: -finding.hope)
+    ranked = {f.pair.key: f.pair for f in chain.from_iterable(zip_longest(safest, boldest))}
+    return list(ranked.values())[:count]

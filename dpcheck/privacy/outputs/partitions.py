@@ -1,0 +1,195 @@
+"""Ways to sort outputs into numbered cells. An event is a set of cells."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.privacy.outputs.features import Feature
+from dpcheck.privacy.outputs.table import Column, Floats, Indices, Table, code_of
+
+
+def _either(options: Sequence[str], most: int = 8) -> str:
+    if len(options) > most:
+        options = [*options[: most - 2], f"{len(options) - most + 2} more"]
+    return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]]))
+
+
+def _lookup(known: NDArray[np.generic], found: NDArray[np.generic]) -> Indices:
+    """Where each found value stands in `known`; len(known) for one that is not there."""
+    order = np.argsort(known)
+    at = order[np.minimum(np.searchsorted(known[order], found), len(known) - 1)]
+    return np.where(known[at] == found, at, len(known))
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Cell i holds edges[i-1] < x ≤ edges[i]; the last cell holds what is not a number."""
+
+    statistic: "Feature | Score"
+    edges: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) + 2
+
+    @property
+    def features(self) -> list[Feature]:
+        if isinstance(self.statistic, Feature):
+            return [self.statistic]
+        return [feature for part, _ in self.statistic.terms for feature in part.features]
+
+    def cells(self, table: Table) -> Indices:
+        return self.place(self.statistic.values(table))
+
+    def place(self, x: Floats) -> Indices:
+        if len(self.edges) > 200:
+            cells = np.searchsorted(self.edges, x)
+        else:
+            # Comparing with every edge is several times faster than a binary search.
+            cells = np.empty(len(x), dtype=np.intp)
+            for at in range(0, len(x), 8192):
+                above = x[at : at + 8192] > self.edges[:, None]
+                cells[at : at + 8192] = np.add.reduce(above.view(np.uint8), dtype=np.uint8)
+        missing = np.isnan(x)
+        if missing.any():
+            np.maximum(cells, missing * (self.size - 1), out=cells)
+        return cells
+
+    def _range(self, first: int, last: int) -> str:
+        low = float(self.edges[first - 1]) if first else -math.inf
+        high = float(self.edges[last]) if last < len(self.edges) else math.inf
+        if math.nextafter(low, math.inf) == high and first:
+            return _number(high)
+        # An edge just under a value that outputs take exactly is that value, seen from below.
+        start, end = _just_above(low), _just_above(high)
+        if low == -math.inf:
+            if high == math.inf:
+                return "a number"
+            return f"at most {_number(high)}" if end is None else f"below {_number(end)}"
+        if high == math.inf:
+            return f"above {_number(low)}" if start is None else f"at least {_number(start)}"
+        left = f"({_number(low)}" if start is None else f"[{_number(start)}"
+        right = f"{_number(high)}]" if end is None else f"{_number(end)})"
+        return f"in {left}, {right}"
+
+    def label(self, cell: int) -> str:
+        return "absent or NaN" if cell == self.size - 1 else self._range(cell, cell)
+
+    def describe(self, cells: Sequence[int]) -> str:
+        numeric = [cell for cell in sorted(cells) if cell < self.size - 1]
+        runs = [list(run) for _, run in groupby(enumerate(numeric), lambda p: p[1] - p[0])]
+        options = [self._range(run[0][1], run[-1][1]) for run in runs]
+        options += [self.label(self.size - 1)] * (len(numeric) < len(cells))
+        return f"{self.statistic} is {_either(options)}"
+
+
+def _number(x: float) -> str:
+    return repr(x + 0.0).removesuffix(".0")
+
+
+def _just_above(edge: float) -> float | None:
+    value = math.nextafter(edge, math.inf)
+    return value if math.isfinite(edge) and len(repr(value)) < len(repr(edge)) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """One cell for each label, then one for other labels, then one for outputs that lack any."""
+
+    column: Column
+    labels: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.labels) + 2
+
+    @property
+    def features(self) -> list[Feature]:
+        return [Feature("value", (self.column,))]
+
+    def cells(self, table: Table) -> Indices:
+        codes = table[self.column]
+        return _lookup(np.array(list(map(code_of, self.labels))), codes) + np.isnan(codes)
+
+    def label(self, cell: int) -> str:
+        return (*self.labels, "anything else", "absent")[cell]
+
+    def describe(self, cells: Sequence[int]) -> str:
+        name = self.column.name
+        if name.startswith("type("):
+            name = name[len("type(") : -1]
+        if len(self.labels) in cells:
+            rest = [self.label(cell) for cell in range(self.size) if cell not in cells]
+            return f"{name} is not {_either(rest)}"
+        return f"{name} is {_either([self.label(cell) for cell in sorted(cells)])}"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """One cell for each listed combination of the parts' cells, then one for all the others."""
+
+    parts: tuple["Partition", ...]
+    combinations: Indices
+
+    @property
+    def size(self) -> int:
+        return len(self.combinations) + 1
+
+    @property
+    def features(self) -> list[Feature]:
+        return [feature for part in self.parts for feature in part.features]
+
+    @staticmethod
+    def fingerprint(cells: Sequence[Indices]) -> NDArray[np.uint64]:
+        total = np.zeros(len(cells[0]), dtype=np.uint64)
+        for part in cells:
+            total *= np.uint64(0x9E3779B97F4A7C15)
+            total += part.astype(np.uint64)
+        return total
+
+    @cached_property
+    def _known(self) -> NDArray[np.uint64]:
+        return self.fingerprint(list(self.combinations.T))
+
+    def cells(self, table: Table) -> Indices:
+        return self.place(self.fingerprint([part.cells(table) for part in self.parts]))
+
+    def place(self, fingerprints: NDArray[np.uint64]) -> Indices:
+        return _lookup(self._known, fingerprints)
+
+    def label(self, cell: int) -> str:
+        if cell == len(self.combinations):
+            return "a rarer combination"
+        cells = self.combinations[cell].tolist()
+        return f"({', '.join(p.label(c) for p, c in zip(self.parts, cells, strict=True))})"
+
+    def describe(self, cells: Sequence[int]) -> str:
+        names = [str(feature) for feature in self.features]
+        listed = ", ".join(names if len(names) <= 12 else [*names[:2], "…", names[-1]])
+        return f"({listed}) is {_either([self.label(cell) for cell in sorted(cells)], most=4)}"
+
+
+Partition = Bins | Categories | Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A sum of learned weights, one from the cell of each part."""
+
+    terms: tuple[tuple[Partition, Floats], ...]
+
+    def values(self, table: Table) -> Floats:
+        total = np.zeros(table.rows)
+        for part, weights in self.terms:
+            total += weights.take(part.cells(table))
+        return total
+
+    def __str__(self) -> str:
+        names = [str(part.features[0]) for part, _ in self.terms]
+        more = f" and {len(names) - 3} more" * (len(names) > 3)
+        return f"a learned score of {', '.join(names[:3])}{more}"

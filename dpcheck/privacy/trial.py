@@ -1,0 +1,141 @@
+"""The test of one frozen pair and event on fresh samples: the only place that can convict.
+
+docs/soundness.md gives the argument; keep the two in step.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import chdtri, xlogy
+
+from dpcheck.domains.base import Pair
+from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower, separate_upper
+from dpcheck.privacy.events import CellCounter, Event
+from dpcheck.privacy.outputs.table import Indices
+from dpcheck.privacy.sampler import Request, Sampler
+
+_JOBS_A_LOOK = 32
+_FIRST_LOOK = 128
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """An event thought likelier on the pair's first input, with rough probabilities on each."""
+
+    pair: Pair
+    event: Event
+    guess: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Look:
+    samples: int
+    """Counted from the start of the trial."""
+    error: float
+
+
+@dataclass(frozen=True)
+class Evidence:
+    suspect: Suspect
+    counts: Counts
+    cells: tuple[Indices, Indices]
+    lower: float
+    upper: float
+    ceiling: float
+    """The greatest bound that any counts could have given at this look."""
+    independent: bool
+
+
+class ErrorBudget:
+    """The false-alarm probability of a whole audit. Every look is paid for before it is drawn."""
+
+    def __init__(self, total: float) -> None:
+        self.left = total
+
+    def take(self, share: float) -> float:
+        taken = self.left * share
+        self.left -= taken
+        return taken
+
+
+def schedule(size: int, error: float, *, ratio: float, last_share: float) -> list[Look]:
+    """Looks that grow by `ratio` up to `size`. The last gets `last_share`, or an equal share."""
+    sizes = [size]
+    while sizes[0] / ratio >= _FIRST_LOOK:
+        sizes.insert(0, int(sizes[0] / ratio))
+    last = error * max(last_share, 1 / len(sizes))
+    return [*(Look(n, (error - last) / (len(sizes) - 1)) for n in sizes[:-1]), Look(size, last)]
+
+
+def trial(
+    sampler: Sampler,
+    suspect: Suspect,
+    looks: Sequence[Look],
+    *,
+    delta: float,
+    coin: np.random.Generator,
+) -> Iterator[Evidence]:
+    """The evidence at each look. Each bound fails with at most its look's error probability."""
+    pair, event = suspect.pair, suspect.event
+    p, q = suspect.guess
+    # The rarer side limits the bound, so it gets more of the samples.
+    first_share = min(max(math.sqrt(q) / (math.sqrt(p) + math.sqrt(q) or 1), 0.1), 0.5)
+    counter = CellCounter((event.partition,))
+    cells = np.zeros((2, event.partition.size), dtype=np.intp)
+    jobs: tuple[list[tuple[int, int]], ...] = ([], [])
+
+    def lower(counts: Counts, error: float, conditional: bool) -> float:
+        if conditional:
+            return conditional_lower(counts, first_share, error)
+        return separate_lower(counts, delta, error)
+
+    for before, look in pairwise([Look(0, 0.0), *looks]):
+        # The method is chosen from the guess alone, never from the counts it is applied to.
+        n = round(look.samples * first_share)
+        expected = Counts((int(p * n), int(q * (look.samples - n))), (n, look.samples - n))
+        conditional = delta == 0 and (
+            lower(expected, look.error, True) >= lower(expected, look.error, False)
+        )
+        fresh = look.samples - before.samples
+        firsts = int(coin.binomial(fresh, first_share))
+        requests = [
+            Request(pair.first, pair.public, firsts, counter),
+            Request(pair.second, pair.public, fresh - firsts, counter),
+        ]
+        for side, results in enumerate(sampler.draw(requests, _JOBS_A_LOOK)):
+            for size, (found,) in results:
+                cells[side] += found
+                jobs[side].append((event.hits(found), size))
+        trials = int(cells[0].sum()), int(cells[1].sum())
+        counts = Counts((event.hits(cells[0]), event.hits(cells[1])), trials)
+        yield Evidence(
+            suspect,
+            counts,
+            (cells[0].copy(), cells[1].copy()),
+            lower=lower(counts, look.error, conditional),
+            upper=separate_upper(counts, delta, look.error),
+            ceiling=lower(Counts((trials[0], 0), trials), look.error, conditional),
+            independent=all(map(_binomial_enough, jobs)),
+        )
+
+
+def _binomial_enough(jobs: Sequence[tuple[int, int]]) -> bool:
+    """False when jobs disagree far more than independent samples would (a likelihood-ratio test).
+
+    Shared noise within a batch, or state kept between calls, could otherwise convict correct code.
+    """
+    if len(jobs) < 2:
+        return True
+    hits, sizes = np.array(jobs, dtype=float).T
+    rate = hits.sum() / sizes.sum()
+    if rate in (0, 1):
+        return True
+    misses = sizes - hits
+    deviance = 2 * np.sum(
+        xlogy(hits, hits / (sizes * rate)) + xlogy(misses, misses / (sizes * (1 - rate)))
+    )
+    # The factor covers the deviance's excess over chi-squared in jobs of very few samples.
+    return bool(deviance <= 1.4 * chdtri(len(jobs) - 1, 1e-4))

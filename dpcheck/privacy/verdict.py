@@ -1,0 +1,108 @@
+"""From an audit's evidence to its verdict, its witness and its reason."""
+
+import math
+
+import numpy as np
+
+from dpcheck.domains.base import Domain
+from dpcheck.privacy.campaign import Campaign, Claim
+from dpcheck.privacy.outputs.partitions import Bins
+from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness
+from dpcheck.privacy.trial import Evidence
+
+_MOST_BARS = 40
+
+
+def conclude(
+    campaign: Campaign, domain: Domain, claim: Claim, used: int, *, seed: int, interrupted: bool
+) -> AuditResult:
+    sound = [evidence for evidence in campaign.evidence if evidence.independent]
+    lower = max((evidence.lower for evidence in sound), default=0.0)
+    plain = max((e.lower for e in sound if not e.suspect.event.uses_float_bits), default=0.0)
+    verdict: Verdict
+    # The last conviction is the simplest: without float bits if possible, and shrunk.
+    if guilty := [evidence for evidence in sound if campaign.convicts(evidence)]:
+        shown = min(reversed(guilty), key=lambda evidence: evidence.suspect.event.uses_float_bits)
+        verdict, reason = "violation", f"ε is at least {lower:.4g}, above the claim."
+        if shown.suspect.event.uses_float_bits:
+            reason += (
+                f" The leak needs low-order float bits; without them the bound is {plain:.4g}."
+            )
+    else:
+        shown = max(campaign.evidence, key=lambda e: sum(e.counts.trials), default=None)
+        verdict, reason = _acquittal(campaign, shown, claim, interrupted=interrupted)
+    pairs = len(campaign.search.tried)
+    return AuditResult(
+        verdict=verdict,
+        epsilon_lower=lower,
+        samples_used=used,
+        witness=_witness(shown) if shown and shown.independent else None,
+        epsilon=claim.epsilon,
+        delta=claim.delta,
+        confidence=claim.confidence,
+        seed=seed,
+        reason=reason,
+        searched=f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried",
+        epsilon_lower_without_float_bits=plain,
+        interrupted=interrupted,
+    )
+
+
+def _acquittal(
+    campaign: Campaign, shown: Evidence | None, claim: Claim, *, interrupted: bool
+) -> tuple[Verdict, str]:
+    if not all(evidence.independent for evidence in campaign.evidence):
+        return "inconclusive", (
+            "The outputs are not independent: batches of one input disagree too much. "
+            "Draw new noise for every output, and keep no state between calls."
+        )
+    if interrupted:
+        return "inconclusive", "Interrupted before the audit was done."
+    if not campaign.varied and campaign.search.tried and campaign.finished:
+        return "inconclusive", "The output never varied within a pair, so no test could fail."
+    if shown is None or not campaign.tested:
+        return "inconclusive", "The budget ran out before the best event could be tested."
+    if shown.ceiling <= claim.epsilon:
+        return "inconclusive", (
+            f"The budget is too small: it could have shown ε > {shown.ceiling:.3g} at most."
+        )
+    if shown.upper == math.inf:
+        hiding = "the best event was too rare to bound its loss from above"
+    else:
+        hiding = f"a loss of up to {shown.upper:.4g} could hide on the best event"
+    return "not_refuted", f"No violation within the budget, which proves nothing: {hiding}."
+
+
+def _witness(evidence: Evidence) -> Witness:
+    pair, event = evidence.suspect.pair, evidence.suspect.event
+    return Witness(
+        pair=(pair.first, pair.second),
+        public=dict(pair.public),
+        event=str(event),
+        counts=evidence.counts.hits,
+        samples=evidence.counts.trials,
+        epsilon_lower=evidence.lower,
+        epsilon_upper=evidence.upper,
+        needs_float_bits=event.uses_float_bits,
+        rule=event.rule(),
+        histogram=_histogram(evidence),
+    )
+
+
+def _histogram(evidence: Evidence) -> tuple[Bar, ...]:
+    """The cells that were hit; the rarest are pooled, inside and outside the event."""
+    event, counts = evidence.suspect.event, np.array(evidence.cells)
+    totals = counts.sum(axis=0)
+    cells = np.flatnonzero(totals).tolist()
+    most = len(cells) if isinstance(event.partition, Bins) else _MOST_BARS
+    common = set(sorted(cells, key=lambda cell: -totals[cell])[:most])
+
+    def bar(label: str, members: list[int]) -> Bar:
+        first, second = counts[:, members].sum(axis=1).tolist()
+        return Bar(label, (first, second), members[0] in event.cells)
+
+    bars = [bar(event.partition.label(cell), [cell]) for cell in cells if cell in common]
+    for inside in (True, False):
+        if rare := [c for c in cells if c not in common and (c in event.cells) == inside]:
+            bars.append(bar(f"{len(rare)} rarer", rare))
+    return tuple(bars)
