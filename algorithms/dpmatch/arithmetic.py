@@ -26,6 +26,10 @@ def window_count(n: Term, m: Term) -> Term:
     return n - m + 1
 
 
+def is_hit(noisy_distance: Term, noisy_threshold: Term) -> Term:
+    return noisy_distance <= noisy_threshold
+
+
 # Blocks. Both of the paper's families hold `stride` windows a block, and fewer in the last.
 
 
@@ -100,16 +104,27 @@ def restart_cap(k: Term) -> Term:
     return 1152 * k
 
 
-# The paper's thresholds and guarantees.
+# The paper's thresholds and guarantees. Each `log` is ln(events/β), for a union bound.
+
+
+def existence_events(windows: Term) -> Term:
+    return 2 * windows
+
+
+def periodic_events(n: Term) -> Term:
+    return 6 * n
+
+
+def counting_events(n: Term, k: Term) -> Term:
+    return 2 * n * restart_cap(k)
 
 
 def scan_error(epsilon: Term, log: Term) -> Term:
-    """Algorithm 1 errs by at most this, with probability 1 - β; log = ln(2·windows/β)."""
+    """Algorithm 1 errs by at most this, with probability 1 - β."""
     return 8 * log / epsilon
 
 
 def existence_threshold(k: Term, epsilon: Term, log: Term) -> Term:
-    """log = ln(2·windows/β)."""
     return k + scan_error(epsilon, log)
 
 
@@ -118,7 +133,7 @@ def existence_max_distance(k: Term, epsilon: Term, log: Term) -> Term:
 
 
 def periodic_slack(epsilon: Term, log: Term) -> Term:
-    """L: a window that stops one of Algorithm 2's scans is within k + L; log = ln(6n/β)."""
+    """L: a window that stops one of Algorithm 2's scans is within k + L."""
     return 96 * log / epsilon
 
 
@@ -132,7 +147,6 @@ def periodic_max_distance(k: Term, slack: Term, deviation: Term) -> Term:
 
 
 def counting_threshold(k: Term, epsilon: Term, log: Term) -> Term:
-    """log = ln(2n·cap/β)."""
     return k + scan_error(counting_epsilon(epsilon, restart_cap(k)), log)
 
 
@@ -230,3 +244,25 @@ def clipped_max_distance(ceiling: Term) -> Term:
 def whole_grams(m: Term, gram: Term) -> Term:
     """Cut a text into pieces of `gram` symbols: every window holds at least so many whole."""
     return (m - gram + 1) // gram
+
+
+# The lower bound's packing: a copy of the pattern, partly erased, in every other piece of length m.
+
+
+def packing_slots(n: Term, m: Term) -> Term:
+    return (n + m) // (2 * m)
+
+
+def packing_start(slot: Term, m: Term) -> Term:
+    return 2 * m * slot
+
+
+def packing_interval(slot: Term, m: Term) -> tuple[Term, Term]:
+    """The first and the last window that meet the slot."""
+    start = packing_start(slot, m)
+    return start - m + 1, start + m - 1
+
+
+def packing_blanks(k: Term, alpha: Term) -> Term:
+    """How many symbols of a decoy are erased; of a match, k are."""
+    return k + alpha + 1

@@ -46,7 +46,7 @@ def hamming(text: Codes, pattern: Codes) -> Integers:
 
 
 def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
-    """Exact where the distance is under `ceiling`; elsewhere, some number no less than it.
+    """The distances, with `ceiling` in place of any that is larger.
 
     Cut the text into grams. A mismatch spoils one gram at most, so a close window holds many grams
     that also occur in the pattern. Only around such runs are distances computed.
@@ -57,7 +57,7 @@ def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
     held = arithmetic.whole_grams(m, gram)
     unspoilt = held - arithmetic.clipped_max_distance(ceiling)
     if min(held, unspoilt) <= 0:
-        return hamming(text, pattern)
+        return np.minimum(hamming(text, pattern), ceiling)
 
     bits = min(m.bit_length() + 7, 27)
     in_pattern = np.zeros(1 << bits, bool)
@@ -74,7 +74,8 @@ def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
         for run in np.split(starts, np.flatnonzero(np.diff(starts) > m + 4096) + 1):
             first, last = max(run[0] - gram + 1, 0), min(run[-1], len(distances) - 1)
             if first <= last:
-                distances[first : last + 1] = hamming(text[first : last + m], pattern)
+                exact = hamming(text[first : last + m], pattern)
+                distances[first : last + 1] = np.minimum(exact, ceiling)
     return distances
 
 

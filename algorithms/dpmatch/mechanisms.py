@@ -14,7 +14,7 @@ import numpy as np
 
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, hamming, hamming_under
-from dpmatch.noise import Rng, Scale, at_most
+from dpmatch.noise import Rng, Scale, at_most, geometric
 from dpmatch.periods import SelfOverlap
 from dpmatch.scan import Eligible, Marks, Scan, first_mark, last_mark
 from dpmatch.symbols import Alphabet, Codes, Symbols
@@ -85,9 +85,8 @@ class Existence(Mechanism):
         thresholds = scan.noisy_thresholds((size, 1), rng)
         running = np.ones(size, bool)
         for distances, eligible in stretches:
-            first = first_mark(
-                (scan.noisy_distances(distances, size, rng) <= thresholds) & eligible
-            )
+            noisy = scan.noisy_distances(distances, size, rng)
+            first = first_mark(arithmetic.is_hit(noisy, thresholds) & eligible)
             stopping = np.flatnonzero(running & (first >= 0))
             running[stopping] = False
             marks = np.zeros((size, len(distances)), bool)
@@ -214,4 +213,10 @@ class Clipped(Mechanism):
         return scale
 
     def mark(self, distances: Integers, size: int, rng: Rng, eligible: Eligible = True) -> Marks:
-        return at_most(self.threshold - self.clip(distances), self.scale(), size, rng) & eligible
+        # Nearly all windows are at the ceiling, and `at_most` settles those with few random bits.
+        margin = arithmetic.false_margin(self.ceiling, self.threshold)
+        marks = at_most(-margin, self.scale(), (size, len(distances)), rng)
+        others = np.flatnonzero(distances != self.ceiling)
+        noisy = self.clip(distances[others]) + geometric(self.scale(), (size, len(others)), rng)
+        marks[:, others] = arithmetic.is_hit(noisy, self.threshold)
+        return marks if eligible is True else marks & eligible

@@ -1,8 +1,8 @@
 """Exact two-sided geometric noise, and the paper's Laplace noise.
 
-Each exact draw is ⌊scale·(offset - ln U)⌋ for a uniform real number U. The first 53 bits of U and
-floating point nearly always settle that integer, with a wide margin for rounding. When they do not,
-more bits and correctly rounded decimals do. So rounding biases nothing, and no value is too large.
+Each exact draw is ⌊scale·(offset - ln U)⌋ for a uniform real number U. Bits of U are drawn until
+they settle that integer: 15 and a table, then 53 and floating point with a wide margin, then as
+many as it takes and correctly rounded decimals. Rounding biases nothing, and no tail is cut.
 """
 
 import math
@@ -11,7 +11,7 @@ from collections.abc import Callable
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,8 @@ _Law: TypeAlias = Callable[[], tuple[Decimal, Decimal]]
 ROOMY = 2**61
 """Sums of integers under this fit in 64 bits. Arrays with larger ones hold Python's integers."""
 
-_BATCH = 1 << 14
+_TABLE_BITS, _FLOAT_BITS = 15, 53
+_UNSETTLED = ROOMY
 # As a share of the scale: about 50 times what the logarithm, a sum and a product can lose.
 _MARGIN = 2.0**-40
 # A draw is rare if U < 2⁻⁸. Any other is at most (8 + 1)·ln 2 < 7 scales from zero.
@@ -36,33 +37,33 @@ _ORDINARY_REACH = 7
 
 def geometric(scale: Scale, shape: Shape, rng: Rng) -> NDArray[Any]:
     """Integers with P(z) ∝ exp(-|z|/scale)."""
-    return _geometric(scale, math.prod(shape), rng, zero_bits=0).reshape(shape)
+    # NumPy is quickest when the longest axis is the contiguous one.
+    order: Literal["C", "F"] = "F" if shape[0] > shape[-1] else "C"
+    return _geometric(scale, math.prod(shape), rng, zero_bits=0).reshape(shape, order=order)
 
 
 def laplace(scale: Scale, shape: Shape, rng: Rng) -> NDArray[Any]:
     """As in the paper. Floats have gaps and bounded tails, so this is only nearly private."""
-    words = _words(math.prod(shape), rng)
-    magnitudes = -float(scale) * np.log((_leading_bits(words) + 1) * 2.0**-53)
-    return _signed(magnitudes, words).reshape(shape)
+    count = math.prod(shape)
+    uniform = (_bits(_FLOAT_BITS, count, rng) + 1) * 2.0**-_FLOAT_BITS
+    noise: NDArray[Any] = float(scale) * np.log(uniform) * _sign(_bits(1, count, rng))
+    return noise.reshape(shape)
 
 
 SAMPLERS = {"geometric": geometric, "laplace": laplace}
 
 
-def at_most(limits: NDArray[np.int64], scale: Scale, size: int, rng: Rng) -> NDArray[np.bool_]:
-    """Distributed as `geometric(scale, (size, len(limits))) <= limits`, from far fewer bits.
+def at_most(limit: int, scale: Scale, shape: Shape, rng: Rng) -> NDArray[np.bool_]:
+    """Distributed as `geometric(scale, shape, rng) <= limit`, from far fewer bits.
 
-    Only a rare draw can meet a limit deep in the tail, so for those we jump between rare draws.
+    Only a rare draw can meet a limit deep in the tail, so we jump from one rare draw to the next.
     """
-    coins = np.zeros((size, len(limits)), bool)
-    deep = limits < -math.ceil(_ORDINARY_REACH * scale)
-    if deep.any():
-        rare = _rare_draws(coins.size, rng)
-        draws = _geometric(scale, len(rare), rng, zero_bits=_RARE_BITS)
-        coins.ravel()[rare] = draws <= limits[rare % len(limits)]
-    others = np.flatnonzero(~deep)
-    coins[:, others] = geometric(scale, (size, len(others)), rng) <= limits[others]
-    return coins
+    if limit >= -_ORDINARY_REACH * scale:
+        return geometric(scale, shape, rng) <= limit
+    coins = np.zeros(math.prod(shape), bool)
+    rare = _rare_draws(len(coins), rng)
+    coins[rare] = _geometric(scale, len(rare), rng, zero_bits=_RARE_BITS) <= limit
+    return coins.reshape(shape)
 
 
 def _geometric(scale: Scale, count: int, rng: Rng, zero_bits: int) -> NDArray[Any]:
@@ -70,16 +71,23 @@ def _geometric(scale: Scale, count: int, rng: Rng, zero_bits: int) -> NDArray[An
     if scale == 0 or count == 0:
         return np.zeros(count, np.int64)
     law = _magnitude_law(scale, zero_bits)
-    batches = (_words(min(_BATCH, count - done), rng) for done in range(0, count, _BATCH))
-    return np.concatenate([_signed(_invert(law, words, rng), words) for words in batches])
+    # Each head is the first bits of U, then a bit for the sign.
+    heads = _words(-(-count // 4), rng).view(np.uint16)[:count]
+    values: NDArray[Any] = _table(law).take(heads)
+    if len(unsettled := np.flatnonzero(values == _UNSETTLED)):
+        left, more = heads[unsettled].astype(np.int64), _FLOAT_BITS - _TABLE_BITS
+        magnitudes = _invert(law, left >> 1 << more | _bits(more, len(left), rng), rng)
+        values = values.astype(magnitudes.dtype, copy=False)
+        values[unsettled] = magnitudes * _sign(left & 1)
+    return values
 
 
 def _rare_draws(count: int, rng: Rng) -> NDArray[np.int64]:
     """Which of `count` draws are rare."""
     found = np.array([-1])
     while found[-1] < count:
-        words = _words(((count - int(found[-1])) >> _RARE_BITS) + 16, rng)
-        found = np.append(found, found[-1] + np.cumsum(_invert(_wait_law, words, rng) + 1))
+        leading = _bits(_FLOAT_BITS, ((count - int(found[-1])) >> _RARE_BITS) + 16, rng)
+        found = np.append(found, found[-1] + np.cumsum(_invert(_wait_law, leading, rng) + 1))
     return found[1 : np.searchsorted(found, count)]
 
 
@@ -107,25 +115,36 @@ def _rounded(law: _Law) -> tuple[float, float]:
     return float(scale), float(offset)
 
 
-def _invert(law: _Law, words: NDArray[np.uint64], rng: Rng) -> NDArray[Any]:
+@lru_cache(maxsize=32)
+def _table(law: _Law) -> NDArray[np.int64]:
+    magnitudes = _settle(law, np.arange(1 << _TABLE_BITS), _TABLE_BITS).repeat(2)
+    signs = _sign(np.arange(len(magnitudes)) & 1)
+    return np.where(magnitudes == _UNSETTLED, _UNSETTLED, magnitudes * signs)
+
+
+def _settle(law: _Law, leading: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
+    """The draw for each U that starts with these bits, where later bits cannot change it."""
     scale, offset = _rounded(law)
-    leading = _leading_bits(words)
     with np.errstate(all="ignore"):
-        # U lies in [leading, leading + 1]/2⁵³, over which ln U moves by less than 1/leading.
-        highest = scale * (offset - np.log(leading * 2.0**-53))
+        # U lies in [leading, leading + 1]/2^bits, over which ln U moves by less than 1/leading.
+        highest = scale * (offset - np.log(leading * 2.0**-bits))
         floors = np.floor(highest + scale * _MARGIN)
         settled = highest - scale * (1 / leading + _MARGIN) >= floors
-        values: NDArray[Any] = floors.astype(np.int64)
-    for index in np.flatnonzero(~settled):
+    return np.where(settled, floors, _UNSETTLED).astype(np.int64)
+
+
+def _invert(law: _Law, leading: NDArray[np.int64], rng: Rng) -> NDArray[Any]:
+    values: NDArray[Any] = _settle(law, leading, _FLOAT_BITS)
+    for index in np.flatnonzero(values == _UNSETTLED):
         value = _invert_slowly(law, int(leading[index]), rng)
-        if value >= ROOMY and values.dtype != object:
-            values = values.astype(object)
+        if value >= ROOMY:
+            values = values.astype(object, copy=False)
         values[index] = value
     return values
 
 
 def _invert_slowly(law: _Law, leading: int, rng: Rng) -> int:
-    bits = 53
+    bits = _FLOAT_BITS
     while True:
         leading, bits = leading << 64 | int(_words(1, rng)[0]), bits + 64
         if leading == 0:
@@ -145,11 +164,9 @@ def _words(count: int, rng: Rng) -> NDArray[np.uint64]:
     return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
-def _leading_bits(words: NDArray[np.uint64]) -> NDArray[np.float64]:
-    return (words >> np.uint64(11)).view(np.int64).astype(float)
+def _bits(bits: int, count: int, rng: Rng) -> NDArray[np.int64]:
+    return (_words(count, rng) >> np.uint64(64 - bits)).view(np.int64)
 
 
-def _signed(magnitudes: NDArray[Any], words: NDArray[np.uint64]) -> NDArray[Any]:
-    """The sign is the word's last bit, which U does not use."""
-    signed: NDArray[Any] = magnitudes * (1 - 2 * (words.view(np.int64) & 1))
-    return signed
+def _sign(bit: NDArray[np.int64]) -> NDArray[np.int64]:
+    return 1 - 2 * bit

@@ -15,7 +15,8 @@ def paper_plan(question: Question, overlap: SelfOverlap) -> Plan:
         return _existence(question)
 
     m, k = question.m, arithmetic.effective_k(question.k)
-    slack = arithmetic.periodic_slack(question.epsilon, question.log(6 * question.n))
+    log = question.log(arithmetic.periodic_events(question.n))
+    slack = arithmetic.periodic_slack(question.epsilon, log)
     small_k = int(arithmetic.small_k(k, slack))
     # Without a short period, the whole pattern is its own: no test accepts that.
     period, deviation = overlap.shortest_period(k) or (m, 0)
@@ -43,7 +44,8 @@ def trivial_plan(question: Question, method: str) -> Plan:
 
 
 def _existence(question: Question) -> Plan:
-    k, epsilon, log = question.k, question.epsilon, question.log(2 * question.windows)
+    k, epsilon = question.k, question.epsilon
+    log = question.log(arithmetic.existence_events(question.windows))
     mechanism = Existence(arithmetic.existence_threshold(k, epsilon, log), epsilon, question.noise)
     allowed = arithmetic.existence_max_distance(k, epsilon, log)
     return question.plan("paper", "existence", mechanism, allowed)
@@ -63,7 +65,7 @@ def _periodic(
 def _counting(question: Question, algorithm: str, k: int) -> Plan:
     """Algorithm 3 for `k`, which may be larger than the question's."""
     epsilon, cap = question.epsilon, arithmetic.restart_cap(k)
-    log = question.log(2 * question.n * cap)
+    log = question.log(arithmetic.counting_events(question.n, k))
     threshold = arithmetic.counting_threshold(k, epsilon, log)
     mechanism = Counting(question.m, threshold, cap, epsilon, question.noise)
     allowed = arithmetic.counting_max_distance(k, epsilon, log)

@@ -19,14 +19,16 @@ Eligible: TypeAlias = Marks | bool
 
 def first_mark(marks: Marks) -> Integers:
     """Along the last axis; -1 where there is none."""
-    first = marks.argmax(axis=-1)
-    return np.where(marks[..., 0] | (first > 0), first, -1)
+    from_end = last_mark(marks[..., ::-1])
+    return np.where(from_end >= 0, marks.shape[-1] - 1 - from_end, -1)
 
 
 def last_mark(marks: Marks) -> Integers:
     """Along the last axis; -1 where there is none."""
-    from_end = first_mark(marks[..., ::-1])
-    return np.where(from_end >= 0, marks.shape[-1] - 1 - from_end, -1)
+    width = marks.shape[-1]
+    ordinals = np.arange(1, width + 1, dtype=np.min_scalar_type(width))
+    last: Integers = (marks * ordinals).max(axis=-1).astype(np.int64) - 1
+    return last
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,13 @@ class Scan:
     def noisy_thresholds(self, shape: Shape, rng: Rng) -> NDArray[Any]:
         noise = SAMPLERS[self.noise](self.threshold_scale, shape, rng)
         if noise.dtype == float:
-            return noise + self.threshold
+            noise += self.threshold
+            return noise
+        if abs(self.threshold) >= ROOMY:
+            noise = noise.astype(object)
         # All else is whole, so rounding down changes no comparison, and keeps them exact.
-        threshold = math.floor(self.threshold)
-        return (noise if abs(threshold) < ROOMY else noise.astype(object)) + threshold
+        noise += math.floor(self.threshold)
+        return noise
 
     def noisy_distances(self, distances: Integers, size: int, rng: Rng) -> NDArray[Any]:
         noisy = SAMPLERS[self.noise](self.query_scale, (size, *distances.shape), rng)
@@ -67,7 +72,8 @@ class Scan:
     ) -> Integers:
         """The first hit, or -1."""
         thresholds = self.noisy_thresholds((size, *distances.shape[:-1], 1), rng)
-        return first_mark((self.noisy_distances(distances, size, rng) <= thresholds) & eligible)
+        noisy = self.noisy_distances(distances, size, rng)
+        return first_mark(arithmetic.is_hit(noisy, thresholds) & eligible)
 
     def restarted(
         self, distances: Integers, cap: int, size: int, rng: Rng, eligible: Eligible = True
@@ -76,22 +82,24 @@ class Scan:
 
         Every window is looked at once (erratum 2), so all noise can be drawn beforehand.
         """
-        width = distances.shape[-1]
+        turns = min(cap, distances.shape[-1])
         noisy = self.noisy_distances(distances, size, rng)
-        thresholds = self.noisy_thresholds((*noisy.shape[:-1], min(cap, width)), rng)
+        thresholds = self.noisy_thresholds((*noisy.shape[:-1], turns), rng)
         # Most windows are under all of a block's thresholds, or over them all.
-        hits = (noisy <= thresholds.min(axis=-1, keepdims=True)) & eligible
-        in_doubt = (noisy <= thresholds.max(axis=-1, keepdims=True)) & eligible & ~hits
+        hits = arithmetic.is_hit(noisy, thresholds.min(axis=-1, keepdims=True)) & eligible
+        in_doubt = (
+            arithmetic.is_hit(noisy, thresholds.max(axis=-1, keepdims=True)) & eligible & ~hits
+        )
 
-        sure_before = hits.cumsum(axis=-1)
-        others_before = np.zeros(noisy.shape[:-1], np.int64)
-        for window in np.flatnonzero(in_doubt.reshape(-1, width).any(axis=0)):
+        sure_before = hits.cumsum(axis=-1, dtype=np.int32)
+        others_before = np.zeros_like(sure_before[..., 0])
+        for window in np.flatnonzero(in_doubt.any(axis=tuple(range(noisy.ndim - 1)))):
             turn = sure_before[..., window] + others_before
-            runs = np.nonzero(in_doubt[..., window] & (turn < cap))
-            hit = noisy[*runs, window] <= thresholds[*runs, turn[runs]]
-            hits[*runs, window] = hit
-            others_before[runs] += hit
             if turn.min() >= cap:
                 break
-        capped: Marks = hits & (hits.cumsum(axis=-1) <= cap)
+            current = np.take_along_axis(thresholds, np.minimum(turn, turns - 1)[..., None], -1)
+            hit = in_doubt[..., window] & arithmetic.is_hit(noisy[..., window], current[..., 0])
+            hits[..., window] |= hit
+            others_before += hit
+        capped: Marks = hits & (hits.cumsum(axis=-1, dtype=np.int32) <= cap)
         return capped

@@ -1,6 +1,6 @@
 """Run a mechanism over a text of any length, and read the answers off its marks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,7 +76,7 @@ def answers(plan: Plan, text: Symbols, pattern: Symbols, size: int, rng: Rng) ->
     """The results of `size` independent runs, for audits. Together they spend size·ε."""
     alphabet = Alphabet(pattern)
     stretches = list(sweep(plan.mechanism, alphabet.encode(text), alphabet.pattern, size, rng))
-    read = {"exists": read_exists, "count": read_count, "report": read_report}[plan.query]
+    read = _READERS[plan.query]
     return [read(((start, marks[run]) for start, marks in stretches), plan) for run in range(size)]
 
 
@@ -96,6 +96,13 @@ def read_count(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> CountResul
 def read_report(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> ReportResult:
     positions = np.concatenate([start + np.flatnonzero(marks) for start, marks in stretches])
     return ReportResult(tuple(positions.tolist()), plan)
+
+
+_READERS: dict[str, Callable[[Iterable[tuple[int, Marks]], Plan], Result]] = {
+    "exists": read_exists,
+    "count": read_count,
+    "report": read_report,
+}
 
 
 def first_position(stretches: Iterable[tuple[int, Marks]]) -> int | None:
