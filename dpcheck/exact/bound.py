@@ -10,8 +10,9 @@ Without a witness the answers are not disjoint, and the same holds with J = 1.
 
 import math
 
-from dpcheck.exact.packings import checked_sizes, packing, slot_count
+from dpcheck.exact.packings import checked_sizes, packing
 from dpcheck.validation import positive, probability
+from dpmatch import arithmetic
 
 # Far more than the rounding error of three logarithms: a tie is never called impossible.
 _MARGIN = 1e-11
@@ -27,7 +28,7 @@ def lower_bound(
     """
     n, m, k = checked_sizes(n, m, k)
     epsilon, beta = positive("epsilon", epsilon), probability("beta", beta)
-    slots = slot_count(n, m) if witness else 1
+    slots = arithmetic.packing_slots(n, m) if witness else 1
     least_changes = (math.log(slots) + math.log1p(-beta) - math.log(beta) - _MARGIN) / epsilon
     return math.ceil(min(max(least_changes, 1), m - k + 1)) - 1
 

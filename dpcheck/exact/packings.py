@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import finite, whole
+from dpmatch import arithmetic
+
+_MOST_TEXT = 10**9
 
 
 @dataclass(frozen=True)
@@ -26,25 +29,30 @@ class Packing:
 
     @property
     def slots(self) -> int:
-        return slot_count(self.n, len(self.match))
+        return int(arithmetic.packing_slots(self.n, len(self.match)))
 
     def start(self, slot: int) -> int:
-        return 2 * len(self.match) * whole("slot", slot, least=0, most=self.slots - 1)
+        return int(arithmetic.packing_start(self._checked(slot), len(self.match)))
 
     def interval(self, slot: int) -> range:
         """The windows that meet a slot. In `text(slot)`, no other is within k + α."""
-        m, start = len(self.match), self.start(slot)
-        return range(max(start - m + 1, 0), min(start + m, self.n - m + 1))
+        first, last = arithmetic.packing_interval(self._checked(slot), len(self.match))
+        return range(max(first, 0), min(last, self.n - len(self.match)) + 1)
 
     def base(self) -> str:
         """A decoy in every slot, so that no window is within k + α."""
-        gap = self.filler * len(self.match)
-        return gap.join([self.decoy] * self.slots).ljust(self.n, self.filler)
+        if self.n > _MOST_TEXT:
+            raise InvalidArgument(f"packing texts are limited to {_MOST_TEXT:,} symbols")
+        spaced = self.decoy.ljust(arithmetic.packing_start(1, len(self.match)), self.filler)
+        return (spaced * (self.slots - 1) + self.decoy).ljust(self.n, self.filler)
 
     def text(self, slot: int) -> str:
         """The base text with a match in one slot."""
         base, start = self.base(), self.start(slot)
         return base[:start] + self.match + base[start + len(self.match) :]
+
+    def _checked(self, slot: int) -> int:
+        return whole("slot", slot, least=0, most=self.slots - 1)
 
 
 def packing(
@@ -59,15 +67,11 @@ def packing(
     n, _, k = checked_sizes(n, len(pattern), k)
     if finite("alpha", alpha) < 0:
         raise InvalidArgument(f"alpha must be at least 0, not {alpha!r}")
-    too_far = k + math.floor(alpha) + 1
+    too_far = arithmetic.packing_blanks(k, math.floor(alpha))
     filler = choose_filler(pattern, alphabet)
     if too_far > len(pattern) - pattern.count(filler):
         return None
     return Packing(n, filler, _erase(pattern, k, filler), _erase(pattern, too_far, filler))
-
-
-def slot_count(n: int, m: int) -> int:
-    return (n + m) // (2 * m)
 
 
 def checked_sizes(n: int, m: int, k: int) -> tuple[int, int, int]:
