@@ -46,6 +46,8 @@ def command(
     from dpcheck.config.targets import chosen_target
     from dpcheck.config.tasks import replay_task
 
+    if report.resolve() in (path.resolve() for path in reports.values()):
+        raise InvalidArgument(f"writing to {report} would lose the witnesses in it")
     entries = _chosen_entries(report, name)
     if target is None and program is None:
         targets = _stored_targets(report, entries, timeout, trust)
@@ -87,9 +89,13 @@ def _stored_targets(
 
 
 def _confirm(request: str) -> None:
-    if not (sys.stdin and sys.stdin.isatty()):
+    if not _can_ask():
         raise InvalidArgument(
             f"{one_line(request)}; allow that with --trust, or give TARGET or --command yourself"
         )
     if not click.confirm(f"{one_line(request)}. Run it?", err=True):
         raise InvalidArgument("not confirmed; nothing was run")
+
+
+def _can_ask() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()

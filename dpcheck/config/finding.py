@@ -10,6 +10,7 @@ from dpcheck.files import read_text
 
 _OWN_FILE = "dpcheck.toml"
 _SHARED_FILE = "pyproject.toml"
+_LISTS = ("audit", "accuracy")
 
 
 def project_root() -> Path:
@@ -43,17 +44,20 @@ def dpcheck_table(path: Path) -> Any:
     if path.name == _SHARED_FILE and "dpcheck" not in tools:
         _refuse_near_miss(path, document)
         return None
-    if "dpcheck" in tools and {"audit", "accuracy"} & set(document):
+    if "dpcheck" in tools and any(key in document for key in _LISTS):
         raise InvalidArgument(f"{path} lists audits outside its [tool.dpcheck] table")
     return tools.get("dpcheck", document)
 
 
 def _refuse_near_miss(path: Path, document: dict[str, Any]) -> None:
     """Overlooking a misspelt table would run the bundled suite, and pass, in its place."""
-    tables = {name: name for name in document}
+    tables = dict(document)
     for parent, children in document.items():
-        if parent.lower().startswith("tool") and isinstance(children, dict):
-            tables |= {name: f"{parent}.{name}" for name in children}
-    for name, header in tables.items():
-        if difflib.SequenceMatcher(None, name.lower(), "dpcheck").ratio() > 0.85:
+        if isinstance(children, dict):
+            tables |= {f"{parent}.{name}": table for name, table in children.items()}
+    for header, table in tables.items():
+        similar = difflib.get_close_matches(
+            header.lower(), ("tool.dpcheck", "dpcheck"), cutoff=0.85
+        )
+        if similar and isinstance(table, dict) and any(key.startswith(_LISTS) for key in table):
             raise InvalidArgument(f"{path} has a table [{header}]; did you mean [tool.dpcheck]?")

@@ -90,7 +90,7 @@ def _rounded_down(bound: float, claim: float) -> str:
     """Still a lower bound, with enough digits to show on which side of the claim it lies."""
     if not 0 < bound < math.inf:
         return f"{bound:g}"
-    for digits in range(3, 13):
+    for digits in range(4, 13):
         scale = 10.0 ** (digits - 1 - math.floor(math.log10(bound)))
         rounded = math.floor(bound * scale) / scale
         if (rounded > claim) == (bound > claim):

@@ -57,7 +57,8 @@ def encode(value: Any) -> Any:
         items = value if kind is tuple else sorted(value, key=repr)
         return _tagged(kind.__name__, [encode(item) for item in items])
     if kind in _AS_TEXT and _text_keeps_zone(value):
-        return _tagged(kind.__name__, _AS_TEXT[kind][0](value))
+        fold = {"fold": 1} if getattr(value, "fold", 0) else {}
+        return _tagged(kind.__name__, _AS_TEXT[kind][0](value), **fold)
     if kind is datetime.timedelta:
         return _tagged("timedelta", [value.days, value.seconds, value.microseconds])
     if (kind is np.ndarray or isinstance(value, np.generic)) and _is_simple(value.dtype.str):
@@ -95,7 +96,8 @@ def _decode(data: Any) -> Any:
     if tag in _COLLECTIONS:
         return _COLLECTIONS[tag](value)
     if tag in _PARSERS:
-        return _PARSERS[tag](value)
+        parsed = _PARSERS[tag](value)
+        return parsed.replace(fold=1) if data.get("fold") else parsed
     match tag:
         case "dict":
             return dict(value)

@@ -1,0 +1,60 @@
+import subprocess
+import sys
+
+import click
+import pytest
+from click.testing import CliRunner
+
+import dpmatch
+from dpcheck.cli import audit, main
+
+
+def test_help_lists_the_commands_and_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dpcheck", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numpy", "scipy", "hypothesis", "z3", "rich", "jinja2"}
+    for name in ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match"):
+        assert f"\n  {name} " in done.stdout
+
+
+def test_version():
+    assert CliRunner().invoke(main, ["--version"]).stdout.startswith("dpcheck 0.")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["chek"], "did you mean 'check'"),
+        (["--nope"], "--nope"),
+        (["audit", "m:f", "--domain", "matching"], "--epsilon"),
+        (["audit", "--epsilon", "one"], "'one' is not a valid float"),
+        (["audit", "--samples", "1.5"], "not a whole number"),
+        (["accuracy", "m:f", "-k", "1"], "exists, count, report"),
+    ],
+)
+def test_a_usage_error_is_one_line(words, cause):
+    result = CliRunner().invoke(main, words)
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert cause in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "last_line"),
+    [
+        (dpmatch.InvalidArgument("the pattern is empty"), 2, "the pattern is empty"),
+        (FileNotFoundError(2, "No such file", "a.fa"), 2, "a.fa: No such file"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (ZeroDivisionError(), 2, "a bug in dpcheck"),
+    ],
+)
+def test_no_error_passes_for_a_violation(monkeypatch, error, code, last_line):
+    def fail():
+        raise error
+
+    monkeypatch.setattr(audit, "command", click.command()(fail))
+    result = CliRunner().invoke(main, ["audit"])
+    assert result.exit_code == code
+    assert last_line in result.stderr.splitlines()[-1]
+    assert ("Traceback" in result.stderr) == isinstance(error, ZeroDivisionError)

@@ -1,0 +1,118 @@
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from dpcheck.cli import replay
+
+FORMAT_1 = Path(__file__).with_name("report-format-1.json")
+ECHO = """
+import json, pathlib, sys
+pathlib.Path("ran").touch()
+for line in sys.stdin:
+    request = json.loads(line)
+    print(json.dumps({"outputs": [request["input"]] * request["size"]}), flush=True)
+"""
+
+
+@pytest.fixture
+def saved(project):
+    """Writes the fixture's privacy violation, with some fields changed, to `old.json`."""
+
+    def write(**changes):
+        report = json.loads(FORMAT_1.read_text())
+        report["checks"] = [report["checks"][0] | changes]
+        Path("old.json").write_text(json.dumps(report))
+        return "old.json"
+
+    return write
+
+
+def test_the_violations_in_a_report_of_format_1_are_found_again(run):
+    result = run("replay", str(FORMAT_1), "--seed", "2")
+    assert result.exit_code == 1
+    assert [check["verdict"] for check in result.report["checks"]] == ["violation", "violated"]
+
+
+def test_a_mended_target_passes(run, saved):
+    result = run("replay", saved(), "mechanisms:private", "--samples", "5000", "--seed", "2")
+    assert (result.exit_code, result.report["checks"][0]["verdict"]) == (0, "not_refuted")
+
+
+def test_a_witness_of_the_users_own_class_is_replayed(run):
+    words = ("mechanisms:age", "--epsilon", "1", "--domain", "mechanisms:PEOPLE", "--seed", "1")
+    assert run("audit", *words, report="old.json").exit_code == 1
+    del sys.modules["mechanisms"]
+    assert run("replay", "old.json", "--seed", "2").exit_code == 1
+
+
+def test_a_stored_command_runs_only_when_allowed(run, saved, monkeypatch):
+    Path("echo.py").write_text(ECHO)
+    report = saved(target={"command": shlex.join([sys.executable, "echo.py"])})
+    refused = run("replay", report)
+    assert refused.exit_code == 2
+    assert "echo.py" in refused.stderr
+    monkeypatch.setattr(replay, "_can_ask", lambda: True)
+    monkeypatch.setattr("click.confirm", lambda *_, **__: False)
+    assert "not confirmed" in run("replay", report).stderr
+    assert not Path("ran").exists()
+    assert run("replay", report, "--trust", "--seed", "2").exit_code == 1
+
+
+@pytest.mark.parametrize("function", ["math:floor", "own:floor", "own:math.floor", "numpy:floor"])
+def test_a_stored_function_that_is_not_the_users_own_needs_trust(run, saved, function):
+    Path("own.py").write_text("import math\nfrom math import floor\nopen('ran', 'w').close()")
+    result = run("replay", saved(target={"function": function}))
+    assert result.exit_code == 2
+    assert "--trust" in result.stderr
+    assert not Path("ran").exists()
+
+
+def test_a_file_outside_the_project_needs_trust(run, saved, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("elsewhere")
+    (elsewhere / "other.py").write_text("def f(x): return x")
+    result = run("replay", saved(target={"function": "other:f", "folder": str(elsewhere)}))
+    assert "--trust" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"witness": None}, "no witness"),
+        ({"witness": {"pair": [0]}}, "witness is damaged"),
+        ({"epsilon": "one"}, "the stored epsilon"),
+        ({"target": None}, "names no target"),
+        ({"name": 1}, "check 1 lacks a name"),
+    ],
+)
+def test_a_damaged_check_is_one_line(run, saved, changes, cause):
+    result = run("replay", saved(**changes))
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+    assert cause in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"format": 2, "checks": []}', "has format 2"),
+        ('{"format": 1, "checks": [', "damaged"),
+        ('{"format": 1, "matches": []}', "not a report of checks"),
+        ("[" * 100_000, "damaged"),
+    ],
+    ids=["newer", "cut short", "other", "deep"],
+)
+def test_an_unreadable_report_is_one_line(run, text, cause):
+    Path("old.json").write_text(text)
+    result = run("replay", "old.json")
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+    assert cause in result.stderr
+
+
+def test_the_report_under_replay_is_not_overwritten(run, saved):
+    result = run("replay", saved(), report="old.json")
+    assert (result.exit_code, result.report["seed"]) == (
+        2,
+        json.loads(FORMAT_1.read_text())["seed"],
+    )
