@@ -125,10 +125,10 @@ def worst_pair(
     """
     max_text = whole("max_text", max_text, most=_MOST_TEXT)
     max_pattern = whole("max_pattern", max_pattern, most=_MOST_PATTERN)
-    family = mechanisms if callable(mechanisms) else lambda n, pattern: [mechanisms]
+    family = mechanisms if callable(mechanisms) else _alone(mechanisms)
     batches = list(_batches(family, max_text, max_pattern))
     if not batches:
-        raise InvalidArgument("there is no mechanism to try")
+        raise InvalidArgument("there is no mechanism to try at these lengths")
     total = sum(len(patterns) * n * 2 ** (n - 1) for n, _, patterns in batches)
     worst, highest, error, pairs = None, -math.inf, 0.0, 0
     for n, mechanism, patterns in batches:
@@ -150,6 +150,11 @@ def worst_pair(
             progress(pairs / total)
     assert worst is not None
     return replace(worst, error=error + ERROR, pairs=pairs)
+
+
+def _alone(mechanism: Mechanism) -> Family:
+    """A mechanism that cuts the text into blocks is made for one length of pattern."""
+    return lambda n, pattern: [mechanism] * (getattr(mechanism, "m", len(pattern)) == len(pattern))
 
 
 def _batches(
