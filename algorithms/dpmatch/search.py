@@ -94,8 +94,7 @@ def read_count(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> CountResul
 
 
 def read_report(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> ReportResult:
-    positions = np.concatenate([start + np.flatnonzero(marks) for start, marks in stretches])
-    return ReportResult(tuple(positions.tolist()), plan)
+    return ReportResult(tuple(all_positions(stretches).tolist()), plan)
 
 
 _READERS: dict[str, Callable[[Iterable[tuple[int, Marks]], Plan], Result]] = {
@@ -103,6 +102,10 @@ _READERS: dict[str, Callable[[Iterable[tuple[int, Marks]], Plan], Result]] = {
     "count": read_count,
     "report": read_report,
 }
+
+
+def all_positions(stretches: Iterable[tuple[int, Marks]]) -> Integers:
+    return np.concatenate([start + np.flatnonzero(marks) for start, marks in stretches])
 
 
 def first_position(stretches: Iterable[tuple[int, Marks]]) -> int | None:

@@ -1,0 +1,97 @@
+"""`dpcheck match`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dpcheck.cli.options import OUTPUT_PATH, STANDARD_OUTPUT
+from dpcheck.cli.search_options import INPUT_PATH, protect_inputs, search_options
+from dpcheck.errors import InvalidArgument
+
+if TYPE_CHECKING:
+    from dpcheck.search.planning import Planner
+
+
+@click.command()
+@click.argument("file", type=INPUT_PATH)
+@search_options
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "clipped", "scan", "paper"]),
+    default="auto",
+    show_default=True,
+    help="auto takes the best guarantee.",
+)
+@click.option("--allow-vacuous", is_flag=True, help="Search even if the guarantee says nothing.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="N", help="For tests only: it voids privacy."
+)
+@click.option("--json", type=OUTPUT_PATH, help="Write JSON ('-' for standard output).")
+@click.option("--bed", type=OUTPUT_PATH, help="Write BED ('-' for standard output).")
+def command(
+    file: Path,
+    method: str,
+    allow_vacuous: bool,
+    seed: int | None,
+    json: Path | None,
+    bed: Path | None,
+    **asked: Any,
+) -> None:
+    """Search a file for a pattern, privately.
+
+    FILE is FASTA, FASTQ, plain text or an event log, perhaps gzipped; '-' is standard input.
+    Positions start at 0. Any one symbol of FILE is protected, and each run spends ε anew.
+    """
+    import numpy as np
+
+    from dpcheck.cli.output import progress_bar, warn, write_output
+    from dpcheck.search.findings import Findings
+    from dpcheck.search.matching import Answer, search_strand
+    from dpcheck.search.request import Request
+
+    if json and bed and os.path.realpath(json) == os.path.realpath(bed):
+        raise InvalidArgument("--json and --bed cannot go to the same path")
+    protect_inputs([file, asked["pattern_file"]], [json, bed])
+    request = Request(file, warn, **asked)
+    with progress_bar("Reading") as progress:
+        records = request.read(file, progress)
+
+    planner = request.planner(len(records.codes))
+    plan = planner.for_strand(method)
+    if plan.vacuous and not allow_vacuous:
+        raise _refusal(planner, method)
+    if plan.vacuous:
+        warn(f"the guarantee is {plan}")
+    if seed is not None:
+        warn("--seed voids privacy: whoever knows or guesses the seed knows the noise")
+
+    rng = None if seed is None else np.random.default_rng(seed)
+    answers: list[Answer] = []
+    for pattern in request.strands:
+        with progress_bar("Searching the other strand" if answers else "Searching") as progress:
+            answers.append(search_strand(records, pattern, plan, rng, progress))
+
+    findings = Findings(records, request.reading, planner.overall(plan), answers, seed)
+    outputs = {path: form for path, form in ((json, findings.json), (bed, findings.bed)) if path}
+    printed = outputs.pop(STANDARD_OUTPUT, findings.table)
+    # The answer is paid for: neither a full disk nor a closed pipe may lose both copies.
+    try:
+        for path, form in outputs.items():
+            write_output(path, form())
+    finally:
+        write_output(STANDARD_OUTPUT, printed())
+
+
+def _refusal(planner: "Planner", method: str) -> InvalidArgument:
+    if not (best := planner.for_strand("auto")).vacuous:
+        remedy = f"--method {best.method} would do"
+    elif (epsilon := planner.enough_epsilon()) is not None:
+        remedy = f"ε = {epsilon:g} would do{'' if method == 'auto' else ' with --method auto'}"
+    else:
+        remedy = "k must be smaller"
+    return InvalidArgument(
+        f"the guarantee is {planner.for_strand(method)}; {remedy}. No privacy was spent. "
+        "See `dpcheck plan`, or pass --allow-vacuous"
+    )

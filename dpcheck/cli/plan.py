@@ -1,0 +1,41 @@
+"""`dpcheck plan`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dpcheck.cli.options import COUNT, OUTPUT_PATH, STANDARD_OUTPUT
+from dpcheck.cli.search_options import INPUT_PATH, protect_inputs, search_options
+from dpcheck.errors import InvalidArgument
+
+
+@click.command()
+@click.argument("file", type=INPUT_PATH, required=False)
+@click.option("-n", "--length", type=COUNT, help="The text's length, in place of FILE.")
+@search_options
+@click.option("--json", type=OUTPUT_PATH, help="Write JSON ('-' for standard output).")
+def command(file: Path | None, length: int | None, json: Path | None, **asked: Any) -> None:
+    """Show what a private search would guarantee.
+
+    This spends no privacy: of FILE, only the lengths of its records are used.
+    """
+    from dpcheck.cli.output import progress_bar, warn, write_output
+    from dpcheck.search.overview import Overview
+    from dpcheck.search.request import Request
+
+    if (file is None) == (length is None):
+        raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")
+    protect_inputs([file, asked["pattern_file"]], [json])
+    request = Request(file, warn, **asked)
+    n = longest = length or 0
+    if file is not None:
+        with progress_bar("Reading") as progress:
+            lengths = request.read(file, progress).lengths
+        n, longest = int(lengths.sum()), int(lengths.max())
+
+    overview = Overview.of(request.planner(n), longest)
+    if json != STANDARD_OUTPUT:
+        write_output(STANDARD_OUTPUT, overview.table())
+    if json is not None:
+        write_output(json, overview.json())

@@ -1,0 +1,84 @@
+"""Guarantees for a whole file, and what to change when they are vacuous. All from public data."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dpmatch.methods import choose, methods_for
+from dpmatch.periods import SelfOverlap
+from dpmatch.plans import Plan, Question
+
+_MOST_EPSILON = 1e9
+_LONGEST_ADVISED = 10**6
+
+
+@dataclass(frozen=True)
+class Planner:
+    """`question` has the ε and β of the whole search, which the strands share equally.
+
+    A reverse complement overlaps itself just as the pattern does, so one plan serves both strands.
+    """
+
+    question: Question
+    overlap: SelfOverlap
+    strands: int = 1
+
+    def for_strand(self, method: str) -> Plan:
+        whole = self.question
+        share = replace(whole, epsilon=whole.epsilon / self.strands, beta=whole.beta / self.strands)
+        return choose(share, self.overlap, method)
+
+    def overall(self, plan: Plan) -> Plan:
+        """What the strands promise together, by composition and a union bound."""
+        return replace(plan, epsilon=self.question.epsilon, beta=self.question.beta)
+
+    def each_method(self) -> list[Plan]:
+        return [self.overall(self.for_strand(method)) for method in methods_for(self.question)]
+
+    def enough_epsilon(self) -> float | None:
+        """About the least ε at which the best guarantee is not vacuous."""
+
+        def works(epsilon: float) -> bool:
+            question = replace(self.question, epsilon=epsilon)
+            return not replace(self, question=question).for_strand("auto").vacuous
+
+        return _least_round_number(works, self.question.epsilon, _MOST_EPSILON)
+
+    def enough_length(self, longest: int) -> int | None:
+        """The same for the length of a pattern that has these symbols in random order."""
+        most = min(longest, _LONGEST_ADVISED)
+        irregular = np.random.default_rng(0).choice(self.overlap.pattern, most)
+
+        def works(length: float) -> bool:
+            m = math.floor(length)
+            other = Planner(replace(self.question, m=m), SelfOverlap(irregular[:m]), self.strands)
+            return not other.for_strand("auto").vacuous
+
+        length = _least_round_number(works, self.question.k + 1, most)
+        return None if length is None else math.floor(length)
+
+
+def plan_json(plan: Plan) -> dict[str, Any]:
+    facts = {name: value for name, value in vars(plan).items() if name != "mechanism"}
+    return {**facts, "vacuous": plan.vacuous, "guarantee": str(plan)}
+
+
+def _least_round_number(works: Callable[[float], bool], least: float, most: float) -> float | None:
+    """Doubles, then bisects among numbers of two digits. What it returns was seen to work."""
+    if least > most:
+        return None
+    low = high = least
+    while not works(high):
+        if high >= most:
+            return None
+        low, high = high, min(_rounded(2 * high), most)
+    while low < (middle := _rounded((low + high) / 2)) < high:
+        low, high = (low, middle) if works(middle) else (middle, high)
+    return high
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.2g}")
