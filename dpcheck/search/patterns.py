@@ -72,8 +72,7 @@ def read_pattern(
 
 def reverse_complement(pattern: Pattern) -> str:
     """Of DNA or RNA, with the IUPAC codes for ambiguous bases."""
-    bases, complements = _DNA = re.compile(r"(>.*\n)?[ACGTN\s]{20,}", re.IGNORECASE)
-_BASES, _COMPLEMENTS
+    bases, complements = _BASES, _COMPLEMENTS
     if "U" in pattern:
         bases, complements = bases.replace("T", "U"), complements.replace("T", "U")
     if strangers := set(pattern) - set(bases):
