@@ -4,12 +4,13 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dpcheck.errors import InvalidArgument
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,7 +27,9 @@ def read_text(path: Path, *, most_megabytes: int) -> str:
         raise InvalidArgument(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_megabytes * 10**6:
         raise InvalidArgument(f"{path} is larger than the limit of {most_megabytes} MB")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    encoding = next(
+        (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig"
+    )
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -56,24 +59,29 @@ def check_writable(path: Path) -> None:
         raise InvalidArgument(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
     """Readers see the old file or the new one, never a part of either."""
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    data = encoded(content)
     try:
         if _is_stream(path):
             with path.open("ab") as stream:
-                stream.write(data)
+                stream.writelines(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise InvalidArgument(f"cannot write {path}: {error.strerror}") from None
 
 
-def _replace(path: Path, data: bytes) -> None:
+def encoded(content: str | bytes | Iterable[str]) -> Iterator[bytes]:
+    for piece in [content] if isinstance(content, str | bytes) else content:
+        yield piece if isinstance(piece, bytes) else piece.encode(errors="backslashreplace")
+
+
+def _replace(path: Path, data: Iterable[bytes]) -> None:
     scratch = _scratch_beside(path)
     try:
         with scratch.open("xb") as file:
-            file.write(data)
+            file.writelines(data)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

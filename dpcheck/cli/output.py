@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Column
 
 from dpcheck.cli.options import STANDARD_OUTPUT
-from dpcheck.files import write_atomically
+from dpcheck.files import encoded, write_atomically
 from dpcheck.progress import Progress
 from dpcheck.reports.text import one_line, shortened
 
@@ -23,18 +23,23 @@ _SECONDS_BETWEEN_FRAMES = 0.1
 
 def stdout_console() -> Console:
     """Prints text as it is: brackets and colons in a user's names are not markup."""
-    sized = sys.stdout.isatty() or "COLUMNS" in os.environ
-    width = None if sized else _PIPED_WIDTH
+    width = None if stdout_has_width() else _PIPED_WIDTH
     return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def stdout_has_width() -> bool:
+    return sys.stdout.isatty() or "COLUMNS" in os.environ
 
 
 def warn(message: str) -> None:
     click.echo(f"dpcheck: warning: {one_line(message)}", err=True)
 
 
-def write_output(path: Path, text: str) -> None:
+def write_output(path: Path, text: str | Iterable[str]) -> None:
     if path == STANDARD_OUTPUT:
-        click.echo(text.encode(errors="backslashreplace"), nl=False)
+        sys.stdout.flush()
+        sys.stdout.buffer.writelines(encoded(text))
+        sys.stdout.buffer.flush()
     else:
         write_atomically(path, text)
 

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from dpcheck.cli.options import STANDARD_OUTPUT, ReportPaths
-from dpcheck.cli.output import progress_steps, stdout_console, write_output
+from dpcheck.cli.output import progress_steps, stdout_console, stdout_has_width, write_output
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.reports import table
 from dpcheck.reports.check import Task
@@ -42,7 +42,7 @@ def run_and_report(
     if len(report.checks) == 1 and report.status == "error":
         raise TargetError(report.checks[0].explanation or report.checks[0].evidence)
     if STANDARD_OUTPUT not in reports.values():
-        table.show(report, stdout_console())
+        table.show(report, stdout_console(), wrap=stdout_has_width())
     if problems:
         raise InvalidArgument("; ".join(problems))
     sys.exit(report.exit_code)

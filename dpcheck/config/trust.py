@@ -1,11 +1,12 @@
 """Which of the targets that a saved report names may run without a question.
 
 A report chooses both the function and its argument, so `os:system` would run anything. Only the
-user's own Python code runs unasked: a function defined in a file that is not installed, in one of
-the folders that the user is working in.
+bundled suite and the user's own Python code run unasked: a function defined in a file that is not
+installed, in one of the folders that the user is working in.
 """
 
 import os
+import re
 import site
 import symtable
 import sysconfig
@@ -17,6 +18,8 @@ from typing import Any
 from dpcheck.config.targets import chosen_target
 from dpcheck.errors import InvalidArgument
 from dpcheck.sampling.targets import Command, PythonTarget
+
+_BUNDLED = re.compile(r"dpcheck\.suite\.bundled:mechanisms\.[a-z]\w*")
 
 
 def stored_target(
@@ -37,6 +40,8 @@ def is_own_code(target: PythonTarget | Command, folders: Sequence[Path]) -> bool
     """Decided without importing anything."""
     if isinstance(target, Command):
         return False
+    if _BUNDLED.fullmatch(target.spec) and target.folder == Path.cwd():
+        return True
     search_path = [Path(p) for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
     source = _in_folder(target) or _on_search_path(target)
     if source is None or _is_installed(source) or not _is_under(source, [*folders, *search_path]):

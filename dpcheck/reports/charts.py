@@ -82,10 +82,12 @@ def log_ratio(result: AuditResult, witness: Witness) -> Intervals:
     first, second = witness.probabilities
     excess = first - result.delta
     estimate = math.log(excess / second) if excess > 0 and second > 0 else None
-    rows = [Interval("This event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
+    rows = [Interval("This pair and event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
+    if result.epsilon_lower > witness.epsilon_lower:
+        rows.append(Interval("Best bound of the audit", result.epsilon_lower, None, math.inf))
     if witness.needs_float_bits:
         without = result.epsilon_lower_without_float_bits
-        rows.append(Interval("Without float bits", without, None, math.inf))
+        rows.append(Interval("Best without float bits", without, None, math.inf))
     return Intervals(rows, result.epsilon)
 
 

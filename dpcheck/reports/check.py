@@ -45,6 +45,11 @@ class Check:
         return bool(self.details.get("planted"))
 
     @property
+    def assumed(self) -> bool:
+        """Taken on trust: it fails no run, but is neither shown nor counted as passed."""
+        return self.verdict == "assumed"
+
+    @property
     def interrupted(self) -> bool:
         return bool(self.details.get("interrupted"))
 

@@ -27,7 +27,7 @@ def privacy_check(
     name: str, result: AuditResult, *, target: Mapping[str, Any] | None = None
 ) -> Check:
     """`target` says what was audited, as {"function": ...} or {"command": ...}, for replay."""
-    claim = f"ε = {result.epsilon:g}" + (f", δ = {result.delta:g}" if result.delta else "")
+    claim = f"ε ≤ {result.epsilon:g}" + (f" at δ = {result.delta:g}" if result.delta else "")
     details = {"witness": result.witness and witness_to_json(result.witness), "target": target}
     return _check(name, "privacy", result, claim, _privacy_evidence(result), details)
 

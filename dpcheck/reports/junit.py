@@ -27,7 +27,9 @@ def render(report: Report) -> str:
 def _case(check: Check) -> Element:
     case = Element("testcase", classname=f"dpcheck.{check.kind}", name=one_line(check.name))
     message = one_line(f"{check.label}: {check.evidence}")
-    if check.status == "pass":
+    if check.assumed:
+        body = SubElement(case, "skipped", message=message)
+    elif check.status == "pass":
         body = SubElement(case, "system-out")
     else:
         body = SubElement(case, _ELEMENTS[check.status], type=check.verdict, message=message)
@@ -41,5 +43,5 @@ def _totals(checks: Sequence[Check]) -> dict[str, str]:
         "tests": str(len(checks)),
         "failures": str(counts["failure"]),
         "errors": str(counts["error"]),
-        "skipped": "0",
+        "skipped": str(sum(check.assumed for check in checks)),
     }

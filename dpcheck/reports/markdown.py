@@ -18,7 +18,7 @@ def render(report: Report) -> str:
         blocks.append(f"### {_escaped(check.name)}: {_escaped(check.label)}")
         blocks.append(_fenced(check.explanation or check.evidence))
     for heading, checks in report.groups.items():
-        rows = ["| Check | Claim | Evidence | Verdict |", "|---|---|---|---|", *map(_row, checks)]
+        rows = ["| Verdict | Check | Claim | Evidence |", "|---|---|---|---|", *map(_row, checks)]
         blocks += [f"### {_escaped(heading)}", "\n".join(rows)]
     versions = ", ".join(f"{name} {version}" for name, version in report.versions.items())
     blocks.append(f"{report.footnote} Versions: {versions}.".strip())
@@ -26,7 +26,8 @@ def render(report: Report) -> str:
 
 
 def _row(check: Check) -> str:
-    cells = (check.name, check.claim, check.evidence, f"{_SIGNS[check.status]} {check.label}")
+    verdict = check.label if check.assumed else f"{_SIGNS[check.status]} {check.label}"
+    cells = (verdict, check.name, check.claim, check.evidence)
     return f"| {' | '.join(map(_escaped, cells))} |"
 
 

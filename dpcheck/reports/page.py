@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from dpcheck.reports import charts
 from dpcheck.reports.difference import marked
-from dpcheck.reports.report import Report
+from dpcheck.reports.report import Report, tally
 from dpcheck.reports.text import printable, shortened
 
 
@@ -23,7 +23,9 @@ def render(report: Report) -> str:
     )
     environment.filters.update(number=_number, count="{:,}".format, short=shortened, repr=repr)
     anchors = {id(check): f"check-{place}" for place, check in enumerate(report.checks, start=1)}
-    environment.globals.update(charts=charts, marked=marked, anchor=lambda c: anchors[id(c)])
+    environment.globals.update(
+        charts=charts, marked=marked, tally=tally, anchor=lambda c: anchors[id(c)]
+    )
     return environment.get_template("page.html").render(report=report)
 
 

@@ -26,6 +26,12 @@ def installed_versions() -> dict[str, str]:
     return {**found, "python": platform.python_version()}
 
 
+def tally(checks: Sequence[Check]) -> str:
+    counts = Counter("assumed" if c.assumed else _COUNTED_AS[c.status] for c in checks)
+    words = (*_COUNTED_AS.values(), "assumed")
+    return ", ".join(f"{counts[word]} {word}" for word in words if counts[word]) or "no checks"
+
+
 @dataclass(frozen=True)
 class Report:
     checks: Sequence[Check]
@@ -65,11 +71,7 @@ class Report:
 
     @property
     def headline(self) -> str:
-        counts = Counter(check.status for check in self.checks)
-        parts = [
-            f"{counts[status]} {word}" for status, word in _COUNTED_AS.items() if counts[status]
-        ]
-        return ("Interrupted: " if self.interrupted else "") + (", ".join(parts) or "no checks")
+        return ("Interrupted: " if self.interrupted else "") + tally(self.checks)
 
     @property
     def footnote(self) -> str:

@@ -1,15 +1,25 @@
 """The table on the terminal."""
 
-from rich import box
+import re
+import sys
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from rich.cells import cell_len
 from rich.console import Console
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
-from dpcheck.reports.check import Status
+from dpcheck.reports.check import Check, Status
 from dpcheck.reports.report import Report
 from dpcheck.reports.text import one_line, printable
 
+_TITLES = ("Verdict", "Check", "Claim", "Evidence")
+_GAP = 2
+_NARROWEST = 12
+_NARROWEST_EVIDENCE = 32
+_RELATION = re.compile(r" ([=≤≥]) ")
+_GLUE = "\0"  # No space to textwrap, and `printable` has taken it out of all text.
 _STYLES: dict[Status, str] = {
     "pass": "green",
     "fail": "bold red",
@@ -18,17 +28,82 @@ _STYLES: dict[Status, str] = {
 }
 
 
-def show(report: Report, console: Console) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in ("Check", "Claim", "Evidence"):
-        table.add_column(title, overflow="fold")
-    table.add_column("Verdict", no_wrap=True)
-    for check in report.checks:
-        cells = [Text(one_line(cell)) for cell in (check.name, check.claim, check.evidence)]
-        table.add_row(*cells, Text(check.label, _STYLES[check.status]))
-    console.print(table)
-    for check in report.checks if len(report.checks) == 1 else report.troubled:
-        if check.explanation:
-            console.print(Padding(Text(printable(check.explanation)), (1, 0, 0, 0), expand=False))
-    console.print()
-    console.print(Text(f"{report.headline}.", _STYLES[report.status]), Text(report.footnote))
+def show(report: Report, console: Console, *, wrap: bool = True) -> None:
+    """Without `wrap` each row is one line however long, for grep and for logs."""
+    width = console.width if wrap else sys.maxsize
+    lines = [*_table(report, width), *_explanations(report, width), Text()]
+    lines += [Text(line, _STYLES[report.status]) for line in _wrapped(f"{report.headline}.", width)]
+    lines += map(Text, _wrapped(report.footnote, width))
+    for line in lines:
+        line.rstrip()
+        console.print(line, soft_wrap=True)
+
+
+def _table(report: Report, width: int) -> Iterator[Text]:
+    widths = _widths([_TITLES, *map(_cells, report.checks)], width)
+    rule = min(sum(widths) + _GAP * (len(widths) - 1), 120)
+    yield from _row(_TITLES, widths, ["bold"] * len(_TITLES))
+    groups = report.groups
+    for heading, checks in groups.items():
+        title = f"── {one_line(heading)} " if len(groups) > 1 else ""
+        yield Text(title.ljust(rule, "─"), "cyan" if title else "dim")
+        for check in checks:
+            yield from _row(_cells(check), widths, (_style(check), "", "", "dim"))
+
+
+def _widths(rows: Sequence[Sequence[str]], width: int) -> list[int]:
+    """Of four columns if they fit; else of three, with claim and evidence sharing the last."""
+    verdict, name, claim, evidence = (
+        max(map(cell_len, cells)) for cells in zip(*rows, strict=True)
+    )
+    room = width - verdict - name - claim - 3 * _GAP
+    if room >= min(evidence, _NARROWEST_EVIDENCE):
+        return [verdict, name, claim, min(evidence, room)]
+    room = width - verdict - 2 * _GAP
+    name = max(min(name, room * 2 // 5), _NARROWEST)
+    return [verdict, name, max(room - name, _NARROWEST)]
+
+
+def _row(cells: Sequence[str], widths: Sequence[int], styles: Sequence[str]) -> Iterator[Text]:
+    shared = len(widths) < len(cells)
+    limits = [*widths, widths[-1] - _GAP] if shared else widths
+    columns = [
+        [Text.assemble((line, style)) for line in _wrapped(cell, limit)]
+        for cell, limit, style in zip(cells, limits, styles, strict=True)
+    ]
+    if shared:
+        evidence, claim = columns.pop(), columns.pop()
+        together = Text("; ").join(claim + evidence)
+        stacked = claim + [Text(" " * _GAP) + line for line in evidence]
+        columns.append([together] if together.cell_len <= widths[-1] else stacked)
+    for pieces in zip_longest(*columns, fillvalue=Text()):
+        padded = (p + " " * (w + _GAP - p.cell_len) for p, w in zip(pieces, widths, strict=True))
+        yield Text().join(padded)
+
+
+def _explanations(report: Report, width: int) -> Iterator[Text]:
+    alone = len(report.checks) == 1
+    for check in report.checks if alone else report.troubled:
+        if alone and not check.explanation:
+            continue
+        yield Text()
+        if not alone:
+            yield Text(f"{check.label}: {one_line(check.name)}", _style(check))
+        for line in printable(check.explanation or check.evidence).split("\n"):
+            indent = " " * (len(line) - len(line.lstrip()) + (0 if alone else _GAP))
+            room = max(width - len(indent), _NARROWEST)
+            yield from (Text(indent + part) for part in _wrapped(line.strip(), room) or [""])
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Keeps "n = 200" on one line."""
+    glued = _RELATION.sub(lambda found: _GLUE + found[1] + _GLUE, text)
+    return [line.replace(_GLUE, " ") for line in textwrap.wrap(glued, width)]
+
+
+def _cells(check: Check) -> list[str]:
+    return [one_line(cell) for cell in (check.label, check.name, check.claim, check.evidence)]
+
+
+def _style(check: Check) -> str:
+    return "" if check.assumed else _STYLES[check.status]

@@ -18,7 +18,9 @@ def test_a_violation_is_shown_saved_and_repeatable(run):
     assert check["target"] == {"function": "mechanisms:leaky", "folder": "."}
     assert check["witness"]["event"] in result.stdout
     assert "chatter" not in result.output
-    assert all("ε = 1, δ = 0.001" in Path(name).read_text() for name in ("r.html", "r.xml", "r.md"))
+    assert all(
+        "ε ≤ 1 at δ = 0.001" in Path(name).read_text() for name in ("r.html", "r.xml", "r.md")
+    )
     assert run(*words).report == result.report
 
 

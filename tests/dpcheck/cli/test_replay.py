@@ -70,6 +70,13 @@ def test_a_stored_function_that_is_not_the_users_own_needs_trust(run, saved, fun
     assert not Path("ran").exists()
 
 
+def test_the_bundled_suite_needs_no_trust(run):
+    assert (
+        run("check", "--only", "lost last block", "--seed", "1", report="old.json").exit_code == 0
+    )
+    assert run("replay", "old.json", "--seed", "2").exit_code == 1
+
+
 def test_a_file_outside_the_project_needs_trust(run, saved, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("elsewhere")
     (elsewhere / "other.py").write_text("def f(x): return x")

@@ -60,9 +60,9 @@ def report_of(*checks):
     return Report(checks, seed=7, confidence=0.99)
 
 
-def shown(report, width=160):
+def shown(report, width=160, wrap=True):
     console = Console(file=io.StringIO(), width=width)
-    table.show(report, console)
+    table.show(report, console, wrap=wrap)
     return console.file.getvalue()
 
 
@@ -202,3 +202,16 @@ def test_a_narrow_table_wraps_and_cuts_nothing():
     text = shown(report_of(wordy, accuracy_check("right", CONFIRMED)), width=80)
     assert max(map(len, text.splitlines())) <= 80
     assert all(word in text for word in [*words, "proved", "confirmed"])
+
+
+def test_a_piped_table_has_one_line_for_each_row():
+    wordy = replace(LEMMA, claim="long " * 40, evidence="the evidence")
+    (row,) = [line for line in shown(report_of(wordy), 80, False).splitlines() if "long" in line]
+    assert row.startswith("proved")
+    assert row.endswith("the evidence")
+
+
+def test_an_assumption_is_not_counted_as_passed():
+    report = report_of(LEMMA, replace(LEMMA, verdict="assumed"))
+    assert (report.headline, report.exit_code) == ("1 passed, 1 assumed", 0)
+    assert len(ElementTree.fromstring(junit.render(report)).findall(".//skipped")) == 1
