@@ -1,0 +1,61 @@
+"""dpcheck prove"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dpcheck.cli.options import ReportPaths, report_options, seed_option
+from dpcheck.config.spelling import unknown
+from dpcheck.errors import InvalidArgument
+from dpcheck.files import write_atomically
+
+if TYPE_CHECKING:
+    from dpproofs.lemma import Lemma
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[LEMMA]...")
+@click.option(
+    "--smtlib",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Also write each lemma to FOLDER/LEMMA.smt2, for another solver.",
+)
+@seed_option
+@report_options
+def command(
+    names: tuple[str, ...], smtlib: Path | None, seed: int | None, reports: ReportPaths
+) -> None:
+    """Check the lemmas about the bundled algorithms with Z3.
+
+    Give one lemma's name to see its statement, its steps and its wrong twins. No result depends on
+    the seed.
+    """
+    from dpcheck.cli.running import run_and_report
+    from dpcheck.suite.proofs import proof_task
+    from dpproofs import ASSUMPTIONS, LEMMAS
+
+    known = [lemma.name for lemma in LEMMAS] + [assumption.name for assumption in ASSUMPTIONS]
+    for name in names:
+        if name not in known:
+            raise unknown("lemma", name, known)
+    lemmas = [lemma for lemma in LEMMAS if lemma.name in (names or known)]
+    assumptions = [each for each in ASSUMPTIONS if each.name in (names or known)]
+    if smtlib is not None:
+        _export(lemmas, smtlib.expanduser())
+    run_and_report([proof_task(lemmas, assumptions)], seed=seed, reports=reports)
+
+
+def _export(lemmas: Sequence[Lemma], folder: Path) -> None:
+    from dpproofs import to_smtlib
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InvalidArgument(f"cannot make the folder {folder}: {error.strerror}") from None
+    for lemma in lemmas:
+        write_atomically(folder / f"{lemma.name}.smt2", to_smtlib(lemma))
