@@ -17,7 +17,7 @@ from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.sampling.messages import exception_line
 from dpcheck.sampling.pool import Outcome
 from dpcheck.sampling.shipping import Parcel
-from dpcheck.sampling.worker import Answer, Worker
+from dpcheck.sampling.worker import Answer, Order, Worker
 
 CONNECT_TIMEOUT = 10.0
 WORKER_TIMEOUT = 30.0
@@ -45,11 +45,9 @@ class DaskCrew:
             self._client.close()
             raise
 
-    def submit(
-        self, worker: int, jobs: bytes, seconds: float, done: Callable[[Outcome], None]
-    ) -> None:
+    def submit(self, worker: int, order: Order, done: Callable[[Outcome], None]) -> None:
         future = self._futures[worker] = self._submit(
-            self._homes[worker], _ask, self._workers[worker], self._audit, jobs, seconds
+            self._homes[worker], _ask, self._workers[worker], self._audit, order
         )
         future.add_done_callback(lambda finished: done(lambda: self._answer(finished)))
 
@@ -112,9 +110,9 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _ask(worker: Worker, audit: str, jobs: bytes, seconds: float) -> Answer:
+def _ask(worker: Worker, audit: str, order: Order) -> Answer:
     _audits[worker] = audit
-    return worker.ask(jobs, seconds)
+    return worker.ask(order)
 
 
 def _dismiss(audit: str) -> None:

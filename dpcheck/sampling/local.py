@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from dpcheck.sampling.pool import Outcome
 from dpcheck.sampling.shipping import Parcel
-from dpcheck.sampling.worker import Worker
+from dpcheck.sampling.worker import Order, Worker
 
 
 class LocalCrew:
@@ -19,10 +19,8 @@ class LocalCrew:
         self._workers = [Worker(parcel, shares_cores=size > 1) for _ in range(size)]
         self._threads = ThreadPoolExecutor(size, thread_name_prefix="dpcheck-worker")
 
-    def submit(
-        self, worker: int, jobs: bytes, seconds: float, done: Callable[[Outcome], None]
-    ) -> None:
-        future = self._threads.submit(self._workers[worker].ask, jobs, seconds)
+    def submit(self, worker: int, order: Order, done: Callable[[Outcome], None]) -> None:
+        future = self._threads.submit(self._workers[worker].ask, order)
         future.add_done_callback(lambda finished: done(finished.result))
 
     def check(self) -> None:

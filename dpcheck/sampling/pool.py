@@ -16,9 +16,8 @@ from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.sampling.deaths import DeathRule
 from dpcheck.sampling.jobs import Job, OutOfTime, T
 from dpcheck.sampling.messages import exception_line
-from dpcheck.sampling.streams import check_streams
 from dpcheck.sampling.targets import PythonTarget, Target, describe
-from dpcheck.sampling.worker import Answer, Failure
+from dpcheck.sampling.worker import Answer, Failure, Order
 
 # Workers keep the deadline themselves, and may have a better reason than "out of time".
 _TIME_TO_REPORT = 0.25
@@ -33,9 +32,7 @@ class Crew(Protocol):
 
     size: int
 
-    def submit(
-        self, worker: int, jobs: bytes, seconds: float, done: Callable[[Outcome], None]
-    ) -> None:
+    def submit(self, worker: int, order: Order, done: Callable[[Outcome], None]) -> None:
         """Start `Worker.ask`; `done` is called once, from any thread."""
 
     def check(self) -> None:
@@ -45,7 +42,7 @@ class Crew(Protocol):
 @dataclass
 class _Task:
     job: Job[Any] | None
-    """None only makes sure that the target is loaded."""
+    """None only loads the target, in a fresh process."""
     result: Any = None
     lost: bool = False
 
@@ -54,34 +51,33 @@ class Pool:
     """A `Runner`. Each job's result comes from exactly one run of it."""
 
     def __init__(self, target: Target, crew: Crew) -> None:
+        self.size = crew.size
         self._target = target
         self._crew = crew
         self._deaths = DeathRule(describe(target), crew.size)
         self._busy: dict[int, list[_Task]] = {}
         self._finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
-        self._streams_checked = crew.size == 1
-        self._work([deque([_Task(None)]) for _ in range(crew.size)], math.inf)
+        self.restart(None)
 
     def run(self, jobs: Sequence[Job[T]], deadline: float | None = None) -> list[T | None]:
-        limit = math.inf if deadline is None else deadline
-        if jobs and not self._streams_checked:
-            check_streams(lambda each: self._run_on_each(each, limit), self._crew.size, jobs)
-            self._streams_checked = True
         tasks = [_Task(job) for job in jobs]
-        self._work([deque(tasks)] * self._crew.size, limit)
+        self._work([deque(tasks)] * self.size, deadline)
         return [task.result for task in tasks]
 
-    def _run_on_each(self, jobs: list[list[Job[T]]], deadline: float) -> list[list[T | None]]:
-        tasks = [[_Task(job) for job in own] for own in jobs]
-        self._work([deque(own) for own in tasks], deadline)
-        return [[task.result for task in own] for own in tasks]
+    def run_one_on_each(self, jobs: Sequence[Job[T]], deadline: float | None) -> list[T | None]:
+        tasks = [_Task(job) for job in jobs]
+        self._work([deque([task]) for task in tasks], deadline)
+        return [task.result for task in tasks]
 
-    def _work(self, queues: list[deque[_Task]], deadline: float) -> None:
+    def restart(self, deadline: float | None) -> None:
+        self._work([deque([_Task(None)]) for _ in range(self.size)], deadline)
+
+    def _work(self, queues: list[deque[_Task]], deadline: float | None) -> None:
         """Empty the workers' queues, which may all be one and the same."""
+        deadline = math.inf if deadline is None else deadline
         while self._busy:  # An earlier run gave up on these.
-            _, _, answer = self._next_answer(deadline)
-            if answer.death is not None:
-                self._deaths.judge(answer.death, None, again=False)
+            _, tasks, answer = self._next_answer(deadline)
+            self._lost(tasks, answer)
         while self._busy or any(queues):
             for worker, waiting in enumerate(queues):
                 if waiting and worker not in self._busy:
@@ -89,17 +85,23 @@ class Pool:
             worker, tasks, answer = self._next_answer(deadline)
             for reply, task in zip(answer.replies, tasks, strict=False):
                 task.result = self._unpickle(reply)
-            if answer.death is not None and (undone := tasks[len(answer.replies) :]):
-                self._deaths.judge(answer.death, undone[0].job, again=undone[0].lost)
-                undone[0].lost = True
-                queues[worker].extendleft(reversed(undone))
+            queues[worker].extendleft(reversed(self._lost(tasks, answer)))
+
+    def _lost(self, tasks: list[_Task], answer: Answer) -> list[_Task]:
+        """The tasks that a death left undone, if they may be redone."""
+        undone = tasks[len(answer.replies) :]
+        if answer.death is None or not undone:
+            return []
+        self._deaths.judge(answer.death, undone[0].job, again=undone[0].lost)
+        undone[0].lost = True
+        return undone
 
     def _hand_out(self, worker: int, waiting: deque[_Task], deadline: float) -> None:
         seconds = deadline - time.monotonic()
         if seconds < 0:
             raise OutOfTime
         # Large shares first, for few messages; small ones last, so that all finish together.
-        count = math.ceil(len(waiting) / (2 * self._crew.size - 1))
+        count = math.ceil(len(waiting) / (2 * self.size - 1))
         tasks = [waiting.popleft() for _ in range(count)]
         try:
             jobs = cloudpickle.dumps([task.job for task in tasks if task.job is not None])
@@ -107,7 +109,8 @@ class Pool:
             raise InvalidArgument(
                 f"the inputs cannot be sent to a worker: {exception_line(error)}"
             ) from error
-        self._crew.submit(worker, jobs, seconds, lambda done: self._finished.put((worker, done)))
+        order = Order(jobs, seconds, fresh=tasks[0].job is None)
+        self._crew.submit(worker, order, lambda done: self._finished.put((worker, done)))
         self._busy[worker] = tasks
 
     def _next_answer(self, deadline: float) -> tuple[int, list[_Task], Answer]:

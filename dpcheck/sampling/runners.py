@@ -10,6 +10,7 @@ from dpcheck.sampling.jobs import Runner
 from dpcheck.sampling.local import LocalCrew
 from dpcheck.sampling.pool import Pool
 from dpcheck.sampling.shipping import Parcel
+from dpcheck.sampling.streams import StreamGuard
 from dpcheck.sampling.targets import PythonTarget, as_target
 from dpcheck.sampling.worker import loading, run_here
 from dpcheck.validation import whole
@@ -41,4 +42,5 @@ def open_runner(
     parcel = Parcel.pack(target)
     crew = LocalCrew(parcel, workers) if scheduler is None else DaskCrew(parcel, scheduler)
     with closing(crew):
-        yield Pool(target, crew)
+        pool = Pool(target, crew)
+        yield StreamGuard(pool) if pool.size > 1 else pool

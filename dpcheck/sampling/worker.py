@@ -35,6 +35,16 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
+class Order:
+    jobs: bytes
+    """A pickled list of jobs."""
+    seconds: float
+    """May be infinite. Machines do not share a clock, so this is no point in time."""
+    fresh: bool
+    """Whether to start a new process first."""
+
+
+@dataclass(frozen=True)
 class Failure:
     """A reply in place of a result: the exception that the caller should see."""
 
@@ -61,9 +71,11 @@ class Worker:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._parcel, self._shares_cores)
 
-    def ask(self, jobs: bytes, seconds: float) -> Answer:
-        """Run a pickled list of jobs, within `seconds`, which may be infinite."""
-        deadline = time.monotonic() + seconds
+    def ask(self, order: Order) -> Answer:
+        deadline = time.monotonic() + order.seconds
+        if order.fresh and self._child is not None:
+            self._child.end(patiently=True)
+            self._child = None
         with self._lock:
             if self._closed:
                 return Answer([], Ending(None, ""))
@@ -75,7 +87,7 @@ class Worker:
                 loaded = self._exchange(child, self._parcel, time.monotonic() + LOAD_TIMEOUT)
                 if loaded.replies or loaded.death:
                     return loaded
-            request = (jobs, deadline - time.monotonic())
+            request = (order.jobs, deadline - time.monotonic())
             return self._exchange(child, request, deadline + _TIME_TO_STOP)
         finally:
             self._busy = False

@@ -133,10 +133,12 @@ def test_the_deadline_holds_where_no_signal_is_heard(draw):
         draw(stuck, 1, seconds=0.1, workers=2)
 
 
-def test_a_copied_generator_is_noticed(draw):
+def test_a_copied_generator_is_noticed_on_the_first_input_that_shows_it():
     generator = np.random.default_rng()
-    with pytest.raises(TargetError, match="same random stream"):
-        draw(lambda x: x + generator.random(), workers=2)
+    with open_runner(lambda x: x * generator.random(), workers=2) as runner:
+        assert runner.run([Job(0, 5, (0,), sum)]) == [0]
+        with pytest.raises(TargetError, match="same random stream"):
+            runner.run([Job(1, 5, (0,), sum)])
 
 
 def test_a_closure_may_use_shared_generators_and_globals_that_do_not_pickle():

@@ -1,0 +1,38 @@
+# Each example ends by checking its own verdict, so a missed bug or a false alarm stops make.
+PYTHON ?= python3
+ENVS ?= ../.venv-examples
+
+.PHONY: all quick diffprivlib opendp python-dp command
+all: diffprivlib opendp python-dp command
+
+quick: $(ENVS)/opendp-0.16.0/ready
+	$(<D)/bin/python libraries/opendp_bit_vector.py
+
+diffprivlib: $(ENVS)/diffprivlib-0.6.6/ready
+	$(<D)/bin/python libraries/diffprivlib_laplace.py
+	$(<D)/bin/python libraries/diffprivlib_regression.py
+	$(<D)/bin/python libraries/diffprivlib_median.py
+	$(<D)/bin/python libraries/diffprivlib_correct.py
+
+opendp: quick $(ENVS)/opendp-0.14.1/ready $(ENVS)/opendp-0.14.2/ready
+	$(ENVS)/opendp-0.14.1/bin/python libraries/opendp_sampler.py
+	$(ENVS)/opendp-0.14.2/bin/python libraries/opendp_sampler.py
+	$(ENVS)/opendp-0.16.0/bin/python libraries/opendp_correct.py
+
+python-dp: $(ENVS)/python-dp-1.1.5/ready
+	$(<D)/bin/python libraries/pydp_correct.py
+
+# Needs Node.js. Exit code 1 is a violation.
+command: $(ENVS)/opendp-0.16.0/ready
+	$(<D)/bin/dpcheck audit --command "node command/exists.js" --epsilon 1 --domain matching
+	$(<D)/bin/dpcheck audit --command "node command/exists.js --leaky" --epsilon 1 --domain matching; test $$? = 1
+	$(<D)/bin/dpcheck accuracy --command "node command/exists.js" --query exists -m 200 -k 10 --alpha 100
+
+$(ENVS)/diffprivlib-0.6.6/ready: PACKAGES = diffprivlib==0.6.6 scikit-learn==1.7.2
+$(ENVS)/opendp-%/ready: PACKAGES = $(subst opendp-,opendp==,$*)
+$(ENVS)/python-dp-1.1.5/ready: PACKAGES = python-dp==1.1.5
+
+$(ENVS)/%/ready: ../pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable .. $(PACKAGES)
+	touch $@
