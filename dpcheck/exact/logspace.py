@@ -25,6 +25,6 @@ def log_before(terms: Floats, axis: int = -1) -> Floats:
     return np.concatenate([zero, terms.cumsum(axis=axis)], axis=axis)
 
 
-def probability_in_words(log_p: float) -> str:
+def probability_in_words(log_p: float, digits: int = 6) -> str:
     """Also for a probability that is too small for a float."""
-    return f"exp({log_p:.6g})" if -math.inf < log_p < -700 else f"{math.exp(log_p):.6g}"
+    return f"exp({log_p:.12g})" if -math.inf < log_p < -700 else f"{math.exp(log_p):.{digits}g}"

@@ -123,8 +123,7 @@ def worst_pair(
     `mechanisms` is one mechanism, or a function from the text's length and the pattern to several.
     Of equally bad pairs, one with the shortest text is returned.
     """
-    max_text = whole("max_text", max_text, most=_MOST_TEXT)
-    max_pattern = whole("max_pattern", max_pattern, most=_MOST_PATTERN)
+    max_text, max_pattern = check_sizes(max_text, max_pattern)
     family = mechanisms if callable(mechanisms) else _alone(mechanisms)
     batches = list(_batches(family, max_text, max_pattern))
     if not batches:
@@ -150,6 +149,12 @@ def worst_pair(
             progress(pairs / total)
     assert worst is not None
     return replace(worst, error=error + ERROR, pairs=pairs)
+
+
+def check_sizes(max_text: int, max_pattern: int) -> tuple[int, int]:
+    return whole("max_text", max_text, most=_MOST_TEXT), whole(
+        "max_pattern", max_pattern, most=_MOST_PATTERN
+    )
 
 
 def _alone(mechanism: Mechanism) -> Family:
