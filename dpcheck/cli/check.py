@@ -67,13 +67,15 @@ def command(
 
 
 def _bundled_tasks(overrides: dict[str, Any]) -> Sequence[Task]:
+    from dpcheck.cli.output import warn
     from dpcheck.suite.bundled import tasks
 
-    if overrides:
+    if overrides.keys() & {"samples", "seconds"}:
         raise InvalidArgument(
-            f"--{next(iter(overrides))} applies to a project's own audits; "
-            "the bundled suite sets its own budgets and runs in one process"
+            "--samples and --seconds apply to a project's audits; the bundled suite has its own"
         )
+    if overrides:
+        warn("the bundled suite runs in one process; --workers and --scheduler are not used")
     return tasks()
 
 

@@ -1,10 +1,10 @@
 """Loads commands when they are needed, and turns each error into one line and an exit code."""
 
 import io
+import os
 import sys
 import traceback
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 import click
@@ -15,15 +15,17 @@ from dpcheck.reports.text import printable
 
 _COMMANDS = ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match")
 _BAD_INPUT = 2
+# As a shell reports death by SIGINT and by SIGPIPE.
 _CANCELLED = 130
+_PIPE_CLOSED = 141
 
 
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in _COMMANDS if find_spec(f"dpcheck.cli.{name}")]
+        return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in self.list_commands(ctx):
+        if cmd_name in _COMMANDS:
             command: click.Command = import_module(f"dpcheck.cli.{cmd_name}").command
             command.name = cmd_name
             return command
@@ -32,9 +34,14 @@ class Commands(click.Group):
         raise unknown("command", cmd_name, _COMMANDS)
 
     def invoke(self, ctx: click.Context) -> None:
-        # Left to click, Ctrl-C would add a blank line, and a truncated file would pass for Ctrl-C.
+        # Left to click, a closed pipe would pass for a violation and a truncated file for Ctrl-C.
         try:
             super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(_PIPE_CLOSED)
         except KeyboardInterrupt:
             raise click.Abort from None
         except EOFError as error:

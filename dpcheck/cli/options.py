@@ -38,7 +38,11 @@ def _count(text: str | int) -> int:
 def _output_path(text: str | Path) -> Path:
     path = Path(text).expanduser()
     if path != STANDARD_OUTPUT:
-        check_writable(path)
+        try:
+            check_writable(path)
+        except InvalidArgument as error:
+            # Older versions of click drop the message of any other error.
+            raise click.BadParameter(str(error)) from None
     return path
 
 

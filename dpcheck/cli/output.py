@@ -21,10 +21,16 @@ _PIPED_WIDTH = 160
 _SECONDS_BETWEEN_FRAMES = 0.1
 
 
+class _Results(Console):
+    def on_broken_pipe(self) -> None:
+        # Rich would exit with 1, which here means a violation.
+        raise BrokenPipeError
+
+
 def stdout_console() -> Console:
     """Prints text as it is: brackets and colons in a user's names are not markup."""
     width = None if stdout_has_width() else _PIPED_WIDTH
-    return Console(markup=False, emoji=False, highlight=False, width=width)
+    return _Results(markup=False, emoji=False, highlight=False, width=width)
 
 
 def stdout_has_width() -> bool:

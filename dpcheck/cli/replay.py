@@ -54,7 +54,9 @@ def command(
     elif len({str(entry.get("target") or entry["name"]) for entry in entries}) > 1:
         raise InvalidArgument(f"{report} has witnesses for several targets; pick one with --check")
     else:
-        targets = [chosen_target(target, program, timeout)[1]] * len(entries)
+        new_name, replacement = chosen_target(target, program, timeout)
+        entries = [entry | {"name": new_name} for entry in entries]
+        targets = [replacement] * len(entries)
     tasks = [replay_task(*each, sampling) for each in zip(entries, targets, strict=True)]
     settings = {"report": str(report), **sampling}
     run_and_report(tasks, seed=seed, confidence=confidence, reports=reports, settings=settings)
@@ -80,7 +82,7 @@ def _stored_targets(
     from dpcheck.config.finding import project_root
     from dpcheck.config.trust import is_own_code, stored_target
 
-    folders = [Path.cwd(), project_root(), report.absolute().parent]
+    folders = [project_root(), Path.cwd(), report.absolute().parent]
     targets = [stored_target(entry.get("target"), folders, timeout) for entry in entries]
     for target in {(str(target), target.folder): target for target in targets}.values():
         if not trust and not is_own_code(target, folders):

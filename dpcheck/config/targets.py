@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from dpcheck.config.finding import project_root
 from dpcheck.errors import InvalidArgument
 from dpcheck.sampling.targets import DEFAULT_TIMEOUT, Command, PythonTarget, as_target
 
@@ -32,12 +33,15 @@ def chosen_target(
     return str(target), target
 
 
-def target_record(target: PythonTarget | Command, start: Path = Path()) -> dict[str, Any]:
-    """What a report stores for replay. The folder is relative, so the report can travel."""
+def target_record(target: PythonTarget | Command, root: Path | None = None) -> dict[str, Any]:
+    """What a report stores for replay. The folder starts at the project's root, so it travels."""
     record: dict[str, Any] = {"function": str(target)}
     if isinstance(target, Command):
         record = {"command": str(target), "timeout": target.timeout}
-    return {**record, "folder": Path(os.path.relpath(target.folder, start)).as_posix()}
+    return {
+        **record,
+        "folder": Path(os.path.relpath(target.folder, root or project_root())).as_posix(),
+    }
 
 
 def mechanism_record(mechanism: object, root: Path) -> dict[str, Any] | None:

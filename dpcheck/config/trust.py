@@ -11,6 +11,7 @@ import site
 import symtable
 import sysconfig
 from collections.abc import Mapping, Sequence
+from importlib.machinery import ModuleSpec
 from importlib.util import decode_source, find_spec
 from pathlib import Path
 from typing import Any
@@ -38,15 +39,23 @@ def stored_target(
 
 def is_own_code(target: PythonTarget | Command, folders: Sequence[Path]) -> bool:
     """Decided without importing anything."""
-    if isinstance(target, Command):
+    # The target's folder goes first on the search path, so it must be the user's too.
+    if isinstance(target, Command) or not _is_under(target.folder, folders):
         return False
-    if _BUNDLED.fullmatch(target.spec) and target.folder == Path.cwd():
+    if _BUNDLED.fullmatch(target.spec):
         return True
-    search_path = [Path(p) for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
-    source = _in_folder(target) or _on_search_path(target)
-    if source is None or _is_installed(source) or not _is_under(source, [*folders, *search_path]):
+    source, _, attribute = target.spec.rpartition(":")
+    is_file = source.endswith(".py")
+    if not is_file and not all(map(str.isidentifier, source.split("."))):
         return False
-    return _defines(source, target.spec.rpartition(":")[2])
+    file = _in_folder(target)
+    if file is None and (is_file or _top_package(source) is None):
+        return True  # There is nothing to run, and the import will say so.
+    file = file or _on_search_path(source)
+    search_path = [Path(p) for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
+    if file is None or _is_installed(file) or not _is_under(file, [*folders, *search_path]):
+        return False
+    return _defines(file, attribute)
 
 
 def _defines(source: Path, attribute: str) -> bool:
@@ -69,13 +78,17 @@ def _in_folder(target: PythonTarget) -> Path | None:
     return file if os.path.isfile(file) else None
 
 
-def _on_search_path(target: PythonTarget) -> Path | None:
-    """Looks up only the top package, because looking up a submodule imports its parents."""
-    module = target.spec.rpartition(":")[0]
+def _top_package(module: str) -> ModuleSpec | None:
+    """Only the top, because looking up a submodule imports its parents."""
+    name = module.partition(".")[0]
     try:
-        spec = find_spec(module.partition(".")[0])
-    except (ImportError, ValueError):
-        return None
+        return find_spec(name)
+    except ValueError:
+        return ModuleSpec(name, None)  # Loaded, but from no file.
+
+
+def _on_search_path(module: str) -> Path | None:
+    spec = _top_package(module)
     if not (spec and spec.origin and spec.has_location):
         return None
     return _module_file(Path(spec.origin).parents[bool(spec.submodule_search_locations)], module)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dpcheck.accuracy.results import AccuracyResult
-    from dpcheck.privacy.results import AuditResult, Witness
+    from dpcheck.privacy.results import AuditResult, Bar, Witness
 
 _MOST_TEXTS = 24
+_BARS_BEFORE_POOLING = 24
 
 
 @dataclass(frozen=True)
@@ -69,25 +71,32 @@ class Intervals:
 
 
 def distributions(witness: Witness) -> Distributions | None:
-    first, second = (max(samples, 1) for samples in witness.samples)
-    rows = [
-        Bars(bar.label, (bar.counts[0] / first, bar.counts[1] / second), bar.in_event)
-        for bar in witness.histogram
-    ]
+    together = math.ceil(len(witness.histogram) / _BARS_BEFORE_POOLING)
+    rows = []
+    # Neighbours are pooled, but never across the event's border.
+    for _, group in groupby(witness.histogram, key=lambda bar: bar.in_event):
+        run = list(group)
+        rows += [_pooled(run[i : i + together], witness) for i in range(0, len(run), together)]
     tallest = max((share for row in rows for share in row.shares), default=0)
     return Distributions(Axis(tallest), rows) if tallest else None
+
+
+def _pooled(bars: Sequence[Bar], witness: Witness) -> Bars:
+    first, second = (sum(b.counts[i] for b in bars) / max(witness.samples[i], 1) for i in (0, 1))
+    label = bars[0].label if len(bars) == 1 else f"{bars[0].label} … {bars[-1].label}"
+    return Bars(label, (first, second), bars[0].in_event)
 
 
 def log_ratio(result: AuditResult, witness: Witness) -> Intervals:
     first, second = witness.probabilities
     excess = first - result.delta
     estimate = math.log(excess / second) if excess > 0 and second > 0 else None
-    rows = [Interval("This pair and event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
+    rows = [Interval("This event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
     if result.epsilon_lower > witness.epsilon_lower:
-        rows.append(Interval("Best bound of the audit", result.epsilon_lower, None, math.inf))
+        rows.append(Interval("The best bound", result.epsilon_lower, None, math.inf))
     if witness.needs_float_bits:
         without = result.epsilon_lower_without_float_bits
-        rows.append(Interval("Best without float bits", without, None, math.inf))
+        rows.append(Interval("Without float bits", without, None, math.inf))
     return Intervals(rows, result.epsilon)
 
 

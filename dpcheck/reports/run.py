@@ -40,6 +40,8 @@ def run_tasks(
         except KeyboardInterrupt:
             rows = [_not_run(task)]
         except (InvalidArgument, TargetError) as error:
+            if isinstance(error, InvalidArgument) and len(tasks) == 1:
+                raise  # A mistyped option is no result, and must not replace an earlier report.
             rows = [_broken(task, str(error), str(error))]
         except (Exception, SystemExit) as error:
             rows = [_broken(task, f"{type(error).__name__}: {error}", traceback.format_exc())]

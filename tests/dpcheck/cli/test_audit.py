@@ -56,3 +56,8 @@ def test_bad_input_is_one_line(run, words, cause):
     result = run("audit", *BITS, *words.split())
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr
+
+
+def test_a_mistyped_option_keeps_the_earlier_report(run):
+    Path("report.json").write_text('"earlier"')
+    assert run("audit", "mechanisms:leaky", "--epsilon", "-1", *BITS).report == "earlier"

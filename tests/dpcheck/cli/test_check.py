@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -39,6 +40,14 @@ def test_a_target_is_found_beside_the_configuration(run, project, monkeypatch):
     monkeypatch.chdir(project / "docs")
     result = run("check")
     assert (result.exit_code, result.report["seed"]) == (0, 1)
+
+
+def test_the_configuration_in_the_guide_passes(run):
+    guide = (Path(__file__).parents[3] / "docs" / "ci.md").read_text(encoding="utf-8")
+    for language, name in [("python", "release.py"), ("toml", "pyproject.toml")]:
+        Path(name).write_text(re.search(f"```{language}\n(.*?)```", guide, re.DOTALL)[1])
+    result = run("check", "--seed", "1")
+    assert [check["verdict"] for check in result.report["checks"]] == ["not_refuted", "confirmed"]
 
 
 def test_selecting_nothing_is_an_error(run):

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -17,6 +18,16 @@ def test_help_lists_the_commands_and_loads_nothing_heavy():
     assert not imported & {"numpy", "scipy", "hypothesis", "z3", "rich", "jinja2"}
     for name in ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match"):
         assert f"\n  {name} " in done.stdout
+
+
+def test_a_closed_pipe_does_not_pass_for_a_violation(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "dpcheck", "prove", "window-range", "--json", tmp_path / "r"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+    assert "window-range" in (tmp_path / "r").read_text()
 
 
 def test_version():

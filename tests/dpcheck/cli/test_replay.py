@@ -36,9 +36,21 @@ def test_the_violations_in_a_report_of_format_1_are_found_again(run):
     assert [check["verdict"] for check in result.report["checks"]] == ["violation", "violated"]
 
 
+def test_a_report_made_in_a_subfolder_is_replayed_from_the_top(run, project, monkeypatch):
+    (project / "src").mkdir()
+    (project / "mechanisms.py").rename(project / "src" / "mechanisms.py")
+    monkeypatch.chdir("src")
+    words = ("mechanisms:leaky", "--epsilon", "1", "--domain", "pairs([(0, 1)])", "--seed", "1")
+    run("audit", *words, report="../old.json")
+    monkeypatch.chdir(project)
+    assert run("replay", "old.json", "--seed", "2").exit_code == 1
+
+
 def test_a_mended_target_passes(run, saved):
     result = run("replay", saved(), "mechanisms:private", "--samples", "5000", "--seed", "2")
-    assert (result.exit_code, result.report["checks"][0]["verdict"]) == (0, "not_refuted")
+    (check,) = result.report["checks"]
+    assert (check["name"], check["verdict"]) == ("mechanisms:private", "not_refuted")
+    assert result.exit_code == 0
 
 
 def test_a_witness_of_the_users_own_class_is_replayed(run):
@@ -91,6 +103,7 @@ def test_a_file_outside_the_project_needs_trust(run, saved, tmp_path_factory):
         ({"witness": {"pair": [0]}}, "witness is damaged"),
         ({"epsilon": "one"}, "the stored epsilon"),
         ({"target": None}, "names no target"),
+        ({"target": {"function": "moved:f"}}, "cannot import moved"),
         ({"name": 1}, "check 1 lacks a name"),
     ],
 )

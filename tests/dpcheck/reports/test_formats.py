@@ -11,7 +11,7 @@ from rich.console import Console
 
 from dpcheck.accuracy.results import AccuracyResult, Claim, TextResult
 from dpcheck.privacy.results import AuditResult, Bar, Witness
-from dpcheck.reports import json_file, junit, markdown, page, table
+from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, planted, privacy_check
 from dpcheck.reports.report import Report
@@ -194,6 +194,14 @@ def test_the_charts_are_drawn_to_scale():
     zero = min(float(line["x1"]) for line in parsed.all("line", "grid"))
     claim, bound = (float(parsed.all("line", k)[0]["x1"]) - zero for k in ("limit", "interval"))
     assert bound / claim == pytest.approx(3.25, rel=0.01)
+
+
+def test_many_bars_are_pooled_without_changing_the_event():
+    bars = tuple(Bar(str(i), (10, i % 3), in_event=i >= 63) for i in range(100))
+    rows = charts.distributions(replace(WITNESS, histogram=bars)).rows
+    assert len(rows) < 25
+    assert sum(row.shares[0] for row in rows) == pytest.approx(1)
+    assert sum(row.shares[0] for row in rows if row.in_event) == pytest.approx(0.37)
 
 
 def test_a_narrow_table_wraps_and_cuts_nothing():
