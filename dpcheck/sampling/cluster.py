@@ -5,6 +5,7 @@ the cluster, and Dask's own silent retries only ever follow a death that the tar
 """
 
 import itertools
+import logging
 import time
 import uuid
 import weakref
@@ -22,6 +23,8 @@ from dpcheck.sampling.worker import Answer, Order, Worker
 CONNECT_TIMEOUT = 10.0
 WORKER_TIMEOUT = 30.0
 
+_CLIENT_LOG = logging.getLogger("distributed.client")
+
 # On a Dask worker: the processes that it drives, and the audit that each belongs to.
 _audits: weakref.WeakKeyDictionary[Worker, str] = weakref.WeakKeyDictionary()
 
@@ -31,6 +34,9 @@ class DaskCrew:
         self._address = address
         self._audit = uuid.uuid4().hex
         self._client = _connect(address)
+        # A lost scheduler becomes one TargetError; Dask would add pages of tracebacks.
+        self._mute: Callable[[logging.LogRecord], bool] = lambda record: not record.exc_info
+        _CLIENT_LOG.addFilter(self._mute)
         self._futures: dict[int, Any] = {}
         self._last_staffed = time.monotonic()
         try:
@@ -42,7 +48,7 @@ class DaskCrew:
             # Dask drops these, and their processes with them, even if this process is killed.
             self._workers = [self._submit(home, Worker, parcel, True) for home in self._homes]
         except BaseException:
-            self._client.close()
+            self.close()
             raise
 
     def submit(self, worker: int, order: Order, done: Callable[[Outcome], None]) -> None:
@@ -61,6 +67,7 @@ class DaskCrew:
                     self._client.run(_dismiss, self._audit, on_error="ignore", callback_timeout=10)
         finally:
             self._client.close()
+            _CLIENT_LOG.removeFilter(self._mute)
 
     def _submit(self, home: str, function: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -94,6 +94,8 @@ def _snapshot_of_other(value: Any) -> Any:
                 f"the mechanism returned an iterator of over {LONGEST_ITERATOR:,} items"
             )
         return items
+    if isinstance(value, dict) and _all_atoms(value.values()):  # A Counter, for one.
+        return copy.copy(value)
     if isinstance(value, memoryview):
         return value.tobytes()
     if inspect.iscoroutine(value):

@@ -5,8 +5,8 @@ that dies at random goes on dying. Redoing its jobs until they succeed would hid
 outputs, so each audit may redo only a few, and says so each time.
 """
 
+import logging
 import signal
-import warnings
 from typing import Any
 
 from dpcheck.errors import TargetError
@@ -39,4 +39,4 @@ class DeathRule:
         if again or min(self._kills_left, self._crashes_left) < 0:
             reason = " (retrying until it survives would bias the samples)"
             raise TargetError(death.explain(event + reason if job else f"{event} while loading"))
-        warnings.warn(f"{event}; its work is being redone", RuntimeWarning, stacklevel=1)
+        logging.getLogger("dpcheck").warning("dpcheck: %s; its work is being redone", event)

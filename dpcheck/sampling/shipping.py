@@ -79,7 +79,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         self._globals: dict[int, _Recipe] = {}
         for module, file in files.items():
             for name, value in list(vars(sys.modules[module]).items()):
-                if module != "__main__":
+                if sys.modules[module] is not sys.modules["__main__"]:  # It has other names too.
                     self._globals[id(value)] = (_from_module, (module, name))
                 else:  # A script is run again only if no module has the object.
                     self._globals.setdefault(id(value), (_from_script, (file, name)))
@@ -94,7 +94,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if id(value) not in self._globals or isinstance(value, FunctionType | type):
             return None
         try:
-            cloudpickle.dumps(value)
+            _Packer(io.BytesIO(), {}).dump(value)
         except Exception:
             return self._globals[id(value)]
         return None

@@ -22,7 +22,7 @@ from dpcheck.sampling.messages import exception_line
 from dpcheck.sampling.shipping import Parcel
 from dpcheck.sampling.targets import Command, PythonTarget, Target
 
-LOAD_TIMEOUT = 120.0
+LOAD_TIMEOUT = 60.0
 
 loading = threading.Event()
 """Set while a worker imports the user's modules, which must not start an audit of their own."""

@@ -43,7 +43,7 @@ def cluster():
 
 def test_a_target_that_dies_is_reported_and_the_cluster_lives(draw, cluster):
     address, workers = cluster
-    with pytest.warns(RuntimeWarning), pytest.raises(TargetError, match="exited with code 5"):
+    with pytest.raises(TargetError, match="exited with code 5"):
         draw("os:_exit", 5, scheduler=address)
     assert [worker.poll() for worker in workers] == [None, None]
 

@@ -64,7 +64,7 @@ def test_an_input_that_cannot_be_copied_is_refused(draw):
         draw(len, [threading.Lock()])
 
 
-@pytest.mark.parametrize("buffer", [[0], np.zeros(1), bytearray(1), {0: 0}])
+@pytest.mark.parametrize("buffer", [[0], np.zeros(1), bytearray(1), {0: 0}, collections.Counter()])
 @pytest.mark.parametrize(
     ("wrap", "unwrap"),
     [

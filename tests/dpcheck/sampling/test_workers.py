@@ -27,7 +27,7 @@ def run(mechanism, jobs, **where):
         return runner.run(jobs)
 
 
-def test_a_killed_workers_job_counts_once_and_the_seed_decides_the_result(tmp_path):
+def test_a_killed_workers_job_counts_once_and_the_seed_decides_the_result(tmp_path, caplog):
     marker = tmp_path / "alive"
     jobs = [Job(n, 50, (7, n), list) for n in range(12)]
 
@@ -39,11 +39,10 @@ def test_a_killed_workers_job_counts_once_and_the_seed_decides_the_result(tmp_pa
 
     expected = run(mechanism, jobs)
     marker.touch()
-    with pytest.warns(RuntimeWarning, match="SIGKILL on the input 2; its work is being redone"):
-        assert run(mechanism, jobs, workers=2) == expected
+    assert run(mechanism, jobs, workers=2) == expected
+    assert "SIGKILL on the input 2; its work is being redone" in caplog.text
 
 
-@pytest.mark.filterwarnings("ignore:.*being redone")
 @pytest.mark.parametrize("chance", [1, 0.02])
 def test_a_target_that_kills_its_process_is_reported(chance):
     def mechanism(x, rng):
@@ -57,7 +56,6 @@ def test_a_target_that_kills_its_process_is_reported(chance):
         run(mechanism, jobs, workers=2)
 
 
-@pytest.mark.filterwarnings("ignore:.*being redone")
 @pytest.mark.parametrize(
     ("workers", "status", "again", "forgiven"),
     [
@@ -165,7 +163,7 @@ def test_what_cannot_be_sent_is_named(draw):
 )
 def test_a_script_with_globals_that_do_not_pickle(write, guard, expected):
     script = f"""
-        import threading
+        import multiprocessing, threading
         from dpcheck.sampling.jobs import Job
         from dpcheck.sampling.runners import open_runner
 
