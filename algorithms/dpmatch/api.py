@@ -94,7 +94,7 @@ def below_threshold(
     arguments.generator(rng)
     alphabet = Alphabet(pattern)
     arguments.pattern_fits(len(pattern), length("text", text))
-    codes = alphabet.encode(text)
+    codes = alphabet.encode_lazily(text)
     return search.first_position(search.sweep(mechanism, codes, alphabet.pattern, 1, rng))
 
 
@@ -113,7 +113,7 @@ def _run(
     alphabet = Alphabet(pattern)
     question = Question.checked(query, length("text", text), len(pattern), k, epsilon, beta, noise)
     chosen = choose(question, SelfOverlap(alphabet.pattern), method)
-    codes = alphabet.encode(text)
+    codes = alphabet.encode_lazily(text)
     if chosen.vacuous:
         warnings.warn(
             f"the guarantee is {chosen}; use a larger epsilon or a longer pattern",

@@ -16,6 +16,8 @@ Marks: TypeAlias = NDArray[np.bool_]
 Eligible: TypeAlias = Marks | bool
 """Which windows may be hits. It is public: it depends on lengths alone."""
 
+_MANY_BLOCKS = 64
+
 
 def first_mark(marks: Marks) -> Integers:
     """Along the last axis; -1 where there is none."""
@@ -82,24 +84,39 @@ class Scan:
 
         Every window is looked at once (erratum 2), so all noise can be drawn beforehand.
         """
-        turns = min(cap, distances.shape[-1])
+        width = distances.shape[-1]
         noisy = self.noisy_distances(distances, size, rng)
-        thresholds = self.noisy_thresholds((*noisy.shape[:-1], turns), rng)
-        # Most windows are under all of a block's thresholds, or over them all.
-        hits = arithmetic.is_hit(noisy, thresholds.min(axis=-1, keepdims=True)) & eligible
-        in_doubt = (
-            arithmetic.is_hit(noisy, thresholds.max(axis=-1, keepdims=True)) & eligible & ~hits
-        )
+        thresholds = self.noisy_thresholds((*noisy.shape[:-1], min(cap, width)), rng)
+        eligible = np.broadcast_to(eligible, noisy.shape)
+        walk = _walk_together if noisy.size >= _MANY_BLOCKS * width else _walk_each
+        return walk(noisy, thresholds, eligible)
 
-        sure_before = hits.cumsum(axis=-1, dtype=np.int32)
-        others_before = np.zeros_like(sure_before[..., 0])
-        for window in np.flatnonzero(in_doubt.any(axis=tuple(range(noisy.ndim - 1)))):
-            turn = sure_before[..., window] + others_before
-            if turn.min() >= cap:
-                break
-            current = np.take_along_axis(thresholds, np.minimum(turn, turns - 1)[..., None], -1)
-            hit = in_doubt[..., window] & arithmetic.is_hit(noisy[..., window], current[..., 0])
-            hits[..., window] |= hit
-            others_before += hit
-        capped: Marks = hits & (hits.cumsum(axis=-1, dtype=np.int32) <= cap)
-        return capped
+
+def _walk_each(noisy: NDArray[Any], thresholds: NDArray[Any], eligible: Marks) -> Marks:
+    """Blocks one by one: quick when they are few, however long."""
+    hits = np.zeros(noisy.shape, bool)
+    possible = arithmetic.is_hit(noisy, thresholds.max(axis=-1, keepdims=True)) & eligible
+    for block in np.ndindex(noisy.shape[:-1]):
+        windows = np.flatnonzero(possible[block])
+        ahead = zip(windows.tolist(), noisy[block][windows].tolist(), strict=True)
+        found = []
+        for threshold in thresholds[block].tolist():
+            for window, distance in ahead:
+                if arithmetic.is_hit(distance, threshold):
+                    found.append(window)
+                    break
+        hits[block][found] = True
+    return hits
+
+
+def _walk_together(noisy: NDArray[Any], thresholds: NDArray[Any], eligible: Marks) -> Marks:
+    """The same hits, from all blocks in step: quick when they are many."""
+    hits = np.zeros_like(noisy, bool)
+    cap = thresholds.shape[-1]
+    counts = np.zeros_like(noisy[..., 0], np.int64)
+    for window in range(noisy.shape[-1]):
+        current = np.take_along_axis(thresholds, np.minimum(counts, cap - 1)[..., None], -1)
+        hit = arithmetic.is_hit(noisy[..., window], current[..., 0])
+        hits[..., window] = hit & eligible[..., window] & (counts < cap)
+        counts += hits[..., window]
+    return hits

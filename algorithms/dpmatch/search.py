@@ -11,7 +11,7 @@ from dpmatch.mechanisms import Mechanism
 from dpmatch.noise import Rng
 from dpmatch.plans import Plan
 from dpmatch.scan import Eligible, Marks, first_mark, last_mark
-from dpmatch.symbols import Alphabet, Codes, Symbols
+from dpmatch.symbols import Alphabet, Codes, Encoded, Symbols
 
 STRETCH = 1 << 18
 """About so many windows are in memory at once, or as many as a longer pattern has symbols."""
@@ -42,7 +42,7 @@ Result = ExistsResult | CountResult | ReportResult
 
 def sweep(
     mechanism: Mechanism,
-    text: Codes,
+    text: Encoded,
     pattern: Codes,
     size: int,
     rng: Rng,
@@ -68,14 +68,16 @@ def sweep(
 def sample(mechanism: Mechanism, text: Symbols, pattern: Symbols, size: int, rng: Rng) -> Marks:
     """The marks of `size` independent runs, one row each. Together they spend size·ε."""
     alphabet = Alphabet(pattern)
-    stretches = sweep(mechanism, alphabet.encode(text), alphabet.pattern, size, rng)
+    stretches = sweep(mechanism, alphabet.encode_lazily(text), alphabet.pattern, size, rng)
     return np.concatenate([marks for _, marks in stretches], axis=1)
 
 
 def answers(plan: Plan, text: Symbols, pattern: Symbols, size: int, rng: Rng) -> list[Result]:
     """The results of `size` independent runs, for audits. Together they spend size·ε."""
     alphabet = Alphabet(pattern)
-    stretches = list(sweep(plan.mechanism, alphabet.encode(text), alphabet.pattern, size, rng))
+    stretches = list(
+        sweep(plan.mechanism, alphabet.encode_lazily(text), alphabet.pattern, size, rng)
+    )
     read = _READERS[plan.query]
     return [read(((start, marks[run]) for start, marks in stretches), plan) for run in range(size)]
 

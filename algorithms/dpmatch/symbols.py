@@ -1,8 +1,9 @@
 """Turn symbols into small integers, by a table made from the public pattern alone."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,13 @@ Symbols: TypeAlias = str | bytes | bytearray | NDArray[Any] | Sequence[Hashable]
 Codes: TypeAlias = NDArray[np.unsignedinteger[Any]]
 
 MAX_PATTERN = 10**7
-_PIECE = 1 << 20
+
+
+class Encoded(Protocol):
+    """Codes, or something that gives them a slice at a time."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> Codes: ...
 
 
 def length(name: str, symbols: Symbols) -> int:
@@ -46,33 +53,48 @@ class Alphabet:
         self.pattern = self.encode(pattern)
 
     def encode(self, text: Symbols) -> Codes:
-        n = length("text", text)
+        self._check(text)
+        # Two shortcuts with the same result.
+        if isinstance(text, str) and text.isascii():
+            return self._translate(text.encode(), map(chr, range(256)))
+        if (raw := _as_bytes(text)) is not None:
+            return self._translate(raw, range(256))
+        try:
+            return np.fromiter(map(self._codes.get, _each(text), repeat(0)), self._dtype, len(text))
+        except TypeError:
+            raise InvalidArgument("the text's symbols must be hashable") from None
+
+    def encode_lazily(self, text: Symbols) -> Encoded:
+        """Spares a copy of a long text, where no symbol can fail to encode."""
+        self._check(text)
+        return self.encode(text) if _kind(text) == "events" else _Slices(self, text)
+
+    def _check(self, text: Symbols) -> None:
+        length("text", text)
         if {self._kind, _kind(text)} == {"characters", "numbers"}:
             raise InvalidArgument(
                 f"the text holds {_kind(text)} and the pattern {self._kind}, so nothing could "
                 "match: give both as str, or both as bytes or arrays"
             )
-        if isinstance(text, str) and text.isascii():
-            return self._encode_bytes(text, map(chr, range(256)))
-        if isinstance(text, bytes | bytearray):
-            return self._encode_bytes(text, range(256))
-        try:
-            return np.fromiter(map(self._codes.get, _each(text), repeat(0)), self._dtype, n)
-        except TypeError:
-            raise InvalidArgument("the text's symbols must be hashable") from None
 
-    def _encode_bytes(self, text: str | bytes | bytearray, symbols: Iterable[Hashable]) -> Codes:
-        """A shortcut with the same result. `symbols` says what each byte stands for."""
+    def _translate(self, raw: bytes, symbols: Iterable[Hashable]) -> Codes:
+        """`symbols` says what each byte stands for."""
         table = np.fromiter(map(self._codes.get, symbols, repeat(0)), self._dtype, 256)
-        codes = np.empty(len(text), self._dtype)
-        for start in range(0, len(text), _PIECE):
-            piece = text[start : start + _PIECE]
-            raw = piece.encode() if isinstance(piece, str) else piece
-            if table.itemsize == 1:
-                codes[start : start + _PIECE] = np.frombuffer(raw.translate(table.data), np.uint8)
-            else:
-                codes[start : start + _PIECE] = table[np.frombuffer(raw, np.uint8)]
-        return codes
+        if table.itemsize == 1:
+            return np.frombuffer(raw.translate(table.data), np.uint8)
+        return table.take(np.frombuffer(raw, np.uint8))
+
+
+@dataclass(frozen=True)
+class _Slices:
+    alphabet: Alphabet
+    text: Symbols
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, part: slice) -> Codes:
+        return self.alphabet.encode(self.text[part])
 
 
 def _kind(symbols: Symbols) -> str:
@@ -81,6 +103,13 @@ def _kind(symbols: Symbols) -> str:
         return "characters"
     numeric_array = isinstance(symbols, np.ndarray) and symbols.dtype.kind in "biuf"
     return "numbers" if numeric_array or isinstance(symbols, bytes | bytearray) else "events"
+
+
+def _as_bytes(symbols: Symbols) -> bytes | None:
+    if isinstance(symbols, np.ndarray) and symbols.dtype.kind in "iu":
+        narrow = symbols.astype(np.uint8)
+        return narrow.tobytes() if np.array_equal(narrow, symbols) else None
+    return bytes(symbols) if isinstance(symbols, bytes | bytearray) else None
 
 
 def _each(symbols: Symbols) -> Iterable[Hashable]:

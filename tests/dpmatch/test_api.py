@@ -87,6 +87,10 @@ def test_large_alphabets_keep_their_symbols_apart(distinct):
     assert window_distances(np.append(pattern, -1), pattern).tolist() == [0, distinct]
 
 
+def test_numbers_that_share_their_last_byte_do_not_match():
+    assert window_distances(np.array([1, 257, -255]), b"\1").tolist() == [0, 1, 1]
+
+
 def test_ascii_text_against_a_pattern_with_a_large_alphabet():
     pattern = "".join(map(chr, range(300, 0, -1)))
     assert window_distances("\0" * 299 + "\1", pattern).tolist() == [299]

@@ -117,8 +117,9 @@ def test_one_noisy_threshold_serves_every_stretch(noise, expected):
     assert np.bincount(outputs) / len(outputs) == pytest.approx(expected, abs=0.003)
 
 
+@pytest.mark.parametrize("size", [20, 100], ids=["one by one", "in step"])
 @pytest.mark.parametrize("cap", [1, 3, 50])
-def test_restarts_take_a_new_threshold_after_each_hit(cap):
+def test_restarts_take_a_new_threshold_after_each_hit(cap, size):
     drawn = {}
 
     @dataclass(frozen=True)
@@ -130,11 +131,16 @@ def test_restarts_take_a_new_threshold_after_each_hit(cap):
             return drawn.setdefault("distances", super().noisy_distances(distances, size, rng))
 
     rng = np.random.default_rng(cap)
-    found = Recording.private(2, 1).restarted(rng.integers(9, size=(3, 12)), cap, 100, rng)
-    for run in np.ndindex(100, 3):
+    distances, eligible = rng.integers(9, size=(3, 12)), np.arange(12) != 4
+    found = Recording.private(2, 1).restarted(distances, cap, size, rng, eligible)
+    for run in np.ndindex(size, 3):
         expected = []
         for window, noisy in enumerate(drawn["distances"][run]):
-            if len(expected) < cap and noisy <= drawn["thresholds"][run][len(expected)]:
+            if (
+                window != 4
+                and len(expected) < cap
+                and noisy <= drawn["thresholds"][run][len(expected)]
+            ):
                 expected.append(window)
         assert np.flatnonzero(found[run]).tolist() == expected
 
