@@ -52,7 +52,10 @@ def search_options(callback: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def protect_inputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    read = [path for path in inputs if path and path.is_file()]
-    for path in outputs:
-        if path and path.is_file() and any(map(path.samefile, read)):
+    read, written = (
+        [path for path in paths if path and str(path) != "-" and path.is_file()]
+        for paths in (inputs, outputs)
+    )
+    for path in written:
+        if any(map(path.samefile, read)):
             raise InvalidArgument(f"{path} is an input; write the result somewhere else")

@@ -40,7 +40,7 @@ def read_pattern(
     check_encoding(encoding)
     if given == text == STANDARD_INPUT:
         raise InvalidArgument("the text and the pattern cannot both come from standard input")
-    written = given if isinstance(given, str) else _read_file(given, encoding)
+    written = _from_argument(given) if isinstance(given, str) else _read_file(given, encoding)
     chosen = (
         format
         or ("csv" if column is not None else None)
@@ -49,7 +49,7 @@ def read_pattern(
     )
     if (chosen == "csv") != (column is not None):
         raise InvalidArgument("a CSV file needs --column NAME, and no other format takes it")
-    reading = Reading(chosen, encoding, column and column.strip())
+    reading = Reading(chosen, encoding, column and _from_argument(column))
 
     pattern: Pattern = written
     if reading.is_sequence:
@@ -80,6 +80,14 @@ def reverse_complement(pattern: Pattern) -> str:
             f"--both-strands needs DNA or RNA, but the pattern has {min(strangers)!r}"
         )
     return "".join(pattern)[::-1].translate(str.maketrans(bases, complements))
+
+
+def _from_argument(argument: str) -> str:
+    """Python passes on the bytes that the locale cannot decode as surrogates."""
+    try:
+        return argument.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise InvalidArgument("an argument is not UTF-8; try --pattern-file") from None
 
 
 def _read_file(path: Path, encoding: str | None) -> str:

@@ -7,6 +7,7 @@ wrapped FASTQ, a byte-order mark, standard input, and a chromosome without copyi
 import csv
 import re
 import string
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from io import StringIO
@@ -32,7 +33,7 @@ _BLANK = string.whitespace + "\ufeff"
 _RESIDUES = str.maketrans(string.ascii_lowercase, string.ascii_uppercase, _BLANK)
 _HEADER_OR_COMMENT = re.compile(r"\n[ \t\ufeff]*([>;].*)")
 _FIRST_HEADER = re.compile(r"^[ \t\ufeff]*([>@])", re.MULTILINE)
-_COMMENT = re.compile(r"^\s*;.*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
 
 
 def pieces(file: TextIO, reading: Reading, warn: Warn) -> Iterator[Piece]:
@@ -40,12 +41,19 @@ def pieces(file: TextIO, reading: Reading, warn: Warn) -> Iterator[Piece]:
         return _sequences(file, reading.format, warn)
     if reading.format == "text":
         return _one_record("text", iter(partial(file.read, CHUNK), ""))
-    events = lines(file) if reading.column is None else _column(file, reading.column)
+    events = lines(file) if reading.column is None else _column(file, _label(reading.column))
     return _one_record("events", iter(lambda: list(islice(events, _EVENTS_AT_A_TIME)), []))
 
 
 def lines(file: Iterable[str]) -> Iterator[str]:
-    return filter(None, (line.strip(_BLANK) for line in file))
+    return filter(None, map(_label, file))
+
+
+def _label(written: str) -> str:
+    """An event or a column's name, the same however its accents and spaces were typed."""
+    if not written.isascii():
+        written = unicodedata.normalize("NFC", written).replace("\xa0", " ")
+    return written.strip(_BLANK)
 
 
 def _one_record(name: str, parts: Iterable[str | list[str]]) -> Iterator[Piece]:
@@ -137,11 +145,11 @@ def _column(file: TextIO, column: str) -> Iterator[str]:
             if not "".join(row).strip(_BLANK):
                 continue
             if len(row) <= places[0] or "".join(row[len(names) :]).strip():
+                amiss = "few" if len(row) < len(names) else "many"
                 raise InvalidArgument(
-                    f"line {above + rows.line_num} has {len(row)} fields, "
-                    f"and the header has {len(names)}"
+                    f"line {above + rows.line_num} has too {amiss} fields for the header"
                 )
-            yield row[places[0]].strip(_BLANK)
+            yield _label(row[places[0]])
     except csv.Error as error:
         raise InvalidArgument(f"line {above + rows.line_num} is not valid CSV: {error}") from None
 
@@ -153,7 +161,7 @@ def _find_header(file: TextIO, column: str) -> tuple[int, str, list[str]]:
             cells = csv.reader(
                 [line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
             )
-            names = [name.strip(_BLANK) for name in next(cells, [])]
+            names = list(map(_label, next(cells, [])))
             if column.casefold() in map(str.casefold, names):
                 return number, delimiter, names
     # Listing the first row would help, but in a file without a header it is private.

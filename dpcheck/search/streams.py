@@ -26,7 +26,7 @@ _OTHER_ARCHIVES = {
     "Zstandard": rb"\x28\xb5\x2f\xfd",
     "zip (or Office)": rb"PK\x03\x04",
     "doubled gzip": _GZIP,
-    "tar": rb".{257}ustar[\0 ].[\x000]",
+    "tar": rb".{257}ustar(\x0000|  \x00)",
 }
 
 

@@ -1,0 +1,161 @@
+"""Speed and memory of private search, beside non-private searches in the same run.
+
+    python benchmarks/match.py peers --genome ecoli.fa.gz
+    python benchmarks/match.py scaling
+    python benchmarks/match.py long
+
+Times are CPU seconds. The exit code is 1 if a target is missed.
+"""
+
+import argparse
+import gzip
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import dpmatch
+from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic
+from dpmatch.search import sample
+
+M = 1500
+GENE = 227_930  # a 16S gene of E. coli 536, RefSeq NC_008253.1
+BASES = np.frombuffer(b"ACGT", np.uint8)
+Verdicts = Iterator[bool]
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def judged(target: str, met: bool) -> bool:
+    print(f"  {'met' if met else 'MISSED'}: {target}")
+    return met
+
+
+def random_dna(length: int, seed: int) -> bytes:
+    return BASES[np.random.default_rng(seed).integers(4, size=length, dtype=np.uint8)].tobytes()
+
+
+def peers(genome_path: Path | None) -> Verdicts:
+    import fuzzysearch
+    import regex
+
+    if genome_path is None or not genome_path.exists():
+        print("skipped: pass --genome, a gzipped FASTA file of RefSeq NC_008253.1")
+        return
+    with gzip.open(genome_path, "rt") as file:
+        genome = "".join(file.read().splitlines()[1:])
+    pattern = genome[GENE : GENE + M]
+    for k, allowed in ((15, 2), (80, 1)):
+        fuzzy = partial(
+            fuzzysearch.find_near_matches, max_substitutions=k, max_insertions=0, max_deletions=0
+        )
+        ours = cpu_seconds(partial(dpmatch.report, genome, pattern, k, epsilon=1), 9)
+        # fuzzysearch has one path for str and another for bytes; it gets the quicker.
+        theirs = min(
+            cpu_seconds(partial(fuzzy, pattern, genome), 9),
+            cpu_seconds(partial(fuzzy, pattern.encode(), genome.encode()), 9),
+        )
+        expression = regex.compile(f"(?:{pattern}){{s<={k}}}")
+        slowest = cpu_seconds(partial(expression.findall, genome, overlapped=True))
+        print(
+            f"k = {k}: dpmatch {ours:.3f}, fuzzysearch {theirs:.3f} (ratio {ours / theirs:.2f}), "
+            f"regex {slowest:.1f}"
+        )
+        yield judged(f"ratio under {allowed}", ours < allowed * theirs)
+
+
+def scaling() -> Verdicts:
+    pattern = random_dna(M, seed=0)
+    texts: dict[str, Callable[[int], bytes]] = {
+        "random": lambda seed: random_dna(10**6 - M, seed) + pattern,
+        "one letter": lambda seed: b"A" * 10**6,
+        # The worst case: the filter passes everything, so every distance is computed.
+        "tandem copies": lambda seed: (pattern * 667)[: 10**6],
+    }
+    for name, million in texts.items():
+        rates = []
+        for millions in (5, 50, 250):
+            seconds, megabytes = _match_a_file(map(million, range(1, millions + 1)), pattern)
+            rates.append(seconds / millions)
+            print(f"{name}, {millions} million: {seconds:.2f} s, {megabytes:.0f} MB")
+        yield judged("time per symbol grows by less than half", rates[-1] < 1.5 * min(rates))
+        yield judged("under 500 MB", megabytes < 500)
+
+
+def _match_a_file(pieces: Iterator[bytes], pattern: bytes) -> tuple[float, float]:
+    """The CPU time and peak memory of a whole `dpcheck match` process."""
+    with tempfile.NamedTemporaryFile(suffix=".fa") as file:
+        file.write(b">text\n")
+        for piece in pieces:
+            file.writelines(piece[i : i + 80] + b"\n" for i in range(0, len(piece), 80))
+        file.flush()
+        options = ["--pattern", pattern.decode(), "-k", "15", "--epsilon", "1"]
+        command = [sys.executable, "-m", "dpcheck", "match", file.name, *options]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("dpcheck match failed")
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6
+
+
+def long_patterns() -> Verdicts:
+    m, rng = 10**6, np.random.default_rng(0)
+    texts = {
+        "DNA": random_dna(2 * m, seed=0),
+        # Here the distances crowd around the threshold of the paper's counting algorithm.
+        "binary": rng.integers(2, size=2 * m),
+        "periodic": b"GCCTAA" * (m // 3),
+        "100,000 kinds of event": rng.integers(10**5, size=2 * m),
+    }
+    for name, text in texts.items():
+        pattern = text[6000 : 6000 + m]
+        planning = cpu_seconds(partial(dpmatch.plan, len(text), pattern, 1, epsilon=1))
+        counting = cpu_seconds(partial(dpmatch.count, text, pattern, 1, epsilon=1, method="paper"))
+        print(f"{name}: plan {planning:.2f} s, the paper's count {counting:.2f} s")
+        yield judged("planning under 5 s", planning < 5)
+
+
+def batches() -> Verdicts:
+    size, rng = 50_000, np.random.default_rng(0)
+    for mechanism in (
+        Existence(1, 1.0),
+        Periodic(4, 1, 2, 1.0),
+        Counting(4, 1, 2, 1.0),
+        Clipped(2, 1, 2, 1.0),
+    ):
+        seconds = cpu_seconds(partial(sample, mechanism, "abaabbab" * 2, "abba", size, rng), 9)
+        print(f"{type(mechanism).__name__}: {size / seconds / 1e6:.1f} million runs a second")
+    yield from ()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=["peers", "scaling", "long", "batches"])
+    parser.add_argument("--genome", type=Path, help="E. coli 536, as gzipped FASTA")
+    options = parser.parse_args()
+    parts = {
+        "peers": partial(peers, options.genome),
+        "scaling": scaling,
+        "long": long_patterns,
+        "batches": batches,
+    }
+    verdicts = list(parts[options.part]())
+    sys.exit(0 if all(verdicts) else 1)
+
+
+if __name__ == "__main__":
+    main()
