@@ -186,11 +186,13 @@ def test_the_page_is_self_contained_and_shows_verdicts_then_evidence():
 
 
 def test_the_charts_are_drawn_to_scale():
-    parsed = Page(page.render(report_of(privacy_check("leak", VIOLATION))))
+    _, bars, ratio = page.render(report_of(privacy_check("leak", VIOLATION))).split("<svg")
+    parsed = Page(bars)
     half, _ = (float(bar["width"]) for bar in parsed.all("rect", "first"))
     none, whole = (float(bar["width"]) for bar in parsed.all("rect", "second"))
     assert (none, whole) == (0, 2 * half)
     assert len(parsed.all("rect", "event")) == 1
+    parsed = Page(ratio)
     zero = min(float(line["x1"]) for line in parsed.all("line", "grid"))
     claim, bound = (float(parsed.all("line", k)[0]["x1"]) - zero for k in ("limit", "interval"))
     assert bound / claim == pytest.approx(3.25, rel=0.01)
