@@ -51,7 +51,8 @@ def main(
     names: tuple[str, ...], samples: int, seeds: int, first_seed: int, witnesses: bool
 ) -> None:
     print(
-        "| Mechanism | dpcheck | DP-Sniper | Ratio | StatDP | StatDP, small | Samples | CPU s | Allowed |"
+        "| Mechanism | dpcheck | DP-Sniper | Ratio | StatDP | StatDP, small "
+        "| Samples | CPU s | Allowed |"
     )
     print("|---" * 9 + "|")
     for row in ROWS:

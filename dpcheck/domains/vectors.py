@@ -86,7 +86,7 @@ class Vectors(Domain):
         """Each entry takes the value `floor` on one side and `floor + |step|` on the other."""
         low, high = self._range
         reach = np.minimum(np.abs(step), high - low)
-        floor = np.clip(floor, low, high - reach) + 0.0
+        floor = np.maximum(np.minimum(floor, high - reach), low) + 0.0
         top = np.minimum(floor + reach, high)
         return Pair(np.where(step < 0, top, floor), np.where(step > 0, top, floor))
 
@@ -123,8 +123,9 @@ class Vectors(Domain):
             yield self._pair(floors[turn % len(floors)], steps[turn % min(len(steps), 3)])
         while True:
             scale = random.choice((1, 1, 3, 10, 100))
-            scatter = np.random.default_rng(random.getrandbits(32)).integers(-1, 3, n) * scale
-            pair = self._pair(random.choice([*floors, *[scatter * 1.0] * 8]), random.choice(steps))
+            scatter = np.random.default_rng(random.getrandbits(32)).integers(-1, 3, n).astype(float)
+            floor = random.choice(floors) if random.random() < 0.65 else scatter * scale
+            pair = self._pair(floor, random.choice(steps))
             yield self.mutate(pair, random) if random.random() < 0.5 else pair
 
     def _with(self, floor: Vector, at: int, special: float) -> Vector:
@@ -137,12 +138,15 @@ class Vectors(Domain):
         floor, step = np.minimum(a, b), np.clip(b - a, -1, 1)
         at = random.randrange(self.length)
         part = random.choice((slice(at, at + 1), slice(at, None), slice(at + 1), slice(None)))
-        move = random.choice(("shift", "shift", "step", "step", "tie", "special"))
+        move = random.choice(("shift", "shift", "step", "step", "slide", "slide", "tie", "special"))
         if move == "step" and self.length > 1:
             if self.differ == "one":
                 step = np.roll(step, random.randrange(1, self.length))
             else:
                 step[at] = random.choice([s for s in (-1, -1, 0, 1, 1) if s != step[at]])
+        elif move == "slide" and self.length > 1:
+            order = np.clip(np.arange(self.length) + random.choice((-1, 1)), 0, self.length - 1)
+            floor, step = floor[order], step[order]
         elif move == "tie" and np.ptp(floor):
             floor[part] = floor[random.randrange(self.length)]
         elif move == "special" and self._specials:

@@ -153,4 +153,4 @@ def _run(
             pass
         except KeyboardInterrupt:
             interrupted = True
-    return conclude(campaign, domain, claim, sampler.used, seed=seed, interrupted=interrupted)
+    return conclude(campaign, domain, claim, sampler, seed=seed, interrupted=interrupted)

@@ -40,6 +40,7 @@ class Campaign:
         self.varied = False
         self.finished = False
         """Whether the search ran to its end."""
+        self.searched = False
         self._main_trial: int | None = None
         self.search = Search(domain, sampler, Random(seed), claim.epsilon)
         self._sampler, self._domain, self._claim = sampler, domain, claim
@@ -59,11 +60,16 @@ class Campaign:
         )
 
     def run(self, saved: list[Suspect], *, float_bits: bool) -> None:
+        self.searched = True
         self._warm_up()
         found = self._retest(saved) or self._attack(self._sampler.left, float_bits=float_bits)
         if found and found.suspect.event.uses_float_bits:
             cut_short = self._stop_early and self.convicts(found)
-            limit = max(_WITHOUT_BITS, 2 * self._sampler.used) if cut_short else self._sampler.left
+            limit = self._sampler.left
+            if cut_short:
+                limit = min(
+                    max(_WITHOUT_BITS, 2 * self._sampler.used), self._sampler.affordable // 2
+                )
             plain = self._attack(limit, float_bits=False)
             found = plain if self.convicts(plain) else found
         if found and self.convicts(found):
@@ -78,21 +84,23 @@ class Campaign:
 
     def _warm_up(self) -> None:
         """Learn the mechanism's pace and the size of its outputs, and that it runs at all."""
-        sampler, pairs = self._sampler, self.search.openers(32)
-        for count in (1, 2, 8, 64, 512):
-            if count > 8 and not sampler.returned:
-                pairs = self.search.openers(count)
-            elif count > 8 or (count > 2 and sampler.returned and sampler.time_share > 0.03):
-                break
-            inputs = [(x, p.public) for p in pairs[:count] for x in (p.first, p.second)]
-            rows = min(2 * count, sampler.left) // max(len(inputs), 1)
-            try:
-                if rows:
-                    sampler.tables(inputs, rows)
-            except (OutOfSamples, OutOfTime):
-                if sampler.returned or not sampler.exception:
-                    raise
-                break
+        sampler, clock = self._sampler, self._sampler.clock
+        pairs = self.search.openers(32)
+        clock.set_aside(clock.elapsed)
+        try:
+            for pair in pairs[:12]:
+                if sampler.left < 100 or (sampler.returned and clock.share_used > 0.1):
+                    break
+                sampler.too_slow(pair)
+            for count in (1, 8, 128):
+                if sampler.returned and (clock.timed or count > 8):
+                    break
+                pairs = self.search.openers(count)[: sampler.left // 2]
+                inputs = [(x, p.public) for p in pairs for x in (p.first, p.second)]
+                sampler.tables(inputs, max(min(2 * count, sampler.left) // (len(inputs) or 1), 1))
+        except (OutOfSamples, OutOfTime):
+            if sampler.returned or not sampler.exception:
+                raise
         if sampler.exception and not sampler.returned:
             raise TargetError(f"the mechanism raised on every call: {sampler.exception}")
 
@@ -124,6 +132,9 @@ class Campaign:
                 kept = evidence
                 if self._stop_early and evidence.lower > self._claim.epsilon:
                     break
+                ahead = [look.samples - (sampler.used - start) for look in looks]
+                if sampler.affordable < min((n for n in ahead if n > 0), default=0):
+                    break  # a look that is cut short is lost
         except BatchRaised:
             # Redrawing only that batch would under-count the exception: start again, paying anew.
             if not self.convicts(kept):
@@ -161,7 +172,8 @@ class Campaign:
             return min(sampler.affordable, start + limit - sampler.used)
 
         search_share = 0.36 if len(self.search.openers(3)) > 2 else 0.2
-        size, leads = _FIRST_SEARCH, []
+        size = _FIRST_SEARCH
+        leads: list[Lead] = []
         if not self._stop_early and room() == sampler.left:
             size = max(size, int(room() * search_share / 14))
         while True:
@@ -196,9 +208,9 @@ class Campaign:
         return self.test(suspect, left, _MAIN_ERROR)
 
     def _promising(self, leads: list[Lead], size: int, error_share: float) -> Suspect | None:
-        """The best lead that should convict within `size`; one without float bits if any will."""
+        """The best lead that should convict within `size`; a simple one if any will."""
         forecast = self._forecast(size, error_share / 2)
-        for lead in sorted(leads, key=lambda lead: lead.event.uses_float_bits):
+        for lead in sorted(leads, key=lambda c: (c.event.uses_float_bits, c.plainness < 0.995)):
             x, y = lead.hits
             if forecast.bound(x, y, lead.trials, 1.5, 1) > self._claim.epsilon:
                 return _suspect(lead)
@@ -222,12 +234,12 @@ class Campaign:
                 if pair.key in seen or not self._domain.holds(pair):
                     continue
                 seen.add(pair.key)
-                (finding,) = self.search.probe([pair], rows, forecast, 1, bits)
-                if finding.hope > self._claim.epsilon:
-                    leads = sorted(finding.leads, key=lambda lead: -lead.value)
-                    if simpler := self._promising(leads, confirming, 0.5):
-                        suspect, moved = simpler, True
-                        break
+                findings = self.search.probe([pair], rows, forecast, 1, bits)
+                leads = [lead for f in findings if f.hope > self._claim.epsilon for lead in f.leads]
+                leads.sort(key=lambda lead: -lead.value)
+                if simpler := self._promising(leads, confirming, 0.5):
+                    suspect, moved = simpler, True
+                    break
         if suspect is not found.suspect:
             self.test(suspect, 2 * confirming, 0.5)
 

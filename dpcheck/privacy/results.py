@@ -2,9 +2,16 @@
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Literal
 
 Verdict = Literal["violation", "not_refuted", "inconclusive"]
+
+
+def rounded(bound: float, *, up: bool = False) -> str:
+    """Four digits, rounded in the direction that keeps a bound true."""
+    digits = Context(prec=4, rounding=ROUND_CEILING if up else ROUND_FLOOR).create_decimal(bound)
+    return f"{float(digits):g}"
 
 
 def _brief(value: Any) -> str:
@@ -57,7 +64,7 @@ class Witness:
             "AB", self.probabilities, self.counts, self.samples, strict=True
         ):
             lines.append(f"on {side}:    probability {p:.4g} ({hits:,} of {n:,} fresh samples)")
-        lines.append(f"bound:   ε ≥ {self.epsilon_lower:.4g} on this pair and event")
+        lines.append(f"bound:   ε ≥ {rounded(self.epsilon_lower)} on this pair and event")
         return "\n".join(lines)
 
 

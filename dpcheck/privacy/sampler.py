@@ -1,16 +1,15 @@
 """Drawing outputs within hard budgets, in jobs that do not depend on the number of workers."""
 
-import math
-import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
-from dpcheck.domains.base import identity
+from dpcheck.domains.base import Pair, identity
+from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.progress import Progress
-from dpcheck.sampling.jobs import Job, Outputs, Runner, T
+from dpcheck.sampling.jobs import Job, OutOfTime, Outputs, Runner, T
 
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
@@ -53,10 +52,7 @@ class Sampler:
         self.returned = False
         self.exception = ""
         self._runner, self._samples, self._seed, self._progress = runner, samples, seed, progress
-        self._seconds = seconds or math.inf
-        self._start = time.monotonic()
-        # The first mark comes after the first draw, so that start-up costs do not set the pace.
-        self._marks: list[tuple[int, float]] = []
+        self.clock = Clock(seconds)
         self._jobs = 0
         self._singly: set[Hashable] = set()
 
@@ -67,22 +63,35 @@ class Sampler:
     @property
     def affordable(self) -> int:
         """The samples left, or fewer if time would run out first at the recent pace."""
-        now = time.monotonic()
-        earlier = [mark for mark in self._marks if mark[0] <= self.used // 2]
-        if self._seconds == math.inf or not earlier:
-            return self.left
-        used, then = earlier[-1]
-        pace = (self.used - used) / max(now - then, 1e-9)
-        return max(min(self.left, int(0.95 * pace * (self._start + self._seconds - now))), 0)
+        return int(min(self.left, self.clock.reach(self.used)))
 
-    @property
-    def time_share(self) -> float:
-        return (time.monotonic() - self._start) / self._seconds
+    def too_slow(self, pair: Pair) -> bool:
+        """Under a time budget, times one call on each input of a new pair."""
+        clock = self.clock
+        if not clock.timed:
+            return False
+        if pair.key not in clock.costs:
+            cost = self._time(pair)
+            # A first call may load or compile something, and any may meet a busy machine.
+            if not clock.costs or clock.is_slow(cost):
+                clock.set_aside(cost)
+                cost = self._time(pair)
+            clock.record(pair.key, cost)
+        return pair.key in clock.slow
+
+    def _time(self, pair: Pair) -> float:
+        start = self.clock.elapsed
+        self.tables([(pair.first, pair.public), (pair.second, pair.public)], 1)
+        return self.clock.elapsed - start
 
     def draw(
-        self, requests: Sequence[Request[T]], least_jobs: int = 8
+        self, requests: Sequence[Request[T]], least_jobs: int = 8, *, redraw: bool = False
     ) -> list[list[tuple[int, T]]]:
-        """For each request, the size and the reduced result of each of its jobs."""
+        """For each request, the size and the reduced result of each of its jobs.
+
+        With `redraw`, a batch that raised is drawn again call by call. That under-counts
+        exceptions, which a search can bear and a test cannot.
+        """
         if sum(request.size for request in requests) > self.left:
             raise OutOfSamples
         most = max(min(_JOB_SIZE, _JOB_VALUES // self.width), 1)
@@ -100,25 +109,23 @@ class Sampler:
         # Interleaved, so that a mechanism that drifts over time drifts alike on every input.
         planned.sort(key=lambda entry: entry[:2])
         results: list[list[tuple[int, T]]] = [[] for _ in requests]
-        for at in range(0, len(planned), _JOBS_AT_ONCE):
-            group = planned[at : at + _JOBS_AT_ONCE]
+        for start in range(0, len(planned), _JOBS_AT_ONCE):
+            group = planned[start : start + _JOBS_AT_ONCE]
             outcomes = self._run([job for _, _, job in group])
-            for (_, number, job), outcome in zip(group, outcomes, strict=True):
-                if outcome is None:
-                    self._singly.add(requests[number].key)
-                else:
-                    results[number].append((job.size, outcome))
-            if any(outcome is None for outcome in outcomes):
+            failed = [at for at, outcome in enumerate(outcomes) if outcome is None]
+            self._singly.update(requests[group[at][1]].key for at in failed)
+            if failed and not redraw:
                 raise BatchRaised
+            again = self._run([replace(group[at][2], singly=True) for at in failed])
+            for at, outcome in zip(failed, again, strict=True):
+                outcomes[at] = outcome
+            for (_, number, job), outcome in zip(group, outcomes, strict=True):
+                assert outcome is not None
+                results[number].append((job.size, outcome))
         return results
 
     def explore(self, requests: Sequence[Request[T]]) -> list[list[T]]:
-        """As `draw`, but tries again after a batch raised. That biases, so tests cannot use it."""
-        while True:
-            try:
-                return [[result for _, result in jobs] for jobs in self.draw(requests)]
-            except BatchRaised:
-                continue
+        return [[result for _, result in jobs] for jobs in self.draw(requests, redraw=True)]
 
     def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
         drawn = self.explore([Request(data, public, size, flatten) for data, public in inputs])
@@ -130,11 +137,15 @@ class Sampler:
         return [join(parts) for parts in drawn]
 
     def _run(self, jobs: list[Job[T]]) -> list[T | None]:
-        self.used += sum(job.size for job in jobs)
-        deadline = None if self._seconds == math.inf else self._start + self._seconds
-        outcomes = self._runner.run(jobs, deadline)
-        if not self._marks or self.used > 1.1 * self._marks[-1][0]:
-            self._marks.append((self.used, time.monotonic()))
+        if not jobs:
+            return []
+        if self.clock.share_used >= 1:
+            raise OutOfTime
+        if (size := sum(job.size for job in jobs)) > self.left:
+            raise OutOfSamples
+        self.used += size
+        outcomes = self._runner.run(jobs, self.clock.deadline)
+        self.clock.mark(self.used)
         if self._progress:
-            self._progress(min(max(self.used / self._samples, self.time_share), 1))
+            self._progress(min(max(self.used / self._samples, self.clock.share_used), 1))
         return outcomes

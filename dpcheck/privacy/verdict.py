@@ -7,42 +7,52 @@ import numpy as np
 from dpcheck.domains.base import Domain
 from dpcheck.privacy.campaign import Campaign, Claim
 from dpcheck.privacy.outputs.partitions import Bins
-from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness
+from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness, rounded
+from dpcheck.privacy.sampler import Sampler
 from dpcheck.privacy.trial import Evidence
 
 _MOST_BARS = 40
 
 
 def conclude(
-    campaign: Campaign, domain: Domain, claim: Claim, used: int, *, seed: int, interrupted: bool
+    campaign: Campaign,
+    domain: Domain,
+    claim: Claim,
+    sampler: Sampler,
+    *,
+    seed: int,
+    interrupted: bool,
 ) -> AuditResult:
     sound = [evidence for evidence in campaign.evidence if evidence.independent]
     lower = max((evidence.lower for evidence in sound), default=0.0)
     plain = max((e.lower for e in sound if not e.suspect.event.uses_float_bits), default=0.0)
     verdict: Verdict
+    shown: Evidence | None
     # The last conviction is the simplest: without float bits if possible, and shrunk.
     if guilty := [evidence for evidence in sound if campaign.convicts(evidence)]:
         shown = min(reversed(guilty), key=lambda evidence: evidence.suspect.event.uses_float_bits)
-        verdict, reason = "violation", f"ε is at least {lower:.4g}, above the claim."
+        verdict, reason = "violation", f"ε is at least {rounded(lower)}, above the claim."
         if shown.suspect.event.uses_float_bits:
             reason += (
-                f" The leak needs low-order float bits; without them the bound is {plain:.4g}."
+                f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
             )
     else:
         shown = max(campaign.evidence, key=lambda e: sum(e.counts.trials), default=None)
         verdict, reason = _acquittal(campaign, shown, claim, interrupted=interrupted)
-    pairs = len(campaign.search.tried)
+    pairs, slow = len(campaign.search.tried), len(sampler.clock.slow)
+    searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
+    searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
     return AuditResult(
         verdict=verdict,
         epsilon_lower=lower,
-        samples_used=used,
+        samples_used=sampler.used,
         witness=_witness(shown) if shown and shown.independent else None,
         epsilon=claim.epsilon,
         delta=claim.delta,
         confidence=claim.confidence,
         seed=seed,
         reason=reason,
-        searched=f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried",
+        searched=searched,
         epsilon_lower_without_float_bits=plain,
         interrupted=interrupted,
     )
@@ -62,6 +72,8 @@ def _acquittal(
         return "inconclusive", "The output never varied within a pair, so no test could fail."
     if shown is None or not campaign.tested:
         return "inconclusive", "The budget ran out before the best event could be tested."
+    if campaign.searched and sum(shown.counts.hits) in (0, sum(shown.counts.trials)):
+        return "inconclusive", "The best event is so rare that it never varied in the test."
     if shown.ceiling <= claim.epsilon:
         return "inconclusive", (
             f"The budget is too small: it could have shown ε > {shown.ceiling:.3g} at most."
@@ -69,7 +81,7 @@ def _acquittal(
     if shown.upper == math.inf:
         hiding = "the best event was too rare to bound its loss from above"
     else:
-        hiding = f"a loss of up to {shown.upper:.4g} could hide on the best event"
+        hiding = f"a loss of up to {rounded(shown.upper, up=True)} could hide on the best event"
     return "not_refuted", f"No violation within the budget, which proves nothing: {hiding}."
 
 

@@ -9,10 +9,12 @@ from scipy.special import ndtri
 from dpcheck.privacy.outputs.table import Floats
 
 
-def _log_ratio_lower(x: Floats, y: Floats, n: ArrayLike, z: float) -> Floats:
+def _log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:
     """Wilson's bound on the odds x : y, narrowed for events that are common on both sides."""
     total = x + y + 1e-9
-    squared = z * z * np.maximum(1 - 2 * x * y / (total * n), 0.05)
+    common = 2 * x * y / (total * n)
+    # No narrower past a half, or an event that always happens would beat every faint one.
+    squared = z * z * np.maximum(1 - common, common)
     centre = x + squared / 2
     margin = np.sqrt(squared * (x * y / total + squared / 4))
     low = np.maximum(centre - margin, 1e-9)
@@ -33,7 +35,7 @@ class Forecast:
 
         Inputs `stretch` steps apart show about `stretch` times the loss of neighbours.
         """
-        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        x, y, n = (np.asarray(count, dtype=float) for count in (x, y, n))
         loss = _log_ratio_lower(x, y, n, doubt) / stretch
         p = x / n if stretch == 1 else np.sqrt(x * (y + 0.5)) / n
         half = max(self.samples / 2, 1)
@@ -44,4 +46,4 @@ class Forecast:
         if self.delta:
             sure = np.maximum(p - doubt * np.sqrt(p * np.abs(1 - p) / n), 1e-12)
             bound += np.log(np.maximum(1 - self.delta / sure, 1e-3 * sure))
-        return np.where(x > 0, bound, -100.0)
+        return np.where((x > 0) & (y < n), bound, -100.0)

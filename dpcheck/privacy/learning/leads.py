@@ -71,7 +71,9 @@ def examine(
     for uses_bits in (False, True):
         ranked = [m for m in range(len(models)) if ladders.uses_bits[m] == uses_bits]
         peaks = np.maximum.reduceat(bounds[0] + bounds[1], ladders.starts[:-1])
-        for model in sorted(ranked, key=lambda m: -peaks[m])[: 1 if uses_bits else _MODELS_KEPT]:
+        ranked.sort(key=lambda m: -peaks[m])
+        simple = [m for m in ranked if ladders.plainness[ladders.starts[m]] > 0.99]
+        for model in dict.fromkeys(ranked[: 1 if uses_bits else _MODELS_KEPT] + simple[:1]):
             start, stop = ladders.starts[model : model + 2]
             for bound in bounds:
                 at = start + int(np.argmax(bound[start:stop]))
@@ -80,14 +82,27 @@ def examine(
     return Finding(pair, list(leads.values()), float(bounds[0].max()), float(bounds[1].max()))
 
 
+def _bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
+    """Take in the empty bins between chosen ones, which makes ranges of scattered bins."""
+    used, bins = used[used < numeric], np.arange(numeric)
+    if not len(used):
+        return cells
+    below = used[np.maximum(np.searchsorted(used, bins, "right") - 1, 0)]
+    above = used[np.minimum(np.searchsorted(used, bins), len(used) - 1)]
+    return np.union1d(cells, bins[np.isin(below, cells) & np.isin(above, cells)])
+
+
 def _plainness(model: Model) -> float:
     if model.fitted:
         return 0.97
     if isinstance(model.partition, Grid):
         return 0.985
     # Among events that are one and the same, the shortest name wins.
-    name = str(model.partition.features[0])
-    return 1 - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
+    feature = model.partition.features[0]
+    name, base = str(feature), 1 if feature.operation == "value" else 0.985
+    if name == "the exception":
+        return 1.0
+    return base - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
 
 
 class _Ladders:
@@ -146,6 +161,8 @@ class _Ladders:
             used[order[: rung + 1]],
             used[order[::-1][: rung + 1]],
         ][family]
+        if isinstance(partition, Bins) and family > 2:
+            cells = _bridged(cells, used, partition.size - 1)
         event = Event(partition, tuple(sorted(cells.tolist())))
         hits = np.array([self.x[at], self.y[at]])
         plainness = float(self.plainness[at])

@@ -1,6 +1,7 @@
 """Partitions learned from samples of two inputs: single features, joint tables and scores."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dpcheck.privacy.outputs.table import Floats, Indices, Table
 
 _MOST_COMBINATIONS = 300
 _SWEEPS = 2
+_LEAST_SIGNAL = 1.0
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,11 @@ class Model:
         """Whether the cells were shaped to tell the training blocks apart."""
         return isinstance(self.partition, Bins) and isinstance(self.partition.statistic, Score)
 
-    @property
+    @cached_property
     def signal(self) -> float:
         """Standard deviations by which the training blocks differ more than chance has them."""
         x, y = self.counts[:2]
-        freedom = max(np.count_nonzero(x + y) - 1, 1)
+        freedom = max(int(np.count_nonzero(x + y)) - 1, 1)
         return float((np.sum((x - y) ** 2 / np.maximum(x + y, 1)) - freedom) / np.sqrt(2 * freedom))
 
 
@@ -101,24 +103,25 @@ def _grids(plain: list[Model], table: Table) -> list[Model]:
 
 def _score(group: list[Model]) -> Model | None:
     """Regress the side on the models' cells, by backfitting with empirical-Bayes shrinkage."""
-    group = sorted(group, key=lambda model: -model.signal)
+    group = sorted((m for m in group if m.signal > _LEAST_SIGNAL), key=lambda m: -m.signal)
+    if len(group) < 2:
+        return None
     quarter = len(group[0].cells) // 4
     residual = np.repeat([1.0, -1.0], quarter)
     weights = [np.zeros(model.partition.size) for model in group]
     for _ in range(_SWEEPS):
+        noise = max(float(np.mean(residual**2)), 1e-3)
         for at, model in enumerate(group):
-            if model.signal < 0.5:
-                break
             cells, sizes = model.cells[: 2 * quarter], model.counts[:2].sum(axis=0)
             sums = np.bincount(cells, residual, len(sizes)) + sizes * weights[at]
-            noise = max(float(residual @ residual) / len(residual), 1e-3)
-            freedom = max(np.count_nonzero(sizes) - 1, 1)
+            freedom = max(int(np.count_nonzero(sizes)) - 1, 1)
             excess = np.sum(sums**2 / np.maximum(sizes, 1)) / noise - freedom - np.sqrt(freedom)
             fitted = sums / (sizes + len(residual) / excess) if excess > 0 else 0 * sums
             residual -= (fitted - weights[at]).take(cells)
             weights[at] = fitted
-    scale = 100 / max(max(np.abs(w).max() for w in weights), 1e-12)
-    terms = [(m, np.round(w * scale, 2)) for m, w in zip(group, weights, strict=True) if w.any()]
+    # Whole weights add up exactly, in any order and on any machine.
+    scale = 1000 / max(max(float(np.abs(w).max()) for w in weights), 1e-12)
+    terms = [(m, np.rint(w * scale)) for m, w in zip(group, weights, strict=True) if w.any()]
     if len(terms) < 2:
         return None
     values = np.zeros(4 * quarter)

@@ -64,7 +64,8 @@ def propose(train: Table) -> Proposals:
     found = Proposals(labels=[column for column in varying if column.kind == "label"])
     numbers = [column for column in varying if column.kind != "label"]
     found.plain = [Feature("value", (column,)) for column in numbers]
-    rich, fractional = [], []
+    rich: list[Column] = []
+    fractional: list[Column] = []
     for column in numbers:
         values = _glance(train[column])
         distinct = len(np.unique(values))
@@ -76,8 +77,11 @@ def propose(train: Table) -> Proposals:
             rich.append(column)
     couples = combinations(rich, 2) if len(rich) <= 4 else pairwise(rich)
     found.differences = [Feature("difference", (b, a)) for a, b in couples]
-    if 2 <= len(rich) <= 3:
+    if len(rich) <= 3:
         found.summaries += [Feature("sum", couple) for couple in combinations(rich, 2)]
+        found.summaries += [
+            Feature("distance", (c,), _middle(_glance(train[c]))) for c in rich if c in fractional
+        ]
     for family in sorted(families.values(), key=len, reverse=True)[:2]:
         if len(family) > 2:
             found.summaries += _summaries(tuple(family), train)
@@ -95,11 +99,16 @@ def _summaries(family: tuple[Column, ...], train: Table) -> list[Feature]:
     values = np.concatenate([_glance(train[column]) for column in family[:32]])
     if len(np.unique(values)) <= 3:
         return [Feature("sum", family)]
-    middle = float(_rounded(np.median(values), np.subtract(*np.percentile(values, [55, 45]))))
+    middle = _middle(values)
     return [
         *(Feature(operation, family) for operation in ("sum", "least", "greatest")),
         *(Feature(operation, family, middle) for operation in ("above", "spread")),
     ]
+
+
+def _middle(values: Floats) -> float:
+    low, middle, high = np.sort(values)[np.array([9, 10, 11]) * len(values) // 20]
+    return float(_rounded(middle, high - low)) + 0.0
 
 
 def _rounded(values: Floats, gaps: Floats) -> Floats:
@@ -119,7 +128,7 @@ _FINE_LEVELS = np.concatenate([_FINE_TAIL, np.arange(2, 31) / 32, 1 - _FINE_TAIL
 def edges_for(values: Floats, *, fine: bool = False) -> Floats:
     """Quantiles that reach far into the tails, and a cell of its own for each common value."""
     half = len(values) // 2
-    stride = 1 if fine else max(len(values) // 16384, 1)
+    stride = 1 if fine else max(len(values) // 6000, 1)
     ordered = np.sort(values[::stride])
     ordered = ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf)]
     if not len(ordered):

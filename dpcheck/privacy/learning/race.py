@@ -85,5 +85,5 @@ def _count(
         for lead in group:
             at = partitions.index(lead.event.partition)
             sides = (second, first) if lead.on_second else (first, second)
-            lead.hits += [lead.event.hits(sum(job[at] for job in side)) for side in sides]
+            lead.hits += [sum(lead.event.hits(job[at]) for job in side) for side in sides]
             lead.trials += rows

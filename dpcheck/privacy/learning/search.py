@@ -7,7 +7,7 @@ from random import Random
 
 from dpcheck.domains.base import Domain, Pair
 from dpcheck.privacy.learning.forecast import Forecast
-from dpcheck.privacy.learning.leads import Finding, Lead, examine
+from dpcheck.privacy.learning.leads import DOUBTS, Finding, Lead, examine
 from dpcheck.privacy.learning.proposals import MOST_COLUMNS
 from dpcheck.privacy.learning.race import race
 from dpcheck.privacy.sampler import Sampler
@@ -45,7 +45,7 @@ class Search:
         stop = self._sampler.used + budget
         stretch = self._stretch()
         hints: list[Lead] = []
-        if stretch > 1 and budget >= 20_000:
+        if stretch > 1 and budget >= 50_000:
             findings = self._climb(budget * 9 // 20, forecast, stretch, float_bits=False)
             leads = [lead for finding in findings for lead in finding.leads]
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
@@ -60,13 +60,19 @@ class Search:
         )
         self._leaders = [lead.pair for lead in leads + hints] + [f.pair for f in findings]
         self._loss = max(
-            (lead.value for lead in leads if not lead.event.uses_float_bits), default=0
+            (
+                float(forecast.bound(lead.hits[0], lead.hits[1], lead.trials, DOUBTS[0], 1))
+                for lead in leads
+                if not lead.event.uses_float_bits
+            ),
+            default=0,
         )
         return leads
 
     def probe(
         self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
     ) -> list[Finding]:
+        pairs = [pair for pair in pairs if not self._sampler.too_slow(pair)]
         self.tried.update(pair.key for pair in pairs)
         findings: list[Finding] = []
         while len(findings) < len(pairs):
@@ -86,7 +92,7 @@ class Search:
 
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
-        loss = max(self._loss, self._epsilon / 2)
+        loss = max(self._loss, self._epsilon * 0.6)
         factor = min(int(_STRETCHED_LOSS / loss) | 1, _MOST_STRETCH)
         return factor if any(self._domain.stretch(p, factor) for p in self.openers(32)) else 1
 
@@ -119,8 +125,9 @@ class Search:
     ) -> list[Finding]:
         stop = self._sampler.used + budget
         # Learning costs time for each column, however few the samples.
-        most = 2400 // (5 + 3 * min(self._sampler.width, MOST_COLUMNS // 2))
-        size = max(min(int(math.sqrt(budget) / 2.5), most), 2)
+        most = 2000 / (2 + 4 * min(self._sampler.width, MOST_COLUMNS // 2))
+        most *= min(budget / 3e6, 1) ** 0.25
+        size = max(int(min(math.sqrt(budget) / 2.5, max(most, 12))), 2)
         pairs = self._distinct(self._leaders, size // 3 + 1, stretch=stretch)
         pairs += self._distinct(self.openers(size), size * 2 // 3, pairs, stretch)
         pairs += self._distinct(self._starts, size - len(pairs), pairs, stretch)
@@ -129,9 +136,11 @@ class Search:
             sizes.append(max(int(sizes[-1] / 2.2), _FINALISTS))
         findings: list[Finding] = []
         for turn, count in enumerate(sizes):
-            if turn:
+            if findings:
                 last = turn == len(sizes) - 1
                 pairs = _survivors(findings, count if last else (count + 1) // 2)
+                if stretch == 1:  # the plainest pair is too often right to be dropped by chance
+                    pairs += self._distinct(self.openers(1), 1, pairs)
                 pairs += self._distinct(self._mutants(pairs), count - len(pairs), pairs, stretch)
                 pairs += self._distinct(_survivors(findings, count), count - len(pairs), pairs)
             rows = (stop - self._sampler.used) // (len(sizes) - turn) // max(2 * len(pairs), 1)

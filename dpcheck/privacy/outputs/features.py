@@ -9,6 +9,10 @@ import numpy as np
 from dpcheck.privacy.outputs.table import Column, Floats, Table
 
 
+def number_text(x: float) -> str:
+    return repr(float(x) + 0.0).removesuffix(".0")
+
+
 def _total(parts: list[Floats]) -> Floats:
     total = np.zeros(len(parts[0]))
     for part in parts:
@@ -31,17 +35,18 @@ def _last_bits(x: Floats) -> Floats:
 OPERATIONS: dict[str, tuple[Callable[[list[Floats], float], Floats], str]] = {
     "value": (lambda x, _: x[0], "{first}"),
     "difference": (lambda x, _: x[0] - x[-1], "{first} - {last}"),
-    "residue": (lambda x, m: x[0] - m * np.floor(x[0] / m), "{first} mod {argument:g}"),
+    "residue": (lambda x, m: x[0] - m * np.floor(x[0] / m), "{first} mod {argument}"),
+    "distance": (lambda x, c: np.abs(x[0] - c), "the distance of {first} from {argument}"),
     "sum": (lambda x, _: _total(x), "the sum of {all}"),
     "least": (lambda x, _: reduce(np.fmin, x), "the least of {all}"),
     "greatest": (lambda x, _: reduce(np.fmax, x), "the greatest of {all}"),
     "above": (
         lambda x, level: reduce(np.add, (part > level for part in x), np.zeros(len(x[0]))),
-        "the number of {all} above {argument:g}",
+        "the number of {all} above {argument}",
     ),
     "spread": (
         lambda x, centre: _total([np.abs(part - centre) for part in x]),
-        "the total distance of {all} from {argument:g}",
+        "the total distance of {all} from {argument}",
     ),
     "finest_bit": (lambda x, _: _finest_bit(x[0]), "the exponent of the lowest set bit of {first}"),
     "last_bits": (lambda x, _: _last_bits(x[0]), "the last three mantissa bits of {first}"),
@@ -68,5 +73,5 @@ class Feature:
         names = [column.name for column in self.columns]
         listed = ", ".join(names if len(names) <= 3 else [names[0], "…", names[-1]])
         return OPERATIONS[self.operation][1].format(
-            first=names[0], last=names[-1], all=listed, argument=self.argument
+            first=names[0], last=names[-1], all=listed, argument=number_text(self.argument)
         )

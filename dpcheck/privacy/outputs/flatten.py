@@ -83,7 +83,9 @@ class _Flattener:
 
     def __init__(self, rows: int, wanted: Collection[Column] | None) -> None:
         self.table = Table(rows)
-        self._wanted = None if wanted is None else "\n".join(column.name for column in wanted)
+        # A column's name holds its whole path, so a path that is in no name leads to none.
+        names = None if wanted is None else ["output", *(column.name for column in wanted)]
+        self._wanted = names and "\n".join(names)
 
     def _skips(self, name: str) -> bool:
         if self._wanted is None:
@@ -146,7 +148,9 @@ class _Flattener:
             self._exceptions(items, rows, depth)
         elif issubclass(kind, enum.Enum):
             self._labels(path, rows, [str(item) for item in items])
-        elif issubclass(kind, float | np.floating | bool | np.bool_):
+        elif issubclass(kind, bool | np.bool_):
+            self._booleans(np.array(items), rows, path)
+        elif issubclass(kind, float | np.floating):
             self._numbers(path, rows, items)
         elif issubclass(kind, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
             self._numbers(f"seconds({path})", rows, [_seconds(item) for item in items])
@@ -197,6 +201,8 @@ class _Flattener:
             self._type(path, rows, _KINDS[array.dtype.kind])
             if array.dtype.kind in "iu" and array.itemsize == 8:
                 self._integers(array, rows, path)
+            elif array.dtype.kind == "b":
+                self._booleans(array, rows, path)
             else:
                 self._put(Column(path, "number"), rows, array)
         else:
@@ -216,6 +222,13 @@ class _Flattener:
                 self.stacked(flat[:, at], rows, f"{path}[{at}]", depth + 1)
         if width > WIDTHS[depth] and flat.dtype.kind in _KINDS:
             self._numbers(f"sum({path})", rows, np.ma.filled(flat, 0).sum(axis=1, dtype=float))
+
+    def _booleans(self, flags: NDArray[np.bool_], rows: Indices, path: str) -> None:
+        if path.endswith("]"):  # entries of a sequence are summed as well
+            self._put(Column(path, "number"), rows, flags)
+        else:
+            codes = np.array([self._code("False"), self._code("True")])
+            self._put(Column(path, "label"), rows, codes.take(flags))
 
     def _integers(self, items: Sequence[Any] | NDArray[Any], rows: Indices, path: str) -> None:
         try:
@@ -284,7 +297,7 @@ class _Flattener:
             items, rows = [items[at] for at in order.tolist()], rows[order]
         self.values(items, rows, path, depth)
 
-    def _places(self, items: Sequence[Collection[Any]]) -> list[tuple[str, Indices]]:
+    def _places(self, items: Sequence[Collection[Any]]) -> list[tuple[str, list[int]]]:
         """For each distinct member, where it stands among all the items' members end to end."""
         members = list(chain.from_iterable(items))
         seen: dict[Any, list[int]] = defaultdict(list)
@@ -305,17 +318,16 @@ class _Flattener:
         if self._wanted is None:
             # Keys that are new in nearly every output, such as floats, teach nothing.
             found = [g for rank, g in enumerate(found[:_MOST_KEYS]) if rank < 64 or len(g[1]) > 1]
-        else:
-            found = [group for group in found if not self._skips(group[0])]
-        return [(name, np.sort(places)) for name, places in found]
+        return found
 
     def _members(self, items: Sequence[Collection[Any]], rows: Indices, path: str) -> None:
         if self._skips(f"{path}.count("):
             return
         owners = np.repeat(np.arange(len(items)), list(map(len, items)))
         for name, places in self._places(items):
-            counts = np.bincount(owners[places], minlength=len(items))
-            self._put(Column(f"{path}.count({name})", "count"), rows, counts)
+            column = Column(f"{path}.count({name})", "count")
+            if not self._skips(column.name):
+                self._put(column, rows, np.bincount(owners[places], minlength=len(items)))
 
     def _sets(self, items: Sequence[Set[Any]], rows: Indices, path: str, depth: int) -> None:
         self._numbers(f"len({path})", rows, list(map(len, items)))
@@ -341,9 +353,14 @@ class _Flattener:
         owners = np.repeat(rows, list(map(len, items)))
         values = list(chain.from_iterable(item.values() for item in items))
         for key, places in self._places(items):
+            if self._skips(path_of(key)):
+                continue
+            places.sort()
             # Two keys of one output can share a name, as two NaNs do; the first stands for both.
             where, first = np.unique(owners[places], return_index=True)
-            self.values([values[at] for at in places[first]], where, path_of(key), depth + 1)
+            self.values(
+                [values[places[at]] for at in first.tolist()], where, path_of(key), depth + 1
+            )
 
     def _objects(self, items: Sequence[Any], rows: Indices, path: str, depth: int) -> None:
         attributes = list(map(_attributes, items))

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.privacy.outputs.features import Feature
+from dpcheck.privacy.outputs.features import Feature, number_text
 from dpcheck.privacy.outputs.table import Column, Floats, Indices, Table, code_of
 
 
@@ -64,17 +64,19 @@ class Bins:
         low = float(self.edges[first - 1]) if first else -math.inf
         high = float(self.edges[last]) if last < len(self.edges) else math.inf
         if math.nextafter(low, math.inf) == high and first:
-            return _number(high)
+            return number_text(high)
         # An edge just under a value that outputs take exactly is that value, seen from below.
         start, end = _just_above(low), _just_above(high)
         if low == -math.inf:
             if high == math.inf:
                 return "a number"
-            return f"at most {_number(high)}" if end is None else f"below {_number(end)}"
+            return f"at most {number_text(high)}" if end is None else f"below {number_text(end)}"
         if high == math.inf:
-            return f"above {_number(low)}" if start is None else f"at least {_number(start)}"
-        left = f"({_number(low)}" if start is None else f"[{_number(start)}"
-        right = f"{_number(high)}]" if end is None else f"{_number(end)})"
+            return (
+                f"above {number_text(low)}" if start is None else f"at least {number_text(start)}"
+            )
+        left = f"({number_text(low)}" if start is None else f"[{number_text(start)}"
+        right = f"{number_text(high)}]" if end is None else f"{number_text(end)})"
         return f"in {left}, {right}"
 
     def label(self, cell: int) -> str:
@@ -86,10 +88,6 @@ class Bins:
         options = [self._range(run[0][1], run[-1][1]) for run in runs]
         options += [self.label(self.size - 1)] * (len(numeric) < len(cells))
         return f"{self.statistic} is {_either(options)}"
-
-
-def _number(x: float) -> str:
-    return repr(x + 0.0).removesuffix(".0")
 
 
 def _just_above(edge: float) -> float | None:
@@ -114,6 +112,11 @@ class Categories:
 
     def cells(self, table: Table) -> Indices:
         codes = table[self.column]
+        if len(self.labels) <= 2:
+            cells = np.isnan(codes) + len(self.labels)
+            for at, label in enumerate(self.labels):
+                cells -= (codes == code_of(label)) * (len(self.labels) - at)
+            return cells
         return _lookup(np.array(list(map(code_of, self.labels))), codes) + np.isnan(codes)
 
     def label(self, cell: int) -> str:

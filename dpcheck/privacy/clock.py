@@ -1,0 +1,59 @@
+"""The time budget, and how many samples it is still good for."""
+
+import math
+import time
+from collections.abc import Hashable
+
+
+class Clock:
+    def __init__(self, seconds: float | None) -> None:
+        self.timed = seconds is not None
+        self.costs: dict[Hashable, float] = {}
+        """Seconds for one call on each input of a pair, by the pair's key."""
+        self.slow: set[Hashable] = set()
+        self._seconds = seconds or math.inf
+        self._start = time.monotonic()
+        self._marks = [(0, 0.0)]
+        self._aside = 0.0
+
+    @property
+    def deadline(self) -> float | None:
+        return self._start + self._seconds if self.timed else None
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def share_used(self) -> float:
+        return self.elapsed / self._seconds
+
+    def set_aside(self, seconds: float) -> None:
+        """Start-up, and a look at a slow input, say nothing of the pace to come."""
+        self._aside += seconds
+
+    def mark(self, used: int) -> None:
+        if used > 1.1 * self._marks[-1][0]:
+            self._marks.append((used, self.elapsed - self._aside))
+
+    def reach(self, used: int) -> float:
+        """How many more samples there is time for, at the pace of the latter half so far."""
+        if not self.timed or not used:
+            return math.inf
+        before, then = [mark for mark in self._marks if mark[0] <= used // 2][-1]
+        pace = (used - before) / max(self.elapsed - self._aside - then, 1e-9)
+        return max(0.95 * pace * (self._seconds - self.elapsed), 0)
+
+    def is_slow(self, cost: float) -> bool:
+        """Whether a pair at this cost would take the time of all the others."""
+        if cost <= max(self._seconds / 1000, 0.03) or not self.costs:
+            return False
+        return cost > 30 * sorted(self.costs.values())[len(self.costs) // 4]
+
+    def record(self, key: Hashable, cost: float) -> None:
+        self.costs[key] = cost
+        # One of the first pairs looks usual, however slow, until quicker ones have been met.
+        for other in list(self.costs) if len(self.costs) <= 16 else [key]:
+            if other not in self.slow and self.is_slow(self.costs[other]):
+                self.slow.add(other)
+                self.set_aside(self.costs[other])
