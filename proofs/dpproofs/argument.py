@@ -27,6 +27,10 @@ class Step:
         return (*self.hypotheses, z3.Not(self.conclusion))
 
 
+def _keeps_order(small: Term, large: Value, factor: Term) -> Term:
+    return ((factor >= 0) & (small <= large)).implies(factor * (large - small) >= 0)
+
+
 class Argument:
     """Collects a lemma's steps. Variables range over all integers or all reals."""
 
@@ -69,13 +73,14 @@ class Argument:
         return self._all(premises).implies(conclusion) if premises else conclusion
 
     def order_products(self, small: Term, large: Value, factor: Term) -> None:
-        """Proves, from nothing, that a positive factor keeps the order, and then assumes it.
+        """Proves once that a positive factor keeps the order, and assumes this instance of it.
 
-        Z3 finds this instance only by luck, and with it most steps here are linear.
+        Solvers find the instance only by luck, and with it most steps here are linear.
         """
-        fact = ((factor >= 0) & (small <= large)).implies(small * factor <= large * factor)
-        self._steps.append(Step("a positive factor keeps the order", (), fact.expr))
-        self.assume(fact)
+        if "any_factor" not in self.variables:
+            law = _keeps_order(*self.reals("any_small any_large any_factor"))
+            self._steps.append(Step("a positive factor keeps the order", (), law.expr))
+        self.assume(_keeps_order(small, large, factor))
 
     def exhibit(self, words: str, *facts: Value) -> None:
         """Some numbers meet the hypotheses and these facts."""

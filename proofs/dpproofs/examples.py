@@ -31,8 +31,8 @@ class Example:
 
 def read_example(argument: Argument, step: Step, model: Any) -> Example:
     used = _names(step.question)
-    largest = max((abs(_number(model, argument.variables[name])) for name in used), default=0)
-    if (smaller := solver.small_model(step.question, under=largest)) is not None:
+    sizes = [abs(float(_number(model, argument.variables[name]))) for name in used]
+    if (smaller := solver.small_model(step.question, under=max(sizes, default=0))) is not None:
         model = smaller
     values = {
         name: _number(model, variable)

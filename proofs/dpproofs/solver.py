@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, SupportsFloat
+from typing import Any
 
 import z3
 
@@ -58,11 +58,11 @@ def solve(facts: Sequence[Any]) -> Any | None:
 
 
 def small_model(
-    facts: Sequence[Any], effort: int = _EFFORTS[0], under: SupportsFloat = math.inf
+    facts: Sequence[Any], effort: int = _EFFORTS[0], under: float = math.inf
 ) -> Any | None:
     """A model with numbers that are easy to read, if one is quickly found."""
     numbers = [variable for variable in variables(facts) if z3.is_arith(variable)]
-    for size in (size for size in _READABLE_SIZES if size < float(under)):
+    for size in (size for size in _READABLE_SIZES if size < under):
         box = [limit for number in numbers for limit in (number >= -size, number <= size)]
         answer, solver = _ask(_by_cases, [*facts, *box], effort)
         if answer == z3.sat:

@@ -157,12 +157,12 @@ def counting_sandwich(a: Argument, skips: bool = False, repeats: bool = False) -
     holds = a.induct(
         "the count stays between the two",
         lambda counted, near, allowed: (
-            counted.between(a.code.smaller(near, cap), allowed) & (counted <= cap)
+            ((counted >= near) | (counted == cap)) & (counted <= allowed) & (counted <= cap)
         ),
         state=(counted, near, allowed),
         start=(0, 0, 0),
         after=(
-            a.code.smaller(counted + seen.choose(2 if repeats else 1, 0), cap),
+            counted + (seen & (counted < cap)).choose(2 if repeats else 1, 0),
             near + is_near.indicator(),
             allowed + is_allowed.indicator(),
         ),

@@ -43,9 +43,11 @@ def _coverage(a: Argument, family: str) -> None:
     window, block = a.integers("window block")
     a.assume(window.between(0, blocks.n - blocks.m))
     own = a.let("own", window // blocks.stride)
-    for small, large in ((own, -1), (blocks.count, own), (own + 1, block), (block + 1, own)):
-        a.order_products(small, large, blocks.stride)
+    a.order_products(own, -1, blocks.stride)
+    a.order_products(blocks.count, own, blocks.stride)
     a.show("every window is in a block", blocks.holds(own, window, blocks.m))
+    a.order_products(own + 1, block, blocks.stride)
+    a.order_products(block + 1, own, blocks.stride)
     a.show("it is in no other", block == own, given=[blocks.holds(block, window, blocks.m)])
 
 
@@ -69,6 +71,9 @@ def _overlap(a: Argument, family: str, overlap: int) -> None:
     position, first, last = a.integers("position first last")
     a.assume(blocks.holds(first, position, 1), blocks.holds(last, position, 1))
     a.order_products(first + overlap, last, blocks.stride)
+    reach = position < blocks.span(first)[0] + blocks.stride + blocks.m - 1
+    a.assume(a.show("a block ends with its last window", reach))
+    a.assume(a.show("a stride is at least ⌊m/2⌋", 2 * blocks.stride >= blocks.m - 1))
     a.show(f"a position is in at most {overlap} blocks", last - first < overlap)
     a.exhibit(f"a position can be in {overlap} blocks", last - first == overlap - 1)
 
@@ -138,6 +143,7 @@ def periodic_block_count(a: Argument) -> None:
     blocks = Blocks(a, "periodic")
     fit = a.show("blocks × stride ≤ n", blocks.count >= 1, blocks.count * blocks.stride <= blocks.n)
     wide = a.show("m ≤ 3 × stride", blocks.m <= 3 * blocks.stride)
+    a.order_products(blocks.m, 3 * blocks.stride, blocks.count)
     a.show("blocks ≤ 3n/m", blocks.count * blocks.m <= 3 * blocks.n, given=[fit, wide])
 
 

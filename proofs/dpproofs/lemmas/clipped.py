@@ -39,6 +39,7 @@ def _spaced(a: Argument, room: Term, gap: Term, most: Term) -> None:
         after=(taken + 1, start),
         given=[start.below(room), (taken >= 1).implies(start >= last + gap)],
     )
+    a.order_products(most + 1, taken, gap)
     a.show("there are no more than the bound", taken <= most, given=[holds])
     a.show("that many fit", (most - 1) * gap < room)
 
@@ -99,7 +100,9 @@ def clipped_sensitivity(a: Argument) -> None:
         after=(total + change, moved.choose(window, last), moved.choose(d, last_d)),
         given=[neighbours, both_close.implies(window >= last + gap)],
     )
-    a.show("the sum is at most the cap", total <= a.code.clipped_cap(m, gap), given=[holds])
+    cap = a.let("cap", a.code.clipped_cap(m, gap))
+    a.order_products(cap + 1, total, gap)
+    a.show("the sum is at most the cap", total <= cap, given=[holds])
 
 
 @LEMMAS.lemma(

@@ -40,7 +40,10 @@ def packing_slots(a: Argument) -> None:
     a.assume(m.between(1, n), slot >= 0)
     start = a.code.packing_start(slot, m)
     a.show("slots are the even blocks", start == (2 * slot) * m)
-    a.show("those that fit are counted", (slot < a.code.packing_slots(n, m)) == (start + m <= n))
+    slots = a.let("slots", a.code.packing_slots(n, m))
+    a.order_products(slot + 1, slots, m)
+    a.order_products(slots, slot, m)
+    a.show("those that fit are counted", (slot < slots) == (start + m <= n))
 
 
 @LEMMAS.lemma(
@@ -58,7 +61,10 @@ def packing_close(a: Argument) -> None:
     match, decoy = (read < k).choose(filler, symbol), (read < blanks).choose(filler, symbol)
 
     def counted(read: Term, match_d: Term, decoy_d: Term, apart: Term) -> Term:
-        blanked = (match_d == a.code.smaller(read, k)) & (decoy_d == a.code.smaller(read, blanks))
+        def so_far(limit: Term) -> Term:
+            return (read < limit).choose(read, limit)
+
+        blanked = (match_d == so_far(k)) & (decoy_d == so_far(blanks))
         return (apart == decoy_d - match_d) & blanked
 
     holds = a.induct(
