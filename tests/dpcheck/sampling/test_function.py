@@ -177,12 +177,14 @@ def test_decorators_are_seen_through_only_if_they_pass_keywords_on(draw):
 
 def test_prints_and_warnings_do_not_get_out(draw, capfd, recwarn):
     libc = ctypes.CDLL(None)
+    libc.fdopen.restype = ctypes.c_void_p
+    buffered = ctypes.c_void_p(libc.fdopen(1, b"w"))
 
     def noisy(_):
         print("python")
         print("original", file=sys.__stdout__)
         os.write(1, b"descriptor")
-        libc.printf(b"buffered in C")
+        libc.fputs(b"buffered in C", buffered)
         warnings.simplefilter("always")
         warnings.warn("again", stacklevel=1)
         sys.stdout.close()

@@ -74,6 +74,21 @@ def test_how_many_deaths_are_forgiven(workers, status, again, forgiven):
         rule.judge(Ending(status, ""), None, again=again)
 
 
+def test_a_job_is_redone_only_once(tmp_path):
+    log = tmp_path / "deaths"
+
+    def mechanism(x, rng):
+        if x:
+            with log.open("a") as file:
+                file.write("x")
+            os.kill(os.getpid(), signal.SIGKILL)
+        return rng.random()
+
+    with pytest.raises(TargetError, match="SIGKILL on the input 1"):
+        run(mechanism, [Job(x, 1, (x,), len) for x in (0, 1)], workers=2)
+    assert log.read_text() == "xx"
+
+
 def test_a_named_target_cannot_take_us_with_it(draw):
     with pytest.raises(TargetError, match="os:_exit exited with code 0 on the input 0"):
         draw("os:_exit")
