@@ -38,8 +38,6 @@ class Campaign:
         self.evidence: list[Evidence] = []
         """One entry for each trial, in order."""
         self.varied = False
-        self.finished = False
-        """Whether the search ran to its end."""
         self.searched = False
         self._main_trial: int | None = None
         self.search = Search(domain, sampler, Random(seed), claim.epsilon)
@@ -50,9 +48,14 @@ class Campaign:
         self._coin = np.random.default_rng((seed, 0, 1))
 
     @property
-    def tested(self) -> bool:
-        """Whether the search's final choice reached at least one look."""
-        return self._main_trial is not None and len(self.evidence) > self._main_trial
+    def finished(self) -> bool:
+        """Whether the search ran to its end."""
+        return self._main_trial is not None
+
+    @property
+    def final_evidence(self) -> list[Evidence]:
+        """From the trials that followed the end of the search."""
+        return [] if self._main_trial is None else self.evidence[self._main_trial :]
 
     def convicts(self, evidence: Evidence | None) -> bool:
         return (
@@ -79,7 +82,7 @@ class Campaign:
         self._warm_up()
         self.search.tried.add(suspect.pair.key)
         # A saved event that no longer happens at all is a mended bug, not an empty check.
-        self.varied, self.finished, self._main_trial = True, True, 0
+        self.varied, self._main_trial = True, 0
         self.test(suspect, self._sampler.left, _MAIN_ERROR)
 
     def _warm_up(self) -> None:
@@ -190,31 +193,46 @@ class Campaign:
                 break
             if self._stop_early:
                 early = min(3 * size, room() // 8)
-                suspect = self._promising(leads, early, _EARLY_ERROR)
-                if suspect and self.convicts(found := self.test(suspect, early, _EARLY_ERROR)):
-                    return found
+                if lead := self._promising(leads, early, _EARLY_ERROR):
+                    found = self.test(_suspect(lead), early, _EARLY_ERROR)
+                    if self.convicts(found):
+                        return found
             size *= _GROWTH
         if not self.finished:
-            self.finished, self._main_trial = True, len(self.evidence)
+            self._main_trial = len(self.evidence)
         if not leads:
             return None
-        left = start + limit - sampler.used
         promising = self._promising(leads, room(), _MAIN_ERROR)
-        suspect = (promising if self._stop_early else None) or _suspect(leads[0])
-        if suspect.event.uses_float_bits:
-            return self.test(suspect, room() // 2, 0.5)
-        if promising and not self._stop_early and any(self._domain.simplify(suspect.pair)):
+        best = promising if promising and self._stop_early else leads[0]
+        if best.event.uses_float_bits:
+            return self.test(_suspect(best), room() // 2, 0.5)
+        if self._stop_early and not promising:
+            # The safest bound may come from an event that cannot convict, so try a long shot too.
+            bet = self._promising(leads, room() * 2 // 3, 0.5, doubt=0.3)
+            if bet and bet is not best:
+                found = self.test(_suspect(bet), room() * 2 // 3, 0.5)
+                if self.convicts(found):
+                    return found
+        left = start + limit - sampler.used
+        if promising and not self._stop_early and any(self._domain.simplify(best.pair)):
             left -= int(left * _SHRINK_RESERVE)
-        return self.test(suspect, left, _MAIN_ERROR)
+        return self.test(_suspect(best), left, _MAIN_ERROR)
 
-    def _promising(self, leads: list[Lead], size: int, error_share: float) -> Suspect | None:
+    def _promising(
+        self, leads: list[Lead], size: int, error_share: float, doubt: float = 1.5
+    ) -> Lead | None:
         """The best lead that should convict within `size`; a simple one if any will."""
         forecast = self._forecast(size, error_share / 2)
-        for lead in sorted(leads, key=lambda c: (c.event.uses_float_bits, c.plainness < 0.995)):
-            x, y = lead.hits
-            if forecast.bound(x, y, lead.trials, 1.5, 1) > self._claim.epsilon:
-                return _suspect(lead)
-        return None
+        hopeful = [
+            c
+            for c in leads
+            if forecast.bound(c.hits[0], c.hits[1], c.trials, doubt, 1) > self._claim.epsilon
+        ]
+        if doubt < 1:
+            return next(iter(hopeful), None)
+        return min(
+            hopeful, key=lambda c: (c.event.uses_float_bits, c.plainness < 0.995), default=None
+        )
 
     def _shrink(self, found: Evidence) -> None:
         """Walk to ever simpler pairs that still look guilty, then test the last one afresh."""
@@ -238,7 +256,7 @@ class Campaign:
                 leads = [lead for f in findings if f.hope > self._claim.epsilon for lead in f.leads]
                 leads.sort(key=lambda lead: -lead.value)
                 if simpler := self._promising(leads, confirming, 0.5):
-                    suspect, moved = simpler, True
+                    suspect, moved = _suspect(simpler), True
                     break
         if suspect is not found.suspect:
             self.test(suspect, 2 * confirming, 0.5)

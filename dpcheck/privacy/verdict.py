@@ -37,7 +37,8 @@ def conclude(
                 f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
             )
     else:
-        shown = max(campaign.evidence, key=lambda e: sum(e.counts.trials), default=None)
+        final = campaign.final_evidence or campaign.evidence
+        shown = max(reversed(final), key=lambda evidence: evidence.lower, default=None)
         verdict, reason = _acquittal(campaign, shown, claim, interrupted=interrupted)
     pairs, slow = len(campaign.search.tried), len(sampler.clock.slow)
     searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
@@ -70,7 +71,7 @@ def _acquittal(
         return "inconclusive", "Interrupted before the audit was done."
     if not campaign.varied and campaign.search.tried and campaign.finished:
         return "inconclusive", "The output never varied within a pair, so no test could fail."
-    if shown is None or not campaign.tested:
+    if shown is None or not campaign.final_evidence:
         return "inconclusive", "The budget ran out before the best event could be tested."
     if campaign.searched and sum(shown.counts.hits) in (0, sum(shown.counts.trials)):
         return "inconclusive", "The best event is so rare that it never varied in the test."

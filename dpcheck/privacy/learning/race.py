@@ -47,8 +47,9 @@ def race(
             bound = forecast.bound(x, y, lead.trials, _DOUBT, stretch)
             lead.value = float(discounted(bound, lead.plainness))
             if is_hint:
-                ceiling = float(forecast.bound(x + 2.5 * np.sqrt(x + y), y, lead.trials, 0.01, 1))
-                if earlier.value <= ceiling:
+                if earlier.value <= np.log((x + 1) / (y + 1)) + 3.5 * np.sqrt(
+                    1 / (x + 1) + 1 / (y + 1)
+                ):
                     lead.value = max(lead.value, earlier.value)
             elif lead.trials <= 4 * earlier.trials:
                 # Until the new samples dwarf them, the old ones still say something.

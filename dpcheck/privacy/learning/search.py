@@ -46,12 +46,12 @@ class Search:
         stretch = self._stretch()
         hints: list[Lead] = []
         if stretch > 1 and budget >= 50_000:
-            findings = self._climb(budget * 9 // 20, forecast, stretch, float_bits=False)
+            findings = self._climb(budget // 2, forecast, stretch, float_bits=False)
             leads = [lead for finding in findings for lead in finding.leads]
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
-            hints = race(self._sampler, leads, budget * 3 // 20, forecast, stretch, wide)[:6]
+            hints = race(self._sampler, leads, budget // 5, forecast, stretch, wide)[:6]
             self._leaders = [lead.pair for lead in hints] + self._leaders
-        share = 0.5 if hints else _RACE_SHARE
+        share = 0.4 if hints else _RACE_SHARE
         climbing = int((stop - self._sampler.used) * (1 - share))
         findings = self._climb(climbing, forecast, 1, float_bits=float_bits)
         leads = [lead for finding in findings for lead in finding.leads]
