@@ -1,0 +1,53 @@
+"""Imports run one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = {"dpcheck": ROOT, "dpmatch": ROOT / "algorithms", "dpproofs": ROOT / "proofs"}
+LAYERS = [
+    {"dpmatch"},
+    {"dpproofs"},
+    {"errors"},
+    {"validation", "binomial", "progress", "files"},
+    {"domains", "sampling"},
+    {"privacy", "exact"},
+    {"accuracy", "search"},
+    {"reports"},
+    {"assertions", "config", "suite"},
+    {"cli", "pytest_plugin"},
+    {"__main__", "__init__"},
+]
+HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
+
+
+def part_of(module):
+    package, *rest = module.split(".")
+    return rest[0] if package == "dpcheck" and rest else package
+
+
+def imports():
+    for package, folder in PACKAGES.items():
+        for path in (folder / package).rglob("*.py"):
+            importer = part_of(".".join(path.relative_to(folder).with_suffix("").parts))
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                    for name in (prefix + alias.name for alias in node.names):
+                        if name.split(".")[0] in PACKAGES and part_of(name) != importer:
+                            yield importer, part_of(name)
+
+
+EDGES = set(imports())
+
+
+def test_imports_only_go_down():
+    assert len(EDGES) > 20
+    assert not {(a, b) for a, b in EDGES if HEIGHT[a] <= HEIGHT[b]}
+
+
+@pytest.mark.parametrize("part", ["privacy", "domains", "sampling"])
+def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
+    assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "exact")} & EDGES
