@@ -67,26 +67,22 @@ def audit_accuracy(
     samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
     try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
     """
-    k = whole("k", k, least=0)
-    pattern = claims.choose_pattern(pattern, m, text, alphabet)
-    n = claims.choose_length(n, len(pattern), text)
-    beta = probability("beta", beta)
-    epsilon = None if epsilon is None else positive("epsilon", epsilon)
-    allowed = claims.allowed_distance(
-        query,
-        pattern,
-        k,
-        n,
+    claim = claims.make_claim(
+        query=query,
+        k=k,
         alpha=alpha,
         gamma=gamma,
         max_distance=max_distance,
         beta=beta,
         epsilon=epsilon,
+        pattern=pattern,
+        m=m,
+        text=text,
+        n=n,
+        alphabet=alphabet,
+        require_witness=require_witness,
     )
-    claim = Claim(query, pattern, k, n, allowed, beta, epsilon, require_witness)
-    own = claims.own_symbols(pattern, text)
-    if alphabet is not None:
-        claims.check_alphabet(alphabet, pattern, text)
+    own = claims.own_symbols(claim.pattern, text)
     saved = [_failing_text(witness) for witness in try_first]
     saved = [witness for witness in saved if witness.fits(claim)]
 

@@ -34,7 +34,7 @@ class Claim:
 
     def __post_init__(self) -> None:
         one_of("query", self.query, QUERIES)
-        check_sizes(self.pattern, self.k, self.n)
+        _check_sizes(self.pattern, self.k, self.n)
         whole("max_distance", self.max_distance, least=self.k)
         probability("beta", self.beta)
         if self.epsilon is not None:
@@ -64,7 +64,7 @@ class Claim:
         )
 
 
-def check_sizes(pattern: object, k: object, n: object) -> None:
+def _check_sizes(pattern: object, k: object, n: object) -> None:
     m = len(symbols("pattern", pattern))
     length = whole("n", n, most=MAX_TEXT)
     if m > length:

@@ -4,7 +4,9 @@ Nothing here comes from dpmatch, so that a fault there cannot excuse itself.
 """
 
 import reprlib
+import textwrap
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -153,6 +155,6 @@ def _shown(output: Any) -> str:
         return output.kind
     if isinstance(output, np.ndarray | np.generic):
         output = output.tolist()
-    short = reprlib.Repr()
-    short.maxother = 100
-    return " ".join(short.repr(output).split())
+    if not isinstance(output, Collection):
+        return textwrap.shorten(repr(output), 60, placeholder=" ...")
+    return " ".join(reprlib.repr(output).split())

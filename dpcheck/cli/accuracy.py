@@ -1,5 +1,6 @@
 """dpcheck accuracy"""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,13 +8,15 @@ import click
 from dpcheck.cli.options import (
     COUNT,
     ReportPaths,
+    budget_options,
     confidence_option,
     report_options,
     seed_option,
     target_options,
     worker_options,
 )
-from dpcheck.progress import Progress
+from dpcheck.cli.search_options import INPUT_PATH, protect_inputs
+from dpcheck.errors import InvalidArgument
 
 
 @click.command()
@@ -37,6 +40,7 @@ from dpcheck.progress import Progress
     help="The privacy claimed too. With no error given, test the paper's guarantee at this ε.",
 )
 @click.option("--pattern", help="By default, a piece of the real text.")
+@click.option("--pattern-file", type=INPUT_PATH, help="Read the pattern from this file.")
 @click.option("-m", "--m", type=COUNT, help="The length of that piece.  [default: 200]")
 @click.option("-n", "--n", type=COUNT, help="The texts' length.  [default: 1000, or 5m if more]")
 @click.option("--alphabet", metavar="SYMBOLS", help="The only symbols that the target accepts.")
@@ -46,8 +50,7 @@ from dpcheck.progress import Progress
     default=True,
     help="Whether a yes or a count comes with a position.  [default: it does]",
 )
-@click.option("--samples", type=COUNT, help="Run the target at most so many times.")
-@click.option("--seconds", type=float, help="Stop after so long.  [default: 60, or no limit]")
+@budget_options
 @confidence_option
 @seed_option
 @worker_options
@@ -56,6 +59,7 @@ def command(
     target: str | None,
     program: str | None,
     timeout: float | None,
+    pattern_file: Path | None,
     confidence: float,
     seed: int | None,
     reports: ReportPaths,
@@ -71,19 +75,17 @@ def command(
     Example:
       dpcheck accuracy mine.py:exists --query exists -k 5 --alpha 60 --epsilon 4
     """
-    from dpcheck.accuracy import audit_accuracy
     from dpcheck.cli.running import run_and_report
     from dpcheck.config.targets import chosen_target
-    from dpcheck.reports.check import Check, Task
-    from dpcheck.reports.convert import accuracy_check
+    from dpcheck.config.tasks import accuracy_task
 
-    name, mechanism = chosen_target(target, program, timeout)
+    if pattern_file is not None:
+        from dpcheck.cli.output import warn
+        from dpcheck.search.patterns import read_pattern
 
-    def run(seed: int, error: float, progress: Progress) -> list[Check]:
-        result = audit_accuracy(
-            mechanism, confidence=1 - error, seed=seed, progress=progress, **options
-        )
-        return [accuracy_check(name, result)]
-
-    tasks = [Task(name, run, "accuracy")]
-    run_and_report(tasks, seed=seed, confidence=confidence, reports=reports, settings=options)
+        if options["pattern"] is not None:
+            raise InvalidArgument("give --pattern or --pattern-file, not both")
+        protect_inputs([pattern_file], list(reports.values()))
+        options["pattern"], _ = read_pattern(pattern_file, None, warn=warn)
+    task = accuracy_task(*chosen_target(target, program, timeout), options)
+    run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=options)

@@ -1,0 +1,21 @@
+"""The whole suite, in the order of its table."""
+
+from types import SimpleNamespace
+
+from dpcheck.reports.check import Task
+from dpcheck.suite import accuracy, accuracy_bugs, exact, privacy, privacy_bugs, proofs
+from dpcheck.suite.audits import Audit
+
+AUDITS: tuple[Audit, ...] = (
+    *privacy.AUDITS,
+    *accuracy.AUDITS,
+    *privacy_bugs.BUGS,
+    *accuracy_bugs.BUGS,
+)
+
+mechanisms = SimpleNamespace(**{audit.identifier: audit.mechanism for audit in AUDITS})
+"""Gives each audited mechanism an import path, for `dpcheck replay` and `dpcheck audit`."""
+
+
+def tasks() -> list[Task]:
+    return [*proofs.tasks(), *exact.tasks(), *(audit.task() for audit in AUDITS)]
