@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck import validation
+from dpcheck.accuracy.claims import make_claim
 from dpcheck.accuracy.results import QUERIES
 from dpcheck.config.domains import names_an_object, parse_domain
 from dpcheck.config.finding import dpcheck_table
@@ -124,6 +125,8 @@ def _task(section: str, entry: Mapping[str, Any], folder: Path) -> Task:
     for key in required:
         if key not in options:
             raise InvalidArgument(f"the key {key!r} is missing")
+    if section == "accuracy":
+        make_claim(**{key: options[key] for key in _ACCURACY if key in options})
     name, function, program, timeout = (options.pop(key, None) for key in _TARGET)
     default_name, target = chosen_target(function, program, timeout, folder)
     return build(name or default_name + " (accuracy)" * (section == "accuracy"), target, options)

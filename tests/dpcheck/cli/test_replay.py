@@ -13,7 +13,7 @@ import json, pathlib, sys
 pathlib.Path("ran").touch()
 for line in sys.stdin:
     request = json.loads(line)
-    print(json.dumps({"outputs": [request["input"]] * request["size"]}), flush=True)
+    print(json.dumps({"outputs": [bool(request["input"])] * request["size"]}), flush=True)
 """
 
 

@@ -1,11 +1,13 @@
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from dpcheck import InvalidArgument, Matching, Strings, TargetError, Vectors
 from dpcheck.config.domains import parse_domain
-from dpcheck.domains import Pair
+from dpcheck.domains import Domain, Pair
 
 
 @pytest.mark.parametrize(
@@ -35,6 +37,13 @@ def test_pairs_hold_literals_and_arrays():
     )
     assert domain.holds(Pair(np.array([0.0]), np.array([-math.inf]), {"k": 1}))
     assert domain.holds(Pair({"a": b"x"}, {1}, {"k": 1}))
+
+
+def test_the_examples_in_the_manual_parse():
+    manual = (Path(__file__).parents[3] / "docs" / "cli.md").read_text(encoding="utf-8")
+    examples = re.findall(r"`((?:matching|strings|vectors|datasets|pairs)\(.*?)`", manual)
+    assert len(examples) > 5
+    assert all(isinstance(parse_domain(example), Domain) for example in examples)
 
 
 def test_any_other_domain_is_imported(tmp_path, monkeypatch):

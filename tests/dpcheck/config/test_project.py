@@ -70,6 +70,7 @@ def test_two_configurations_are_refused(folder):
         (f"[[audit]]\n{AUDIT}[[audit]]\n{AUDIT}", "2 audits are called 'm:f'"),
         (f"[[audit]]\n{AUDIT.replace('1', 'nan')}", "epsilon must be a finite number"),
         (f"[[audit]]\n{AUDIT.replace('matching', 'maching')}", "did you mean 'matching'"),
+        ("[[accuracy]]\ntarget='m:f'\nquery='count'\nk=1\nalpha=1\nm=9\nn=8", "longer than"),
         ("[[audit]]\ntarget = 'm:f'\nepsilon = 1", "'domain' is missing"),
         ("[[accuracy]]\ntarget = 'm:f'\nquery = 'exists'\nk = 1\nbeta = 0", "beta must lie in"),
     ],
