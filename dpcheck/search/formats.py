@@ -18,7 +18,7 @@ _SUFFIXES = {
     "csv": ".csv .tsv",
 }
 _BY_SUFFIX = {suffix: name for name, known in _SUFFIXES.items() for suffix in known.split()}
-_COMPRESSED = (".gz", ".gzip", ".bgz", ".bgzf")
+COMPRESSED = (".gz", ".gzip", ".bgz", ".bgzf")
 _UNSUPPORTED = (".2bit", ".bam", ".cram", ".embl", ".gb", ".gbff", ".gbk", ".pdf", ".rtf", ".sam")
 _RESIDUES = re.compile(r"\s*(?:[>;]|[A-Za-z*\r\n-]++\s*\Z)")
 
@@ -37,7 +37,7 @@ class Reading:
 
 
 def format_by_name(path: Path) -> str | None:
-    suffixes = [suffix for suffix in map(str.lower, path.suffixes) if suffix not in _COMPRESSED]
+    suffixes = [suffix for suffix in map(str.lower, path.suffixes) if suffix not in COMPRESSED]
     if not suffixes:
         return None
     if suffixes[-1] in _UNSUPPORTED:

@@ -29,7 +29,7 @@ class Planner:
     def for_strand(self, method: str) -> Plan:
         whole = self.question
         share = replace(whole, epsilon=whole.epsilon / self.strands, beta=whole.beta / self.strands)
-        return choose(share, self.overlap, method)
+        return choose(Question.checked(**vars(share)), self.overlap, method)
 
     def overall(self, plan: Plan) -> Plan:
         """What the strands promise together, by composition and a union bound."""

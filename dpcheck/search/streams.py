@@ -14,7 +14,7 @@ from typing import Any, Protocol, TextIO
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import BYTE_ORDER_MARKS
 from dpcheck.progress import Progress
-from dpcheck.search.formats import STANDARD_INPUT, Reading
+from dpcheck.search.formats import COMPRESSED, STANDARD_INPUT, Reading
 
 _HEAD = 4096
 _GZIP = b"\x1f\x8b"
@@ -100,9 +100,13 @@ def open_text(path: Path, reading: Reading, progress: Progress | None = None) ->
 def _open_bytes(path: Path, progress: Progress | None) -> Iterator[_Tap]:
     with ExitStack() as stack:
         if path == STANDARD_INPUT:
+            if sys.stdin is None:
+                raise InvalidArgument("it is closed")
             raw = _Tap(sys.stdin.buffer)
         else:
             raw = _Tap(stack.enter_context(path.open("rb")), progress, path.stat().st_size)
+        if path.suffix.lower() in COMPRESSED and len(raw.head) < len(_GZIP):
+            raise EOFError
         content = raw
         if raw.head.startswith(_GZIP):
             content = _Tap(stack.enter_context(gzip.open(io.BufferedReader(raw))))

@@ -81,7 +81,9 @@ def test_the_callers_decimal_settings_do_not_matter():
         assert fit(noise.geometric(4.25, (100_000,), np.random.default_rng(4)), 4.25) > 1e-4
 
 
-@pytest.mark.parametrize(("limit", "scale"), [(1, 2), (-14, 2), (-15, 2), (-18, 2), (-1, 0.14)])
+@pytest.mark.parametrize(
+    ("limit", "scale"), [(1, 2), (-11, 2), (-14, 2), (-15, 2), (-18, 2), (-1, 0.14)]
+)
 def test_coins_have_the_bias_of_the_tail(limit, scale):
     coins = noise.at_most(limit, scale, (4, 5_000_000 if limit < -14 else 10**6), rng(5))
     chance = float(cdf(np.array(limit), scale))

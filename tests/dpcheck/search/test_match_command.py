@@ -164,6 +164,7 @@ def test_a_record_name_stays_text():
         ("a.fa --pattern ACG --epsilon 0", "epsilon must be greater than 0"),
         ("a.fa --pattern ACG --epsilon nan", "epsilon must be a finite"),
         ("a.fa --pattern ACG --beta 1", "beta must lie"),
+        ("a.fa --pattern ACG --beta 5e-324 --both-strands", "beta must lie"),
         ("a.fa --pattern ACG -k 4", "k must be at most"),
         ("a.fa --pattern ACG -k 3", "k must be smaller"),
         ("a.fa --pattern ACG --epsilon 1", "would do"),

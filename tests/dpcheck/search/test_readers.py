@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.search import readers
-from dpcheck.search.formats import Reading
+from dpcheck.search.formats import STANDARD_INPUT, Reading
 from dpcheck.search.patterns import read_pattern
 from dpcheck.search.records import read_records
 from dpmatch.symbols import Alphabet
@@ -173,6 +173,12 @@ def test_tables_as_spreadsheets_save_them(saved, table):
     assert read(saved("export", table), NAMES, "abc", column="event") == EVENTS
 
 
+def test_a_closed_standard_input(monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    with pytest.raises(InvalidArgument, match="standard input: it is closed"):
+        read(STANDARD_INPUT)
+
+
 def test_a_named_encoding(saved):
     for encoding in ("cp1252", "utf-16-le"):
         path = saved("a.txt", "café".encode(encoding))
@@ -182,7 +188,7 @@ def test_a_named_encoding(saved):
 @pytest.mark.parametrize("compress", [gzip.compress, bgzipped])
 def test_a_gzip_file_cut_anywhere_is_an_error(saved, compress):
     whole = compress(FASTA.encode())
-    for length in range(2, len(whole)):
+    for length in range(len(whole)):
         with pytest.raises(InvalidArgument, match=r"gzip file is (truncated|damaged)"):
             read(saved("a.fa.gz", whole[:length]))
 
