@@ -119,6 +119,7 @@ def long_patterns() -> Verdicts:
         # Here the distances crowd around the threshold of the paper's counting algorithm.
         "binary": rng.integers(2, size=2 * m),
         "periodic": b"GCCTAA" * (m // 3),
+        "random bytes": rng.bytes(2 * m),
         "100,000 kinds of event": rng.integers(10**5, size=2 * m),
     }
     for name, text in texts.items():
