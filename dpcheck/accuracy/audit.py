@@ -20,7 +20,7 @@ from dpcheck.validation import positive, probability, seed_or_fresh, whole
 DEFAULT_SAMPLES = 200_000
 DEFAULT_SECONDS = 60.0
 
-_SAVED_TRIALS = 200
+_SUSPECT_TRIALS = 200
 _MOST_SWEPT = 128
 _SWEEP_COMPARISONS = 10**9
 _PROMOTED = 2
@@ -128,10 +128,11 @@ def _search(inquiry: Inquiry, saved: list[Named], texts: HardTexts) -> None:
     claim, sampler = inquiry.claim, inquiry.sampler
     fixed = list(texts.fixed())
     inquiry.expect(len(saved) + len(fixed) + _PROMOTED + 1)
-    sampler.settle(inquiry.add(saved), _SAVED_TRIALS)
+    sampler.settle(inquiry.add(saved), _SUSPECT_TRIALS)
     if inquiry.violated and sampler.answered:
         return
     sampler.settle(inquiry.add(fixed), FIRST_LOOK)
+    sampler.settle([case for case in inquiry.cases if case.rate > claim.beta], _SUSPECT_TRIALS)
     if claim.query == "exists" and not claim.require_witness:
         inquiry.yes_is_always_right = all(case.judge.allowed for case in inquiry.cases)
     if not inquiry.violated:

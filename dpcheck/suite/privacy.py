@@ -6,7 +6,7 @@ threshold is mostly k itself, which the auditor searches.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -115,6 +115,7 @@ AUDITS = (
 ALGORITHM_1_LONG = _algorithm_1("Algorithm 1, m ≤ 24", _LONG, 400_000)
 ALGORITHM_1_LOOSE = _algorithm_1("Algorithm 1, ε = 4", _SHORT, 400_000, epsilon=4)
 COUNTING_MANY = _counting("counting, 64 hits a block", 64, _LONGEST, epsilon=2)
+CLIPPED_SHORT = replace(CLIPPED, name="clipped, m ≤ 3", domain=Matching(max_text=6, max_pattern=3))
 # Clipping matters only for a pattern that overlaps itself little, so that its cap is under m.
 CLIPPED_LOW = PrivacyAudit(
     "clipped, ceiling 1",

@@ -13,8 +13,8 @@ from dpcheck.suite.privacy import (
     ALGORITHM_1,
     ALGORITHM_1_LONG,
     ALGORITHM_1_LOOSE,
-    CLIPPED,
     CLIPPED_LOW,
+    CLIPPED_SHORT,
     COUNTING_MANY,
     EXISTS,
     PERIODIC,
@@ -144,6 +144,6 @@ BUGS = (
     EXISTS.with_bug("shortcut for an exact match", _exact_match_first),
     _swapped(PERIODIC, "budget not divided by overlap", ScansWithTheWholeBudget, 2_000_000),
     _swapped(COUNTING_MANY, "budget not divided by restarts", ForgetsTheRestarts, 1_000_000),
-    _swapped(CLIPPED, "cap too small", CapTooSmall),
-    _swapped(CLIPPED_LOW, "no clipping", NoClipping),
+    _swapped(CLIPPED_SHORT, "cap too small", CapTooSmall, 200_000),
+    _swapped(CLIPPED_LOW, "no clipping", NoClipping, 200_000),
 )
