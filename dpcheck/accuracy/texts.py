@@ -5,6 +5,7 @@ window of the finished text.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ Spread = Literal["even", "front", "back", "random"]
 Named = tuple[str, str]
 
 _SPREADS: tuple[Spread, ...] = ("even", "front", "back", "random")
+_PERIOD_COMPARISONS = 10**8
 
 
 class HardTexts:
@@ -128,14 +130,16 @@ class HardTexts:
         """The shortest prefix whose repeats match the pattern, repeated; each match at k."""
         pattern, k, m = self._pattern, self._claim.k, self._claim.m
 
-        def deviation(period: int) -> int:
-            # Most periods fail early, so look at a little of the pattern first.
+        def starts_well(period: int) -> bool:
             head = pattern[period : period + min(period, 4 * k + 32)]
-            if np.count_nonzero(head != pattern[: len(head)]) > k:
-                return k + 1
+            return bool(np.count_nonzero(head != pattern[: len(head)]) <= k)
+
+        def deviation(period: int) -> int:
             return int(np.count_nonzero(np.resize(pattern[:period], m) != pattern))
 
-        period = next(period for period in range(1, m + 1) if deviation(period) <= k)
+        # A pattern that only just fails to repeat would make a full search quadratic.
+        candidates = islice(filter(starts_well, range(1, m)), _PERIOD_COMPARISONS // m)
+        period = next((period for period in candidates if deviation(period) <= k), m)
         tile = np.resize(pattern[:period], -(-m // period) * period)
         spare = (k - deviation(period)) // (1 if len(tile) == m else 2)
         return np.resize(self._damaged(tile, spare, "even"), self._claim.n)

@@ -17,6 +17,7 @@ from dpcheck.accuracy.truth import RAISED, Judge, Marks
 from dpcheck.binomial import lower_bound, upper_bound
 from dpcheck.errors import TargetError
 from dpcheck.progress import Progress
+from dpcheck.sampling.alarm import call_before
 from dpcheck.sampling.jobs import Job, Runner
 
 LOOKS = tuple(accumulate(range(95), lambda trials, _: math.ceil(1.25 * trials), initial=1))
@@ -152,15 +153,16 @@ class Sampler:
         """Run each case so many more times."""
         if sum(size for _, size in requests) > self.left:
             raise OutOfSamples
-        deadline = None if self._seconds is None else self._started + self._seconds
+        deadline = self._started + (self._seconds or math.inf)
         pending = self._jobs([(case, size, case.singly) for case, size in requests])
         # A deadline loses the call in hand, so calls get shorter as it nears. Their length
         # depends on the clock, but the jobs and their seeds do not.
-        while call := list(islice(pending, self._jobs_a_call)):
+        # Making a text's first job measures its true distances, which takes time too.
+        while call := call_before(deadline, lambda: list(islice(pending, self._jobs_a_call))):
             began = time.monotonic()
-            results = self._runner.run([job for _, job in call], deadline)
+            results = self._runner.run([job for _, job in call], self._seconds and deadline)
             now = time.monotonic()
-            hurried = deadline is not None and 4 * (now - began) > deadline - now
+            hurried = 4 * (now - began) > deadline - now
             self._jobs_a_call = (
                 max(len(call) // 2, 1) if hurried else min(2 * self._jobs_a_call, 64)
             )
