@@ -10,7 +10,7 @@ PACKAGES = {"dpcheck": ROOT, "dpmatch": ROOT / "algorithms", "dpproofs": ROOT / 
 LAYERS = [
     {"dpmatch"},
     {"dpproofs"},
-    {"errors"},
+    {"errors", "data"},
     {"validation", "binomial", "progress", "files"},
     {"domains", "sampling"},
     {"privacy", "exact"},

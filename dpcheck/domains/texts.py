@@ -31,7 +31,7 @@ def _other(alphabet: str, symbol: str, random: Random) -> str:
 
 
 def _shaped(a: str, b: str, length: int, random: Random) -> str:
-    """A run, a run with one odd symbol, two runs, or a short period."""
+    """A run, a run with one odd symbol, two runs, a short period, or no order at all."""
     run = a * length
     shapes = [
         run,
@@ -40,6 +40,7 @@ def _shaped(a: str, b: str, length: int, random: Random) -> str:
         _put(run, random.randrange(length), b),
         (a * random.randint(1, length)).ljust(length, b),
         _tile(a * random.randint(1, 3) + b, length),
+        _tile("".join(random.choices(a + b, k=min(length, _GENERATED_LENGTH))), length),
     ]
     return random.choice(shapes)
 
@@ -176,7 +177,8 @@ class Matching(Domain):
         """Long patterns let one symbol touch many windows; k near a distance makes it matter."""
         a = random.choice(self.alphabet)
         b = _other(self.alphabet, a, random)
-        m = self.max_pattern if random.random() < 0.6 else random.randint(1, self.max_pattern)
+        most = self.max_pattern
+        m = random.choice((most, most, random.randint(1, most), random.randint(1, min(most, 3))))
         n = self.max_text if random.random() < 0.85 else random.randint(m, self.max_text)
         pattern = _shaped(a, b, m, random)
         text = random.choice(

@@ -118,8 +118,8 @@ class Vectors(Domain):
             for at in self._positions()[:3]:
                 yield Pair(self._pair(zero, zero).first, self._with(zero, at, special))
         # A cross through the grid of floors and steps, then the grid at random.
-        for turn in range(max(len(steps), len(floors))):
-            yield self._pair(zero, steps[turn % len(steps)])
+        for turn in range(max(-(-len(steps) // 3), len(floors))):
+            yield from (self._pair(zero, step) for step in steps[3 * turn : 3 * turn + 3])
             yield self._pair(floors[turn % len(floors)], steps[turn % min(len(steps), 3)])
         while True:
             scale = random.choice((1, 1, 3, 10, 100))

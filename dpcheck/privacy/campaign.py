@@ -40,7 +40,7 @@ class Campaign:
         self.varied = False
         self.searched = False
         self._main_trial: int | None = None
-        self.search = Search(domain, sampler, Random(seed), claim.epsilon)
+        self.search = Search(domain, sampler, Random(seed), claim.epsilon, broad=stop_early)
         self._sampler, self._domain, self._claim = sampler, domain, claim
         self._stop_early = stop_early
         self._errors = ErrorBudget(1 - claim.confidence)

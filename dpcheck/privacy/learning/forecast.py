@@ -12,9 +12,7 @@ from dpcheck.privacy.outputs.table import Floats
 def _log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:
     """Wilson's bound on the odds x : y, narrowed for events that are common on both sides."""
     total = x + y + 1e-9
-    common = 2 * x * y / (total * n)
-    # No narrower past a half, or an event that always happens would beat every faint one.
-    squared = z * z * np.maximum(1 - common, common)
+    squared = z * z * np.maximum(1 - 2 * x * y / (total * n), 0.25)
     centre = x + squared / 2
     margin = np.sqrt(squared * (x * y / total + squared / 4))
     low = np.maximum(centre - margin, 1e-9)
@@ -46,4 +44,5 @@ class Forecast:
         if self.delta:
             sure = np.maximum(p - doubt * np.sqrt(p * np.abs(1 - p) / n), 1e-12)
             bound += np.log(np.maximum(1 - self.delta / sure, 1e-3 * sure))
-        return np.where((x > 0) & (y < n), bound, -100.0)
+        # An event that is common on both sides leaks less than its complement, yet looks safer.
+        return np.where((x > 0) & (y <= 0.6 * n), bound, -100.0)

@@ -15,16 +15,21 @@ from dpcheck.privacy.sampler import Sampler
 _TABLE_VALUES = 1 << 22
 _MOST_ROWS = 1 << 18
 _LEAST_ROWS = 8
-_FINALISTS = 3
+_MOST_PAIRS = 500
+_FINALISTS = 4
 _RACE_SHARE = 0.25
-_STRETCHED_LOSS = 0.7
+_STRETCHED_LOSS = 1.2
 _MOST_STRETCH = 33
 
 
 class Search:
     """Remembers its leaders, so that each call with a larger budget carries on from the last."""
 
-    def __init__(self, domain: Domain, sampler: Sampler, random: Random, epsilon: float) -> None:
+    def __init__(
+        self, domain: Domain, sampler: Sampler, random: Random, epsilon: float, *, broad: bool
+    ) -> None:
+        """A `broad` search spends more time on more pairs, for a verdict rather than a bound."""
+        self._broad = broad
         self.tried: set[Hashable] = set()
         self._domain, self._sampler, self._random, self._epsilon = domain, sampler, random, epsilon
         self._starts = domain.starts(random)
@@ -120,40 +125,49 @@ class Search:
                 mutant = self._domain.mutate(mutant, self._random)
             yield mutant
 
+    def _population(self, budget: int, stretch: int) -> tuple[int, int]:
+        """How many pairs to start from, without and with those added for breadth."""
+        # Learning costs time for each column, however few the samples.
+        affordable = 320 / min(self._sampler.width, MOST_COLUMNS // 2) ** 0.8
+        affordable *= min(budget / 3e6, 1) ** 0.4
+        sampled = max(math.sqrt(budget) / 2.5, 2)
+        core = min(sampled, max(affordable, 12))
+        if not self._broad or stretch > 1:
+            return int(core), int(core)
+        return int(core), int(min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS))
+
     def _climb(
         self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
     ) -> list[Finding]:
         stop = self._sampler.used + budget
-        # Learning costs time for each column, however few the samples.
-        most = 2000 / (2 + 4 * min(self._sampler.width, MOST_COLUMNS // 2))
-        most *= min(budget / 3e6, 1) ** 0.25
-        size = max(int(min(math.sqrt(budget) / 2.5, max(most, 12))), 2)
-        pairs = self._distinct(self._leaders, size // 3 + 1, stretch=stretch)
-        pairs += self._distinct(self.openers(size), size * 2 // 3, pairs, stretch)
+        core, size = self._population(budget, stretch)
+        pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
+        pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
         pairs += self._distinct(self._starts, size - len(pairs), pairs, stretch)
         sizes = [len(pairs)]
-        while sizes[-1] > _FINALISTS + 1:
-            sizes.append(max(int(sizes[-1] / 2.2), _FINALISTS))
+        while sizes[-1] > 2 * _FINALISTS:
+            sizes.append(max(int(sizes[-1] / (2.4 if sizes[-1] > 40 else 1.7)), 2 * _FINALISTS))
         findings: list[Finding] = []
         for turn, count in enumerate(sizes):
             if findings:
                 last = turn == len(sizes) - 1
-                pairs = _survivors(findings, count if last else (count + 1) // 2)
+                ranked = [finding.pair for finding in _survivors(findings, count)]
+                pairs = ranked[: count * 2 // 3 if last else (count + 1) // 2]
                 if stretch == 1:  # the plainest pair is too often right to be dropped by chance
                     pairs += self._distinct(self.openers(1), 1, pairs)
                 pairs += self._distinct(self._mutants(pairs), count - len(pairs), pairs, stretch)
-                pairs += self._distinct(_survivors(findings, count), count - len(pairs), pairs)
+                pairs += self._distinct(ranked, count - len(pairs), pairs)
             rows = (stop - self._sampler.used) // (len(sizes) - turn) // max(2 * len(pairs), 1)
             if rows >= 2:
                 findings = self.probe(pairs, rows, forecast, stretch, float_bits)
             elif not findings:
                 break
-        return sorted(findings, key=lambda finding: -finding.value)[: _FINALISTS + 1]
+        return _survivors(findings, _FINALISTS)
 
 
-def _survivors(findings: Sequence[Finding], count: int) -> list[Pair]:
+def _survivors(findings: Sequence[Finding], count: int) -> list[Finding]:
     """The safest and the most hopeful in turn: a rare event looks poor until it is well sampled."""
     safest = sorted(findings, key=lambda finding: -finding.value)
     boldest = sorted(findings, key=lambda finding: -finding.hope)
-    ranked = {f.pair.key: f.pair for f in chain.from_iterable(zip_longest(safest, boldest))}
+    ranked = {f.pair.key: f for f in chain.from_iterable(zip_longest(safest, boldest))}
     return list(ranked.values())[:count]

@@ -4,7 +4,6 @@ A row depends on its own output alone, never on the rest of the batch. The test 
 on that: it is what makes an event one fixed set of outputs.
 """
 
-import dataclasses
 import datetime
 import enum
 import re
@@ -18,6 +17,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.privacy.outputs.reading import (
+    ADDRESS,
+    NUMERIC_KINDS,
+    attributes_of,
+    in_order,
+    name_of,
+    seconds_of,
+    type_name,
+)
 from dpcheck.privacy.outputs.table import Column, Indices, Table, code_of
 from dpcheck.sampling.jobs import Outputs, Raised
 
@@ -28,8 +36,6 @@ _MOST_KEYS = 512
 _MOST_COLUMNS = 20_000
 _RESIDUES = 840
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?")
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}
 _MEMBERS = (str, bytes, int, tuple, type(None), enum.Enum, np.integer, np.bool_)
 
 
@@ -43,39 +49,6 @@ def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table
         else:
             flattener.values(outputs, rows, "output", 0)
     return flattener.table
-
-
-def _text(value: Any) -> str:
-    """A name for a key or a label that is the same in every process."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, frozenset):
-        return "{" + ", ".join(sorted(map(_text, value))) + "}"
-    if isinstance(value, tuple):
-        return "(" + ", ".join(map(_text, value)) + ")"
-    text = hex(value) if isinstance(value, int) and abs(value) > 10**100 else repr(value)
-    text = _ADDRESS.sub("", text)
-    return text if len(text) <= 100 else f"{text[:90]}… #{int(code_of(text)):08x}"
-
-
-def _type_name(kind: type) -> str:
-    """A NumPy scalar is named as the Python one: which appears can depend on the batch."""
-    if issubclass(kind, np.generic) and kind is not np.void:
-        names = {**_KINDS, "U": "str", "S": "bytes", "c": "complex"}
-        return names.get(np.dtype(kind).kind, kind.__name__)
-    names_of = {type(None): "None", np.void: "record", np.ma.MaskedArray: "ndarray"}
-    return "None" if kind is type(np.ma.masked) else names_of.get(kind, kind.__name__)
-
-
-def _attributes(value: Any) -> dict[str, Any]:
-    if isinstance(value, np.void):
-        return {name: value[name] for name in value.dtype.names or ()}
-    if dataclasses.is_dataclass(value):
-        names = [part.name for part in dataclasses.fields(value)]
-    else:
-        slots = (getattr(kind, "__slots__", ()) for kind in type(value).__mro__)
-        names = [*getattr(value, "__dict__", ()), *chain.from_iterable(slots)]
-    return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
 
 
 class _Flattener:
@@ -136,7 +109,7 @@ class _Flattener:
         if depth >= len(WIDTHS) or self._skips(path):
             return
         for kind, group, where in self._split(items, rows, type):
-            name = _type_name(kind)
+            name = type_name(kind)
             self._type(path, where, name)
             if name != "None":
                 self._typed(kind, group, where, path, depth)
@@ -153,7 +126,7 @@ class _Flattener:
         elif issubclass(kind, float | np.floating):
             self._numbers(path, rows, items)
         elif issubclass(kind, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
-            self._numbers(f"seconds({path})", rows, [_seconds(item) for item in items])
+            self._numbers(f"seconds({path})", rows, [seconds_of(item) for item in items])
         elif issubclass(kind, Integral):
             self._integers(items, rows, path)
         elif issubclass(kind, Number):
@@ -197,8 +170,8 @@ class _Flattener:
             hidden = np.ma.getmaskarray(array)
             self._type(path, rows[hidden], "None")
             self.stacked(array.data[~hidden], rows[~hidden], path, depth)
-        elif array.dtype.kind in _KINDS:
-            self._type(path, rows, _KINDS[array.dtype.kind])
+        elif array.dtype.kind in NUMERIC_KINDS:
+            self._type(path, rows, NUMERIC_KINDS[array.dtype.kind])
             if array.dtype.kind in "iu" and array.itemsize == 8:
                 self._integers(array, rows, path)
             elif array.dtype.kind == "b":
@@ -220,7 +193,7 @@ class _Flattener:
         for at in [*range(min(width, WIDTHS[depth])), *[-1] * (width > 0)]:
             if not self._skips(f"{path}[{at}]"):
                 self.stacked(flat[:, at], rows, f"{path}[{at}]", depth + 1)
-        if width > WIDTHS[depth] and flat.dtype.kind in _KINDS:
+        if width > WIDTHS[depth] and flat.dtype.kind in NUMERIC_KINDS:
             self._numbers(f"sum({path})", rows, np.ma.filled(flat, 0).sum(axis=1, dtype=float))
 
     def _booleans(self, flags: NDArray[np.bool_], rows: Indices, path: str) -> None:
@@ -246,11 +219,11 @@ class _Flattener:
         self.table.raised += len(items)
         self.table.exception = f"{items[0].kind}: {items[0].message}"
         self._labels("the exception", rows, [item.kind for item in items])
-        messages = [_ADDRESS.sub("", item.message) for item in items]
+        messages = [ADDRESS.sub("", item.message) for item in items]
         self._strings(messages, rows, "the exception's message", depth)
 
     def _strings(self, items: Sequence[str], rows: Indices, path: str, depth: int) -> None:
-        distinct = {item: _text(str(item)) for item in set(items)}
+        distinct = {item: name_of(str(item)) for item in set(items)}
         self._labels(path, rows, [distinct[item] for item in items])
         self._numbers(f"len({path})", rows, list(map(len, items)))
         if all(len(item) <= 1 for item in distinct):
@@ -266,7 +239,7 @@ class _Flattener:
         self._members(items, rows, path)
 
     def _bytes(self, items: Sequence[bytes], rows: Indices, path: str, depth: int) -> None:
-        self._labels(path, rows, list(map(_text, items)))
+        self._labels(path, rows, list(map(name_of, items)))
         self._sequences(items, rows, path, depth, WIDTHS[depth])
         if not self._skips(f"bits({path})"):
             for size, group, where in self._split([item[:16] for item in items], rows, len):
@@ -307,13 +280,13 @@ class _Flattener:
         except TypeError:  # a tuple that holds a list
             seen.clear()
             for at, member in enumerate(members):
-                seen[None, _text(member)].append(at)
+                seen[None, name_of(member)].append(at)
         groups = list(seen.items())
         if self._wanted is None:
             groups = sorted(groups, key=lambda group: -len(group[1]))[: 2 * _MOST_KEYS]
         named: dict[str, list[int]] = defaultdict(list)
         for (kind, member), places in groups:
-            named[member if kind is None else _text(member)] += places
+            named[member if kind is None else name_of(member)] += places
         found = sorted(named.items(), key=lambda group: (-len(group[1]), group[0]))
         if self._wanted is None:
             # Keys that are new in nearly every output, such as floats, teach nothing.
@@ -333,7 +306,7 @@ class _Flattener:
         self._numbers(f"len({path})", rows, list(map(len, items)))
         self._members(items, rows, path)
         if not self._skips(f"sorted({path})"):
-            self._sequences(list(map(_sorted, items)), rows, f"sorted({path})", depth, 8)
+            self._sequences(list(map(in_order, items)), rows, f"sorted({path})", depth, 8)
 
     def _mappings(
         self, items: Sequence[Mapping[Any, Any]], rows: Indices, path: str, depth: int
@@ -363,22 +336,8 @@ class _Flattener:
             )
 
     def _objects(self, items: Sequence[Any], rows: Indices, path: str, depth: int) -> None:
-        attributes = list(map(_attributes, items))
+        attributes = list(map(attributes_of, items))
         self._entries(attributes, rows, lambda name: f"{path}.{name[1:-1]}", depth)
         if opaque := [at for at, found in enumerate(attributes) if not found]:
-            texts = [_ADDRESS.sub("", repr(items[at])) for at in opaque]
+            texts = [ADDRESS.sub("", repr(items[at])) for at in opaque]
             self._strings(texts, rows[opaque], f"repr({path})", depth)
-
-
-def _sorted(members: Set[Any]) -> list[Any]:
-    if all(isinstance(member, int | float | np.integer) for member in members):
-        return sorted(members, key=lambda member: (member != member, member))
-    return sorted(members, key=_text)
-
-
-def _seconds(moment: Any) -> float:
-    if isinstance(moment, datetime.timedelta | np.timedelta64):
-        return float(moment / np.timedelta64(1, "s"))
-    if isinstance(moment, datetime.datetime):
-        moment = moment.replace(tzinfo=None)
-    return float((np.datetime64(moment, "us") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
