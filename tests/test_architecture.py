@@ -14,9 +14,10 @@ LAYERS = [
     {"validation", "binomial", "progress", "files"},
     {"domains", "sampling"},
     {"privacy", "exact"},
-    {"accuracy", "search"},
+    {"accuracy"},
     {"reports"},
-    {"assertions", "config", "suite"},
+    {"config", "search"},
+    {"assertions", "suite"},
     {"cli", "pytest_plugin"},
     {"__main__", "__init__"},
 ]

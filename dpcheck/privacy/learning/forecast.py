@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from dpcheck.privacy.outputs.table import Floats
 
 
-def _log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:
+def log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:
     """Wilson's bound on the odds x : y, narrowed for events that are common on both sides."""
     total = x + y + 1e-9
     squared = z * z * np.maximum(1 - 2 * x * y / (total * n), 0.25)
@@ -34,13 +34,13 @@ class Forecast:
         Inputs `stretch` steps apart show about `stretch` times the loss of neighbours.
         """
         x, y, n = (np.asarray(count, dtype=float) for count in (x, y, n))
-        loss = _log_ratio_lower(x, y, n, doubt) / stretch
+        loss = log_ratio_lower(x, y, n, doubt) / stretch
         p = x / n if stretch == 1 else np.sqrt(x * (y + 0.5)) / n
         half = max(self.samples / 2, 1)
         hits = np.minimum(p, 1) * half
         # Separate intervals, which δ needs, are wider by about this factor.
         z = -float(ndtri(min(self.error, 0.3))) * (1.45 if self.delta else 1)
-        bound = _log_ratio_lower(hits, np.minimum(hits * np.exp(-loss), half), half, z)
+        bound = log_ratio_lower(hits, np.minimum(hits * np.exp(-loss), half), half, z)
         if self.delta:
             sure = np.maximum(p - doubt * np.sqrt(p * np.abs(1 - p) / n), 1e-12)
             bound += np.log(np.maximum(1 - self.delta / sure, 1e-3 * sure))

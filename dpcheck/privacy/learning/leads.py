@@ -6,7 +6,7 @@ import numpy as np
 
 from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import Event
-from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.forecast import Forecast, log_ratio_lower
 from dpcheck.privacy.learning.models import Model, learn
 from dpcheck.privacy.outputs.partitions import Bins, Grid
 from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
@@ -30,6 +30,9 @@ class Lead:
     """On the likelier input first."""
     trials: int = 0
     value: float = -np.inf
+
+    def sure_loss(self) -> float:
+        return float(log_ratio_lower(self.hits[0], self.hits[1], max(self.trials, 1), 2.5))
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ def examine(
         peaks = np.maximum.reduceat(bounds[0] + bounds[1], ladders.starts[:-1])
         ranked.sort(key=lambda m: -peaks[m])
         simple = [m for m in ranked if ladders.plainness[ladders.starts[m]] > 0.99]
-        for model in dict.fromkeys(ranked[: 1 if uses_bits else _MODELS_KEPT] + simple[:1]):
+        for model in dict.fromkeys(ranked[: 2 if uses_bits else _MODELS_KEPT] + simple[:1]):
             start, stop = ladders.starts[model : model + 2]
             for bound in bounds:
                 at = start + int(np.argmax(bound[start:stop]))

@@ -12,7 +12,7 @@ from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.leads import Lead, discounted
 from dpcheck.privacy.sampler import Request, Sampler
 
-_DOUBT = 1.7
+_DOUBT = 2.0
 _HEATS = 3
 
 
@@ -32,6 +32,7 @@ def race(
     value for as long as the counts on its true pair agree with it.
     """
     stop = sampler.used + budget
+    doubt = _DOUBT + bool(hints)  # it takes more than luck to beat a hint
     entries = [(_blank(lead), lead, False) for lead in leads]
     entries += [(_blank(lead), lead, True) for lead in hints]
     for heat in range(_HEATS):
@@ -44,7 +45,7 @@ def race(
         _count(sampler, list(groups.values()), rows, stretched or {})
         for lead, earlier, is_hint in entries:
             x, y = lead.hits
-            bound = forecast.bound(x, y, lead.trials, _DOUBT, stretch)
+            bound = forecast.bound(x, y, lead.trials, doubt, stretch)
             lead.value = float(discounted(bound, lead.plainness))
             if is_hint:
                 if earlier.value <= np.log((x + 1) / (y + 1)) + 3.5 * np.sqrt(

@@ -7,7 +7,7 @@ from random import Random
 
 from dpcheck.domains.base import Domain, Pair
 from dpcheck.privacy.learning.forecast import Forecast
-from dpcheck.privacy.learning.leads import DOUBTS, Finding, Lead, examine
+from dpcheck.privacy.learning.leads import Finding, Lead, examine
 from dpcheck.privacy.learning.proposals import MOST_COLUMNS
 from dpcheck.privacy.learning.race import race
 from dpcheck.privacy.sampler import Sampler
@@ -56,22 +56,19 @@ class Search:
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
             hints = race(self._sampler, leads, budget // 5, forecast, stretch, wide)[:6]
             self._leaders = [lead.pair for lead in hints] + self._leaders
-        share = 0.4 if hints else _RACE_SHARE
-        climbing = int((stop - self._sampler.used) * (1 - share))
-        findings = self._climb(climbing, forecast, 1, float_bits=float_bits)
+        left = stop - self._sampler.used
+        findings = []
+        if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
+            # The plainest pair is too often right to be dropped by chance.
+            findings += self.probe(self.openers(1), left // 16, forecast, 1, float_bits)
+        climbing = stop - self._sampler.used - int(left * (0.35 if hints else _RACE_SHARE))
+        findings += self._climb(climbing, forecast, 1, float_bits=float_bits)
         leads = [lead for finding in findings for lead in finding.leads]
-        leads = race(
-            self._sampler, leads, min(stop - self._sampler.used, budget // 3), forecast, hints=hints
-        )
+        racing = min(stop - self._sampler.used, budget // 3)
+        leads = race(self._sampler, leads, racing, forecast, hints=hints)
         self._leaders = [lead.pair for lead in leads + hints] + [f.pair for f in findings]
-        self._loss = max(
-            (
-                float(forecast.bound(lead.hits[0], lead.hits[1], lead.trials, DOUBTS[0], 1))
-                for lead in leads
-                if not lead.event.uses_float_bits
-            ),
-            default=0,
-        )
+        losses = [lead.sure_loss() for lead in leads if not lead.event.uses_float_bits]
+        self._loss = max(losses + [hint.sure_loss() / stretch for hint in hints], default=0)
         return leads
 
     def probe(
@@ -153,8 +150,6 @@ class Search:
                 last = turn == len(sizes) - 1
                 ranked = [finding.pair for finding in _survivors(findings, count)]
                 pairs = ranked[: count * 2 // 3 if last else (count + 1) // 2]
-                if stretch == 1:  # the plainest pair is too often right to be dropped by chance
-                    pairs += self._distinct(self.openers(1), 1, pairs)
                 pairs += self._distinct(self._mutants(pairs), count - len(pairs), pairs, stretch)
                 pairs += self._distinct(ranked, count - len(pairs), pairs)
             rows = (stop - self._sampler.used) // (len(sizes) - turn) // max(2 * len(pairs), 1)
