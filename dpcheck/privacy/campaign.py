@@ -174,7 +174,10 @@ class Campaign:
         def room() -> int:
             return min(sampler.affordable, start + limit - sampler.used)
 
-        search_share = 0.36 if len(self.search.openers(3)) > 2 else 0.2
+        # A verdict depends most on finding the pair, a tight bound on the size of the test.
+        search_share = 0.36 if self._stop_early else 0.27
+        if len(self.search.openers(3)) <= 2:
+            search_share = 0.2
         size = _FIRST_SEARCH
         leads: list[Lead] = []
         if not self._stop_early and room() == sampler.left:

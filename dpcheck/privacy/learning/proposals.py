@@ -119,7 +119,7 @@ def _rounded(values: Floats, gaps: Floats) -> Floats:
     return np.where(np.isfinite(short) & (np.abs(short - values) <= gaps), short, values)
 
 
-_TAIL = 0.5 ** np.arange(16.0, 3.5, -1)
+_TAIL = 0.5 ** np.array([11, 9, 7.5, 6, 5, 4])
 _LEVELS = np.concatenate([_TAIL, np.arange(2, 15) / 16, 1 - _TAIL[::-1]])
 _FINE_TAIL = 0.5 ** np.arange(17.0, 4.75, -0.5)
 _FINE_LEVELS = np.concatenate([_FINE_TAIL, np.arange(2, 31) / 32, 1 - _FINE_TAIL[::-1]])
@@ -128,7 +128,7 @@ _FINE_LEVELS = np.concatenate([_FINE_TAIL, np.arange(2, 31) / 32, 1 - _FINE_TAIL
 def edges_for(values: Floats, *, fine: bool = False) -> Floats:
     """Quantiles that reach far into the tails, and a cell of its own for each common value."""
     half = len(values) // 2
-    stride = 1 if fine else max(len(values) // 6000, 1)
+    stride = max(len(values) // (100_000 if fine else 4000), 1)
     ordered = np.sort(values[::stride])
     ordered = ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf)]
     if not len(ordered):
