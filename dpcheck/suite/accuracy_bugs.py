@@ -103,7 +103,7 @@ BUGS = (
     ),
     _altered(
         CLIPPED,
-        "threshold at the ceiling",
+        "threshold at the distance limit",
         lambda old, plan: replace(old, threshold=plan.max_distance),
     ),
 )
