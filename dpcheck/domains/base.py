@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
@@ -16,7 +16,8 @@ def identity(value: Any) -> Hashable:
     if isinstance(value, str | bytes):
         return value
     if isinstance(value, np.ndarray):
-        return value.dtype.str, identity(value.tolist())
+        content = identity(value.tolist()) if value.dtype.hasobject else value.tobytes()
+        return value.dtype.str, value.shape, content
     if isinstance(value, list | tuple):
         return type(value).__name__, *map(identity, value)
     if isinstance(value, Mapping):
@@ -49,6 +50,14 @@ class Pair:
         return Pair(self.second, self.first, self.public)
 
 
+@dataclass(frozen=True)
+class Walk:
+    """Inputs `at(0)` to `at(steps)`, each a neighbour of the next."""
+
+    steps: int
+    at: Callable[[int], Any]
+
+
 class Domain(ABC):
     """A neighbour relation. Only `holds` bears on soundness; the rest are suggestions."""
 
@@ -66,6 +75,10 @@ class Domain(ABC):
 
     def simplify(self, pair: Pair) -> Iterable[Pair]:
         """Strictly simpler pairs, the boldest cuts first."""
+        return ()
+
+    def walks(self) -> Iterable[Walk]:
+        """A few long walks across the domain."""
         return ()
 
     def stretch(self, pair: Pair, factor: int) -> Pair | None:

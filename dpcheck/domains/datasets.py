@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from dpcheck.domains.base import Domain, Pair, cuts, differing, identity
+from dpcheck.domains.base import Domain, Pair, Walk, cuts, differing, identity
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import one_of, whole
 
@@ -129,6 +129,17 @@ class Datasets(Domain):
                 at = random.choice((0, size, random.randint(0, size)))
                 old = random.choice((common, self._row(random)))
                 yield self._make(random.choices(palette, k=size), at, old, new)
+
+    def walks(self) -> Iterator[Walk]:
+        simplest = self._rows[0]
+        steps = self.max_size if self.relation == "replace" else self.max_size - self.min_size
+        for row in self._rows[1:4] + self._rows[:1] * (self.relation == "add_remove"):
+            yield Walk(steps, partial(self._filled, row, simplest))
+
+    def _filled(self, row: Any, rest: Any, count: int) -> list[Any]:
+        if self.relation == "replace":
+            return [row] * count + [rest] * (self.max_size - count)
+        return [row] * (self.min_size + count)
 
     def mutate(self, pair: Pair, random: Random) -> Pair:
         edit = self._edit(pair)

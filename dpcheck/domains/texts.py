@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 
-from dpcheck.domains.base import Domain, Pair, cuts, differing
+from dpcheck.domains.base import Domain, Pair, Walk, cuts, differing
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import whole
 
@@ -115,6 +116,14 @@ class Strings(Domain):
             a = random.choice(alphabet)
             for text in (_shaped(a, _other(alphabet, a, random), n, random), next(generated)):
                 yield Pair(*_changed(text, random.randrange(n), alphabet, random))
+
+    def walks(self) -> Iterator[Walk]:
+        first, *others = dict.fromkeys(self.alphabet)
+        for symbol in others[:3]:
+            yield Walk(self.length, partial(self._two_runs, symbol, first))
+
+    def _two_runs(self, head: str, tail: str, size: int) -> str:
+        return (head * size).ljust(self.length, tail)
 
     def mutate(self, pair: Pair, random: Random) -> Pair:
         return Pair(*_mutated(pair.first, pair.second, self.alphabet, random))

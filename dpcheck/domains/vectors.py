@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.domains.base import Domain, Pair, cuts
+from dpcheck.domains.base import Domain, Pair, Walk, cuts
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import finite, one_of, whole
 
@@ -16,6 +17,12 @@ Vector = NDArray[np.float64]
 
 MAX_LENGTH = 10**6
 _LEVELS = (1, -1, 2, 10, -10, 100, 5, -2, 255, -100, 1000, 10**6)
+_FAR = 300
+"""How far a walk goes where the domain has no bound."""
+
+
+def _along(start: Vector, step: Vector, count: int) -> Vector:
+    return start + step * count
 
 
 @dataclass(frozen=True)
@@ -127,6 +134,16 @@ class Vectors(Domain):
             floor = random.choice(floors) if random.random() < 0.65 else scatter * scale
             pair = self._pair(floor, random.choice(steps))
             yield self.mutate(pair, random) if random.random() < 0.5 else pair
+
+    def walks(self) -> Iterator[Walk]:
+        rest = self._pair(np.zeros(self.length), np.zeros(self.length)).first
+        index = np.arange(self.length)
+        moves = [index == at for at in self._positions()[:2]]
+        moves += [index >= 0] * (self.differ == "all" and self.length > 1)
+        for move in moves:
+            for bound in reversed(self._range):
+                way = bound - rest[0] if math.isfinite(bound) else math.copysign(_FAR, bound)
+                yield Walk(int(abs(way)), partial(_along, rest, move * np.sign(way)))
 
     def _with(self, floor: Vector, at: int, special: float) -> Vector:
         x: Vector = self._pair(floor, np.zeros(self.length)).first

@@ -116,7 +116,7 @@ class Campaign:
         error = self._errors.take(error_share)
         if sampler.affordable < size:
             # Time decides where this ends, so look often, and past the guess at the pace.
-            size = min(size, 4 * sampler.affordable + 16)
+            size = min(size, 32 * sampler.affordable + 16)
             looks = schedule(size, error, ratio=1.25, last_share=0)
         elif self._stop_early:
             looks = schedule(size, error, ratio=2, last_share=0.5)

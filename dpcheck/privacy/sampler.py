@@ -1,6 +1,6 @@
 """Drawing outputs within hard budgets, in jobs that do not depend on the number of workers."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
@@ -14,6 +14,13 @@ from dpcheck.sampling.jobs import Job, OutOfTime, Outputs, Runner, T
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
 _JOBS_AT_ONCE = 32
+_MOST_AT_ONCE = 1 << 22
+
+
+def instalments(total: int) -> Iterator[int]:
+    """Cut a large draw, so that its jobs and their results take the same room at any budget."""
+    count = -(-total // _MOST_AT_ONCE)
+    return ((total + at) // count for at in range(count))
 
 
 class OutOfSamples(Exception):
@@ -54,6 +61,7 @@ class Sampler:
         self._runner, self._samples, self._seed, self._progress = runner, samples, seed, progress
         self.clock = Clock(seconds)
         self._jobs = 0
+        self._bulk = 1
         self._singly: set[Hashable] = set()
 
     @property
@@ -94,9 +102,9 @@ class Sampler:
         """
         if sum(request.size for request in requests) > self.left:
             raise OutOfSamples
-        most = max(min(_JOB_SIZE, _JOB_VALUES // self.width), 1)
         planned: list[tuple[float, int, Job[T]]] = []
         for number, request in enumerate(requests):
+            most = self._job_size(request.data)
             count = max(-(-request.size // most), -(-least_jobs // len(requests)))
             count = min(count, request.size)
             singly = bool(self._singly) and request.key in self._singly
@@ -132,9 +140,16 @@ class Sampler:
         for table in (table for parts in drawn for table in parts):
             varying = sum(not isinstance(values, float) for values in table.columns.values())
             self.width = max(self.width, varying)
+            self._bulk = max(self._bulk, varying, table.longest)
             self.returned |= table.raised < table.rows
             self.exception = self.exception or table.exception
         return [join(parts) for parts in drawn]
+
+    def _job_size(self, data: Any) -> int:
+        """A batched mechanism often holds `size` copies of its input, whatever it returns."""
+        length = len(data) if isinstance(data, str | list | tuple) else getattr(data, "size", 1)
+        bulk = max(self._bulk, length // 4 if isinstance(length, int) else 1)
+        return max(min(_JOB_SIZE, _JOB_VALUES // bulk), 1)
 
     def _run(self, jobs: list[Job[T]]) -> list[T | None]:
         if not jobs:

@@ -15,9 +15,10 @@ from dpcheck.domains.base import Pair
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower, separate_upper
 from dpcheck.privacy.events import CellCounter, Event
 from dpcheck.privacy.outputs.table import Indices
-from dpcheck.privacy.sampler import Request, Sampler
+from dpcheck.privacy.sampler import Request, Sampler, instalments
 
 _JOBS_A_LOOK = 32
+_JOBS_KEPT = 4096
 _FIRST_LOOK = 128
 
 
@@ -99,16 +100,17 @@ def trial(
         conditional = delta == 0 and (
             lower(expected, look.error, True) >= lower(expected, look.error, False)
         )
-        fresh = look.samples - before.samples
-        firsts = int(coin.binomial(fresh, first_share))
-        requests = [
-            Request(pair.first, pair.public, firsts, counter),
-            Request(pair.second, pair.public, fresh - firsts, counter),
-        ]
-        for side, results in enumerate(sampler.draw(requests, _JOBS_A_LOOK)):
-            for size, (found,) in results:
-                cells[side] += found
-                jobs[side].append((event.hits(found), size))
+        for fresh in instalments(look.samples - before.samples):
+            firsts = int(coin.binomial(fresh, first_share))
+            requests = [
+                Request(pair.first, pair.public, firsts, counter),
+                Request(pair.second, pair.public, fresh - firsts, counter),
+            ]
+            for side, results in enumerate(sampler.draw(requests, _JOBS_A_LOOK)):
+                for size, (found,) in results:
+                    cells[side] += found
+                    jobs[side].append((event.hits(found), size))
+                del jobs[side][:-_JOBS_KEPT]
         trials = int(cells[0].sum()), int(cells[1].sum())
         counts = Counts((event.hits(cells[0]), event.hits(cells[1])), trials)
         yield Evidence(

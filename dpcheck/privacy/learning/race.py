@@ -10,7 +10,7 @@ from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import CellCounter
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.leads import Lead, discounted
-from dpcheck.privacy.sampler import Request, Sampler
+from dpcheck.privacy.sampler import Request, Sampler, instalments
 
 _DOUBT = 2.0
 _HEATS = 3
@@ -42,7 +42,8 @@ def race(
         rows = (stop - sampler.used) // (_HEATS - heat) // max(2 * len(groups), 1)
         if rows < 1:
             continue
-        _count(sampler, list(groups.values()), rows, stretched or {})
+        for part in instalments(rows):
+            _count(sampler, list(groups.values()), part, stretched or {})
         for lead, earlier, is_hint in entries:
             x, y = lead.hits
             bound = forecast.bound(x, y, lead.trials, doubt, stretch)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice, zip_longest
 from random import Random
 
-from dpcheck.domains.base import Domain, Pair
+from dpcheck.domains.base import Domain, Pair, Walk
+from dpcheck.privacy.learning.cliffs import cliffs, cost_of
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.leads import Finding, Lead, examine
 from dpcheck.privacy.learning.proposals import MOST_COLUMNS
@@ -36,6 +38,11 @@ class Search:
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
         self._loss = 0.0
+        self._cliffs: list[Pair] = []
+
+    @cached_property
+    def _walks(self) -> list[Walk]:
+        return [walk for walk in self._domain.walks() if walk.steps > 1]
 
     def openers(self, count: int) -> list[Pair]:
         """The first starting pairs, which are the likeliest."""
@@ -48,6 +55,7 @@ class Search:
     def best(self, budget: int, forecast: Forecast, *, float_bits: bool) -> list[Lead]:
         """The most promising leads, best first; none if no output varied."""
         stop = self._sampler.used + budget
+        self._bisect(stop - budget * 4 // 5)
         stretch = self._stretch()
         hints: list[Lead] = []
         if stretch > 1 and budget >= 50_000:
@@ -91,6 +99,13 @@ class Search:
                 for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
             ]
         return findings
+
+    def _bisect(self, stop: int) -> None:
+        """Take the walks that there are samples for, each once."""
+        while self._walks and self._sampler.used + cost_of(self._walks[0]) <= stop:
+            walk = self._walks.pop(0)
+            if not self._sampler.too_slow(Pair(walk.at(0), walk.at(walk.steps))):
+                self._cliffs += cliffs(self._sampler, walk)
 
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
@@ -139,6 +154,7 @@ class Search:
         stop = self._sampler.used + budget
         core, size = self._population(budget, stretch)
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
+        pairs += self._distinct(self._cliffs, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
         pairs += self._distinct(self._starts, size - len(pairs), pairs, stretch)
         sizes = [len(pairs)]

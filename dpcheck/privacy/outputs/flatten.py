@@ -190,9 +190,12 @@ class _Flattener:
             self._label(f"{path}.shape", rows, str(shape))
             path += ".flat"
         width = flat.shape[1]
+        self.table.longest = max(self.table.longest, width)
+        # Columns are views, which would keep the unread part of a long array alive.
+        read = flat[:, [*range(WIDTHS[depth]), -1]] if width > WIDTHS[depth] else flat
         for at in [*range(min(width, WIDTHS[depth])), *[-1] * (width > 0)]:
             if not self._skips(f"{path}[{at}]"):
-                self.stacked(flat[:, at], rows, f"{path}[{at}]", depth + 1)
+                self.stacked(read[:, at], rows, f"{path}[{at}]", depth + 1)
         if width > WIDTHS[depth] and flat.dtype.kind in NUMERIC_KINDS:
             self._numbers(f"sum({path})", rows, np.ma.filled(flat, 0).sum(axis=1, dtype=float))
 
@@ -251,6 +254,7 @@ class _Flattener:
     ) -> None:
         lengths = np.fromiter(map(len, items), np.intp, len(items))
         self._numbers(f"len({path})", rows, lengths)
+        self.table.longest = max(self.table.longest, int(lengths.max()))
         # Longest first, so that those that reach a position are a prefix.
         order = np.argsort(-lengths, kind="stable")
         items, rows, lengths = [items[at] for at in order.tolist()], rows[order], lengths[order]

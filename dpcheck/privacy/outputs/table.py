@@ -36,6 +36,8 @@ class Table:
     columns: dict[Column, NDArray[Any] | float] = field(default_factory=dict)
     """A column that is the same in every row may be that one value."""
     labels: dict[float, str] = field(default_factory=dict)
+    longest: int = 0
+    """The most entries that any one sequence had."""
     raised: int = 0
     exception: str = ""
 

@@ -57,6 +57,14 @@ def test_whatever_a_domain_accepts_is_adjacent(domain, related):
         assert domain.holds(pair.swapped())
 
 
+@pytest.mark.parametrize("domain", [domain for domain, _ in RELATIONS[2:]], ids=str)
+def test_each_step_of_a_walk_is_to_a_neighbour(domain):
+    walks = list(domain.walks())
+    assert walks
+    for walk in walks:
+        assert all(domain.holds(Pair(walk.at(i), walk.at(i + 1))) for i in range(walk.steps))
+
+
 def vectors(a, b):
     return Pair(np.array(a, dtype=float), np.array(b, dtype=float))
 

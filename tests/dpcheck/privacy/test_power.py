@@ -88,6 +88,12 @@ TRAPS = {
         Datasets(st.sampled_from("xyz")),
     ),
     "many equal": (lambda d, rng: len(d) > 40 and len(set(d)) == 1, Datasets(digits, max_size=50)),
+    "least group": (
+        lambda d, rng: None if len(d) < 777 else len(d) + noise(rng),
+        Datasets(digits, max_size=2000),
+    ),
+    "cliff": (lambda x, rng: [x[1] + noise(rng)] * (1 + int(x[1] > 173)), Vectors(2)),
+    "majority": (lambda t: t.count("b") > 300, Strings("ab", 1000)),
     "tie": (lambda x, rng: 9 * (x[1] == x[2] != 0) + noise(rng), Vectors(3)),
     "nan entry": (lambda x, rng: x[0] + noise(rng), Vectors(2, allow_nan=True)),
     "fraction": (lambda x, rng: x[0] + noise(rng), Vectors(1, fractions=True)),
