@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import chdtri, xlogy
 
+from dpcheck.binomial import looks_binomial
 from dpcheck.domains.base import Pair
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower, separate_upper
 from dpcheck.privacy.events import CellCounter, Event
@@ -120,24 +120,5 @@ def trial(
             lower=lower(counts, look.error, conditional),
             upper=separate_upper(counts, delta, look.error),
             ceiling=lower(Counts((trials[0], 0), trials), look.error, conditional),
-            independent=all(map(_binomial_enough, jobs)),
+            independent=all(map(looks_binomial, jobs)),
         )
-
-
-def _binomial_enough(jobs: Sequence[tuple[int, int]]) -> bool:
-    """False when jobs disagree far more than independent samples would (a likelihood-ratio test).
-
-    Shared noise within a batch, or state kept between calls, could otherwise convict correct code.
-    """
-    if len(jobs) < 2:
-        return True
-    hits, sizes = np.array(jobs, dtype=float).T
-    rate = hits.sum() / sizes.sum()
-    if rate in (0, 1):
-        return True
-    misses = sizes - hits
-    deviance = 2 * np.sum(
-        xlogy(hits, hits / (sizes * rate)) + xlogy(misses, misses / (sizes * (1 - rate)))
-    )
-    # The factor covers the deviance's excess over chi-squared in jobs of very few samples.
-    return bool(deviance <= 1.4 * chdtri(len(jobs) - 1, 1e-4))
