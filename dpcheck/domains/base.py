@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Number
 from random import Random
 from typing import Any
 
@@ -19,7 +20,11 @@ def identity(value: Any) -> Hashable:
         content = identity(value.tolist()) if value.dtype.hasobject else value.tobytes()
         return value.dtype.str, value.shape, content
     if isinstance(value, list | tuple):
-        return type(value).__name__, *map(identity, value)
+        known = {
+            address: identity(item)
+            for address, item in dict(zip(map(id, value), value, strict=True)).items()
+        }
+        return type(value).__name__, *map(known.__getitem__, map(id, value))
     if isinstance(value, Mapping):
         return "mapping", *map(identity, value.items())
     if isinstance(value, set | frozenset):
@@ -27,7 +32,7 @@ def identity(value: Any) -> Hashable:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         parts = [getattr(value, part.name) for part in dataclasses.fields(value)]
         return type(value).__name__, identity(parts)
-    if isinstance(value, np.generic | int | float | complex) or value is None:
+    if isinstance(value, np.generic | Number) or value is None:
         return "scalar", repr(value)
     # A repr may be abridged, as a data frame's is, so it cannot show that two objects are alike.
     return (type(value), value) if isinstance(value, Hashable) else ("object", id(value))
@@ -60,6 +65,9 @@ class Walk:
 
 class Domain(ABC):
     """A neighbour relation. Only `holds` bears on soundness; the rest are suggestions."""
+
+    required = 0
+    """How many of the first starts an audit must try before it may pass."""
 
     @abstractmethod
     def holds(self, pair: Pair) -> bool:

@@ -32,6 +32,7 @@ class Pairs(Domain):
         if not self._pairs:
             raise InvalidArgument("pairs must hold at least one pair")
         self._keys = {pair.key for pair in self._pairs}
+        self.required = len(self._keys)
 
     def __str__(self) -> str:
         return "the given pair" if len(self._pairs) == 1 else f"{len(self._pairs):,} given pairs"

@@ -1,11 +1,13 @@
 """The privacy audit's entry points."""
 
+import zlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from dpcheck.domains import Domain, Pair, Pairs
 from dpcheck.errors import InvalidArgument
-from dpcheck.privacy.campaign import Campaign, Claim
+from dpcheck.privacy.campaign import Campaign
+from dpcheck.privacy.court import Claim, Court
 from dpcheck.privacy.events import event_from_rule
 from dpcheck.privacy.results import AuditResult, Witness
 from dpcheck.privacy.sampler import OutOfSamples, Sampler
@@ -62,6 +64,7 @@ def audit(
     ]
     return _run(
         lambda campaign: campaign.run(saved, float_bits=float_bits),
+        saved,
         mechanism,
         domain,
         _claim(epsilon, delta, confidence),
@@ -92,6 +95,7 @@ def replay(
     suspect = _suspect(witness)
     return _run(
         lambda campaign: campaign.replay(suspect),
+        [suspect],
         mechanism,
         Pairs([witness.pair], public=witness.public),
         _claim(epsilon, delta, confidence),
@@ -108,7 +112,8 @@ def _suspect(witness: Witness) -> Suspect:
     if not isinstance(witness, Witness):
         raise InvalidArgument(f"expected a Witness, not {witness!r}")
     p, q = (min(max(share, 1e-9), 1.0) for share in witness.probabilities)
-    return Suspect(Pair(*witness.pair, witness.public), event_from_rule(witness.rule), (p, q))
+    pair = Pair(*witness.pair, witness.public)
+    return Suspect(pair, event_from_rule(witness.rule), (p, q), saved=True)
 
 
 def _claim(epsilon: float, delta: float, confidence: float) -> Claim:
@@ -130,6 +135,7 @@ def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | N
 
 def _run(
     work: Callable[[Campaign], None],
+    saved: list[Suspect],
     mechanism: Any,
     domain: Domain,
     claim: Claim,
@@ -143,14 +149,16 @@ def _run(
 ) -> AuditResult:
     seed = seed_or_fresh(seed)
     samples, seconds = budgets
+    # The seed that found a witness must not draw the same samples again to test it.
+    stream = seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
     interrupted = False
     with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
-        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=seed, progress=progress)
-        campaign = Campaign(sampler, domain, claim, seed, stop_early=stop_early)
+        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=progress)
+        campaign = Campaign(Court(sampler, domain, claim, stop_early=stop_early), seed)
         try:
             work(campaign)
         except (OutOfSamples, OutOfTime):
             pass
         except KeyboardInterrupt:
             interrupted = True
-    return conclude(campaign, domain, claim, sampler, seed=seed, interrupted=interrupted)
+    return conclude(campaign, seed=seed, interrupted=interrupted)

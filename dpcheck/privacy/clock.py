@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Hashable
 
+from dpcheck.sampling.jobs import OutOfTime
+
 
 class Clock:
     def __init__(self, seconds: float | None) -> None:
@@ -14,7 +16,7 @@ class Clock:
         self._seconds = seconds or math.inf
         self._start = time.monotonic()
         self._marks = [(0, 0.0)]
-        self._aside = 0.0
+        self._drawing = 0.0
 
     @property
     def deadline(self) -> float | None:
@@ -28,21 +30,28 @@ class Clock:
     def share_used(self) -> float:
         return self.elapsed / self._seconds
 
+    def check(self) -> None:
+        if self.timed and self.share_used >= 1:
+            raise OutOfTime
+
     def set_aside(self, seconds: float) -> None:
         """Start-up, and a look at a slow input, say nothing of the pace to come."""
-        self._aside += seconds
+        self._drawing = max(self._drawing - seconds, 0)
+        self._marks = [(0, 0.0)]
 
-    def mark(self, used: int) -> None:
+    def mark(self, used: int, seconds: float) -> None:
+        """Note a draw that took `seconds` and brought the total to `used`."""
+        self._drawing += seconds
         if used > 1.1 * self._marks[-1][0]:
-            self._marks.append((used, self.elapsed - self._aside))
+            self._marks.append((used, self._drawing))
 
-    def reach(self, used: int) -> float:
-        """How many more samples there is time for, at the pace of the latter half so far."""
+    def reach(self, used: int, until: float = 1.0) -> float:
+        """How many more samples fit before that share of the time, at the latter half's pace."""
         if not self.timed or not used:
             return math.inf
         before, then = [mark for mark in self._marks if mark[0] <= used // 2][-1]
-        pace = (used - before) / max(self.elapsed - self._aside - then, 1e-9)
-        return max(0.95 * pace * (self._seconds - self.elapsed), 0)
+        pace = (used - before) / max(self._drawing - then, 1e-9)
+        return max(0.95 * pace * (until * self._seconds - self.elapsed), 0)
 
     def is_slow(self, cost: float) -> bool:
         """Whether a pair at this cost would take the time of all the others."""

@@ -9,7 +9,7 @@ from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.progress import Progress
-from dpcheck.sampling.jobs import Job, OutOfTime, Outputs, Runner, T
+from dpcheck.sampling.jobs import Job, Outputs, Runner, T
 
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
@@ -50,7 +50,7 @@ class Sampler:
         *,
         samples: int,
         seconds: float | None,
-        seed: int,
+        seed: tuple[int, ...],
         progress: Progress | None,
     ) -> None:
         self.used = 0
@@ -62,6 +62,8 @@ class Sampler:
         self.clock = Clock(seconds)
         self._jobs = 0
         self._bulk = 1
+        self._forms: dict[int, str] = {}
+        self._uneven = False
         self._singly: set[Hashable] = set()
 
     @property
@@ -72,6 +74,10 @@ class Sampler:
     def affordable(self) -> int:
         """The samples left, or fewer if time would run out first at the recent pace."""
         return int(min(self.left, self.clock.reach(self.used)))
+
+    def new_seed(self) -> tuple[int, ...]:
+        self._jobs += 1
+        return (*self._seed, self._jobs)
 
     def too_slow(self, pair: Pair) -> bool:
         """Under a time budget, times one call on each input of a new pair."""
@@ -107,12 +113,12 @@ class Sampler:
             most = self._job_size(request.data)
             count = max(-(-request.size // most), -(-least_jobs // len(requests)))
             count = min(count, request.size)
-            singly = bool(self._singly) and request.key in self._singly
+            singly = self._uneven or (bool(self._singly) and request.key in self._singly)
             for at in range(count):
                 size = (request.size + at) // count
-                self._jobs += 1
-                seed = (self._seed, self._jobs)
-                job = Job(request.data, size, seed, request.reduce, request.public, singly)
+                job = Job(
+                    request.data, size, self.new_seed(), request.reduce, request.public, singly
+                )
                 planned.append(((at + 0.5) / count, number, job))
         # Interleaved, so that a mechanism that drifts over time drifts alike on every input.
         planned.sort(key=lambda entry: entry[:2])
@@ -136,7 +142,13 @@ class Sampler:
         return [[result for _, result in jobs] for jobs in self.draw(requests, redraw=True)]
 
     def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
-        drawn = self.explore([Request(data, public, size, flatten) for data, public in inputs])
+        requests = [Request(data, public, size, flatten) for data, public in inputs]
+        drawn = self.explore(requests)
+        for request, parts in zip(requests, drawn, strict=True):
+            # Rows padded to a batch's longest, or cast for one row's sake, depend on each other.
+            if forms := {table.form for table in parts if table.form}:
+                forms.add(self._forms.setdefault(hash(request.key), next(iter(forms))))
+                self._uneven |= len(forms) > 1
         for table in (table for parts in drawn for table in parts):
             varying = sum(not isinstance(values, float) for values in table.columns.values())
             self.width = max(self.width, varying)
@@ -154,13 +166,13 @@ class Sampler:
     def _run(self, jobs: list[Job[T]]) -> list[T | None]:
         if not jobs:
             return []
-        if self.clock.share_used >= 1:
-            raise OutOfTime
+        self.clock.check()
         if (size := sum(job.size for job in jobs)) > self.left:
             raise OutOfSamples
         self.used += size
+        start = self.clock.elapsed
         outcomes = self._runner.run(jobs, self.clock.deadline)
-        self.clock.mark(self.used)
+        self.clock.mark(self.used, self.clock.elapsed - start)
         if self._progress:
             self._progress(min(max(self.used / self._samples, self.clock.share_used), 1))
         return outcomes

@@ -29,6 +29,8 @@ class Suspect:
     pair: Pair
     event: Event
     guess: tuple[float, float]
+    saved: bool = False
+    """Whether the guess comes from an earlier test."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Evidence:
     lower: float
     upper: float
     ceiling: float
-    """The greatest bound that any counts could have given at this look."""
+    """The bound had all hits, and δ besides, been on the first input. No higher claim could fail."""
     independent: bool
 
 
@@ -113,12 +115,15 @@ def trial(
                 del jobs[side][:-_JOBS_KEPT]
         trials = int(cells[0].sum()), int(cells[1].sum())
         counts = Counts((event.hits(cells[0]), event.hits(cells[1])), trials)
+        # A saved event that no longer happens is a mended bug, if it would have been seen.
+        hits = max(sum(counts.hits), int(p * trials[0] / 2) * suspect.saved)
+        hits += int(delta * trials[0])
         yield Evidence(
             suspect,
             counts,
             (cells[0].copy(), cells[1].copy()),
             lower=lower(counts, look.error, conditional),
             upper=separate_upper(counts, delta, look.error),
-            ceiling=lower(Counts((trials[0], 0), trials), look.error, conditional),
+            ceiling=lower(Counts((min(hits, trials[0]), 0), trials), look.error, conditional),
             independent=all(map(looks_binomial, jobs)),
         )

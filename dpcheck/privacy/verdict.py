@@ -4,32 +4,25 @@ import math
 
 import numpy as np
 
-from dpcheck.domains.base import Domain
-from dpcheck.privacy.campaign import Campaign, Claim
+from dpcheck.privacy.campaign import Campaign
+from dpcheck.privacy.court import Claim
 from dpcheck.privacy.outputs.partitions import Bins
 from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness, rounded
-from dpcheck.privacy.sampler import Sampler
 from dpcheck.privacy.trial import Evidence
 
 _MOST_BARS = 40
 
 
-def conclude(
-    campaign: Campaign,
-    domain: Domain,
-    claim: Claim,
-    sampler: Sampler,
-    *,
-    seed: int,
-    interrupted: bool,
-) -> AuditResult:
-    sound = [evidence for evidence in campaign.evidence if evidence.independent]
+def conclude(campaign: Campaign, *, seed: int, interrupted: bool) -> AuditResult:
+    court = campaign.court
+    claim, domain, sampler = court.claim, court.domain, court.sampler
+    sound = [evidence for evidence in court.evidence if evidence.independent]
     lower = max((evidence.lower for evidence in sound), default=0.0)
     plain = max((e.lower for e in sound if not e.suspect.event.uses_float_bits), default=0.0)
     verdict: Verdict
     shown: Evidence | None
     # The last conviction is the simplest: without float bits if possible, and shrunk.
-    if guilty := [evidence for evidence in sound if campaign.convicts(evidence)]:
+    if guilty := [evidence for evidence in sound if court.convicts(evidence)]:
         shown = min(reversed(guilty), key=lambda evidence: evidence.suspect.event.uses_float_bits)
         verdict, reason = "violation", f"ε is at least {rounded(lower)}, above the claim."
         if shown.suspect.event.uses_float_bits:
@@ -37,8 +30,10 @@ def conclude(
                 f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
             )
     else:
-        final = campaign.final_evidence or campaign.evidence
-        shown = max(reversed(final), key=lambda evidence: evidence.lower, default=None)
+        final = campaign.final_evidence or court.evidence
+        shown = max(
+            reversed(final), key=lambda e: (e.ceiling > claim.epsilon, e.lower), default=None
+        )
         verdict, reason = _acquittal(campaign, shown, claim, interrupted=interrupted)
     pairs, slow = len(campaign.search.tried), len(sampler.clock.slow)
     searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
@@ -62,7 +57,7 @@ def conclude(
 def _acquittal(
     campaign: Campaign, shown: Evidence | None, claim: Claim, *, interrupted: bool
 ) -> tuple[Verdict, str]:
-    if not all(evidence.independent for evidence in campaign.evidence):
+    if not all(evidence.independent for evidence in campaign.court.evidence):
         return "inconclusive", (
             "The outputs are not independent: batches of one input disagree too much. "
             "Draw new noise for every output, and keep no state between calls."
@@ -73,11 +68,12 @@ def _acquittal(
         return "inconclusive", "The output never varied within a pair, so no test could fail."
     if shown is None or not campaign.final_evidence:
         return "inconclusive", "The budget ran out before the best event could be tested."
-    if campaign.searched and sum(shown.counts.hits) in (0, sum(shown.counts.trials)):
-        return "inconclusive", "The best event is so rare that it never varied in the test."
+    if (untried := campaign.court.domain.required - len(campaign.search.tried)) > 0:
+        return "inconclusive", f"The budget ran out with {untried:,} of the given pairs untried."
     if shown.ceiling <= claim.epsilon:
         return "inconclusive", (
-            f"The budget is too small: it could have shown ε > {shown.ceiling:.3g} at most."
+            f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "
+            f"no claim above ε = {rounded(shown.ceiling, up=True)} could have been refuted."
         )
     if shown.upper == math.inf:
         hiding = "the best event was too rare to bound its loss from above"

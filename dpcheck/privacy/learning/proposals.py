@@ -32,15 +32,17 @@ def _varies(values: Floats) -> bool:
     return bool(low < high or (low == high and np.isnan(values).any()))
 
 
-def _contrast(values: Floats, half: int) -> float:
-    """How much a column differs between the sides, in location, spread or presence."""
-    present = np.isfinite(values)
-    if not present.any():
-        return 0.0
-    centred = np.where(present, values - np.median(values[present]), 0.0)
-    views = np.array([centred, np.abs(centred), np.sign(centred), present])
-    gaps = np.abs(views[:, :half].mean(axis=1) - views[:, half:].mean(axis=1))
-    return float(np.nan_to_num(gaps / (views.std(axis=1) + 1e-300)).max())
+def _contrasts(values: Floats) -> Floats:
+    """How much each row differs between its halves, in location, spread or presence."""
+    present, half = np.isfinite(values), values.shape[1] // 2
+    values = np.where(present, values, 0.0)
+    means = values.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
+    centred = (values - means) * present
+    contrasts = np.zeros(len(values))
+    for view in (centred, np.abs(centred), np.sign(centred), present):
+        gaps = np.abs(view[:, :half].mean(axis=1) - view[:, half:].mean(axis=1))
+        contrasts = np.fmax(contrasts, gaps / (view.std(axis=1) + 1e-300))
+    return contrasts
 
 
 def propose(train: Table) -> Proposals:
@@ -57,9 +59,8 @@ def propose(train: Table) -> Proposals:
         if column.kind == "number" and "[-1]" not in column.name:
             families[_POSITION.sub("[]", column.name)].append(column)
     if len(varying) > MOST_COLUMNS:
-        glance = {c: _contrast(train[c], train.rows // 2) for c in varying}
-        kept = set(sorted(varying, key=lambda c: -glance[c])[:MOST_COLUMNS])
-        varying = [column for column in varying if column in kept]
+        contrasts = _contrasts(np.array([train[column] for column in varying]))
+        varying = [varying[at] for at in np.sort(np.argsort(-contrasts)[:MOST_COLUMNS])]
 
     found = Proposals(labels=[column for column in varying if column.kind == "label"])
     numbers = [column for column in varying if column.kind != "label"]

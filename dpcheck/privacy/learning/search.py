@@ -38,22 +38,34 @@ class Search:
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
         self._loss = 0.0
+        self._until = 1.0
         self._cliffs: list[Pair] = []
 
     @cached_property
     def _walks(self) -> list[Walk]:
         return [walk for walk in self._domain.walks() if walk.steps > 1]
 
+    @property
+    def _hurried(self) -> bool:
+        return self._sampler.clock.share_used > self._until
+
     def openers(self, count: int) -> list[Pair]:
         """The first starting pairs, which are the likeliest."""
-        self._met += self._distinct(self._starts, count - len(self._met), self._met)
+        if count > len(self._met):
+            self._met += self._distinct(self._starts, count - len(self._met), self._met)
         return self._met[:count]
 
     def prefer(self, pair: Pair) -> None:
         self._leaders.insert(0, pair)
 
-    def best(self, budget: int, forecast: Forecast, *, float_bits: bool) -> list[Lead]:
-        """The most promising leads, best first; none if no output varied."""
+    def best(
+        self, budget: int, forecast: Forecast, *, float_bits: bool, until: float
+    ) -> list[Lead]:
+        """The most promising leads, best first; none if no output varied.
+
+        It hurries once the share `until` of the time is gone.
+        """
+        self._until = until
         stop = self._sampler.used + budget
         self._bisect(stop - budget * 4 // 5)
         stretch = self._stretch()
@@ -82,18 +94,20 @@ class Search:
     def probe(
         self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
     ) -> list[Finding]:
-        pairs = [pair for pair in pairs if not self._sampler.too_slow(pair)]
-        self.tried.update(pair.key for pair in pairs)
         findings: list[Finding] = []
-        while len(findings) < len(pairs):
+        waiting = (pair for pair in pairs if not self._sampler.too_slow(pair))
+        while not (findings and self._hurried):
             # Derived features take about twice the room of the columns they come from.
             width = self._sampler.width + 2 * min(self._sampler.width, MOST_COLUMNS)
             most = max(min(_MOST_ROWS, _TABLE_VALUES // width), _LEAST_ROWS)
             size = min(rows, most)
-            group = pairs[len(findings) :][: max(min(most // size // 2, 16), 1)]
+            group = list(islice(waiting, max(min(most // size // 2, 8), 1)))
+            if not group:
+                break
             drawn = [self._domain.stretch(p, stretch) or p if stretch > 1 else p for p in group]
             inputs = [(data, p.public) for p in drawn for data in (p.first, p.second)]
             tables = self._sampler.tables(inputs, size)
+            self.tried.update(pair.key for pair in group)
             findings += [
                 examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
                 for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
@@ -110,8 +124,8 @@ class Search:
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
         loss = max(self._loss, self._epsilon * 0.6)
-        factor = min(int(_STRETCHED_LOSS / loss) | 1, _MOST_STRETCH)
-        return factor if any(self._domain.stretch(p, factor) for p in self.openers(32)) else 1
+        factor = min(int(_STRETCHED_LOSS / max(loss, 1e-9)) | 1, _MOST_STRETCH)
+        return factor if any(self._domain.stretch(p, factor) for p in self.openers(12)) else 1
 
     def _distinct(
         self, pairs: Iterable[Pair], count: int, taken: Sequence[Pair] = (), stretch: int = 1
@@ -119,7 +133,8 @@ class Search:
         """Up to `count` new, valid pairs. Gives up on a source that only repeats itself."""
         keys = {pair.key for pair in taken}
         found: list[Pair] = []
-        for pair in islice(pairs, max(8 * count, 0)):
+        for pair in islice(pairs, 8 * count + len(taken) if count > 0 else 0):
+            self._sampler.clock.check()
             if pair.key in keys or not self._domain.holds(pair):
                 continue
             if stretch == 1 or self._domain.stretch(pair, stretch):
@@ -144,9 +159,10 @@ class Search:
         affordable *= min(budget / 3e6, 1) ** 0.4
         sampled = max(math.sqrt(budget) / 2.5, 2)
         core = min(sampled, max(affordable, 12))
-        if not self._broad or stretch > 1:
-            return int(core), int(core)
-        return int(core), int(min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS))
+        size = core
+        if self._broad and stretch == 1:
+            size = min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS)
+        return int(core), int(max(size, min(self._domain.required, budget / 200)))
 
     def _climb(
         self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
@@ -156,12 +172,17 @@ class Search:
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
         pairs += self._distinct(self._cliffs, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
-        pairs += self._distinct(self._starts, size - len(pairs), pairs, stretch)
+        met = self.openers(max(self._domain.required, len(self._met)))
+        untried = (pair for pair in met if pair.key not in self.tried)
+        for source in (untried, self._starts, met):
+            pairs += self._distinct(source, size - len(pairs), pairs, stretch)
         sizes = [len(pairs)]
         while sizes[-1] > 2 * _FINALISTS:
             sizes.append(max(int(sizes[-1] / (2.4 if sizes[-1] > 40 else 1.7)), 2 * _FINALISTS))
         findings: list[Finding] = []
         for turn, count in enumerate(sizes):
+            if findings and self._hurried:
+                break
             if findings:
                 last = turn == len(sizes) - 1
                 ranked = [finding.pair for finding in _survivors(findings, count)]

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.errors import TargetError
 from dpcheck.privacy.outputs.reading import (
     ADDRESS,
     NUMERIC_KINDS,
@@ -27,7 +28,7 @@ from dpcheck.privacy.outputs.reading import (
     type_name,
 )
 from dpcheck.privacy.outputs.table import Column, Indices, Table, code_of
-from dpcheck.sampling.jobs import Outputs, Raised
+from dpcheck.sampling.jobs import OutOfTime, Outputs, Raised
 
 WIDTHS = (4096, 1024, 64, 16, 8, 4)
 """How many leading entries of a sequence are read, at each depth of nesting."""
@@ -36,6 +37,7 @@ _MOST_KEYS = 512
 _MOST_COLUMNS = 20_000
 _RESIDUES = 840
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?")
+_PLAIN = {str, bytes, int, bool, type(None), np.int64}
 _MEMBERS = (str, bytes, int, tuple, type(None), enum.Enum, np.integer, np.bool_)
 
 
@@ -43,11 +45,20 @@ def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table
     """With `wanted`, those columns are complete; without, rare dictionary keys may be left out."""
     flattener = _Flattener(len(outputs), wanted)
     rows = np.arange(len(outputs))
-    with np.errstate(all="ignore"):
-        if isinstance(outputs, np.ndarray):
-            flattener.stacked(outputs, rows, "output", 0)
-        else:
-            flattener.values(outputs, rows, "output", 0)
+    try:
+        with np.errstate(all="ignore"):
+            if isinstance(outputs, np.ndarray):
+                flattener.stacked(outputs, rows, "output", 0)
+            else:
+                flattener.values(outputs, rows, "output", 0)
+    except OutOfTime:
+        raise
+    except Exception as error:  # reading an output runs the target's code, such as its __len__
+        raise TargetError(
+            f"an output cannot be read ({type(error).__name__}: {error}); return plain values"
+        ) from error
+    if isinstance(outputs, np.ndarray) and outputs.dtype.kind in NUMERIC_KINDS:
+        flattener.table.form = f"{NUMERIC_KINDS[outputs.dtype.kind]}{outputs.shape[1:]}"
     return flattener.table
 
 
@@ -276,15 +287,11 @@ class _Flattener:
 
     def _places(self, items: Sequence[Collection[Any]]) -> list[tuple[str, list[int]]]:
         """For each distinct member, where it stands among all the items' members end to end."""
-        members = list(chain.from_iterable(items))
         seen: dict[Any, list[int]] = defaultdict(list)
-        try:
-            for at, key in enumerate(zip(map(type, members), members, strict=True)):
-                seen[key].append(at)
-        except TypeError:  # a tuple that holds a list
-            seen.clear()
-            for at, member in enumerate(members):
-                seen[None, name_of(member)].append(at)
+        for at, member in enumerate(chain.from_iterable(items)):
+            # Other values can be equal and yet look different, as 0.0 and -0.0 do.
+            kind = type(member)
+            seen[(kind, member) if kind in _PLAIN else (None, name_of(member))].append(at)
         groups = list(seen.items())
         if self._wanted is None:
             groups = sorted(groups, key=lambda group: -len(group[1]))[: 2 * _MOST_KEYS]

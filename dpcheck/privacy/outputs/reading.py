@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import re
 from collections.abc import Set
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -44,8 +45,28 @@ def attributes_of(value: Any) -> dict[str, Any]:
         names = [part.name for part in dataclasses.fields(value)]
     else:
         slots = (getattr(kind, "__slots__", ()) for kind in type(value).__mro__)
-        names = [*getattr(value, "__dict__", ()), *chain.from_iterable(slots)]
-    return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
+        listed = chain.from_iterable([s] if isinstance(s, str) else s for s in slots)
+        names = [*getattr(value, "__dict__", ()), *listed]
+    public = [name for name in names if not name.startswith("_")]
+    if len(public) < len(names) or not names:  # else a property could add nothing
+        public += _properties(type(value))
+    return {name: _attribute(value, name) for name in public}
+
+
+def _properties(kind: type) -> list[str]:
+    found = (item for base in kind.__mro__ for item in vars(base).items())
+    return [
+        name
+        for name, member in found
+        if isinstance(member, property | cached_property) and not name.startswith("_")
+    ]
+
+
+def _attribute(value: Any, name: str) -> Any:
+    try:
+        return getattr(value, name)
+    except Exception:
+        return None
 
 
 def in_order(members: Set[Any]) -> list[Any]:

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Column(NamedTuple):
         return 0.0 if self.kind == "count" else np.nan
 
 
+@lru_cache(maxsize=4096)
 def code_of(label: str) -> float:
     return float(zlib.crc32(label.encode("utf-8", "backslashreplace")))
 
@@ -38,6 +40,8 @@ class Table:
     labels: dict[float, str] = field(default_factory=dict)
     longest: int = 0
     """The most entries that any one sequence had."""
+    form: str = ""
+    """If the outputs came as one numeric array, the shape and the kind of its rows."""
     raised: int = 0
     exception: str = ""
 

@@ -87,6 +87,31 @@ def test_a_budget_that_could_not_convict_is_inconclusive(epsilon, samples):
     assert "budget" in result.reason
 
 
+def test_every_given_pair_is_tried_or_the_audit_does_not_pass():
+    def one_bare(x, *, rng, size):
+        return rng.integers(2, size=(size, 30)) * (x != 60)
+
+    domain = Pairs([(2 * n, 2 * n + 1) for n in range(40)])
+    assert audit(one_bare, epsilon=1, domain=domain, seed=0).witness.pair in [(60, 61), (61, 60)]
+    hurried = audit(one_bare, epsilon=1, domain=domain, samples=1000, seed=0)
+    assert hurried.verdict == "inconclusive"
+    assert "untried" in hurried.reason
+
+
+def test_a_replay_too_short_to_see_its_event_does_not_pass():
+    def blurt(x, *, rng, size):
+        return (rng.random(size) < 1e-3) * x
+
+    witness = audit(blurt, epsilon=1, domain=BIT, seed=0).witness
+    assert replay(blurt, witness, epsilon=1, samples=200, seed=0).verdict == "inconclusive"
+    assert audit(blurt, epsilon=1, domain=BIT, samples=5000, seed=0).verdict == "inconclusive"
+
+
+def test_an_output_that_cannot_be_read_is_a_clear_error():
+    with pytest.raises(TargetError, match="cannot be read"):
+        audit(lambda x: range(10**20), epsilon=1, domain=BIT)
+
+
 def test_not_refuted_says_what_could_hide():
     result = audit(response, epsilon=2.2, domain=BIT, samples=20_000, seed=0)
     assert result.verdict == "not_refuted"

@@ -86,6 +86,24 @@ def test_a_batch_gives_the_columns_of_its_outputs_one_by_one(batch):
         np.testing.assert_equal(fast[column], slow[column], err_msg=column.name)
 
 
+def test_equal_keys_that_look_different_keep_their_own_columns():
+    table = flatten([{0.0: 1}, {-0.0: 2}])
+    np.testing.assert_equal(table[Column("output[-0.0]", "number")], [math.nan, 2])
+
+
+def test_public_properties_are_observed():
+    class Release:
+        __slots__ = "_count"
+
+        @property
+        def count(self):
+            return self._count
+
+    release = Release()
+    release._count = 7
+    assert flatten([release])[Column("output.count", "number")] == [7]
+
+
 def test_columns_hold_what_their_names_say():
     table = flatten([{"a": [4, 7]}, {3, 9}, "n=-2.5", Raised("KeyError", "x")])
     nan = math.nan

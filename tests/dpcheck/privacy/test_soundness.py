@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import binom
 
 from dpcheck import Pairs, Vectors, audit
-from dpcheck.privacy import campaign
+from dpcheck.privacy import court
+from dpcheck.privacy.audit import replay
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower
 
 
@@ -57,13 +58,13 @@ def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_e
 
 @pytest.mark.parametrize("stop_early", [True, False])
 def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, stop_early):
-    trials, real = [], campaign.trial
+    trials, real = [], court.trial
 
     def spy(sampler, suspect, looks, **options):
         trials.append(sum(look.error for look in looks))
         return real(sampler, suspect, looks, **options)
 
-    monkeypatch.setattr(campaign, "trial", spy)
+    monkeypatch.setattr(court, "trial", spy)
 
     def leaky(x, *, rng, size):
         return x.sum() + rng.laplace(0, 1, size)
@@ -124,3 +125,25 @@ def test_a_saved_witness_outside_the_domain_is_not_used():
         response, epsilon=1, domain=Vectors(1), samples=20_000, try_first=[saved.witness], seed=0
     )
     assert result.verdict == "not_refuted"
+
+
+def test_rows_padded_to_the_longest_of_a_batch_are_no_conviction():
+    def padded(x, *, rng, size):
+        lengths = rng.geometric(0.5 if x else 0.4, size) - 1
+        return (np.arange(min(lengths.max(), 9)) < lengths[:, None]).astype(int)
+
+    options = {"epsilon": 2, "domain": Pairs([(0, 1)]), "samples": 4000}
+    assert {audit(padded, seed=seed, **options).verdict for seed in range(6)} == {"not_refuted"}
+
+
+def test_a_replay_with_the_original_seed_draws_new_samples():
+    drawn = []
+
+    def recorded(x, *, rng):
+        drawn.append(rng.random())
+        return drawn[-1] < (0.9 if x else 0.1)
+
+    witness = audit(recorded, epsilon=1, domain=Pairs([(0, 1)]), seed=0).witness
+    replay(recorded, witness, epsilon=1, seed=0)
+    audit(recorded, epsilon=1, domain=Pairs([(0, 1)]), seed=0, try_first=[witness] * 2)
+    assert len(set(drawn)) == len(drawn)
