@@ -95,9 +95,9 @@ class Domain(ABC):
 
 
 def cuts(length: int) -> Iterator[slice]:
-    """Stretches to delete from a sequence: halves, then quarters, down to single entries."""
+    """Stretches to delete from a sequence: halves, then quarters, down to single entries or 64ths."""
     width = max(length // 2, 1)
-    while width:
+    while width and length <= 64 * width:
         for stop in range(length, 0, -width):
             yield slice(max(stop - width, 0), stop)
         width //= 2

@@ -48,7 +48,7 @@ class Evidence:
     lower: float
     upper: float
     ceiling: float
-    """The bound had all hits, and δ besides, been on the first input. No higher claim could fail."""
+    """The bound had all hits, and δ besides, been on the first input: a higher claim is safe."""
     independent: bool
 
 

@@ -159,7 +159,10 @@ def edges_for(values: Floats, *, fine: bool = False) -> Floats:
     )
     slack = np.abs(ordered[-1] - ordered[0]) * 1e-4
     ends = _rounded(np.array([low - slack, high + slack]), slack)[beyond > 5]
-    edges = np.concatenate([cuts, ends, np.nextafter(atoms, -np.inf), atoms])
+    cuts = np.concatenate([cuts, ends])
+    if np.array_equal(distinct, np.floor(distinct)):
+        cuts = np.floor(cuts)
+    edges = np.concatenate([cuts, np.nextafter(atoms, -np.inf), atoms])
     edges = np.unique(edges[np.isfinite(edges)])
     return edges if len(edges) else ordered[:1]
 

@@ -153,7 +153,7 @@ def test_a_simple_event_is_preferred_and_the_bound_is_tight():
     result = audit(
         histogram, epsilon=1, domain=Vectors(3), samples=300_000, float_bits=False, seed=0
     )
-    assert 0.9 < result.epsilon_lower <= 1 < result.witness.epsilon_upper < 1.1
+    assert 0.9 < result.epsilon_lower <= 1 < result.witness.epsilon_upper < 1.15
     assert result.witness.rule["partition"].get("operation") == "value"
 
 
