@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 _ABSENT: Any = object()
 _WITNESS_FIELDS = ("witness", "position", "index", "start")
+_LARGEST = 10**100
 _NO_WITNESS = (
     "it has no witness; return one, or judge the answer alone with require_witness=False "
     "(--no-witness)"
@@ -25,13 +26,22 @@ def read_existence(output: Any, require_witness: bool) -> tuple[bool, int | None
     found, witness = _split(output, ("found", "exists", "answer"))
     if _is_truth(witness) and not _is_truth(found):
         found, witness = witness, found
-    if found is _ABSENT and witness is not _ABSENT:
-        found, witness = witness, _ABSENT
-    if witness is _ABSENT and require_witness and not _is_truth(found):
+    if found is _ABSENT:
+        position = _position(witness)
+        return position is not None, position
+    if witness is _ABSENT and not _is_truth(found):
         position = _position(found)
+        if position == 0 and not require_witness:
+            raise Unreadable(
+                "0 may mean no or the first window; return True or False, or have positions "
+                "judged by leaving out require_witness=False (--no-witness)"
+            )
         return position is not None, position
     if found is not None and not (_is_number(found) and found in (0, 1)):
         raise Unreadable("expected (found, witness), or a position or None, or True or False")
+    is_pair = isinstance(output, tuple | list | np.ndarray) and not hasattr(output, "_fields")
+    if is_pair and found == 0 and not _is_truth(found) and _is_number(witness) and witness > 0:
+        raise Unreadable("0 may mean no or the first window; let found be True or False")
     return bool(found), _witness(witness, bool(found) and require_witness)
 
 
@@ -42,6 +52,7 @@ def read_count(output: Any, require_witness: bool) -> tuple[float, int | None]:
         return 0, None
     if _is_truth(count) or not _is_number(count):
         raise Unreadable("expected (count, witness), or fields of those names")
+    _check_size(count)
     return count, _witness(witness, count > 0 and require_witness)
 
 
@@ -56,15 +67,25 @@ def read_positions(output: Any, windows: int) -> NDArray[np.int64]:
         values = values[:, 0]
     if values.size and values.ndim != 1:
         raise Unreadable("expected a flat collection of positions")
-    zeros_and_ones = len(values) == windows > 2 and values.min() >= 0 and values.max() <= 1
-    if values.dtype == bool or zeros_and_ones:
+    if values.dtype == bool or _is_numeric_mask(values, windows):
         if len(values) != windows:
-            raise Unreadable(f"a mask needs one entry for each of the {windows:,} windows")
+            raise Unreadable(
+                f"a mask needs one entry for each of the {windows:,} windows, not {len(values):,}"
+            )
         return np.flatnonzero(values).astype(np.int64)
     if values.dtype.kind == "f" and not np.all((np.abs(values) < 2**62) & (values % 1 == 0)):
         raise Unreadable("positions must be whole numbers")
     positions = values.astype(np.int64).ravel()
     return np.compress(positions != -1, positions)  # -1 pads a rectangular batch
+
+
+def _is_numeric_mask(values: NDArray[Any], windows: int) -> bool:
+    """Three or more zeros and ones are no set of positions; one or two may be."""
+    if not values.size or not np.all((values == 0) | (values == 1)):
+        return False
+    if len(values) == windows <= 2 and sorted(values.tolist()) != list(range(windows)):
+        raise Unreadable("it may be positions or a mask; let a mask hold True and False")
+    return len(values) > 2
 
 
 def _numbers(output: Any) -> NDArray[Any]:
@@ -73,6 +94,8 @@ def _numbers(output: Any) -> NDArray[Any]:
         raise expected
     if isinstance(output, tuple) and len(output) == 1 and isinstance(output[0], np.ndarray):
         output = output[0]  # np.nonzero
+    if isinstance(output, tuple) and len(output) == 2 and isinstance(output[0], list | np.ndarray):
+        raise Unreadable("expected one collection of positions, not a pair of collections")
     if isinstance(output, np.ma.MaskedArray):
         output = output.filled(False) if output.dtype == bool else output.compressed()
     try:
@@ -126,11 +149,18 @@ def _position(value: Any) -> int | None:
         return None
     if _is_truth(value) or not _is_number(value):
         raise Unreadable("expected a position or None, or (found, witness)")
+    _check_size(value)
     if value == -1 or value != value or value == math.inf:
         return None
     if value == -math.inf or value % 1:
         raise Unreadable("a position must be a whole number")
     return int(value)
+
+
+def _check_size(value: Any) -> None:
+    """Python refuses to print a long enough integer."""
+    if isinstance(value, Rational) and not -_LARGEST < int(value.numerator) < _LARGEST:
+        raise Unreadable("the number has over 100 digits")
 
 
 def _is_truth(value: Any) -> bool:

@@ -1,8 +1,8 @@
 """The accuracy audit: hard texts, fresh runs, exact bounds, a small witness."""
 
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any
 
 from dpcheck import exact
@@ -23,6 +23,9 @@ DEFAULT_SECONDS = 60.0
 _SUSPECT_TRIALS = 200
 _MOST_SWEPT = 128
 _SWEEP_COMPARISONS = 10**9
+_SWEEP_RUNS = (2, 10)
+_FOLLOWED_UP = 8
+_FOLLOW_UP_RUNS = 16
 _PROMOTED = 2
 
 
@@ -62,7 +65,7 @@ def audit_accuracy(
         the paper's guarantee at this ε is tested.
     pattern, m: the pattern, or the length of a piece of the real text to serve as one.
     text, n: a real text in place of the lambda genome, and the length of the texts to try.
-    alphabet: the only symbols that the mechanism accepts.
+    alphabet: the symbols that the claim covers; by default, those of the pattern and the text.
     require_witness: False for a mechanism that returns a bare yes or no, or a bare count.
     samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
     try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
@@ -86,14 +89,19 @@ def audit_accuracy(
     saved = [_failing_text(witness) for witness in try_first]
     saved = [witness for witness in saved if witness.fits(claim)]
 
-    def search(inquiry: Inquiry) -> None:
-        symbols = alphabet or _accepted_symbols(claim, own, inquiry.sampler)
+    def search_with(inquiry: Inquiry, symbols: str) -> None:
         inquiry.conflict = _conflict(claim, symbols)
         first = [("a saved witness", w.text) for w in saved if set(w.text) <= set(symbols)]
         _search(inquiry, first, HardTexts(claim, symbols, text, inquiry.seed))
 
+    def search(inquiry: Inquiry) -> None:
+        if alphabet is None:
+            _search_with_stranger(inquiry, own, search_with)
+        else:
+            search_with(inquiry, alphabet)
+
     with _inquiry(
-        mechanism, claim, samples, seconds, confidence, seed, workers, scheduler, progress
+        mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
     ) as inquiry:
         return inquiry.run(search)
 
@@ -111,7 +119,7 @@ def replay(
     progress: Progress | None = None,
 ) -> AccuracyResult:
     """Test the claim of a saved witness again, on its text alone and on fresh runs."""
-    claim = _failing_text(witness).claim
+    claim, saved = _failing_text(witness).claim, [witness]
 
     def retest(inquiry: Inquiry) -> None:
         inquiry.expect(1)
@@ -119,49 +127,79 @@ def replay(
         inquiry.sampler.settle(inquiry.add([(witness.name, witness.text)]))
 
     with _inquiry(
-        mechanism, claim, samples, seconds, confidence, seed, workers, scheduler, progress
+        mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
     ) as inquiry:
         return inquiry.run(retest)
+
+
+def _search_with_stranger(
+    inquiry: Inquiry, own: str, search_with: Callable[[Inquiry, str], None]
+) -> None:
+    """A symbol that the pattern lacks makes the hardest texts, but the user never offered it.
+
+    So a failure on such a text only starts the search again, on the user's own symbols.
+    """
+    claim, stranger = inquiry.claim, claims.stranger(own)
+    inquiry.stranger, inquiry.stranger_is_needed = stranger, len(own) == 1
+    probe = Case(claim, "probe", stranger * claim.n, singly=True)
+    inquiry.sampler.draw([(probe, 2)])
+    if inquiry.stranger_is_needed or probe.marks.faults[RAISED] < probe.marks.trials:
+        search_with(inquiry, own + stranger)
+        if inquiry.violated or not inquiry.failed:
+            return
+        marks, kind = inquiry.failed[0].marks, inquiry.failed[0].commonest_fault
+        inquiry.conflict = None
+        # To raise is to refuse the symbol. A wrong answer may be a misreading of it, or a bug.
+        if kind != RAISED or inquiry.stranger_is_needed:
+            inquiry.stranger_fault = marks.examples[kind].fault
+    if not inquiry.stranger_is_needed:
+        inquiry.cases.clear()
+        search_with(inquiry, own)
 
 
 def _search(inquiry: Inquiry, saved: list[Named], texts: HardTexts) -> None:
     claim, sampler = inquiry.claim, inquiry.sampler
     fixed = list(texts.fixed())
-    inquiry.expect(len(saved) + len(fixed) + _PROMOTED + 1)
+    searches = 1 if inquiry.stranger is None else 2
+    inquiry.expect(searches * (len(saved) + len(fixed) + _PROMOTED + 1))
     sampler.settle(inquiry.add(saved), _SUSPECT_TRIALS)
-    if inquiry.violated and sampler.answered:
+    if inquiry.failed and sampler.answered:
         return
     sampler.settle(inquiry.add(fixed), FIRST_LOOK)
     sampler.settle([case for case in inquiry.cases if case.rate > claim.beta], _SUSPECT_TRIALS)
     if claim.query == "exists" and not claim.require_witness:
         inquiry.yes_is_always_right = all(case.judge.allowed for case in inquiry.cases)
-    if not inquiry.violated:
+    if not inquiry.failed:
         inquiry.add(_sweep(claim, texts, sampler))
+        inquiry.swept = True
         sampler.settle(inquiry.cases)
     inquiry.shrink()
 
 
 def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
     """Try many texts a few times each, and name the worst. These runs count for no bound."""
+
+    def suspicion(case: Case) -> float:
+        batch_raised = case.singly and not case.marks.trials
+        return 1 if batch_raised else case.rate
+
+    def draw(cases: list[Case], runs: int) -> None:
+        runs = min(runs, sampler.left // (4 * len(cases) or 1))
+        sampler.draw([(case, runs) for case in cases])
+
     affordable = _SWEEP_COMPARISONS // ((claim.n - claim.m + 1) * claim.m + 500 * claim.n)
     swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.left // 20))
-    suspects: list[Case] = []
-    while cases := [Case(claim, *named, singly=True) for named in islice(swept, 8)]:
-        sampler.draw([(case, 2) for case in cases])
-        failed = [case for case in cases if case.rate]
-        sampler.draw([(case, 10) for case in failed])
-        suspects = sorted(suspects + failed, key=lambda case: -case.rate)[:_PROMOTED]
-    return [(case.name, case.text) for case in suspects if case.marks.failures > 1]
-
-
-def _accepted_symbols(claim: Claim, own: str, sampler: Sampler) -> str:
-    """A symbol that the pattern lacks makes the hardest texts, unless the mechanism rejects it."""
-    stranger = claims.stranger(own)
-    text = claim.pattern.ljust(claim.n, stranger)[:-1] + stranger
-    probe = Case(claim, "probe", text, singly=True)
-    sampler.draw([(probe, 2)])
-    rejected = probe.marks.faults[RAISED] == probe.marks.trials
-    return own if rejected and len(own) > 1 else own + stranger
+    cases = [Case(claim, *named) for named in swept]
+    # A short pass first, so that a slow mechanism shows a gross fault within its time.
+    for runs in _SWEEP_RUNS:
+        draw(cases, runs)
+        failed = sorted(filter(suspicion, cases), key=suspicion, reverse=True)
+        draw(failed[:_FOLLOWED_UP], _FOLLOW_UP_RUNS)
+        if any(case.rate > (1 + claim.beta) / 2 for case in failed[:_FOLLOWED_UP]):
+            break
+    suspects = [case for case in cases if case.marks.failures > 1]
+    suspects.sort(key=suspicion, reverse=True)
+    return [(case.name, case.text) for case in suspects[:_PROMOTED]]
 
 
 def _conflict(claim: Claim, alphabet: str) -> str | None:
@@ -191,6 +229,7 @@ def _failing_text(witness: object) -> FailingText:
 def _inquiry(
     mechanism: Any,
     claim: Claim,
+    saved: list[FailingText],
     samples: int | None,
     seconds: float | None,
     confidence: float,
@@ -205,7 +244,10 @@ def _inquiry(
     seconds = None if seconds is None else positive("seconds", seconds)
     confidence = probability("confidence", confidence)
     seed = seed_or_fresh(seed)
+    # The seed that found a witness must not draw the same samples again to test it. The 1 keeps
+    # the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
+    stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
     report = progress or (lambda _: None)
     with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
-        yield Inquiry(claim, Sampler(runner, seed, samples, seconds, report), confidence, seed)
+        yield Inquiry(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
     report(1.0)

@@ -5,7 +5,8 @@ from typing import Self
 
 from dpcheck.accuracy.results import AccuracyResult, Claim, FailingText, Verdict
 from dpcheck.accuracy.shrink import shrink
-from dpcheck.accuracy.trials import Case, OutOfSamples, Sampler
+from dpcheck.accuracy.trials import Case, NotIndependent, OutOfSamples, Sampler
+from dpcheck.accuracy.truth import RAISED
 from dpcheck.errors import TargetError
 from dpcheck.sampling.jobs import OutOfTime
 
@@ -17,6 +18,13 @@ class Inquiry:
         self.conflict: str | None = None
         self.raising_is_the_fault = False
         self.yes_is_always_right = False
+        self.stranger: str | None = None
+        """A symbol of our own choosing. A text that holds it cannot convict."""
+        self.stranger_is_needed = False
+        """With one other symbol there is no text without it, so wrong answers do convict."""
+        self.stranger_fault: str | None = None
+        """How the mechanism failed on a text with the stranger, if it did."""
+        self.swept = False
         self._confidence = confidence
         self._error_a_text = 0.0
         self._shrunk: Case | None = None
@@ -35,7 +43,20 @@ class Inquiry:
 
     @property
     def violated(self) -> bool:
-        return any(case.violated for case in self.cases)
+        return any(map(self._convicts, self.cases))
+
+    @property
+    def failed(self) -> list[Case]:
+        """The texts that fail too often, whether or not they can convict."""
+        return [case for case in self.cases if case.violated]
+
+    def _convicts(self, case: Case) -> bool:
+        if not case.violated or self.stranger is None or self.stranger not in case.text:
+            return case.violated
+        return self.stranger_is_needed and RAISED not in case.marks.faults
+
+    def _is_shown(self, case: Case) -> bool:
+        return self._convicts(case) or not case.violated
 
     def shrink(self) -> None:
         if self.violated and self.sampler.answered:
@@ -47,7 +68,7 @@ class Inquiry:
             if not self.claim.vacuous:
                 procedure(self)
             finished = True
-        except OutOfSamples:
+        except (OutOfSamples, NotIndependent):
             pass
         except OutOfTime:
             stop = "Time ran out"
@@ -55,12 +76,13 @@ class Inquiry:
             stop, interrupted = "Interrupted", True
         always_raised = self.sampler.exception is not None and not self.sampler.answered
         if always_raised and not (interrupted or self.raising_is_the_fault):
-            raise TargetError(f"every call of the mechanism {self.sampler.exception}")
+            advice = f"; if it refuses {self.stranger!r}, pass alphabet" * self.stranger_is_needed
+            raise TargetError(f"every call of the mechanism {self.sampler.exception}{advice}")
         verdict, reason = self._verdict(finished, stop)
         return AccuracyResult(
             verdict=verdict,
             claim=self.claim,
-            texts=tuple(case.result for case in self.cases),
+            texts=tuple(case.result for case in self.cases if self._is_shown(case)),
             witness=self._witness() if self.violated else None,
             conflict=self.conflict,
             samples_used=self.sampler.used,
@@ -83,8 +105,19 @@ class Inquiry:
                 f"On one text ({worst.name}) the guarantee fails with probability at least "
                 f"{worst.lower:.3g}, which is above β = {claim.beta:g}."
             )
+        if not all(case.independent for case in self.cases):
+            return "inconclusive", (
+                "The outputs are not independent: batches of one text disagree too much. "
+                "Draw new noise for every output, and keep no state between calls."
+            )
         if self.conflict is not None:
             return "impossible", self.conflict
+        if self.stranger_fault is not None and finished:
+            return "inconclusive", (
+                f"The guarantee was seen to fail only on texts with {self.stranger!r}, a symbol "
+                f"that you did not give (it {self.stranger_fault}). Pass alphabet (--alphabet) "
+                "to say which symbols count."
+            )
         if self.yes_is_always_right:
             return "vacuous", (
                 f"Every text that was built from this alphabet has a window within "
@@ -92,9 +125,11 @@ class Inquiry:
             )
         if finished and all(case.confirmed for case in self.cases):
             upper = max(case.result.upper for case in self.cases)
+            which = f"each of {len(self.cases)} texts" if len(self.cases) > 1 else "this text"
+            rest = " Other texts had a few runs each, too few for a bound." * self.swept
             return "confirmed", (
-                f"On each text that was tried the guarantee fails with probability at most "
-                f"{upper:.3g}, within β = {claim.beta:g}."
+                f"On {which} the guarantee fails with probability at most {upper:.3g}, "
+                f"within β = {claim.beta:g}.{rest}"
             )
         return "inconclusive", f"{stop} after {self.sampler.used:,} runs{self._what_is_open()}."
 
@@ -113,7 +148,7 @@ class Inquiry:
         return sum(max(case.trials_to_confirm - case.marks.trials, 0) for case in self.cases)
 
     def _worst(self) -> Case:
-        return max(self.cases, key=lambda case: case.result.lower)
+        return max(filter(self._convicts, self.cases), key=lambda case: case.result.lower)
 
     def _witness(self) -> FailingText:
         case = self._shrunk or self._worst()

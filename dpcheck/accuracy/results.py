@@ -172,7 +172,7 @@ class AccuracyResult:
     confidence: float
     seed: int
     reason: str
-    """One sentence: why this verdict."""
+    """Why this verdict."""
     interrupted: bool = False
 
     @property

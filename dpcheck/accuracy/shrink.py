@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from dpcheck.accuracy.trials import Case, Sampler
+from dpcheck.accuracy.trials import Case, Sampler, UnreadableOutput
 
 _MOST_CANDIDATES = 80
 _MOST_SAMPLES = 5_000
@@ -21,7 +21,10 @@ def shrink(case: Case, sampler: Sampler, error: float) -> Case:
 
     def still_fails(text: str) -> bool:
         candidate = Case(claim, case.name, text, singly=case.singly)
-        sampler.draw([(candidate, trials)])
+        try:
+            sampler.draw([(candidate, trials)])
+        except UnreadableOutput:  # With one window or two, positions can look like a mask.
+            return False
         return candidate.marks.faults[fault] >= least_rate * trials
 
     text = case.text

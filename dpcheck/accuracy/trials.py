@@ -8,13 +8,14 @@ those. So the bounds hold together, whichever texts get more trials and whenever
 import bisect
 import math
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, count, islice
 
 from dpcheck.accuracy.results import Claim, TextResult
 from dpcheck.accuracy.truth import RAISED, Judge, Marks
-from dpcheck.binomial import lower_bound, upper_bound
+from dpcheck.binomial import looks_binomial, lower_bound, upper_bound
 from dpcheck.errors import TargetError
 from dpcheck.progress import Progress
 from dpcheck.sampling.alarm import call_before
@@ -28,10 +29,21 @@ MAX_SAMPLES = 10**9
 _BOUNDS_A_TEXT = 2 * len(LOOKS) * 2
 _SYMBOLS_A_BATCH = 2**21
 _SUSPECT_LEAD = 8
+_JOBS_A_LOOK = 8
+_JOBS_A_CLEAN_LOOK = 4
+_JOBS_KEPT = 4096
 
 
 class OutOfSamples(Exception):
     """The budget does not reach the next look."""
+
+
+class NotIndependent(Exception):
+    """The jobs of one text disagree so much that binomial bounds would be false."""
+
+
+class UnreadableOutput(TargetError):
+    """The mechanism returned what is no answer to the query."""
 
 
 class Case:
@@ -46,6 +58,8 @@ class Case:
 
     def _start(self) -> None:
         self.marks = Marks()
+        self.independent = True
+        self._jobs: deque[tuple[int, int]] = deque(maxlen=_JOBS_KEPT)
         self.result = TextResult(self.name, 0, 0, 0.0, 1.0)
 
     @cached_property
@@ -60,8 +74,13 @@ class Case:
             self._start()
             return
         self.marks += marks
+        self._jobs.append((marks.failures, marks.trials))
         failures, trials = self.marks.failures, self.marks.trials
         if trials in LOOKS and self._error:
+            self.independent &= looks_binomial(self._jobs)
+            if not self.independent:
+                self.result = TextResult(self.name, trials, failures, 0.0, 1.0)
+                return
             lower = lower_bound(failures, trials, self._error)
             upper = upper_bound(failures, trials, self._error)
             self.result = TextResult(self.name, trials, failures, lower, upper)
@@ -88,6 +107,19 @@ class Case:
         least = math.log(self._error) / math.log1p(-self.claim.beta)
         return LOOKS[min(bisect.bisect_left(LOOKS, least), len(LOOKS) - 1)]
 
+    def job_size(self, runs: int) -> int:
+        """Small enough that noise shared within a job shows as a difference between jobs.
+
+        The first look can convict with nothing to compare, so each of its runs is a job.
+        """
+        most = min(max(_SYMBOLS_A_BATCH // len(self.text), 1), 4096)
+        if not self._error:
+            return most
+        if self.marks.trials < FIRST_LOOK:
+            return 1
+        jobs = _JOBS_A_LOOK if self.marks.failures else _JOBS_A_CLEAN_LOOK
+        return min(math.ceil(runs / jobs), most)
+
     def next_look(self, most_trials: int) -> int:
         """About twice the trials so far, or fewer where fewer could decide."""
         trials = self.marks.trials
@@ -103,9 +135,14 @@ class Sampler:
     """Draws and marks outputs, and keeps the budgets."""
 
     def __init__(
-        self, runner: Runner, seed: int, samples: int, seconds: float | None, progress: Progress
+        self,
+        runner: Runner,
+        stream: tuple[int, ...],
+        samples: int,
+        seconds: float | None,
+        progress: Progress,
     ) -> None:
-        self._runner, self._seed, self._progress = runner, seed, progress
+        self._runner, self._stream, self._progress = runner, stream, progress
         self._samples, self._seconds = samples, seconds
         self._started = time.monotonic()
         self._job_numbers = count()
@@ -123,6 +160,8 @@ class Sampler:
     def settle(self, cases: Sequence[Case], most_trials: int = MAX_SAMPLES) -> None:
         """Sample until one case is violated, or each is confirmed or has had `most_trials`."""
         while not any(case.violated for case in cases):
+            if not all(case.independent for case in cases):
+                raise NotIndependent
             open_cases = [
                 case
                 for case in cases
@@ -154,7 +193,9 @@ class Sampler:
         if sum(size for _, size in requests) > self.left:
             raise OutOfSamples
         deadline = self._started + (self._seconds or math.inf)
-        pending = self._jobs([(case, size, case.singly) for case, size in requests])
+        pending = self._jobs(
+            [(case, size, case.job_size(size), case.singly) for case, size in requests if size]
+        )
         # A deadline loses the call in hand, so calls get shorter as it nears. Their length
         # depends on the clock, but the jobs and their seeds do not.
         # Making a text's first job measures its true distances, which takes time too.
@@ -166,8 +207,8 @@ class Sampler:
             self._jobs_a_call = (
                 max(len(call) // 2, 1) if hurried else min(2 * self._jobs_a_call, 64)
             )
+            self.used += sum(job.size for _, job in call)
             for (case, job), marks in zip(call, results, strict=True):
-                self.used += job.size
                 if marks is not None:
                     self._notice(marks)
                 if job.singly == case.singly:
@@ -176,18 +217,17 @@ class Sampler:
             self._progress(min(max(self.used / min(self.expected, self._samples), clock), 0.99))
 
     def _jobs(
-        self, requests: Iterable[tuple[Case, int, bool]]
+        self, requests: Iterable[tuple[Case, int, int, bool]]
     ) -> Iterator[tuple[Case, Job[Marks]]]:
-        for case, size, singly in requests:
+        for case, size, most, singly in requests:
             public = {"pattern": case.claim.pattern, "k": case.claim.k}
-            most = min(max(_SYMBOLS_A_BATCH // len(case.text), 1), 4096)
             for done in range(0, size, most):
-                seed = (self._seed, next(self._job_numbers))
+                seed = (*self._stream, next(self._job_numbers))
                 yield case, Job(case.text, min(most, size - done), seed, case.judge, public, singly)
 
     def _notice(self, marks: Marks) -> None:
         if marks.unreadable is not None:
-            raise TargetError(marks.unreadable)
+            raise UnreadableOutput(marks.unreadable)
         self.answered |= marks.faults[RAISED] < marks.trials
         if self.exception is None and RAISED in marks.examples:
             self.exception = marks.examples[RAISED].fault

@@ -155,6 +155,9 @@ def _shown(output: Any) -> str:
         return output.kind
     if isinstance(output, np.ndarray | np.generic):
         output = output.tolist()
-    if not isinstance(output, Collection):
-        return textwrap.shorten(repr(output), 60, placeholder=" ...")
-    return " ".join(reprlib.repr(output).split())
+    try:
+        if not isinstance(output, Collection):
+            return textwrap.shorten(repr(output), 60, placeholder=" ...")
+        return " ".join(reprlib.repr(output).split())
+    except Exception:  # An integer of too many digits, or a broken __repr__.
+        return f"<{type(output).__name__}>"

@@ -41,9 +41,19 @@ from dpcheck.errors import InvalidArgument
 )
 @click.option("--pattern", help="By default, a piece of the real text.")
 @click.option("--pattern-file", type=INPUT_PATH, help="Read the pattern from this file.")
-@click.option("-m", "--m", type=COUNT, help="The length of that piece.  [default: 200]")
-@click.option("-n", "--n", type=COUNT, help="The texts' length.  [default: 1000, or 5m if more]")
-@click.option("--alphabet", metavar="SYMBOLS", help="The only symbols that the target accepts.")
+@click.option(
+    "--text-file",
+    type=INPUT_PATH,
+    help="The real text: FASTA, FASTQ or plain text.  [default: the lambda genome]",
+)
+@click.option("-m", "--m", type=COUNT, help="The pattern's length.  [default: 200]")
+@click.option(
+    "-n",
+    "--n",
+    type=COUNT,
+    help="The texts' length.  [default: that of --text-file, else 1000, or 5m if more]",
+)
+@click.option("--alphabet", metavar="SYMBOLS", help="The symbols that the claim covers.")
 @click.option(
     "--witness/--no-witness",
     "require_witness",
@@ -60,6 +70,7 @@ def command(
     program: str | None,
     timeout: float | None,
     pattern_file: Path | None,
+    text_file: Path | None,
     confidence: float,
     seed: int | None,
     reports: ReportPaths,
@@ -79,13 +90,39 @@ def command(
     from dpcheck.config.targets import chosen_target
     from dpcheck.config.tasks import accuracy_task
 
+    protect_inputs([pattern_file, text_file], list(reports.values()))
     if pattern_file is not None:
         from dpcheck.cli.output import warn
         from dpcheck.search.patterns import read_pattern
 
         if options["pattern"] is not None:
             raise InvalidArgument("give --pattern or --pattern-file, not both")
-        protect_inputs([pattern_file], list(reports.values()))
         options["pattern"], _ = read_pattern(pattern_file, None, warn=warn)
-    task = accuracy_task(*chosen_target(target, program, timeout), options)
+    given = options
+    if text_file is not None:
+        given = {**options, "text": _read_text(text_file)}
+        options["text_file"] = str(text_file)
+    task = accuracy_task(*chosen_target(target, program, timeout), given)
     run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=options)
+
+
+def _read_text(path: Path) -> str:
+    """The records end to end: the claim covers every text, so any join will do."""
+    from io import StringIO
+
+    from dpcheck.accuracy.results import MAX_TEXT
+    from dpcheck.cli.output import warn
+    from dpcheck.search.formats import EVENT_FORMATS, Reading, format_by_name, format_by_pattern
+    from dpcheck.search.readers import pieces
+    from dpcheck.search.streams import display_name, open_text
+
+    with open_text(path, Reading("text")) as file:
+        written = file.read(10 * MAX_TEXT + 1)
+    if len(written) > 10 * MAX_TEXT:
+        raise InvalidArgument(f"{display_name(path)} has over {10 * MAX_TEXT:,} characters")
+    chosen = format_by_name(path) or format_by_pattern(written)
+    reading = Reading("text" if chosen in EVENT_FORMATS else chosen)
+    text = "".join("".join(symbols) for _, symbols in pieces(StringIO(written), reading, warn))
+    if not text:
+        raise InvalidArgument(f"{display_name(path)} is empty")
+    return text

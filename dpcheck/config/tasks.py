@@ -15,6 +15,7 @@ from dpcheck.sampling.targets import Command, PythonTarget
 from dpcheck.validation import one_of, positive, probability
 
 _REPLAYABLE = ("privacy", "accuracy")
+_LONGEST_TEXT_RECORDED = 10_000
 
 
 def privacy_task(name: str, target: PythonTarget | Command, options: Mapping[str, Any]) -> Task:
@@ -35,11 +36,15 @@ def accuracy_task(name: str, target: PythonTarget | Command, options: Mapping[st
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
         from dpcheck.accuracy import audit_accuracy
+        from dpcheck.accuracy.results import abridged
 
         result = audit_accuracy(
             target, **options, seed=seed, confidence=1 - error, progress=progress
         )
-        return [_with_settings(accuracy_check(name, result, target=target_record(target)), options)]
+        check = accuracy_check(name, result, target=target_record(target))
+        text = options.get("text") or ""
+        shortened = {"text": abridged(text)} if len(text) > _LONGEST_TEXT_RECORDED else {}
+        return [_with_settings(check, {**options, **shortened})]
 
     return Task(name, run, "accuracy")
 

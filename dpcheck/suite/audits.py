@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 from numpy.random import Generator
@@ -94,20 +95,26 @@ class Search:
     beta: float = 0.05
 
     def plan(self, n: int, pattern: str, k: int) -> Plan:
-        return dpmatch.plan(
-            n,
-            pattern,
-            k,
-            epsilon=self.epsilon,
-            beta=self.beta,
-            query=self.query,
-            method=self.method,
-        )
+        return _plan(self, n, pattern, k)
 
     def __call__(
         self, text: str, pattern: str, k: int, *, size: int, rng: Generator
     ) -> list[Result]:
         return answers(self.plan(len(text), pattern, k), text, pattern, size, rng)
+
+
+@lru_cache(maxsize=256)
+def _plan(search: Search, n: int, pattern: str, k: int) -> Plan:
+    """An audit asks for the same plan with every batch."""
+    return dpmatch.plan(
+        n,
+        pattern,
+        k,
+        epsilon=search.epsilon,
+        beta=search.beta,
+        query=search.query,
+        method=search.method,
+    )
 
 
 @dataclass(frozen=True)
@@ -134,6 +141,7 @@ class AccuracyAudit(Audit):
             pattern=self.pattern,
             k=plan.k,
             n=plan.n,
+            alphabet="ACGT$",
             max_distance=plan.max_distance,
             beta=plan.beta,
             epsilon=plan.epsilon,

@@ -42,6 +42,9 @@ def loss_row(name: str, loss: Loss, epsilon: float, scope: str) -> Check:
     remark = {"confirmed": f", {unused:.0%} unused", "inconclusive": f" ± {loss.error:.1g}"}
     details = {
         "epsilon": epsilon,
+        "delta": 0.0,
+        "epsilon_lower": loss.epsilon - loss.error if loss.epsilon > loss.error else 0.0,
+        "samples_used": 0,
         "true_epsilon": loss.epsilon,
         "numerical_error": loss.error,
         "unused": unused,
@@ -56,7 +59,7 @@ def loss_row(name: str, loss: Loss, epsilon: float, scope: str) -> Check:
     evidence = f"true ε = {loss.epsilon:.4g}{remark.get(verdict, '')}; {scope}"
     among = f"The worst of {loss.pairs:,} pairs:\n" if loss.pairs > 1 else ""
     status = _STATUSES.get(verdict, "inconclusive")
-    claim = f"ε = {epsilon:g}"
+    claim = f"ε ≤ {epsilon:g}"
     return Check(
         name, "privacy", verdict, status, claim, evidence, details, f"{among}{loss}", _GROUP
     )
@@ -136,7 +139,7 @@ def fit_row(
     p_value = fit_p_value(seen, log_distribution(mechanism, text, pattern))
     verdict = "violation" if p_value <= error else "not_refuted"
     evidence = f"p = {p_value:.2g}, {len(seen)} outputs, {_FIT_SAMPLES:,} samples"
-    details = {"p_value": p_value, "samples_used": _FIT_SAMPLES, "seed": seed}
+    details = {"p_value": p_value, "epsilon_lower": 0.0, "samples_used": _FIT_SAMPLES, "seed": seed}
     explanation = f"{mechanism} was sampled on {text!r} with pattern {pattern!r}."
     claim, status = "follows its distribution", _STATUSES[verdict]
     return Check(name, "privacy", verdict, status, claim, evidence, details, explanation, _GROUP)

@@ -182,6 +182,7 @@ def test_a_batch_that_raises_costs_only_the_runs_that_raise(rate, verdict):
         (lambda text, pattern, k, size: 1 / 0, "every call .* ZeroDivisionError"),
         (lambda text, pattern, k: True, "require_witness=False"),
         (lambda text, pattern, k: "yes", "cannot read 'yes'"),
+        (lambda text, pattern, k: 10**5000, "over 100 digits"),
     ],
 )
 def test_a_broken_target_gets_no_verdict(mechanism, message):
@@ -200,6 +201,85 @@ def test_a_matcher_for_dna_alone_is_not_accused_of_rejecting_other_symbols():
     assert audit(lenient, alphabet="ACGT").verdict == "confirmed"
 
 
+def test_a_matcher_that_rejects_other_symbols_only_at_times_is_not_accused():
+    def dna(text, pattern, k):
+        if "$" in text and "A" in text:
+            raise KeyError("$")
+        return first(text, pattern, k)
+
+    assert audit(dna).verdict == "confirmed"
+    assert audit(dna, alphabet="ACGT$").verdict == "violated"
+    assert "violated" not in {audit(dna, samples=most).verdict for most in (60, 110, 150, 300)}
+
+
+def test_a_matcher_that_misreads_other_symbols_is_not_accused():
+    def two_bits(text, pattern, k):
+        return first(text.replace("$", "A"), pattern, k)
+
+    claim = {"pattern": "A" * 23 + "C"}
+    result = audit(two_bits, **claim)
+    assert (result.verdict, result.witness, result.failure_lower) == ("inconclusive", None, 0)
+    assert "only on texts with '$'" in result.reason
+    assert audit(two_bits, alphabet="ACGT", **claim).verdict == "confirmed"
+    assert audit(two_bits, alphabet="ACGT$", **claim).verdict == "violated"
+
+
+def test_a_witness_holds_only_the_symbols_in_play():
+    assert set(audit(lambda text, pattern, k: 0).witness.text) <= set("ACGT")
+
+
+def test_a_pattern_of_one_symbol_needs_a_second():
+    def binary(text, pattern, k):
+        int(text, 2)
+        return first(text, pattern, k)
+
+    assert audit(lambda text, pattern, k: 0, pattern="0" * 24).verdict == "violated"
+    with pytest.raises(TargetError, match="pass alphabet"):
+        audit(binary, pattern="0" * 24)
+    assert audit(binary, pattern="0" * 24, k=0, n=24).verdict == "inconclusive"
+    assert audit(binary, pattern="0" * 24, alphabet="01").verdict == "confirmed"
+
+
+@pytest.mark.parametrize(("rate", "wrong"), [(0.02, "violated"), (0.1, "confirmed")])
+def test_noise_shared_within_a_batch_decides_nothing(rate, wrong):
+    def shared(text, pattern, k, rng, size):
+        return failing(rate)(text, pattern, k, rng, 1).repeat(size)
+
+    results = [audit(shared, beta=0.05, samples=20_000, seed=seed) for seed in range(6)]
+    assert wrong not in {result.verdict for result in results}
+    assert sum("not independent" in result.reason for result in results) >= 5
+
+
+def test_an_occasional_fault_on_a_swept_text_is_found():
+    def flaky_at_one(text, pattern, k, rng, size):
+        return failing(0.3 * (first(text, pattern, k) == 1))(text, pattern, k, rng, size)
+
+    verdicts = [audit(flaky_at_one, beta=0.05, seed=seed).verdict for seed in range(10)]
+    assert verdicts.count("violated") >= 9
+
+
+def test_a_confirmation_says_which_texts_it_bounds():
+    result = audit(first)
+    assert f"each of {len(result.texts)} texts" in result.reason
+    assert "too few for a bound" in result.reason
+
+
+def test_no_random_stream_is_used_twice():
+    draws = []
+
+    def wrong(text, pattern, k, rng):
+        draws.append(rng.random())
+
+    witness = audit(wrong).witness
+    original = set(draws)
+    assert np.random.default_rng(QUICK["seed"]).random() not in original
+    draws.clear()
+    replay(wrong, witness, seed=QUICK["seed"])
+    audit(wrong, try_first=[witness])
+    assert draws
+    assert original.isdisjoint(draws)
+
+
 def test_a_vacuous_claim_is_not_confirmed():
     assert audit(first, alpha=22).verdict == "vacuous"
     assert audit(first, alpha=21).verdict == "confirmed"
@@ -208,7 +288,7 @@ def test_a_vacuous_claim_is_not_confirmed():
 def test_a_bare_yes_that_cannot_be_wrong_is_not_confirmed():
     claim = {"pattern": "ab" * 12, "alpha": 12, "require_witness": False}
     assert audit(lambda text, pattern, k: True, alphabet="ab", **claim).verdict == "vacuous"
-    assert audit(lambda text, pattern, k: True, **claim).verdict == "violated"
+    assert audit(lambda text, pattern, k: True, alphabet="abc", **claim).verdict == "violated"
 
 
 def test_claims_that_cannot_both_hold_are_named():

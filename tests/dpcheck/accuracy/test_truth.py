@@ -110,9 +110,19 @@ def test_the_problem_definitions(query, output, expected):
     assert kind(query, output) == expected
 
 
+@pytest.mark.parametrize(("text", "mask"), [("aaaa", [1]), ("aaaaa", [1, 1]), ("bbbbb", [0, 0])])
+def test_a_short_mask_of_integers_is_not_taken_for_positions(text, mask):
+    with pytest.raises(Unreadable, match="positions or a mask"):
+        kind("report", mask, text)
+    assert kind("report", list(map(bool, mask)), text) is None
+
+
 def test_without_a_witness_the_answer_is_judged_alone():
     assert kind("exists", True, require_witness=False) is None
-    assert kind("exists", 0, require_witness=False) == "missed"
+    assert kind("exists", None, require_witness=False) == "missed"
+    assert kind("exists", 170, require_witness=False) is None
+    with pytest.raises(Unreadable, match="0 may mean no or the first window"):
+        kind("exists", 0, require_witness=False)
     assert kind("exists", 1, text="abbbb", require_witness=False) == "too far"
     assert kind("count", 3, require_witness=False) is None
 
@@ -125,6 +135,13 @@ def test_without_a_witness_the_answer_is_judged_alone():
         ("exists", 1.5),
         ("exists", [0, 1, 2]),
         ("exists", (5, 8)),
+        ("exists", (0, 4)),
+        pytest.param("exists", 10**5000, id="huge position"),
+        ("count", (10**5000, 0)),
+        ("count", (2, -(10**5000))),
+        ("report", [10**5000]),
+        ("report", [1, 1, 0, 0, 0, 0, 0, 0, 0]),
+        ("report", ([1], [1])),
         ("count", 2),
         ("count", True),
         ("count", {"total": 2}),

@@ -66,3 +66,21 @@ def test_bad_input_gets_one_line(accuracy, words, cause):
     (line,) = result.stderr.splitlines()
     assert result.exit_code == 2
     assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "text"),
+    [
+        ("reads.fa", ">a\r\nggat\r\n>b\r\nTTACA\r\n", "GGATTTACA"),
+        ("reads", ">a\nGGAT\nTTACA", "GGATTTACA"),
+        ("note.txt", "to be, or not", "to be, or not"),
+    ],
+)
+def test_a_text_of_ones_own(run, project, name, written, text):
+    (project / "matcher.py").write_text(MATCHER)
+    (project / name).write_bytes(written.encode())
+    claim = ["--query", "exists", "-k", "0", "--alpha", "1", "-m", "4", "--beta", "0.5"]
+    words = ["accuracy", "matcher.py:exact", *claim, "--text-file", name]
+    (check,) = run(*words).report["checks"]
+    assert (check["verdict"], check["n"]) == ("confirmed", len(text))
+    assert check["settings"]["text"] == text

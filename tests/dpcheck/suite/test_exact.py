@@ -24,6 +24,9 @@ def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught():
     for check in losses:
         assert (check.details["true_epsilon"] > 1 + 1e-6) == check.planted
         assert check.details["true_epsilon"] > 0.05
+        assert (check.details["epsilon_lower"] > 1) == check.planted
+        assert check.claim == "ε ≤ 1"
+    assert all("epsilon_lower" in check.details for check in checks if check.kind == "privacy")
 
 
 @pytest.mark.parametrize(
