@@ -138,8 +138,9 @@ class Campaign:
         if court.stop_early and not promising:
             # The safest bound may come from an event that cannot convict, so try a long shot too.
             bets = court.hopeful(leads, room * 2 // 3, 0.5, doubt=0.3)
-            if bets and bets[0] is not best:
-                found = court.test(suspect_of(bets[0]), room * 2 // 3, 0.5)
+            bet = max(bets, key=lambda c: c.excess(court.forecast(room, 0.5)), default=best)
+            if bet is not best:
+                found = court.test(suspect_of(bet), room * 2 // 3, 0.5)
                 if court.convicts(found):
                     return found
         left = stop - sampler.used

@@ -72,7 +72,7 @@ class Court:
         return schedule(size, error, ratio=8, last_share=0.97)  # the early looks serve Ctrl-C
 
     def forecast(self, size: int, error_share: float) -> Forecast:
-        return Forecast(size, self._errors.left * error_share, self.claim.delta)
+        return Forecast(size, self._errors.left * error_share, self.claim.epsilon, self.claim.delta)
 
     def needed(self, suspect: Suspect, error_share: float) -> int:
         """About how many samples convict, if the guess is right."""

@@ -26,7 +26,13 @@ class Forecast:
 
     samples: int
     error: float
+    epsilon: float
     delta: float
+
+    def excess(self, x: Floats, y: Floats, n: Floats | float) -> Floats:
+        """About how many standard errors the counts lie beyond the claim."""
+        factor = np.exp(min(self.epsilon, 50))
+        return (x - factor * y - self.delta * n) / np.sqrt(factor * (x + y) + 1)
 
     def bound(self, x: ArrayLike, y: ArrayLike, n: ArrayLike, doubt: float, stretch: int) -> Floats:
         """For an event seen x and y times in n samples a side, less `doubt` standard errors.

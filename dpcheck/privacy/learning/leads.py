@@ -14,6 +14,7 @@ from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
 DOUBTS = (3.2, 2.2, 1.2)
 """Standard errors to subtract. Much doubt drops rare events; little doubt picks lucky ones."""
 _MODELS_KEPT = 3
+_LONG_SHOTS = 6
 _FAMILIES = ("up to", "from", "only", "likeliest on the first", "likeliest on the second")
 
 
@@ -30,6 +31,9 @@ class Lead:
     """On the likelier input first."""
     trials: int = 0
     value: float = -np.inf
+
+    def excess(self, forecast: Forecast) -> float:
+        return float(forecast.excess(self.hits[0], self.hits[1], self.trials))
 
     def sure_loss(self) -> float:
         return float(log_ratio_lower(self.hits[0], self.hits[1], max(self.trials, 1), 2.5))
@@ -82,6 +86,13 @@ def examine(
                 at = start + int(np.argmax(bound[start:stop]))
                 if at not in leads:
                     leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
+    if stretch == 1:
+        # The events with the best bounds need not be those likeliest to refute the claim.
+        excess = forecast.excess(ladders.x, ladders.y, ladders.n)
+        for at in np.argsort(-excess)[:_LONG_SHOTS].tolist():
+            if excess[at] > 1.5 and at not in leads:
+                model = int(np.searchsorted(ladders.starts, at, "right")) - 1
+                leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
     return Finding(pair, list(leads.values()), float(bounds[0].max()), float(bounds[1].max()))
 
 

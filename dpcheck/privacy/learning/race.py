@@ -61,6 +61,8 @@ def race(
         entries.sort(key=lambda entry: -entry[0].value)
         order = list(dict.fromkeys(id(lead.pair) for lead, _, _ in entries))
         kept = order[: max((len(order) + 1) // 2, 2 if heat < _HEATS - 2 else 1)]
+        if entries:  # the best bound may be a sure one just under the claim, which cannot convict
+            kept.append(id(max((e[0] for e in entries), key=lambda c: c.excess(forecast)).pair))
         entries = [entry for entry in entries if id(entry[0].pair) in kept]
     return [lead if lead.trials else earlier for lead, earlier, _ in entries]
 

@@ -71,16 +71,17 @@ class Search:
         stretch = self._stretch()
         hints: list[Lead] = []
         if stretch > 1 and budget >= 50_000:
-            findings = self._climb(budget // 2, forecast, stretch, float_bits=False)
+            part = budget * (3 if self._broad else 5) // 50
+            findings = self._climb(5 * part, forecast, stretch, float_bits=False)
             leads = [lead for finding in findings for lead in finding.leads]
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
-            hints = race(self._sampler, leads, budget // 5, forecast, stretch, wide)[:6]
+            hints = race(self._sampler, leads, 2 * part, forecast, stretch, wide)[:6]
             self._leaders = [lead.pair for lead in hints] + self._leaders
         left = stop - self._sampler.used
         findings = []
         if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
             # The plainest pair is too often right to be dropped by chance.
-            findings += self.probe(self.openers(1), left // 16, forecast, 1, float_bits)
+            findings += self.probe(self.openers(1), left // 12, forecast, 1, float_bits)
         climbing = stop - self._sampler.used - int(left * (0.35 if hints else _RACE_SHARE))
         findings += self._climb(climbing, forecast, 1, float_bits=float_bits)
         leads = [lead for finding in findings for lead in finding.leads]
@@ -125,7 +126,8 @@ class Search:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
         loss = max(self._loss, self._epsilon * 0.6)
         factor = min(int(_STRETCHED_LOSS / max(loss, 1e-9)) | 1, _MOST_STRETCH)
-        return factor if any(self._domain.stretch(p, factor) for p in self.openers(12)) else 1
+        fits = factor >= 5 and any(self._domain.stretch(p, factor) for p in self.openers(12))
+        return factor if fits else 1
 
     def _distinct(
         self, pairs: Iterable[Pair], count: int, taken: Sequence[Pair] = (), stretch: int = 1

@@ -172,3 +172,13 @@ def test_delta_excuses_a_rare_leak_and_no_more():
     options = {"epsilon": 1, "domain": Pairs([(0, 1)]), "samples": 100_000, "seed": 0}
     assert audit(blurt, delta=0.02, **options).verdict == "not_refuted"
     assert audit(blurt, delta=0.01, **options).verdict == "violation"
+
+
+def test_a_narrow_leak_is_not_lost_among_events_that_sit_exactly_at_the_claim():
+    def biased(x, *, rng, size):
+        z = rng.geometric(1 - math.exp(-1 / 3), (2, size))
+        z = z[0] - z[1]
+        return int(x[0]) + np.where((z == 2) & (rng.random(size) < 0.2), 3, z)
+
+    options = {"epsilon": 1 / 3, "domain": Vectors(1), "samples": 700_000}
+    assert {audit(biased, seed=seed, **options).verdict for seed in range(4)} == {"violation"}
