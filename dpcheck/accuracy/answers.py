@@ -99,12 +99,26 @@ def _numbers(output: Any) -> NDArray[Any]:
     if isinstance(output, np.ma.MaskedArray):
         output = output.filled(False) if output.dtype == bool else output.compressed()
     try:
-        values = output if isinstance(output, np.ndarray) else np.array(list(output))
+        values = output if isinstance(output, np.ndarray) else np.array(_starts(output))
     except ValueError:
         raise expected from None
     if values.ndim == 0 or (values.size and values.dtype.kind not in "biuf"):
         raise expected
     return values
+
+
+def _starts(matches: Iterable[Any]) -> list[Any]:
+    """Entries may be records of matches, with a field that says where each starts."""
+    entries = list(matches)
+    if entries and _field(entries[0], _WITNESS_FIELDS) is not _ABSENT:
+        return [_field(entry, _WITNESS_FIELDS) for entry in entries]
+    return entries
+
+
+def as_bit(output: Any) -> int | None:
+    """A bare 0 or 1, which could be a position or a yes or no."""
+    is_integer = isinstance(output, int | np.integer) and not _is_truth(output)
+    return int(output) if is_integer and output in (0, 1) else None
 
 
 def _split(output: Any, answer_fields: tuple[str, ...]) -> tuple[Any, Any]:

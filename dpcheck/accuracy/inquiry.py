@@ -78,6 +78,12 @@ class Inquiry:
         if always_raised and not (interrupted or self.raising_is_the_fault):
             advice = f"; if it refuses {self.stranger!r}, pass alphabet" * self.stranger_is_needed
             raise TargetError(f"every call of the mechanism {self.sampler.exception}{advice}")
+        if self.violated and self.claim.query == "exists" and self.sampler.bits == {0, 1}:
+            raise TargetError(
+                "the mechanism returned only 0 and 1, which may mean no and yes rather than "
+                "positions; return (found, witness), or True or False with "
+                "require_witness=False (--no-witness)"
+            )
         verdict, reason = self._verdict(finished, stop)
         return AccuracyResult(
             verdict=verdict,

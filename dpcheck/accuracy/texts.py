@@ -66,6 +66,9 @@ class HardTexts:
         wrapped = np.roll(code_points(self._with_copies([0], 0)), -(m // 2))
         special = [
             ("the pattern wrapped around the ends", _decode(wrapped)),
+            # The fixed texts have mismatches at the text's very ends, which hides a misread there.
+            ("a match that needs the first symbol", self._with_copies([0], k, "back")),
+            ("a match that needs the last symbol", self._with_copies([last], k, "front")),
             ("an exact match", self._with_copies([last // 2], 0)),
             ("a near miss at the start", self._with_copies([0], self._too_far, "back")),
             ("a near miss at the end", self._with_copies([last], self._too_far, "front")),

@@ -151,6 +151,7 @@ class Sampler:
         self.expected = samples
         """How many samples the audit will probably take; for the progress bar."""
         self.answered = False
+        self.bits: set[int | None] = set()
         self.exception: str | None = None
 
     @property
@@ -228,6 +229,7 @@ class Sampler:
     def _notice(self, marks: Marks) -> None:
         if marks.unreadable is not None:
             raise UnreadableOutput(marks.unreadable)
+        self.bits |= marks.bits
         self.answered |= marks.faults[RAISED] < marks.trials
         if self.exception is None and RAISED in marks.examples:
             self.exception = marks.examples[RAISED].fault

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.accuracy.answers import Unreadable, read_count, read_existence, read_positions
+from dpcheck.accuracy.answers import Unreadable, as_bit, read_count, read_existence, read_positions
 from dpcheck.accuracy.results import Claim
 from dpcheck.sampling.jobs import Outputs, Raised
 
@@ -56,6 +56,8 @@ class Marks:
     faults: Counter[str] = field(default_factory=Counter)
     examples: dict[str, Example] = field(default_factory=dict)
     unreadable: str | None = None
+    bits: set[int | None] = field(default_factory=set)
+    """Which of a bare 0, a bare 1 and anything else (None) were seen in this batch."""
 
     @property
     def failures(self) -> int:
@@ -77,7 +79,7 @@ class Judge:
         self.allowed = int(np.count_nonzero(self._distances <= claim.max_distance))
 
     def __call__(self, outputs: Outputs) -> Marks:
-        marks = Marks(len(outputs))
+        marks = Marks(len(outputs), bits=set(map(as_bit, outputs)))
         for output in outputs:
             try:
                 fault = self.fault(output)
@@ -94,7 +96,8 @@ class Judge:
 
     def fault(self, output: Any) -> Fault | None:
         if isinstance(output, Raised):
-            return Fault(RAISED, f"raised {output.kind}: {output.message}"[:300])
+            message = " ".join(output.message.split())
+            return Fault(RAISED, f"raised {output.kind}: {message}"[:300])
         if self._claim.query == "exists":
             return self._of_existence(*read_existence(output, self._claim.require_witness))
         if self._claim.query == "count":

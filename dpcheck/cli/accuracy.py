@@ -46,6 +46,7 @@ from dpcheck.errors import InvalidArgument
     type=INPUT_PATH,
     help="The real text: FASTA, FASTQ or plain text.  [default: the lambda genome]",
 )
+@click.option("--encoding", help="That of --text-file, if it is not UTF-8 and has no mark.")
 @click.option("-m", "--m", type=COUNT, help="The pattern's length.  [default: 200]")
 @click.option(
     "-n",
@@ -71,6 +72,7 @@ def command(
     timeout: float | None,
     pattern_file: Path | None,
     text_file: Path | None,
+    encoding: str | None,
     confidence: float,
     seed: int | None,
     reports: ReportPaths,
@@ -97,16 +99,16 @@ def command(
 
         if options["pattern"] is not None:
             raise InvalidArgument("give --pattern or --pattern-file, not both")
-        options["pattern"], _ = read_pattern(pattern_file, None, warn=warn)
+        options["pattern"], _ = read_pattern(pattern_file, None, encoding=encoding, warn=warn)
     given = options
     if text_file is not None:
-        given = {**options, "text": _read_text(text_file)}
+        given = {**options, "text": _read_text(text_file, encoding)}
         options["text_file"] = str(text_file)
     task = accuracy_task(*chosen_target(target, program, timeout), given)
     run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=options)
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, encoding: str | None) -> str:
     """The records end to end: the claim covers every text, so any join will do."""
     from io import StringIO
 
@@ -114,9 +116,10 @@ def _read_text(path: Path) -> str:
     from dpcheck.cli.output import warn
     from dpcheck.search.formats import EVENT_FORMATS, Reading, format_by_name, format_by_pattern
     from dpcheck.search.readers import pieces
-    from dpcheck.search.streams import display_name, open_text
+    from dpcheck.search.streams import check_encoding, display_name, open_text
 
-    with open_text(path, Reading("text")) as file:
+    check_encoding(encoding)
+    with open_text(path, Reading("text", encoding)) as file:
         written = file.read(10 * MAX_TEXT + 1)
     if len(written) > 10 * MAX_TEXT:
         raise InvalidArgument(f"{display_name(path)} has over {10 * MAX_TEXT:,} characters")

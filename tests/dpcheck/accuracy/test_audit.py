@@ -75,6 +75,8 @@ def without_overlaps(text, pattern, k):
         ("exists", lambda t, p, k: first(t[:-1], p, k)),
         ("exists", lambda t, p, k: first(t, p, k) or None),
         ("exists", lambda t, p, k: None if first(t, p, k) == 47 else first(t, p, k)),
+        ("exists", lambda t, p, k: first(t[:-1] + "?", p, k)),
+        ("exists", lambda t, p, k: first("?" + t[1:], p, k)),
         ("exists", in_chunks),
         ("exists", circular),
         ("count", lambda t, p, k: (min(counted(t, p, k)[0], 5), first(t, p, k))),
@@ -94,8 +96,8 @@ def test_easy_texts_do_not_dilute_a_hard_one():
         return None if hit == len(text) - len(pattern) and rng.random() < 0.3 else hit
 
     result = audit(flaky_at_the_end)
-    pooled = sum(t.failures for t in result.texts[2:]) / sum(t.trials for t in result.texts[2:])
-    assert (result.verdict, pooled) == ("violated", 0)
+    assert result.verdict == "violated"
+    assert sum(text.failures == 0 for text in result.texts) >= 8
     assert 0.2 < result.failure_lower < 0.3
     assert len(result.witness.text) == 24
 
@@ -182,6 +184,7 @@ def test_a_batch_that_raises_costs_only_the_runs_that_raise(rate, verdict):
         (lambda text, pattern, k, size: 1 / 0, "every call .* ZeroDivisionError"),
         (lambda text, pattern, k: True, "require_witness=False"),
         (lambda text, pattern, k: "yes", "cannot read 'yes'"),
+        (lambda text, pattern, k: int(bool(within(text, pattern, k))), "only 0 and 1"),
         (lambda text, pattern, k: 10**5000, "over 100 digits"),
     ],
 )

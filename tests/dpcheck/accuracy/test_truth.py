@@ -92,6 +92,8 @@ def test_every_shape_of_no_is_read_alike(no):
         ("report", Report((0, 1)), None),
         ("report", {"positions": [0.0, 1.0]}, None),
         ("report", [(0, 4), (1, 5)], None),
+        ("report", [{"start": 0}, {"start": 1}], None),
+        ("report", [Where(True, 0), Where(True, 3)], "too far"),
         ("report", (np.array([0, 1]),), None),
         ("report", np.array([0, 1, -1, -1]), None),
         ("report", np.ma.array([0, 1, 5], mask=[0, 0, 1]), None),
