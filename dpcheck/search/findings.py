@@ -86,6 +86,8 @@ class Findings:
         answer = _several(self.count, "match", "matches")
         if plan.query == "exists":
             answer = "yes" if self.count else "no"
+        elif strands > 1:
+            answer += ", counted per strand"
         spent = f"ε = {self.epsilon_spent:g} spent"
         if strands > 1:
             spent += ", half on each strand"

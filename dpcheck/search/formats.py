@@ -11,7 +11,7 @@ SEQUENCE_FORMATS = ("fasta", "fastq", "sequence")
 EVENT_FORMATS = ("events", "csv")
 
 _SUFFIXES = {
-    "fasta": ".fa .fasta .fas .fna .faa .ffn .frn .fsa .mfa",
+    "fasta": ".fa .fasta .fas .fna .faa .ffn .frn .fsa .mfa .pro .pep .aa .nu .nt",
     "fastq": ".fq .fastq",
     "text": ".txt .text .md .rst",
     "events": ".log .events",
@@ -20,7 +20,9 @@ _SUFFIXES = {
 _BY_SUFFIX = {suffix: name for name, known in _SUFFIXES.items() for suffix in known.split()}
 COMPRESSED = (".gz", ".gzip", ".bgz", ".bgzf")
 _UNSUPPORTED = (".2bit", ".bam", ".cram", ".embl", ".gb", ".gbff", ".gbk", ".pdf", ".rtf", ".sam")
-_RESIDUES = re.compile(r"\s*(?:[>;]|[A-Za-z*\r\n-]++\s*\Z)")
+_RESIDUES = re.compile(r"[A-Za-z*.-]+")
+_NUCLEOTIDE_CODES = re.compile(r"[ACGTUNRYKMBVDHSW-]+")
+_LONGEST_WORD_OF_BASES = len("gaunt")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Reading:
     encoding: str | None = None
     column: str | None = None
     keep_carriage_returns: bool = False
+    guessed: bool = False
+    """Only the pattern spoke for this format."""
 
     @property
     def is_sequence(self) -> bool:
@@ -48,6 +52,20 @@ def format_by_name(path: Path) -> str | None:
     return _BY_SUFFIX.get(suffixes[-1])
 
 
-def format_by_pattern(opening: str) -> str:
-    """Letters alone, or a FASTA record, are sought in sequences; anything else in plain text."""
-    return "sequence" if _RESIDUES.match(opening) else "text"
+def format_by_pattern(written: str) -> str | None:
+    """None if the pattern could as well be a word as a sequence."""
+    lines = [line.strip() for line in written.strip().splitlines()]
+    letters = "".join(line for line in lines if not line.startswith((">", ";")))
+    if not _RESIDUES.fullmatch(letters):
+        return "text"
+    if lines[0].startswith((">", ";")):
+        return "sequence"
+    if _is_nucleotides(letters.upper()):
+        return "sequence" if letters.isupper() or len(letters) > _LONGEST_WORD_OF_BASES else None
+    return None if letters.isupper() else "text"
+
+
+def _is_nucleotides(letters: str) -> bool:
+    """A primer has a few ambiguity codes; many words and peptides have little else."""
+    bases = sum(map(letters.count, "ACGTUN"))
+    return bool(_NUCLEOTIDE_CODES.fullmatch(letters)) and 3 * bases > 2 * len(letters)

@@ -16,7 +16,7 @@ from dpcheck.search.formats import (
     format_by_pattern,
 )
 from dpcheck.search.readers import Warn, lines, pieces
-from dpcheck.search.streams import check_encoding, open_text
+from dpcheck.search.streams import check_encoding, display_name, open_text
 from dpmatch.symbols import MAX_PATTERN
 
 Pattern: TypeAlias = str | list[str]
@@ -41,15 +41,11 @@ def read_pattern(
     if given == text == STANDARD_INPUT:
         raise InvalidArgument("the text and the pattern cannot both come from standard input")
     written = _from_argument(given) if isinstance(given, str) else _read_file(given, encoding)
-    chosen = (
-        format
-        or ("csv" if column is not None else None)
-        or (text and format_by_name(text))
-        or format_by_pattern(written)
-    )
+    named = format or ("csv" if column is not None else None) or (text and format_by_name(text))
+    chosen = named or _guess(written, text)
     if (chosen == "csv") != (column is not None):
         raise InvalidArgument("a CSV file needs --column NAME, and no other format takes it")
-    reading = Reading(chosen, encoding, column and _from_argument(column))
+    reading = Reading(chosen, encoding, column and _from_argument(column), guessed=not named)
 
     pattern: Pattern = written
     if reading.is_sequence:
@@ -65,7 +61,8 @@ def read_pattern(
         raise InvalidArgument("the pattern is empty")
     if len(pattern) > MAX_PATTERN:
         raise _too_long()
-    if format is None and chosen == "text" and _DNA.fullmatch(written):
+    doubtful = (text is not None and reading.guessed) or _DNA.fullmatch(written)
+    if format is None and chosen == "text" and doubtful:
         warn("reading plain text, where line breaks and case count; for FASTA, pass --format fasta")
     return pattern, reading
 
@@ -80,6 +77,17 @@ def reverse_complement(pattern: Pattern) -> str:
             f"--both-strands needs DNA or RNA, but the pattern has {min(strangers)!r}"
         )
     return "".join(pattern)[::-1].translate(str.maketrans(bases, complements))
+
+
+def _guess(written: str, text: Path | None) -> str:
+    if guess := format_by_pattern(written):
+        return guess
+    if text is None:
+        return "sequence"
+    raise InvalidArgument(
+        f"{display_name(text)}: the pattern could be a word or a sequence; "
+        "pass --format text, fasta or fastq"
+    )
 
 
 def _from_argument(argument: str) -> str:

@@ -38,7 +38,7 @@ _COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
 
 def pieces(file: TextIO, reading: Reading, warn: Warn) -> Iterator[Piece]:
     if reading.is_sequence:
-        return _sequences(file, reading.format, warn)
+        return _sequences(file, reading, warn)
     if reading.format == "text":
         return _one_record("text", iter(partial(file.read, CHUNK), ""))
     events = lines(file) if reading.column is None else _column(file, _label(reading.column))
@@ -62,15 +62,15 @@ def _one_record(name: str, parts: Iterable[str | list[str]]) -> Iterator[Piece]:
         yield None, part
 
 
-def _sequences(file: TextIO, expected: str, warn: Warn) -> Iterator[Piece]:
+def _sequences(file: TextIO, reading: Reading, warn: Warn) -> Iterator[Piece]:
     # A chunk ends with a line, unless the line is too long to be a header.
     chunks = iter(lambda: file.read(CHUNK) + file.readline(CHUNK), "")
     opening = next(chunks, "")
     header = _FIRST_HEADER.search(opening)
     if header is None:
-        if expected != "sequence" and opening.strip():
+        if reading.format != "sequence" and opening.strip():
             raise InvalidArgument(
-                f"no {expected.upper()} header line; for bare letters, pass --format sequence"
+                f"no {reading.format.upper()} header line; for bare letters, pass --format sequence"
             )
         if opening.strip():
             warn("no header line: read as one sequence, without case or white space (see --format)")
@@ -78,6 +78,11 @@ def _sequences(file: TextIO, expected: str, warn: Warn) -> Iterator[Piece]:
 
     preamble, opening = opening[: header.start()], opening[header.start() :]
     if _COMMENT.sub("", preamble).strip(_BLANK):
+        # Prose may have a line that starts like a header, whose first word would be printed.
+        if reading.guessed:
+            raise InvalidArgument(
+                "it does not start like FASTA or FASTQ; pass --format text, fasta or fastq"
+            )
         warn("the text before the first header line is not searched")
     if header[1] == ">":
         return _fasta(chain([opening], chunks))
@@ -139,10 +144,19 @@ def _column(file: TextIO, column: str) -> Iterator[str]:
     ]
     if len(places) > 1:
         raise InvalidArgument(f"{len(places)} columns are named {column!r}")
-    rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=True)
+    last_line = ""
+
+    def noted() -> Iterator[str]:
+        nonlocal last_line
+        for line in file:
+            last_line = line
+            yield line
+
+    rows = csv.reader(noted(), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in rows:
-            if not "".join(row).strip(_BLANK):
+            # Judged by the line, not the cells: a row of empty cells is an event like any other.
+            if delimiter not in last_line and not last_line.strip(_BLANK):
                 continue
             if len(row) <= places[0] or "".join(row[len(names) :]).strip():
                 amiss = "few" if len(row) < len(names) else "many"

@@ -222,3 +222,43 @@ def test_plans_advice_works_and_is_not_far_too_much():
 def test_plan_says_when_nothing_would_do():
     assert "No ε would do" in run("plan", "-n2", "--pattern=AC", "-k2", "--epsilon=1").stdout
     assert run("plan", "--pattern=AC", "-k0", "--epsilon=1").exit_code == 2
+
+
+PROSE = "alice came\nbob came\n> Positive, he said\nthe very end\n"
+
+
+def test_a_word_is_sought_in_plain_text_and_that_is_said():
+    result = run("match", "-", "--pattern", "came", *EXACT, "--json", "-", stdin=PROSE)
+    assert places(json.loads(result.stdout)) == [("text", 6), ("text", 15)]
+    assert "Positive" not in result.output
+    assert "reading plain text" in result.stderr
+
+
+@pytest.mark.parametrize("pattern", ["cat", "Tag", "ERROR", "MKVL", "CAT", "GATTACA"])
+def test_prose_is_not_taken_for_fasta(pattern):
+    result = run("match", "-", "--pattern", pattern, *EXACT, stdin=PROSE)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "pass --format" in result.stderr
+
+
+@pytest.mark.parametrize("pattern", ["ACG", "gattaca", "GTGYCAGCMGCC", ">p\nMKVL"])
+def test_nucleotides_and_fasta_records_are_sought_in_sequences(pattern):
+    text = f">r\nEE\n{pattern.split()[-1]}\n"
+    assert places(as_json("match", "-", "--pattern", pattern, *EXACT, stdin=text)) == [("r", 2)]
+
+
+def test_the_public_samples_need_no_format(shared_data):
+    for entry in json.loads((shared_data / "formats" / "MANIFEST.json").read_text()):
+        pattern = "MKVL" if ".pro" in entry["file"] else "ACGT"
+        report = as_json(
+            "match", shared_data / "formats" / entry["file"], "--pattern", pattern, *EXACT
+        )
+        assert [record["length"] for record in report["records"]] == entry["lengths"]
+
+
+def test_a_palindrome_counts_once_per_strand():
+    options = ("--pattern", "GAATTC", "--both-strands", "--query", "count")
+    assert (
+        "2 matches, counted per strand"
+        in run("match", "-", *options, *EXACT, stdin=">r\nGAATTC").stdout
+    )

@@ -163,10 +163,13 @@ def test_what_is_left_out_or_assumed_is_said(saved):
 @pytest.mark.parametrize(
     "table",
     [
-        "id;Event\n1;log in\n2;cafe\u0301\n3;a,b\n;\n4;out\n5;log\xa0in\n",
+        "id;Event\n1;log in\n2;cafe\u0301\n;\n4;out\n5;log\xa0in\n",
         "sep=\t\nid\tevent\t\n1\tlog in\t\n2\tcafé\t\n3\t\t\n4\tout\t\n5\tlog in\t\n",
         'Report, May\n\n"id", "event"\n1, "log in"\n2, café\n3,"a\nb"\n"4,5",out\n6,log in\n',
         "event\nlog in\ncafé\nx\nout\nlog in\n",
+        'event\nlog in\n\ncafé\n""\n \nout\nlog in\n',
+        "note,event\n,log in\n,café\n,\n,out\n,log in\n",
+        "note\tevent\n\tlog in\n\tcafé\n\t\n\n\tout\n\tlog in\n",
     ],
 )
 def test_tables_as_spreadsheets_save_them(saved, table):
