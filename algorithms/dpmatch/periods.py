@@ -9,6 +9,8 @@ from dpmatch.distances import Integers, fast_length
 from dpmatch.symbols import Codes
 
 _CLASSES = 16
+_OWN_CLASSES = 8
+_PAIRS_PER_SYMBOL = 16
 
 
 class SelfOverlap:
@@ -17,12 +19,13 @@ class SelfOverlap:
     def __init__(self, pattern: Codes) -> None:
         self.pattern = pattern
         self.m = len(pattern)
+        self._known: dict[int, int] = {}
 
     def gap(self, distance: int) -> int:
         """Two windows, both within `distance` of the pattern, start at least this far apart."""
         limit = arithmetic.overlap_limit(distance)
         for shift in np.flatnonzero(self._lower_bounds <= limit) + 1:
-            if np.count_nonzero(self.pattern[shift:] != self.pattern[:-shift]) <= limit:
+            if self._exact(int(shift)) <= limit:
                 return int(shift)
         return self.m
 
@@ -48,23 +51,52 @@ class SelfOverlap:
         deviation = int(np.count_nonzero(self.pattern != periodic))
         return (period, deviation) if deviation <= tolerance else None
 
+    def _exact(self, shift: int) -> int:
+        if shift not in self._known:
+            self._known[shift] = int(
+                np.count_nonzero(self.pattern[shift:] != self.pattern[:-shift])
+            )
+        return self._known[shift]
+
     @cached_property
     def _lower_bounds(self) -> Integers:
-        """h(1), ..., h(m - 1) with a large alphabet merged into classes, to need few FFTs.
-
-        Merging only hides mismatches. The commonest symbols stay apart, and ties are shuffled so
-        that no regular pattern turns periodic.
-        """
+        """At most h(1), ..., h(m - 1); equal to them unless many symbols are common."""
         occurrences = np.bincount(self.pattern)
+        # Ties are shuffled so that no regular pattern turns periodic when symbols are merged.
         shuffled = np.random.default_rng(0).permutation(len(occurrences))
-        classes = np.empty(len(occurrences), np.uint8)
-        classes[np.lexsort((shuffled, -occurrences))] = np.arange(len(occurrences)) % _CLASSES
-        merged = classes[self.pattern]
+        rarest_first = np.lexsort((shuffled, occurrences))
+        pairs = np.cumsum((occurrences * (occurrences - 1) // 2)[rarest_first])
+        rare = int(np.searchsorted(pairs, _PAIRS_PER_SYMBOL * self.m, side="right"))
+        matches = _equal_pairs(self.pattern, rarest_first[:rare])
+        matches += _pairs_in_one_class(self.pattern, rarest_first[rare:][::-1])
+        return np.arange(self.m - 1, 0, -1) - matches[1:]
 
-        size = fast_length(2 * self.m)
-        power = np.zeros(size // 2 + 1)
-        for symbol in range(merged.max() + 1):
-            spectrum = np.fft.rfft((merged == symbol).astype(float), size)
-            power += spectrum.real**2 + spectrum.imag**2
-        matches = np.rint(np.fft.irfft(power, size)[1 : self.m]).astype(np.int64)
-        return np.arange(self.m - 1, 0, -1) - matches
+
+def _equal_pairs(pattern: Codes, symbols: Integers) -> Integers:
+    """For each shift, how often one of `symbols` meets itself."""
+    places = np.flatnonzero(np.isin(pattern, symbols))
+    places = places[np.argsort(pattern[places], kind="stable")]
+    continues = np.append(pattern[places[1:]] == pattern[places[:-1]], False)
+    matches = np.zeros(len(pattern), np.int64)
+    left = right = np.arange(len(places))
+    while (live := continues[right]).any():
+        left, right = left[live], right[live] + 1
+        np.add.at(matches, places[right] - places[left], 1)
+    return matches
+
+
+def _pairs_in_one_class(pattern: Codes, commonest_first: Integers) -> Integers:
+    """The same or more, by one FFT a class. The commonest symbols share theirs with no other."""
+    ranks = np.arange(len(commonest_first))
+    shared = _OWN_CLASSES + (ranks - _OWN_CLASSES) % (_CLASSES - _OWN_CLASSES)
+    classes = np.full(int(pattern.max()) + 1, -1, np.int8)
+    classes[commonest_first] = np.minimum(ranks, shared)
+    merged = classes[pattern]
+
+    size = fast_length(2 * len(pattern))
+    power = np.zeros(size // 2 + 1)
+    for number in range(merged.max() + 1):
+        spectrum = np.fft.rfft((merged == number).astype(float), size)
+        power += spectrum.real**2 + spectrum.imag**2
+    matches: Integers = np.rint(np.fft.irfft(power, size)[: len(pattern)]).astype(np.int64)
+    return matches

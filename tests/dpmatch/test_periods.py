@@ -61,3 +61,18 @@ def test_shortest_period_agrees_with_trying_every_period(pattern, k):
 )
 def test_shortest_period_at_the_limits(pattern, expected):
     assert overlap_of(pattern).shortest_period(1) == expected
+
+
+def test_rare_symbols_beside_a_dominant_one_leave_one_shift_to_check():
+    rng = np.random.default_rng(0)
+    pattern = np.zeros(20_000, int)
+    pattern[rng.choice(len(pattern), 400, replace=False)] = np.arange(400) // 2 + 1
+    overlap = overlap_of(pattern)
+    gap = next(s for s in range(1, 20_000) if (pattern[s:] != pattern[:-s]).sum() <= 500)
+    assert overlap.gap(250) == gap
+    assert list(overlap._known) == [gap]
+
+
+def test_many_common_symbols_are_merged_without_changing_the_gap():
+    pattern = np.resize(np.random.default_rng(0).integers(40, size=1500), 6000)
+    assert overlap_of(pattern).gap(100) == 1500
