@@ -33,6 +33,11 @@ def is_hit(noisy_distance: Term, noisy_threshold: Term) -> Term:
 # Blocks. Both of the paper's families hold `stride` windows a block, and fewer in the last.
 
 
+def stretch_windows(least: Term, stride: Term) -> Term:
+    """A long text is searched so many windows at a time: whole blocks, or more would overlap."""
+    return ((least - 1) // stride + 1) * stride
+
+
 def periodic_stride(m: Term) -> Term:
     """The paper's ⌊m/2⌋ is 0 for m = 1 (erratum 5)."""
     return larger(m // 2, 1)
@@ -244,6 +249,11 @@ def clipped_max_distance(ceiling: Term) -> Term:
 def whole_grams(m: Term, gram: Term) -> Term:
     """Cut a text into pieces of `gram` symbols: every window holds at least so many whole."""
     return (m - gram + 1) // gram
+
+
+def gram_windows(start: Term, gram: Term) -> tuple[Term, Term]:
+    """The first and the last window whose first whole gram is the one at `start`."""
+    return start - gram + 1, start
 
 
 # The lower bound's packing: a copy of the pattern, partly erased, in every other piece of length m.

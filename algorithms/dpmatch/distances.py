@@ -66,13 +66,13 @@ def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
     known = in_pattern.take(_gram_hashes(text, words, bits))
     running = np.zeros(len(known) + 1, np.int32)
     np.cumsum(known, out=running[1:])
-    # Gram j is the first whole one in the windows (j - 1)·gram + 1 to j·gram.
     starts = gram * np.flatnonzero(running[held:] - running[:-held] >= unspoilt)
 
     distances = np.full(arithmetic.window_count(len(text), m), ceiling, np.int64)
     if len(starts):
         for run in np.split(starts, np.flatnonzero(np.diff(starts) > m + 4096) + 1):
-            first, last = max(run[0] - gram + 1, 0), min(run[-1], len(distances) - 1)
+            firsts, lasts = arithmetic.gram_windows(run, gram)
+            first, last = max(firsts[0], 0), min(lasts[-1], len(distances) - 1)
             if first <= last:
                 exact = hamming(text[first : last + m], pattern)
                 distances[first : last + 1] = np.minimum(exact, ceiling)

@@ -54,7 +54,7 @@ def sweep(
     is marked.
     """
     m, stride = len(pattern), mechanism.stride()
-    step = -(-max(STRETCH, 2 * m) // stride) * stride
+    step = arithmetic.stretch_windows(max(STRETCH, 2 * m), stride)
     starts = range(0, arithmetic.window_count(len(text), m), step)
 
     def stretches() -> Iterator[tuple[Integers, Eligible]]:

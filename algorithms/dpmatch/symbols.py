@@ -47,6 +47,9 @@ class Alphabet:
             distinct = dict.fromkeys(_each(pattern))
         except TypeError:
             raise InvalidArgument("the pattern's symbols must be hashable") from None
+        # A lookup finds NaN by identity or not at all, so it would match by accident.
+        if any(isinstance(s, float | complex | np.inexact) and s != s for s in distinct):
+            raise InvalidArgument("the pattern holds NaN, which equals no symbol, not even itself")
         self._codes = {symbol: code for code, symbol in enumerate(distinct, start=1)}
         self._dtype = np.min_scalar_type(len(distinct))
         self._kind = _kind(pattern)

@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dpmatch import distances
 from dpmatch.distances import hamming, hamming_under, window_distances
+from dpmatch.errors import InvalidArgument
 
 
 def brute_force(text, pattern):
@@ -82,3 +83,19 @@ def test_the_filter_skips_most_of_an_unrelated_text(monkeypatch):
     text = np.random.default_rng(0).integers(1, 5, 200_000, dtype=np.uint8)
     assert hamming_under(text, text[5000:6500], 74)[5000] == 0
     assert sum(measured) < 5000
+
+
+@pytest.mark.parametrize("lead", range(8))
+@pytest.mark.parametrize("m", range(56, 64))
+def test_the_filter_keeps_a_window_that_only_its_first_gram_vouches_for(m, lead):
+    pattern = np.random.default_rng(0).integers(1, 200, m, dtype=np.uint8)
+    start = 64 - lead
+    text = np.pad(pattern, (start, 100))
+    text[[72, 80, 88]] = 0
+    assert hamming_under(text, pattern, 4)[start] == 3
+
+
+@pytest.mark.parametrize("form", [list, np.array, np.float32])
+def test_nan_in_a_pattern_is_refused(form):
+    with pytest.raises(InvalidArgument, match="NaN"):
+        window_distances(form([1.0, 2.0, 3.0]), form([1.0, np.nan]))

@@ -156,3 +156,18 @@ def test_noise_scales_are_exact():
 def test_clipped_treats_all_windows_past_the_ceiling_alike():
     marks = Clipped(9, 1, 1, 1.0).mark(np.array([9, 10, 500]), 10**6, np.random.default_rng(2))
     assert marks.sum(axis=0) == pytest.approx([245] * 3, abs=65)  # 10⁶·e⁻⁸/(1 + 1/e)
+
+
+@pytest.mark.parametrize("m", [3, 7, 10])
+def test_stretches_keep_the_whole_texts_blocks(monkeypatch, m):
+    mechanism, n = Counting(m, 1, 1, 1), 200
+    monkeypatch.setattr(search, "STRETCH", 23)
+    text = np.ones(n, np.uint8)
+    covered = np.zeros(n, int)
+    starts = []
+    for start, marks in search.sweep(mechanism, text, text[:m], 1, np.random.default_rng(0)):
+        for first, end in zip(*mechanism.blocks(marks.shape[1] + m - 1), strict=True):
+            covered[start + first : start + end] += 1
+            starts.append(start + first)
+    assert starts == mechanism.blocks(n)[0].tolist()
+    assert (covered.min(), covered.max()) == (1, 2)

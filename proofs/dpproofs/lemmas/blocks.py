@@ -92,6 +92,24 @@ def counting_overlap(a: Argument) -> None:
     _overlap(a, "counting", a.code.COUNTING_OVERLAP)
 
 
+@LEMMAS.lemma(
+    "stretches are cut between blocks",
+    slip("no rounding to the stride", stretch_windows=lambda least, stride: least),
+)
+def stretch_alignment(a: Argument) -> None:
+    """A stretch holds the fewest whole blocks that reach the length asked for. So the next one's
+    blocks start where the whole text's would, and no more of them overlap."""
+    least, stride, block = a.integers("least stride block")
+    a.assume(least >= 1, stride >= 1, block >= 0)
+    step = a.code.stretch_windows(least, stride)
+    held = a.let("held", (least - 1) // stride + 1)
+    carried_on = step + a.code.block_start(block, stride) == a.code.block_start(
+        held + block, stride
+    )
+    a.show("the next stretch carries the blocks on", carried_on)
+    a.show("it is under a stride longer than asked", (step - least).below(stride))
+
+
 def _block_length(a: Argument, blocks: Blocks) -> Term:
     """Shows what both families share, and returns the length of any block."""
     (block,) = a.integers("block")

@@ -172,3 +172,18 @@ def gram_filter(a: Argument, spare: int = 0) -> None:
     a.show(
         "a close window has enough clean grams", enough, given=[holds, grams == held, d < ceiling]
     )
+
+
+@LEMMAS.lemma(
+    "the gram filter measures the right windows",
+    slip("a lost aligned window", gram_windows=lambda start, gram: (start - gram + 1, start - 1)),
+)
+def gram_windows(a: Argument) -> None:
+    """Every window has a first whole gram, and the windows that are measured for a gram are
+    exactly those in which it is the first whole one."""
+    window, gram, start = a.integers("window gram start")
+    a.assume(window >= 0, gram >= 1)
+    measured = window.between(*a.code.gram_windows(start, gram))
+    a.show("a gram's windows have a lead under one gram", measured == (start - window).below(gram))
+    own = a.let("own", (window + gram - 1) // gram)
+    a.show("every window is some gram's", window.between(*a.code.gram_windows(own * gram, gram)))
