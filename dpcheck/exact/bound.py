@@ -60,7 +60,14 @@ def conflict(
     if texts is None or alpha >= least:
         return None
     least = min(least, len(pattern) - pattern.count(texts.filler) - int(k))
+    premise = (
+        "This assumes that texts may hold a symbol that the pattern lacks; if they may not, "
+        "name their symbols with `alphabet` (--alphabet)."
+        if alphabet is None
+        else f"This assumes that texts may hold {texts.filler!r} anywhere, as `alphabet` allows."
+    )
     return (
         f"ε = {epsilon:g} and α = {alpha:g} cannot both hold: on texts of length {n:,}, an ε-DP "
-        f"algorithm that fails with probability at most {beta:g} needs α ≥ {least:,}."
+        f"algorithm that fails with probability at most {beta:g} needs α ≥ {least:,}. "
+        f"{premise}"
     )

@@ -79,14 +79,14 @@ def test_the_bound_is_tight_for_randomised_response():
 def test_a_conflict_starts_just_under_the_bound():
     pattern = "ACGT" * 50
     assert conflict(48_502, pattern, 5, alpha=7, epsilon=1) is None
-    assert conflict(48_502, pattern, 5, alpha=6.9, epsilon=1).endswith("needs α ≥ 7.")
+    assert "needs α ≥ 7." in conflict(48_502, pattern, 5, alpha=6.9, epsilon=1)
     assert conflict(48_502, pattern, 5, alpha=2, epsilon=1, witness=False) is None
 
 
 def test_a_small_alphabet_weakens_the_bound():
-    assert conflict(100, "abab", 0, alpha=2, epsilon=0.01).endswith("α ≥ 4.")
+    assert "α ≥ 4." in conflict(100, "abab", 0, alpha=2, epsilon=0.01)
     assert conflict(100, "abab", 0, alpha=2, epsilon=0.01, alphabet="ab") is None
-    assert conflict(100, "abab", 0, alpha=1, epsilon=0.01, alphabet="ab").endswith("α ≥ 2.")
+    assert "α ≥ 2." in conflict(100, "abab", 0, alpha=1, epsilon=0.01, alphabet="ab")
 
 
 @pytest.mark.parametrize(
@@ -107,3 +107,10 @@ def test_extremes_stay_between_nothing_and_the_trivial_algorithm(settings, expec
 def test_bad_input_is_refused(change):
     with pytest.raises(InvalidArgument):
         lower_bound(**{"n": 10, "m": 3, "k": 1, "epsilon": 1, **change})
+
+
+def test_a_conflict_names_its_premise():
+    claims = {"alpha": 0, "epsilon": 0.1}
+    assert "symbol that the pattern lacks" in conflict(1000, "a" * 20, 0, **claims)
+    assert "--alphabet" in conflict(1000, "a" * 20, 0, **claims)
+    assert "may hold 'b'" in conflict(1000, "a" * 20, 0, alphabet="ab", **claims)
