@@ -95,7 +95,7 @@ class Domain(ABC):
 
 
 def cuts(length: int) -> Iterator[slice]:
-    """Stretches to delete from a sequence: halves, then quarters, down to single entries or 64ths."""
+    """Stretches to delete: halves, then quarters, down to single entries or 64ths."""
     width = max(length // 2, 1)
     while width and length <= 64 * width:
         for stop in range(length, 0, -width):

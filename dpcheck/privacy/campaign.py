@@ -10,12 +10,14 @@ from dpcheck.privacy.sampler import OutOfSamples
 from dpcheck.privacy.shrink import shrink
 from dpcheck.privacy.trial import Evidence, Suspect
 from dpcheck.sampling.jobs import OutOfTime
+from dpcheck.sampling.messages import one_line
 
 _FIRST_SEARCH = 1200
 _GROWTH = 5
 _SEARCH_TIME = 0.5
 _EARLY_ERROR = 0.08
-_MAIN_ERROR = 0.94
+_MAIN_ERROR = 0.75
+"""Of the error that is left. The rest pays for shrinking, and leaves a margin."""
 _WITHOUT_BITS = 50_000
 _SHRINK_RESERVE = 0.03
 
@@ -76,7 +78,8 @@ class Campaign:
             if sampler.returned or not sampler.exception:
                 raise
         if sampler.exception and not sampler.returned:
-            raise TargetError(f"the mechanism raised on every call: {sampler.exception}")
+            cause = one_line(sampler.exception)
+            raise TargetError(f"the mechanism raised on every call: {cause}")
 
     def _retest(self, saved: list[Suspect]) -> Evidence | None:
         court, budget = self.court, self._sampler.affordable // 3

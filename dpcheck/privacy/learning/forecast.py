@@ -31,8 +31,9 @@ class Forecast:
 
     def excess(self, x: Floats, y: Floats, n: Floats | float) -> Floats:
         """About how many standard errors the counts lie beyond the claim."""
-        factor = np.exp(min(self.epsilon, 50))
-        return (x - factor * y - self.delta * n) / np.sqrt(factor * (x + y) + 1)
+        factor = float(np.exp(min(self.epsilon, 50)))
+        spread: Floats = np.sqrt(factor * (x + y) + 1)
+        return (x - factor * y - self.delta * n) / spread
 
     def bound(self, x: ArrayLike, y: ArrayLike, n: ArrayLike, doubt: float, stretch: int) -> Floats:
         """For an event seen x and y times in n samples a side, less `doubt` standard errors.
