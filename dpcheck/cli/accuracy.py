@@ -123,7 +123,7 @@ def _read_text(path: Path, encoding: str | None) -> str:
         written = file.read(10 * MAX_TEXT + 1)
     if len(written) > 10 * MAX_TEXT:
         raise InvalidArgument(f"{display_name(path)} has over {10 * MAX_TEXT:,} characters")
-    chosen = format_by_name(path) or format_by_pattern(written)
+    chosen = format_by_name(path) or format_by_pattern(written) or "sequence"
     reading = Reading("text" if chosen in EVENT_FORMATS else chosen)
     text = "".join("".join(symbols) for _, symbols in pieces(StringIO(written), reading, warn))
     if not text:
