@@ -95,7 +95,7 @@ class _EdgeProvider(PrimitiveProvider):
         return bytes(self.draw_integer(0, 255) for _ in range(self._length(min_size, max_size)))
 
 
-AVAILABLE_PROVIDERS["dpcheck"] = _EdgeProvider
+AVAILABLE_PROVIDERS["dpcheck"] = f"{__name__}._EdgeProvider"
 
 # One thread of its own: the provider's state is shared, and an audit may itself run under @given.
 _generator = ThreadPoolExecutor(max_workers=1)

@@ -52,7 +52,8 @@ def _generated(alphabet: str, length: int, random: Random) -> Iterator[str]:
     from dpcheck.domains.generate import examples
 
     size = min(length, _GENERATED_LENGTH)
-    pieces = strategies.text(alphabet, min_size=size, max_size=size)
+    # Not text(), which would leave a Unicode cache in the user's folder.
+    pieces = strategies.tuples(*[strategies.sampled_from(alphabet)] * size).map("".join)
     while True:
         for piece in examples(pieces, 50, random.getrandbits(32)):
             yield _tile(piece, length)

@@ -73,6 +73,7 @@ def test_bad_input_gets_one_line(accuracy, words, cause):
     [
         ("reads.fa", ">a\r\nggat\r\n>b\r\nTTACA\r\n", "GGATTTACA"),
         ("reads", ">a\nGGAT\nTTACA", "GGATTTACA"),
+        ("peptide", "MKVL\nWQRS", "MKVLWQRS"),
         ("note.txt", "to be, or not", "to be, or not"),
     ],
 )
