@@ -43,7 +43,7 @@ RELATIONS = [
 ]
 
 
-@pytest.mark.parametrize(("domain", "related"), RELATIONS, ids=str)
+@pytest.mark.parametrize(("domain", "related"), RELATIONS)
 def test_whatever_a_domain_accepts_is_adjacent(domain, related):
     random = Random(0)
     starts = [pair for pair in islice(domain.starts(random), 60) if domain.holds(pair)]
