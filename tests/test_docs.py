@@ -1,7 +1,8 @@
 """The documentation's Python examples run, and its links lead somewhere."""
 
 import re
-import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,13 +18,17 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    script = tmp_path / "example.py"
-    script.write_text("\n".join(EXAMPLES[page]), encoding="utf-8")
-    for name, value in runpy.run_path(str(script)).items():
-        if name.startswith("test_"):
-            value()
+def test_examples_run(page, tmp_path):
+    code = "\n".join(EXAMPLES[page])
+    (tmp_path / "example.py").write_text(code, encoding="utf-8")
+    runner = ["-m", "pytest", "--dpcheck-seed", "0"] if "def test_" in code else []
+    done = subprocess.run(
+        [sys.executable, *runner, "example.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    if page == "README.md":
+        assert done.stdout.startswith("violation")
+        assert "the exception is ZeroDivisionError" in done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES)
