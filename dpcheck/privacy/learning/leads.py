@@ -82,8 +82,10 @@ def examine(
         simple = [m for m in ranked if ladders.plainness[ladders.starts[m]] > 0.99]
         for model in dict.fromkeys(ranked[: 2 if uses_bits else _MODELS_KEPT] + simple[:1]):
             start, stop = ladders.starts[model : model + 2]
-            for bound in bounds:
-                at = start + int(np.argmax(bound[start:stop]))
+            picks = [start + int(np.argmax(bound[start:stop])) for bound in bounds]
+            if models[model].fitted:
+                picks += ladders.deeper(model, picks[0])
+            for at in picks:
                 if at not in leads:
                     leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
     if stretch == 1:
@@ -162,6 +164,20 @@ class _Ladders:
         self.x, self.y = np.concatenate(x).astype(float), np.concatenate(y).astype(float)
         self.n, self.plainness = np.concatenate(n), np.concatenate(plainness)
         self.starts = np.cumsum([0, *(2 * len(_FAMILIES) * len(used) for used in self._used)])
+
+    def deeper(self, model: int, at: int) -> list[int]:
+        """Rarer events in the same tail of a score, which only more samples can judge."""
+        rungs, start = len(self._used[model]), int(self.starts[model])
+        turn = (at - start) // rungs
+        # The ladders ordered by likelihood have no tails of their own; use the score's.
+        family = turn % len(_FAMILIES)
+        tails = [start + (turn - family + tail) * rungs for tail in (0, 1)]
+        first = max(
+            tails, key=lambda t: np.sum(self.x[t : t + rungs // 2] - self.y[t : t + rungs // 2])
+        )
+        hits = self.x[first : first + rungs]
+        wanted = [self.x[at] / 4**step for step in (1, 2, 3)]
+        return [first + int(np.argmin(np.abs(hits - count))) for count in wanted if count >= 20]
 
     def lead(self, pair: Pair, model: int, at: int, value: float) -> Lead:
         partition, used = self._models[model].partition, self._used[model]

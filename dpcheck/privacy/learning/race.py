@@ -12,7 +12,8 @@ from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.leads import Lead, discounted
 from dpcheck.privacy.sampler import Request, Sampler, instalments
 
-_DOUBT = 2.0
+_DOUBT = 3.0
+_OLD_DOUBT = 3.5
 _HEATS = 3
 
 
@@ -32,7 +33,6 @@ def race(
     value for as long as the counts on its true pair agree with it.
     """
     stop = sampler.used + budget
-    doubt = _DOUBT + bool(hints)  # it takes more than luck to beat a hint
     entries = [(_blank(lead), lead, False) for lead in leads]
     entries += [(_blank(lead), lead, True) for lead in hints]
     for heat in range(_HEATS):
@@ -46,6 +46,7 @@ def race(
             _count(sampler, list(groups.values()), part, stretched or {})
         for lead, earlier, is_hint in entries:
             x, y = lead.hits
+            doubt = _doubt(x, y) + bool(hints)  # it takes more than luck to beat a hint
             bound = forecast.bound(x, y, lead.trials, doubt, stretch)
             lead.value = float(discounted(bound, lead.plainness))
             if is_hint:
@@ -54,26 +55,28 @@ def race(
                 ):
                     lead.value = max(lead.value, earlier.value)
             elif lead.trials <= 4 * earlier.trials:
-                # Until the new samples dwarf them, the old ones still say something.
-                lead.value = max(
-                    lead.value, min(earlier.value, _pooled(lead, earlier, forecast, stretch))
-                )
+                # Until the new samples dwarf them the old ones still count, as the best of many.
+                (x, y), trials = lead.hits + earlier.hits, lead.trials + earlier.trials
+                pooled = forecast.bound(x, y, trials, _OLD_DOUBT + 2 * bool(hints), stretch)
+                lead.value = max(lead.value, min(earlier.value, float(pooled)))
         entries.sort(key=lambda entry: -entry[0].value)
         order = list(dict.fromkeys(id(lead.pair) for lead, _, _ in entries))
         kept = order[: max((len(order) + 1) // 2, 2 if heat < _HEATS - 2 else 1)]
         if entries:  # the best bound may be a sure one just under the claim, which cannot convict
             kept.append(id(max((e[0] for e in entries), key=lambda c: c.excess(forecast)).pair))
+        kept += [id(lead.pair) for lead, _, is_hint in entries if is_hint][:1]
         entries = [entry for entry in entries if id(entry[0].pair) in kept]
     return [lead if lead.trials else earlier for lead, earlier, _ in entries]
 
 
+def _doubt(x: float, y: float) -> float:
+    """Luck can flatter a well-measured event only a little, so it needs less of a margin."""
+    error, loss = np.sqrt(1 / (x + 1) + 1 / (y + 1)), np.log((x + 1) / (y + 1))
+    return float(np.clip(8 * error / np.clip(loss, 1e-9, 0.35), 1.2, _DOUBT))
+
+
 def _blank(lead: Lead) -> Lead:
     return replace(lead, hits=np.zeros(2), trials=0)
-
-
-def _pooled(lead: Lead, earlier: Lead, forecast: Forecast, stretch: int) -> float:
-    x, y = lead.hits + earlier.hits
-    return float(forecast.bound(x, y, lead.trials + earlier.trials, _DOUBT + 1, stretch))
 
 
 def _count(

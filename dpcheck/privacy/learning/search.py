@@ -38,6 +38,7 @@ class Search:
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
         self._loss = 0.0
+        self._stretching = True
         self._until = 1.0
         self._cliffs: list[Pair] = []
 
@@ -88,8 +89,12 @@ class Search:
         racing = min(stop - self._sampler.used, budget // 3)
         leads = race(self._sampler, leads, racing, forecast, hints=hints)
         self._leaders = [lead.pair for lead in leads + hints] + [f.pair for f in findings]
-        losses = [lead.sure_loss() for lead in leads if not lead.event.uses_float_bits]
-        self._loss = max(losses + [hint.sure_loss() / stretch for hint in hints], default=0)
+        plain = max((c.sure_loss() for c in leads if not c.event.uses_float_bits), default=0)
+        hinted = max((hint.sure_loss() / stretch for hint in hints), default=0)
+        self._loss = max(plain, hinted)
+        # Where the input is hashed or clipped, distance does not add to the loss.
+        if hints and (plain > 2 * hinted or hinted * stretch < _STRETCHED_LOSS / 3):
+            self._stretching = False
         return leads
 
     def probe(
@@ -124,10 +129,11 @@ class Search:
 
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
-        loss = max(self._loss, self._epsilon * 0.6)
+        # A verdict needs no loss under the claim; a bound does, whatever the claim.
+        loss = max(self._loss, 0.6 * (self._epsilon if self._broad else min(self._epsilon, 0.1)))
         factor = min(int(_STRETCHED_LOSS / max(loss, 1e-9)) | 1, _MOST_STRETCH)
         fits = factor >= 5 and any(self._domain.stretch(p, factor) for p in self.openers(12))
-        return factor if fits else 1
+        return factor if fits and self._stretching else 1
 
     def _distinct(
         self, pairs: Iterable[Pair], count: int, taken: Sequence[Pair] = (), stretch: int = 1
