@@ -46,7 +46,20 @@ class Bins:
     def cells(self, table: Table) -> Indices:
         return self.place(self.statistic.values(table))
 
+    @cached_property
+    def _cells_of_scores(self) -> Indices | None:
+        """For a score that takes whole values from -r to r, the cell of each."""
+        if not isinstance(self.statistic, Score):
+            return None
+        weights = [weight for _, weight in self.statistic.terms]
+        reach = sum(np.abs(weight).max() for weight in weights)
+        if reach > 2**16 or any(np.any(weight % 1) for weight in weights):
+            return None
+        return np.searchsorted(self.edges, np.arange(-reach, reach + 1))
+
     def place(self, x: Floats) -> Indices:
+        if len(x) > 4096 and (table := self._cells_of_scores) is not None:
+            return table.take(x.astype(np.intp) + len(table) // 2)
         if len(self.edges) > 200:
             cells = np.searchsorted(self.edges, x)
         else:

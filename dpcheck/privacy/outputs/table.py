@@ -66,7 +66,9 @@ def join(tables: Sequence[Table]) -> Table:
         if all(isinstance(part, float) and part == parts[0] for part in parts):
             joined.columns[column] = parts[0]
             continue
-        joined.columns[column] = values = np.empty(joined.rows)
+        # Flags and small integers stay narrow until they are read.
+        kinds = (np.float64 if isinstance(part, float) else part.dtype for part in parts)
+        joined.columns[column] = values = np.empty(joined.rows, np.result_type(*set(kinds)))
         start = 0
         for table, part in zip(tables, parts, strict=True):
             values[start : start + table.rows] = part

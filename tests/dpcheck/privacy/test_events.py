@@ -53,6 +53,10 @@ def test_words_say_which_side_an_edge_is_on(cells, words):
     assert str(Event(bins, cells)) == words
 
 
+def test_a_large_batch_of_scores_falls_in_the_same_cells():
+    assert CellCounter((SCORE,))(BATCH * 1000)[0].tolist() == [2000, 3000, 0]
+
+
 def test_the_lowest_set_bit_is_exact():
     table = Table(5, {OUTPUT: np.array([1.0, -12.0, 0.375, 1 + 2**-52, 5e-324])})
     assert Feature("finest_bit", (OUTPUT,)).values(table).tolist() == [0, 2, -3, -52, -1074]
