@@ -46,13 +46,12 @@ def race(
             _count(sampler, list(groups.values()), part, stretched or {})
         for lead, earlier, is_hint in entries:
             x, y = lead.hits
-            doubt = _doubt(x, y) + bool(hints)  # it takes more than luck to beat a hint
+            loss, error = np.log((x + 1) / (y + 1)), np.sqrt(1 / (x + 1) + 1 / (y + 1))
+            doubt = _doubt(loss, error) + bool(hints)  # it takes more than luck to beat a hint
             bound = forecast.bound(x, y, lead.trials, doubt, stretch)
             lead.value = float(discounted(bound, lead.plainness))
             if is_hint:
-                if earlier.value <= np.log((x + 1) / (y + 1)) + 3.5 * np.sqrt(
-                    1 / (x + 1) + 1 / (y + 1)
-                ):
+                if earlier.value <= loss + 3.5 * error:
                     lead.value = max(lead.value, earlier.value)
             elif lead.trials <= 4 * earlier.trials:
                 # Until the new samples dwarf them the old ones still count, as the best of many.
@@ -69,9 +68,8 @@ def race(
     return [lead if lead.trials else earlier for lead, earlier, _ in entries]
 
 
-def _doubt(x: float, y: float) -> float:
+def _doubt(loss: float, error: float) -> float:
     """Luck can flatter a well-measured event only a little, so it needs less of a margin."""
-    error, loss = np.sqrt(1 / (x + 1) + 1 / (y + 1)), np.log((x + 1) / (y + 1))
     return float(np.clip(8 * error / np.clip(loss, 1e-9, 0.35), 1.2, _DOUBT))
 
 
@@ -82,16 +80,17 @@ def _blank(lead: Lead) -> Lead:
 def _count(
     sampler: Sampler, groups: list[list[Lead]], rows: int, stretched: Mapping[Hashable, Pair]
 ) -> None:
+    counters = [CellCounter(tuple(dict.fromkeys(c.event.partition for c in g))) for g in groups]
     requests = []
-    for group in groups:
+    for group, counter in zip(groups, counters, strict=True):
         pair = stretched.get(group[0].pair.key, group[0].pair)
-        counter = CellCounter(tuple(dict.fromkeys(lead.event.partition for lead in group)))
         requests += [Request(x, pair.public, rows, counter) for x in (pair.first, pair.second)]
     drawn = sampler.explore(requests)
-    for group, first, second in zip(groups, drawn[::2], drawn[1::2], strict=True):
-        partitions = list(dict.fromkeys(lead.event.partition for lead in group))
+    for group, counter, first, second in zip(
+        groups, counters, drawn[::2], drawn[1::2], strict=True
+    ):
         for lead in group:
-            at = partitions.index(lead.event.partition)
+            at = counter.partitions.index(lead.event.partition)
             sides = (second, first) if lead.on_second else (first, second)
             lead.hits += [sum(lead.event.hits(job[at]) for job in side) for side in sides]
             lead.trials += rows
