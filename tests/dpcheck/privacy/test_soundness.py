@@ -114,6 +114,26 @@ def test_one_exception_in_a_batch_counts_as_one_output():
     assert audit(fragile, epsilon=0.1, **options).verdict == "violation"
 
 
+def test_a_batch_that_raises_during_a_trial_ends_it_and_a_new_one_is_paid_for(monkeypatch):
+    trials, real = [], court.trial
+
+    def spy(sampler, suspect, looks, **options):
+        trials.append(sum(look.error for look in looks))
+        return real(sampler, suspect, looks, **options)
+
+    def raises_once_tested(x, *, rng, size):
+        if trials and size > 1:
+            raise OverflowError
+        return rng.random(size) < (0.6 if x else 0.4)
+
+    monkeypatch.setattr(court, "trial", spy)
+    options = {"domain": Pairs([(0, 1)]), "samples": 5000, "confidence": 0.9, "seed": 0}
+    result = audit(raises_once_tested, epsilon=1, stop_early=False, **options)
+    assert result.verdict == "not_refuted"
+    assert len(trials) == 2
+    assert sum(trials) <= 0.1
+
+
 def test_a_saved_witness_outside_the_domain_is_not_used():
     def response(x, *, rng, size):
         return x[0] + rng.geometric(0.5, size) - rng.geometric(0.5, size)
