@@ -22,7 +22,7 @@ import numpy as np
 
 import dpmatch
 from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic
-from dpmatch.search import sample
+from dpmatch.streaming import sample
 
 M = 1500
 GENE = 227_930  # a 16S gene of E. coli 536, RefSeq NC_008253.1

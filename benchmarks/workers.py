@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 import dpcheck
-from dpcheck.sampling.jobs import Job
-from dpcheck.sampling.runners import open_runner
+from dpcheck.targets.jobs import Job
+from dpcheck.targets.runners import open_runner
 
 TARGET_SPEED_UP = 1.6
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from dpcheck.errors import InvalidArgument, TargetError
     from dpcheck.privacy.audit import audit
     from dpcheck.privacy.results import AuditResult, Witness
-    from dpcheck.sampling.targets import Command
+    from dpcheck.targets.naming import Command
 
 __all__ = [
     "AuditResult",
@@ -34,7 +34,7 @@ __all__ = [
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
 _HOMES = {
     "AuditResult": "privacy.results",
-    "Command": "sampling.targets",
+    "Command": "targets.naming",
     "Datasets": "domains",
     "InvalidArgument": "errors",
     "Matching": "domains",

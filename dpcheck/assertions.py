@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dpcheck.config import running_test
-from dpcheck.config.running_test import RunningTest
-from dpcheck.config.targets import mechanism_record
+from dpcheck.project import running_test
+from dpcheck.project.running_test import RunningTest
+from dpcheck.project.saved_witnesses import SavedWitnesses
+from dpcheck.project.stored import witness_from_json
+from dpcheck.project.targets import mechanism_record
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, privacy_check
 from dpcheck.reports.report import Report
-from dpcheck.reports.saved import SavedWitnesses
 from dpcheck.reports.text import printable
-from dpcheck.reports.witnesses import witness_from_json
-from dpcheck.sampling.targets import describe
+from dpcheck.targets.naming import describe
 
 if TYPE_CHECKING:
     from dpcheck.accuracy.results import AccuracyResult

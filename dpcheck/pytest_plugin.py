@@ -14,7 +14,7 @@ from typing import Any
 import pytest
 
 from dpcheck import validation
-from dpcheck.config import running_test
+from dpcheck.project import running_test
 from dpcheck.reports.text import one_line
 
 _COLOURS = {"pass": "green", "fail": "red"}

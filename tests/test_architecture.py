@@ -12,11 +12,11 @@ LAYERS = [
     {"dpproofs"},
     {"errors", "data"},
     {"validation", "binomial", "progress", "files"},
-    {"domains", "sampling"},
+    {"domains", "targets"},
     {"privacy", "exact"},
     {"accuracy"},
     {"reports"},
-    {"config", "search"},
+    {"project", "filesearch"},
     {"assertions", "suite"},
     {"cli", "pytest_plugin"},
     {"__main__", "__init__"},
@@ -49,6 +49,6 @@ def test_imports_only_go_down():
     assert not {(a, b) for a, b in EDGES if HEIGHT[a] <= HEIGHT[b]}
 
 
-@pytest.mark.parametrize("part", ["privacy", "domains", "sampling"])
+@pytest.mark.parametrize("part", ["privacy", "domains", "targets"])
 def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
     assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "exact")} & EDGES

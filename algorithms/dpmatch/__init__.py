@@ -15,7 +15,7 @@ rng      a NumPy Generator, for tests and audits; by default, the operating syst
 from dpmatch.api import below_threshold, count, exists, plan, report
 from dpmatch.errors import InvalidArgument, VacuousGuarantee
 from dpmatch.plans import Plan
-from dpmatch.search import CountResult, ExistsResult, ReportResult
+from dpmatch.streaming import CountResult, ExistsResult, ReportResult
 
 __all__ = [
     "CountResult",

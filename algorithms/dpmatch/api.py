@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 
-from dpmatch import arguments, search
+from dpmatch import arguments, streaming
 from dpmatch.errors import VacuousGuarantee
 from dpmatch.mechanisms import Existence
 from dpmatch.methods import choose
@@ -11,7 +11,7 @@ from dpmatch.noise import SAMPLERS, Rng
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
 from dpmatch.scan import Marks
-from dpmatch.search import CountResult, ExistsResult, ReportResult
+from dpmatch.streaming import CountResult, ExistsResult, ReportResult
 from dpmatch.symbols import Alphabet, Symbols, length
 
 
@@ -43,7 +43,9 @@ def exists(
     rng: Rng = None,
 ) -> ExistsResult:
     """Whether some window is within Hamming distance `k` of the pattern, and where one is."""
-    return search.read_exists(*_run("exists", text, pattern, k, epsilon, beta, method, noise, rng))
+    return streaming.read_exists(
+        *_run("exists", text, pattern, k, epsilon, beta, method, noise, rng)
+    )
 
 
 def count(
@@ -58,7 +60,7 @@ def count(
     rng: Rng = None,
 ) -> CountResult:
     """How many windows are within Hamming distance `k` of the pattern, and where one is."""
-    return search.read_count(*_run("count", text, pattern, k, epsilon, beta, method, noise, rng))
+    return streaming.read_count(*_run("count", text, pattern, k, epsilon, beta, method, noise, rng))
 
 
 def report(
@@ -73,7 +75,9 @@ def report(
     rng: Rng = None,
 ) -> ReportResult:
     """Where the windows within Hamming distance `k` of the pattern start, in order."""
-    return search.read_report(*_run("report", text, pattern, k, epsilon, beta, method, noise, rng))
+    return streaming.read_report(
+        *_run("report", text, pattern, k, epsilon, beta, method, noise, rng)
+    )
 
 
 def below_threshold(
@@ -95,7 +99,7 @@ def below_threshold(
     alphabet = Alphabet(pattern)
     arguments.pattern_fits(len(pattern), length("text", text))
     codes = alphabet.encode_lazily(text)
-    return search.first_position(search.sweep(mechanism, codes, alphabet.pattern, 1, rng))
+    return streaming.first_position(streaming.sweep(mechanism, codes, alphabet.pattern, 1, rng))
 
 
 def _run(
@@ -120,4 +124,4 @@ def _run(
             VacuousGuarantee,
             stacklevel=3,
         )
-    return search.sweep(chosen.mechanism, codes, alphabet.pattern, 1, rng), chosen
+    return streaming.sweep(chosen.mechanism, codes, alphabet.pattern, 1, rng), chosen

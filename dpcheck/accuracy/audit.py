@@ -14,7 +14,7 @@ from dpcheck.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
 from dpcheck.accuracy.truth import RAISED
 from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress
-from dpcheck.sampling.runners import open_runner
+from dpcheck.targets.runners import open_runner
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_SAMPLES = 200_000

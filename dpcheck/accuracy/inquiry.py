@@ -8,7 +8,7 @@ from dpcheck.accuracy.shrink import shrink
 from dpcheck.accuracy.trials import Case, NotIndependent, OutOfSamples, Sampler
 from dpcheck.accuracy.truth import RAISED
 from dpcheck.errors import TargetError
-from dpcheck.sampling.jobs import OutOfTime
+from dpcheck.targets.jobs import OutOfTime
 
 
 class Inquiry:

@@ -18,8 +18,8 @@ from dpcheck.accuracy.truth import RAISED, Judge, Marks
 from dpcheck.binomial import looks_binomial, lower_bound, upper_bound
 from dpcheck.errors import TargetError
 from dpcheck.progress import Progress
-from dpcheck.sampling.alarm import call_before
-from dpcheck.sampling.jobs import Job, Runner
+from dpcheck.targets.alarm import call_before
+from dpcheck.targets.jobs import Job, Runner
 
 LOOKS = tuple(accumulate(range(95), lambda trials, _: math.ceil(1.25 * trials), initial=1))
 FIRST_LOOK = 9

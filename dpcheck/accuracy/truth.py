@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dpcheck.accuracy.answers import Unreadable, as_bit, read_count, read_existence, read_positions
 from dpcheck.accuracy.results import Claim
-from dpcheck.sampling.jobs import Outputs, Raised
+from dpcheck.targets.jobs import Outputs, Raised
 
 RAISED = "raised"
 

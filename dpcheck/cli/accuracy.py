@@ -89,13 +89,13 @@ def command(
       dpcheck accuracy mine.py:exists --query exists -k 5 --alpha 60 --epsilon 4
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.config.targets import chosen_target
-    from dpcheck.config.tasks import accuracy_task
+    from dpcheck.project.targets import chosen_target
+    from dpcheck.project.tasks import accuracy_task
 
     protect_inputs([pattern_file, text_file], list(reports.values()))
     if pattern_file is not None:
         from dpcheck.cli.output import warn
-        from dpcheck.search.patterns import read_pattern
+        from dpcheck.filesearch.patterns import read_pattern
 
         if options["pattern"] is not None:
             raise InvalidArgument("give --pattern or --pattern-file, not both")
@@ -114,9 +114,9 @@ def _read_text(path: Path, encoding: str | None) -> str:
 
     from dpcheck.accuracy.results import MAX_TEXT
     from dpcheck.cli.output import warn
-    from dpcheck.search.formats import EVENT_FORMATS, Reading, format_by_name, format_by_pattern
-    from dpcheck.search.readers import pieces
-    from dpcheck.search.streams import check_encoding, display_name, open_text
+    from dpcheck.filesearch.formats import EVENT_FORMATS, Reading, format_by_name, format_by_pattern
+    from dpcheck.filesearch.readers import pieces
+    from dpcheck.filesearch.streams import check_encoding, display_name, open_text
 
     check_encoding(encoding)
     with open_text(path, Reading("text", encoding)) as file:

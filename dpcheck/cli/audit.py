@@ -52,8 +52,8 @@ def command(
       module:object                            a domain built in Python
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.config.targets import chosen_target
-    from dpcheck.config.tasks import privacy_task
+    from dpcheck.project.targets import chosen_target
+    from dpcheck.project.tasks import privacy_task
 
     task = privacy_task(*chosen_target(target, program, timeout), settings)
     run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=settings)

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from dpcheck.cli import options
-from dpcheck.config.spelling import unknown
 from dpcheck.errors import InvalidArgument
-from dpcheck.reports.check import Task
+from dpcheck.project.run import Task
+from dpcheck.project.spelling import unknown
 
 
 @click.command()
@@ -45,8 +45,8 @@ def command(
     accuracy, and planted bugs that must be caught.
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.config.finding import find_configuration
-    from dpcheck.config.project import Project, load_project
+    from dpcheck.project.configuration import Project, load_project
+    from dpcheck.project.finding import find_configuration
 
     if config and bundled:
         raise InvalidArgument("give --config or --bundled, not both")

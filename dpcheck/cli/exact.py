@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dpcheck.cli.options import COUNT, ReportPaths, report_options, seed_option
-from dpcheck.config.spelling import unknown
 from dpcheck.errors import InvalidArgument
+from dpcheck.project.spelling import unknown
 from dpcheck.validation import positive, whole
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
       dpcheck exact existence -n 1e6 -m 1000 -k 10
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.reports.check import Task
+    from dpcheck.project.run import Task
 
     given = {name: value for name, value in options.items() if value is not None}
     epsilon = positive("epsilon", epsilon)

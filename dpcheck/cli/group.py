@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import click
 
-from dpcheck.config.spelling import unknown
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.project.spelling import unknown
 from dpcheck.reports.text import printable
 
 _COMMANDS = ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match")

@@ -11,7 +11,7 @@ from dpcheck.cli.search_options import INPUT_PATH, protect_inputs, search_option
 from dpcheck.errors import InvalidArgument
 
 if TYPE_CHECKING:
-    from dpcheck.search.planning import Planner
+    from dpcheck.filesearch.planning import Planner
 
 
 @click.command()
@@ -47,9 +47,9 @@ def command(
     import numpy as np
 
     from dpcheck.cli.output import progress_bar, warn, write_output
-    from dpcheck.search.findings import Findings
-    from dpcheck.search.matching import Answer, search_strand
-    from dpcheck.search.request import Request
+    from dpcheck.filesearch.findings import Findings
+    from dpcheck.filesearch.matching import Answer, search_strand
+    from dpcheck.filesearch.request import Request
 
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
         raise InvalidArgument("--json and --bed cannot go to the same path")

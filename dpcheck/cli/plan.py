@@ -21,8 +21,8 @@ def command(file: Path | None, length: int | None, json: Path | None, **asked: A
     This spends no privacy: of FILE, only the lengths of its records are used.
     """
     from dpcheck.cli.output import progress_bar, warn, write_output
-    from dpcheck.search.overview import Overview
-    from dpcheck.search.request import Request
+    from dpcheck.filesearch.overview import Overview
+    from dpcheck.filesearch.request import Request
 
     if (file is None) == (length is None):
         raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")

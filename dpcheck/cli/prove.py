@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import click
 
 from dpcheck.cli.options import ReportPaths, report_options, seed_option
-from dpcheck.config.spelling import unknown
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import write_atomically
+from dpcheck.project.spelling import unknown
 
 if TYPE_CHECKING:
     from dpproofs.lemma import Lemma

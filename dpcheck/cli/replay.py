@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from dpcheck.cli import options
-from dpcheck.config.spelling import unknown
 from dpcheck.errors import InvalidArgument
+from dpcheck.project.spelling import unknown
 from dpcheck.reports.text import one_line
 
 
@@ -43,8 +43,8 @@ def command(
     else, runs only after you confirm it.
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.config.targets import chosen_target
-    from dpcheck.config.tasks import replay_task
+    from dpcheck.project.targets import chosen_target
+    from dpcheck.project.tasks import replay_task
 
     if report.resolve() in (path.resolve() for path in reports.values()):
         raise InvalidArgument(f"writing to {report} would lose the witnesses in it")
@@ -63,7 +63,7 @@ def command(
 
 
 def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
-    from dpcheck.reports.json_file import read_checks
+    from dpcheck.project.stored import read_checks
 
     entries = [entry for entry in read_checks(report) if entry.get("witness")]
     if not entries:
@@ -79,8 +79,8 @@ def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
 def _stored_targets(
     report: Path, entries: list[dict[str, Any]], timeout: float | None, trust: bool
 ) -> list[Any]:
-    from dpcheck.config.finding import project_root
-    from dpcheck.config.trust import is_own_code, stored_target
+    from dpcheck.project.finding import project_root
+    from dpcheck.project.trust import is_own_code, stored_target
 
     folders = [project_root(), Path.cwd(), report.absolute().parent]
     targets = [stored_target(entry.get("target"), folders, timeout) for entry in entries]

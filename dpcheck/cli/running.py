@@ -11,10 +11,9 @@ from typing import Any, NoReturn
 from dpcheck.cli.options import STANDARD_OUTPUT, ReportPaths
 from dpcheck.cli.output import progress_steps, stdout_console, stdout_has_width, write_output
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.project.run import Task, run_tasks
 from dpcheck.reports import table
-from dpcheck.reports.check import Task
 from dpcheck.reports.report import Report
-from dpcheck.reports.run import run_tasks
 
 _RENDERERS = {"json": "json_file", "junit": "junit", "markdown": "markdown", "html": "page"}
 

@@ -45,7 +45,7 @@ _OPTIONS = (
 
 
 def search_options(callback: Callable[..., Any]) -> Callable[..., Any]:
-    """The keyword arguments of `dpcheck.search.request.Request`."""
+    """The keyword arguments of `dpcheck.filesearch.request.Request`."""
     for option in reversed(_OPTIONS):
         callback = option(callback)
     return callback

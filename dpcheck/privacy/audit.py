@@ -14,8 +14,8 @@ from dpcheck.privacy.sampler import OutOfSamples, Sampler
 from dpcheck.privacy.trial import Suspect
 from dpcheck.privacy.verdict import conclude
 from dpcheck.progress import Progress
-from dpcheck.sampling.jobs import OutOfTime
-from dpcheck.sampling.runners import open_runner
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.runners import open_runner
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_SAMPLES = 2_000_000

@@ -9,8 +9,8 @@ from dpcheck.privacy.learning.search import Search
 from dpcheck.privacy.sampler import OutOfSamples
 from dpcheck.privacy.shrink import shrink
 from dpcheck.privacy.trial import Evidence, Suspect
-from dpcheck.sampling.jobs import OutOfTime
-from dpcheck.sampling.messages import one_line
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.messages import one_line
 
 _FIRST_SEARCH = 1200
 _GROWTH = 5

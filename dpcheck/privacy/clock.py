@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Hashable
 
-from dpcheck.sampling.jobs import OutOfTime
+from dpcheck.targets.jobs import OutOfTime
 
 
 class Clock:

@@ -11,7 +11,7 @@ from dpcheck.privacy.outputs.features import OPERATIONS, Feature
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.partitions import Bins, Categories, Grid, Partition, Score
 from dpcheck.privacy.outputs.table import Column, Floats, Indices
-from dpcheck.sampling.jobs import Outputs
+from dpcheck.targets.jobs import Outputs
 
 
 @dataclass(frozen=True)

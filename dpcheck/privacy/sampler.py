@@ -9,7 +9,7 @@ from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.progress import Progress
-from dpcheck.sampling.jobs import Job, Outputs, Runner, T
+from dpcheck.targets.jobs import Job, Outputs, Runner, T
 
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21

@@ -1,10 +1,8 @@
 """One row of a report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
-
-from dpcheck.progress import Progress
 
 Kind = Literal["proof", "privacy", "accuracy"]
 Status = Literal["pass", "fail", "inconclusive", "error"]
@@ -61,14 +59,3 @@ class Check:
         else:
             words = self.verdict.replace("_", " ")
         return words if self.status == "pass" else words.upper()
-
-
-@dataclass(frozen=True)
-class Task:
-    """Work that ends in rows of a report."""
-
-    name: str
-    run: Callable[[int, float, Progress], list[Check]]
-    """Takes a seed, this task's share of the run's false-alarm probability, and a progress hook."""
-    kind: Kind = "privacy"
-    """The kind of its row if it breaks or never runs."""

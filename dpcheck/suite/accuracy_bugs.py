@@ -13,7 +13,7 @@ from dpmatch import arithmetic
 from dpmatch.distances import Integers, window_distances
 from dpmatch.mechanisms import Counting, Mechanism, Periodic
 from dpmatch.plans import Plan
-from dpmatch.search import CountResult, Result, answers
+from dpmatch.streaming import CountResult, Result, answers
 
 
 class _LosesTheLastBlock(Periodic):

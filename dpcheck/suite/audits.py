@@ -14,10 +14,11 @@ from dpcheck.accuracy import audit_accuracy
 from dpcheck.domains.base import Domain
 from dpcheck.privacy.audit import audit
 from dpcheck.progress import Progress
-from dpcheck.reports.check import Check, Kind, Task
+from dpcheck.project.run import Task
+from dpcheck.reports.check import Check, Kind
 from dpcheck.reports.convert import accuracy_check, planted, privacy_check
 from dpmatch.plans import Plan
-from dpmatch.search import Result, answers
+from dpmatch.streaming import Result, answers
 
 
 @dataclass(frozen=True)

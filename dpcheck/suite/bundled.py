@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from dpcheck.reports.check import Task
+from dpcheck.project.run import Task
 from dpcheck.suite import accuracy, accuracy_bugs, exact, privacy, privacy_bugs, proofs
 from dpcheck.suite.audits import Audit
 

@@ -11,7 +11,8 @@ from dpcheck.exact import privacy_loss, worst_pair
 from dpcheck.exact.inputs import checked_query, our_errors
 from dpcheck.exact.loss import check_sizes, worst_neighbour
 from dpcheck.progress import Progress
-from dpcheck.reports.check import Check, Task
+from dpcheck.project.run import Task
+from dpcheck.reports.check import Check
 from dpcheck.reports.convert import planted
 from dpcheck.suite import privacy_bugs as bugs
 from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row, with_distribution

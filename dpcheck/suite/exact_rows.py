@@ -15,7 +15,7 @@ from dpcheck.reports.check import Check, Status
 from dpmatch import plan as plan_for
 from dpmatch.mechanisms import Existence, Mechanism
 from dpmatch.plans import Plan
-from dpmatch.search import sample
+from dpmatch.streaming import sample
 
 _GROUP = "Exact distributions"
 _STATUSES: dict[str, Status] = {

@@ -26,7 +26,7 @@ from dpmatch.mechanisms import (
     last_mark,
 )
 from dpmatch.scan import Marks
-from dpmatch.search import sample
+from dpmatch.streaming import sample
 
 _SHORT = Matching()
 _MEDIUM = Matching(max_text=31, max_pattern=16)

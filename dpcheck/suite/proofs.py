@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 from dpcheck.progress import Progress
-from dpcheck.reports.check import Check, Status, Task
+from dpcheck.project.run import Task
+from dpcheck.reports.check import Check, Status
 from dpproofs import ASSUMPTIONS, LEMMAS, Outcome, prove
 from dpproofs.assumptions import Assumption, find_counterexample
 from dpproofs.checker import check_steps

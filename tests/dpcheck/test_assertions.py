@@ -3,7 +3,7 @@ import re
 import pytest
 
 import dpcheck
-from dpcheck.config import running_test
+from dpcheck.project import running_test
 
 BITS = dpcheck.Pairs([(0, 1)])
 

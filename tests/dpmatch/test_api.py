@@ -9,7 +9,7 @@ import pytest
 import dpmatch
 from dpcheck.data import lambda_genome
 from dpmatch.distances import window_distances
-from dpmatch.search import answers
+from dpmatch.streaming import answers
 
 DNA = lambda_genome()
 SEARCHES = [dpmatch.exists, dpmatch.count, dpmatch.report]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpmatch import search
+from dpmatch import streaming
 from dpmatch.distances import window_distances
 from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic, Trivial, first_mark
 from dpmatch.scan import Scan
@@ -25,7 +25,7 @@ def cases(draw):
 
 
 def marked(mechanism, text, pattern):
-    marks = search.sample(mechanism, text, pattern, 2, np.random.default_rng(0))
+    marks = streaming.sample(mechanism, text, pattern, 2, np.random.default_rng(0))
     assert (marks[0] == marks[1]).all()
     return np.flatnonzero(marks[0]).tolist()
 
@@ -35,10 +35,10 @@ def hits(text, pattern, threshold):
     return [i for i in starts if sum(map(str.__ne__, text[i:], pattern)) <= threshold]
 
 
-@pytest.fixture(params=[1, search.STRETCH], ids=["many stretches", "one"], scope="module")
+@pytest.fixture(params=[1, streaming.STRETCH], ids=["many stretches", "one"], scope="module")
 def stretches(request):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "STRETCH", request.param)
+        patch.setattr(streaming, "STRETCH", request.param)
         yield
 
 
@@ -90,8 +90,10 @@ def test_no_window_across_a_border_is_marked_and_no_other_is_lost(stretches, cas
 
     def run(mechanism):
         borders = np.array(sorted(cuts), np.int64)
-        sweep = search.sweep(mechanism, alphabet.encode(text), alphabet.pattern, 1, None, borders)
-        return search.all_positions(sweep).tolist()
+        sweep = streaming.sweep(
+            mechanism, alphabet.encode(text), alphabet.pattern, 1, None, borders
+        )
+        return streaming.all_positions(sweep).tolist()
 
     expected = inside(hits(*case))
     assert run(Existence(threshold, NOISELESS)) == expected[:1]
@@ -161,11 +163,11 @@ def test_clipped_treats_all_windows_past_the_ceiling_alike():
 @pytest.mark.parametrize("m", [3, 7, 10])
 def test_stretches_keep_the_whole_texts_blocks(monkeypatch, m):
     mechanism, n = Counting(m, 1, 1, 1), 200
-    monkeypatch.setattr(search, "STRETCH", 23)
+    monkeypatch.setattr(streaming, "STRETCH", 23)
     text = np.ones(n, np.uint8)
     covered = np.zeros(n, int)
     starts = []
-    for start, marks in search.sweep(mechanism, text, text[:m], 1, np.random.default_rng(0)):
+    for start, marks in streaming.sweep(mechanism, text, text[:m], 1, np.random.default_rng(0)):
         for first, end in zip(*mechanism.blocks(marks.shape[1] + m - 1), strict=True):
             covered[start + first : start + end] += 1
             starts.append(start + first)

@@ -28,7 +28,7 @@ from dpcheck.privacy.outputs.reading import (
     type_name,
 )
 from dpcheck.privacy.outputs.table import Column, Indices, Table, code_of
-from dpcheck.sampling.jobs import OutOfTime, Outputs, Raised
+from dpcheck.targets.jobs import OutOfTime, Outputs, Raised
 
 WIDTHS = (4096, 1024, 64, 16, 8, 4)
 """How many leading entries of a sequence are read, at each depth of nesting."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dpcheck.accuracy.answers import Unreadable
 from dpcheck.accuracy.results import Claim
 from dpcheck.accuracy.truth import Judge, true_distances
-from dpcheck.sampling.jobs import Raised
+from dpcheck.targets.jobs import Raised
 
 # The windows are at distances 0, 1, 2, 3, 4, 4; k = 1, and up to 2 is allowed.
 TEXT, PATTERN = "aaaabbbbb", "aaaa"

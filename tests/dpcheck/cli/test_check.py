@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from dpcheck.reports.check import Check, Task
+from dpcheck.project.run import Task
+from dpcheck.reports.check import Check
 
 
 def configure(*targets, top="seed = 1\nsamples = 5000"):

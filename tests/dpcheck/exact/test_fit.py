@@ -8,7 +8,7 @@ import dpmatch
 from dpcheck import exact
 from dpcheck.exact.fit import count_outputs, fit_p_value
 from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic
-from dpmatch.search import answers, sample
+from dpmatch.streaming import answers, sample
 
 TEXT, PATTERN = "abaabababbbab", "ababab"
 CASES = [

@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.table import Column, code_of
-from dpcheck.sampling.jobs import Raised
+from dpcheck.targets.jobs import Raised
 
 
 @dataclasses.dataclass

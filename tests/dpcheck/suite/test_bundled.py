@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from dpcheck.config.targets import chosen_target
-from dpcheck.reports.run import run_tasks
+from dpcheck.project.run import run_tasks
+from dpcheck.project.targets import chosen_target
 from dpcheck.suite import accuracy, accuracy_bugs, bundled, privacy, privacy_bugs
 
 BUGS = {bug.name: bug for bug in (*privacy_bugs.BUGS, *accuracy_bugs.BUGS)}

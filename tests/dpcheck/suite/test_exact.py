@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from dpcheck import exact
-from dpcheck.reports.run import run_tasks
+from dpcheck.project.run import run_tasks
 from dpcheck.suite.exact import SHIPPED, tasks
 from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row
 from dpmatch import arithmetic

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from dpcheck.reports.run import run_tasks
+from dpcheck.project.run import run_tasks
 from dpcheck.suite import proofs
 from dpproofs import ASSUMPTIONS, LEMMAS, checker
 from dpproofs.lemma import slip

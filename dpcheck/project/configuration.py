@@ -1,0 +1,157 @@
+"""The audits that a project's configuration lists. All of it is checked before any audit runs."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dpcheck import validation
+from dpcheck.accuracy.claims import make_claim
+from dpcheck.accuracy.results import QUERIES
+from dpcheck.errors import InvalidArgument
+from dpcheck.project.domains import names_an_object, parse_domain
+from dpcheck.project.finding import dpcheck_table
+from dpcheck.project.run import Task
+from dpcheck.project.spelling import unknown
+from dpcheck.project.targets import chosen_target
+from dpcheck.project.tasks import accuracy_task, privacy_task
+
+_Validators = Mapping[str, Callable[[str, Any], Any]]
+
+
+def _text(key: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise InvalidArgument(f"{key} must be a string that is not empty, not {value!r}")
+    return value
+
+
+def _flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InvalidArgument(f"{key} must be true or false, not {value!r}")
+    return value
+
+
+def _domain(key: str, value: object) -> str:
+    text = _text(key, value)
+    # An import can fail as a target's can, and then costs only its own audit.
+    if not names_an_object(text):
+        parse_domain(text)
+    return text
+
+
+def _tables(key: str, value: object) -> list[dict[str, Any]]:
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        raise InvalidArgument(f"{key} must be a list of tables, each headed with double brackets")
+    return value
+
+
+_FROM_ZERO = partial(validation.whole, least=0)
+_SAMPLING: _Validators = {
+    "samples": validation.whole,
+    "seconds": validation.positive,
+    "workers": validation.whole,
+    "scheduler": _text,
+}
+_RUN: _Validators = {"seed": _FROM_ZERO, "confidence": validation.probability}
+_TARGET: _Validators = {
+    "name": _text,
+    "target": _text,
+    "command": _text,
+    "timeout": validation.positive,
+}
+_PRIVACY: _Validators = {
+    "epsilon": validation.positive,
+    "delta": partial(validation.probability, allow_zero=True),
+    "domain": _domain,
+    "stop_early": _flag,
+    "float_bits": _flag,
+}
+_ACCURACY: _Validators = {
+    "query": partial(validation.one_of, choices=QUERIES),
+    "k": _FROM_ZERO,
+    "alpha": validation.finite,
+    "gamma": validation.finite,
+    "max_distance": _FROM_ZERO,
+    "beta": validation.probability,
+    "epsilon": validation.positive,
+    "pattern": _text,
+    "m": validation.whole,
+    "text": _text,
+    "n": validation.whole,
+    "alphabet": _text,
+    "require_witness": _flag,
+}
+_SECTIONS = {
+    "audit": (_PRIVACY, ("epsilon", "domain"), privacy_task),
+    "accuracy": (_ACCURACY, ("query", "k"), accuracy_task),
+}
+
+
+@dataclass(frozen=True)
+class Project:
+    tasks: Sequence[Task]
+    seed: int | None = None
+    confidence: float | None = None
+
+
+def load_project(path: Path, overrides: Mapping[str, Any]) -> Project:
+    """`overrides` are sampling options that replace the file's, in every audit."""
+    table = dpcheck_table(path)
+    if not isinstance(table, dict):
+        raise InvalidArgument(f"{path} has no [tool.dpcheck] table")
+    overrides = _validated(overrides, _SAMPLING)
+    with _located(path):
+        top = _validated(table, {**dict.fromkeys(_SECTIONS, _tables), **_RUN, **_SAMPLING})
+        defaults = {key: top[key] for key in _SAMPLING if key in top}
+        tasks = []
+        for section in _SECTIONS:
+            for number, entry in enumerate(top.get(section, ()), start=1):
+                with _located(f"{section} {number}"):
+                    tasks.append(_task(section, defaults | entry | overrides, path.parent))
+        if not tasks:
+            raise InvalidArgument("no audits are listed; add an [[audit]] or [[accuracy]] table")
+        for name, count in Counter(task.name for task in tasks).items():
+            if count > 1:
+                raise InvalidArgument(f"{count} audits are called {name!r}; give each its own name")
+    return Project(tasks, top.get("seed"), top.get("confidence"))
+
+
+def _task(section: str, entry: Mapping[str, Any], folder: Path) -> Task:
+    validators, required, build = _SECTIONS[section]
+    options = _validated(entry, {**_TARGET, **validators, **_SAMPLING})
+    for key in required:
+        if key not in options:
+            raise InvalidArgument(f"the key {key!r} is missing")
+    if section == "accuracy":
+        make_claim(**{key: options[key] for key in _ACCURACY if key in options})
+    name, function, program, timeout = (options.pop(key, None) for key in _TARGET)
+    default_name, target = chosen_target(function, program, timeout, folder)
+    return build(name or default_name + " (accuracy)" * (section == "accuracy"), target, options)
+
+
+def _validated(table: Mapping[str, Any], validators: _Validators) -> dict[str, Any]:
+    values = {}
+    for written, value in table.items():
+        key = written.replace("-", "_")
+        if key in values:
+            raise InvalidArgument(f"{key} is given twice")
+        if key in validators:
+            values[key] = validators[key](written, value)
+        elif key in _RUN:
+            raise InvalidArgument(f"{key} holds for the whole run; put it above the first audit")
+        elif key in {*_TARGET, *_PRIVACY} and "audit" in validators:
+            raise InvalidArgument(f"{key} belongs to one audit; put it in an [[audit]] table")
+        else:
+            raise unknown("key", written, validators)
+    return values
+
+
+@contextmanager
+def _located(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InvalidArgument as error:
+        raise InvalidArgument(f"{place}: {error}") from None

@@ -1,0 +1,77 @@
+"""Reading a saved report, and the witnesses in it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dpcheck.domains.encoding import decode
+from dpcheck.errors import InvalidArgument
+from dpcheck.files import read_text
+from dpcheck.privacy.results import Witness
+from dpcheck.reports.json_file import FORMAT
+
+
+def read_checks(path: Path) -> list[dict[str, Any]]:
+    """The checks of a saved report, each with at least a name, a kind and a verdict."""
+    text = read_text(path, most_megabytes=1000)
+    try:
+        saved = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InvalidArgument(f"{path} is damaged, or is not a JSON report: {error}") from None
+    match saved:
+        case {"format": int(number)} if number > FORMAT:
+            raise InvalidArgument(
+                f"{path} has format {number}, and this dpcheck reads format {FORMAT}; upgrade it"
+            )
+        case {"format": number, "checks": list(checks)} if number == FORMAT:
+            for place, check in enumerate(checks, start=1):
+                if not _is_entry(check):
+                    raise InvalidArgument(
+                        f"{path} is damaged: check {place} lacks a name, a kind or a verdict"
+                    )
+            return checks
+    raise InvalidArgument(f'{path} is not a report of checks: it needs "format": 1 and "checks"')
+
+
+def _is_entry(check: object) -> bool:
+    keys = ("name", "kind", "verdict")
+    return isinstance(check, dict) and all(isinstance(check.get(key), str) for key in keys)
+
+
+def witness_from_json(data: Any) -> Witness:
+    """Enough to test it again; the old histogram is not read."""
+    from dpcheck.privacy.events import event_from_rule
+
+    match data:
+        case {
+            "pair": [first, second],
+            "public": dict(public),
+            "public_order": list(order),
+            "event": str(event),
+            "counts": [int(first_hits), int(second_hits)],
+            "samples": [int(first_samples), int(second_samples)],
+            "needs_float_bits": bool(needs_float_bits),
+            "rule": dict(rule),
+        } if sorted(map(str, order)) == sorted(public):
+            event_from_rule(rule)
+            return Witness(
+                pair=(decode(first), decode(second)),
+                public={name: decode(public[name]) for name in map(str, order)},
+                event=event,
+                counts=(first_hits, second_hits),
+                samples=(first_samples, second_samples),
+                epsilon_lower=_bound(data, "epsilon_lower"),
+                epsilon_upper=_bound(data, "epsilon_upper"),
+                needs_float_bits=needs_float_bits,
+                rule=rule,
+                histogram=(),
+            )
+    raise InvalidArgument("the stored witness is damaged: a field is missing or of the wrong type")
+
+
+def _bound(data: Mapping[str, Any], name: str) -> float:
+    try:
+        return float(data[name])
+    except (KeyError, OverflowError, TypeError, ValueError):
+        raise InvalidArgument(f"the stored witness is damaged: {name} is no number") from None

@@ -1,1 +1,0 @@
-"""Running the code under audit: in this process, in others, or as a program."""

@@ -1,0 +1,1 @@
+"""Naming and calling the code under audit: a function, or a program."""

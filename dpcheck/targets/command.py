@@ -1,0 +1,149 @@
+"""Sampling a program that speaks JSON lines."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import IO, Any, NoReturn
+
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.child import Child
+from dpcheck.targets.jobs import Job, OutOfTime, T
+from dpcheck.targets.messages import brief, one_line
+from dpcheck.targets.naming import Command
+
+LONGEST_REPLY = 64 * 2**20
+
+# Jobs are cut into requests that stay well inside the timeout and the longest reply.
+_SHARE_OF_LIMITS = 1 / 8
+_FASTEST_GROWTH = 64
+_INPUTS_REMEMBERED = 10_000
+
+_FLUSH_HINT = "does it end each reply with a newline, and flush its output?"
+
+
+@dataclass(frozen=True)
+class _Request:
+    size: int
+    sent: float
+
+
+class CommandRunner:
+    """Starts the program once, and runs jobs on it one after another."""
+
+    def __init__(self, command: Command) -> None:
+        self._command = command
+        try:
+            self._child = Child(command.words, _read_line, folder=command.folder)
+        except (OSError, ValueError) as error:
+            raise TargetError(f"cannot start `{one_line(str(command))}`: {error}") from error
+        self._unanswered: _Request | None = None
+        self._has_answered = False
+        self._request_sizes: dict[int, int] = {}
+
+    def run(self, jobs: Sequence[Job[T]], deadline: float | None = None) -> list[T | None]:
+        limit = math.inf if deadline is None else deadline
+        if self._unanswered is not None:  # An earlier deadline cut it short.
+            self._reply(self._unanswered, limit)
+        return [job.reduce(self._draw(job, limit)) for job in jobs]
+
+    def close(self) -> None:
+        self._child.end(patiently=self._unanswered is None)
+
+    def _draw(self, job: Job[T], deadline: float) -> list[Any]:
+        question = f'"input": {_to_json(job.data)}, "public": {_to_json(dict(job.public))}'
+        if len(self._request_sizes) > _INPUTS_REMEMBERED:
+            self._request_sizes.clear()
+        # One input may be far slower than another, so each starts with a single output.
+        key = hash(question)
+        outputs: list[Any] = []
+        while len(outputs) < job.size:
+            if time.monotonic() > deadline:
+                raise OutOfTime
+            size = min(self._request_sizes.get(key, 1), job.size - len(outputs))
+            request = self._ask(question, size)
+            line = self._reply(request, deadline)
+            seconds = time.monotonic() - request.sent
+            outputs += self._outputs(line, size)
+            used = max(seconds / self._command.timeout, len(line) / LONGEST_REPLY)
+            self._request_sizes[key] = math.ceil(
+                size * min(_SHARE_OF_LIMITS / used, _FASTEST_GROWTH)
+            )
+        return outputs
+
+    def _ask(self, question: str, size: int) -> _Request:
+        try:
+            stray = self._child.receive(until=0) if self._has_answered else None
+        except TimeoutError:
+            stray = None
+        if stray is not None:
+            self._fail(f"printed a line that answers no request: {_quote(stray)}")
+        self._unanswered = _Request(size, time.monotonic())
+        self._child.send(f'{{{question}, "size": {size}}}\n'.encode())
+        return self._unanswered
+
+    def _reply(self, request: _Request, deadline: float) -> bytes:
+        overdue = request.sent + self._command.timeout
+        try:
+            line = self._child.receive(until=min(overdue, deadline))
+        except TimeoutError:
+            hint = "" if self._has_answered else f" ({_FLUSH_HINT})"
+            if overdue <= deadline:
+                self._fail(f"timed out: no reply within {self._command.timeout:g} seconds{hint}")
+            if not self._has_answered:
+                self._fail(f"timed out: no reply before the time budget ran out{hint}")
+            raise OutOfTime from None
+        if line is None:
+            self._fail(f"{self._child.end(patiently=True)} while a reply was due")
+        self._unanswered, self._has_answered = None, True
+        return line
+
+    def _outputs(self, line: bytes, size: int) -> list[Any]:
+        if len(line) > LONGEST_REPLY:
+            self._fail(f"flooded its output with a line of over {LONGEST_REPLY // 2**20} MiB")
+        try:
+            reply = json.loads(line)
+        except (ValueError, RecursionError):
+            self._fail(
+                f"printed a line that is not JSON: {_quote(line)} "
+                "(standard output is for replies only)"
+            )
+        outputs = reply.get("outputs") if isinstance(reply, dict) else None
+        if not isinstance(outputs, list):
+            self._fail(f'replied {_quote(line)}, not {{"outputs": [...]}}')
+        if len(outputs) != size:
+            self._fail(f"gave {len(outputs):,} outputs to a request of size {size:,}")
+        return outputs
+
+    def _fail(self, fault: str) -> NoReturn:
+        name = one_line(str(self._command))
+        raise TargetError(self._child.end().explain(f"`{name}` {fault}")) from None
+
+
+def _read_line(stream: IO[bytes]) -> bytes | None:
+    while line := stream.readline(LONGEST_REPLY + 1):
+        if len(line) > LONGEST_REPLY or not line.isspace():
+            return line
+    return None
+
+
+def _quote(line: bytes) -> str:
+    return brief(line[:1000].decode(errors="replace").strip())
+
+
+def _to_json(value: Any) -> str:
+    try:
+        return json.dumps(value, default=_plain)
+    except (TypeError, ValueError) as error:
+        raise InvalidArgument(
+            f"a command's input is sent as JSON, and {brief(value)} cannot be: {error}"
+        ) from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, bytes | bytearray):
+        return list(value)
+    raise TypeError(f"JSON has no {type(value).__name__}")

@@ -1,0 +1,127 @@
+"""Private copies of inputs and outputs, so that no call can change another's."""
+
+import copy
+import dataclasses
+import enum
+import functools
+import inspect
+import itertools
+import numbers
+from collections.abc import Callable, ItemsView, Iterator, KeysView, ValuesView
+from typing import Any
+
+import numpy as np
+
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.messages import brief, exception_line
+
+LONGEST_ITERATOR = 10**6
+
+ATOMS = frozenset(
+    {type(None), bool, int, float, complex, str, bytes, range, object}
+    | set(np.sctypeDict.values()) - {np.void, np.object_}
+)
+"""Types whose values cannot change. Looking a type up here is the fast path of every call."""
+
+
+class UnusableOutput(TargetError):
+    """Told apart from the exceptions that a mechanism raises, which are outputs."""
+
+
+def is_immutable(value: Any) -> bool:
+    if type(value) in ATOMS or isinstance(value, enum.Enum | numbers.Number):
+        return True
+    if isinstance(value, tuple | frozenset):
+        return _all_atoms(value) or all(map(is_immutable, value))
+    if (names := field_names(value)) and value.__dataclass_params__.frozen:
+        return is_immutable(tuple([getattr(value, name, None) for name in names]))
+    return False
+
+
+def copier(value: Any) -> Callable[[], Any]:
+    """The quickest way to make many deep copies of an input."""
+    if is_immutable(value):
+        return itertools.repeat(value).__next__
+    if type(value) is np.ndarray and not value.dtype.hasobject:
+        return value.copy
+    if type(value) in (list, set, bytearray) and all(map(is_immutable, value)):
+        return value.copy  # type: ignore[no-any-return]
+    if type(value) is dict and all(map(is_immutable, value.values())):
+        return value.copy
+    if type(value) is list:
+        rows = [copier(row) for row in value]
+        return lambda: [row() for row in rows]
+    try:
+        copy.deepcopy(value)
+    except Exception as error:
+        raise InvalidArgument(
+            f"each call needs its own copy of the input, and {brief(value)} cannot be copied "
+            f"({exception_line(error)})"
+        ) from error
+    return functools.partial(copy.deepcopy, value)
+
+
+def snapshot(output: Any) -> Any:
+    """The output as it is now, with iterators run to their end."""
+    try:
+        return _snapshot(output)
+    except RecursionError:
+        raise UnusableOutput(
+            "the mechanism's output contains itself, or is nested too deeply"
+        ) from None
+
+
+def _snapshot(value: Any) -> Any:
+    kind = type(value)
+    if kind in ATOMS:
+        return value
+    if kind is list:
+        return value.copy() if _all_atoms(value) else [_snapshot(item) for item in value]
+    if kind is tuple:
+        return value if _all_atoms(value) else tuple([_snapshot(item) for item in value])
+    if kind is dict:
+        return {key: _snapshot(item) for key, item in value.items()}
+    if kind is set or (kind is np.ndarray and not value.dtype.hasobject):
+        return value.copy()
+    return value if is_immutable(value) else _snapshot_of_other(value)
+
+
+def _snapshot_of_other(value: Any) -> Any:
+    if isinstance(value, Iterator | KeysView | ValuesView | ItemsView):
+        items = [_snapshot(item) for item in itertools.islice(value, LONGEST_ITERATOR + 1)]
+        if len(items) > LONGEST_ITERATOR:
+            raise UnusableOutput(
+                f"the mechanism returned an iterator of over {LONGEST_ITERATOR:,} items"
+            )
+        return items
+    if isinstance(value, dict) and _all_atoms(value.values()):  # A Counter, for one.
+        return copy.copy(value)
+    if isinstance(value, memoryview):
+        return value.tobytes()
+    if inspect.iscoroutine(value):
+        value.close()
+        raise UnusableOutput("the mechanism returned a coroutine; wrap it in asyncio.run")
+    if names := field_names(value):
+        twin = copy.copy(value)
+        for name in names:
+            object.__setattr__(twin, name, _snapshot(getattr(value, name, None)))
+        return twin
+    try:
+        return copy.deepcopy(value)
+    except Exception:  # A handle on something outside Python: there is nothing better to keep.
+        return value
+
+
+def _all_atoms(items: Any) -> bool:
+    return ATOMS.issuperset(map(type, items))
+
+
+def field_names(value: Any) -> tuple[str, ...]:
+    """Empty unless `value` is an instance of a dataclass."""
+    return _field_names(value.__class__)
+
+
+@functools.lru_cache(maxsize=256)
+def _field_names(kind: Any) -> tuple[str, ...]:
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return tuple(field.name for field in fields)

@@ -1,0 +1,136 @@
+"""Carrying a target to another process."""
+
+import io
+import pickle
+import random
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import spec_from_file_location
+from operator import attrgetter
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from dpcheck.errors import TargetError
+from dpcheck.targets.importing import import_file
+from dpcheck.targets.messages import exception_line
+from dpcheck.targets.naming import Target, describe
+
+_Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled target, and where the user's own modules lie."""
+
+    name: str
+    pickled: bytes
+    folders: list[str]
+    files: dict[str, str]
+    is_function: bool
+
+    @classmethod
+    def pack(cls, target: Target) -> "Parcel":
+        installed = _installed_folders()
+        files = {
+            name: file
+            for name, module in list(sys.modules.items())
+            if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+            and not file.startswith(installed)
+        }
+        paths = [str(Path(folder).absolute()) for folder in sys.path]
+        folders = [path for path in paths if not path.startswith(installed)]
+        stream = io.BytesIO()
+        try:
+            _Packer(stream, files).dump(target)
+        except Exception as error:
+            raise TargetError(
+                f"cannot send {describe(target)} to a worker ({exception_line(error)}); create "
+                "what it uses at the top level of a module, or name it as 'module:function'"
+            ) from error
+        return cls(describe(target), stream.getvalue(), folders, files, callable(target))
+
+    def unpack(self) -> Target:
+        sys.path.extend(folder for folder in self.folders if folder not in sys.path)
+        # A function must get the very modules it had; a name is looked up afresh.
+        sys.meta_path.insert(0 if self.is_function else len(sys.meta_path), _Finder(self.files))
+        try:
+            target: Target = _Unpacker(io.BytesIO(self.pickled)).load()
+        except (Exception, SystemExit) as error:
+            raise TargetError(
+                f"a worker cannot load {self.name}: {exception_line(error)}"
+            ) from error
+        return target
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends a recipe in place of each object that cannot be copied, or must not be."""
+
+    def __init__(self, stream: io.BytesIO, files: dict[str, str]) -> None:
+        super().__init__(stream)
+        self._globals: dict[int, _Recipe] = {}
+        for module, file in files.items():
+            for name, value in list(vars(sys.modules[module]).items()):
+                if sys.modules[module] is not sys.modules["__main__"]:  # It has other names too.
+                    self._globals[id(value)] = (_from_module, (module, name))
+                else:  # A script is run again only if no module has the object.
+                    self._globals.setdefault(id(value), (_from_script, (file, name)))
+
+    def persistent_id(self, value: Any) -> _Recipe | None:
+        # A copy of a global generator would give every worker the same stream.
+        for module in (random, np.random):
+            if value is getattr(module.random, "__self__", module):
+                return _from_module, (module.__name__, "random.__self__")
+        if type(value) is random.SystemRandom:
+            return random.SystemRandom, ()
+        if id(value) not in self._globals or isinstance(value, FunctionType | type):
+            return None
+        try:
+            _Packer(io.BytesIO(), {}).dump(value)
+        except Exception:
+            return self._globals[id(value)]
+        return None
+
+
+class _Unpacker(pickle.Unpickler):
+    def persistent_load(self, recipe: _Recipe) -> Any:
+        make, arguments = recipe
+        return make(*arguments)
+
+
+def _from_module(module: str, name: str) -> Any:
+    return attrgetter(name)(import_module(module))
+
+
+def _from_script(file: str, name: str) -> Any:
+    return getattr(import_file(Path(file)), name)
+
+
+class _Finder:
+    """Finds modules that were imported from a path, as pytest imports tests."""
+
+    def __init__(self, files: dict[str, str]) -> None:
+        self._files = {name: file for name, file in files.items() if Path(file).is_file()}
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: object = None
+    ) -> ModuleSpec | None:
+        if name in self._files:
+            return spec_from_file_location(name, self._files[name])
+        if any(known.startswith(f"{name}.") for known in self._files):
+            return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
+        return None
+
+
+def _installed_folders() -> tuple[str, ...]:
+    """A worker on another machine has its own copies of these."""
+    library = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
+    return (*library, *site.getsitepackages(), site.getusersitepackages())

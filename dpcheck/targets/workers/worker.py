@@ -1,0 +1,200 @@
+"""A spawned process that runs jobs: the handle on it, and the loop inside it."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+import weakref
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
+from dataclasses import dataclass
+from typing import IO, Any
+
+import cloudpickle
+
+from dpcheck.errors import TargetError
+from dpcheck.targets.child import Child, Ending
+from dpcheck.targets.command import CommandRunner
+from dpcheck.targets.function import FunctionRunner
+from dpcheck.targets.jobs import Runner
+from dpcheck.targets.messages import exception_line
+from dpcheck.targets.naming import Command, PythonTarget, Target
+from dpcheck.targets.workers.shipping import Parcel
+
+LOAD_TIMEOUT = 60.0
+
+loading = threading.Event()
+"""Set while a worker imports the user's modules, which must not start an audit of their own."""
+
+# Past its deadline a worker stops by itself, unless it is stuck where no signal is heard.
+_TIME_TO_STOP = 1.0
+_HEADER = b"dpcheck-message "
+_START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.serve()"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Order:
+    jobs: bytes
+    """A pickled list of jobs."""
+    seconds: float
+    """May be infinite. Machines do not share a clock, so this is no point in time."""
+    fresh: bool
+    """Whether to start a new process first."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A reply in place of a result: the exception that the caller should see."""
+
+    error: BaseException
+
+
+@dataclass(frozen=True)
+class Answer:
+    replies: list[bytes]
+    """Pickled results, in order, up to the first `Failure` or the death."""
+    death: Ending | None = None
+
+
+class Worker:
+    """Starts its process when first asked, and again after a death."""
+
+    def __init__(self, parcel: Parcel, shares_cores: bool) -> None:
+        self._parcel = parcel
+        self._shares_cores = shares_cores
+        self._child: Child | None = None
+        self._busy = self._closed = False
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._parcel, self._shares_cores)
+
+    def ask(self, order: Order) -> Answer:
+        deadline = time.monotonic() + order.seconds
+        if order.fresh and self._child is not None:
+            self._child.end(patiently=True)
+            self._child = None
+        with self._lock:
+            if self._closed:
+                return Answer([], Ending(None, ""))
+            self._busy = True
+            is_new = self._child is None
+            child = self._child = self._child or self._spawn()
+        try:
+            if is_new:
+                loaded = self._exchange(child, self._parcel, time.monotonic() + LOAD_TIMEOUT)
+                if loaded.replies or loaded.death:
+                    return loaded
+            request = (order.jobs, deadline - time.monotonic())
+            return self._exchange(child, request, deadline + _TIME_TO_STOP)
+        finally:
+            self._busy = False
+
+    def close(self) -> None:
+        """May be called from any thread; it ends an `ask` that is under way."""
+        with self._lock:
+            self._closed, child = True, self._child
+        if child is not None:
+            child.end(patiently=not self._busy)
+
+    def _spawn(self) -> Child:
+        # Workers must agree on the order of a set, or they would sample different mechanisms.
+        defaults = {"PYTHONHASHSEED": "0"}
+        if self._shares_cores:
+            defaults |= dict.fromkeys(_THREAD_LIMITS, "1")
+        words = [sys.executable, "-c", _START.format(__name__), *map(str, sys.path)]
+        child = Child(words, _read_message, environment=defaults | dict(os.environ))
+        weakref.finalize(self, child.end)
+        return child
+
+    def _exchange(self, child: Child, request: object, until: float) -> Answer:
+        child.send(_framed(pickle.dumps(request)))
+        replies = []
+        try:
+            while reply := child.receive(until):
+                replies.append(reply)
+            if reply is not None:  # An empty message ends the answer.
+                return Answer(replies)
+            death = child.end(patiently=True)
+        except TimeoutError:
+            death = child.end()
+        self._child = None
+        return Answer(replies, death)
+
+
+def serve() -> None:
+    """The life of the spawned process: load one target, then answer lists of jobs."""
+    with _take_over(0, "rb") as requests, _take_over(1, "wb") as replies, ExitStack() as stack:
+
+        def send(message: bytes) -> None:
+            replies.write(_framed(message))
+            replies.flush()
+
+        runner: Runner | None = None
+        while request := _read_message(requests):
+            try:
+                if runner is None:
+                    loading.set()
+                    runner = stack.enter_context(run_here(pickle.loads(request).unpack()))
+                    loading.clear()
+                else:
+                    jobs, seconds = pickle.loads(request)
+                    deadline = time.monotonic() + seconds
+                    for job in pickle.loads(jobs):
+                        send(_pickled_result(*runner.run([job], deadline)))
+            except BaseException as error:
+                send(_pickled_failure(error))
+            send(b"")
+
+
+def run_here(target: Target) -> AbstractContextManager[Runner]:
+    """A runner that needs no worker."""
+    if isinstance(target, Command):
+        return closing(CommandRunner(target))
+    return nullcontext(
+        FunctionRunner(target.load() if isinstance(target, PythonTarget) else target)
+    )
+
+
+def _pickled_result(result: object) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(result))
+    except Exception as error:
+        raise TargetError(
+            f"a worker cannot send the mechanism's output back: {exception_line(error)}"
+        ) from None
+
+
+def _pickled_failure(error: BaseException) -> bytes:
+    if isinstance(error, Exception | KeyboardInterrupt):
+        if not isinstance(error, TargetError):
+            error.add_note(f"In the worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
+        with suppress(Exception):
+            reply: bytes = cloudpickle.dumps(Failure(error))
+            pickle.loads(reply)  # Many exceptions pickle but do not unpickle.
+            return reply
+    return pickle.dumps(Failure(TargetError(f"a worker was stopped by {exception_line(error)}")))
+
+
+def _take_over(descriptor: int, mode: str) -> IO[bytes]:
+    """Move a standard stream out of the target's reach, and leave the null device in its place."""
+    private = os.dup(descriptor)
+    with open(os.devnull, mode) as null:
+        os.dup2(null.fileno(), descriptor)
+    return open(private, mode)
+
+
+def _framed(message: bytes) -> bytes:
+    return b"%s%d\n%s" % (_HEADER, len(message), message)
+
+
+def _read_message(stream: IO[bytes]) -> bytes | None:
+    # Whatever precedes a header was printed while Python started.
+    for line in stream:
+        _, header, length = line.partition(_HEADER)
+        if header:
+            message = stream.read(int(length))
+            return message if len(message) == int(length) else None
+    return None

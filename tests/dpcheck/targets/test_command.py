@@ -1,0 +1,119 @@
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.jobs import Job, OutOfTime
+from dpcheck.targets.naming import Command
+from dpcheck.targets.runners import open_runner
+
+pytestmark = pytest.mark.usefixtures("leaves_no_process")
+
+
+def answering(output, timeout=20):
+    """A program whose every output is this expression of `request`."""
+    source = f"""
+import json, os, sys, time
+for line in sys.stdin:
+    request = json.loads(line)
+    print(json.dumps(dict(outputs=[{output} for _ in range(request["size"])])), flush=True)
+"""
+    return Command([sys.executable, "-S", "-c", source], timeout=timeout)
+
+
+def shell(script, **options):
+    return Command(["sh", "-c", script], **options)
+
+
+def test_the_protocol(draw):
+    public = {"pattern": "é\n", "k": np.int64(1)}
+    assert draw(answering("request"), np.array([0.5]), 1, public=public) == [
+        {"input": [0.5], "public": {"pattern": "é\n", "k": 1}, "size": 1}
+    ]
+
+
+def test_the_program_starts_once():
+    with open_runner(answering("os.getpid()")) as runner:
+        assert len(set.union(*runner.run([Job(n, 500, (n,), set) for n in range(3)]))) == 1
+
+
+def test_a_job_may_take_longer_than_the_timeout(draw):
+    assert len(draw(answering("time.sleep(0.01)", timeout=1.5), size=170)) == 170
+
+
+def test_blank_lines_carriage_returns_and_much_standard_error_do_no_harm(draw):
+    script = """read r; head -c 1000000 /dev/zero >&2; printf '\\n{"outputs": [1]}\\r\\n'"""
+    assert draw(shell(script), size=1) == [1]
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("exit 3", "exited with code 3"),
+        ("kill -s SEGV $$", "killed by SIGSEGV"),
+        ("sleep 600 & exit 3", "exited with code 3"),
+        ("echo hello", "not JSON: 'hello'"),
+        (r"printf '\377\033[2J\n'", "not JSON"),
+        ("yes", "not JSON"),
+        ("cat /dev/zero", "flooded its output"),
+        ("echo '[1]'", "replied '.1.', not"),
+        ("""echo '{"outputs": [1, 2]}'""", "2 outputs to a request of size 1"),
+        ("""yes '{"outputs": [1]}'""", "answers no request|1 outputs to a request"),
+    ],
+)
+def test_a_broken_program_is_reported_with_its_last_words(draw, write, script, message):
+    file = write("program.sh", f"seq 1000 >&2; echo last words >&2; {script}")
+    with pytest.raises(TargetError, match=message) as caught:
+        draw(Command(["sh", file]), size=100)
+    assert str(caught.value).endswith("1000 | last words")
+    assert str(caught.value).isprintable()
+    assert len(str(caught.value)) < 1500
+
+
+def test_a_second_reply_is_not_taken_for_the_next_input():
+    with open_runner(shell("""read r; yes '{"outputs": [1]}' | head -2; read r""")) as runner:
+        jobs = [Job(n, 1, (n,), lambda _: time.sleep(0.3)) for n in range(2)]
+        with pytest.raises(TargetError, match="answers no request"):
+            runner.run(jobs)
+
+
+@pytest.mark.parametrize(
+    ("timeout", "seconds", "message"),
+    [(0.5, None, r"within 0\.5 seconds"), (600, 0.5, "time budget")],
+)
+def test_a_program_that_never_reads_or_answers_is_ended_with_its_children(
+    draw, tmp_path, wait_until, is_gone, timeout, seconds, message
+):
+    script = "trap '' TERM; sleep 600 & echo $! > pid; wait"
+    with pytest.raises(TargetError, match=f"{message}.*flush"):
+        draw(shell(script, timeout=timeout, folder=tmp_path), "x" * 10**6, seconds=seconds)
+    wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
+
+
+def test_a_late_reply_is_not_taken_for_the_next_input():
+    def job(delay):
+        return [Job(delay, 1, (0,), list)]
+
+    with open_runner(answering("time.sleep(request['input']) or request['input']")) as runner:
+        assert runner.run(job(0)) == [[0]]
+        with pytest.raises(OutOfTime):
+            runner.run(job(0.5), time.monotonic() + 0.05)
+        assert runner.run(job(0)) == [[0]]
+
+
+def test_a_missing_program(draw):
+    with pytest.raises(TargetError, match="cannot start `no-such-program`"):
+        draw(Command("no-such-program"))
+
+
+def test_an_input_that_json_cannot_hold(draw):
+    with pytest.raises(InvalidArgument, match="JSON has no set"):
+        draw(shell("read r"), {1})
+
+
+def test_copies_of_a_program_with_one_seed_are_noticed(draw):
+    program = answering("__import__('random').Random(_).random()")
+    with pytest.raises(TargetError, match="same random stream"):
+        draw(program, workers=2)
