@@ -7,7 +7,7 @@ from typing import Any
 
 from dpcheck import exact
 from dpcheck.accuracy import claims
-from dpcheck.accuracy.inquiry import Inquiry
+from dpcheck.accuracy.evidence import Evidence
 from dpcheck.accuracy.results import AccuracyResult, Claim, FailingText
 from dpcheck.accuracy.texts import HardTexts, Named
 from dpcheck.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
@@ -20,7 +20,7 @@ from dpcheck.validation import positive, probability, seed_or_fresh, whole
 DEFAULT_SAMPLES = 200_000
 DEFAULT_SECONDS = 60.0
 
-_SUSPECT_TRIALS = 200
+_CANDIDATE_TRIALS = 200
 _MOST_SWEPT = 128
 _SWEEP_COMPARISONS = 10**9
 _SWEEP_RUNS = (2, 10)
@@ -89,21 +89,21 @@ def audit_accuracy(
     saved = [_failing_text(witness) for witness in try_first]
     saved = [witness for witness in saved if witness.fits(claim)]
 
-    def search_with(inquiry: Inquiry, symbols: str) -> None:
-        inquiry.conflict = _conflict(claim, symbols)
+    def search_with(evidence: Evidence, symbols: str) -> None:
+        evidence.conflict = _conflict(claim, symbols)
         first = [("a saved witness", w.text) for w in saved if set(w.text) <= set(symbols)]
-        _search(inquiry, first, HardTexts(claim, symbols, text, inquiry.seed))
+        _search(evidence, first, HardTexts(claim, symbols, text, evidence.seed))
 
-    def search(inquiry: Inquiry) -> None:
+    def search(evidence: Evidence) -> None:
         if alphabet is None:
-            _search_with_stranger(inquiry, own, search_with)
+            _search_with_stranger(evidence, own, search_with)
         else:
-            search_with(inquiry, alphabet)
+            search_with(evidence, alphabet)
 
-    with _inquiry(
+    with _evidence(
         mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
-    ) as inquiry:
-        return inquiry.run(search)
+    ) as evidence:
+        return evidence.run(search)
 
 
 def replay(
@@ -121,59 +121,59 @@ def replay(
     """Test the claim of a saved witness again, on its text alone and on fresh runs."""
     claim, saved = _failing_text(witness).claim, [witness]
 
-    def retest(inquiry: Inquiry) -> None:
-        inquiry.expect(1)
-        inquiry.raising_is_the_fault = witness.fault.startswith(RAISED)
-        inquiry.sampler.settle(inquiry.add([(witness.name, witness.text)]))
+    def retest(evidence: Evidence) -> None:
+        evidence.expect(1)
+        evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
+        evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
 
-    with _inquiry(
+    with _evidence(
         mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
-    ) as inquiry:
-        return inquiry.run(retest)
+    ) as evidence:
+        return evidence.run(retest)
 
 
 def _search_with_stranger(
-    inquiry: Inquiry, own: str, search_with: Callable[[Inquiry, str], None]
+    evidence: Evidence, own: str, search_with: Callable[[Evidence, str], None]
 ) -> None:
     """A symbol that the pattern lacks makes the hardest texts, but the user never offered it.
 
     So a failure on such a text only starts the search again, on the user's own symbols.
     """
-    claim, stranger = inquiry.claim, claims.stranger(own)
-    inquiry.stranger, inquiry.stranger_is_needed = stranger, len(own) == 1
+    claim, stranger = evidence.claim, claims.stranger(own)
+    evidence.stranger, evidence.stranger_is_needed = stranger, len(own) == 1
     probe = Case(claim, "probe", stranger * claim.n, singly=True)
-    inquiry.sampler.draw([(probe, 2)])
-    if inquiry.stranger_is_needed or probe.marks.faults[RAISED] < probe.marks.trials:
-        search_with(inquiry, own + stranger)
-        if inquiry.violated or not inquiry.failed:
+    evidence.sampler.draw([(probe, 2)])
+    if evidence.stranger_is_needed or probe.marks.faults[RAISED] < probe.marks.trials:
+        search_with(evidence, own + stranger)
+        if evidence.violated or not evidence.failed:
             return
-        marks, kind = inquiry.failed[0].marks, inquiry.failed[0].commonest_fault
-        inquiry.conflict = None
+        marks, kind = evidence.failed[0].marks, evidence.failed[0].commonest_fault
+        evidence.conflict = None
         # To raise is to refuse the symbol. A wrong answer may be a misreading of it, or a bug.
-        if kind != RAISED or inquiry.stranger_is_needed:
-            inquiry.stranger_fault = marks.examples[kind].fault
-    if not inquiry.stranger_is_needed:
-        inquiry.cases.clear()
-        search_with(inquiry, own)
+        if kind != RAISED or evidence.stranger_is_needed:
+            evidence.stranger_fault = marks.examples[kind].fault
+    if not evidence.stranger_is_needed:
+        evidence.cases.clear()
+        search_with(evidence, own)
 
 
-def _search(inquiry: Inquiry, saved: list[Named], texts: HardTexts) -> None:
-    claim, sampler = inquiry.claim, inquiry.sampler
+def _search(evidence: Evidence, saved: list[Named], texts: HardTexts) -> None:
+    claim, sampler = evidence.claim, evidence.sampler
     fixed = list(texts.fixed())
-    searches = 1 if inquiry.stranger is None else 2
-    inquiry.expect(searches * (len(saved) + len(fixed) + _PROMOTED + 1))
-    sampler.settle(inquiry.add(saved), _SUSPECT_TRIALS)
-    if inquiry.failed and sampler.answered:
+    searches = 1 if evidence.stranger is None else 2
+    evidence.expect(searches * (len(saved) + len(fixed) + _PROMOTED + 1))
+    sampler.settle(evidence.add(saved), _CANDIDATE_TRIALS)
+    if evidence.failed and sampler.answered:
         return
-    sampler.settle(inquiry.add(fixed), FIRST_LOOK)
-    sampler.settle([case for case in inquiry.cases if case.rate > claim.beta], _SUSPECT_TRIALS)
+    sampler.settle(evidence.add(fixed), FIRST_LOOK)
+    sampler.settle([case for case in evidence.cases if case.rate > claim.beta], _CANDIDATE_TRIALS)
     if claim.query == "exists" and not claim.require_witness:
-        inquiry.yes_is_always_right = all(case.judge.allowed for case in inquiry.cases)
-    if not inquiry.failed:
-        inquiry.add(_sweep(claim, texts, sampler))
-        inquiry.swept = True
-        sampler.settle(inquiry.cases)
-    inquiry.shrink()
+        evidence.yes_is_always_right = all(case.judge.allowed for case in evidence.cases)
+    if not evidence.failed:
+        evidence.add(_sweep(claim, texts, sampler))
+        evidence.swept = True
+        sampler.settle(evidence.cases)
+    evidence.shrink()
 
 
 def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
@@ -197,9 +197,9 @@ def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
         draw(failed[:_FOLLOWED_UP], _FOLLOW_UP_RUNS)
         if any(case.rate > (1 + claim.beta) / 2 for case in failed[:_FOLLOWED_UP]):
             break
-    suspects = [case for case in cases if case.marks.failures > 1]
-    suspects.sort(key=suspicion, reverse=True)
-    return [(case.name, case.text) for case in suspects[:_PROMOTED]]
+    candidates = [case for case in cases if case.marks.failures > 1]
+    candidates.sort(key=suspicion, reverse=True)
+    return [(case.name, case.text) for case in candidates[:_PROMOTED]]
 
 
 def _conflict(claim: Claim, alphabet: str) -> str | None:
@@ -226,7 +226,7 @@ def _failing_text(witness: object) -> FailingText:
 
 
 @contextmanager
-def _inquiry(
+def _evidence(
     mechanism: Any,
     claim: Claim,
     saved: list[FailingText],
@@ -237,7 +237,7 @@ def _inquiry(
     workers: int,
     scheduler: str | None,
     progress: Progress | None,
-) -> Iterator[Inquiry]:
+) -> Iterator[Evidence]:
     if samples is None and seconds is None:
         samples, seconds = DEFAULT_SAMPLES, DEFAULT_SECONDS
     samples = MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES)
@@ -249,5 +249,5 @@ def _inquiry(
     stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
     report = progress or (lambda _: None)
     with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
-        yield Inquiry(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
+        yield Evidence(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
     report(1.0)

@@ -28,7 +28,7 @@ MAX_SAMPLES = 10**9
 # Two sides at each look, and a second series of looks if batches raise.
 _BOUNDS_A_TEXT = 2 * len(LOOKS) * 2
 _SYMBOLS_A_BATCH = 2**21
-_SUSPECT_LEAD = 8
+_CANDIDATE_WEIGHT = 8
 _JOBS_A_LOOK = 8
 _JOBS_A_CLEAN_LOOK = 4
 _JOBS_KEPT = 4096
@@ -173,16 +173,18 @@ class Sampler:
             self.draw(self._next_round(open_cases, most_trials))
 
     def _next_round(self, cases: list[Case], most_trials: int) -> list[tuple[Case, int]]:
-        def lead(case: Case) -> float:
-            return case.marks.trials / (_SUSPECT_LEAD if case.rate > case.claim.beta else 1)
+        def weighted_trials(case: Case) -> float:
+            return case.marks.trials / (_CANDIDATE_WEIGHT if case.rate > case.claim.beta else 1)
 
-        cases = sorted(cases, key=lead)
+        cases = sorted(cases, key=weighted_trials)
         requests: list[tuple[Case, int]] = []
         left = self.left
         for case in cases:
             trials = case.marks.trials
             size = case.next_look(min(most_trials, trials + left)) - trials
-            if size > 0 and (not requests or lead(case) <= 1.5 * lead(cases[0])):
+            if size > 0 and (
+                not requests or weighted_trials(case) <= 1.5 * weighted_trials(cases[0])
+            ):
                 requests.append((case, size))
                 left -= size
         if not requests:

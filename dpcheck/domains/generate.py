@@ -18,12 +18,12 @@ from hypothesis.strategies import SearchStrategy
 
 T = TypeVar("T")
 
-_OPENING_MOODS = ("low", "high", "nan")
-_MOODS = ("plain", "corner", "odd")
+_OPENING_MODES = ("low", "high", "nan")
+_MODES = ("plain", "corner", "odd")
 
 
 class _EdgeProvider(PrimitiveProvider):
-    """Each example has a mood: all lower bounds, all upper, NaN, a mix, special, or plain."""
+    """Each example has a mode: all lower bounds, all upper, NaN, a mix, special, or plain."""
 
     lifetime = "test_case"
     random = Random()
@@ -33,11 +33,11 @@ class _EdgeProvider(PrimitiveProvider):
         super().__init__(conjecturedata)
         turn = _EdgeProvider.drawn
         _EdgeProvider.drawn += 1
-        self._mood = _OPENING_MOODS[turn] if turn < 3 else _MOODS[turn % 3]
+        self._mode = _OPENING_MODES[turn] if turn < 3 else _MODES[turn % 3]
 
     def _pick(self, low: T, high: T, plain: T, special: list[T]) -> T:
         options = {"low": [low], "high": [high], "corner": [low, high], "plain": [plain]}
-        return self.random.choice(options.get(self._mood, [plain, *special]))
+        return self.random.choice(options.get(self._mode, [plain, *special]))
 
     def draw_boolean(self, p: float = 0.5) -> bool:
         return self.random.random() < p
@@ -64,7 +64,7 @@ class _EdgeProvider(PrimitiveProvider):
         allow_nan: bool = True,
         smallest_nonzero_magnitude: float,
     ) -> float:
-        if allow_nan and self._mood == "nan":
+        if allow_nan and self._mode == "nan":
             return math.nan
         reach = 10.0 ** self.random.choice((0, 1, 2, 6))
         low = min_value if min_value > -1e30 else max(min_value, min(0.0, max_value) - reach)
@@ -87,7 +87,7 @@ class _EdgeProvider(PrimitiveProvider):
     ) -> str:
         if not len(intervals):
             return ""
-        choices = len(intervals) if self._mood == "odd" else min(len(intervals), 75)
+        choices = len(intervals) if self._mode == "odd" else min(len(intervals), 75)
         picks = (self.random.randrange(choices) for _ in range(self._length(min_size, max_size)))
         return "".join(map(intervals.char_in_shrink_order, picks))
 

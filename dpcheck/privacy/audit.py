@@ -6,12 +6,12 @@ from typing import Any
 
 from dpcheck.domains import Domain, Pair, Pairs
 from dpcheck.errors import InvalidArgument
-from dpcheck.privacy.campaign import Campaign
-from dpcheck.privacy.court import Claim, Court
 from dpcheck.privacy.events import event_from_rule
+from dpcheck.privacy.exact_test import Attack
+from dpcheck.privacy.procedure import Procedure
 from dpcheck.privacy.results import AuditResult, Witness
 from dpcheck.privacy.sampler import OutOfSamples, Sampler
-from dpcheck.privacy.trial import Suspect
+from dpcheck.privacy.tester import Claim, Tester
 from dpcheck.privacy.verdict import conclude
 from dpcheck.progress import Progress
 from dpcheck.targets.jobs import OutOfTime
@@ -58,12 +58,12 @@ def audit(
             f"not {domain!r}"
         )
     saved = [
-        suspect
-        for suspect in map(_suspect, try_first)
-        if domain.holds(suspect.pair) and (float_bits or not suspect.event.uses_float_bits)
+        attack
+        for attack in map(_attack, try_first)
+        if domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
     return _run(
-        lambda campaign: campaign.run(saved, float_bits=float_bits),
+        lambda procedure: procedure.run(saved, float_bits=float_bits),
         saved,
         mechanism,
         domain,
@@ -92,10 +92,10 @@ def replay(
     progress: Progress | None = None,
 ) -> AuditResult:
     """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given."""
-    suspect = _suspect(witness)
+    attack = _attack(witness)
     return _run(
-        lambda campaign: campaign.replay(suspect),
-        [suspect],
+        lambda procedure: procedure.replay(attack),
+        [attack],
         mechanism,
         Pairs([witness.pair], public=witness.public),
         _claim(epsilon, delta, confidence),
@@ -108,12 +108,12 @@ def replay(
     )
 
 
-def _suspect(witness: Witness) -> Suspect:
+def _attack(witness: Witness) -> Attack:
     if not isinstance(witness, Witness):
         raise InvalidArgument(f"expected a Witness, not {witness!r}")
     p, q = (min(max(share, 1e-9), 1.0) for share in witness.probabilities)
     pair = Pair(*witness.pair, witness.public)
-    return Suspect(pair, event_from_rule(witness.rule), (p, q), saved=True)
+    return Attack(pair, event_from_rule(witness.rule), (p, q), saved=True)
 
 
 def _claim(epsilon: float, delta: float, confidence: float) -> Claim:
@@ -134,8 +134,8 @@ def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | N
 
 
 def _run(
-    work: Callable[[Campaign], None],
-    saved: list[Suspect],
+    work: Callable[[Procedure], None],
+    saved: list[Attack],
     mechanism: Any,
     domain: Domain,
     claim: Claim,
@@ -154,11 +154,11 @@ def _run(
     interrupted = False
     with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
         sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=progress)
-        campaign = Campaign(Court(sampler, domain, claim, stop_early=stop_early), seed)
+        procedure = Procedure(Tester(sampler, domain, claim, stop_early=stop_early), seed)
         try:
-            work(campaign)
+            work(procedure)
         except (OutOfSamples, OutOfTime):
             pass
         except KeyboardInterrupt:
             interrupted = True
-    return conclude(campaign, seed=seed, interrupted=interrupted)
+    return conclude(procedure, seed=seed, interrupted=interrupted)

@@ -4,38 +4,38 @@ import math
 
 import numpy as np
 
-from dpcheck.privacy.campaign import Campaign
-from dpcheck.privacy.court import Claim
+from dpcheck.privacy.exact_test import Evidence
 from dpcheck.privacy.outputs.partitions import Bins
+from dpcheck.privacy.procedure import Procedure
 from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness, rounded
-from dpcheck.privacy.trial import Evidence
+from dpcheck.privacy.tester import Claim
 
 _MOST_BARS = 40
 
 
-def conclude(campaign: Campaign, *, seed: int, interrupted: bool) -> AuditResult:
-    court = campaign.court
-    claim, domain, sampler = court.claim, court.domain, court.sampler
-    sound = [evidence for evidence in court.evidence if evidence.independent]
+def conclude(procedure: Procedure, *, seed: int, interrupted: bool) -> AuditResult:
+    tester = procedure.tester
+    claim, domain, sampler = tester.claim, tester.domain, tester.sampler
+    sound = [evidence for evidence in tester.evidence if evidence.independent]
     lower = max((evidence.lower for evidence in sound), default=0.0)
-    plain = max((e.lower for e in sound if not e.suspect.event.uses_float_bits), default=0.0)
+    plain = max((e.lower for e in sound if not e.attack.event.uses_float_bits), default=0.0)
     verdict: Verdict
     shown: Evidence | None
     # The last conviction is the simplest: without float bits if possible, and shrunk.
-    if guilty := [evidence for evidence in sound if court.convicts(evidence)]:
-        shown = min(reversed(guilty), key=lambda evidence: evidence.suspect.event.uses_float_bits)
+    if violating := [evidence for evidence in sound if tester.convicts(evidence)]:
+        shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
         verdict, reason = "violation", f"ε is at least {rounded(lower)}, above the claim."
-        if shown.suspect.event.uses_float_bits:
+        if shown.attack.event.uses_float_bits:
             reason += (
                 f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
             )
     else:
-        final = campaign.final_evidence or court.evidence
+        final = procedure.final_evidence or tester.evidence
         shown = max(
             reversed(final), key=lambda e: (e.ceiling > claim.epsilon, e.lower), default=None
         )
-        verdict, reason = _acquittal(campaign, shown, claim, interrupted=interrupted)
-    pairs, slow = len(campaign.search.tried), len(sampler.clock.slow)
+        verdict, reason = _without_violation(procedure, shown, claim, interrupted=interrupted)
+    pairs, slow = len(procedure.search.tried), len(sampler.clock.slow)
     searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
     searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
     return AuditResult(
@@ -54,21 +54,21 @@ def conclude(campaign: Campaign, *, seed: int, interrupted: bool) -> AuditResult
     )
 
 
-def _acquittal(
-    campaign: Campaign, shown: Evidence | None, claim: Claim, *, interrupted: bool
+def _without_violation(
+    procedure: Procedure, shown: Evidence | None, claim: Claim, *, interrupted: bool
 ) -> tuple[Verdict, str]:
-    if not all(evidence.independent for evidence in campaign.court.evidence):
+    if not all(evidence.independent for evidence in procedure.tester.evidence):
         return "inconclusive", (
             "The outputs are not independent: batches of one input disagree too much. "
             "Draw new noise for every output, and keep no state between calls."
         )
     if interrupted:
         return "inconclusive", "Interrupted before the audit was done."
-    if not campaign.varied and campaign.search.tried and campaign.finished:
+    if not procedure.varied and procedure.search.tried and procedure.finished:
         return "inconclusive", "The output never varied within a pair, so no test could fail."
-    if shown is None or not campaign.final_evidence:
+    if shown is None or not procedure.final_evidence:
         return "inconclusive", "The budget ran out before the best event could be tested."
-    if (untried := campaign.court.domain.required - len(campaign.search.tried)) > 0:
+    if (untried := procedure.tester.domain.required - len(procedure.search.tried)) > 0:
         return "inconclusive", f"The budget ran out with {untried:,} of the given pairs untried."
     if shown.ceiling <= claim.epsilon:
         return "inconclusive", (
@@ -83,7 +83,7 @@ def _acquittal(
 
 
 def _witness(evidence: Evidence) -> Witness:
-    pair, event = evidence.suspect.pair, evidence.suspect.event
+    pair, event = evidence.attack.pair, evidence.attack.event
     return Witness(
         pair=(pair.first, pair.second),
         public=dict(pair.public),
@@ -100,7 +100,7 @@ def _witness(evidence: Evidence) -> Witness:
 
 def _histogram(evidence: Evidence) -> tuple[Bar, ...]:
     """The cells that were hit; the rarest are pooled, inside and outside the event."""
-    event, counts = evidence.suspect.event, np.array(evidence.cells)
+    event, counts = evidence.attack.event, np.array(evidence.cells)
     totals = counts.sum(axis=0)
     cells = np.flatnonzero(totals).tolist()
     most = len(cells) if isinstance(event.partition, Bins) else _MOST_BARS

@@ -7,10 +7,10 @@ from typing import Any
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.jobs import Runner
 from dpcheck.targets.naming import PythonTarget, as_target
-from dpcheck.targets.workers.cluster import DaskCrew
-from dpcheck.targets.workers.local import LocalCrew
+from dpcheck.targets.workers.cluster import DaskWorkers
+from dpcheck.targets.workers.local import LocalWorkers
 from dpcheck.targets.workers.pool import Pool
-from dpcheck.targets.workers.shipping import Parcel
+from dpcheck.targets.workers.shipping import PackedTarget
 from dpcheck.targets.workers.streams import StreamGuard
 from dpcheck.targets.workers.worker import loading, run_here
 from dpcheck.validation import whole
@@ -39,8 +39,8 @@ def open_runner(
         with run_here(target) as runner:
             yield runner
         return
-    parcel = Parcel.pack(target)
-    crew = LocalCrew(parcel, workers) if scheduler is None else DaskCrew(parcel, scheduler)
-    with closing(crew):
-        pool = Pool(target, crew)
+    packed = PackedTarget.pack(target)
+    group = LocalWorkers(packed, workers) if scheduler is None else DaskWorkers(packed, scheduler)
+    with closing(group):
+        pool = Pool(target, group)
         yield StreamGuard(pool) if pool.size > 1 else pool

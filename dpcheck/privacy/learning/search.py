@@ -7,11 +7,11 @@ from itertools import chain, islice, zip_longest
 from random import Random
 
 from dpcheck.domains.base import Domain, Pair, Walk
-from dpcheck.privacy.learning.cliffs import cliffs, cost_of
+from dpcheck.privacy.learning.bisection import cost_of, discontinuities
+from dpcheck.privacy.learning.candidates import Candidate, Finding, examine
 from dpcheck.privacy.learning.forecast import Forecast
-from dpcheck.privacy.learning.leads import Finding, Lead, examine
 from dpcheck.privacy.learning.proposals import MOST_COLUMNS
-from dpcheck.privacy.learning.race import race
+from dpcheck.privacy.learning.selection import select
 from dpcheck.privacy.sampler import Sampler
 
 _TABLE_VALUES = 1 << 22
@@ -19,7 +19,7 @@ _MOST_ROWS = 1 << 18
 _LEAST_ROWS = 8
 _MOST_PAIRS = 500
 _FINALISTS = 4
-_RACE_SHARE = 0.25
+_SELECTION_SHARE = 0.25
 _STRETCHED_LOSS = 1.2
 _MOST_STRETCH = 33
 
@@ -40,7 +40,7 @@ class Search:
         self._loss = 0.0
         self._stretching = True
         self._until = 1.0
-        self._cliffs: list[Pair] = []
+        self._discontinuities: list[Pair] = []
 
     @cached_property
     def _walks(self) -> list[Walk]:
@@ -61,8 +61,8 @@ class Search:
 
     def best(
         self, budget: int, forecast: Forecast, *, float_bits: bool, until: float
-    ) -> list[Lead]:
-        """The most promising leads, best first; none if no output varied.
+    ) -> list[Candidate]:
+        """The most promising candidates, best first; none if no output varied.
 
         It hurries once the share `until` of the time is gone.
         """
@@ -70,32 +70,34 @@ class Search:
         stop = self._sampler.used + budget
         self._bisect(stop - budget * 4 // 5)
         stretch = self._stretch()
-        hints: list[Lead] = []
+        hints: list[Candidate] = []
         if stretch > 1 and budget >= 50_000:
             part = budget * (3 if self._broad else 5) // 50
             findings = self._climb(5 * part, forecast, stretch, float_bits=False)
-            leads = [lead for finding in findings for lead in finding.leads]
+            candidates = [candidate for finding in findings for candidate in finding.candidates]
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
-            hints = race(self._sampler, leads, 2 * part, forecast, stretch, wide)[:6]
-            self._leaders = [lead.pair for lead in hints] + self._leaders
+            hints = select(self._sampler, candidates, 2 * part, forecast, stretch, wide)[:6]
+            self._leaders = [candidate.pair for candidate in hints] + self._leaders
         left = stop - self._sampler.used
         findings = []
         if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
             # The plainest pair is too often right to be dropped by chance.
             findings += self.probe(self.openers(1), left // 12, forecast, 1, float_bits)
-        climbing = stop - self._sampler.used - int(left * (0.35 if hints else _RACE_SHARE))
+        climbing = stop - self._sampler.used - int(left * (0.35 if hints else _SELECTION_SHARE))
         findings += self._climb(climbing, forecast, 1, float_bits=float_bits)
-        leads = [lead for finding in findings for lead in finding.leads]
-        racing = min(stop - self._sampler.used, budget // 3)
-        leads = race(self._sampler, leads, racing, forecast, hints=hints)
-        self._leaders = [lead.pair for lead in leads + hints] + [f.pair for f in findings]
-        plain = max((c.sure_loss() for c in leads if not c.event.uses_float_bits), default=0)
+        candidates = [candidate for finding in findings for candidate in finding.candidates]
+        selecting = min(stop - self._sampler.used, budget // 3)
+        candidates = select(self._sampler, candidates, selecting, forecast, hints=hints)
+        self._leaders = [candidate.pair for candidate in candidates + hints] + [
+            f.pair for f in findings
+        ]
+        plain = max((c.sure_loss() for c in candidates if not c.event.uses_float_bits), default=0)
         hinted = max((hint.sure_loss() / stretch for hint in hints), default=0)
         self._loss = max(plain, hinted)
         # Where the input is hashed or clipped, distance does not add to the loss.
         if hints and (plain > 2 * hinted or hinted * stretch < _STRETCHED_LOSS / 3):
             self._stretching = False
-        return leads
+        return candidates
 
     def probe(
         self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
@@ -125,7 +127,7 @@ class Search:
         while self._walks and self._sampler.used + cost_of(self._walks[0]) <= stop:
             walk = self._walks.pop(0)
             if not self._sampler.too_slow(Pair(walk.at(0), walk.at(walk.steps))):
-                self._cliffs += cliffs(self._sampler, walk)
+                self._discontinuities += discontinuities(self._sampler, walk)
 
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
@@ -178,7 +180,7 @@ class Search:
         stop = self._sampler.used + budget
         core, size = self._population(budget, stretch)
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
-        pairs += self._distinct(self._cliffs, core // 2, pairs, stretch)
+        pairs += self._distinct(self._discontinuities, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
         met = self.openers(max(self._domain.required, len(self._met)))
         untried = (pair for pair in met if pair.key not in self.tried)

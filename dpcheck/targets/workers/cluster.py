@@ -17,7 +17,7 @@ from typing import Any
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.workers.pool import Outcome
-from dpcheck.targets.workers.shipping import Parcel
+from dpcheck.targets.workers.shipping import PackedTarget
 from dpcheck.targets.workers.worker import Answer, Order, Worker
 
 CONNECT_TIMEOUT = 10.0
@@ -29,8 +29,8 @@ _CLIENT_LOG = logging.getLogger("distributed.client")
 _audits: weakref.WeakKeyDictionary[Worker, str] = weakref.WeakKeyDictionary()
 
 
-class DaskCrew:
-    def __init__(self, parcel: Parcel, address: str) -> None:
+class DaskWorkers:
+    def __init__(self, packed: PackedTarget, address: str) -> None:
         self._address = address
         self._audit = uuid.uuid4().hex
         self._client = _connect(address)
@@ -46,7 +46,7 @@ class DaskCrew:
             self.size = max(len(threads), 2)
             self._homes = list(itertools.islice(itertools.cycle(threads), self.size))
             # Dask drops these, and their processes with them, even if this process is killed.
-            self._workers = [self._submit(home, Worker, parcel, True) for home in self._homes]
+            self._workers = [self._submit(home, Worker, packed, True) for home in self._homes]
         except BaseException:
             self.close()
             raise

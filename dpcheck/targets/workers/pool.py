@@ -27,7 +27,7 @@ Outcome = Callable[[], Answer]
 """Returns a finished request's answer, or raises what went wrong on the way."""
 
 
-class Crew(Protocol):
+class WorkerGroup(Protocol):
     """Numbered workers, each of which takes one request at a time."""
 
     size: int
@@ -50,11 +50,11 @@ class _Task:
 class Pool:
     """A `Runner`. Each job's result comes from exactly one run of it."""
 
-    def __init__(self, target: Target, crew: Crew) -> None:
-        self.size = crew.size
+    def __init__(self, target: Target, group: WorkerGroup) -> None:
+        self.size = group.size
         self._target = target
-        self._crew = crew
-        self._deaths = DeathRule(describe(target), crew.size)
+        self._group = group
+        self._deaths = DeathRule(describe(target), group.size)
         self._busy: dict[int, list[_Task]] = {}
         self._finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
         self.restart(None)
@@ -110,7 +110,7 @@ class Pool:
                 f"the inputs cannot be sent to a worker: {exception_line(error)}"
             ) from error
         order = Order(jobs, seconds, fresh=tasks[0].job is None)
-        self._crew.submit(worker, order, lambda done: self._finished.put((worker, done)))
+        self._group.submit(worker, order, lambda done: self._finished.put((worker, done)))
         self._busy[worker] = tasks
 
     def _next_answer(self, deadline: float) -> tuple[int, list[_Task], Answer]:
@@ -118,7 +118,7 @@ class Pool:
             with suppress(queue.Empty):
                 worker, outcome = self._finished.get(timeout=min(left, _POLL))
                 return worker, self._busy.pop(worker), outcome()
-            self._crew.check()
+            self._group.check()
         raise OutOfTime
 
     def _unpickle(self, reply: bytes) -> Any:

@@ -28,7 +28,7 @@ _Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedTarget:
     """A pickled target, and where the user's own modules lie."""
 
     name: str
@@ -38,7 +38,7 @@ class Parcel:
     is_function: bool
 
     @classmethod
-    def pack(cls, target: Target) -> "Parcel":
+    def pack(cls, target: Target) -> "PackedTarget":
         installed = _installed_folders()
         files = {
             name: file

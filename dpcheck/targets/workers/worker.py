@@ -20,7 +20,7 @@ from dpcheck.targets.function import FunctionRunner
 from dpcheck.targets.jobs import Runner
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, PythonTarget, Target
-from dpcheck.targets.workers.shipping import Parcel
+from dpcheck.targets.workers.shipping import PackedTarget
 
 LOAD_TIMEOUT = 60.0
 
@@ -61,15 +61,15 @@ class Answer:
 class Worker:
     """Starts its process when first asked, and again after a death."""
 
-    def __init__(self, parcel: Parcel, shares_cores: bool) -> None:
-        self._parcel = parcel
+    def __init__(self, packed: PackedTarget, shares_cores: bool) -> None:
+        self._packed = packed
         self._shares_cores = shares_cores
         self._child: Child | None = None
         self._busy = self._closed = False
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._parcel, self._shares_cores)
+        return type(self), (self._packed, self._shares_cores)
 
     def ask(self, order: Order) -> Answer:
         deadline = time.monotonic() + order.seconds
@@ -84,7 +84,7 @@ class Worker:
             child = self._child = self._child or self._spawn()
         try:
             if is_new:
-                loaded = self._exchange(child, self._parcel, time.monotonic() + LOAD_TIMEOUT)
+                loaded = self._exchange(child, self._packed, time.monotonic() + LOAD_TIMEOUT)
                 if loaded.replies or loaded.death:
                     return loaded
             request = (order.jobs, deadline - time.monotonic())

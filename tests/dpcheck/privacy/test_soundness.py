@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 
 from dpcheck import Pairs, Vectors, audit
-from dpcheck.privacy import court
+from dpcheck.privacy import tester
 from dpcheck.privacy.audit import replay
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower
 
@@ -58,13 +58,13 @@ def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_e
 
 @pytest.mark.parametrize("stop_early", [True, False])
 def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, stop_early):
-    trials, real = [], court.trial
+    trials, real = [], tester.exact_test
 
-    def spy(sampler, suspect, looks, **options):
+    def spy(sampler, attack, looks, **options):
         trials.append(sum(look.error for look in looks))
-        return real(sampler, suspect, looks, **options)
+        return real(sampler, attack, looks, **options)
 
-    monkeypatch.setattr(court, "trial", spy)
+    monkeypatch.setattr(tester, "exact_test", spy)
 
     def leaky(x, *, rng, size):
         return x.sum() + rng.laplace(0, 1, size)
@@ -115,18 +115,18 @@ def test_one_exception_in_a_batch_counts_as_one_output():
 
 
 def test_a_batch_that_raises_during_a_trial_ends_it_and_a_new_one_is_paid_for(monkeypatch):
-    trials, real = [], court.trial
+    trials, real = [], tester.exact_test
 
-    def spy(sampler, suspect, looks, **options):
+    def spy(sampler, attack, looks, **options):
         trials.append(sum(look.error for look in looks))
-        return real(sampler, suspect, looks, **options)
+        return real(sampler, attack, looks, **options)
 
     def raises_once_tested(x, *, rng, size):
         if trials and size > 1:
             raise OverflowError
         return rng.random(size) < (0.6 if x else 0.4)
 
-    monkeypatch.setattr(court, "trial", spy)
+    monkeypatch.setattr(tester, "exact_test", spy)
     options = {"domain": Pairs([(0, 1)]), "samples": 5000, "confidence": 0.9, "seed": 0}
     result = audit(raises_once_tested, epsilon=1, stop_early=False, **options)
     assert result.verdict == "not_refuted"

@@ -11,7 +11,7 @@ from dpcheck.errors import TargetError
 from dpcheck.targets.jobs import OutOfTime
 
 
-class Inquiry:
+class Evidence:
     def __init__(self, claim: Claim, sampler: Sampler, confidence: float, seed: int) -> None:
         self.claim, self.sampler, self.seed = claim, sampler, seed
         self.cases: list[Case] = []

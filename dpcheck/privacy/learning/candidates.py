@@ -19,7 +19,7 @@ _FAMILIES = ("up to", "from", "only", "likeliest on the first", "likeliest on th
 
 
 @dataclass
-class Lead:
+class Candidate:
     """An event that may be likelier on one input of a pair."""
 
     pair: Pair
@@ -42,7 +42,7 @@ class Lead:
 @dataclass(frozen=True)
 class Finding:
     pair: Pair
-    leads: list[Lead]
+    candidates: list[Candidate]
     value: float
     """A cautious forecast of the pair's best bound."""
     hope: float
@@ -66,36 +66,34 @@ def examine(
             models = learn(table, float_bits=float_bits)
     if not models:
         return Finding(pair, [], -np.inf, -np.inf)
-    ladders = _Ladders(models, half)
+    events = _EventCounts(models, half)
     # A weak sample's best event is more often lucky the more events there are to choose from.
     bounds = [
-        discounted(
-            forecast.bound(ladders.x, ladders.y, ladders.n, doubt, stretch), ladders.plainness
-        )
+        discounted(forecast.bound(events.x, events.y, events.n, doubt, stretch), events.plainness)
         for doubt in DOUBTS
     ]
-    leads: dict[int, Lead] = {}
+    candidates: dict[int, Candidate] = {}
     for uses_bits in (False, True):
-        ranked = [m for m in range(len(models)) if ladders.uses_bits[m] == uses_bits]
-        peaks = np.maximum.reduceat(bounds[0] + bounds[1], ladders.starts[:-1])
+        ranked = [m for m in range(len(models)) if events.uses_bits[m] == uses_bits]
+        peaks = np.maximum.reduceat(bounds[0] + bounds[1], events.starts[:-1])
         ranked.sort(key=lambda m: -peaks[m])
-        simple = [m for m in ranked if ladders.plainness[ladders.starts[m]] > 0.99]
+        simple = [m for m in ranked if events.plainness[events.starts[m]] > 0.99]
         for model in dict.fromkeys(ranked[: 2 if uses_bits else _MODELS_KEPT] + simple[:1]):
-            start, stop = ladders.starts[model : model + 2]
+            start, stop = events.starts[model : model + 2]
             picks = [start + int(np.argmax(bound[start:stop])) for bound in bounds]
             if models[model].fitted:
-                picks += ladders.deeper(model, picks[0])
+                picks += events.deeper(model, picks[0])
             for at in picks:
-                if at not in leads:
-                    leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
+                if at not in candidates:
+                    candidates[at] = events.candidate(pair, model, at, float(bounds[0][at]))
     if stretch == 1:
         # The events with the best bounds need not be those likeliest to refute the claim.
-        excess = forecast.excess(ladders.x, ladders.y, ladders.n)
+        excess = forecast.excess(events.x, events.y, events.n)
         for at in np.argsort(-excess)[:_LONG_SHOTS].tolist():
-            if excess[at] > 1.5 and at not in leads:
-                model = int(np.searchsorted(ladders.starts, at, "right")) - 1
-                leads[at] = ladders.lead(pair, model, at, float(bounds[0][at]))
-    return Finding(pair, list(leads.values()), float(bounds[0].max()), float(bounds[1].max()))
+            if excess[at] > 1.5 and at not in candidates:
+                model = int(np.searchsorted(events.starts, at, "right")) - 1
+                candidates[at] = events.candidate(pair, model, at, float(bounds[0][at]))
+    return Finding(pair, list(candidates.values()), float(bounds[0].max()), float(bounds[1].max()))
 
 
 def _bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
@@ -121,7 +119,7 @@ def _plainness(model: Model) -> float:
     return base - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
 
 
-class _Ladders:
+class _EventCounts:
     """Every candidate event of every model, in both directions, as flat arrays of counts."""
 
     def __init__(self, models: list[Model], half: int) -> None:
@@ -167,33 +165,33 @@ class _Ladders:
 
     def deeper(self, model: int, at: int) -> list[int]:
         """Rarer events in the same tail of a score, which only more samples can judge."""
-        rungs, start = len(self._used[model]), int(self.starts[model])
-        turn = (at - start) // rungs
-        # The ladders ordered by likelihood have no tails of their own; use the score's.
+        ranks, start = len(self._used[model]), int(self.starts[model])
+        turn = (at - start) // ranks
+        # The families ordered by likelihood have no tails of their own; use the score's.
         family = turn % len(_FAMILIES)
-        tails = [start + (turn - family + tail) * rungs for tail in (0, 1)]
+        tails = [start + (turn - family + tail) * ranks for tail in (0, 1)]
         first = max(
-            tails, key=lambda t: np.sum(self.x[t : t + rungs // 2] - self.y[t : t + rungs // 2])
+            tails, key=lambda t: np.sum(self.x[t : t + ranks // 2] - self.y[t : t + ranks // 2])
         )
-        hits = self.x[first : first + rungs]
+        hits = self.x[first : first + ranks]
         wanted = [self.x[at] / 4**step for step in (1, 2, 3)]
         return [first + int(np.argmin(np.abs(hits - count))) for count in wanted if count >= 20]
 
-    def lead(self, pair: Pair, model: int, at: int, value: float) -> Lead:
+    def candidate(self, pair: Pair, model: int, at: int, value: float) -> Candidate:
         partition, used = self._models[model].partition, self._used[model]
         order = self._orders[model]
-        turn, rung = divmod(at - int(self.starts[model]), len(used))
+        turn, rank = divmod(at - int(self.starts[model]), len(used))
         on_second, family = divmod(turn, len(_FAMILIES))
         cells = [
-            np.arange(used[rung] + 1),
-            np.arange(used[-1 - rung], max(partition.size - 1, used[-1] + 1)),
-            used[rung : rung + 1],
-            used[order[: rung + 1]],
-            used[order[::-1][: rung + 1]],
+            np.arange(used[rank] + 1),
+            np.arange(used[-1 - rank], max(partition.size - 1, used[-1] + 1)),
+            used[rank : rank + 1],
+            used[order[: rank + 1]],
+            used[order[::-1][: rank + 1]],
         ][family]
         if isinstance(partition, Bins) and family > 2:
             cells = _bridged(cells, used, partition.size - 1)
         event = Event(partition, tuple(sorted(cells.tolist())))
         hits = np.array([self.x[at], self.y[at]])
         plainness = float(self.plainness[at])
-        return Lead(pair, event, bool(on_second), plainness, hits, int(self.n[at]), value)
+        return Candidate(pair, event, bool(on_second), plainness, hits, int(self.n[at]), value)

@@ -18,11 +18,11 @@ _TRAITS = 2
 
 
 def cost_of(walk: Walk) -> int:
-    """The most samples that `cliffs` draws."""
+    """The most samples that `discontinuities` draws."""
     return _ROWS * (2 + _TRAITS * walk.steps.bit_length())
 
 
-def cliffs(sampler: Sampler, walk: Walk) -> Iterator[Pair]:
+def discontinuities(sampler: Sampler, walk: Walk) -> Iterator[Pair]:
     """Neighbours on the walk where something that always holds at one end stops holding."""
     start, end = sampler.tables([(walk.at(0), {}), (walk.at(walk.steps), {})], _ROWS)
     for column, value, at_start in islice(_traits(start, end), _TRAITS):

@@ -23,7 +23,7 @@ _FIRST_LOOK = 128
 
 
 @dataclass(frozen=True)
-class Suspect:
+class Attack:
     """An event thought likelier on the pair's first input, with rough probabilities on each."""
 
     pair: Pair
@@ -36,13 +36,13 @@ class Suspect:
 @dataclass(frozen=True)
 class Look:
     samples: int
-    """Counted from the start of the trial."""
+    """Counted from the start of the test."""
     error: float
 
 
 @dataclass(frozen=True)
 class Evidence:
-    suspect: Suspect
+    attack: Attack
     counts: Counts
     cells: tuple[Indices, Indices]
     lower: float
@@ -73,17 +73,17 @@ def schedule(size: int, error: float, *, ratio: float, last_share: float) -> lis
     return [*(Look(n, (error - last) / (len(sizes) - 1)) for n in sizes[:-1]), Look(size, last)]
 
 
-def trial(
+def exact_test(
     sampler: Sampler,
-    suspect: Suspect,
+    attack: Attack,
     looks: Sequence[Look],
     *,
     delta: float,
     coin: np.random.Generator,
 ) -> Iterator[Evidence]:
     """The evidence at each look. Each bound fails with at most its look's error probability."""
-    pair, event = suspect.pair, suspect.event
-    p, q = suspect.guess
+    pair, event = attack.pair, attack.event
+    p, q = attack.guess
     # The rarer side limits the bound, so it gets more of the samples.
     first_share = min(max(math.sqrt(q) / (math.sqrt(p) + math.sqrt(q) or 1), 0.1), 0.5)
     counter = CellCounter((event.partition,))
@@ -116,10 +116,10 @@ def trial(
         trials = int(cells[0].sum()), int(cells[1].sum())
         counts = Counts((event.hits(cells[0]), event.hits(cells[1])), trials)
         # A saved event that no longer happens is a mended bug, if it would have been seen.
-        hits = max(sum(counts.hits), int(p * trials[0] / 2) * suspect.saved)
+        hits = max(sum(counts.hits), int(p * trials[0] / 2) * attack.saved)
         hits += int(delta * trials[0])
         yield Evidence(
-            suspect,
+            attack,
             counts,
             (cells[0].copy(), cells[1].copy()),
             lower=lower(counts, look.error, conditional),
