@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any, Literal, Self
 
 from dpcheck.errors import InvalidArgument
+from dpcheck.result import Result
 from dpcheck.validation import finite, one_of, positive, probability, whole
 
 Verdict = Literal["confirmed", "violated", "impossible", "inconclusive", "vacuous"]
@@ -159,7 +160,7 @@ class FailingText:
 
 
 @dataclass(frozen=True)
-class AccuracyResult:
+class AccuracyResult(Result):
     """The verdict on a `Claim`. All its bounds hold together, at the stated confidence."""
 
     verdict: Verdict

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Literal
 
+from dpcheck.result import Result
+
 Verdict = Literal["violation", "not_refuted", "inconclusive"]
 
 
@@ -69,7 +71,7 @@ class Witness:
 
 
 @dataclass(frozen=True)
-class AuditResult:
+class AuditResult(Result):
     """The verdict on a claim of (`epsilon`, `delta`)-differential privacy."""
 
     verdict: Verdict
