@@ -10,11 +10,13 @@ PACKAGES = {"dpcheck": ROOT, "dpmatch": ROOT / "algorithms", "dpproofs": ROOT / 
 LAYERS = [
     {"dpmatch"},
     {"dpproofs"},
-    {"errors", "data"},
+    {"errors", "data", "result"},
     {"validation", "binomial", "progress", "files"},
-    {"domains", "targets"},
+    {"claims"},
+    {"domains"},
+    {"targets"},
     {"privacy", "exact"},
-    {"accuracy"},
+    {"accuracy", "tracing", "verification"},
     {"reports"},
     {"project", "filesearch"},
     {"assertions", "suite"},
@@ -49,6 +51,6 @@ def test_imports_only_go_down():
     assert not {(a, b) for a, b in EDGES if HEIGHT[a] <= HEIGHT[b]}
 
 
-@pytest.mark.parametrize("part", ["privacy", "domains", "targets"])
+@pytest.mark.parametrize("part", ["privacy", "claims", "domains", "targets", "tracing"])
 def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
     assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "exact")} & EDGES
