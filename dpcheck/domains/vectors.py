@@ -19,6 +19,11 @@ MAX_LENGTH = 10**6
 _LEVELS = (1, -1, 2, 10, -10, 100, 5, -2, 255, -100, 1000, 10**6)
 _FAR = 300
 """How far a walk goes where the domain has no bound."""
+_MOVED = {
+    "one": "one entry moved by at most 1",
+    "all": "each entry moved by at most 1",
+    "monotone": "each entry moved by at most 1, all up or all down",
+}
 
 
 def _along(start: Vector, step: Vector, count: int) -> Vector:
@@ -29,6 +34,7 @@ def _along(start: Vector, step: Vector, count: int) -> Vector:
 class Vectors(Domain):
     """Float arrays in which one entry, or each (`differ="all"`), moves by at most 1.
 
+    With `differ="monotone"` each may move, but all the same way, as counts do when a row is added.
     Entries are whole numbers unless `fractions` is set: code written for counts is not private on
     other inputs, and does not claim to be. Where NaN or infinity is allowed, it is a neighbour of
     every value. The mechanism is called as `f(x)`.
@@ -45,7 +51,7 @@ class Vectors(Domain):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "length", whole("length", self.length, most=MAX_LENGTH))
-        one_of("differ", self.differ, ("one", "all"))
+        one_of("differ", self.differ, _MOVED)
         for name in ("low", "high"):
             if getattr(self, name) is not None:
                 finite(name, getattr(self, name))
@@ -60,8 +66,7 @@ class Vectors(Domain):
         if self.low is not None or self.high is not None:
             entries += f" in [{low:g}, {high:g}]"
         entries += "".join(f" or {value}" for value in self._specials)
-        moved = "one entry" if self.differ == "one" else "each entry"
-        return f"vectors of length {self.length} ({entries}), {moved} moved by at most 1"
+        return f"vectors of length {self.length} ({entries}), {_MOVED[self.differ]}"
 
     @property
     def _range(self) -> tuple[float, float]:
@@ -83,6 +88,8 @@ class Vectors(Domain):
     def holds(self, pair: Pair) -> bool:
         a, b = pair.first, pair.second
         if pair.public or not (self._contains(a) and self._contains(b)):
+            return False
+        if self.differ == "monotone" and (a < b).any() and (a > b).any():
             return False
         moved = (a != b) & ~(np.isnan(a) & np.isnan(b))
         both = np.isfinite(a) & np.isfinite(b)
@@ -108,6 +115,11 @@ class Vectors(Domain):
         singles = [(index == at) * 1.0 for at in self._positions()]
         if self.differ == "one":
             return singles
+        if self.differ == "monotone":
+            steps = [np.ones(self.length)]
+            for at, single in zip(self._positions(), singles, strict=True):
+                steps += [1 - single, single, (index < at) * 1.0, (index >= at) * 1.0]
+            return [step for step in (*steps, 1.0 * (index % 2)) if step.any()]
         steps = [np.ones(self.length), 1.0 - 2 * (index % 2)]
         for at, single in zip(self._positions(), singles, strict=True):
             steps += [2 * single - 1, np.where(index < at, 1.0, -1.0)]
@@ -139,7 +151,7 @@ class Vectors(Domain):
         rest = self._pair(np.zeros(self.length), np.zeros(self.length)).first
         index = np.arange(self.length)
         moves = [index == at for at in self._positions()[:2]]
-        moves += [index >= 0] * (self.differ == "all" and self.length > 1)
+        moves += [index >= 0] * (self.differ != "one" and self.length > 1)
         for move in moves:
             for bound in reversed(self._range):
                 way = bound - rest[0] if math.isfinite(bound) else math.copysign(_FAR, bound)
@@ -159,6 +171,9 @@ class Vectors(Domain):
         if move == "step" and self.length > 1:
             if self.differ == "one":
                 step = np.roll(step, random.randrange(1, self.length))
+            elif self.differ == "monotone":
+                step = np.abs(step)
+                step[at] = not step[at]
             else:
                 step[at] = random.choice([s for s in (-1, -1, 0, 1, 1) if s != step[at]])
         elif move == "slide" and self.length > 1:

@@ -50,16 +50,31 @@ def parse_domain(text: str, folder: Path | None = None) -> Any:
         ) from None
 
 
+def parse_value(text: str) -> Any:
+    """A literal as in a domain's text, such as `2`, `[0.5, inf]`, `true` or a bare word.
+
+    Text that only looks like arithmetic or a path, such as `a-b` or `data/x.csv`, needs quotes.
+    """
+    try:
+        return _value(_expression(text.strip()))
+    except (InvalidArgument, TypeError) as error:
+        raise InvalidArgument(f"value {shortened(text, 60)!r}: {error}") from None
+
+
 def names_an_object(text: str) -> bool:
     source, _, attribute = text.strip().rpartition(":")
     return bool(source) and all(map(str.isidentifier, attribute.split(".")))
 
 
-def _outermost_call(text: str) -> ast.Call:
+def _expression(text: str) -> ast.expr:
     try:
-        node = ast.parse(text, mode="eval").body
+        return ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InvalidArgument("not written as a call; check the brackets and quotes") from None
+        raise InvalidArgument("cannot be read; check the brackets and quotes") from None
+
+
+def _outermost_call(text: str) -> ast.Call:
+    node = _expression(text)
     if isinstance(node, ast.Name):
         return ast.Call(node, [], [])
     if not isinstance(node, ast.Call) or not _function_name(node):
@@ -87,7 +102,9 @@ def _value(node: ast.expr | None) -> Any:
             return dict(zip(map(_value, keys), map(_value, values), strict=True))
         case ast.Call() if name := _function_name(node):
             return _call(name, _inner_function(name), node)
-    raise InvalidArgument("only literals are allowed here; for more, use module:object")
+    raise InvalidArgument(
+        "only literals are allowed here; put text in quotes, or use Python for more"
+    )
 
 
 def _function_name(call: ast.Call) -> str | None:

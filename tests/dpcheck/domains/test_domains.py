@@ -31,6 +31,7 @@ RELATIONS = [
     (Strings("ab", 70), one_symbol),
     (Vectors(4), lambda a, b: np.abs(a - b).sum() == 1),
     (Vectors(3, "all", low=0, high=2), lambda a, b: np.abs(a - b).max() == 1 and 0 <= a.min() <= 2),
+    (Vectors(4, "monotone"), lambda a, b: set(a - b) - {0} in ({1}, {-1})),
     (
         Vectors(2, fractions=True, low=0.1, high=0.7),
         lambda a, b: one_symbol(a, b) and b.max() <= 0.7,
@@ -75,6 +76,9 @@ def vectors(a, b):
         (Vectors(2), vectors([0, 0], [1, 1])),
         (Vectors(2, "all"), vectors([0, 0], [2, 0])),
         (Vectors(2, "all"), vectors([0, 0], [0, 0, 0])),
+        (Vectors(2, "monotone"), vectors([0, 1], [1, 0])),
+        (Vectors(2, "monotone"), vectors([0, 0], [1, 2])),
+        (Vectors(2, "monotone", allow_infinity=True), vectors([0, 0], [1, -math.inf])),
         (Vectors(1), vectors([0], [0.5])),
         (Vectors(1), vectors([0], [math.nan])),
         (Vectors(1, allow_nan=True), vectors([0], [math.inf])),

@@ -7,7 +7,7 @@ import pytest
 
 from dpcheck import InvalidArgument, Matching, Strings, TargetError, Vectors
 from dpcheck.domains import Domain, Pair
-from dpcheck.project.domains import parse_domain
+from dpcheck.project.domains import parse_domain, parse_value
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,7 @@ from dpcheck.project.domains import parse_domain
         ("matching(alphabet=acgt, max_text=12)", Matching("acgt", 12)),
         ("strings('a:b', 8)", Strings("a:b", 8)),
         ("dpcheck.Vectors(5, differ='all')", Vectors(5, "all")),
+        ("vectors(5, differ=monotone)", Vectors(5, "monotone")),
         ("vectors(2, low=-1.5, allow_nan=true)", Vectors(2, low=-1.5, allow_nan=True)),
     ],
 )
@@ -83,3 +84,13 @@ def test_nothing_is_evaluated(tmp_path, call):
     with pytest.raises(InvalidArgument, match="unknown function"):
         parse_domain(f"pairs([({call.format(path=str(tmp_path / 'made'))}, 1)])")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_value_is_read_as_in_a_domain():
+    assert parse_value(" {a: [1, -inf], b: (true, word)}") == {
+        "a": [1, -math.inf],
+        "b": (True, "word"),
+    }
+    for text in ("", "1 + 1", "{[1]}", "open('x')"):
+        with pytest.raises(InvalidArgument, match="value"):
+            parse_value(text)
