@@ -5,6 +5,7 @@ bundled suite and the user's own Python code run unasked: a function defined in 
 installed, in one of the folders that the user is working in.
 """
 
+import ast
 import os
 import re
 import site
@@ -21,6 +22,7 @@ from dpcheck.project.targets import chosen_target
 from dpcheck.targets.naming import Command, PythonTarget
 
 _BUNDLED = re.compile(r"dpcheck\.suite\.bundled:mechanisms\.[a-z]\w*")
+_MOST_IMPORTS = 6
 
 
 def stored_target(
@@ -53,21 +55,44 @@ def is_own_code(target: PythonTarget | Command, folders: Sequence[Path]) -> bool
         return True  # There is nothing to run, and the import will say so.
     file = file or _on_search_path(source)
     search_path = [Path(p) for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
-    if file is None or _is_installed(file) or not _is_under(file, [*folders, *search_path]):
+    return _defines(file, attribute, target.folder, [*folders, *search_path], _MOST_IMPORTS)
+
+
+def _defines(file: Path | None, name: str, start: Path, own: Sequence[Path], hops: int) -> bool:
+    """Whether `name` comes from one of the user's files, directly or through their imports.
+
+    `from os import system` makes a stranger's function an attribute, but defines nothing.
+    """
+    if not hops or file is None or _is_installed(file) or not _is_under(file, own):
         return False
-    return _defines(file, attribute)
-
-
-def _defines(source: Path, attribute: str) -> bool:
-    """`from os import system` makes a stranger's function an attribute, but defines nothing."""
     try:
-        symbols = symtable.symtable(decode_source(source.read_bytes()), str(source), "exec")
+        source = decode_source(file.read_bytes())
+        symbols = symtable.symtable(source, str(file), "exec").get_symbols()
     except (OSError, SyntaxError, ValueError):
         return True  # Importing it fails before any of it runs, with a better message.
-    defined = [
-        s.get_name() for s in symbols.get_symbols() if s.is_assigned() and not s.is_imported()
+    if any(s.get_name() == name and s.is_assigned() and not s.is_imported() for s in symbols):
+        return True
+    imports = [
+        (_imported_file(node, file, start), alias)
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
     ]
-    return attribute in defined
+    if named := [(f, alias.name) for f, alias in imports if (alias.asname or alias.name) == name]:
+        return all(_defines(f, original, start, own, hops - 1) for f, original in named)
+    # Any star import could be the one that supplies the name, so all must be the user's own.
+    starred = [f for f, alias in imports if alias.name == "*"]
+    return all(f and not _is_installed(f) and _is_under(f, own) for f in starred) and any(
+        _defines(f, name, start, own, hops - 1) for f in starred
+    )
+
+
+def _imported_file(node: ast.ImportFrom, importer: Path, start: Path) -> Path | None:
+    if not node.module or node.level > len(importer.parents):
+        return None
+    if node.level:
+        return _module_file(importer.parents[node.level - 1], node.module)
+    return _module_file(start, node.module) or _on_search_path(node.module)
 
 
 def _in_folder(target: PythonTarget) -> Path | None:

@@ -82,6 +82,26 @@ def test_a_stored_function_that_is_not_the_users_own_needs_trust(run, saved, fun
     assert not Path("ran").exists()
 
 
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [
+        ("from pk.core import leak as bad", 1),
+        ("from .core import bad", 1),
+        ("from .core import *", 1),
+        ("from .core import floor as bad", 2),
+        ("from .core import bad\nfrom math import floor as bad", 2),
+        ("from .core import *\nfrom math import *", 2),
+        ("from pk import bad", 2),
+    ],
+)
+def test_a_function_that_a_package_passes_on_is_own_code_if_its_source_is(run, saved, line, code):
+    Path("pk").mkdir()
+    Path("pk/core.py").write_text("from math import floor\ndef bad(x): return bool(x)\nleak = bad")
+    Path("pk/__init__.py").write_text(line)
+    result = run("replay", saved(target={"function": "pk:bad"}), "--seed", "2")
+    assert (result.exit_code, "--trust" in result.stderr) == (code, code == 2)
+
+
 def test_the_bundled_suite_needs_no_trust(run):
     assert (
         run("check", "--only", "lost last block", "--seed", "1", report="old.json").exit_code == 0
