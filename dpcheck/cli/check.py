@@ -22,7 +22,7 @@ from dpcheck.project.spelling import unknown
     "--only",
     metavar="TEXT",
     multiple=True,
-    help="Run only the steps whose name contains TEXT. May be repeated.",
+    help="Run only the steps whose name, or else a row's name, contains TEXT. May be repeated.",
 )
 @options.budget_options
 @options.confidence_option
@@ -80,7 +80,13 @@ def _bundled_tasks(overrides: dict[str, Any]) -> Sequence[Task]:
 
 
 def _selected(tasks: Sequence[Task], texts: Sequence[str]) -> list[Task]:
-    for text in texts:
-        if not any(text.lower() in task.name.lower() for task in tasks):
-            raise unknown("step", text, [task.name for task in tasks])
-    return [t for t in tasks if not texts or any(x.lower() in t.name.lower() for x in texts)]
+    chosen = [task for text in texts for task in _named(tasks, text)]
+    return [task for task in tasks if not texts or task in chosen]
+
+
+def _named(tasks: Sequence[Task], text: str) -> list[Task]:
+    found = [task for task in tasks if text.lower() in task.name.lower()]
+    found = found or [t for t in tasks if any(text.lower() in row.lower() for row in t.rows)]
+    if not found:
+        raise unknown("step", text, [name for task in tasks for name in (task.name, *task.rows)])
+    return found

@@ -11,7 +11,7 @@ import click
 
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.project.spelling import unknown
-from dpcheck.reports.text import printable
+from dpcheck.reports.text import SPELL_OUT, printable
 
 _COMMANDS = ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match")
 _BAD_INPUT = 2
@@ -48,9 +48,10 @@ class Commands(click.Group):
             raise InvalidArgument(f"the input ended early: {error}") from None
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            # A console without "ε" must not cost the user a finished run.
-            sys.stdout.reconfigure(errors="backslashreplace")
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                # A console without "ε" must not cost the user a finished run.
+                stream.reconfigure(errors=SPELL_OUT)
         try:
             sys.exit(super().main(*args, **{**kwargs, "standalone_mode": False}) or 0)
         except click.exceptions.NoArgsIsHelpError as error:

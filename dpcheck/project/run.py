@@ -3,7 +3,8 @@
 import hashlib
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from time import monotonic
 from typing import Any
 
 from dpcheck import validation
@@ -22,6 +23,8 @@ class Task:
     """Takes a seed, this task's share of the run's false-alarm probability, and a progress hook."""
     kind: Kind = "privacy"
     """The kind of its row if it breaks or never runs."""
+    rows: Sequence[str] = ()
+    """The names of its rows, where it has several, so that `--only` knows them."""
 
 
 def run_tasks(
@@ -46,6 +49,7 @@ def run_tasks(
             checks.append(_not_run(task))
             continue
         own_seed = seed if len(tasks) == 1 else derived_seed(seed, task.name)
+        began = monotonic()
         try:
             # Equal shares: by the union bound they add up to the run's probability.
             rows = task.run(own_seed, (1 - confidence) / len(tasks), start(task))
@@ -57,7 +61,7 @@ def run_tasks(
             rows = [_broken(task, str(error), str(error))]
         except (Exception, SystemExit) as error:
             rows = [_broken(task, f"{type(error).__name__}: {error}", traceback.format_exc())]
-        checks += rows
+        checks += [replace(row, seconds=(monotonic() - began) / len(rows)) for row in rows]
         interrupted = any(row.interrupted for row in rows)
     return Report(checks, seed, confidence, settings or {}, interrupted)
 

@@ -29,6 +29,8 @@ class Check:
     """The heading above the row, if not that of its kind."""
     result: object = field(default=None, compare=False, repr=False)
     """The auditor's own result, from which the page draws its charts."""
+    seconds: float = field(default=0.0, compare=False)
+    """Only JUnit shows it: the other reports are the same for the same seed."""
 
     def __post_init__(self) -> None:
         if self.status == "pass" and self.verdict in _UNDECIDED:

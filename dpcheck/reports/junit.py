@@ -14,7 +14,8 @@ _ELEMENTS = {"fail": "failure", "error": "error", "inconclusive": "error"}
 
 def render(report: Report) -> str:
     root = Element("testsuites", name="dpcheck", attrib=_totals(report.checks))
-    suite = SubElement(root, "testsuite", name="dpcheck", attrib=_totals(report.checks))
+    suite = SubElement(root, "testsuite", root.attrib)
+    suite.set("skipped", str(sum(check.assumed for check in report.checks)))
     properties = SubElement(suite, "properties")
     facts = {"seed": report.seed, "confidence": report.confidence, **report.versions}
     for name, value in {**facts, "interrupted": str(report.interrupted).lower()}.items():
@@ -26,6 +27,7 @@ def render(report: Report) -> str:
 
 def _case(check: Check) -> Element:
     case = Element("testcase", classname=f"dpcheck.{check.kind}", name=one_line(check.name))
+    case.set("time", f"{check.seconds:.3f}")
     message = one_line(f"{check.label}: {check.evidence}")
     if check.assumed:
         body = SubElement(case, "skipped", message=message)
@@ -43,5 +45,5 @@ def _totals(checks: Sequence[Check]) -> dict[str, str]:
         "tests": str(len(checks)),
         "failures": str(counts["failure"]),
         "errors": str(counts["error"]),
-        "skipped": str(sum(check.assumed for check in checks)),
+        "time": f"{sum(check.seconds for check in checks):.3f}",
     }

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from dpcheck.reports.check import Check, Status
 from dpcheck.reports.report import Report
-from dpcheck.reports.text import one_line, printable
+from dpcheck.reports.text import SPELL_OUT, one_line, printable
 
 _TITLES = ("Verdict", "Check", "Claim", "Evidence")
 _GAP = 2
@@ -31,7 +31,7 @@ _STYLES: dict[Status, str] = {
 def show(report: Report, console: Console, *, wrap: bool = True) -> None:
     """Without `wrap` each row is one line however long, for grep and for logs."""
     width = console.width if wrap else sys.maxsize
-    lines = [*_table(report, width), *_explanations(report, width), Text()]
+    lines = [*_table(report, width, console.encoding), *_explanations(report, width), Text()]
     lines += [Text(line, _STYLES[report.status]) for line in _wrapped(f"{report.headline}.", width)]
     lines += map(Text, _wrapped(report.footnote, width))
     for line in lines:
@@ -39,8 +39,8 @@ def show(report: Report, console: Console, *, wrap: bool = True) -> None:
         console.print(line, soft_wrap=True)
 
 
-def _table(report: Report, width: int) -> Iterator[Text]:
-    widths = _widths([_TITLES, *map(_cells, report.checks)], width)
+def _table(report: Report, width: int, encoding: str) -> Iterator[Text]:
+    widths = _widths([_TITLES, *(_cells(check, encoding) for check in report.checks)], width)
     rule = min(sum(widths) + _GAP * (len(widths) - 1), 120)
     yield from _row(_TITLES, widths, ["bold"] * len(_TITLES))
     groups = report.groups
@@ -48,7 +48,7 @@ def _table(report: Report, width: int) -> Iterator[Text]:
         title = f"── {one_line(heading)} " if len(groups) > 1 else ""
         yield Text(title.ljust(rule, "─"), "cyan" if title else "dim")
         for check in checks:
-            yield from _row(_cells(check), widths, (_style(check), "", "", "dim"))
+            yield from _row(_cells(check, encoding), widths, (_style(check), "", "", "dim"))
 
 
 def _widths(rows: Sequence[Sequence[str]], width: int) -> list[int]:
@@ -101,8 +101,10 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [line.replace(_GLUE, " ") for line in textwrap.wrap(glued, width)]
 
 
-def _cells(check: Check) -> list[str]:
-    return [one_line(cell) for cell in (check.label, check.name, check.claim, check.evidence)]
+def _cells(check: Check, encoding: str) -> list[str]:
+    """As the console will spell them, so that the columns line up there too."""
+    cells = (check.label, check.name, check.claim, check.evidence)
+    return [one_line(cell).encode(encoding, SPELL_OUT).decode(encoding) for cell in cells]
 
 
 def _style(check: Check) -> str:

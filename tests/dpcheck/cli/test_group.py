@@ -30,6 +30,16 @@ def test_a_closed_pipe_does_not_pass_for_a_violation(tmp_path):
     assert "window-range" in (tmp_path / "r").read_text()
 
 
+def test_an_ascii_console_gets_words_for_our_symbols(project):
+    words = ["mechanisms:leaky", "--epsilon", "1", "--domain", "pairs([(0, 1)])", "--seed", "1"]
+    result = CliRunner(charset="ascii").invoke(main, ["audit", *words])
+    titles, rule, row = result.stdout.splitlines()[:3]
+    assert set(rule) == {"-"}
+    assert row[titles.index("Claim") :].startswith("epsilon <= 1")
+    assert row[titles.index("Evidence") :].startswith("epsilon >= ")
+    assert "\\u" not in result.stdout
+
+
 def test_version():
     assert CliRunner().invoke(main, ["--version"]).stdout.startswith("dpcheck 0.")
 

@@ -146,6 +146,21 @@ def test_junit_counts_failures_and_quotes_the_witness():
     assert "aaba" in root.find(".//failure").text
 
 
+def test_junit_has_the_attributes_of_the_usual_schema():
+    root = ElementTree.fromstring(junit.render(report_of(replace(LEMMA, seconds=1.5), LEMMA)))
+    assert set(root.attrib) == {"name", "tests", "failures", "errors", "time"}
+    assert (root[0].get("skipped"), root[0].get("time")) == ("0", "1.500")
+    assert [case.get("time") for case in root.iter("testcase")] == ["1.500", "0.000"]
+
+
+def test_a_planted_bug_is_marked_in_the_table_of_the_page():
+    def first_table(check):
+        return page.render(report_of(check)).partition("</table>")[0]
+
+    assert "planted bug" in first_table(planted(privacy_check("a", VIOLATION)))
+    assert "planted bug" not in first_table(privacy_check("a", VIOLATION))
+
+
 def test_markup_stays_text_in_every_format():
     histogram = (Bar(MARKUP, (1, 2), True),)
     witness = replace(
