@@ -1,0 +1,76 @@
+"""What was written against a release, or stored by one, still works.
+
+Each folder here is frozen at its release: the interface, the manual's examples, and stored files.
+"""
+
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from dpcheck.cli import main
+
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent for path in HERE.glob("*/interface.json"))
+EXAMPLES = sorted(HERE.glob("*/examples/*.txt"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def project(release, tmp_path, monkeypatch):
+    shutil.copytree(release / "stored", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    yield tmp_path
+    sys.modules.pop("mechanisms", None)
+
+
+def verdicts(*words):
+    result = CliRunner().invoke(main, [*words, "--json", "-"])
+    assert result.exit_code == 1, result.output
+    return {check["name"]: check["verdict"] for check in json.loads(result.stdout)["checks"]}
+
+
+def stored_verdicts(path):
+    return {check["name"]: check["verdict"] for check in json.loads(path.read_text())["checks"]}
+
+
+def test_every_name_flag_and_parameter_is_still_there(release):
+    then = json.loads((release / "interface.json").read_text())
+    now = runpy.run_path(HERE / "interface.py")["interface"]()
+    for owner, names in then["names"].items():
+        assert set(names) <= set(now["names"][owner]), owner
+    for owner, old in then["parameters"].items():
+        new = now["parameters"][owner]
+        for name, form in old.items():
+            became_optional = form.endswith("required") and new[name].split()[0] == form.split()[0]
+            assert new[name] == form or became_optional, (owner, name)
+        assert not [name for name in new.keys() - old if new[name].endswith("required")], owner
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda p: f"{p.parents[1].name}-{p.stem}")
+def test_the_examples_of_its_manual_run(example, tmp_path):
+    shutil.copy(example, tmp_path / "example.py")
+    runner = ["-m", "pytest", "--dpcheck-seed", "0"] if b"def test_" in example.read_bytes() else []
+    done = subprocess.run(
+        [sys.executable, *runner, "example.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_its_configuration_gives_the_same_verdicts(project):
+    assert verdicts("check") == stored_verdicts(project / "report.json")
+
+
+def test_its_reports_and_witnesses_convict_again(project):
+    for path in [project / "report.json", *project.glob("witnesses/*.json")]:
+        assert verdicts("replay", str(path), "--seed", "2") == stored_verdicts(path)
