@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import IO, Any, NoReturn
 
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.child import Child
 from dpcheck.targets.jobs import Job, OutOfTime, T
 from dpcheck.targets.messages import brief, one_line
@@ -32,8 +33,12 @@ class _Request:
 class CommandRunner:
     """Starts the program once, and runs jobs on it one after another."""
 
-    def __init__(self, command: Command) -> None:
+    interface = None
+
+    def __init__(self, command: Command, options: CallOptions) -> None:
         self._command = command
+        self._args = f', "args": {_to_json(options.args)}' if options.args else ""
+        self._singly = options.batched is False
         try:
             self._child = Child(command.words, _read_line, folder=command.folder)
         except (OSError, ValueError) as error:
@@ -53,6 +58,7 @@ class CommandRunner:
 
     def _draw(self, job: Job[T], deadline: float) -> list[Any]:
         question = f'"input": {_to_json(job.data)}, "public": {_to_json(dict(job.public))}'
+        question += self._args
         if len(self._request_sizes) > _INPUTS_REMEMBERED:
             self._request_sizes.clear()
         # One input may be far slower than another, so each starts with a single output.
@@ -61,7 +67,8 @@ class CommandRunner:
         while len(outputs) < job.size:
             if time.monotonic() > deadline:
                 raise OutOfTime
-            size = min(self._request_sizes.get(key, 1), job.size - len(outputs))
+            size = 1 if self._singly else self._request_sizes.get(key, 1)
+            size = min(size, job.size - len(outputs))
             request = self._ask(question, size)
             line = self._reply(request, deadline)
             seconds = time.monotonic() - request.sent

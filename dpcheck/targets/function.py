@@ -1,36 +1,29 @@
 """Sampling a Python function."""
 
 import functools
-import inspect
 import math
 from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from dpcheck.errors import TargetError
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.batches import is_square, read_batch
+from dpcheck.targets.calls import CallOptions, Interface, plan_call
 from dpcheck.targets.copies import ATOMS, UnusableOutput, copier, is_immutable, snapshot
 from dpcheck.targets.jobs import Job, OutOfTime, Outputs, Raised, T
-from dpcheck.targets.messages import exception_text
-from dpcheck.targets.naming import describe
+from dpcheck.targets.portable.places import exception_text, place_of
 from dpcheck.targets.silence import silenced
 
 
 class FunctionRunner:
     """Runs jobs one after another in this process."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        for part in (function, type(function).__call__):
-            if inspect.iscoroutinefunction(part) or inspect.isasyncgenfunction(part):
-                raise TargetError(
-                    f"{describe(function)} is an async function; "
-                    "audit a plain one that calls it with asyncio.run"
-                )
+    def __init__(self, function: Callable[..., Any], options: CallOptions | None = None) -> None:
+        self.interface = Interface.of(function)
         self._function = function
-        self._keywords = functools.cache(functools.partial(_keywords, function))
+        self._plan = functools.cache(
+            functools.partial(plan_call, self.interface, options=options or CallOptions())
+        )
         self._tuples_are_rows: bool | None = None
 
     def run(self, jobs: Sequence[Job[T]], deadline: float | None = None) -> list[T | None]:
@@ -44,13 +37,11 @@ class FunctionRunner:
             return call_before(limit, work)
 
     def _draw(self, job: Job[T], deadline: float) -> Outputs | None:
-        keywords = self._keywords(("input", *job.public))
-        function = self._function
-        if "rng" in keywords:
-            function = functools.partial(function, rng=np.random.default_rng(job.seed))
+        plan = self._plan(job.input_names)
+        function = plan.bind(self._function, job.seed)
         call = _with_fresh_arguments(function, (job.data, *job.public.values()))
 
-        if "size" not in keywords:
+        if not plan.batched:
             return _repeat(call, job.size, deadline, snapshot)
         if job.singly:
             return _repeat(lambda: self._batch(call, 1), job.size, deadline, lambda one: one[0])
@@ -81,6 +72,7 @@ def _repeat(
 ) -> list[Any]:
     """The hot loop. `keep` turns whatever is not an atom into the output to store."""
     outputs = []
+    causes: dict[tuple[str, str, int], BaseException] = {}
     for _ in range(times):
         if monotonic() > deadline:
             raise OutOfTime
@@ -90,7 +82,9 @@ def _repeat(
         except UnusableOutput:
             raise
         except (Exception, SystemExit) as error:
-            outputs.append(Raised(type(error).__name__, exception_text(error)))
+            kind, (file, line) = type(error).__name__, place_of(error)
+            cause = causes.setdefault((kind, file, line), error)
+            outputs.append(Raised(kind, exception_text(error), file, line, cause))
     return outputs
 
 
@@ -104,28 +98,3 @@ def _with_fresh_arguments(
         (only,) = copies
         return lambda **size: function(only(), **size)
     return lambda **size: function(*[copy() for copy in copies], **size)
-
-
-def _keywords(function: Callable[..., Any], arguments: tuple[str, ...]) -> frozenset[str]:
-    """Which of `rng` and `size` the function takes after these positional arguments."""
-    try:
-        outer = inspect.signature(function, follow_wrapped=False)
-        # A decorator that passes its keywords on takes those of the function inside it.
-        passes_on = any(p.kind is p.VAR_KEYWORD for p in outer.parameters.values())
-        parameters = (inspect.signature(function) if passes_on else outer).parameters.values()
-    except (TypeError, ValueError):  # Many functions written in C have no signature.
-        return frozenset()
-
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    free = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    free -= {p.name for p in positional[: len(arguments)]}
-    if isinstance(function, functools.partial):
-        free -= function.keywords.keys()
-    keywords = frozenset(free & {"rng", "size"})
-    try:
-        outer.bind(*arguments, **dict.fromkeys(keywords))
-    except TypeError as error:
-        raise TargetError(
-            f"{describe(function)} cannot be called as f({', '.join(arguments)}): {error}"
-        ) from None
-    return keywords

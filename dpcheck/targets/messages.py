@@ -3,6 +3,8 @@
 import reprlib
 from typing import Any
 
+from dpcheck.targets.portable.places import exception_text
+
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 80
 _BRIEF.maxlist = _BRIEF.maxtuple = 12
@@ -16,13 +18,6 @@ def one_line(text: str) -> str:
 
 def brief(value: Any) -> str:
     return one_line(_BRIEF.repr(value))
-
-
-def exception_text(error: BaseException) -> str:
-    try:
-        return str(error)[:500]
-    except Exception:
-        return ""
 
 
 def exception_line(error: BaseException) -> str:

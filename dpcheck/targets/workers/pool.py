@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.calls import Interface
 from dpcheck.targets.jobs import Job, OutOfTime, T
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import PythonTarget, Target, describe
@@ -70,7 +71,9 @@ class Pool:
         return [task.result for task in tasks]
 
     def restart(self, deadline: float | None) -> None:
-        self._work([deque([_Task(None)]) for _ in range(self.size)], deadline)
+        loads = [_Task(None) for _ in range(self.size)]
+        self._work([deque([load]) for load in loads], deadline)
+        self.interface: Interface | None = loads[0].result
 
     def _work(self, queues: list[deque[_Task]], deadline: float | None) -> None:
         """Empty the workers' queues, which may all be one and the same."""

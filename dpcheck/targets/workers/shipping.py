@@ -3,9 +3,7 @@
 import io
 import pickle
 import random
-import site
 import sys
-import sysconfig
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -20,9 +18,11 @@ import cloudpickle
 import numpy as np
 
 from dpcheck.errors import TargetError
+from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.importing import import_file
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Target, describe
+from dpcheck.targets.portable.places import installed_folders
 
 _Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -38,8 +38,8 @@ class PackedTarget:
     is_function: bool
 
     @classmethod
-    def pack(cls, target: Target) -> "PackedTarget":
-        installed = _installed_folders()
+    def pack(cls, target: Target, options: CallOptions) -> "PackedTarget":
+        installed = installed_folders()  # A worker on another machine has its own copies.
         files = {
             name: file
             for name, module in list(sys.modules.items())
@@ -50,25 +50,26 @@ class PackedTarget:
         folders = [path for path in paths if not path.startswith(installed)]
         stream = io.BytesIO()
         try:
-            _Packer(stream, files).dump(target)
+            _Packer(stream, files).dump((target, options))
         except Exception as error:
             raise TargetError(
-                f"cannot send {describe(target)} to a worker ({exception_line(error)}); create "
+                f"cannot send {describe(target)}{' and its args' * bool(options.args)} to a worker "
+                f"({exception_line(error)}); create "
                 "what it uses at the top level of a module, or name it as 'module:function'"
             ) from error
         return cls(describe(target), stream.getvalue(), folders, files, callable(target))
 
-    def unpack(self) -> Target:
+    def unpack(self) -> tuple[Target, CallOptions]:
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
         # A function must get the very modules it had; a name is looked up afresh.
         sys.meta_path.insert(0 if self.is_function else len(sys.meta_path), _Finder(self.files))
         try:
-            target: Target = _Unpacker(io.BytesIO(self.pickled)).load()
+            unpacked: tuple[Target, CallOptions] = _Unpacker(io.BytesIO(self.pickled)).load()
         except (Exception, SystemExit) as error:
             raise TargetError(
                 f"a worker cannot load {self.name}: {exception_line(error)}"
             ) from error
-        return target
+        return unpacked
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -128,9 +129,3 @@ class _Finder:
         if any(known.startswith(f"{name}.") for known in self._files):
             return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
         return None
-
-
-def _installed_folders() -> tuple[str, ...]:
-    """A worker on another machine has its own copies of these."""
-    library = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
-    return (*library, *site.getsitepackages(), site.getusersitepackages())

@@ -18,7 +18,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from dpcheck.errors import TargetError
-from dpcheck.targets.jobs import Job, Outputs, Runner, T
+from dpcheck.targets.jobs import Job, Outputs, Raised, Runner, T
 
 _FALSE_ALARM = 1e-12
 _ROUNDS = (2, 6, 24, 96, 384)
@@ -105,6 +105,8 @@ def _fingerprints(outputs: Outputs) -> Fingerprints:
 
 
 def _fingerprint(output: Any) -> bytes:
+    if isinstance(output, Raised):
+        output = output.kind, output.message
     try:
         return hashlib.blake2b(cloudpickle.dumps(output), digest_size=8).digest()
     except Exception:  # Outputs that cannot be compared count as equal, which is no evidence.

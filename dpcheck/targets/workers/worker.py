@@ -9,11 +9,12 @@ import traceback
 import weakref
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import cloudpickle
 
 from dpcheck.errors import TargetError
+from dpcheck.targets.calls import CallOptions, Interface
 from dpcheck.targets.child import Child, Ending
 from dpcheck.targets.command import CommandRunner
 from dpcheck.targets.function import FunctionRunner
@@ -34,10 +35,16 @@ _START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+class LoadedRunner(Runner, Protocol):
+    @property
+    def interface(self) -> Interface | None:
+        """None for a program."""
+
+
 @dataclass(frozen=True)
 class Order:
     jobs: bytes
-    """A pickled list of jobs."""
+    """A pickled list of jobs. An empty one asks for the target's interface."""
     seconds: float
     """May be infinite. Machines do not share a clock, so this is no point in time."""
     fresh: bool
@@ -132,29 +139,31 @@ def serve() -> None:
             replies.write(_framed(message))
             replies.flush()
 
-        runner: Runner | None = None
+        runner: LoadedRunner | None = None
         while request := _read_message(requests):
             try:
                 if runner is None:
                     loading.set()
-                    runner = stack.enter_context(run_here(pickle.loads(request).unpack()))
+                    runner = stack.enter_context(run_here(*pickle.loads(request).unpack()))
                     loading.clear()
                 else:
                     jobs, seconds = pickle.loads(request)
                     deadline = time.monotonic() + seconds
-                    for job in pickle.loads(jobs):
+                    if not (jobs := pickle.loads(jobs)):
+                        send(_pickled_result(runner.interface))
+                    for job in jobs:
                         send(_pickled_result(*runner.run([job], deadline)))
             except BaseException as error:
                 send(_pickled_failure(error))
             send(b"")
 
 
-def run_here(target: Target) -> AbstractContextManager[Runner]:
+def run_here(target: Target, options: CallOptions) -> AbstractContextManager[LoadedRunner]:
     """A runner that needs no worker."""
     if isinstance(target, Command):
-        return closing(CommandRunner(target))
+        return closing(CommandRunner(target, options))
     return nullcontext(
-        FunctionRunner(target.load() if isinstance(target, PythonTarget) else target)
+        FunctionRunner(target.load() if isinstance(target, PythonTarget) else target, options)
     )
 
 

@@ -132,7 +132,7 @@ async def asynchronous(_):
         (asynchronous, "async function"),
         (functools.partial(asynchronous), "async function"),
         (lambda _: asyncio.sleep(0), "coroutine"),
-        (lambda: 1, r"cannot be called as f\(input\): too many"),
+        (lambda: 1, r"cannot be called as <lambda>\(input\): too many"),
         (lambda x, epsilon: 1, "missing a required argument: 'epsilon'"),
         (lambda _: itertools.count(), "iterator of over 1,000,000"),
         (cycle, "contains itself"),
@@ -149,8 +149,13 @@ def test_exceptions_and_exits_are_outputs(draw):
 
 
 def test_an_interrupt_is_no_output(draw, capfd):
-    with pytest.raises(KeyboardInterrupt):
-        draw(lambda _: signal.raise_signal(signal.SIGINT))
+    # A process started in the background inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            draw(lambda _: signal.raise_signal(signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     os.write(1, b"ours")
     assert capfd.readouterr().out == "ours"
 
