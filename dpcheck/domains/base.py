@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.domains.frame_data import frame_data
+
 
 def identity(value: Any) -> Hashable:
     """Equal for inputs that a mechanism cannot tell apart; NaN equals NaN here."""
     if isinstance(value, str | bytes):
         return value
+    if type(value) in (int, float, bool):  # The commonest, ahead of the slower checks.
+        return "scalar", repr(value)
     if isinstance(value, np.ndarray):
         content = identity(value.tolist()) if value.dtype.hasobject else value.tobytes()
         return value.dtype.str, value.shape, content
@@ -34,7 +38,9 @@ def identity(value: Any) -> Hashable:
         return type(value).__name__, identity(parts)
     if isinstance(value, np.generic | Number) or value is None:
         return "scalar", repr(value)
-    # A repr may be abridged, as a data frame's is, so it cannot show that two objects are alike.
+    if data := frame_data(value):
+        return "frame", identity(data)
+    # A repr may be abridged, so it cannot show that two objects are alike.
     return (type(value), value) if isinstance(value, Hashable) else ("object", id(value))
 
 
@@ -101,6 +107,24 @@ def cuts(length: int) -> Iterator[slice]:
         for stop in range(length, 0, -width):
             yield slice(max(stop - width, 0), stop)
         width //= 2
+
+
+def unshared(first: Sequence[Any], second: Sequence[Any]) -> tuple[list[bool], list[bool]]:
+    """Which entries of each to mark: by position, or else all between a shared start and end."""
+    if len(first) == len(second):
+        differs = [a != b for a, b in zip(first, second, strict=True)]
+        return differs, differs
+    head = shared_start(first, second)
+    tail = shared_start(first[head:][::-1], second[head:][::-1])
+    one, other = (
+        [head <= i < len(side) - tail for i in range(len(side))] for side in (first, second)
+    )
+    return one, other
+
+
+def shared_start(first: Sequence[Any], second: Sequence[Any]) -> int:
+    unequal = (i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
+    return next(unequal, min(len(first), len(second)))
 
 
 def differing(first: Sequence[Any], second: Sequence[Any]) -> list[int]:

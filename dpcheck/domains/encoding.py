@@ -1,7 +1,7 @@
 """A mechanism's inputs as strict JSON, and back, with their types intact.
 
 What JSON has stays as it is; the rest becomes `{"$type": ..., "value": ...}`. Reading imports no
-module and calls no constructor that a file names.
+module and calls no constructor that a file names, but for the frames of pandas and Polars.
 """
 
 import dataclasses
@@ -18,6 +18,8 @@ from uuid import UUID
 
 import numpy as np
 
+from dpcheck.domains.base import identity
+from dpcheck.domains.frame_data import frame_data, frame_from
 from dpcheck.errors import InvalidArgument
 
 _TAG = "$type"
@@ -66,7 +68,7 @@ def encode(value: Any) -> Any:
         return _tagged(
             "numpy", encode(np.ravel(value).tolist()), dtype=value.dtype.str, shape=shape
         )
-    return _encode_record(value) or _tagged("opaque", repr(value))
+    return _encode_frame(value) or _encode_record(value) or _tagged("opaque", repr(value))
 
 
 def decode(data: Any) -> Any:
@@ -74,6 +76,8 @@ def decode(data: Any) -> Any:
         return _decode(data)
     except InvalidArgument:
         raise
+    except ImportError as error:
+        raise InvalidArgument(f"a stored input needs a package that is missing: {error}") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InvalidArgument(f"a stored input is damaged ({error!r})") from None
 
@@ -106,11 +110,24 @@ def _decode(data: Any) -> Any:
         case "numpy" if _is_simple(data["dtype"]):
             flat = np.array(value, dtype=data["dtype"])
             return flat[0] if data["shape"] is None else flat.reshape(data["shape"])
+        case "frame":
+            return frame_from(value)
         case "record":
             return _decode_record(data["class"], value)
         case "opaque":
             raise InvalidArgument(f"the input {value:.60} has no JSON form")
     raise ValueError(f"unknown type {tag}")
+
+
+def _encode_frame(value: Any) -> dict[str, Any] | None:
+    """Only if it comes back the same, since a library has more column types than are stored."""
+    if (data := frame_data(value)) is None:
+        return None
+    stored = _tagged("frame", encode(data))
+    try:
+        return stored if identity(decode(stored)) == identity(value) else None
+    except InvalidArgument:
+        return None
 
 
 def _encode_record(value: Any) -> dict[str, Any] | None:

@@ -116,7 +116,7 @@ class Vectors(Domain):
         if self.differ == "one":
             return singles
         if self.differ == "monotone":
-            steps = [np.ones(self.length)]
+            steps: list[Vector] = [np.ones(self.length)]
             for at, single in zip(self._positions(), singles, strict=True):
                 steps += [1 - single, single, (index < at) * 1.0, (index >= at) * 1.0]
             return [step for step in (*steps, 1.0 * (index % 2)) if step.any()]

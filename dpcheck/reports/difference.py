@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from dpcheck.domains.base import shared_start, unshared
+from dpcheck.domains.frames import cells, is_frame, library_of, rows_of
 from dpcheck.reports.text import printable, shortened
 
 # How many shared entries stay in view beside a difference, and how many pieces in all.
@@ -31,29 +33,21 @@ class _Spelling:
 
 def marked(first: Any, second: Any) -> tuple[list[Piece], list[Piece]]:
     one, other = _spelling(first), _spelling(second)
-    a, b = one.entries, other.entries
-    if len(a) == len(b):
-        differs = [x != y for x, y in zip(a, b, strict=True)]
-        return _pieces(one, differs, None), _pieces(other, differs, None)
-    head = _shared_start(a, b)
-    tail = _shared_start(a[head:][::-1], b[head:][::-1])
-
-    def side(spelling: _Spelling) -> list[Piece]:
-        own = len(spelling.entries) - head - tail
-        return _pieces(
-            spelling, [False] * head + [True] * own + [False] * tail, None if own else head
-        )
-
-    return side(one), side(other)
-
-
-def _shared_start(a: Sequence[str], b: Sequence[str]) -> int:
-    unequal = (i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y)
-    return next(unequal, min(len(a), len(b)))
+    head = shared_start(one.entries, other.entries)
+    uneven = len(one.entries) != len(other.entries)
+    a, b = (
+        _pieces(side, differs, head if uneven and not any(differs) else None)
+        for side, differs in zip((one, other), unshared(one.entries, other.entries), strict=True)
+    )
+    return a, b
 
 
 def _spelling(value: Any) -> _Spelling:
-    if isinstance(value, np.ndarray | np.generic):
+    if is_frame(value):
+        value = rows_of(value)
+    elif library_of(value, "Series"):
+        value = cells(value)
+    elif isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, str):
         return _Spelling([repr(symbol)[1:-1] for symbol in value], '"', "", '"')
