@@ -1,0 +1,135 @@
+"""What a trace returns."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from textwrap import indent
+from typing import TYPE_CHECKING, Any, Literal
+
+from dpcheck.claims import Claim
+from dpcheck.domains.frame_text import marked_tables
+from dpcheck.result import Result
+from dpcheck.targets.messages import brief
+
+if TYPE_CHECKING:
+    from dpcheck.privacy.results import AuditResult
+
+Verdict = Literal["accounted", "unaccounted", "inconclusive", "violation"]
+Kind = Literal["sensitivity", "total", "scale", "shape", "draws", "output", "seed", "unseen", "use"]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of source."""
+
+    file: str
+    line: int
+    text: str
+
+    def __str__(self) -> str:
+        for root in ("site-packages", "dist-packages"):
+            if f"{os.sep}{root}{os.sep}" in self.file:
+                return f"{self.file.rpartition(root + os.sep)[2]}:{self.line}"
+        return f"{self.file.removeprefix(os.getcwd() + os.sep)}:{self.line}"
+
+
+@dataclass(frozen=True)
+class Place(Line):
+    """The user's own line where there is one, and the line of the library that it called."""
+
+    library: Line | None = None
+
+    def __str__(self) -> str:
+        return super().__str__() + (f" → {self.library}" if self.library else "")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that keeps a pair from being accounted for."""
+
+    kind: Kind
+    message: str
+    place: Place | None = None
+
+    def __str__(self) -> str:
+        if self.place is None:
+            return self.message
+        lines = (line for line in (self.place, self.place.library) if line and line.text)
+        return "\n".join([f"{self.place}: {self.message}", *(f"    {at.text}" for at in lines)])
+
+
+@dataclass(frozen=True)
+class Spending:
+    """What the noise of one line spent on the pair shown."""
+
+    place: Place
+    noise: str
+    """Its kind and scale, in words."""
+    draws: int
+    """How many numbers the line drew."""
+    moved: float
+    """The most that the value under one draw moved: in L2 for Gaussian noise, else in L1."""
+    spent: float
+    """The claim's parameter, were this line the only one. Lines need not sum to the total."""
+
+
+@dataclass(frozen=True)
+class TraceResult(Result):
+    """Whether the noise that a function draws pays for its claim, on the pairs tried."""
+
+    verdict: Verdict
+    claim: Claim
+    reason: str
+    calls_used: int
+    pair: tuple[Any, Any] | None
+    """The pair of the findings; without any, the pair that spent the most."""
+    public: Mapping[str, Any]
+    findings: tuple[Finding, ...]
+    spending: tuple[Spending, ...]
+    total: float | None
+    """In the claim's own parameter; may be infinite. None where the noise cannot be added up."""
+    call: str
+    """How the function was called."""
+    searched: str
+    seed: int
+    warnings: tuple[str, ...] = ()
+    """What was assumed or left out, a sentence each."""
+    interrupted: bool = False
+    audit: "AuditResult | None" = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        details = [*map(str, self.findings), *self._inputs(), *self._table()]
+        lines = [f"{self.verdict} (claim: {self.claim}). {self.reason}"]
+        lines += [indent(detail, "  ") for detail in details]
+        lines += [f"Note: {warning}" for warning in self.warnings]
+        lines.append(f"Called as {self.call}. Searched {self.searched}.")
+        lines.append(f"{self.calls_used:,} calls, seed {self.seed}.")
+        if self.audit is not None:
+            lines.append(f"Audit of this pair: {self.audit}")
+        return "\n".join(lines)
+
+    def _inputs(self) -> list[str]:
+        if self.pair is None:
+            return []
+        if tables := marked_tables(*self.pair):
+            shown = ["\n" + indent(str(table), "  ") for table in tables]
+        else:
+            shown = [" " + brief(x.tolist() if hasattr(x, "tolist") else x) for x in self.pair]
+        public = ", ".join(f"{name}={brief(value)}" for name, value in self.public.items())
+        return [
+            f"input A:{shown[0]}",
+            f"input B:{shown[1]}",
+            *[f"public:  {public}"] * bool(public),
+        ]
+
+    def _table(self) -> list[str]:
+        if not self.spending:
+            return []
+        rows = [("line", "noise", "draws", "moved", f"spent ({self.claim.symbol})")]
+        for row in self.spending:
+            figures = f"{row.draws:,}", f"{row.moved:.4g}", f"{row.spent:.4g}"
+            rows.append((str(row.place), row.noise, *figures))
+        if self.total is not None:
+            rows.append(("total", "", "", "", f"{self.total:.4g}"))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
