@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.targets.copies import UnusableOutput, field_names, is_immutable, snapshot
+from dpcheck.targets.copies import UnusableOutput, collected, field_names, is_immutable, snapshot
 from dpcheck.targets.jobs import Outputs
 from dpcheck.targets.messages import brief
 
@@ -19,6 +19,7 @@ def is_square(batch: Any, size: int) -> bool:
 
 def read_batch(batch: Any, size: int) -> Outputs:
     """A private copy of `size` outputs. A tuple that could be either is read as columns."""
+    batch = collected(batch)
     if columns := _columns(batch, size):
         return _table(columns, size)
     rows = _rows(batch, size)

@@ -15,6 +15,9 @@ from typing import IO, cast
 
 from dpcheck.targets.messages import one_line
 
+LOAD_TIMEOUT = 60.0
+"""Seconds for a Python process to import its target."""
+
 _STDERR_BYTES = 600
 _POLL = 0.1
 _TIME_TO_EXIT = 2.0
@@ -66,6 +69,7 @@ class Child:
             env=environment,
             start_new_session=True,
         )
+        self._parent = os.getpid()
         self._guard = _start_guard(self._process.pid)
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._replies: queue.Queue[bytes | None] = queue.Queue(maxsize=4)
@@ -79,6 +83,9 @@ class Child:
 
     def send(self, message: bytes) -> None:
         self._requests.put(message)
+
+    def close_input(self) -> None:
+        self._requests.put(None)
 
     def receive(self, until: float) -> bytes | None:
         """The next message, or None if the process is gone; past `until`, `TimeoutError`."""
@@ -100,9 +107,11 @@ class Child:
 
     def end(self, *, patiently: bool = False) -> Ending:
         """Close its input, wait a little if `patiently`, and kill whatever is left."""
+        if os.getpid() != self._parent:  # A fork has none of our threads, and does not own it.
+            return Ending(None, "")
         with self._ending_lock:
             if self._ending is None:
-                self._requests.put(None)
+                self.close_input()
                 try:
                     with suppress(subprocess.TimeoutExpired):
                         self._process.wait(_TIME_TO_EXIT if patiently else 0)
@@ -146,6 +155,11 @@ class Child:
         with cast(io.BufferedReader, self._process.stderr) as pipe:
             while chunk := pipe.read1(1 << 16):
                 self._stderr = (self._stderr + chunk)[-_STDERR_BYTES:]
+
+
+def python_environment() -> dict[str, str]:
+    # Workers must agree on the order of a set, or they would sample different mechanisms.
+    return {"PYTHONHASHSEED": "0", **os.environ}
 
 
 def _start_guard(group: int) -> subprocess.Popen[bytes] | None:

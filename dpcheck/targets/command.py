@@ -4,24 +4,27 @@ import json
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any, NoReturn
 
+from dpcheck.domains.frames import is_frame, records
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.child import Child
-from dpcheck.targets.jobs import Job, OutOfTime, T
+from dpcheck.targets.jobs import Job, OutOfTime, Raised, T
 from dpcheck.targets.messages import brief, one_line
 from dpcheck.targets.naming import Command
+from dpcheck.targets.portable.places import LONGEST_MESSAGE
 
 LONGEST_REPLY = 64 * 2**20
 
 # Jobs are cut into requests that stay well inside the timeout and the longest reply.
 _SHARE_OF_LIMITS = 1 / 8
-_FASTEST_GROWTH = 64
+_FASTEST_GROWTH = 8
 _INPUTS_REMEMBERED = 10_000
 
-_FLUSH_HINT = "does it end each reply with a newline, and flush its output?"
+_TIME_TO_FLUSH = 0.2
 
 
 @dataclass(frozen=True)
@@ -74,9 +77,8 @@ class CommandRunner:
             seconds = time.monotonic() - request.sent
             outputs += self._outputs(line, size)
             used = max(seconds / self._command.timeout, len(line) / LONGEST_REPLY)
-            self._request_sizes[key] = math.ceil(
-                size * min(_SHARE_OF_LIMITS / used, _FASTEST_GROWTH)
-            )
+            growth = min(_SHARE_OF_LIMITS / used, _FASTEST_GROWTH)
+            self._request_sizes[key] = max(int(size * growth), 1)
         return outputs
 
     def _ask(self, question: str, size: int) -> _Request:
@@ -95,16 +97,32 @@ class CommandRunner:
         try:
             line = self._child.receive(until=min(overdue, deadline))
         except TimeoutError:
-            hint = "" if self._has_answered else f" ({_FLUSH_HINT})"
             if overdue <= deadline:
-                self._fail(f"timed out: no reply within {self._command.timeout:g} seconds{hint}")
+                self._fail(
+                    f"timed out: no reply within {self._command.timeout:g} seconds "
+                    f"to a request of size {request.size:,}{self._hint('timeout')}"
+                )
             if not self._has_answered:
-                self._fail(f"timed out: no reply before the time budget ran out{hint}")
+                self._fail(
+                    f"timed out: no reply before the time budget ran out{self._hint('seconds')}"
+                )
             raise OutOfTime from None
         if line is None:
             self._fail(f"{self._child.end(patiently=True)} while a reply was due")
         self._unanswered, self._has_answered = None, True
         return line
+
+    def _hint(self, option: str) -> str:
+        """A program that holds its reply back gives it up as soon as its input ends."""
+        hint = f"; if it is slow, raise --{option} ({option}=)"
+        self._child.close_input()
+        with suppress(TimeoutError):
+            if not self._has_answered and self._child.receive(time.monotonic() + _TIME_TO_FLUSH):
+                return (
+                    f"{hint}. It answered once its input was closed: "
+                    "does it end each reply with a newline, and flush its output?"
+                )
+        return hint
 
     def _outputs(self, line: bytes, size: int) -> list[Any]:
         if len(line) > LONGEST_REPLY:
@@ -117,6 +135,12 @@ class CommandRunner:
                 "(standard output is for replies only)"
             )
         outputs = reply.get("outputs") if isinstance(reply, dict) else None
+        if isinstance(reply, dict) and "outputs" not in reply and "results" in reply:
+            results = reply["results"]
+            try:
+                outputs = list(map(_result, results)) if isinstance(results, list) else None
+            except ValueError as error:
+                self._fail(str(error))
         if not isinstance(outputs, list):
             self._fail(f'replied {_quote(line)}, not {{"outputs": [...]}}')
         if len(outputs) != size:
@@ -126,6 +150,20 @@ class CommandRunner:
     def _fail(self, fault: str) -> NoReturn:
         name = one_line(str(self._command))
         raise TargetError(self._child.end().explain(f"`{name}` {fault}")) from None
+
+
+def _result(entry: Any) -> Any:
+    match entry:
+        case {"output": output} if "raised" not in entry:
+            return output
+        case {"raised": str(kind)} if kind and "output" not in entry:
+            match entry.get("message", ""), entry.get("file", ""), entry.get("line", 0):
+                case str(message), str(file), int(line):
+                    return Raised(kind, message[:LONGEST_MESSAGE], file, line)
+    raise ValueError(
+        f'gave the result {brief(entry)}, not {{"output": ...}} or '
+        '{"raised": "Kind", "message": "..."}'
+    )
 
 
 def _read_line(stream: IO[bytes]) -> bytes | None:
@@ -149,6 +187,8 @@ def _to_json(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if is_frame(value):
+        return records(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, bytes | bytearray):

@@ -1,5 +1,7 @@
 """Private copies of inputs and outputs, so that no call can change another's."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 import enum
@@ -7,20 +9,28 @@ import functools
 import inspect
 import itertools
 import numbers
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, ItemsView, Iterator, KeysView, ValuesView
 from typing import Any
 
-import numpy as np
-
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.messages import brief, exception_line
+from dpcheck.targets.portable.keywords import fresh, is_pandas, object_columns
+
+try:
+    import numpy as np
+
+    _ARRAY: Any = np.ndarray
+    _SCALARS = set(np.sctypeDict.values()) - {np.void, np.object_}
+except ImportError:  # Another interpreter may have no NumPy.
+    _ARRAY, _SCALARS = None, set()
 
 LONGEST_ITERATOR = 10**6
 
-ATOMS = frozenset(
-    {type(None), bool, int, float, complex, str, bytes, range, object}
-    | set(np.sctypeDict.values()) - {np.void, np.object_}
-)
+# Frames that only hold a query: those of Polars and Narwhals, and OpenDP's release.
+_LAZY_FRAMES = ("LazyFrame", "OnceFrame")
+
+ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, range, object} | _SCALARS)
 """Types whose values cannot change. Looking a type up here is the fast path of every call."""
 
 
@@ -29,9 +39,9 @@ class UnusableOutput(TargetError):
 
 
 def is_immutable(value: Any) -> bool:
-    if type(value) in ATOMS or isinstance(value, enum.Enum | numbers.Number):
+    if type(value) in ATOMS or isinstance(value, (enum.Enum, numbers.Number)):
         return True
-    if isinstance(value, tuple | frozenset):
+    if isinstance(value, (tuple, frozenset)):
         return _all_atoms(value) or all(map(is_immutable, value))
     if (names := field_names(value)) and value.__dataclass_params__.frozen:
         return is_immutable(tuple([getattr(value, name, None) for name in names]))
@@ -42,8 +52,8 @@ def copier(value: Any) -> Callable[[], Any]:
     """The quickest way to make many deep copies of an input."""
     if is_immutable(value):
         return itertools.repeat(value).__next__
-    if type(value) is np.ndarray and not value.dtype.hasobject:
-        return value.copy
+    if type(value) is _ARRAY and not value.dtype.hasobject:
+        return value.copy  # type: ignore[no-any-return]
     if type(value) in (list, set, bytearray) and all(map(is_immutable, value)):
         return value.copy  # type: ignore[no-any-return]
     if type(value) is dict and all(map(is_immutable, value.values())):
@@ -51,6 +61,9 @@ def copier(value: Any) -> Callable[[], Any]:
     if type(value) is list:
         rows = [copier(row) for row in value]
         return lambda: [row() for row in rows]
+    if is_pandas(value):
+        flat = all(is_immutable(tuple(cells)) for cells in object_columns(value).values())
+        return value.copy if flat else functools.partial(fresh, value)
     try:
         copy.deepcopy(value)
     except Exception as error:
@@ -61,8 +74,18 @@ def copier(value: Any) -> Callable[[], Any]:
     return functools.partial(copy.deepcopy, value)
 
 
+def collected(output: Any) -> Any:
+    """The result of a lazy frame or a Dask collection. Another `collect` might do anything."""
+    kind = type(output)
+    if kind.__name__ in _LAZY_FRAMES and hasattr(kind, "collect"):
+        return output.collect()
+    if hasattr(kind, "__dask_graph__") and output.__dask_graph__() is not None:
+        return output.compute()
+    return output
+
+
 def snapshot(output: Any) -> Any:
-    """The output as it is now, with iterators run to their end."""
+    """The output as it is now, with iterators run to their end and lazy frames collected."""
     try:
         return _snapshot(output)
     except RecursionError:
@@ -81,13 +104,15 @@ def _snapshot(value: Any) -> Any:
         return value if _all_atoms(value) else tuple([_snapshot(item) for item in value])
     if kind is dict:
         return {key: _snapshot(item) for key, item in value.items()}
-    if kind is set or (kind is np.ndarray and not value.dtype.hasobject):
+    if kind is set or (kind is _ARRAY and not value.dtype.hasobject):
         return value.copy()
     return value if is_immutable(value) else _snapshot_of_other(value)
 
 
 def _snapshot_of_other(value: Any) -> Any:
-    if isinstance(value, Iterator | KeysView | ValuesView | ItemsView):
+    if (result := collected(value)) is not value:
+        return _snapshot(result)
+    if isinstance(value, (Iterator, KeysView, ValuesView, ItemsView)):
         items = [_snapshot(item) for item in itertools.islice(value, LONGEST_ITERATOR + 1)]
         if len(items) > LONGEST_ITERATOR:
             raise UnusableOutput(
@@ -96,6 +121,13 @@ def _snapshot_of_other(value: Any) -> Any:
         return items
     if isinstance(value, dict) and _all_atoms(value.values()):  # A Counter, for one.
         return copy.copy(value)
+    if isinstance(value, (OrderedDict, defaultdict)):
+        mapping = value.copy()
+        for key, item in value.items():
+            mapping[key] = _snapshot(item)
+        return mapping
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make([_snapshot(item) for item in value])
     if isinstance(value, memoryview):
         return value.tobytes()
     if inspect.iscoroutine(value):

@@ -1,5 +1,7 @@
 """Importing a function that the user named."""
 
+from __future__ import annotations
+
 import hashlib
 import importlib
 import importlib.util
@@ -12,6 +14,7 @@ from typing import Any
 
 from dpcheck.errors import TargetError
 from dpcheck.targets.messages import exception_line
+from dpcheck.targets.portable.places import is_users, place_of
 from dpcheck.targets.silence import silenced
 
 
@@ -21,7 +24,9 @@ def load_object(source: str, attribute: str, folder: Path) -> Any:
         with silenced():
             found: Any = _import(source, folder)
     except (Exception, SystemExit) as error:
-        raise TargetError(f"cannot import {source}: {exception_line(error)}") from error
+        file, line = place_of(error)
+        place = f" (at {file}:{line})" if is_users(file) else ""
+        raise TargetError(f"cannot import {source}: {exception_line(error)}{place}") from error
     for name in attribute.split("."):
         try:
             found = getattr(found, name)

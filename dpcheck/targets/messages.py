@@ -21,4 +21,4 @@ def brief(value: Any) -> str:
 
 
 def exception_line(error: BaseException) -> str:
-    return f"{type(error).__name__}: {one_line(exception_text(error))}".removesuffix(": ")
+    return ": ".join(filter(None, (type(error).__name__, one_line(exception_text(error)))))

@@ -17,25 +17,37 @@ Folder = str | os.PathLike[str] | None
 
 
 class PythonTarget:
-    """A function named as `module:function` or `file.py:function`, looked for in `folder`."""
+    """A function named as `module:function` or `file.py:function`, looked for in `folder`.
 
-    def __init__(self, spec: str, folder: Folder = None) -> None:
-        self._source, _, self._attribute = str(spec).strip().rpartition(":")
-        if not self._source or not all(map(str.isidentifier, self._attribute.split("."))):
+    With `python`, it runs in that interpreter, whose environment need not have dpcheck.
+    """
+
+    def __init__(self, spec: str, folder: Folder = None, python: Folder = None) -> None:
+        self.source, _, self.attribute = str(spec).strip().rpartition(":")
+        if not self.source or not all(map(str.isidentifier, self.attribute.split("."))):
             raise InvalidArgument(
                 f"a target is written module:function or file.py:function, not {spec!r}"
             )
-        self.spec = f"{self._source}:{self._attribute}"
+        self.spec = f"{self.source}:{self.attribute}"
         self.folder = Path(folder or ".").absolute()
+        if python is not None and not (isinstance(python, str | os.PathLike) and str(python)):
+            raise InvalidArgument(f"python must be the path of an interpreter, not {python!r}")
+        self.python = None if python is None else os.fspath(python)
 
     def load(self) -> Callable[..., Any]:
-        return load_function(self._source, self._attribute, self.folder)
+        if self.python is not None:
+            raise InvalidArgument(
+                f"{self} runs in {self.python}, where it can be audited but not traced or "
+                "verified; install dpcheck there for that"
+            )
+        return load_function(self.source, self.attribute, self.folder)
 
     def __str__(self) -> str:
         return self.spec
 
     def __repr__(self) -> str:
-        return f"PythonTarget({self.spec!r})"
+        python = "" if self.python is None else f", python={self.python!r}"
+        return f"PythonTarget({self.spec!r}{python})"
 
 
 class Command:
@@ -72,9 +84,13 @@ class Command:
 Target = Callable[..., Any] | PythonTarget | Command
 
 
-def as_target(mechanism: object) -> Target:
+def as_target(mechanism: object, python: Folder = None) -> Target:
     if isinstance(mechanism, str):
-        return PythonTarget(mechanism)
+        return PythonTarget(mechanism, python=python)
+    if python is not None:
+        if not isinstance(mechanism, PythonTarget):
+            raise InvalidArgument("python applies to a function named as 'module:function'")
+        return PythonTarget(mechanism.spec, mechanism.folder, python)
     if isinstance(mechanism, PythonTarget | Command) or callable(mechanism):
         return mechanism
     raise TargetError(

@@ -8,7 +8,7 @@ from typing import Any
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.calls import Call, CallOptions, Interface, plan_call, program_call
 from dpcheck.targets.jobs import Job, Runner, T
-from dpcheck.targets.naming import PythonTarget, as_target, describe
+from dpcheck.targets.naming import Folder, PythonTarget, as_target, describe
 from dpcheck.targets.workers.cluster import DaskWorkers
 from dpcheck.targets.workers.local import LocalWorkers
 from dpcheck.targets.workers.pool import Pool
@@ -56,11 +56,13 @@ def open_runner(
     claim: Mapping[str, float] | None = None,
     args: Mapping[str, Any] | None = None,
     batched: bool | None = None,
+    python: Folder = None,
 ) -> Iterator[TargetRunner]:
     """Load a callable, a `module:function`, a `PythonTarget` or a `Command`, ready for jobs.
 
     With a `scheduler`, the cluster's threads take the place of `workers`. A target given by name
     always runs in another process, so that its crashes are reported instead of suffered.
+    `claim`, `args` and `batched` are those of `CallOptions`; `python` is that of `PythonTarget`.
     """
     workers = whole("workers", workers, most=MOST_WORKERS)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -69,7 +71,7 @@ def open_runner(
         raise TargetError(
             "importing it starts an audit; put the audit under `if __name__ == '__main__':`"
         )
-    target = as_target(mechanism)
+    target = as_target(mechanism, python)
     options = CallOptions.checked(claim, args, batched)
 
     def described(runner: Runner, interface: Interface | None) -> TargetRunner:
@@ -78,7 +80,8 @@ def open_runner(
         named = replace(interface, name=describe(target))
         return TargetRunner(runner, lambda names: plan_call(named, names, options))
 
-    if scheduler is None and workers == 1 and not isinstance(target, PythonTarget):
+    needs_worker = isinstance(target, PythonTarget) and target.python is None
+    if scheduler is None and workers == 1 and not needs_worker:
         with run_here(target, options) as runner:
             yield described(runner, runner.interface)
         return

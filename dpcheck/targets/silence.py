@@ -1,5 +1,7 @@
 """Keeping a target's prints and warnings out of our output."""
 
+from __future__ import annotations
+
 import ctypes
 import functools
 import os
@@ -18,6 +20,16 @@ _users: set[object] = set()
 _restore = ExitStack()
 
 
+def _unlock() -> None:
+    """A fork does not inherit the thread that would release the lock."""
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock)
+
+
 @contextmanager
 def silenced() -> Iterator[None]:
     """Discard standard output and warnings. Standard error stays: progress bars are drawn there."""
@@ -28,7 +40,8 @@ def silenced() -> Iterator[None]:
             if len(_users) == 1:
                 _restore.enter_context(_descriptor_discarded())
                 _restore.enter_context(redirect_stdout(_sink()))
-                _restore.enter_context(warnings.catch_warnings(action="ignore"))
+                _restore.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore")
                 # Some libraries turn their own warnings back on.
                 warnings.showwarning = lambda *_, **__: None
         yield
@@ -59,7 +72,7 @@ def _sink() -> TextIO:
     return _open_sink()
 
 
-@functools.cache
+@functools.lru_cache
 def _open_sink() -> TextIO:
     """Stays open, because a target may keep `sys.stdout`, as logging handlers do."""
     descriptor = os.open(os.devnull, os.O_WRONLY)
@@ -76,6 +89,6 @@ def _flush() -> None:
         _c_library().fflush(None)
 
 
-@functools.cache
+@functools.lru_cache
 def _c_library() -> ctypes.CDLL:
     return ctypes.CDLL(None)

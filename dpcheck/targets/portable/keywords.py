@@ -73,14 +73,19 @@ def is_pandas(value: Any) -> bool:
     return hasattr(type(value), "iloc") and hasattr(type(value), "to_numpy")
 
 
+def object_columns(table: Any) -> dict[int, list[Any]]:
+    """By position, the cells of each pandas column that can hold any object."""
+    if table.ndim == 1:
+        return {0: table.tolist()} if str(table.dtype) == "object" else {}
+    positions = [at for at, dtype in enumerate(table.dtypes) if str(dtype) == "object"]
+    return {at: table.iloc[:, at].tolist() for at in positions}
+
+
 def _fresh_pandas(table: Any) -> Any:
     """Even a deep copy by pandas shares the lists and dictionaries in its cells."""
     twin = table.copy()
-    cells = twin.iat
-    for at, dtype in enumerate(table.dtypes if table.ndim == 2 else [table.dtype]):
-        if str(dtype) == "object":
-            column = table.iloc[:, at] if table.ndim == 2 else table
-            for row, cell in enumerate(column.tolist()):
-                if (own := fresh(cell)) is not cell:
-                    cells[(row, at) if table.ndim == 2 else row] = own
+    for at, cells in object_columns(table).items():
+        for row, cell in enumerate(cells):
+            if (own := fresh(cell)) is not cell:
+                twin.iat[(row, at) if table.ndim == 2 else row] = own
     return twin

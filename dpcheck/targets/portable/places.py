@@ -9,6 +9,8 @@ import sysconfig
 import traceback
 from pathlib import Path
 
+LONGEST_MESSAGE = 500
+
 _CALLER = str(Path(__file__).parents[1]) + os.sep
 
 
@@ -19,7 +21,7 @@ def place_of(error: BaseException) -> tuple[str, int]:
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not frame.f_code.co_filename.startswith(_CALLER)
     ]
-    own = [place for place in places if _is_users(place[0])]
+    own = [place for place in places if is_users(place[0])]
     return (own or places[:1] or [("", 0)])[-1]
 
 
@@ -29,7 +31,7 @@ def traceback_text(error: BaseException) -> str:
 
 def exception_text(error: BaseException) -> str:
     try:
-        return str(error)[:500]
+        return str(error)[:LONGEST_MESSAGE]
     except Exception:
         return ""
 
@@ -40,8 +42,8 @@ def installed_folders() -> tuple[str, ...]:
     return (*library, *site.getsitepackages(), site.getusersitepackages())
 
 
-def _is_users(file: str) -> bool:
+def is_users(file: str) -> bool:
     # Compiled extensions report paths such as `numpy/random/_generator.pyx`.
-    return not (
+    return bool(file) and not (
         file.startswith((*installed_folders(), "<frozen")) or file.endswith((".pyx", ".pxi"))
     )

@@ -138,5 +138,5 @@ class Pool:
                 f"cannot read the output that a worker sent back: {exception_line(error)}"
             ) from error
         if isinstance(result, Failure):
-            raise result.error
+            raise result.error from result.cause
         return result

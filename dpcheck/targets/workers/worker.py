@@ -1,6 +1,5 @@
 """A spawned process that runs jobs: the handle on it, and the loop inside it."""
 
-import os
 import pickle
 import sys
 import threading
@@ -9,28 +8,28 @@ import traceback
 import weakref
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass
-from typing import IO, Any, Protocol
+from typing import Any, Protocol
 
 import cloudpickle
 
 from dpcheck.errors import TargetError
 from dpcheck.targets.calls import CallOptions, Interface
-from dpcheck.targets.child import Child, Ending
+from dpcheck.targets.child import LOAD_TIMEOUT, Child, Ending, python_environment
 from dpcheck.targets.command import CommandRunner
 from dpcheck.targets.function import FunctionRunner
+from dpcheck.targets.interpreter import InterpreterRunner
 from dpcheck.targets.jobs import Runner
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, PythonTarget, Target
+from dpcheck.targets.portable.pipes import framed, read_message, take_over
+from dpcheck.targets.portable.repeat import remote
 from dpcheck.targets.workers.shipping import PackedTarget
-
-LOAD_TIMEOUT = 60.0
 
 loading = threading.Event()
 """Set while a worker imports the user's modules, which must not start an audit of their own."""
 
 # Past its deadline a worker stops by itself, unless it is stuck where no signal is heard.
 _TIME_TO_STOP = 1.0
-_HEADER = b"dpcheck-message "
 _START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.serve()"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -56,6 +55,7 @@ class Failure:
     """A reply in place of a result: the exception that the caller should see."""
 
     error: BaseException
+    cause: BaseException | None = None
 
 
 @dataclass(frozen=True)
@@ -107,17 +107,14 @@ class Worker:
             child.end(patiently=not self._busy)
 
     def _spawn(self) -> Child:
-        # Workers must agree on the order of a set, or they would sample different mechanisms.
-        defaults = {"PYTHONHASHSEED": "0"}
-        if self._shares_cores:
-            defaults |= dict.fromkeys(_THREAD_LIMITS, "1")
+        limits = dict.fromkeys(_THREAD_LIMITS, "1") if self._shares_cores else {}
         words = [sys.executable, "-c", _START.format(__name__), *map(str, sys.path)]
-        child = Child(words, _read_message, environment=defaults | dict(os.environ))
+        child = Child(words, read_message, environment=limits | python_environment())
         weakref.finalize(self, child.end)
         return child
 
     def _exchange(self, child: Child, request: object, until: float) -> Answer:
-        child.send(_framed(pickle.dumps(request)))
+        child.send(framed(pickle.dumps(request)))
         replies = []
         try:
             while reply := child.receive(until):
@@ -133,14 +130,14 @@ class Worker:
 
 def serve() -> None:
     """The life of the spawned process: load one target, then answer lists of jobs."""
-    with _take_over(0, "rb") as requests, _take_over(1, "wb") as replies, ExitStack() as stack:
+    with take_over(0, "rb") as requests, take_over(1, "wb") as replies, ExitStack() as stack:
 
         def send(message: bytes) -> None:
-            replies.write(_framed(message))
+            replies.write(framed(message))
             replies.flush()
 
         runner: LoadedRunner | None = None
-        while request := _read_message(requests):
+        while request := read_message(requests):
             try:
                 if runner is None:
                     loading.set()
@@ -162,6 +159,8 @@ def run_here(target: Target, options: CallOptions) -> AbstractContextManager[Loa
     """A runner that needs no worker."""
     if isinstance(target, Command):
         return closing(CommandRunner(target, options))
+    if isinstance(target, PythonTarget) and target.python is not None:
+        return closing(InterpreterRunner(target, options))
     return nullcontext(
         FunctionRunner(target.load() if isinstance(target, PythonTarget) else target, options)
     )
@@ -181,29 +180,7 @@ def _pickled_failure(error: BaseException) -> bytes:
         if not isinstance(error, TargetError):
             error.add_note(f"In the worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
         with suppress(Exception):
-            reply: bytes = cloudpickle.dumps(Failure(error))
+            reply: bytes = cloudpickle.dumps(Failure(error, remote(error.__cause__)))
             pickle.loads(reply)  # Many exceptions pickle but do not unpickle.
             return reply
     return pickle.dumps(Failure(TargetError(f"a worker was stopped by {exception_line(error)}")))
-
-
-def _take_over(descriptor: int, mode: str) -> IO[bytes]:
-    """Move a standard stream out of the target's reach, and leave the null device in its place."""
-    private = os.dup(descriptor)
-    with open(os.devnull, mode) as null:
-        os.dup2(null.fileno(), descriptor)
-    return open(private, mode)
-
-
-def _framed(message: bytes) -> bytes:
-    return b"%s%d\n%s" % (_HEADER, len(message), message)
-
-
-def _read_message(stream: IO[bytes]) -> bytes | None:
-    # Whatever precedes a header was printed while Python started.
-    for line in stream:
-        _, header, length = line.partition(_HEADER)
-        if header:
-            message = stream.read(int(length))
-            return message if len(message) == int(length) else None
-    return None

@@ -1,11 +1,17 @@
+import json
 import sys
 import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 from dpcheck.errors import InvalidArgument, TargetError
-from dpcheck.targets.jobs import Job, OutOfTime
+from dpcheck.targets import command
+from dpcheck.targets.jobs import Job, OutOfTime, Raised
 from dpcheck.targets.naming import Command
 from dpcheck.targets.runners import open_runner
 
@@ -39,8 +45,52 @@ def test_the_program_starts_once():
         assert len(set.union(*runner.run([Job(n, 500, (n,), set) for n in range(3)]))) == 1
 
 
-def test_a_job_may_take_longer_than_the_timeout(draw):
-    assert len(draw(answering("time.sleep(0.01)", timeout=1.5), size=170)) == 170
+@pytest.mark.parametrize(("seconds_each", "sizes"), [(15, {1}), (0.25, {1, 8, 10})])
+def test_requests_are_sized_to_stay_inside_the_timeout(draw, monkeypatch, seconds_each, sizes):
+    clock = SimpleNamespace(monotonic=lambda: sum(elapsed))
+    elapsed, reply = [], command.CommandRunner._reply
+
+    def slow_reply(self, request, deadline):
+        elapsed.append(request.size * seconds_each)
+        return reply(self, replace(request, sent=time.monotonic()), deadline)
+
+    monkeypatch.setattr(command, "time", clock)
+    monkeypatch.setattr(command.CommandRunner, "_reply", slow_reply)
+    assert set(draw(answering("request['size']"), size=29)) == sizes
+
+
+def test_a_program_that_holds_its_reply_back_is_told_to_flush(draw, monkeypatch):
+    monkeypatch.setattr(command, "_TIME_TO_FLUSH", 60)
+    with pytest.raises(TargetError, match="flush its output"):
+        draw(shell("""cat >/dev/null; echo '{"outputs": [1]}'""", timeout=0.1))
+
+
+def replying(reply):
+    return shell(f"read r; echo '{json.dumps(reply)}'")
+
+
+def test_a_program_can_return_an_exception(draw):
+    failure = {"raised": "KeyError", "message": "age", "file": "m.js", "line": 3}
+    (raised,) = draw(replying({"results": [failure]}), size=1)
+    assert (raised, raised.place) == (Raised("KeyError", "age"), "m.js:3")
+    assert draw(replying({"results": [{"output": failure}]}), size=1) == [failure]
+    assert draw(replying({"outputs": [failure], "results": [failure]}), size=1) == [failure]
+
+
+@pytest.mark.parametrize(
+    "entry", [1, {}, {"raised": 1}, {"raised": "E", "output": 1}, {"raised": "E", "message": 2}]
+)
+def test_a_result_with_no_clear_meaning_is_refused(draw, entry):
+    with pytest.raises(TargetError, match="gave the result"):
+        draw(replying({"results": [entry]}), size=1)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_frames_and_args_reach_a_program(draw, library):
+    frame = library.DataFrame({"age": [3, 4]})
+    requests = draw(answering("request"), frame, 3, args={"c": (2,)}, batched=False)
+    sent = {"input": [{"age": 3}, {"age": 4}], "public": {}, "args": {"c": [2]}, "size": 1}
+    assert requests == [sent] * 3
 
 
 def test_blank_lines_carriage_returns_and_much_standard_error_do_no_harm(draw):
@@ -81,14 +131,15 @@ def test_a_second_reply_is_not_taken_for_the_next_input():
 
 @pytest.mark.parametrize(
     ("timeout", "seconds", "message"),
-    [(0.5, None, r"within 0\.5 seconds"), (600, 0.5, "time budget")],
+    [(0.5, None, r"within 0\.5 seconds.*--timeout"), (600, 0.5, "time budget.*--seconds")],
 )
 def test_a_program_that_never_reads_or_answers_is_ended_with_its_children(
     draw, tmp_path, wait_until, is_gone, timeout, seconds, message
 ):
     script = "trap '' TERM; sleep 600 & echo $! > pid; wait"
-    with pytest.raises(TargetError, match=f"{message}.*flush"):
+    with pytest.raises(TargetError, match=message) as caught:
         draw(shell(script, timeout=timeout, folder=tmp_path), "x" * 10**6, seconds=seconds)
+    assert "flush" not in str(caught.value)
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 

@@ -4,6 +4,7 @@ import ctypes
 import dataclasses
 import functools
 import itertools
+import multiprocessing
 import os
 import signal
 import sys
@@ -13,11 +14,14 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets import silence
 from dpcheck.targets.copies import copier, snapshot
 from dpcheck.targets.jobs import OutOfTime, Raised
 
@@ -113,6 +117,43 @@ def test_iterators_are_run_to_their_end(draw):
 
     assert draw(lambda n: (iter(range(n)), {1: 2}.keys()), 2, 1) == [([0, 1], [1])]
     assert draw(failing, size=1) == [Raised("KeyError", "2")]
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frame_is_copied_for_each_call(draw, library):
+    def mechanism(frame):
+        cells = getattr(frame, "loc", frame)
+        cells[0, "a"] += 1
+        return cells[0, "a"]
+
+    assert draw(mechanism, library.DataFrame({"a": [0], "b": ["x"]})) == [1, 1, 1]
+
+
+def test_lists_in_the_cells_of_a_frame_are_copied(draw):
+    assert draw(lambda frame: frame["a"][0].pop(), pd.DataFrame({"a": [[1, 2]]})) == [2, 2, 2]
+
+
+def test_a_lazy_frame_is_collected_inside_the_call(draw):
+    def query(text):
+        return {"table": pl.LazyFrame({"a": [text]}).select(pl.col("a").cast(int))}
+
+    assert draw(query, "7", 1)[0]["table"].rows() == [(7,)]
+    assert draw(query, "x", 1)[0].kind == "InvalidOperationError"
+    assert draw(lambda _, size: pl.LazyFrame({"a": [7] * size})).tolist() == [[7]] * 3
+
+
+def test_a_dask_collection_is_computed(draw):
+    dask = pytest.importorskip("dask")
+    assert draw(lambda x: dask.delayed(abs)(x), -2, 1) == [2]
+
+
+def test_a_fork_does_not_inherit_a_held_lock(draw):
+    with silence._lock:
+        fork = multiprocessing.get_context("fork").Process(target=draw, args=(abs,), daemon=True)
+        with warnings.catch_warnings(action="ignore"):
+            fork.start()
+    fork.join(60)
+    assert fork.exitcode == 0
 
 
 def cycle(_):

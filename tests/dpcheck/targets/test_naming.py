@@ -52,7 +52,11 @@ def test_files_of_one_name_stay_apart(write, spec):
         ("absent:f", "", "cannot import absent: ModuleNotFoundError"),
         ("absent.py:f", "", "there is no file"),
         ("broken:f", "def f(:", r"SyntaxError.*line 1"),
-        ("broken:f", "raise ValueError('two\\nlines')", r"ValueError: two \| lines$"),
+        (
+            "broken:f",
+            "raise ValueError('two\\nlines')",
+            r"ValueError: two \| lines \(at .*broken.py:1\)$",
+        ),
         ("broken:f", "raise SystemExit(0)", "SystemExit"),
         ("broken:f", "g = 1", "cannot find f in broken"),
         ("broken:f", "f = 1", "not callable"),
