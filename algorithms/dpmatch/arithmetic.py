@@ -111,6 +111,8 @@ def restart_cap(k: Term) -> Term:
 
 # The paper's thresholds and guarantees. Each `log` is ln(events/β), for a union bound.
 
+PERIODIC_GAMMA = 7
+
 
 def existence_events(windows: Term) -> Term:
     return 2 * windows
@@ -251,12 +253,29 @@ def whole_grams(m: Term, gram: Term) -> Term:
     return (m - gram + 1) // gram
 
 
+def clean_grams(held: Term, ceiling: Term, sets: Term) -> Term:
+    """So many of a close window's grams occur in a pattern that has sets at `sets` positions."""
+    return held - clipped_max_distance(ceiling) - sets
+
+
 def gram_windows(start: Term, gram: Term) -> tuple[Term, Term]:
     """The first and the last window whose first whole gram is the one at `start`."""
     return start - gram + 1, start
 
 
-# The lower bound's packing: a copy of the pattern, partly erased, in every other piece of length m.
+# The exponential mechanism. Each answer has the weight exp(-score/scale).
+
+
+def exponential_scale(epsilon: Term) -> Term:
+    return 2 / epsilon
+
+
+def exponential_odds(beta: Term) -> tuple[Term, Term]:
+    """The most that "no" may weigh against a match, and all far windows against "no"."""
+    return beta, beta / (1 - beta)
+
+
+# The lower bounds' packing: a copy of the pattern, partly erased, in every other piece of length m.
 
 
 def packing_slots(n: Term, m: Term) -> Term:
@@ -276,3 +295,13 @@ def packing_interval(slot: Term, m: Term) -> tuple[Term, Term]:
 def packing_blanks(k: Term, alpha: Term) -> Term:
     """How many symbols of a decoy are erased; of a match, k are."""
     return k + alpha + 1
+
+
+def midpoint_edges(slots: Term) -> Term:
+    """Fill each slot with a match or a decoy: the pairs that differ in one slot, for each text."""
+    return slots / 2
+
+
+def midpoint_alpha(changes: Term) -> Term:
+    """The least α at which the midpoint of a match and a decoy is `changes` from one of them."""
+    return 2 * changes - 2

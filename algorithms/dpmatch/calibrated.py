@@ -1,9 +1,9 @@
-"""Our two methods. Each takes the least error that its union bound allows."""
+"""Our methods. Each takes the least error that its bound on failures allows."""
 
 import math
 
 from dpmatch import arithmetic
-from dpmatch.mechanisms import Clipped, Existence
+from dpmatch.mechanisms import Clipped, Existence, Exponential
 from dpmatch.paper import trivial_plan
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
@@ -43,6 +43,18 @@ def scan_plan(question: Question, overlap: SelfOverlap) -> Plan:
     threshold, ceiling = _calibrate(question, 1, scale, (1 + a) / (1 + a + a * a))
     mechanism = Existence(threshold, question.epsilon)
     return question.plan("scan", "scan", mechanism, arithmetic.clipped_max_distance(ceiling))
+
+
+def exponential_plan(question: Question, overlap: SelfOverlap) -> Plan:
+    """The score of "no" lies between k and the ceiling, far enough from each to set the odds."""
+    no, far = arithmetic.exponential_odds(question.beta)
+    # In scales. The addend outweighs the rounding of a threshold near the largest k.
+    below = -math.log(no) + 1e-5
+    above = max(math.log(question.windows) - math.log(far), 0) + 1e-5
+    span = math.ceil(arithmetic.exponential_scale(question.epsilon) * (below + above))
+    mechanism = Exponential(question.k + span * below / (below + above), question.epsilon)
+    allowed = arithmetic.clipped_max_distance(question.k + span)
+    return question.plan("exponential", "exponential", mechanism, allowed)
 
 
 def _calibrate(question: Question, to_find: int, scale: float, tail: float) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The Hamming distance of every window, exactly."""
 
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dpmatch import arguments, arithmetic
-from dpmatch.symbols import Alphabet, Codes, Symbols
+from dpmatch.symbols import Alphabet, Codes, Pattern, Sets, Symbols
 
 Integers: TypeAlias = NDArray[np.int64]
 
@@ -29,40 +30,49 @@ def window_distances(text: Symbols, pattern: Symbols) -> Integers:
     return hamming(codes, alphabet.pattern)
 
 
-def hamming(text: Codes, pattern: Codes) -> Integers:
+def hamming(text: Codes, pattern: Pattern) -> Integers:
     """Counts matches the cheaper way: directly, or common symbols by FFT and the rest by pairs."""
     n, m = len(text), len(pattern)
+    if isinstance(pattern, Sets):
+        return m - _matches_of_sets(text, pattern)
     occurrences = np.bincount(pattern)
     by_frequency = np.argsort(-occurrences)[: np.count_nonzero(occurrences)]
     layers = np.append(occurrences[by_frequency], 0)
     costs = _TRANSFORM_COST * np.arange(len(layers)) + _LAYER_COST * layers
     common = int(costs.argmin())
     if arithmetic.window_count(n, m) * m <= int(costs[common]) * n:
-        return m - _matches_directly(text, pattern)
-    distances = m - _matches_by_transform(text, pattern, by_frequency[:common])
+        return m - _matches_directly(text, m, pattern)
+    places = ((symbol, pattern == symbol) for symbol in by_frequency[:common].tolist())
+    distances = m - _matches_by_transform(text, m, places)
     if layers[common]:
         distances -= _matches_by_pairs(text, pattern, by_frequency[common:])
     return distances
 
 
-def hamming_under(text: Codes, pattern: Codes, ceiling: int) -> Integers:
+def hamming_under(text: Codes, pattern: Pattern, ceiling: int) -> Integers:
     """The distances, with `ceiling` in place of any that is larger.
 
     Cut the text into grams. A mismatch spoils one gram at most, so a close window holds many grams
-    that also occur in the pattern. Only around such runs are distances computed.
+    that also occur in the pattern. Only around such runs are distances computed. One member stands
+    for each set of symbols, so a set can spoil a gram too.
     """
     m, per_word = len(pattern), 8 // text.itemsize
-    words = min(max(m // (2 * max(ceiling, 1) * per_word), 1), len(_HASH_FACTORS))
+    if isinstance(pattern, Sets):
+        plain = pattern.members.argmax(axis=1).astype(text.dtype)[pattern.rows]
+        sets = int(np.count_nonzero((pattern.members.sum(axis=1) > 1)[pattern.rows]))
+    else:
+        plain, sets = pattern, 0
+    words = min(max(m // (2 * max(ceiling + sets, 1) * per_word), 1), len(_HASH_FACTORS))
     gram = words * per_word
     held = arithmetic.whole_grams(m, gram)
-    unspoilt = held - arithmetic.clipped_max_distance(ceiling)
+    unspoilt = arithmetic.clean_grams(held, ceiling, sets)
     if min(held, unspoilt) <= 0:
         return np.minimum(hamming(text, pattern), ceiling)
 
     bits = min(m.bit_length() + 7, 27)
     in_pattern = np.zeros(1 << bits, bool)
     for offset in range(gram):
-        in_pattern[_gram_hashes(pattern[offset:], words, bits)] = True
+        in_pattern[_gram_hashes(plain[offset:], words, bits)] = True
     known = in_pattern.take(_gram_hashes(text, words, bits))
     running = np.zeros(len(known) + 1, np.int32)
     np.cumsum(known, out=running[1:])
@@ -84,29 +94,50 @@ def fast_length(least: int) -> int:
     return min(factor << (-(-least // factor) - 1).bit_length() for factor in (1, 3, 5))
 
 
-def _matches_directly(text: Codes, pattern: Codes) -> Integers:
-    shifted = sliding_window_view(text, arithmetic.window_count(len(text), len(pattern)))
+def _matches_of_sets(text: Codes, pattern: Sets) -> Integers:
+    """A symbol of the text equals at most one member of a set, so the members' matches add up."""
+    m, members = len(pattern), pattern.members
+    symbols = np.flatnonzero(members.any(axis=0)).tolist()
+    comparisons = int(members.sum(axis=1)[pattern.rows].sum())
+    if comparisons <= _TRANSFORM_COST * len(symbols):
+        places, codes = np.nonzero(members[pattern.rows])
+        return _matches_directly(text, m, codes.astype(text.dtype), places)
+    return _matches_by_transform(text, m, ((s, members[pattern.rows, s]) for s in symbols))
+
+
+def _matches_directly(
+    text: Codes, m: int, symbols: Codes, places: Integers | None = None
+) -> Integers:
+    """Each symbol lies at its place in the pattern; by default they lie in order."""
+    shifted = sliding_window_view(text, arithmetic.window_count(len(text), m))
     matches = np.zeros(shifted.shape[1], np.int64)
     # Tiles that stay in the cache, with few enough rows to add up in one byte.
     for left in range(0, len(matches), 8192):
-        for top in range(0, len(pattern), 128):
+        for top in range(0, len(symbols), 128):
             rows, columns = slice(top, top + 128), slice(left, left + 8192)
-            equal = shifted[rows, columns] == pattern[rows, None]
+            equal = (
+                shifted[rows if places is None else places[rows], columns] == symbols[rows, None]
+            )
             matches[columns] += equal.view(np.uint8).sum(axis=0, dtype=np.uint8)
     return matches
 
 
-def _matches_by_transform(text: Codes, pattern: Codes, symbols: Integers) -> Integers:
-    """Rounding is safe: at the longest pattern allowed, the FFT errs by under 10⁻⁶."""
-    m, windows = len(pattern), arithmetic.window_count(len(text), len(pattern))
+def _matches_by_transform(
+    text: Codes, m: int, symbols: Iterable[tuple[int, NDArray[np.bool_]]]
+) -> Integers:
+    """Each symbol comes with the places in the pattern that match it.
+
+    Rounding is safe: at the longest pattern allowed, the FFT errs by under 10⁻⁶.
+    """
+    windows = arithmetic.window_count(len(text), m)
     size = fast_length(min(max(8 * m, 4096), len(text)))
     step = arithmetic.window_count(size, m)
     padded = np.pad(text, (0, -windows % step))
     blocks = sliding_window_view(padded, size)[::step]
     spectrum = np.zeros((len(blocks), size // 2 + 1), complex)
-    for symbol in symbols.tolist():
+    for symbol, places in symbols:
         in_text = np.fft.rfft((blocks == symbol).astype(float))
-        in_text *= np.fft.rfft((pattern == symbol).astype(float), size).conj()
+        in_text *= np.fft.rfft(places.astype(float), size).conj()
         spectrum += in_text
     matches: Integers = np.rint(np.fft.irfft(spectrum, size)[:, :step]).astype(np.int64)
     return matches.ravel()[:windows]

@@ -8,21 +8,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, hamming, hamming_under
-from dpmatch.noise import Rng, Scale, at_most, geometric
+from dpmatch.noise import Rng, Scale, at_most, exponential_choice, geometric, uniform_below
 from dpmatch.periods import SelfOverlap
 from dpmatch.scan import Eligible, Marks, Scan, first_mark, last_mark
-from dpmatch.symbols import Alphabet, Codes, Symbols
+from dpmatch.symbols import Alphabet, Codes, Pattern, Symbols
 
 __all__ = [
     "Clipped",
     "Counting",
     "Existence",
+    "Exponential",
     "Mechanism",
     "Periodic",
     "Trivial",
@@ -36,7 +38,7 @@ class Mechanism(ABC):
         """A long text is taken in stretches, each a multiple of so many windows."""
         return 1
 
-    def measure(self, text: Codes, pattern: Codes) -> Integers:
+    def measure(self, text: Codes, pattern: Pattern) -> Integers:
         """As much of the distances as `mark` needs."""
         return hamming(text, pattern)
 
@@ -56,7 +58,7 @@ class Mechanism(ABC):
 class Trivial(Mechanism):
     """Marks every window without looking at the text."""
 
-    def measure(self, text: Codes, pattern: Codes) -> Integers:
+    def measure(self, text: Codes, pattern: Pattern) -> Integers:
         return np.zeros(arithmetic.window_count(len(text), len(pattern)), np.int64)
 
     def mark(self, distances: Integers, size: int, rng: Rng, eligible: Eligible = True) -> Marks:
@@ -92,6 +94,46 @@ class Existence(Mechanism):
             marks = np.zeros((size, len(distances)), bool)
             marks[stopping, first[stopping]] = True
             yield marks
+
+
+@dataclass(frozen=True)
+class Exponential(Mechanism):
+    """The exponential mechanism: marks one window, scored by its distance, or none.
+
+    An answer has the weight exp(-score/scale), and the score of none is `threshold`.
+    """
+
+    threshold: float
+    epsilon: float
+
+    def scale(self) -> Scale:
+        scale: Fraction = arithmetic.exponential_scale(Fraction(self.epsilon))
+        return scale
+
+    def mark(self, distances: Integers, size: int, rng: Rng, eligible: Eligible = True) -> Marks:
+        return next(self.mark_stretches([(distances, eligible)], size, rng))
+
+    def mark_stretches(
+        self, stretches: Iterable[tuple[Integers, Eligible]], size: int, rng: Rng
+    ) -> Iterator[Marks]:
+        # Each stretch draws among all the answers so far. If it draws an earlier one, the earlier
+        # choice stands, since that has just the distribution of such a draw.
+        chosen, borders, seen = np.full(size, -1), [0], np.zeros(0, np.int64)
+        for distances, eligible in stretches:
+            here = np.bincount(distances if eligible is True else distances[eligible])
+            seen = np.pad(seen, (0, max(len(here) - len(seen), 0)))
+            seen[: len(here)] += here
+            levels = np.flatnonzero(seen)
+            scores, counts = np.append(levels, self.threshold), np.append(seen[levels], 1)
+            drawn = exponential_choice(scores, counts, self.scale(), size, rng)
+            ranks = uniform_below(counts[drawn], rng)
+            for index in np.unique(drawn[drawn < len(levels)]):
+                windows = np.flatnonzero((distances == levels[index]) & eligible)
+                runs = (drawn == index) & (ranks < len(windows))
+                chosen[runs] = borders[-1] + windows[ranks[runs]]
+            borders.append(borders[-1] + len(distances))
+        for start, end in pairwise(borders):
+            yield np.arange(start, end) == chosen[:, None]
 
 
 @dataclass(frozen=True)
@@ -201,7 +243,7 @@ class Clipped(Mechanism):
         overlap = SelfOverlap(Alphabet(pattern).pattern)
         return cls(ceiling, threshold, overlap.cap(ceiling), epsilon)
 
-    def measure(self, text: Codes, pattern: Codes) -> Integers:
+    def measure(self, text: Codes, pattern: Pattern) -> Integers:
         return hamming_under(text, pattern, self.ceiling)
 
     def clip(self, distances: Integers) -> Integers:

@@ -1,33 +1,56 @@
 """The choice between methods."""
 
+from collections.abc import Iterable
+
 from dpmatch import arguments
-from dpmatch.calibrated import clipped_plan, scan_plan
+from dpmatch.calibrated import clipped_plan, exponential_plan, scan_plan
 from dpmatch.errors import InvalidArgument
 from dpmatch.paper import paper_plan, trivial_plan
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
+from dpmatch.symbols import Sets
 
 # "auto" breaks ties in this order, which puts the quickest first.
-_PLANNERS = {"clipped": clipped_plan, "scan": scan_plan, "paper": paper_plan}
+_PLANNERS = {
+    "clipped": clipped_plan,
+    "exponential": exponential_plan,
+    "scan": scan_plan,
+    "paper": paper_plan,
+}
 METHODS = ("auto", *_PLANNERS)
 
 
-def methods_for(question: Question) -> list[str]:
-    if question.noise != "geometric":
-        return ["paper"]
-    return [name for name in _PLANNERS if name != "scan" or question.query == "exists"]
+def methods_for(question: Question, overlap: SelfOverlap, method: str = "auto") -> list[str]:
+    """The methods that `method` allows: itself, or all that can answer. There is at least one."""
+    obstacles = {name: _obstacle(name, question, overlap) for name in _PLANNERS}
+    able = [name for name, obstacle in obstacles.items() if obstacle is None]
+    if arguments.one_of("method", method, METHODS) in able:
+        return [method]
+    if method == "auto" and able:
+        return able
+    refused = "paper" if method == "auto" else method
+    remedy = " or ".join(able) or "geometric noise"
+    raise InvalidArgument(f"method {refused} cannot answer {obstacles[refused]}; use {remedy}")
 
 
 def choose(question: Question, overlap: SelfOverlap, method: str) -> Plan:
-    available = methods_for(question)
-    if arguments.one_of("method", method, METHODS) == "auto":
-        plans = (_PLANNERS[name](question, overlap) for name in available)
-        best = min(plans, key=lambda plan: plan.max_distance)
-        # No promise is worth spending privacy on unless it beats not looking at the text.
-        return trivial_plan(question, "paper") if best.vacuous else best
-    if method not in available:
-        raise InvalidArgument(
-            f"method {method} cannot answer {question.query} with {question.noise} noise; "
-            f"use {' or '.join(available)}"
-        )
-    return _PLANNERS[method](question, overlap)
+    plans = [_PLANNERS[name](question, overlap) for name in methods_for(question, overlap, method)]
+    return best_of(plans, question) if method == "auto" else plans[0]
+
+
+def best_of(plans: Iterable[Plan], question: Question) -> Plan:
+    best = min(plans, key=lambda plan: plan.max_distance)
+    # No promise is worth spending privacy on unless it beats not looking at the text.
+    return trivial_plan(question, "paper") if best.vacuous else best
+
+
+def _obstacle(method: str, question: Question, overlap: SelfOverlap) -> str | None:
+    """What the method cannot answer, if that is what is asked."""
+    query = question.query
+    if method != "paper" and question.noise != "geometric":
+        return f"{query} with {question.noise} noise"
+    if method in ("exponential", "scan") and query != "exists":
+        return f"{query}, only exists"
+    if method == "paper" and query != "exists" and isinstance(overlap.pattern, Sets):
+        return f"{query} for a pattern with sets of symbols, which its lemmas do not cover"
+    return None

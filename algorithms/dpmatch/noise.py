@@ -1,16 +1,19 @@
-"""Exact two-sided geometric noise, and the paper's Laplace noise.
+"""Exact geometric noise, the exponential mechanism's exact choice, and the paper's Laplace noise.
 
-Each exact draw is ⌊scale·(offset - ln U)⌋ for a uniform real number U. Bits of U are drawn until
-they settle that integer: 15 and a table, then 53 and floating point with a wide margin, then as
-many as it takes and correctly rounded decimals. Rounding biases nothing, and no tail is cut.
+For a uniform real number U, a geometric draw is ⌊scale·(offset - ln U)⌋, and a choice is the piece
+of [0, 1] that holds U. Bits of U are drawn until they settle that integer: for noise 15 and a
+table, then 53 and floating point with a wide margin, then as many as it takes and correctly rounded
+decimals. Rounding biases nothing, and no tail is cut.
 """
 
 import math
 import os
+from bisect import bisect
 from collections.abc import Callable
-from decimal import Context, Decimal, localcontext
+from decimal import MIN_EMIN, Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -64,6 +67,32 @@ def at_most(limit: int, scale: Scale, shape: Shape, rng: Rng) -> NDArray[np.bool
     rare = _rare_draws(len(coins), rng)
     coins[rare] = _geometric(scale, len(rare), rng, zero_bits=_RARE_BITS) <= limit
     return coins.reshape(shape)
+
+
+def exponential_choice(
+    scores: NDArray[np.float64], counts: NDArray[np.int64], scale: Scale, size: int, rng: Rng
+) -> NDArray[np.int64]:
+    """Indices with P(i) ∝ counts[i]·exp(-scores[i]/scale), for positive counts."""
+    with np.errstate(all="ignore"):
+        totals = np.cumsum(counts * np.exp((scores.min() - scores) / float(scale)))
+        borders = totals[:-1] / totals[-1]
+    # Each term of the sums can add a rounding error of its own.
+    margin = _MARGIN + len(scores) * 2.0 ** (3 - _FLOAT_BITS)
+    leading = _bits(_FLOAT_BITS, size, rng)
+    uniform = leading * 2.0**-_FLOAT_BITS
+    drawn = np.searchsorted(borders, uniform - margin)
+    for run in np.flatnonzero(drawn != np.searchsorted(borders, uniform + margin)):
+        drawn[run] = _choose_slowly(scores.tolist(), counts.tolist(), scale, int(leading[run]), rng)
+    return drawn
+
+
+def uniform_below(limits: NDArray[np.int64], rng: Rng) -> NDArray[np.int64]:
+    """For each limit, a whole number under it, all equally likely."""
+    draws = _bits(63, len(limits), rng)
+    # The last, incomplete run of `limit` numbers would favour the small remainders.
+    while len(again := np.flatnonzero(draws // limits == (2**63 - 1) // limits)):
+        draws[again] = _bits(63, len(again), rng)
+    return draws % limits
 
 
 def _geometric(scale: Scale, count: int, rng: Rng, zero_bits: int) -> NDArray[Any]:
@@ -156,6 +185,23 @@ def _invert_slowly(law: _Law, leading: int, rng: Rng) -> int:
             lowest = scale * (offset - ((leading + 1) * margin).ln() - margin)
         if max(math.floor(lowest), 0) == math.floor(highest):
             return math.floor(highest)
+
+
+def _choose_slowly(
+    scores: list[float], counts: list[int], scale: Scale, leading: int, rng: Rng
+) -> int:
+    numerator, denominator = scale.as_integer_ratio()
+    bits, best = _FLOAT_BITS, Decimal(min(scores))
+    while True:
+        leading, bits = leading << 64 | int(_words(1, rng)[0]), bits + 64
+        with localcontext(Context(prec=bits // 2, Emin=MIN_EMIN)):
+            weights = (((best - Decimal(s)) * denominator / numerator).exp() for s in scores)
+            *borders, total = accumulate(c * w for c, w in zip(counts, weights, strict=True))
+            # U lies within one step after leading·step. Another on each side covers the rounding.
+            step = total / 2**bits
+            lowest, highest = (bisect(borders, (leading + side) * step) for side in (-1, 2))
+        if lowest == highest:
+            return lowest
 
 
 def _words(count: int, rng: Rng) -> NDArray[np.uint64]:

@@ -7,8 +7,6 @@ from dpmatch.mechanisms import Counting, Existence, Periodic, Trivial
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
 
-_PERIODIC_GAMMA = 7.0
-
 
 def paper_plan(question: Question, overlap: SelfOverlap) -> Plan:
     if question.query == "exists":
@@ -58,7 +56,7 @@ def _periodic(
     threshold = arithmetic.periodic_threshold(k, slack)
     mechanism = Periodic(question.m, threshold, period, question.epsilon, question.noise)
     allowed = arithmetic.periodic_max_distance(k, slack, deviation)
-    gamma = _PERIODIC_GAMMA if algorithm == "periodic" else 0.0
+    gamma = float(arithmetic.PERIODIC_GAMMA) if algorithm == "periodic" else 0.0
     return question.plan("paper", algorithm, mechanism, allowed, gamma)
 
 

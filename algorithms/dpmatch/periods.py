@@ -6,7 +6,7 @@ import numpy as np
 
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, fast_length
-from dpmatch.symbols import Codes
+from dpmatch.symbols import Codes, Pattern, Sets
 
 _CLASSES = 16
 _OWN_CLASSES = 8
@@ -14,9 +14,9 @@ _PAIRS_PER_SYMBOL = 16
 
 
 class SelfOverlap:
-    """Questions about h(s), the Hamming distance between P[s:] and P[:m - s]."""
+    """Questions about h(s), the number of places where no symbol matches both P[s:] and P."""
 
-    def __init__(self, pattern: Codes) -> None:
+    def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
         self.m = len(pattern)
         self._known: dict[int, int] = {}
@@ -40,6 +40,7 @@ class SelfOverlap:
         trying: Q repeats so often that Q^∞ cannot nearly have that shift as a period without
         having it exactly.
         """
+        assert not isinstance(self.pattern, Sets), "the paper's lemmas are about plain patterns"
         tolerance = arithmetic.period_tolerance(k)
         limit = arithmetic.period_search_limit(self.m, k)
         if limit == 0 or (period := self.gap(tolerance)) > limit:
@@ -52,6 +53,8 @@ class SelfOverlap:
         return (period, deviation) if deviation <= tolerance else None
 
     def _exact(self, shift: int) -> int:
+        if isinstance(self.pattern, Sets):
+            return int(self._lower_bounds[shift - 1])
         if shift not in self._known:
             self._known[shift] = int(
                 np.count_nonzero(self.pattern[shift:] != self.pattern[:-shift])
@@ -60,7 +63,10 @@ class SelfOverlap:
 
     @cached_property
     def _lower_bounds(self) -> Integers:
-        """At most h(1), ..., h(m - 1); equal to them unless many symbols are common."""
+        """At most h(1), ..., h(m - 1); less only in a plain pattern with many common symbols."""
+        overlaps = np.arange(self.m - 1, 0, -1)
+        if isinstance(self.pattern, Sets):
+            return overlaps - _sets_that_meet(self.pattern)[1:]
         occurrences = np.bincount(self.pattern)
         # Ties are shuffled so that no regular pattern turns periodic when symbols are merged.
         shuffled = np.random.default_rng(0).permutation(len(occurrences))
@@ -69,7 +75,18 @@ class SelfOverlap:
         rare = int(np.searchsorted(pairs, _PAIRS_PER_SYMBOL * self.m, side="right"))
         matches = _equal_pairs(self.pattern, rarest_first[:rare])
         matches += _pairs_in_one_class(self.pattern, rarest_first[rare:][::-1])
-        return np.arange(self.m - 1, 0, -1) - matches[1:]
+        return overlaps - matches[1:]
+
+
+def _sets_that_meet(pattern: Sets) -> Integers:
+    """For each shift, how often two sets share a symbol."""
+    size = fast_length(2 * len(pattern))
+    spectrum = np.zeros(size // 2 + 1, complex)
+    for row, members in enumerate(pattern.members):
+        meets = np.take(pattern.members[:, members].any(axis=1), pattern.rows)
+        spectrum += np.fft.rfft(meets, size) * np.fft.rfft(pattern.rows == row, size).conj()
+    matches: Integers = np.rint(np.fft.irfft(spectrum, size)[: len(pattern)]).astype(np.int64)
+    return matches
 
 
 def _equal_pairs(pattern: Codes, symbols: Integers) -> Integers:

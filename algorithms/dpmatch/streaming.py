@@ -11,7 +11,7 @@ from dpmatch.mechanisms import Mechanism
 from dpmatch.noise import Rng
 from dpmatch.plans import Plan
 from dpmatch.scan import Eligible, Marks, first_mark, last_mark
-from dpmatch.symbols import Alphabet, Codes, Encoded, Symbols
+from dpmatch.symbols import Alphabet, Encoded, Pattern, Symbols
 
 STRETCH = 1 << 18
 """About so many windows are in memory at once, or as many as a longer pattern has symbols."""
@@ -43,7 +43,7 @@ Result = ExistsResult | CountResult | ReportResult
 def sweep(
     mechanism: Mechanism,
     text: Encoded,
-    pattern: Codes,
+    pattern: Pattern,
     size: int,
     rng: Rng,
     borders: Integers | None = None,
@@ -53,16 +53,28 @@ def sweep(
     `borders` are the public positions, in order, at which a new record starts. No window across one
     is marked.
     """
-    m, stride = len(pattern), mechanism.stride()
-    step = arithmetic.stretch_windows(max(STRETCH, 2 * m), stride)
-    starts = range(0, arithmetic.window_count(len(text), m), step)
+    return numbered(
+        mechanism.mark_stretches(measured(mechanism, text, pattern, borders), size, rng)
+    )
 
-    def stretches() -> Iterator[tuple[Integers, Eligible]]:
-        for start in starts:
-            distances = mechanism.measure(text[start : start + step + m - 1], pattern)
-            yield distances, borders is None or _in_one_record(borders, start, len(distances), m)
 
-    return zip(starts, mechanism.mark_stretches(stretches(), size, rng), strict=True)
+def measured(
+    mechanism: Mechanism, text: Encoded, pattern: Pattern, borders: Integers | None
+) -> Iterator[tuple[Integers, Eligible]]:
+    """Each stretch's distances, and which of its windows lie in one record."""
+    m = len(pattern)
+    step = arithmetic.stretch_windows(max(STRETCH, 2 * m), mechanism.stride())
+    for start in range(0, arithmetic.window_count(len(text), m), step):
+        distances = mechanism.measure(text[start : start + step + m - 1], pattern)
+        yield distances, borders is None or _in_one_record(borders, start, len(distances), m)
+
+
+def numbered(stretches: Iterable[Marks]) -> Iterator[tuple[int, Marks]]:
+    """Each stretch's marks, after the number of its first window."""
+    start = 0
+    for marks in stretches:
+        yield start, marks
+        start += marks.shape[1]
 
 
 def sample(mechanism: Mechanism, text: Symbols, pattern: Symbols, size: int, rng: Rng) -> Marks:

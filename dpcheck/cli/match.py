@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @search_options
 @click.option(
     "--method",
-    type=click.Choice(["auto", "clipped", "scan", "paper"]),
+    type=click.Choice(["auto", "clipped", "exponential", "scan", "paper"]),
     default="auto",
     show_default=True,
     help="auto takes the best guarantee.",
@@ -48,7 +48,7 @@ def command(
 
     from dpcheck.cli.output import progress_bar, warn, write_output
     from dpcheck.filesearch.findings import Findings
-    from dpcheck.filesearch.matching import Answer, search_strand
+    from dpcheck.filesearch.matching import search
     from dpcheck.filesearch.request import Request
 
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
@@ -68,10 +68,8 @@ def command(
         warn("--seed voids privacy: whoever knows or guesses the seed knows the noise")
 
     rng = None if seed is None else np.random.default_rng(seed)
-    answers: list[Answer] = []
-    for pattern in request.strands:
-        with progress_bar("Searching the other strand" if answers else "Searching") as progress:
-            answers.append(search_strand(records, pattern, plan, rng, progress))
+    with progress_bar("Searching") as progress:
+        answers = search(records, request.strands, plan, rng, progress)
 
     findings = Findings(records, request.reading, planner.overall(plan), answers, seed)
     outputs = {path: form for path, form in ((json, findings.json), (bed, findings.bed)) if path}

@@ -15,7 +15,7 @@ from dpcheck.exact.noises import Flags, Integers
 from dpcheck.exact.scans import log_worst_failure, log_worst_miss
 from dpcheck.validation import whole
 from dpmatch.distances import window_distances
-from dpmatch.mechanisms import Existence
+from dpmatch.mechanisms import Existence, Exponential
 from dpmatch.plans import Plan
 from dpmatch.symbols import Symbols
 
@@ -34,7 +34,8 @@ def failure_probability(
     """The probability that the plan's answer, witness included, is wrong for this text.
 
     Without a text and a pattern, the worst case over any distances that the windows could have;
-    that is for Algorithm 1 only. `alpha` allows a distance of k + alpha in place of the plan's own.
+    that is for Algorithm 1 and the exponential mechanism. `alpha` allows a distance of k + alpha in
+    place of the plan's own.
     """
     curve = failure_curve(plan, text, pattern)
     log_p = curve(plan.max_distance if alpha is None else plan.k + whole("alpha", alpha, least=0))
@@ -59,10 +60,13 @@ def failure_curve(plan: Plan, text: Symbols | None, pattern: Symbols | None) -> 
         raise InvalidArgument(f"expected the result of dpmatch.plan, not a {type(plan).__name__}")
     checked_query(plan.mechanism, plan.query, plan.m)
     if text is None and pattern is None and isinstance(plan.mechanism, Existence):
-        return functools.partial(_worst_case, plan, plan.mechanism)
+        return functools.partial(_worst_scan, plan, plan.mechanism)
+    if text is None and pattern is None and isinstance(plan.mechanism, Exponential):
+        return functools.partial(_worst_choice, plan, plan.mechanism)
     if text is None or pattern is None:
         raise InvalidArgument(
-            "give both a text and a pattern; only Algorithm 1 has an exact worst case without them"
+            "give both a text and a pattern; only Algorithm 1 and the exponential mechanism have "
+            "an exact worst case without them"
         )
     m, seen = pattern_length(pattern), measured(plan.mechanism, plan.query, text, pattern)
     if (len(text), m) != (plan.n, plan.m):
@@ -73,11 +77,25 @@ def failure_curve(plan: Plan, text: Symbols | None, pattern: Symbols | None) -> 
     return functools.partial(_on_text, plan, law, window_distances(text, pattern))
 
 
-def _worst_case(plan: Plan, mechanism: Existence, allowed: int) -> float:
+def _worst_scan(plan: Plan, mechanism: Existence, allowed: int) -> float:
     windows = plan.n - plan.m + 1
     if allowed >= plan.m:
         return min(log_worst_miss(mechanism.scan(), windows, plan.k, plan.m), 0.0)
     return min(log_worst_failure(mechanism.scan(), windows, plan.k, allowed + 1), 0.0)
+
+
+def _worst_choice(plan: Plan, mechanism: Exponential, allowed: int) -> float:
+    """All windows are just too far (or at m, if none can be), or all but one, which is at k."""
+    windows, scale = plan.n - plan.m + 1, float(mechanism.scale())
+    # Logarithms of weights, where a window at k has the weight 1.
+    no = (plan.k - mechanism.threshold) / scale
+    far = (plan.k - min(allowed + 1, plan.m)) / scale
+    others = far + math.log(windows - 1) if windows > 1 else -math.inf
+    if allowed >= plan.m:
+        log_odds = no - np.logaddexp(0, others)
+    else:
+        log_odds = max(np.logaddexp(no, others), far + math.log(windows) - no)
+    return -float(np.logaddexp(0, -log_odds))
 
 
 def _on_text(plan: Plan, law: Law, distances: Integers, allowed: int) -> float:

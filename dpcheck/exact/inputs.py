@@ -7,7 +7,15 @@ import dpmatch
 from dpcheck.errors import InvalidArgument
 from dpcheck.exact.noises import Integers
 from dpcheck.validation import finite, one_of, positive, whole
-from dpmatch.mechanisms import Clipped, Counting, Existence, Mechanism, Periodic, Trivial
+from dpmatch.mechanisms import (
+    Clipped,
+    Counting,
+    Existence,
+    Exponential,
+    Mechanism,
+    Periodic,
+    Trivial,
+)
 from dpmatch.scan import Scan
 from dpmatch.symbols import Alphabet, Symbols, length
 
@@ -19,6 +27,7 @@ _MOST_THRESHOLD = 1e80
 # The first query is the one that releases the most.
 _QUERIES: dict[type[Mechanism], tuple[str, ...]] = {
     Existence: ("exists",),
+    Exponential: ("exists",),
     Counting: ("count",),
     Periodic: ("report", "count"),
     Clipped: ("report", "count", "exists"),
@@ -74,7 +83,7 @@ def our_errors() -> Iterator[None]:
 
 def _check_settings(mechanism: Mechanism, m: int) -> None:
     """dpmatch's mechanisms take their settings on trust."""
-    if not isinstance(mechanism, Existence | Periodic | Counting | Clipped):
+    if not isinstance(mechanism, Existence | Exponential | Periodic | Counting | Clipped):
         return
     least, most = _EPSILONS
     if not least <= positive("epsilon", mechanism.epsilon) <= most:

@@ -14,7 +14,7 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.exact.logspace import log_before, log_sum
 from dpcheck.exact.noises import Floats, Integers, Noise
 from dpcheck.exact.scans import log_first_hit
-from dpmatch.mechanisms import Clipped, Counting, Existence, Mechanism, Periodic
+from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Mechanism, Periodic
 from dpmatch.scan import Scan
 
 _MOST_OUTPUTS = 2 * 10**7
@@ -56,6 +56,10 @@ def law_of(mechanism: Mechanism, query: str, distances: Integers) -> Law:
     windows = distances.shape[-1]
     if isinstance(mechanism, Existence):
         return _witnesses(log_first_hit(mechanism.scan(), distances))
+    if isinstance(mechanism, Exponential):
+        scores = _padded(distances.astype(float), mechanism.threshold, 1)
+        weights = (scores.min(axis=-1, keepdims=True) - scores) / float(mechanism.scale())
+        return _witnesses(weights - log_sum(weights)[..., None])
     if isinstance(mechanism, Periodic | Counting):
         law = _blockwise(mechanism, distances)
     else:

@@ -7,7 +7,7 @@ from typing import Any
 
 from dpcheck.filesearch.formats import Reading
 from dpcheck.filesearch.matching import Answer, matches
-from dpcheck.filesearch.planning import plan_json
+from dpcheck.filesearch.planning import joins_strands, plan_json
 from dpcheck.filesearch.records import Records
 from dpcheck.reports.text import one_line
 from dpmatch.plans import Plan
@@ -90,7 +90,7 @@ class Findings:
             answer += ", counted per strand"
         spent = f"ε = {self.epsilon_spent:g} spent"
         if strands > 1:
-            spent += ", half on each strand"
+            spent += ", on both strands at once" if joins_strands(plan) else ", half on each strand"
         if self.seed is not None:
             spent += "; VOID, because the noise was seeded"
         return {

@@ -29,7 +29,7 @@ class Overview:
             best,
             planner.each_method(),
             planner.strands,
-            lower_bound(*sizes, epsilon=best.epsilon, beta=best.beta),
+            lower_bound(*sizes, epsilon=best.epsilon, beta=best.beta, query=best.query),
             paper_lower_bound(*sizes, epsilon=best.epsilon),
             planner.enough_epsilon() if best.vacuous else None,
             planner.enough_length(longest) if best.vacuous else None,

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dpmatch.methods import choose, methods_for
+from dpmatch.mechanisms import Exponential
+from dpmatch.methods import best_of, choose, methods_for
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
 
@@ -17,7 +18,7 @@ _LONGEST_ADVISED = 10**6
 
 @dataclass(frozen=True)
 class Planner:
-    """`question` has the ε and β of the whole search, which the strands share equally.
+    """`question` has the ε and β of the whole search, which the strands share.
 
     A reverse complement overlaps itself just as the pattern does, so one plan serves both strands.
     """
@@ -27,16 +28,16 @@ class Planner:
     strands: int = 1
 
     def for_strand(self, method: str) -> Plan:
-        whole = self.question
-        share = replace(whole, epsilon=whole.epsilon / self.strands, beta=whole.beta / self.strands)
-        return choose(Question.checked(**vars(share)), self.overlap, method)
+        """The plan that each strand runs, or that all run together: see `joins_strands`."""
+        plans = [self._plan(name) for name in methods_for(self.question, self.overlap, method)]
+        return best_of(plans, self.question) if method == "auto" else plans[0]
 
     def overall(self, plan: Plan) -> Plan:
         """What the strands promise together, by composition and a union bound."""
         return replace(plan, epsilon=self.question.epsilon, beta=self.question.beta)
 
     def each_method(self) -> list[Plan]:
-        return [self.overall(self.for_strand(method)) for method in methods_for(self.question)]
+        return [self.overall(self._plan(name)) for name in methods_for(self.question, self.overlap)]
 
     def enough_epsilon(self) -> float | None:
         """About the least ε at which the best guarantee is not vacuous."""
@@ -50,7 +51,9 @@ class Planner:
     def enough_length(self, longest: int) -> int | None:
         """The same for the length of a pattern that has these symbols in random order."""
         most = min(longest, _LONGEST_ADVISED)
-        irregular = np.random.default_rng(0).choice(self.overlap.pattern, most)
+        irregular = self.overlap.pattern[
+            np.random.default_rng(0).integers(self.overlap.m, size=most)
+        ]
 
         def works(length: float) -> bool:
             m = math.floor(length)
@@ -59,6 +62,23 @@ class Planner:
 
         length = _least_round_number(works, self.question.k + 1, most)
         return None if length is None else math.floor(length)
+
+    def _plan(self, method: str) -> Plan:
+        whole = self.question
+        share = replace(whole, epsilon=whole.epsilon / self.strands, beta=whole.beta / self.strands)
+        plan = choose(Question.checked(**vars(share)), self.overlap, method)
+        if not joins_strands(plan):
+            return plan
+        end_to_end = replace(whole, n=whole.n + (self.strands - 1) * whole.windows)
+        return replace(choose(end_to_end, self.overlap, method), n=whole.n)
+
+
+def joins_strands(plan: Plan) -> bool:
+    """Whether one draw, with the whole of ε and β, chooses among the windows of all strands.
+
+    The exponential mechanism needs only that no single distance moves by more than 1.
+    """
+    return isinstance(plan.mechanism, Exponential)
 
 
 def plan_json(plan: Plan) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Records:
                 codes += alphabet.encode(_joined(waiting)).tobytes()
                 waiting, encoded = [], total
         codes += alphabet.encode(_joined(waiting)).tobytes()
-        self.codes = np.frombuffer(codes, alphabet.pattern.dtype)
+        self.codes = np.frombuffer(codes, alphabet.dtype)
         self.starts: Integers = np.frombuffer(starts, np.int64)
         self.lengths: Integers = np.diff(self.starts, append=total)
 

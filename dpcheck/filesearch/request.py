@@ -1,6 +1,7 @@
 """What `dpcheck match` and `dpcheck plan` are both asked, checked before the text is touched."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from dpcheck.errors import InvalidArgument
@@ -44,8 +45,8 @@ class Request:
         if both_strands and not self.reading.is_sequence:
             raise InvalidArgument(f"--both-strands needs FASTA or FASTQ, not {self.reading.format}")
         strands = [symbols, reverse_complement(symbols)] if both_strands else [symbols]
-        self._alphabet = Alphabet(sorted(set().union(*strands)))
-        self.strands = [self._alphabet.encode(strand) for strand in strands]
+        self._alphabet = Alphabet(list(dict.fromkeys(chain(*strands))))
+        self.strands = [self._alphabet.encode_pattern(strand) for strand in strands]
 
     def read(self, file: Path, progress: Progress) -> Records:
         records = read_records(file, self.reading, self._alphabet, self._warn, progress)

@@ -25,7 +25,7 @@ from dpmatch.distances import Integers, hamming, window_distances
 from dpmatch.mechanisms import Clipped, Counting, Existence, Mechanism, Periodic, first_mark
 from dpmatch.noise import Scale
 from dpmatch.scan import Marks, Scan
-from dpmatch.symbols import Codes
+from dpmatch.symbols import Codes, Pattern
 
 _SAMPLES = 3_000_000
 
@@ -73,7 +73,7 @@ class CapTooSmall(Clipped):
 
 
 class NoClipping(Clipped):
-    def measure(self, text: Codes, pattern: Codes) -> Integers:
+    def measure(self, text: Codes, pattern: Pattern) -> Integers:
         return hamming(text, pattern)
 
     def clip(self, distances: Integers) -> Integers:

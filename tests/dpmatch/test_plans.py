@@ -118,8 +118,8 @@ def test_the_scans_union_bound_holds_by_direct_summation(epsilon):
     ("pattern", "query", "epsilon", "expected"),
     [
         (DNA[:500], "exists", 1, ("clipped", "clipped")),
-        (DNA[:150], "exists", 1, ("scan", "scan")),
-        ("ab" * 250, "exists", 1, ("scan", "scan")),
+        (DNA[:150], "exists", 1, ("exponential", "exponential")),
+        ("ab" * 250, "exists", 1, ("exponential", "exponential")),
         ("ab" * 500, "report", 500, ("paper", "periodic")),
         (DNA[:150], "count", 1, ("paper", "trivial")),
     ],

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dpmatch
-from dpcheck.exact import packing
+from dpcheck.exact import lower_bound, packing
 from dpmatch import arithmetic
 from dpmatch.distances import window_distances
 from dpmatch.mechanisms import Existence, first_mark
@@ -48,6 +48,8 @@ def test_the_shipped_code_calls_every_function_that_the_lemmas_are_about(monkeyp
             search(pattern * 2, pattern, 1, epsilon=10_000, method="paper", rng=rng)
     dpmatch.report(irregular * 2, irregular, 1, epsilon=5, method="clipped", rng=rng)
     packing(20, "abcd", 1, alpha=1).interval(packing(20, "abcd", 1, alpha=1).slots - 1)
+    dpmatch.exists(irregular, irregular, 1, epsilon=5, method="exponential", rng=rng)
+    lower_bound(20, 4, 1, epsilon=1, query="report")
     assert sorted(set(FUNCTIONS) - called) == []
 
 

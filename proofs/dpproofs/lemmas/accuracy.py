@@ -8,7 +8,7 @@ either way, with chance 2p².
 
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
-from dpproofs.lemmas.blocks import Blocks
+from dpproofs.lemmas.blocks import Blocks, periodic_scans
 from dpproofs.terms import Term, Value
 
 LEMMAS = Chapter()
@@ -100,12 +100,13 @@ def existence_union_bound(a: Argument) -> None:
     slip("room for one scan a block", periodic_events=lambda n: 2 * n),
 )
 def periodic_union_bound(a: Argument) -> None:
-    """Two scans look at each window, and there are two thresholds a block. Each block holds a
+    """Each scan of a block has a threshold, and looks at each window. Each block holds a
     window of its own, by periodic-block-length. The tails add up to at most β."""
     n, windows, blocks = a.reals("n windows blocks")
     a.assume(windows <= n, blocks.between(1, windows))
     events = a.code.periodic_events(n)
-    _union(a, events, 2 * windows, 2 * blocks, [])
+    scans = periodic_scans()
+    _union(a, events, scans * windows, scans * blocks, [])
     a.show("the logarithm is the paper's", events == 6 * n)
 
 

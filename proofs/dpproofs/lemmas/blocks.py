@@ -1,5 +1,14 @@
 """The two families of blocks, and the positions that are read off them."""
 
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmatch.mechanisms import Periodic
+from dpmatch.noise import Rng, Shape
+from dpmatch.scan import Scan
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
 from dpproofs.terms import Term, Value
@@ -25,6 +34,23 @@ class Blocks:
     def holds(self, block: Term, position: Term, length: Value) -> Term:
         start, end = self.span(block)
         return block.below(self.count) & (start <= position) & (position + length <= end)
+
+
+def periodic_scans() -> int:
+    """How many scans the shipped Algorithm 2 makes of a block, counted while it runs on one."""
+    thresholds = []
+
+    class CountedScan(Scan):
+        def noisy_thresholds(self, shape: Shape, rng: Rng) -> NDArray[Any]:
+            thresholds.append(math.prod(shape))
+            return super().noisy_thresholds(shape, rng)
+
+    class Counted(Periodic):
+        def scan(self) -> Scan:
+            return CountedScan(**vars(super().scan()))
+
+    Counted(m=4, threshold=0, period=1, epsilon=1).mark(np.zeros(2, np.int64), 1, None)
+    return sum(thresholds)
 
 
 @LEMMAS.lemma(

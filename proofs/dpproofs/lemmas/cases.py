@@ -105,10 +105,11 @@ def case_gap(a: Argument, large_k: bool = False) -> None:
 @LEMMAS.lemma(
     "the repaired cases cover every pattern",
     variant("the paper's three cases (erratum 1)", repaired=False),
+    slip("m/64k for m/128k", is_repetitive=lambda m, k, q, d: (64 * k * q <= m) & (d <= 2 * k)),
 )
 def case_split(a: Argument, repaired: bool = True) -> None:
     """Whatever the pattern's shortest periods within 2k and within 2K, one of the four cases
-    applies, and each applies only where its theorem does."""
+    applies and has its theorem's hypothesis, written out here in the theorem's own numbers."""
     m, k, slack = setting = _setting(a)
     period, deviation = a.integers("period deviation")
     near_period, near_deviation = a.integers("near_period near_deviation")
@@ -117,16 +118,17 @@ def case_split(a: Argument, repaired: bool = True) -> None:
     a.assume(deviation.between(0, 2 * k), near_deviation.between(0, 2 * small_k))
     a.assume((near_deviation <= 2 * k).implies(near_period == period))
     cases = _cases(a, setting, (period, deviation), (near_period, near_deviation))
-    papers = cases["periodic"] | cases["counting"] | cases["small_k"]
-    a.show("some case applies", papers | cases["nearly_periodic"] if repaired else papers)
-    repetitive = a.code.is_repetitive(m, small_k, near_period, near_deviation)
-    a.show(
-        "each case has its theorem's hypothesis",
-        cases["periodic"] == a.code.is_periodic(m, k, slack, period, deviation),
-        cases["counting"] != a.code.is_repetitive(m, k, period, deviation),
-        cases["small_k"] != repetitive,
-        cases["nearly_periodic"] == repetitive,
-    )
+    hypotheses = {
+        "periodic": (32 * k * period <= m) & (32 * slack * period <= m),
+        "counting": 128 * k * period > m,
+        "small_k": 128 * small_k * near_period > m,
+        "nearly_periodic": 128 * small_k * near_period <= m,
+    }
+    served = {name: cases[name] & hypotheses[name] for name in cases}
+    papers = served["periodic"] | served["counting"] | served["small_k"]
+    covered = papers | served["nearly_periodic"] if repaired else papers
+    a.show("some case applies, and has its hypothesis", covered)
+    a.show("no case applies elsewhere", *(cases[name] == hypotheses[name] for name in cases))
 
 
 def _reported_windows(
@@ -157,7 +159,8 @@ def periodic_accuracy(a: Argument) -> None:
     a.assume(a.code.is_periodic(m, k, slack, period, deviation))
     allowed = a.code.periodic_max_distance(k, slack, a.code.period_tolerance(k))
     _reported_windows(a, setting, period, deviation, allowed)
-    a.show("the guarantee is the paper's", allowed == (1 + 7) * k + 6 * slack)
+    a.show("the guarantee is the paper's", allowed == 8 * k + 6 * slack)
+    a.show("γ is the one that plans state", allowed == (1 + a.code.PERIODIC_GAMMA) * k + 6 * slack)
 
 
 @LEMMAS.lemma(

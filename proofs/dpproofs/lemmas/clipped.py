@@ -25,6 +25,34 @@ def overlap_lemma(a: Argument) -> None:
     a.show("the limit splits into two halves within K", limit - limit // 2 <= ceiling)
 
 
+@LEMMAS.lemma(
+    "the same holds for a pattern of sets",
+    slip("a limit of 2K - 1", overlap_limit=lambda distance: 2 * distance - 1),
+    variant("counting the sets that differ", counts_unequal=True),
+)
+def set_overlap(a: Argument, counts_unequal: bool = False) -> None:
+    """Let each position of the pattern be a set of symbols, and let the self-overlap count the
+    places whose two sets are disjoint. There the text's symbol is outside one of them. So two
+    windows within K keep the self-overlap within the limit, and the cap stands."""
+    ceiling, overlap, left, right = a.integers("K overlap left right")
+    in_left, in_right, disjoint, unequal = a.booleans("in_left in_right disjoint unequal")
+    holds = a.induct(
+        "each place that counts is a mismatch of one of the windows",
+        lambda overlap, left, right: overlap <= left + right,
+        state=(overlap, left, right),
+        start=(0, 0, 0),
+        after=(
+            overlap + (unequal if counts_unequal else disjoint).indicator(),
+            left + in_left.negated().indicator(),
+            right + in_right.negated().indicator(),
+        ),
+        given=[disjoint.implies(unequal & (in_left & in_right).negated())],
+    )
+    within = overlap <= a.code.overlap_limit(ceiling)
+    close = [left <= ceiling, right <= ceiling]
+    a.show("the self-overlap is within the limit", within, given=[holds, *close])
+
+
 def _spaced(a: Argument, room: Term, gap: Term, most: Term) -> None:
     """Starts from 0 to room - 1 that are `gap` or more apart number at most `most`."""
     taken, last, start = a.integers("taken last start")
@@ -149,29 +177,36 @@ def clipped_margins(a: Argument) -> None:
 @LEMMAS.lemma(
     "the gram filter keeps every close window",
     slip("⌊m/gram⌋ whole grams", whole_grams=lambda m, gram: m // gram),
-    variant("one more clean gram", spare=1),
+    slip("sets taken for plain symbols", clean_grams=lambda held, K, sets: held - K + 1),
 )
-def gram_filter(a: Argument, spare: int = 0) -> None:
+def gram_filter(a: Argument) -> None:
     """Cut the text into grams. Every window holds the number of whole ones that the filter counts
-    on, and some window holds no more. Under the ceiling, all but K - 1 of them have no mismatch."""
+    on, and some window holds no more. Under the ceiling, as many as it asks for have neither a
+    mismatch nor a set of symbols under them, and no more need to."""
     m, gram, lead, ceiling = a.integers("m gram lead K")
     grams, clean, d, mismatches = a.integers("grams clean d mismatches")
+    sets, more_sets = a.integers("sets more_sets")
     a.assume(gram.between(1, m), ceiling >= 1)
     held = a.code.whole_grams(m, gram)
     a.show("after any lead, the grams fit", lead + held * gram <= m, given=[lead.below(gram)])
     a.show("after the longest lead, no more do", gram - 1 + (held + 1) * gram > m)
     holds = a.induct(
-        "a mismatch spoils one gram at most",
-        lambda grams, clean, d: clean + d >= grams,
-        state=(grams, clean, d),
-        start=(0, 0, 0),
-        after=(grams + 1, clean + (mismatches == 0).indicator(), d + mismatches),
-        given=[mismatches >= 0],
+        "a mismatch or a set spoils one gram at most",
+        lambda grams, clean, d, sets: clean + d + sets >= grams,
+        state=(grams, clean, d, sets),
+        start=(0, 0, 0, 0),
+        after=(
+            grams + 1,
+            clean + (mismatches + more_sets == 0).indicator(),
+            d + mismatches,
+            sets + more_sets,
+        ),
+        given=[mismatches >= 0, more_sets >= 0],
     )
-    enough = clean >= held - a.code.clipped_max_distance(ceiling) + spare
-    a.show(
-        "a close window has enough clean grams", enough, given=[holds, grams == held, d < ceiling]
-    )
+    asked = a.code.clean_grams(held, ceiling, sets)
+    close = [holds, grams == held, d < ceiling]
+    a.show("a close window has enough clean grams", clean >= asked, given=close)
+    a.show("it can have no more", asked == held - (ceiling - 1) - sets)
 
 
 @LEMMAS.lemma(

@@ -1,4 +1,4 @@
-"""The lower bound's packing.
+"""The lower bounds' packing.
 
 A filler is everywhere but in the slots. A slot holds the pattern with its first symbols blanked by
 the filler: k of them in a match, and more in a decoy. Each text has one match.
@@ -31,7 +31,7 @@ def packing_disjoint(a: Argument) -> None:
 
 @LEMMAS.lemma(
     "the text has room for ⌈⌊n/m⌋/2⌉ slots",
-    slip("n/2m slots, rounded up (erratum 9)", packing_slots=lambda n, m: -(-n // (2 * m))),
+    slip("n/2m slots, rounded up", packing_slots=lambda n, m: -(-n // (2 * m))),
 )
 def packing_slots(a: Argument) -> None:
     """The slots are the paper's even blocks, and exactly those that fit in the text are counted,
@@ -109,3 +109,38 @@ def packing_far(a: Argument, counts_filler: bool = False) -> None:
     )
     decoy = present <= wanted - a.code.packing_blanks(k, alpha)
     a.show("the window is past k + α", d > k + alpha, given=[holds, decoy])
+
+
+@LEMMAS.lemma(
+    "a report needs twice the distance to a midpoint",
+    slip("an α one larger", midpoint_alpha=lambda changes: 2 * changes - 1),
+    slip("each pair counted from both ends", midpoint_edges=lambda slots: slots),
+)
+def packing_midpoint(a: Argument) -> None:
+    """Fill each of J slots with a match or a decoy, in every way. If each two texts that differ in
+    one slot get each other's report with chances that add up to `confusion`, and no text fails
+    with a chance over β, then (J/2)·confusion ≤ β. Exactly if α is under the bound for h changes,
+    some text is fewer than h changes from both. Group privacy then gives the confusion."""
+    k, alpha, changes, restored = a.integers("k alpha h restored")
+    slots, texts, pairs, confusion, beta = a.reals("J texts pairs confusion beta")
+    a.assume(k >= 0, alpha >= 0, changes >= 1)
+    holds = a.induct(
+        "one more slot doubles the texts and the pairs, and joins each text to its copy",
+        lambda slots, texts, pairs: (texts >= 1) & (pairs == a.code.midpoint_edges(slots) * texts),
+        state=(slots, texts, pairs),
+        start=(0, 1, 0),
+        after=(slots + 1, 2 * texts, 2 * pairs + texts),
+    )
+    a.show(
+        "the confusion fits within β",
+        a.code.midpoint_edges(slots) * confusion <= beta,
+        given=[holds, pairs * confusion <= texts * beta],
+    )
+    apart = a.code.packing_blanks(k, alpha) - k
+    too_small = alpha < a.code.midpoint_alpha(changes)
+
+    def close_to_both(restored: Term) -> Term:
+        return restored.below(changes) & restored.between(apart - changes + 1, apart)
+
+    a.show("under the bound, the midpoint is close", close_to_both(apart // 2), given=[too_small])
+    a.show("at the bound, no text is", too_small, given=[close_to_both(restored)])

@@ -2,6 +2,7 @@
 
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
+from dpproofs.lemmas.blocks import periodic_scans
 from dpproofs.terms import Term, Value
 
 LEMMAS = Chapter()
@@ -88,11 +89,11 @@ def alignment_cost(a: Argument, stops: bool = True) -> None:
     slip("a budget for one scan a block", periodic_epsilon=lambda epsilon: epsilon / 3),
 )
 def periodic_budget(a: Argument) -> None:
-    """Two scans in each block that holds the changed position spend exactly ε together. Composition
-    of private algorithms is taken as known."""
+    """The scans of the blocks that hold the changed position spend exactly ε together. They are
+    counted in a run of the shipped algorithm. Composition is taken as known."""
     (epsilon,) = a.reals("epsilon")
     a.assume(epsilon > 0)
-    spent = a.code.PERIODIC_OVERLAP * 2 * a.code.periodic_epsilon(epsilon)
+    spent = a.code.PERIODIC_OVERLAP * periodic_scans() * a.code.periodic_epsilon(epsilon)
     a.show("the scans spend ε", spent == epsilon)
 
 

@@ -15,9 +15,10 @@ def mismatch(x: Term, y: Term) -> Term:
 @LEMMAS.lemma("a window's distance has sensitivity 1", variant("sensitivity 0", sensitivity=0))
 def distance_sensitivity(a: Argument, sensitivity: int = 1) -> None:
     """If two texts differ in one position, a window's distances to the pattern differ by at most
-    1, and by nothing unless the window covers that position."""
+    1, and by nothing unless the window covers that position. Whether a symbol matches may
+    depend on it in any way, so this holds for a pattern of sets too."""
     changed, read, d, other_d = a.integers("changed read d other_d")
-    symbol, other_symbol, wanted = a.integers("symbol other_symbol wanted")
+    differs, other_differs = a.booleans("differs other_differs")
 
     def close(read: Term, d: Term, other_d: Term) -> Term:
         return (read >= 0) & (abs(d - other_d) <= sensitivity * changed.below(read).indicator())
@@ -27,8 +28,8 @@ def distance_sensitivity(a: Argument, sensitivity: int = 1) -> None:
         close,
         state=(read, d, other_d),
         start=(0, 0, 0),
-        after=(read + 1, d + mismatch(symbol, wanted), other_d + mismatch(other_symbol, wanted)),
-        given=[(read != changed).implies(symbol == other_symbol)],
+        after=(read + 1, d + differs.indicator(), other_d + other_differs.indicator()),
+        given=[(read != changed).implies(differs == other_differs)],
     )
 
 

@@ -199,7 +199,8 @@ def test_too_long_a_pattern_is_refused_before_the_text_is_opened(folder):
 def test_plan_shows_each_method_and_the_lower_bound():
     report = as_json("plan", LAMBDA_PATH, *PRIVATE, "--query", "exists")
     assert report == as_json("plan", "-n", "48502", *PRIVATE, "--query", "exists")
-    for shown, method in zip(report["methods"], ["clipped", "scan", "paper"], strict=True):
+    methods = ["clipped", "exponential", "scan", "paper"]
+    for shown, method in zip(report["methods"], methods, strict=True):
         plan = dpmatch.plan(len(DNA), PROBE, 5, epsilon=1, query="exists", method=method)
         assert (shown["method"], shown["max_distance"]) == (method, plan.max_distance)
     assert 0 < report["lower_bound"] < report["plan"]["alpha"]
