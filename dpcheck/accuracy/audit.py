@@ -1,7 +1,7 @@
 """The accuracy audit: hard texts, fresh runs, exact bounds, a small witness."""
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -53,6 +53,8 @@ def audit_accuracy(
     scheduler: str | None = None,
     try_first: Iterable[FailingText] = (),
     progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
 ) -> AccuracyResult:
     """Test that `mechanism(text, pattern, k)` answers `query` within its claimed error.
 
@@ -69,6 +71,7 @@ def audit_accuracy(
     require_witness: False for a mechanism that returns a bare yes or no, or a bare count.
     samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
     try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
+    args, batched: further keywords for the mechanism, and whether its `size` counts answers.
     """
     claim = claims.make_claim(
         query=query,
@@ -100,8 +103,9 @@ def audit_accuracy(
         else:
             search_with(evidence, alphabet)
 
+    calling = {"workers": workers, "scheduler": scheduler, "args": args, "batched": batched}
     with _evidence(
-        mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
+        mechanism, calling, claim, saved, samples, seconds, confidence, seed, progress
     ) as evidence:
         return evidence.run(search)
 
@@ -117,6 +121,8 @@ def replay(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
 ) -> AccuracyResult:
     """Test the claim of a saved witness again, on its text alone and on fresh runs."""
     claim, saved = _failing_text(witness).claim, [witness]
@@ -126,8 +132,9 @@ def replay(
         evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
         evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
 
+    calling = {"workers": workers, "scheduler": scheduler, "args": args, "batched": batched}
     with _evidence(
-        mechanism, claim, saved, samples, seconds, confidence, seed, workers, scheduler, progress
+        mechanism, calling, claim, saved, samples, seconds, confidence, seed, progress
     ) as evidence:
         return evidence.run(retest)
 
@@ -228,14 +235,13 @@ def _failing_text(witness: object) -> FailingText:
 @contextmanager
 def _evidence(
     mechanism: Any,
+    calling: Mapping[str, Any],
     claim: Claim,
     saved: list[FailingText],
     samples: int | None,
     seconds: float | None,
     confidence: float,
     seed: int | None,
-    workers: int,
-    scheduler: str | None,
     progress: Progress | None,
 ) -> Iterator[Evidence]:
     if samples is None and seconds is None:
@@ -248,6 +254,7 @@ def _evidence(
     # the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
     stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
     report = progress or (lambda _: None)
-    with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
+    privacy = {} if claim.epsilon is None else {"epsilon": claim.epsilon, "delta": 0.0}
+    with open_runner(mechanism, claim=privacy, **calling) as runner:
         yield Evidence(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
     report(1.0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Self
 
-from dpcheck.accuracy.results import AccuracyResult, Claim, FailingText, Verdict
+from dpcheck.accuracy.results import AccuracyResult, Claim, FailingText, Verdict, abridged
 from dpcheck.accuracy.shrink import shrink
 from dpcheck.accuracy.trials import Case, NotIndependent, OutOfSamples, Sampler
 from dpcheck.accuracy.truth import RAISED
@@ -74,10 +74,15 @@ class Evidence:
             stop = "Time ran out"
         except KeyboardInterrupt:
             stop, interrupted = "Interrupted", True
-        always_raised = self.sampler.exception is not None and not self.sampler.answered
-        if always_raised and not (interrupted or self.raising_is_the_fault):
+        excused = self.sampler.answered or interrupted or self.raising_is_the_fault
+        if self.sampler.exception is not None and not excused:
+            case, raised = self.sampler.exception
             advice = f"; if it refuses {self.stranger!r}, pass alphabet" * self.stranger_is_needed
-            raise TargetError(f"every call of the mechanism {self.sampler.exception}{advice}")
+            raise TargetError(
+                f"every call of the mechanism raised {raised.summary}, first as "
+                f"{self.sampler.runner.call} on the text {abridged(case.text)}, the pattern "
+                f"{abridged(self.claim.pattern)} and k = {self.claim.k}{advice}"
+            ) from raised.cause
         if self.violated and self.claim.query == "exists" and self.sampler.bits == {0, 1}:
             raise TargetError(
                 "the mechanism returned only 0 and 1, which may mean no and yes rather than "
@@ -96,6 +101,8 @@ class Evidence:
             seed=self.seed,
             reason=reason,
             interrupted=interrupted,
+            call=self.sampler.runner.call,
+            warnings=self.sampler.runner.warnings,
         )
 
     def _verdict(self, finished: bool, stop: str) -> tuple[Verdict, str]:

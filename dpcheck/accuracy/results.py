@@ -175,6 +175,9 @@ class AccuracyResult(Result):
     reason: str
     """Why this verdict."""
     interrupted: bool = False
+    call: str = ""
+    """How the mechanism was called, in words."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def failure_lower(self) -> float:
@@ -204,6 +207,9 @@ class AccuracyResult(Result):
             lines.append(str(self.conflict))
         if self.witness is not None:
             lines.append(str(self.witness))
+        if self.call:
+            lines.append(f"Called as {self.call}.")
+        lines += [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join(lines)
 
 

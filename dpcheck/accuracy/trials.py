@@ -19,7 +19,8 @@ from dpcheck.binomial import looks_binomial, lower_bound, upper_bound
 from dpcheck.errors import TargetError
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
-from dpcheck.targets.jobs import Job, Runner
+from dpcheck.targets.jobs import Job, Raised
+from dpcheck.targets.runners import TargetRunner
 
 LOOKS = tuple(accumulate(range(95), lambda trials, _: math.ceil(1.25 * trials), initial=1))
 FIRST_LOOK = 9
@@ -136,23 +137,24 @@ class Sampler:
 
     def __init__(
         self,
-        runner: Runner,
+        runner: TargetRunner,
         stream: tuple[int, ...],
         samples: int,
         seconds: float | None,
         progress: Progress,
     ) -> None:
-        self._runner, self._stream, self._progress = runner, stream, progress
+        self.runner, self._stream, self._progress = runner, stream, progress
         self._samples, self._seconds = samples, seconds
         self._started = time.monotonic()
-        self._job_numbers = count()
+        self._jobs_made = 0
         self._jobs_a_call = 1
         self.used = 0
         self.expected = samples
         """How many samples the audit will probably take; for the progress bar."""
         self.answered = False
         self.bits: set[int | None] = set()
-        self.exception: str | None = None
+        self.exception: tuple[Case, Raised] | None = None
+        """The first exception, and the text that drew it."""
 
     @property
     def left(self) -> int:
@@ -193,18 +195,21 @@ class Sampler:
 
     def draw(self, requests: Sequence[tuple[Case, int]]) -> None:
         """Run each case so many more times."""
-        if sum(size for _, size in requests) > self.left:
+        total = self.used + sum(size for _, size in requests)
+        if total > self._samples:
             raise OutOfSamples
         deadline = self._started + (self._seconds or math.inf)
-        pending = self._jobs(
-            [(case, size, case.job_size(size), case.singly) for case, size in requests if size]
-        )
+        planned = [
+            (case, size, case.job_size(size), case.singly) for case, size in requests if size
+        ]
+        pending = self._jobs(planned, count(self._jobs_made))
+        self._jobs_made += sum(math.ceil(size / most) for _, size, most, _ in planned)
         # A deadline loses the call in hand, so calls get shorter as it nears. Their length
         # depends on the clock, but the jobs and their seeds do not.
         # Making a text's first job measures its true distances, which takes time too.
         while call := call_before(deadline, lambda: list(islice(pending, self._jobs_a_call))):
             began = time.monotonic()
-            results = self._runner.run([job for _, job in call], self._seconds and deadline)
+            results = self.runner.run([job for _, job in call], self._seconds and deadline)
             now = time.monotonic()
             hurried = 4 * (now - began) > deadline - now
             self._jobs_a_call = (
@@ -212,26 +217,27 @@ class Sampler:
             )
             self.used += sum(job.size for _, job in call)
             for (case, job), marks in zip(call, results, strict=True):
+                if marks is not None and marks.unreadable is not None:
+                    self.used = total  # How much of it has run depends on the clock.
+                    raise UnreadableOutput(marks.unreadable)
                 if marks is not None:
-                    self._notice(marks)
+                    self._notice(case, marks)
                 if job.singly == case.singly:
                     case.record(marks)
             clock = (now - self._started) / (self._seconds or math.inf)
             self._progress(min(max(self.used / min(self.expected, self._samples), clock), 0.99))
 
     def _jobs(
-        self, requests: Iterable[tuple[Case, int, int, bool]]
+        self, requests: Iterable[tuple[Case, int, int, bool]], numbers: Iterator[int]
     ) -> Iterator[tuple[Case, Job[Marks]]]:
         for case, size, most, singly in requests:
             public = {"pattern": case.claim.pattern, "k": case.claim.k}
             for done in range(0, size, most):
-                seed = (*self._stream, next(self._job_numbers))
+                seed = (*self._stream, next(numbers))
                 yield case, Job(case.text, min(most, size - done), seed, case.judge, public, singly)
 
-    def _notice(self, marks: Marks) -> None:
-        if marks.unreadable is not None:
-            raise UnreadableOutput(marks.unreadable)
+    def _notice(self, case: Case, marks: Marks) -> None:
         self.bits |= marks.bits
         self.answered |= marks.faults[RAISED] < marks.trials
-        if self.exception is None and RAISED in marks.examples:
-            self.exception = marks.examples[RAISED].fault
+        if self.exception is None and marks.raised is not None:
+            self.exception = case, marks.raised

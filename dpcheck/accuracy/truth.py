@@ -56,6 +56,8 @@ class Marks:
     faults: Counter[str] = field(default_factory=Counter)
     examples: dict[str, Example] = field(default_factory=dict)
     unreadable: str | None = None
+    raised: Raised | None = None
+    """The first exception in this batch."""
     bits: set[int | None] = field(default_factory=set)
     """Which of a bare 0, a bare 1 and anything else (None) were seen in this batch."""
 
@@ -92,12 +94,13 @@ class Judge:
                 marks.faults[fault.kind] += 1
                 if fault.kind not in marks.examples:
                     marks.examples[fault.kind] = Example(_shown(output), fault.words)
+                    if fault.kind == RAISED:
+                        marks.raised = output
         return marks
 
     def fault(self, output: Any) -> Fault | None:
         if isinstance(output, Raised):
-            message = " ".join(output.message.split())
-            return Fault(RAISED, f"raised {output.kind}: {message}"[:300])
+            return Fault(RAISED, f"raised {output.summary}")
         if self._claim.query == "exists":
             return self._of_existence(*read_existence(output, self._claim.require_witness))
         if self._claim.query == "count":

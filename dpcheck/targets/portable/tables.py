@@ -121,6 +121,22 @@ def _of_frame(frame: Any) -> tuple[Any, ...]:
     return _frame, ([_values(column) for _, column in frame.items()], frame.columns, frame.index)
 
 
+def _pandas(name: str, arguments: tuple[Any, ...] | None) -> Any:
+    import pandas as pd
+
+    return getattr(pd, name) if arguments is None else getattr(pd, name)(*arguments)
+
+
+def _timestamp(moment: Any, zone: Any) -> Any:
+    naive = _pandas("Timestamp", (moment,))
+    return naive if zone is None else naive.tz_localize("UTC").tz_convert(zone)
+
+
+def _of_timestamp(stamp: Any) -> tuple[Any, ...]:
+    # pytz's classes may be missing on the other side, but its names are everyone's.
+    return _timestamp, (stamp.to_datetime64(), getattr(stamp.tz, "zone", stamp.tz))
+
+
 def _polars(arrow: bytes, is_series: bool) -> Any:
     import polars as pl
 
@@ -144,11 +160,27 @@ _KINDS: dict[str, Any] = {
     "pandas.Index": lambda index: (_index, (_values(index), index.name)),
     "pandas.Categorical": lambda c: (_categorical, (c.codes, c.categories, c.ordered)),
     "pandas.ExtensionArray": _of_extension,
+    "pandas.NAType": lambda _: (_pandas, ("NA", None)),
+    "pandas.NaTType": lambda _: (_pandas, ("NaT", None)),
+    "pandas.Timestamp": _of_timestamp,
+    "pandas.Timedelta": lambda span: (_pandas, ("Timedelta", (span.to_timedelta64(),))),
+    "pandas.Interval": lambda i: (_pandas, ("Interval", (i.left, i.right, i.closed))),
+    "pandas.Period": lambda period: (_pandas, ("Period", (str(period), period.freqstr))),
     "polars.DataFrame": lambda frame: (_polars, (_arrow(frame), False)),
     "polars.Series": lambda series: (_polars, (_arrow(series.to_frame()), True)),
 }
 
 BUILDERS = (
     *(_array, _objects, _records, _scalar, _masked),
-    *(_extension, _categorical, _index, _multi_index, _series, _frame, _polars),
+    *(
+        _extension,
+        _categorical,
+        _index,
+        _multi_index,
+        _series,
+        _frame,
+        _pandas,
+        _timestamp,
+        _polars,
+    ),
 )

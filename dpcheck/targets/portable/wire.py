@@ -13,7 +13,7 @@ import functools
 import inspect
 import io
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any
 
 from dpcheck.errors import InvalidArgument, TargetError
@@ -26,10 +26,13 @@ from dpcheck.targets.portable.repeat import OutOfTime, Raised, RemoteTraceback
 _PROTOCOL = 4
 _ON_BOTH_SIDES = frozenset(
     {"builtins", "copyreg", "array", "collections", "datetime", "decimal", "fractions", "uuid"}
-    | {"zoneinfo", "pandas"}  # Of pandas, only its scalars are left to pickle.
+    | {"zoneinfo"}
 )
 _PICKLED_BUILTINS = (complex, range, slice, bytearray, BaseException)
-_BASES: tuple[Any, ...] = (dict, list, tuple, set, frozenset, str, bytes, int, float)
+_BASES: tuple[tuple[Any, Any], ...] = (
+    *((kind, kind) for kind in (str, bytes, int, float, tuple, frozenset)),
+    *((Mapping, dict), (Sequence, list), (Set, set)),
+)
 
 
 def pack_inputs(value: Any) -> bytes:
@@ -76,7 +79,10 @@ class _Packer(pickle.Pickler):
         if recipe := tables.recipe(value):
             return recipe
         is_code = inspect.isclass(value) or inspect.isroutine(value)
-        package = str(getattr(value if is_code else type(value), "__module__", "")).split(".")[0]
+        owner = value if is_code else type(value)
+        if inspect.isroutine(value) and inspect.isclass(getattr(value, "__self__", None)):
+            owner = value.__self__  # type: ignore[union-attr]
+        package = str(getattr(owner, "__module__", "")).split(".")[0]
         if package == "builtins" and not (is_code or isinstance(value, _PICKLED_BUILTINS)):
             return _stand_in(value)
         if self._is_shared(package) and not isinstance(value, collections.defaultdict):
@@ -96,20 +102,44 @@ def _stand_in(value: Any) -> tuple[Any, ...]:
         return _member, (name, value.name or str(value), content)
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return _named_tuple, (name, tuple(value._fields), tuple(value))
-    if names := field_names(value):
+    names = field_names(value)
+    if names and not any(map(_is_private, names)):
         return _dataclass, (name, names, tuple(getattr(value, field, None) for field in names))
-    for base in _BASES:
-        if isinstance(value, base):
+    for kind, base in _BASES:
+        if isinstance(value, kind):
             return base, (base(value),)
+    if hasattr(value, "toarray"):  # A sparse matrix.
+        return _same, (value.toarray(),)
     if hasattr(value, "__array__"):
         detached = value.detach().cpu() if hasattr(value, "detach") else value  # A tensor.
         return _same, (detached.__array__(),)
-    slots = [slot for slot, _ in inspect.getmembers(type(value), inspect.ismemberdescriptor)]
-    attributes = {slot: getattr(value, slot, None) for slot in slots if not slot.startswith("__")}
-    if not inspect.ismodule(value):
-        attributes.update(getattr(value, "__dict__", {}))
     text = None if inspect.getattr_static(value, "__repr__") is object.__repr__ else repr(value)
-    return _instance, (name, text), attributes
+    return _instance, (name, text), {} if inspect.ismodule(value) else _attributes(value)
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """A stand-in has no code, so what a property would reveal is computed now."""
+    members = dict(inspect.getmembers(type(value)))
+    slots = [name for name, member in members.items() if inspect.ismemberdescriptor(member)]
+    names = [name for name in (*getattr(value, "__dict__", ()), *slots) if name[:2] != "__"]
+    if not names or any(map(_is_private, names)):
+        names += [
+            name
+            for name, member in members.items()
+            if isinstance(member, (property, functools.cached_property)) and not _is_private(name)
+        ]
+    return {name: _attribute(value, name) for name in names}
+
+
+def _attribute(value: Any, name: str) -> Any:
+    try:
+        return getattr(value, name)
+    except Exception:
+        return None
+
+
+def _is_private(name: str) -> bool:
+    return name.startswith("_")
 
 
 def _same(value: Any) -> Any:

@@ -1,7 +1,9 @@
+import itertools
 import json
 import math
 import time
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from hypothesis import strategies as st
 
 import dpcheck
 from dpcheck import InvalidArgument, TargetError
-from dpcheck.accuracy import FailingText, replay
+from dpcheck.accuracy import FailingText, replay, trials
 from dpcheck.accuracy.results import Claim, abridged
 from dpcheck.accuracy.texts import HardTexts
 from dpcheck.accuracy.truth import true_distances
@@ -414,3 +416,41 @@ def test_a_given_text_replaces_the_genome():
 def test_long_texts_are_shown_on_one_line():
     assert abridged("$" * 300 + "ab\n" + "$" * 20) == "'$' * 300 + 'ab\\n' + '$' * 20"
     assert len(abridged("ab" * 10**4)) < 100
+
+
+def test_a_target_that_always_raises_gives_its_line_its_input_and_the_cause():
+    def broken(text, pattern, k):
+        return {}[k]
+
+    line = broken.__code__.co_firstlineno + 1
+    with pytest.raises(
+        TargetError, match=rf"test_audit.py:{line}\).* on the text .*k = 2"
+    ) as caught:
+        audit(broken)
+    assert isinstance(caught.value.__cause__, KeyError)
+
+
+def test_the_claim_seeds_and_args_are_filled_in():
+    def matcher(text, pattern, k, epsilon, random_state, slack):
+        np.random.SeedSequence(random_state)
+        return first(text, pattern, k + slack * int(epsilon == 50))
+
+    result = audit(matcher, epsilon=50, args={"slack": -1})
+    assert result.verdict == "violated"
+    assert "epsilon=50.0, slack=-1, random_state=<fresh integer>" in str(result)
+    assert replay(matcher, result.witness, args={"slack": 0}, seed=1).verdict == "confirmed"
+
+
+def test_a_run_that_ends_before_its_deadline_does_not_depend_on_the_clock(monkeypatch):
+    def noisy(text, pattern, k, rng):
+        # Unreadable on the short texts that shrinking tries, which ends a draw midway.
+        if len(text) < 100:
+            return "?"
+        return first(text, pattern, k) if rng.random() < 0.5 else None
+
+    calm = audit(noisy, seconds=1e6)
+    # Each call seems to take most of the time that is left, so that calls stay short.
+    now = time.monotonic()
+    readings = itertools.chain([now], itertools.cycle([now, now + 9e5]))
+    monkeypatch.setattr(trials, "time", SimpleNamespace(monotonic=readings.__next__))
+    assert audit(noisy, seconds=1e6) == calm

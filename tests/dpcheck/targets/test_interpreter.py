@@ -125,6 +125,7 @@ def across(value):
         np.ma.masked_array([1, 2], [False, True]),
         pl.DataFrame({"a": [1, None], "b": ["x", "y"]}),
         pl.Series("a", [0.5]),
+        [pd.NaT, pd.Timedelta(1), pd.Period("2020-01"), pd.Timestamp(1, tz="Europe/Rome")],
     ],
 )
 def test_values_keep_their_types(value):
@@ -154,10 +155,11 @@ def test_pandas_keeps_its_types_and_repeated_labels():
 
 def test_a_class_that_we_may_lack_arrives_as_a_stand_in():
     class Release:
-        __slots__ = ("__dict__", "total")
+        __slots__ = ("__dict__", "_total")
+        total = property(lambda self: self._total)
 
     release = Release()
-    release.total, release.model = 1, lambda: 0
+    release._total, release.model = 1, lambda: 0
     row = dataclasses.make_dataclass("Row", ["n"])(collections.namedtuple("Cell", "x")(2))
     twin, row_twin, member = across((release, row, enum.Enum("Answer", "YES NO").NO))
     assert (type(twin).__name__, twin.total) == ("Release", 1)
