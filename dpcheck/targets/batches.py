@@ -36,6 +36,9 @@ def _rows(batch: Any, size: int) -> Outputs:
         array = batch if np.ma.isMaskedArray(batch) else np.asarray(batch)
         if array.ndim:
             copied: NDArray[Any] = snapshot(array) if array.dtype.hasobject else array.copy()
+            if np.ma.is_masked(copied) and not copied.dtype.names:
+                # A masked row has no value to read, so nor has a masked entry of a row.
+                np.ma.getdata(copied)[np.ma.getmaskarray(copied)] = np.zeros((), copied.dtype)
             return copied
     elif isinstance(batch, Iterator):
         return [snapshot(output) for output in itertools.islice(batch, size + 1)]

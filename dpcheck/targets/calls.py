@@ -74,10 +74,17 @@ class Call:
     batched: bool = False
     warnings: tuple[str, ...] = ()
     """Sentences on how this call may not be the one that the user meant."""
+    tentative: tuple[str, ...] = ()
+    """Filled for a decorated function, unless its decorator turns out to supply them."""
+
+    @property
+    def binding(self) -> tuple[Any, ...]:
+        """What `with_keywords` needs to know, here or in another interpreter."""
+        return self.keywords, self.seed_names, self.takes_rng, self.tentative
 
     def bind(self, function: Callable[..., Any], seed: Sequence[int]) -> Callable[..., Any]:
         """A function of the inputs alone, and of `size` if batched. One seed, one noise."""
-        return with_keywords(function, self.keywords, self.seed_names, self.takes_rng, seed)
+        return with_keywords(function, seed, *self.binding)
 
     def __str__(self) -> str:
         return self.words
@@ -107,7 +114,11 @@ def plan_call(
     if fault := next(_faults(interface, len(inputs), list(shown), options), None):
         raise TargetError(f"{interface.name} cannot be called as {words}: {fault}")
     warnings = tuple(_warnings(free, options, batched))
-    return Call(words, keywords, seed_names, "rng" in offered, batched, warnings)
+    own = {p.name for parameters in interface.parameter_lists[:1] for p in parameters}
+    tentative = tuple(n for n in (*keywords, *seed_names) if n in required and n not in own)
+    if tentative:
+        words += f", unless its decorator supplies {' or '.join(tentative)}"
+    return Call(words, keywords, seed_names, "rng" in offered, batched, warnings, tentative)
 
 
 def _positional(parameters: Sequence[Parameter]) -> list[str]:

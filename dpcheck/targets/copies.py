@@ -9,7 +9,7 @@ import functools
 import inspect
 import itertools
 import numbers
-from collections import OrderedDict, defaultdict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Callable, ItemsView, Iterator, KeysView, ValuesView
 from typing import Any
 
@@ -119,15 +119,13 @@ def _snapshot_of_other(value: Any) -> Any:
                 f"the mechanism returned an iterator of over {LONGEST_ITERATOR:,} items"
             )
         return items
-    if isinstance(value, dict) and _all_atoms(value.values()):  # A Counter, for one.
-        return copy.copy(value)
-    if isinstance(value, (OrderedDict, defaultdict)):
-        mapping = value.copy()
+    if isinstance(value, (Counter, OrderedDict, defaultdict)):
+        mapping = copy.copy(value)
         for key, item in value.items():
             mapping[key] = _snapshot(item)
-        return mapping
+        return _with_attributes(mapping, value)
     if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make([_snapshot(item) for item in value])
+        return _with_attributes(value._make([_snapshot(item) for item in value]), value)
     if isinstance(value, memoryview):
         return value.tobytes()
     if inspect.iscoroutine(value):
@@ -135,13 +133,19 @@ def _snapshot_of_other(value: Any) -> Any:
         raise UnusableOutput("the mechanism returned a coroutine; wrap it in asyncio.run")
     if names := field_names(value):
         twin = copy.copy(value)
-        for name in names:
+        for name in {*names, *getattr(value, "__dict__", ())}:
             object.__setattr__(twin, name, _snapshot(getattr(value, name, None)))
         return twin
     try:
         return copy.deepcopy(value)
     except Exception:  # A handle on something outside Python: there is nothing better to keep.
         return value
+
+
+def _with_attributes(twin: Any, value: Any) -> Any:
+    if attributes := getattr(value, "__dict__", None):
+        vars(twin).update(_snapshot(attributes))
+    return twin
 
 
 def _all_atoms(items: Any) -> bool:

@@ -60,7 +60,7 @@ class InterpreterRunner(CallingRunner):
         plan = self._plan(job.input_names)
         request = {
             "inputs": job.inputs,
-            "binding": (plan.keywords, plan.seed_names, plan.takes_rng, tuple(map(int, job.seed))),
+            "binding": (tuple(map(int, job.seed)), *plan.binding),
             "size": size,
             "times": times,
             "seconds": deadline - time.monotonic(),

@@ -5,6 +5,7 @@ from typing import Any
 
 from dpcheck.targets.portable.places import exception_text
 
+_LONGEST_QUOTE = 500
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 80
 _BRIEF.maxlist = _BRIEF.maxtuple = 12
@@ -21,4 +22,8 @@ def brief(value: Any) -> str:
 
 
 def exception_line(error: BaseException) -> str:
-    return ": ".join(filter(None, (type(error).__name__, one_line(exception_text(error)))))
+    return kind_and_message(type(error).__name__, exception_text(error))
+
+
+def kind_and_message(kind: str, message: str) -> str:
+    return ": ".join(filter(None, (one_line(kind), one_line(message[:_LONGEST_QUOTE]))))

@@ -6,21 +6,26 @@ import copy
 import dataclasses
 import functools
 import random
+import re
 from collections.abc import Callable, Mapping, MutableSequence, MutableSet, Sequence
 from typing import Any
 
 # NumPy's RandomState takes 32 bits, but a C `int` holds only 31.
 _SEED_BITS = 31
+_GIVEN_TWICE = re.compile(r"got multiple values for (?:keyword )?argument '(\w+)'")
 
 
 def with_keywords(
     function: Callable[..., Any],
+    seed: Sequence[int],
     keywords: Mapping[str, Any],
     seed_names: Sequence[str],
     takes_rng: bool,
-    seed: Sequence[int],
+    tentative: Sequence[str],
 ) -> Callable[..., Any]:
     """The function with all but its inputs and `size` filled in. `seed` decides all its noise."""
+    if tentative:
+        function = _unless_supplied(function, tentative)
     changeable = {name: value for name, value in keywords.items() if fresh(value) is not value}
     constant = {name: value for name, value in keywords.items() if name not in changeable}
     if takes_rng:
@@ -36,6 +41,23 @@ def with_keywords(
         copies = {name: fresh(value) for name, value in changeable.items()}
         drawn = {name: seeds.getrandbits(_SEED_BITS) for name in seed_names}
         return bound(*inputs, **copies, **drawn, **size)
+
+    return call
+
+
+def _unless_supplied(function: Callable[..., Any], names: Sequence[str]) -> Callable[..., Any]:
+    """Only a call can show that a decorator supplies one of these parameters itself."""
+    supplied: set[str] = set()
+
+    def call(*inputs: Any, **keywords: Any) -> Any:
+        while True:
+            try:
+                return function(*inputs, **{k: v for k, v in keywords.items() if k not in supplied})
+            except TypeError as error:
+                twice = set(_GIVEN_TWICE.findall(str(error))).intersection(names) - supplied
+                if not twice:
+                    raise
+                supplied.update(twice)
 
     return call
 

@@ -9,7 +9,7 @@ import sysconfig
 import traceback
 from pathlib import Path
 
-LONGEST_MESSAGE = 500
+LONGEST_MESSAGE = 100_000
 
 _CALLER = str(Path(__file__).parents[1]) + os.sep
 

@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Any
 
 from dpcheck.targets.copies import ATOMS, UnusableOutput, copier, is_immutable
-from dpcheck.targets.messages import one_line
+from dpcheck.targets.messages import kind_and_message, one_line
 from dpcheck.targets.portable.places import exception_text, place_of, traceback_text
 
 
@@ -42,8 +42,8 @@ class Raised:
     @property
     def summary(self) -> str:
         """One line, such as `KeyError: 'age' (at counts.py:12)`."""
-        what = f"{self.kind}: {self.message}" if self.message else self.kind
-        return one_line(f"{what} (at {self.place})" if self.file else what)
+        what = kind_and_message(self.kind, self.message)
+        return f"{what} (at {one_line(self.place)})" if self.file else what
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Raised, (self.kind, self.message, self.file, self.line, remote(self.cause))

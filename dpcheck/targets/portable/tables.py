@@ -102,23 +102,26 @@ def _multi_index(levels: list[Any]) -> Any:
     return pd.MultiIndex.from_arrays(levels)
 
 
-def _series(values: Any, index: Any, name: Any) -> Any:
+def _series(values: Any, index: Any, name: Any, attrs: dict[Any, Any]) -> Any:
     import pandas as pd
 
-    return pd.Series(values, index, values.dtype, name)
+    series = pd.Series(values, index, values.dtype, name)
+    series.attrs = attrs
+    return series
 
 
-def _frame(columns: list[Any], labels: Any, index: Any) -> Any:
+def _frame(columns: list[Any], labels: Any, index: Any, attrs: dict[Any, Any]) -> Any:
     import pandas as pd
 
-    by_position = {at: _series(values, None, None) for at, values in enumerate(columns)}
+    by_position = {at: _series(values, None, None, {}) for at, values in enumerate(columns)}
     frame = pd.DataFrame(by_position, index=pd.RangeIndex(len(index)))
-    frame.index, frame.columns = index, labels
+    frame.index, frame.columns, frame.attrs = index, labels, attrs
     return frame
 
 
 def _of_frame(frame: Any) -> tuple[Any, ...]:
-    return _frame, ([_values(column) for _, column in frame.items()], frame.columns, frame.index)
+    columns = [_values(column) for _, column in frame.items()]
+    return _frame, (columns, frame.columns, frame.index, frame.attrs)
 
 
 def _pandas(name: str, arguments: tuple[Any, ...] | None) -> Any:
@@ -154,7 +157,7 @@ _KINDS: dict[str, Any] = {
     "numpy.MaskedArray": lambda array: (_masked, (array.data, array.mask)),
     "numpy.ndarray": _of_array,
     "pandas.DataFrame": _of_frame,
-    "pandas.Series": lambda series: (_series, (_values(series), series.index, series.name)),
+    "pandas.Series": lambda s: (_series, (_values(s), s.index, s.name, s.attrs)),
     "pandas.RangeIndex": lambda i: (_index, (range(i.start, i.stop, i.step), i.name)),
     "pandas.MultiIndex": lambda i: (_multi_index, ([*map(i.get_level_values, range(i.nlevels))],)),
     "pandas.Index": lambda index: (_index, (_values(index), index.name)),

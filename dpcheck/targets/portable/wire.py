@@ -85,6 +85,7 @@ class _Packer(pickle.Pickler):
         package = str(getattr(owner, "__module__", "")).split(".")[0]
         if package == "builtins" and not (is_code or isinstance(value, _PICKLED_BUILTINS)):
             return _stand_in(value)
+        # Its factory may be code that the other side lacks.
         if self._is_shared(package) and not isinstance(value, collections.defaultdict):
             return NotImplemented
         return (str, (repr(value),)) if is_code else _stand_in(value)
@@ -100,14 +101,15 @@ def _stand_in(value: Any) -> tuple[Any, ...]:
     if isinstance(value, enum.Enum):
         content = value.value if is_immutable(value.value) else repr(value.value)
         return _member, (name, value.name or str(value), content)
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
+    extras = dict(getattr(value, "__dict__", {})) or None
+    if isinstance(value, tuple) and hasattr(value, "_fields") and not extras:
         return _named_tuple, (name, tuple(value._fields), tuple(value))
-    names = field_names(value)
-    if names and not any(map(_is_private, names)):
-        return _dataclass, (name, names, tuple(getattr(value, field, None) for field in names))
+    if (names := field_names(value)) and not any(map(_is_private, names)):
+        values = tuple(getattr(value, field, None) for field in names)
+        return _dataclass, (name, names, values), extras
     for kind, base in _BASES:
         if isinstance(value, kind):
-            return base, (base(value),)
+            return _derived, (name, base(value)), extras
     if hasattr(value, "toarray"):  # A sparse matrix.
         return _same, (value.toarray(),)
     if hasattr(value, "__array__"):
@@ -163,6 +165,15 @@ def _dataclass(name: str, fields: tuple[str, ...], values: tuple[Any, ...]) -> A
     return _class(_HASHED_DATACLASS, name, fields)(*values)
 
 
+def _derived(name: str, content: Any) -> Any:
+    base: Any = type(content)
+    return _class(_subclass, name, base)(content)
+
+
+def _subclass(name: str, base: type) -> type:
+    return type(name, (base,), {})
+
+
 def _instance(name: str, text: str | None) -> Any:
     instance = _class(_plain_class, name, text is not None)()
     instance._dpcheck_text = text
@@ -182,6 +193,6 @@ _HASHED_DATACLASS = functools.partial(dataclasses.make_dataclass, unsafe_hash=Tr
 # The other side cannot import these by name, so they go by number.
 _OURS = (
     *(TargetError, InvalidArgument, UnusableOutput, OutOfTime, Raised, RemoteTraceback, Parameter),
-    *(_same, _member, _named_tuple, _dataclass, _instance, *tables.BUILDERS),
+    *(_same, _member, _named_tuple, _dataclass, _derived, _instance, *tables.BUILDERS),
 )
 _NUMBERS = {id(value): number for number, value in enumerate(_OURS)}

@@ -43,6 +43,15 @@ def test_a_decorator_passes_the_claim_on(draw):
     assert draw(functools.wraps(inner)(lambda *a, **k: inner(*a, **k)), claim=CLAIM) == [1.0] * 3
 
 
+def test_a_decorator_may_supply_them_itself(draw):
+    def inner(_, epsilon, seed):
+        return epsilon, seed
+
+    outer = functools.wraps(inner)(lambda x, **k: inner(x, 0.5, seed=None, **k))
+    assert draw(outer, claim=CLAIM) == [(0.5, None)] * 3
+    assert str(plan(outer)).endswith("unless its decorator supplies epsilon or seed")
+
+
 def test_each_call_gets_a_fresh_seed_that_follows_the_jobs():
     def seeded(_, seed, random_state):
         np.random.RandomState(random_state)

@@ -1,6 +1,7 @@
 import json
 import sys
 import time
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ import pytest
 
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets import command
+from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.jobs import Job, OutOfTime, Raised
 from dpcheck.targets.naming import Command
 from dpcheck.targets.runners import open_runner
@@ -122,11 +124,13 @@ def test_a_broken_program_is_reported_with_its_last_words(draw, write, script, m
     assert len(str(caught.value)) < 1500
 
 
-def test_a_second_reply_is_not_taken_for_the_next_input():
-    with open_runner(shell("""read r; yes '{"outputs": [1]}' | head -2; read r""")) as runner:
-        jobs = [Job(n, 1, (n,), lambda _: time.sleep(0.3)) for n in range(2)]
+def test_a_second_reply_is_not_taken_for_the_next_input(wait_until):
+    twice = shell("""read r; yes '{"outputs": [1]}' | head -2; read r""")
+    with closing(command.CommandRunner(twice, CallOptions())) as runner:
+        runner.run([Job(0, 1, (0,), list)])
+        wait_until(runner._child._replies.qsize)
         with pytest.raises(TargetError, match="answers no request"):
-            runner.run(jobs)
+            runner.run([Job(1, 1, (1,), list)])
 
 
 @pytest.mark.parametrize(
@@ -134,24 +138,32 @@ def test_a_second_reply_is_not_taken_for_the_next_input():
     [(0.5, None, r"within 0\.5 seconds.*--timeout"), (600, 0.5, "time budget.*--seconds")],
 )
 def test_a_program_that_never_reads_or_answers_is_ended_with_its_children(
-    draw, tmp_path, wait_until, is_gone, timeout, seconds, message
+    tmp_path, wait_until, is_gone, timeout, seconds, message
 ):
-    script = "trap '' TERM; sleep 600 & echo $! > pid; wait"
-    with pytest.raises(TargetError, match=message) as caught:
-        draw(shell(script, timeout=timeout, folder=tmp_path), "x" * 10**6, seconds=seconds)
+    script = "trap '' TERM; sleep 600 & echo $! > new; mv new pid; wait"
+    with open_runner(shell(script, timeout=timeout, folder=tmp_path)) as runner:
+        wait_until((tmp_path / "pid").exists)
+        with pytest.raises(TargetError, match=message) as caught:
+            runner.run([Job("x" * 10**6, 1, (0,), list)], seconds and time.monotonic() + seconds)
     assert "flush" not in str(caught.value)
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 
-def test_a_late_reply_is_not_taken_for_the_next_input():
-    def job(delay):
-        return [Job(delay, 1, (0,), list)]
+def test_a_late_reply_is_not_taken_for_the_next_input(tmp_path):
+    def job(word):
+        return [Job(word, 1, (0,), list)]
 
-    with open_runner(answering("time.sleep(request['input']) or request['input']")) as runner:
-        assert runner.run(job(0)) == [[0]]
+    script = """
+        read r; echo '{"outputs": [1]}'
+        read r; until [ -e go ]; do sleep 0.01; done; echo '{"outputs": [2]}'
+        while read r; do echo '{"outputs": [3]}'; done
+    """
+    with open_runner(shell(script, folder=tmp_path)) as runner:
+        assert runner.run(job("first")) == [[1]]
         with pytest.raises(OutOfTime):
-            runner.run(job(0.5), time.monotonic() + 0.05)
-        assert runner.run(job(0)) == [[0]]
+            runner.run(job("late"), time.monotonic() + 1)
+        (tmp_path / "go").touch()
+        assert runner.run(job("next")) == [[3]]
 
 
 def test_a_missing_program(draw):

@@ -14,6 +14,7 @@ import polars as pl
 import pytest
 
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.targets.copies import snapshot
 from dpcheck.targets.jobs import Job, OutOfTime, Raised
 from dpcheck.targets.naming import PythonTarget
 from dpcheck.targets.portable import wire
@@ -151,6 +152,8 @@ def test_pandas_keeps_its_types_and_repeated_labels():
     for table in (frame, frame.iloc[:0].reset_index(drop=True), pd.DataFrame()):
         pd.testing.assert_frame_equal(across(table), table)
     pd.testing.assert_series_equal(across(frame["d"]), frame["d"])
+    frame.attrs["rows"] = 2
+    assert across(snapshot(frame)).attrs == {"rows": 2}
 
 
 def test_a_class_that_we_may_lack_arrives_as_a_stand_in():
@@ -164,3 +167,20 @@ def test_a_class_that_we_may_lack_arrives_as_a_stand_in():
     twin, row_twin, member = across((release, row, enum.Enum("Answer", "YES NO").NO))
     assert (type(twin).__name__, twin.total) == ("Release", 1)
     assert repr((row_twin, member)) == "(Row(n=Cell(x=2)), <Answer.NO: 2>)"
+
+
+@pytest.mark.parametrize(
+    ("base", "content"),
+    [
+        (collections.Counter, ["ab"]),
+        (collections.OrderedDict, [{"a": 1}]),
+        (list, [[1]]),
+        (float, [0.5]),
+        (collections.namedtuple("Cell", "x"), [1]),
+        (dataclasses.make_dataclass("Row", ["n"]), [1]),
+    ],
+)
+def test_no_attribute_is_lost_on_the_way(base, content):
+    release = type("Release", (base,), {})(*content)
+    release._exact = 7
+    assert across(snapshot(release))._exact == 7
