@@ -3,7 +3,8 @@
 from dpcheck.domains.base import Domain, Pair
 from dpcheck.domains.datasets import Datasets
 from dpcheck.domains.pairs import Pairs
+from dpcheck.domains.tables import Tables
 from dpcheck.domains.texts import Matching, Strings
 from dpcheck.domains.vectors import Vectors
 
-__all__ = ["Datasets", "Domain", "Matching", "Pair", "Pairs", "Strings", "Vectors"]
+__all__ = ["Datasets", "Domain", "Matching", "Pair", "Pairs", "Strings", "Tables", "Vectors"]

@@ -44,6 +44,14 @@ def identity(value: Any) -> Hashable:
     return (type(value), value) if isinstance(value, Hashable) else ("object", id(value))
 
 
+def distinct(values: Iterable[Any]) -> list[Any]:
+    """The first of each `identity`, in order."""
+    kept: dict[Hashable, Any] = {}
+    for value in values:
+        kept.setdefault(identity(value), value)
+    return list(kept.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Pair:
     """Two private inputs, and the public arguments that go with both."""

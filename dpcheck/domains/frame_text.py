@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any, Literal
 
 from dpcheck.domains.base import identity, unshared
-from dpcheck.domains.frames import is_frame, library_of, rows_of
+from dpcheck.domains.frames import has_default_index, is_frame, library_of, rows_of
 
 # How many rows stay in view at each end of a run, and how many lines and columns in all.
 _CONTEXT = {"same": 5, "differs": 12}
@@ -46,7 +46,7 @@ def marked_tables(first: Any, second: Any) -> tuple[MarkedTable, MarkedTable] | 
     if not (is_frame(first) and is_frame(second)):
         return None
     frames = [first, second]
-    if not all(map(_has_default_index, frames)):
+    if not all(map(has_default_index, frames)):
         frames = [_with_index(frame) for frame in frames]
     rows = [rows_of(frame) for frame in frames]
     keys: list[list[Hashable]] = [[identity(row) for row in side] for side in rows]
@@ -55,10 +55,6 @@ def marked_tables(first: Any, second: Any) -> tuple[MarkedTable, MarkedTable] | 
         for frame, side, differs in zip(frames, rows, unshared(*keys), strict=True)
     )
     return one, other
-
-
-def _has_default_index(frame: Any) -> bool:
-    return library_of(frame) != "pandas" or list(frame.index) == list(range(len(frame)))
 
 
 def _with_index(frame: Any) -> Any:

@@ -40,6 +40,10 @@ def load(library: str) -> ModuleType:
         ) from None
 
 
+def has_default_index(frame: Any) -> bool:
+    return library_of(frame) != "pandas" or list(frame.index) == list(range(len(frame)))
+
+
 def series_of(frame: Any) -> list[Any]:
     """The columns by position, since pandas lets names repeat."""
     if library_of(frame) == "polars":

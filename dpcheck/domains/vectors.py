@@ -115,12 +115,14 @@ class Vectors(Domain):
         singles = [(index == at) * 1.0 for at in self._positions()]
         if self.differ == "one":
             return singles
+        steps: list[Vector] = [np.ones(self.length)]
         if self.differ == "monotone":
-            steps: list[Vector] = [np.ones(self.length)]
+            steps.append(np.where(index % 2, 1.0, 0.0))
             for at, single in zip(self._positions(), singles, strict=True):
-                steps += [1 - single, single, (index < at) * 1.0, (index >= at) * 1.0]
-            return [step for step in (*steps, 1.0 * (index % 2)) if step.any()]
-        steps = [np.ones(self.length), 1.0 - 2 * (index % 2)]
+                head = np.where(index < at, 1.0, 0.0)
+                steps += [1 - single, single, head, 1 - head]
+            return [step for step in steps if step.any()]
+        steps.append(np.where(index % 2, -1.0, 1.0))
         for at, single in zip(self._positions(), singles, strict=True):
             steps += [2 * single - 1, np.where(index < at, 1.0, -1.0)]
         return steps + singles[:3]

@@ -24,6 +24,7 @@ _EXAMPLES = {
     "strings": "strings(acgt, 8)",
     "vectors": "vectors(5, differ=all)",
     "datasets": "datasets(integers(0, 100), max_size=10)",
+    "tables": "tables({age: integers(0, 120)}, user=id, frame=polars)",
     "pairs": "pairs([(0, 1)])",
 }
 _STRATEGIES = (

@@ -1,0 +1,98 @@
+"""Reading and changing the parts of a value, by path."""
+
+import dataclasses
+import datetime
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+EACH = ...
+"""The step of a path that stands for every element of a collection."""
+Path = tuple[Hashable, ...]
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second", "microsecond")
+
+
+def elements(value: Any) -> list[Any] | None:
+    """Those of a collection, in an order that every process shares; a dictionary's are pairs."""
+    if type(value) in (list, tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if type(value) is dict:
+        return list(value.items())
+    return list(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else None
+
+
+def refilled(value: Any, items: list[Any]) -> Any:
+    """A collection of the same kind that holds `items`, or `value` if there is none."""
+    try:
+        return np.array(items, value.dtype) if isinstance(value, np.ndarray) else type(value)(items)
+    except (TypeError, ValueError, OverflowError):
+        return value
+
+
+def fields(value: Any) -> dict[Hashable, Any]:
+    """Those of a tuple, a dictionary or a dataclass."""
+    if isinstance(value, tuple):
+        return dict(enumerate(value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {part.name: getattr(value, part.name) for part in dataclasses.fields(value)}
+    return value if type(value) is dict else {}
+
+
+def _with_field(value: Any, key: Any, new: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), (*value[:key], new, *value[key + 1 :]))
+    if isinstance(value, dict):
+        return {**value, key: new}
+    try:
+        return dataclasses.replace(value, **{key: new})
+    except Exception:  # The class may check its fields.
+        return value
+
+
+def parts(value: Any, path: Path) -> Iterator[Any]:
+    if not path:
+        yield value
+    elif path[0] is EACH:
+        for item in elements(value) or ():
+            yield from parts(item, path[1:])
+    elif path[0] in (named := fields(value)):
+        yield from parts(named[path[0]], path[1:])
+
+
+def changed(value: Any, path: Path, change: Callable[[Any], Any]) -> Any:
+    """A copy with `change` applied to each of `parts(value, path)` in turn."""
+    if not path:
+        return change(value)
+    step, rest = path[0], path[1:]
+    if step is EACH:
+        items = elements(value)
+        return refilled(value, [changed(item, rest, change) for item in items]) if items else value
+    named = fields(value)
+    return _with_field(value, step, changed(named[step], rest, change)) if step in named else value
+
+
+def replaced(value: Any, path: Path, new: Any) -> Any:
+    return changed(value, path, lambda _: new)
+
+
+def tokens(value: Any) -> Iterator[Any]:
+    """The choices that would make `value` if its strategy asked for its parts in plain order."""
+    if isinstance(value, np.generic):
+        yield value.item()
+    elif isinstance(value, datetime.date | datetime.time):
+        yield from (getattr(value, name) for name in _CALENDAR if hasattr(value, name))
+    elif isinstance(value, datetime.timedelta):
+        yield from (value.days, value.seconds, value.microseconds)
+    elif not isinstance(value, tuple) and (items := elements(value)) is not None:
+        for item in items:
+            yield True
+            yield from tokens(item)
+        yield False
+    elif named := fields(value):
+        for part in named.values():
+            yield from tokens(part)
+    else:
+        yield value

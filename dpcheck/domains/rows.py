@@ -1,0 +1,257 @@
+"""The rows worth trying in a dataset, and edits inside a row.
+
+A row is whatever one neighbour has and the other lacks: a number, a record, or all of a user's
+records. Its shape is learned from a pool of examples, and an edit is kept only if `holds` takes it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import chain, count, cycle, islice
+from random import Random
+from typing import Any
+
+from dpcheck.domains.base import distinct, identity
+from dpcheck.domains.parts import (
+    EACH,
+    Path,
+    changed,
+    elements,
+    fields,
+    parts,
+    refilled,
+    replaced,
+    tokens,
+)
+
+MOST_GROUPS = 32
+_DEEPEST = 4
+_MOST_ELEMENTS = 1024
+_EDIT_ATTEMPTS = 4
+_PLAINEST = 3
+
+
+class Rows:
+    def __init__(self, pool: list[Any], holds: Callable[[Any], bool]) -> None:
+        """`pool` opens with the simplest row, and then with those at the bounds."""
+        self.pool, self.holds = pool, holds
+        self.simplest = pool[0]
+        self._places = {identity(row): place for place, row in enumerate(pool)}
+        self._seen: dict[Path, list[Any]] = {}
+        self._collections: list[Path] = []
+        self.leaves: list[Path] = []
+        """Where a row holds a single value: its columns."""
+        self._learn((), pool)
+        self._ends = {path: _ends(self._seen[path]) for path in self.leaves}
+        fullest = max(pool, key=lambda row: len(list(tokens(row))))
+        self.high, self.low = (self._at_end(end, fullest) for end in (0, 1))
+
+    def _learn(self, path: Path, values: list[Any]) -> None:
+        seen = self._seen[path] = distinct(values)
+        nested = [value for value in seen if elements(value) or fields(value)]
+        records = {frozenset(fields(value)) for value in seen if _has_parts(value)}
+        if not nested or len(path) >= _DEEPEST:
+            self.leaves.append(path)
+        elif len(records) == 1 and (keys := fields(nested[0])):
+            for key in keys:
+                self._learn((*path, key), [fields(value)[key] for value in nested])
+        elif items := [item for value in nested for item in elements(value) or ()]:
+            self._collections.append(path)
+            self._learn((*path, EACH), items)
+        else:
+            self.leaves.append(path)
+
+    def _at_end(self, end: int, template: Any) -> Any:
+        """The row with every value at its greatest (0) or least (1), or the pool's nearest."""
+        row = template
+        for path in self.leaves:
+            row = replaced(row, path, self._ends[path][end])
+        if self.holds(row):
+            return row
+        heights = {
+            (path, identity(value)): (rank + 0.5) / len(self._seen[path]) - 0.5
+            for path in self.leaves
+            for rank, value in enumerate(_in_order(self._seen[path]))
+        }
+        return (max, min)[end](
+            self.pool,
+            key=lambda row: sum(
+                heights[path, identity(value)] for path in self.leaves for value in parts(row, path)
+            ),
+        )
+
+    def _valid(self, rows: Iterable[Any]) -> Iterator[Any]:
+        return filter(self.holds, rows)
+
+    @cached_property
+    def odd(self) -> list[Any]:
+        """Rows with a NaN or a null."""
+        rows = (replaced(self.high, p, value) for p in self.leaves for value in self._ends[p][2:])
+        return distinct(self._valid(rows))
+
+    @cached_property
+    def wide(self) -> list[Any]:
+        """Collections that touch as many groups as they can, with each column as the group."""
+        return distinct(
+            row
+            for outer in self._collections
+            for leaf in self.leaves
+            if leaf[: len(outer) + 1] == (*outer, EACH)
+            for row in islice(self._valid(self._covers(outer, leaf)), 1)
+        )
+
+    def _covers(self, outer: Path, leaf: Path) -> Iterator[Any]:
+        longest = max(len(elements(value) or ()) for value in self._seen[outer])
+        base = next(parts(self.high, (*outer, EACH)), self._seen[*outer, EACH][0])
+        for size in (MOST_GROUPS, longest, longest // 2):
+            groups = self._groups(leaf)[:size]
+            items = [replaced(base, leaf[len(outer) + 1 :], group) for group in groups]
+            yield changed(self.high, outer, partial(refilled, items=items))
+
+    def _groups(self, path: Path) -> list[Any]:
+        return _in_order(self._seen[path][:MOST_GROUPS])
+
+    @cached_property
+    def extremes(self) -> list[Any]:
+        opening = self.pool[: _PLAINEST + 1]
+        return distinct([self.high, self.low, *self.wide, *self.odd, *opening])
+
+    def variants(self, row: Any, path: Path) -> list[Any]:
+        """Rows that differ from `row` in one column only, where they take its extremes."""
+        rows = (replaced(row, path, value) for value in self._ends[path])
+        return distinct(self._valid(chain([row], rows)))[1:]
+
+    def spread(self, row: Any, path: Path) -> list[Any]:
+        """Copies of `row` that each have a group of their own."""
+        return distinct(self._valid(replaced(row, path, group) for group in self._groups(path)))
+
+    def pieces(self, row: Any) -> list[Any]:
+        """Rows that each share one element with `row`, and have no other."""
+        for path in self._collections:
+            items = distinct(parts(row, (*path, EACH)))[:MOST_GROUPS]
+            rows = (changed(row, path, partial(refilled, items=[item])) for item in items)
+            if pieces := list(self._valid(rows)):
+                return pieces
+        return []
+
+    def tied(self, row: Any, other: Any, path: Path) -> Any:
+        """`row`, with the value that `other` has in one column."""
+        rows = (replaced(row, path, value) for value in islice(parts(other, path), 1))
+        return next(self._valid(rows), row)
+
+    def pick(self, random: Random) -> Any:
+        return random.choice(random.choice((self.extremes, self.pool)))
+
+    def edit(self, row: Any, others: list[Any], random: Random) -> Any:
+        """A row close to this one; `others` are those beside it in the dataset."""
+        edits = (self._edited(row, others, random) for _ in range(_EDIT_ATTEMPTS))
+        key = identity(row)
+        for edited in self._valid(edit for edit in edits if identity(edit) != key):
+            return edited
+        return self.pick(random)
+
+    def _edited(self, row: Any, others: list[Any], random: Random) -> Any:
+        path = random.choice(random.choice((self.leaves, self._collections)) or self.leaves)
+        found = len(list(parts(row, path)))
+        everywhere = found < 2 or random.random() < 0.3
+        chosen, turns = range(found) if everywhere else [random.randrange(found)], count()
+        nearby = random.sample(others, min(len(others), MOST_GROUPS))
+        if path in self._collections:
+            theirs = [item for other in nearby for item in parts(other, (*path, EACH))]
+            change = partial(self._resized, path, theirs, random)
+        else:
+            theirs = [value for other in nearby for value in parts(other, path)]
+            new = self._value(path, next(parts(row, path), None), theirs, random)
+            change = partial(replaced, path=(), new=new)
+        return changed(row, path, lambda old: change(old) if next(turns) in chosen else old)
+
+    def _value(self, path: Path, old: Any, theirs: list[Any], random: Random) -> Any:
+        seen = self._seen[path]
+        match random.choice(("extreme", "any", "tie", "alone", "nudge", "nudge")):
+            case "extreme" if path in self._ends:
+                return random.choice(self._ends[path])
+            case "tie" if theirs:
+                return random.choice(theirs)
+            case "alone":
+                taken = set(map(identity, [old, *theirs]))
+                return next((value for value in seen if identity(value) not in taken), old)
+            case "nudge" if type(old) in (int, float):
+                return _nudged(old, random.choice([*theirs[:1], random.choice(seen)]), random)
+        return random.choice(seen)
+
+    def _resized(self, path: Path, theirs: list[Any], random: Random, old: Any) -> Any:
+        items, new = elements(old) or [], random.choice(self._seen[*path, EACH])
+        at = random.randrange(len(items) or 1)
+        options = (
+            [*items[:at], random.choice(theirs or [new]), *items[at:]],
+            [*items, new],
+            items[:at] + items[at + 1 :],
+            items[: len(items) // 2],
+            items * 2,
+            items[::-1],
+            items[at : at + 1] * len(items),
+            distinct(items),
+            distinct(items + theirs),
+        )
+        return refilled(old, random.choice(options)[:_MOST_ELEMENTS])
+
+    def simpler(self, row: Any) -> Iterator[Any]:
+        """Strictly simpler rows, the boldest cuts first."""
+        rows = self.pool[:_PLAINEST]
+        for path in self._collections:
+            for cut in (slice(1), slice(None, None, 2), slice(-1), slice(1, None)):
+                rows.append(changed(row, path, partial(_cut, cut)))
+        rows += [replaced(row, path, self._seen[path][0]) for path in self.leaves]
+        limit = self._complexity(row)
+        return self._valid(other for other in distinct(rows) if self._complexity(other) < limit)
+
+    def _complexity(self, row: Any) -> tuple[int, int, float]:
+        unusual = sum(
+            identity(value) != identity(self._seen[path][0])
+            for path in self.leaves
+            for value in parts(row, path)
+        )
+        return len(list(tokens(row))), unusual, self._places.get(identity(row), math.inf)
+
+
+def repeated(rows: list[Any], size: int) -> list[Any]:
+    return list(islice(cycle(rows), size))
+
+
+def _has_parts(value: Any) -> bool:
+    return elements(value) is not None or bool(fields(value))
+
+
+def _cut(cut: slice, value: Any) -> Any:
+    return refilled(value, items[cut]) if (items := elements(value)) else value
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _in_order(values: list[Any]) -> list[Any]:
+    """Sorted if they can be, with NaN and null last."""
+    present = [value for value in values if not _is_missing(value)]
+    with suppress(TypeError, ValueError, ArithmeticError):
+        present = sorted(present)
+    return present + [value for value in values if _is_missing(value)]
+
+
+def _ends(values: list[Any]) -> list[Any]:
+    """The greatest and the least, then NaN and null if they occur."""
+    missing = [value for value in values if _is_missing(value)]
+    present = _in_order(values)[: len(values) - len(missing)] or missing
+    return [present[-1], present[0], *missing]
+
+
+def _nudged(number: Any, towards: Any, random: Random) -> Any:
+    options = [number + 1, number - 1, -number, 2 * number]
+    if type(towards) is type(number):
+        options += [
+            (number + towards) // 2 if type(number) is int else number / 2 + towards / 2
+        ] * 2
+    if type(number) is float:
+        options += [number / 2, math.nextafter(number, random.choice((-math.inf, math.inf)))]
+    return random.choice(options)
