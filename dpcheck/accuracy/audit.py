@@ -219,7 +219,8 @@ def _conflict(claim: Claim, alphabet: str) -> str | None:
         alpha=claim.alpha,
         epsilon=claim.epsilon,
         beta=claim.beta,
-        witness=claim.require_witness or claim.query == "report",
+        query=claim.query,
+        witness=claim.require_witness,
         alphabet=alphabet,
     )
 

@@ -448,6 +448,7 @@ def test_a_run_that_ends_before_its_deadline_does_not_depend_on_the_clock(monkey
             return "?"
         return first(text, pattern, k) if rng.random() < 0.5 else None
 
+    monkeypatch.setattr(trials, "_SYMBOLS_A_BATCH", 1)
     calm = audit(noisy, seconds=1e6)
     # Each call seems to take most of the time that is left, so that calls stay short.
     now = time.monotonic()
