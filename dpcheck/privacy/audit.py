@@ -1,11 +1,14 @@
 """The privacy audit's entry points."""
 
+import os
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
+from dpcheck.claims import make_claim
 from dpcheck.domains import Domain, Pair, Pairs
-from dpcheck.errors import InvalidArgument
+from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.privacy.events import event_from_rule
 from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.procedure import Procedure
@@ -39,11 +42,16 @@ def audit(
     scheduler: str | None = None,
     try_first: Iterable[Witness] = (),
     progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
+    python: str | os.PathLike[str] | None = None,
 ) -> AuditResult:
     """Try to refute the claim that `mechanism` is (`epsilon`, `delta`)-DP on `domain`.
 
     `mechanism` is a function, a "module:function" string or a `Command`. A function with a keyword
     `rng` gets a NumPy generator; one with a keyword `size` returns that many independent outputs.
+    `batched` says whether `size` means that, `args` holds further keywords, and `python` names an
+    interpreter in which to run a "module:function".
     A mechanism that meets its claim is accused with probability at most `1 - confidence`.
 
     `samples` and `seconds` are hard limits; with neither, they are 2,000,000 and 60. `stop_early`
@@ -74,6 +82,9 @@ def audit(
         workers=workers,
         scheduler=scheduler,
         progress=progress,
+        args=args,
+        batched=batched,
+        python=python,
     )
 
 
@@ -90,6 +101,9 @@ def replay(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
+    python: str | os.PathLike[str] | None = None,
 ) -> AuditResult:
     """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given."""
     attack = _attack(witness)
@@ -105,6 +119,9 @@ def replay(
         workers=workers,
         scheduler=scheduler,
         progress=progress,
+        args=args,
+        batched=batched,
+        python=python,
     )
 
 
@@ -117,11 +134,8 @@ def _attack(witness: Witness) -> Attack:
 
 
 def _claim(epsilon: float, delta: float, confidence: float) -> Claim:
-    return Claim(
-        positive("epsilon", epsilon),
-        probability("delta", delta, allow_zero=True),
-        probability("confidence", confidence),
-    )
+    checked = make_claim(epsilon=epsilon, delta=delta).keywords
+    return Claim(checked["epsilon"], checked["delta"], probability("confidence", confidence))
 
 
 def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | None]:
@@ -143,22 +157,28 @@ def _run(
     *,
     stop_early: bool,
     seed: int | None,
-    workers: int,
-    scheduler: str | None,
     progress: Progress | None,
+    **target_options: Any,
 ) -> AuditResult:
     seed = seed_or_fresh(seed)
     samples, seconds = budgets
     # The seed that found a witness must not draw the same samples again to test it.
     stream = seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
     interrupted = False
-    with open_runner(mechanism, workers=workers, scheduler=scheduler) as runner:
+    keywords = {"epsilon": claim.epsilon, "delta": claim.delta}
+    with open_runner(mechanism, claim=keywords, **target_options) as runner:
         sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=progress)
         procedure = Procedure(Tester(sampler, domain, claim, stop_early=stop_early), seed)
         try:
-            work(procedure)
-        except (OutOfSamples, OutOfTime):
+            with suppress(OutOfSamples):
+                work(procedure)
+            if not any(map(procedure.tester.convicts, procedure.tester.evidence)):
+                sampler.compare_positions()
+        except OutOfTime:
             pass
+        except TargetError:
+            sampler.observations.require_an_output()
+            raise
         except KeyboardInterrupt:
             interrupted = True
-    return conclude(procedure, seed=seed, interrupted=interrupted)
+    return conclude(procedure, runner, seed=seed, interrupted=interrupted)

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from textwrap import indent
 from typing import Any, Literal
 
+from dpcheck.domains.frame_text import marked_tables
 from dpcheck.result import Result
 
 Verdict = Literal["violation", "not_refuted", "inconclusive"]
@@ -58,6 +60,9 @@ class Witness:
 
     def __str__(self) -> str:
         lines = [f"input A: {_brief(self.pair[0])}", f"input B: {_brief(self.pair[1])}"]
+        if tables := marked_tables(*self.pair):
+            sides = zip("AB", tables, strict=True)
+            lines = [f"input {side}:\n{indent(str(table), '  ')}" for side, table in sides]
         if self.public:
             public = (f"{name}={_brief(value)}" for name, value in self.public.items())
             lines.append(f"public:  {', '.join(public)}")
@@ -89,12 +94,27 @@ class AuditResult(Result):
     """The domain in words, and how many pairs were tried."""
     epsilon_lower_without_float_bits: float
     interrupted: bool = False
+    call: str = ""
+    """How the mechanism was called."""
+    warnings: tuple[str, ...] = ()
+    """Ways in which that call may not be the one that was meant."""
+    notes: tuple[str, ...] = ()
+    """Sentences: after a violation, where to look; after a pass, what it could have missed."""
+    unread: tuple[str, ...] = ()
+    """The parts of the output that could not be read. With any, the audit does not pass."""
+    set_aside: tuple[str, ...] = ()
+    """The parts of the output that change between calls on one input, and what each is."""
 
     def __str__(self) -> str:
         claim = f"ε = {self.epsilon:g}" + f", δ = {self.delta:g}" * (self.delta > 0)
         lines = [f"{self.verdict.replace('_', ' ')} (claim: {claim}). {self.reason}"]
         if self.witness:
             lines += [f"  {line}" for line in str(self.witness).splitlines()]
+        lines += self.notes
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        for heading, parts in (("Set aside", self.set_aside), ("Not read", self.unread)):
+            lines += [f"{heading}: {', '.join(parts)}."] * bool(parts)
+        lines += [f"Called as {self.call}."] * bool(self.call)
         lines.append(f"Searched {self.searched}.")
         lines.append(
             f"{self.samples_used:,} samples, seed {self.seed}, "

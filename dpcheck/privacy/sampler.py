@@ -1,20 +1,31 @@
 """Drawing outputs within hard budgets, in jobs that do not depend on the number of workers."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 from dpcheck.domains.base import Pair, identity
 from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
-from dpcheck.privacy.outputs.table import Table, join
+from dpcheck.privacy.outputs.observations import Input, Observations
+from dpcheck.privacy.outputs.positions import BATCH
+from dpcheck.privacy.outputs.table import Table
 from dpcheck.progress import Progress
-from dpcheck.targets.jobs import Job, Outputs, Runner, T
+from dpcheck.targets.jobs import Job, Outputs, T
+from dpcheck.targets.runners import TargetRunner
 
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
 _JOBS_AT_ONCE = 32
 _MOST_AT_ONCE = 1 << 22
+_POSITION_BATCHES = 128
+_POSITION_SHARE = 0.1
+"""Of a batched mechanism's budget, at most this share is kept for `compare_positions`."""
+
+
+def input_key(data: Any, public: Mapping[str, Any]) -> int:
+    return hash((identity(data), identity(public)))
 
 
 def instalments(total: int) -> Iterator[int]:
@@ -39,14 +50,19 @@ class Request(Generic[T]):
     reduce: Callable[[Outputs], T]
 
     @property
-    def key(self) -> Hashable:
-        return identity(self.data), identity(self.public)
+    def key(self) -> int:
+        return input_key(self.data, self.public)
+
+
+def _length(input_: Input) -> int:
+    data = input_.data
+    return len(data) if isinstance(data, Sized) and getattr(data, "ndim", None) != 0 else 0
 
 
 class Sampler:
     def __init__(
         self,
-        runner: Runner,
+        runner: TargetRunner,
         *,
         samples: int,
         seconds: float | None,
@@ -56,19 +72,28 @@ class Sampler:
         self.used = 0
         self.width = 1
         """The most columns that a table of outputs has had."""
-        self.returned = False
-        self.exception = ""
+        self.observations = Observations()
         self._runner, self._samples, self._seed, self._progress = runner, samples, seed, progress
         self.clock = Clock(seconds)
         self._jobs = 0
         self._bulk = 1
-        self._forms: dict[int, str] = {}
+        self._forms: dict[Hashable, str] = {}
         self._uneven = False
         self._singly: set[Hashable] = set()
+        self._largest: Input | None = None
+        self._reserve = min(int(samples * _POSITION_SHARE), BATCH * _POSITION_BATCHES)
+
+    @property
+    def returned(self) -> bool:
+        return self.observations.returned
+
+    @property
+    def exception(self) -> str:
+        return next((raised.summary for raised in self.observations.raised.values()), "")
 
     @property
     def left(self) -> int:
-        return self._samples - self.used
+        return max(self._samples - self.used - self._reserve * self._runner.batched, 0)
 
     @property
     def affordable(self) -> int:
@@ -143,19 +168,28 @@ class Sampler:
 
     def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
         requests = [Request(data, public, size, flatten) for data, public in inputs]
-        drawn = self.explore(requests)
-        for request, parts in zip(requests, drawn, strict=True):
+        began, drawn = time.time(), self.explore(requests)
+        keyed = [Input(request.data, request.public, request.key) for request in requests]
+        for input_, parts in zip(keyed, drawn, strict=True):
+            self._largest = max(input_, self._largest or input_, key=_length)
             # Rows padded to a batch's longest, or cast for one row's sake, depend on each other.
             if forms := {table.form for table in parts if table.form}:
-                forms.add(self._forms.setdefault(hash(request.key), next(iter(forms))))
+                forms.add(self._forms.setdefault(input_.key, next(iter(forms))))
                 self._uneven |= len(forms) > 1
         for table in (table for parts in drawn for table in parts):
-            varying = sum(not isinstance(values, float) for values in table.columns.values())
+            varying = table.size // max(table.rows, 1)
             self.width = max(self.width, varying)
             self._bulk = max(self._bulk, varying, table.longest)
-            self.returned |= table.raised < table.rows
-            self.exception = self.exception or table.exception
-        return [join(parts) for parts in drawn]
+        return self.observations.read(keyed, drawn, began)
+
+    def compare_positions(self) -> None:
+        """Before a pass: spend the reserve on seeing that the rows of a batch are alike."""
+        batches, self._reserve = self._reserve // BATCH, 0
+        if not (self._runner.batched and self._largest):
+            return
+        data, public, _ = self._largest
+        jobs = [Job(data, BATCH, self.new_seed(), flatten, public) for _ in range(batches)]
+        self.observations.compare_positions([table for table in self._run(jobs) if table])
 
     def _job_size(self, data: Any) -> int:
         """A batched mechanism often holds `size` copies of its input, whatever it returns."""

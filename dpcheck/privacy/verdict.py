@@ -1,22 +1,32 @@
 """From an audit's evidence to its verdict, its witness and its reason."""
 
-import math
-
 import numpy as np
 
+from dpcheck.claims import ApproximateDP
+from dpcheck.privacy import caveats
 from dpcheck.privacy.exact_test import Evidence
 from dpcheck.privacy.outputs.partitions import Bins
 from dpcheck.privacy.procedure import Procedure
 from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness, rounded
 from dpcheck.privacy.tester import Claim
+from dpcheck.targets.runners import TargetRunner
 
 _MOST_BARS = 40
+_MORE = "Allow more samples or seconds."
 
 
-def conclude(procedure: Procedure, *, seed: int, interrupted: bool) -> AuditResult:
+def conclude(
+    procedure: Procedure, runner: TargetRunner, *, seed: int, interrupted: bool
+) -> AuditResult:
     tester = procedure.tester
     claim, domain, sampler = tester.claim, tester.domain, tester.sampler
-    sound = [evidence for evidence in tester.evidence if evidence.independent]
+    seen = sampler.observations
+    sound = [
+        evidence
+        for evidence in tester.evidence
+        if evidence.independent and not caveats.reads_drift(seen, evidence.attack.event)
+    ]
+    notes: list[str] = []
     lower = max((evidence.lower for evidence in sound), default=0.0)
     plain = max((e.lower for e in sound if not e.attack.event.uses_float_bits), default=0.0)
     verdict: Verdict
@@ -29,12 +39,20 @@ def conclude(procedure: Procedure, *, seed: int, interrupted: bool) -> AuditResu
             reason += (
                 f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
             )
+        notes = caveats.next_steps(seen, shown.attack.pair, shown.attack.event)
+        if rounded(shown.lower) != rounded(lower):
+            notes.append(
+                f"The bound of {rounded(lower)} comes from another test; the pair and event above "
+                "are the simplest that convict, and have a bound of their own."
+            )
     else:
         final = procedure.final_evidence or tester.evidence
         shown = max(
             reversed(final), key=lambda e: (e.ceiling > claim.epsilon, e.lower), default=None
         )
         verdict, reason = _without_violation(procedure, shown, claim, interrupted=interrupted)
+        if shown and verdict == "not_refuted":
+            notes = caveats.worth(seen, *_size_of_test(claim, shown))
     pairs, slow = len(procedure.search.tried), len(sampler.clock.slow)
     searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
     searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
@@ -51,12 +69,24 @@ def conclude(procedure: Procedure, *, seed: int, interrupted: bool) -> AuditResu
         searched=searched,
         epsilon_lower_without_float_bits=plain,
         interrupted=interrupted,
+        call=runner.call,
+        warnings=runner.warnings,
+        notes=tuple(notes),
+        unread=caveats.unread(seen),
+        set_aside=caveats.set_aside(seen),
     )
+
+
+def _size_of_test(claim: Claim, shown: Evidence) -> tuple[ApproximateDP, tuple[int, int], float]:
+    return ApproximateDP(claim.epsilon, claim.delta), shown.counts.trials, 1 - claim.confidence
 
 
 def _without_violation(
     procedure: Procedure, shown: Evidence | None, claim: Claim, *, interrupted: bool
 ) -> tuple[Verdict, str]:
+    seen = procedure.tester.sampler.observations
+    if obstacle := caveats.obstacle(seen):
+        return "inconclusive", obstacle
     if not all(evidence.independent for evidence in procedure.tester.evidence):
         return "inconclusive", (
             "The outputs are not independent: batches of one input disagree too much. "
@@ -65,21 +95,25 @@ def _without_violation(
     if interrupted:
         return "inconclusive", "Interrupted before the audit was done."
     if not procedure.varied and procedure.search.tried and procedure.finished:
-        return "inconclusive", "The output never varied within a pair, so no test could fail."
-    if shown is None or not procedure.final_evidence:
-        return "inconclusive", "The budget ran out before the best event could be tested."
+        return "inconclusive", (
+            "The output never varied within a pair, so no test could fail. "
+            "Check that the domain holds inputs that the mechanism answers."
+        )
+    if not (shown and procedure.final_evidence) or caveats.reads_drift(seen, shown.attack.event):
+        return "inconclusive", f"The budget ran out before the best event could be tested. {_MORE}"
     if (untried := procedure.tester.domain.required - len(procedure.search.tried)) > 0:
-        return "inconclusive", f"The budget ran out with {untried:,} of the given pairs untried."
+        return "inconclusive", (
+            f"The budget ran out with {untried:,} of the given pairs untried. {_MORE}"
+        )
     if shown.ceiling <= claim.epsilon:
         return "inconclusive", (
             f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "
-            f"no claim above ε = {rounded(shown.ceiling, up=True)} could have been refuted."
+            f"no claim above ε = {rounded(shown.ceiling, up=True)} could have been refuted. "
+            f"{_MORE}"
         )
-    if shown.upper == math.inf:
-        hiding = "the best event was too rare to bound its loss from above"
-    else:
-        hiding = f"a loss of up to {rounded(shown.upper, up=True)} could hide on the best event"
-    return "not_refuted", f"No violation within the budget, which proves nothing: {hiding}."
+    if too_small := caveats.too_small(*_size_of_test(claim, shown)):
+        return "inconclusive", too_small
+    return "not_refuted", "No violation was found within the budget, which proves nothing."
 
 
 def _witness(evidence: Evidence) -> Witness:

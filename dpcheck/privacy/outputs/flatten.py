@@ -28,6 +28,7 @@ from dpcheck.privacy.outputs.reading import (
     type_name,
 )
 from dpcheck.privacy.outputs.table import Column, Indices, Table, code_of
+from dpcheck.privacy.outputs.turns import next_turn
 from dpcheck.targets.jobs import OutOfTime, Outputs, Raised
 
 WIDTHS = (4096, 1024, 64, 16, 8, 4)
@@ -43,6 +44,7 @@ _MEMBERS = (str, bytes, int, tuple, type(None), enum.Enum, np.integer, np.bool_)
 
 def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table:
     """With `wanted`, those columns are complete; without, rare dictionary keys may be left out."""
+    turn = next_turn(len(outputs))
     flattener = _Flattener(len(outputs), wanted)
     rows = np.arange(len(outputs))
     try:
@@ -59,6 +61,7 @@ def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table
         ) from error
     if isinstance(outputs, np.ndarray) and outputs.dtype.kind in NUMERIC_KINDS:
         flattener.table.form = f"{NUMERIC_KINDS[outputs.dtype.kind]}{outputs.shape[1:]}"
+    flattener.table.turn = turn
     return flattener.table
 
 
@@ -231,12 +234,13 @@ class _Flattener:
 
     def _exceptions(self, items: Sequence[Raised], rows: Indices, depth: int) -> None:
         self.table.raised += len(items)
-        self.table.exception = f"{items[0].kind}: {items[0].message}"
+        self.table.exception = items[0]
         self._labels("the exception", rows, [item.kind for item in items])
         messages = [ADDRESS.sub("", item.message) for item in items]
         self._strings(messages, rows, "the exception's message", depth)
 
     def _strings(self, items: Sequence[str], rows: Indices, path: str, depth: int) -> None:
+        self.table.texts.setdefault(path, []).append(rows)
         distinct = {item: name_of(str(item)) for item in set(items)}
         self._labels(path, rows, [distinct[item] for item in items])
         self._numbers(f"len({path})", rows, list(map(len, items)))

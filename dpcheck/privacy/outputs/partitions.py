@@ -10,13 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.privacy.outputs.features import Feature, number_text
-from dpcheck.privacy.outputs.table import Column, Floats, Indices, Table, code_of
+from dpcheck.privacy.outputs.table import EXCEPTION, Column, Floats, Indices, Table, code_of
 
 
 def _either(options: Sequence[str], most: int = 8) -> str:
     if len(options) > most:
         options = [*options[: most - 2], f"{len(options) - most + 2} more"]
     return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]]))
+
+
+def _lacking(name: str, otherwise: str) -> str:
+    """A part of an output may be absent; the whole never is."""
+    return otherwise if name == "output" else f"absent or {otherwise}"
 
 
 def _lookup(known: NDArray[np.generic], found: NDArray[np.generic]) -> Indices:
@@ -93,7 +98,9 @@ class Bins:
         return f"in {left}, {right}"
 
     def label(self, cell: int) -> str:
-        return "absent or NaN" if cell == self.size - 1 else self._range(cell, cell)
+        if cell < self.size - 1:
+            return self._range(cell, cell)
+        return _lacking(str(self.statistic), "not a number")
 
     def describe(self, cells: Sequence[int]) -> str:
         numeric = [cell for cell in sorted(cells) if cell < self.size - 1]
@@ -133,16 +140,29 @@ class Categories:
         return _lookup(np.array(list(map(code_of, self.labels))), codes) + np.isnan(codes)
 
     def label(self, cell: int) -> str:
-        return (*self.labels, "anything else", "absent")[cell]
+        name = self.column.name
+        if name == EXCEPTION:
+            return (*self.labels, "another exception", "no exception")[cell]
+        lacking = "absent" if name.startswith("type(") else _lacking(name, "of another type")
+        return (*self.labels, "anything else", lacking)[cell]
 
     def describe(self, cells: Sequence[int]) -> str:
-        name = self.column.name
+        name, other = self.column.name, len(self.labels)
+        chosen = [self.label(cell) for cell in sorted(cells)]
+        rest = [self.label(cell) for cell in range(other) if cell not in cells]
+        if name == EXCEPTION:
+            if other in cells:
+                chosen = ["an exception" + f" other than {_either(rest)}" * bool(rest)]
+                chosen += ["none"] * (other + 1 in cells)
+            return f"{_either(chosen)} is raised"
         if name.startswith("type("):
-            name = name[len("type(") : -1]
-        if len(self.labels) in cells:
-            rest = [self.label(cell) for cell in range(self.size) if cell not in cells]
-            return f"{name} is not {_either(rest)}"
-        return f"{name} is {_either([self.label(cell) for cell in sorted(cells)])}"
+            name, present = name[len("type(") : -1], "present"
+        else:
+            present = f"of the same type as {self.labels[0]}"
+        if other not in cells:
+            return f"{name} is {_either(chosen)}"
+        conditions = [present] * (other + 1 not in cells) + [f"not {_either(rest)}"] * bool(rest)
+        return f"{name} is {', but '.join(conditions) or 'anything'}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,23 @@
 """Outputs as named columns."""
 
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.privacy.outputs.turns import Turn
+from dpcheck.targets.jobs import Raised
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+
+EXCEPTION = "the exception"
+ANY_KEY = "\0"
+"""Stands for the position or key in a path that many entries share."""
 
 
 class Column(NamedTuple):
@@ -32,29 +39,120 @@ def code_of(label: str) -> float:
     return float(zlib.crc32(label.encode("utf-8", "backslashreplace")))
 
 
+@lru_cache(maxsize=1 << 17)
+def key_code(name: str) -> int:
+    """Wider than a label's code, since one output may have a million keys."""
+    text = name.encode("utf-8", "backslashreplace")
+    return zlib.crc32(text) << 31 ^ zlib.crc32(text[::-1])
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The entries of a wide container, too many for a column each, as the rows of a table."""
+
+    path: str
+    """Such as `output[ANY_KEY]`."""
+    table: "Table"
+    owners: Indices
+    """For each entry, the row that it came from."""
+    keys: Indices
+    """For each entry, its position, or the code of its key."""
+    names: dict[int, str] | None = None
+    """The keys by their codes; None for positions."""
+    kept: tuple[int, int] = (0, np.iinfo(np.intp).max)
+    """The range of owners that count, so that a part of a table needs no copy."""
+    shift: int = 0
+
+    def select(self, among: NDArray[np.bool_] | None = None) -> tuple[Indices, Indices]:
+        """The entries that count, and the rows that own them."""
+        chosen = np.arange(len(self.owners)) if among is None else np.flatnonzero(among)
+        owners = self.owners[chosen]
+        inside = (owners >= self.kept[0]) & (owners < self.kept[1])
+        return chosen[inside], owners[inside] + self.shift
+
+    def part(self, start: int, stop: int) -> "Entries":
+        kept = max(self.kept[0], start - self.shift), min(self.kept[1], stop - self.shift)
+        return replace(self, kept=kept, shift=self.shift - start)
+
+    def named(self, shared: str, entry: int) -> str:
+        """The name that a column of `table` has for one entry."""
+        key = int(self.keys[entry])
+        before, _, after = shared.rpartition(ANY_KEY)
+        return f"{before}{key if self.names is None else self.names[key]}{after}"
+
+    def fill(self, column: Column, values: Floats) -> None:
+        """Write what these entries hold of `column` into their owners' rows."""
+        for key, shared in self._readings(column.name):
+            chosen, rows = self.select(self.keys == key)
+            if len(chosen):
+                found = self.table.at(Column(shared, column.kind), chosen)
+                values[rows] = np.where(np.isnan(found), values[rows], found)
+
+    def _readings(self, name: str) -> Iterator[tuple[int, str]]:
+        """Each key that `name` may hold, and the name without it. A key may contain brackets."""
+        opening, _, closing = self.path.rpartition(ANY_KEY)
+        before, found, rest = name.partition(opening)
+        end = rest.find(closing) if found else -1
+        while end >= 0:
+            key, shared = rest[:end], f"{before}{opening}{ANY_KEY}{rest[end:]}"
+            if self.names is None:
+                if key.isdecimal():
+                    yield int(key), shared
+            elif key_code(key) in self.names:
+                yield key_code(key), shared
+            end = rest.find(closing, end + 1)
+
+
 @dataclass
 class Table:
     rows: int
     columns: dict[Column, NDArray[Any] | float] = field(default_factory=dict)
     """A column that is the same in every row may be that one value."""
     labels: dict[float, str] = field(default_factory=dict)
+    entries: list[Entries] = field(default_factory=list)
+    """They hold the columns that `columns` has no room for; indexing finds both."""
     longest: int = 0
     """The most entries that any one sequence had."""
     form: str = ""
     """If the outputs came as one numeric array, the shape and the kind of its rows."""
     raised: int = 0
-    exception: str = ""
+    exception: Raised | None = None
+    unread: dict[str, str] = field(default_factory=dict)
+    """Why, by path."""
+    texts: dict[str, list[Indices]] = field(default_factory=dict)
+    """The rows that hold a string, by path."""
+    turn: Turn = field(default_factory=Turn)
+    _filled: set[Column] = field(default_factory=set, repr=False)
 
     def __getitem__(self, column: Column) -> Floats:
         values = self.columns.get(column, column.blank)
+        if self.entries and column not in self._filled:
+            values = np.full(self.rows, values, dtype=np.float64)
+            for entries in self.entries:
+                entries.fill(column, values)
+            self._filled.add(column)
         if isinstance(values, float):
             return np.full(self.rows, values)
         self.columns[column] = values = np.ascontiguousarray(values, dtype=np.float64)
         return values
 
+    def at(self, column: Column, rows: Indices) -> Floats:
+        """Some rows of a column, without the cost of making the whole."""
+        values = self[column] if self.entries else self.columns.get(column, column.blank)
+        if isinstance(values, float):
+            return np.full(len(rows), values)
+        return values[rows].astype(np.float64, copy=False)
+
+    @property
+    def size(self) -> int:
+        """How many numbers it stores."""
+        varying = sum(not isinstance(values, float) for values in self.columns.values())
+        return varying * self.rows + sum(e.table.size + len(e.owners) for e in self.entries)
+
     def part(self, start: int, stop: int) -> "Table":
         columns = {c: v if isinstance(v, float) else v[start:stop] for c, v in self.columns.items()}
-        return Table(stop - start, columns, self.labels)
+        entries = [entries.part(start, stop) for entries in self.entries]
+        return Table(stop - start, columns, self.labels, entries)
 
 
 def join(tables: Sequence[Table]) -> Table:
@@ -73,6 +171,9 @@ def join(tables: Sequence[Table]) -> Table:
         for table, part in zip(tables, parts, strict=True):
             values[start : start + table.rows] = part
             start += table.rows
+    start = 0
     for table in tables:
         joined.labels.update(table.labels)
+        joined.entries += [replace(e, shift=e.shift + start) for e in table.entries]
+        start += table.rows
     return joined

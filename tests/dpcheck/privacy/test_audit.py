@@ -112,11 +112,10 @@ def test_an_output_that_cannot_be_read_is_a_clear_error():
         audit(lambda x: range(10**20), epsilon=1, domain=BIT)
 
 
-def test_not_refuted_says_what_could_hide():
+def test_a_pass_shows_its_best_event():
     result = audit(response, epsilon=2.2, domain=BIT, samples=20_000, seed=0)
     assert result.verdict == "not_refuted"
     assert result.epsilon_lower < math.log(9) < result.witness.epsilon_upper
-    assert f"up to {math.ceil(result.witness.epsilon_upper * 1000) / 1000} " in result.reason
     inside = [bar.counts for bar in result.witness.histogram if bar.in_event]
     assert tuple(map(sum, zip(*inside, strict=True))) == result.witness.counts
 
@@ -152,7 +151,7 @@ def test_a_mechanism_that_always_raises_is_broken_not_leaky(mechanism, budget):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("epsilon", 0),
+        ("epsilon", -1),
         ("epsilon", math.nan),
         ("epsilon", "1"),
         ("delta", 1),

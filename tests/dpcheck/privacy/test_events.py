@@ -45,7 +45,7 @@ def test_bins_follow_their_definition(values, edges):
         ((0,), "output is below 3"),
         ((0, 1), "output is at most 3"),
         ((1, 2, 3), "output is at least 3"),
-        ((2, 4), "output is in (3, 7.5] or absent or NaN"),
+        ((2, 4), "output is in (3, 7.5] or not a number"),
     ],
 )
 def test_words_say_which_side_an_edge_is_on(cells, words):

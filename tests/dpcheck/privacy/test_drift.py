@@ -1,0 +1,91 @@
+"""Ids, clocks and addresses neither hide a leak nor fail correct code."""
+
+import itertools
+import math
+import time
+
+import pytest
+
+from dpcheck import Pairs, audit
+
+ROWS = Pairs([([], [1]), ([1, 2], [1, 2, 2])])
+
+
+def geo(rng, epsilon):
+    p = 1 - math.exp(-epsilon)
+    return int(rng.geometric(p) - rng.geometric(p))
+
+
+def run(mechanism, samples=4000):
+    return audit(mechanism, epsilon=1, domain=ROWS, samples=samples, seed=0)
+
+
+def refuse(message):
+    raise ValueError(message)
+
+
+kept = []
+STAMPED = {
+    "counter": lambda n, turn: {"n": n, "id": turn},
+    "countdown": lambda n, turn: (n, 1e6 - 0.1 * turn),
+    "counter in text": lambda n, turn: f"req-{turn}: {n} rows",
+    "counter in exception": lambda n, turn: refuse(f"call {turn} saw {n}") if n % 2 else n,
+    "clock": lambda n, turn: [time.time(), n],
+    "nanoseconds": lambda n, turn: [time.time_ns(), n],
+    "whole seconds": lambda n, turn: [int(time.time()), n],
+    "uptime": lambda n, turn: [time.perf_counter(), n],
+    "address": lambda n, turn: (kept.append(object()) or id(kept[-1]), n),
+}
+
+
+@pytest.mark.parametrize("name", STAMPED)
+@pytest.mark.parametrize(("epsilon", "verdict"), [(1, "not_refuted"), (4, "violation")])
+def test_what_drifts_is_named_and_the_rest_decides(name, epsilon, verdict):
+    turns = itertools.count()
+    result = run(lambda rows, rng: STAMPED[name](len(rows) + geo(rng, epsilon), next(turns)))
+    assert result.verdict == verdict, result
+    assert result.set_aside
+    assert f"Set aside: {result.set_aside[0]}" in str(result)
+
+
+CARRYING = {
+    "sum": lambda n, turn, rng: turn + n,
+    "low digits": lambda n, turn, rng: 1000 * turn + n,
+    "fraction": lambda n, turn, rng: turn + n / 100,
+    "under noise": lambda n, turn, rng: turn + n + geo(rng, 3),
+    "one input": lambda n, turn, rng: -1 if n == 3 else turn,
+    "in text": lambda n, turn, rng: f"id {turn}{n}",
+    "clock": lambda n, turn, rng: time.time() + n,
+    "coarse clock": lambda n, turn, rng: int(time.time()) + n,
+    "clock's digits": lambda n, turn, rng: time.time_ns() // 10**4 * 10 + n,
+    "clock or NaN": lambda n, turn, rng: math.nan if n == 3 else time.time(),
+}
+
+
+@pytest.mark.parametrize("name", CARRYING)
+def test_a_part_that_drifts_and_carries_the_data_is_no_pass(name):
+    turns = itertools.count()
+    result = run(lambda rows, rng: (geo(rng, 1), CARRYING[name](len(rows), next(turns), rng)))
+    assert not result
+    assert result.verdict == "violation" or "may carry the data" in result.reason
+
+
+def test_a_total_kept_between_calls_is_no_pass():
+    total = [0]
+
+    def running(rows, rng):
+        total[0] += len(rows) + 1
+        return geo(rng, 1), total[0]
+
+    assert "output[1] drifted" in run(running).reason
+
+
+def test_an_id_for_each_batch_is_set_aside():
+    turns = itertools.count()
+
+    def batch(rows, rng, size):
+        return {"n": rng.integers(5, size=size), "id": next(turns)}
+
+    result = run(batch, 20_000)
+    assert result, result
+    assert result.set_aside == ("output.id (a counter)",)
