@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 from dpcheck import exact
@@ -14,7 +15,7 @@ from dpcheck.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
 from dpcheck.accuracy.truth import RAISED
 from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress
-from dpcheck.targets.runners import open_runner
+from dpcheck.targets.runners import TargetRunner, open_runner
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_SAMPLES = 200_000
@@ -55,6 +56,7 @@ def audit_accuracy(
     progress: Progress | None = None,
     args: Mapping[str, Any] | None = None,
     batched: bool | None = None,
+    python: str | None = None,
 ) -> AccuracyResult:
     """Test that `mechanism(text, pattern, k)` answers `query` within its claimed error.
 
@@ -72,6 +74,7 @@ def audit_accuracy(
     samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
     try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
     args, batched: further keywords for the mechanism, and whether its `size` counts answers.
+    python: the interpreter of another environment, in which a named function is to run.
     """
     claim = claims.make_claim(
         query=query,
@@ -103,9 +106,17 @@ def audit_accuracy(
         else:
             search_with(evidence, alphabet)
 
-    calling = {"workers": workers, "scheduler": scheduler, "args": args, "batched": batched}
+    open_target = partial(
+        open_runner,
+        mechanism,
+        workers=workers,
+        scheduler=scheduler,
+        args=args,
+        batched=batched,
+        python=python,
+    )
     with _evidence(
-        mechanism, calling, claim, saved, samples, seconds, confidence, seed, progress
+        open_target, claim, saved, samples, seconds, confidence, seed, progress
     ) as evidence:
         return evidence.run(search)
 
@@ -123,6 +134,7 @@ def replay(
     progress: Progress | None = None,
     args: Mapping[str, Any] | None = None,
     batched: bool | None = None,
+    python: str | None = None,
 ) -> AccuracyResult:
     """Test the claim of a saved witness again, on its text alone and on fresh runs."""
     claim, saved = _failing_text(witness).claim, [witness]
@@ -132,9 +144,17 @@ def replay(
         evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
         evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
 
-    calling = {"workers": workers, "scheduler": scheduler, "args": args, "batched": batched}
+    open_target = partial(
+        open_runner,
+        mechanism,
+        workers=workers,
+        scheduler=scheduler,
+        args=args,
+        batched=batched,
+        python=python,
+    )
     with _evidence(
-        mechanism, calling, claim, saved, samples, seconds, confidence, seed, progress
+        open_target, claim, saved, samples, seconds, confidence, seed, progress
     ) as evidence:
         return evidence.run(retest)
 
@@ -235,8 +255,7 @@ def _failing_text(witness: object) -> FailingText:
 
 @contextmanager
 def _evidence(
-    mechanism: Any,
-    calling: Mapping[str, Any],
+    open_target: Callable[..., AbstractContextManager[TargetRunner]],
     claim: Claim,
     saved: list[FailingText],
     samples: int | None,
@@ -256,6 +275,6 @@ def _evidence(
     stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
     report = progress or (lambda _: None)
     privacy = {} if claim.epsilon is None else {"epsilon": claim.epsilon, "delta": 0.0}
-    with open_runner(mechanism, claim=privacy, **calling) as runner:
+    with open_target(claim=privacy) as runner:
         yield Evidence(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
     report(1.0)
