@@ -34,6 +34,9 @@ class OneOf:
             raise InvalidArgument("OneOf needs at least one symbol, and cannot hold another OneOf")
         object.__setattr__(self, "symbols", members)
 
+    def __repr__(self) -> str:
+        return f"OneOf({sorted(self.symbols, key=repr)})"
+
 
 @dataclass(frozen=True, eq=False)
 class Sets:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from dpcheck.suite.accuracy import CLIPPED, COUNTING, EXISTENCE, PERIODIC
+from dpcheck.suite.accuracy import CLIPPED, COUNTING, EXISTENCE, EXPONENTIAL, PERIODIC
 from dpcheck.suite.audits import AccuracyAudit
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, window_distances
@@ -105,5 +105,8 @@ BUGS = (
         CLIPPED,
         "threshold at the distance limit",
         lambda old, plan: replace(old, threshold=plan.max_distance),
+    ),
+    _altered(
+        EXPONENTIAL, "none scored as a match", lambda old, plan: replace(old, threshold=plan.k)
     ),
 )

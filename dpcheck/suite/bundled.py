@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from dpcheck.project.run import Task
-from dpcheck.suite import accuracy, accuracy_bugs, exact, privacy, privacy_bugs, proofs
+from dpcheck.suite import accuracy, accuracy_bugs, budgets, exact, privacy, privacy_bugs, proofs
 from dpcheck.suite.audits import Audit
 
 AUDITS: tuple[Audit, ...] = (
@@ -18,4 +18,4 @@ mechanisms = SimpleNamespace(**{audit.identifier: audit.mechanism for audit in A
 
 
 def tasks() -> list[Task]:
-    return [*proofs.tasks(), *exact.tasks(), *(audit.task() for audit in AUDITS)]
+    return [*proofs.tasks(), *budgets.tasks(), *exact.tasks(), *(audit.task() for audit in AUDITS)]

@@ -1,6 +1,6 @@
 """The true ε of the shipped algorithms and of planted bugs, on all small cases."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,13 +10,14 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.exact import privacy_loss, worst_pair
 from dpcheck.exact.inputs import checked_query, our_errors
 from dpcheck.exact.loss import check_sizes, worst_neighbour
+from dpcheck.exact.sets import worst_set_pair
 from dpcheck.progress import Progress
 from dpcheck.project.run import Task
-from dpcheck.reports.check import Check
+from dpcheck.reports.check import Check, Kind
 from dpcheck.reports.convert import planted
 from dpcheck.suite import privacy_bugs as bugs
-from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row, with_distribution
-from dpmatch.mechanisms import Clipped, Counting, Existence, Mechanism, Periodic
+from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row, optimum_row, with_distribution
+from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Mechanism, Periodic
 from dpmatch.scan import Scan
 
 Step = Callable[[Progress], Check]
@@ -45,7 +46,7 @@ class Subject:
 
     @property
     def query(self) -> str:
-        if issubclass(self.kind, Existence):
+        if issubclass(self.kind, Existence | Exponential):
             return "exists"
         return "count" if issubclass(self.kind, Counting) else "report"
 
@@ -56,6 +57,8 @@ class Subject:
             return ()
         if issubclass(self.kind, Clipped):
             return "threshold", "ceiling"
+        if issubclass(self.kind, Exponential):
+            return ("threshold",)
         return (
             "threshold",
             "noise",
@@ -74,6 +77,8 @@ class Subject:
             ]
         # Where few windows are hits, where half are, and where nearly all are.
         thresholds = _given(self.threshold, (0, m // 2, 3 * m))
+        if issubclass(self.kind, Exponential):
+            return [self.kind(t, epsilon) for t in thresholds]
         if issubclass(self.kind, Periodic):
             return [self.kind(m, t, self.period, epsilon, noise) for t in thresholds]
         if issubclass(self.kind, Counting):
@@ -95,6 +100,11 @@ class Subject:
         n, m = self.max_text, self.max_pattern
         loss = worst_pair(self.mechanisms, max_text=n, max_pattern=m, progress=progress)
         return loss_row(self.name, loss, self.epsilon, f"all binary n ≤ {n}, m ≤ {min(m, n)}")
+
+    def on_all_small_sets(self, progress: Progress) -> Check:
+        m = self.max_pattern
+        loss = worst_set_pair(self.kind, m, self.epsilon)
+        return loss_row(self.name, loss, self.epsilon, f"all patterns of {m} sets of 3 letters")
 
     def around(
         self, text: str, pattern: str, progress: Progress, other: str | None = None
@@ -135,7 +145,10 @@ SHIPPED = {
     "periodic": Subject("periodic reporting", Periodic),
     "counting": Subject("counting", Counting),
     "clipped": Subject("clipped", Clipped, "clipped"),
+    "exponential": Subject("exponential mechanism", Exponential, "exponential"),
 }
+# The least length at which a pattern's cap can be under m.
+_SETS = Subject("clipped, sets of symbols", Clipped, "clipped", max_pattern=4)
 
 _SMALLER: dict[str, Any] = {"max_text": 7, "max_pattern": 4}
 PLANTED = {
@@ -146,6 +159,7 @@ PLANTED = {
     "unsplit-budget": Subject("budget not split", bugs.ScansWithTheWholeBudget, **_SMALLER),
     "small-cap": Subject("cap too small", bugs.CapTooSmall, **_SMALLER),
     "no-clipping": Subject("no clipping", bugs.NoClipping, **_SMALLER),
+    "unhalved-weights": Subject("weights exp(-εd)", bugs.ForgetsTheTotalWeight, **_SMALLER),
 }
 
 # Counting leaves so much of its budget unused that a slip in it needs a longer text to show.
@@ -165,60 +179,76 @@ _LONGER_CASES = (
 
 # Settings at which every output is common enough to be counted.
 _SAMPLERS = {
-    "Algorithm 1": Existence(1, 1),
-    "Algorithm 1, Laplace": Existence(1.5, 1, "laplace"),
-    "periodic reporting": Periodic(6, 2, 2, 12),
-    "counting": Counting(6, 2, 2, 8),
-    "clipped": Clipped(4, 1, 3, 2),
+    "sampler: Algorithm 1": Existence(1, 1),
+    "sampler: Algorithm 1, Laplace": Existence(1.5, 1, "laplace"),
+    "sampler: periodic reporting": Periodic(6, 2, 2, 12),
+    "sampler: counting": Counting(6, 2, 2, 8),
+    "sampler: clipped": Clipped(4, 1, 3, 2),
+    "sampler: exponential mechanism": Exponential(1.5, 1),
 }
 
 
 def tasks() -> list[Task]:
     return [
-        Task("exact: shipped algorithms", _shipped_rows),
-        Task("exact: samplers", _fit_rows),
-        Task("exact: true α", _failure_rows, "accuracy"),
-        Task("exact: planted bugs", _planted_rows),
+        _task("exact: shipped algorithms", _shipped_steps()),
+        Task("exact: samplers", _fit_rows, rows=list(_SAMPLERS)),
+        _task("exact: true α", _accuracy_steps(), "accuracy"),
+        _task("exact: planted bugs", _planted_steps(), finish=_as_planted),
     ]
 
 
-def _shipped_rows(seed: int, error: float, progress: Progress) -> list[Check]:
+def _shipped_steps() -> dict[str, Step]:
     existence, *others = SHIPPED.values()
     laplace = replace(existence, title="Algorithm 1, Laplace", noise="laplace")
-    steps: list[Step] = [s.on_all_small_cases for s in (existence, laplace, *others)]
-    steps += [partial(subject.around, *case) for subject, case, _ in _LONGER_CASES]
-    return _in_turn(steps, progress)
+    steps: dict[str, Step] = {s.name: s.on_all_small_cases for s in (existence, laplace, *others)}
+    steps |= {subject.name: partial(subject.around, *case) for subject, case, _ in _LONGER_CASES}
+    return steps | {_SETS.name: _SETS.on_all_small_sets}
+
+
+def _planted_steps() -> dict[str, Step]:
+    steps: dict[str, Step] = {s.name: s.on_all_small_cases for s in PLANTED.values()}
+    for twin, case, (title, kind) in _LONGER_CASES:
+        bug = replace(twin, title=title, kind=kind)
+        steps[bug.name] = partial(bug.around, *case)
+    bug = replace(_SETS, title="sets compared as symbols", kind=bugs.IgnoresTheSets)
+    return steps | {bug.name: bug.on_all_small_sets}
+
+
+def _accuracy_steps() -> dict[str, Step]:
+    def worst_text(name: str, subject: Subject, progress: Progress) -> Check:
+        pattern = "a" * 1000
+        return failure_row(name, subject.plan(10**6, pattern, 10), pattern)
+
+    def optimum(name: str, query: str, progress: Progress) -> Check:
+        return optimum_row(name, query, slots=3, alpha=3, epsilon=1.5)
+
+    subjects = {f"true α: {s.title}": s for s in SHIPPED.values() if s.query == "exists"}
+    queries = {f"lower bound: {query}": query for query in ("exists", "report")}
+    steps: dict[str, Step] = {name: partial(worst_text, name, s) for name, s in subjects.items()}
+    return steps | {name: partial(optimum, name, query) for name, query in queries.items()}
 
 
 def _fit_rows(seed: int, error: float, progress: Progress) -> list[Check]:
     return [
-        fit_row(
-            f"sampler: {title}", mechanism, "abaabababbbab", "ababab", seed, error / len(_SAMPLERS)
-        )
-        for title, mechanism in _SAMPLERS.items()
+        fit_row(name, mechanism, "abaabababbbab", "ababab", seed, error / len(_SAMPLERS))
+        for name, mechanism in _SAMPLERS.items()
     ]
 
 
-def _failure_rows(seed: int, error: float, progress: Progress) -> list[Check]:
-    pattern = "a" * 1000
-    return [
-        failure_row(f"true α: {subject.title}", subject.plan(10**6, pattern, 10), pattern)
-        for subject in (SHIPPED["existence"], SHIPPED["scan"])
-    ]
+def _as_planted(row: Check) -> Check:
+    return replace(planted(row), group="Planted bugs, by exact distribution")
 
 
-def _planted_rows(seed: int, error: float, progress: Progress) -> list[Check]:
-    steps: list[Step] = [s.on_all_small_cases for s in PLANTED.values()]
-    for twin, case, (title, kind) in _LONGER_CASES:
-        steps.append(partial(replace(twin, title=title, kind=kind).around, *case))
-    return [
-        replace(planted(row), group="Planted bugs, by exact distribution")
-        for row in _in_turn(steps, progress)
-    ]
+def _task(
+    name: str,
+    steps: Mapping[str, Step],
+    kind: Kind = "privacy",
+    finish: Callable[[Check], Check] = lambda row: row,
+) -> Task:
+    def run(seed: int, error: float, progress: Progress) -> list[Check]:
+        def advance(done: int, share: float) -> None:
+            progress((done + share) / len(steps))
 
+        return [finish(step(partial(advance, done))) for done, step in enumerate(steps.values())]
 
-def _in_turn(steps: list[Step], progress: Progress) -> list[Check]:
-    def advance(done: int, share: float) -> None:
-        progress((done + share) / len(steps))
-
-    return [step(partial(advance, done)) for done, step in enumerate(steps)]
+    return Task(name, run, kind, rows=list(steps))

@@ -1,19 +1,20 @@
 """Exact results as rows of a report."""
 
+import bisect
 import heapq
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from dpcheck.exact import Loss, log_distribution, lower_bound, paper_lower_bound
+from dpcheck.exact import Loss, least_failure, log_distribution, lower_bound, paper_lower_bound
 from dpcheck.exact.failure import failure_curve, least_alpha
 from dpcheck.exact.fit import count_outputs, fit_p_value
 from dpcheck.exact.inputs import checked_query
 from dpcheck.exact.logspace import probability_in_words
 from dpcheck.reports.check import Check, Status
 from dpmatch import plan as plan_for
-from dpmatch.mechanisms import Existence, Mechanism
+from dpmatch.mechanisms import Existence, Exponential, Mechanism
 from dpmatch.plans import Plan
 from dpmatch.streaming import sample
 
@@ -26,6 +27,7 @@ _STATUSES: dict[str, Status] = {
 }
 # A loss within the numerical error of ε counts as ε, but only if that error is negligible.
 _NEGLIGIBLE = 1e-4
+_SOLVER_TOLERANCE = 1e-7
 _FIT_SAMPLES = 100_000
 _MOST_OUTPUTS_SHOWN = 20
 _MOST_WINDOWS_LISTED = 16
@@ -68,7 +70,7 @@ def loss_row(name: str, loss: Loss, epsilon: float, scope: str) -> Check:
 def with_distribution(row: Check, mechanism: Mechanism, text: str, pattern: str) -> Check:
     """Adds the likeliest outputs on a text, unless there are too many to list."""
     windows = len(text) - len(pattern) + 1
-    if windows > _MOST_WINDOWS_LISTED and not isinstance(mechanism, Existence):
+    if windows > _MOST_WINDOWS_LISTED and not isinstance(mechanism, Existence | Exponential):
         return row
     log_p = log_distribution(mechanism, text, pattern)
     likeliest = set(heapq.nlargest(_MOST_OUTPUTS_SHOWN, log_p, key=log_p.__getitem__))
@@ -101,7 +103,7 @@ def failure_row(name: str, plan: Plan, pattern: str, text: str | None = None) ->
         method="paper",
     )
     alpha, paper_alpha = plan.max_distance - plan.k, papers.max_distance - plan.k
-    bound = lower_bound(*sizes, epsilon=plan.epsilon, beta=plan.beta)
+    bound = lower_bound(*sizes, epsilon=plan.epsilon, beta=plan.beta, query=plan.query)
     paper_bound = paper_lower_bound(*sizes, epsilon=plan.epsilon)
     where = "on the worst text" if text is None else "on this text"
     failure, true = probability_in_words(log_failure, 3), "none" if least is None else f"{least:,}"
@@ -127,6 +129,24 @@ def failure_row(name: str, plan: Plan, pattern: str, text: str | None = None) ->
     claim = f"α = {alpha:,}, β = {plan.beta:g}"
     evidence = f"failure {failure}; true α {true}; lower bound {bound:,}"
     status = _STATUSES.get(verdict, "inconclusive")
+    return Check(name, "accuracy", verdict, status, claim, evidence, details, explanation, _GROUP)
+
+
+def optimum_row(name: str, query: str, *, slots: int, alpha: int, epsilon: float) -> Check:
+    """The lower bound must not rule out the best algorithm that linear programming finds."""
+    best, m = least_failure(slots, alpha=alpha, epsilon=epsilon, query=query), alpha + 1
+
+    def allows(beta: float) -> bool:
+        return lower_bound(2 * m * slots, m, 0, epsilon=epsilon, beta=beta, query=query) <= alpha
+
+    steps = range(1, round(1 / _SOLVER_TOLERANCE))
+    step = bisect.bisect(steps, False, key=lambda step: allows(step * _SOLVER_TOLERANCE))
+    bound = step * _SOLVER_TOLERANCE
+    verdict = "confirmed" if allows(best + _SOLVER_TOLERANCE) else "violated"
+    evidence = f"it needs β ≥ {bound:.3g}; the best algorithm has {best:.3g}"
+    details = {"query": query, "alpha": alpha, "epsilon": epsilon, "beta": best, "bound": bound}
+    explanation = f"The texts have {slots} slots, with α = {alpha} and ε = {epsilon:g}."
+    claim, status = "allows the best algorithm", _STATUSES[verdict]
     return Check(name, "accuracy", verdict, status, claim, evidence, details, explanation, _GROUP)
 
 

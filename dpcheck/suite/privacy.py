@@ -20,6 +20,7 @@ from dpmatch.mechanisms import (
     Clipped,
     Counting,
     Existence,
+    Exponential,
     Mechanism,
     Periodic,
     first_mark,
@@ -99,6 +100,13 @@ CLIPPED = PrivacyAudit(
     _SHORT,
     samples=200_000,
 )
+EXPONENTIAL = PrivacyAudit(
+    "exponential mechanism",
+    Release(lambda n, pattern, k: Exponential(k, _EPSILON), first_mark),
+    _EPSILON,
+    _SHORT,
+    samples=200_000,
+)
 
 AUDITS = (
     ALGORITHM_1,
@@ -109,6 +117,7 @@ AUDITS = (
     PERIODIC,
     _counting("counting", 2, _SHORT, epsilon=4),
     CLIPPED,
+    EXPONENTIAL,
 )
 
 # Settings at which some planted bugs leak enough to be sampled. The tests audit dpmatch there.

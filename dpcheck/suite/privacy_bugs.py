@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -17,15 +17,24 @@ from dpcheck.suite.privacy import (
     CLIPPED_SHORT,
     COUNTING_MANY,
     EXISTS,
+    EXPONENTIAL,
     PERIODIC,
     Release,
 )
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, hamming, window_distances
-from dpmatch.mechanisms import Clipped, Counting, Existence, Mechanism, Periodic, first_mark
+from dpmatch.mechanisms import (
+    Clipped,
+    Counting,
+    Existence,
+    Exponential,
+    Mechanism,
+    Periodic,
+    first_mark,
+)
 from dpmatch.noise import Scale
 from dpmatch.scan import Marks, Scan
-from dpmatch.symbols import Codes, Pattern
+from dpmatch.symbols import Codes, Pattern, Symbols
 
 _SAMPLES = 3_000_000
 
@@ -78,6 +87,21 @@ class NoClipping(Clipped):
 
     def clip(self, distances: Integers) -> Integers:
         return distances
+
+
+class IgnoresTheSets(Clipped):
+    """Takes two sets for a mismatch whenever they differ, though a symbol may be in both."""
+
+    @classmethod
+    def for_pattern(cls, pattern: Symbols, ceiling: int, threshold: int, epsilon: float) -> Self:
+        return super().for_pattern(list(map(repr, pattern)), ceiling, threshold, epsilon)
+
+
+class ForgetsTheTotalWeight(Exponential):
+    """Weights exp(-εd) pay for the chosen window, but not for the sum that they are divided by."""
+
+    def scale(self) -> Scale:
+        return 1 / self.epsilon
 
 
 def _every_hit(hits: Marks, noisy: Integers, distances: Integers) -> Marks:
@@ -146,4 +170,5 @@ BUGS = (
     _swapped(COUNTING_MANY, "budget not divided by restarts", ForgetsTheRestarts, 1_000_000),
     _swapped(CLIPPED_SHORT, "cap too small", CapTooSmall, 200_000),
     _swapped(CLIPPED_LOW, "no clipping", NoClipping, 200_000),
+    _swapped(EXPONENTIAL, "weights without the half", ForgetsTheTotalWeight, 400_000),
 )

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
@@ -47,13 +47,14 @@ _Row = Callable[[], Check]
 
 
 def tasks() -> list[Task]:
-    slips = [partial(slip_check, name) for name in SLIPS]
+    slips: dict[str, _Row] = {name: partial(slip_check, name) for name in SLIPS}
     return [proof_task(LEMMAS, ASSUMPTIONS), _task("planted slips", slips)]
 
 
 def proof_task(lemmas: Sequence[Lemma], assumptions: Sequence[Assumption]) -> Task:
-    rows: list[_Row] = [partial(lemma_check, lemma) for lemma in lemmas]
-    return _task("proofs", rows + [partial(assumption_check, each) for each in assumptions])
+    rows: dict[str, _Row] = {lemma.name: partial(lemma_check, lemma) for lemma in lemmas}
+    rows |= {each.name: partial(assumption_check, each) for each in assumptions}
+    return _task("proofs", rows)
 
 
 def lemma_check(lemma: Lemma) -> Check:
@@ -125,11 +126,11 @@ def slip_check(name: str) -> Check:
     )
 
 
-def _task(name: str, rows: Sequence[_Row]) -> Task:
+def _task(name: str, rows: Mapping[str, _Row]) -> Task:
     def run(seed: int, false_alarm: float, progress: Progress) -> list[Check]:
         checks: list[Check] = []
         try:
-            for row in rows:
+            for row in rows.values():
                 with _interrupts_held():
                     checks.append(row())
                 progress(len(checks) / len(rows))
@@ -139,7 +140,7 @@ def _task(name: str, rows: Sequence[_Row]) -> Task:
             checks.append(Check(name, "proof", "not_run", "inconclusive", "", evidence, details))
         return checks
 
-    return Task(name, run, kind="proof")
+    return Task(name, run, kind="proof", rows=list(rows))
 
 
 @contextmanager

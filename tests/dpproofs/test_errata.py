@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import dpmatch
 from dpcheck.exact import conflict, packing, paper_lower_bound
@@ -145,17 +146,22 @@ def test_erratum_8_without_a_spare_symbol_the_lower_bound_is_false():
     assert conflict(n, pattern, k, **claim, alphabet="abc")
 
 
-def test_erratum_9_there_can_be_fewer_than_n_over_2m_packing_texts():
+def test_note_9_there_can_be_fewer_than_n_over_2m_texts_unless_m_divides_n():
     n, pattern = 11, "abcd"
     even_blocks = [j for j in range(0, n, 2) if (j + 1) * len(pattern) <= n]
     assert len(even_blocks) == 1 < n / (2 * len(pattern))
     assert packing(n, pattern, 0, alpha=0).slots == 1
 
 
-@pytest.mark.parametrize("n", [10, 10**3, 10**6])
-def test_erratum_10_a_single_window_needs_no_error_however_small_epsilon_is(n):
-    m, epsilon = n, 1 / n**2
-    # Answering 0 unseen is private and always right, yet m falls ever further below ln(n)/ε.
-    assert m / (math.log(n) / epsilon) < 1 / n
-    assert m >= (math.log(n / (2 * m)) + math.log(2 / 3)) / (2 * epsilon)
+@pytest.mark.parametrize("n", [10**3, 10**12, 10**48])
+def test_erratum_10_one_window_escapes_both_conclusions(n):
+    m, shrinking = n, 1 / math.sqrt(math.log(n))
+    epsilon = 1 / (n * shrinking)
+    # Say yes, with the witness 0, if the distance plus Laplace noise is at most the threshold.
+    threshold = 0.5 / epsilon
+    alpha, noise = 2 * threshold, scipy.stats.laplace(scale=1 / epsilon)
+    misses, false_hits = noise.sf(threshold), noise.cdf(threshold - alpha)
+    assert max(misses, false_hits) < 1 / 3
+    assert alpha / m == pytest.approx(shrinking)
+    assert m / (math.log(n) / epsilon) == pytest.approx(shrinking)
     assert paper_lower_bound(n, m, 0, epsilon=epsilon) == 0

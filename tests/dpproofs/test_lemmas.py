@@ -12,7 +12,7 @@ import dpmatch
 from dpcheck.exact import lower_bound, packing
 from dpmatch import arithmetic
 from dpmatch.distances import window_distances
-from dpmatch.mechanisms import Existence, first_mark
+from dpmatch.mechanisms import Existence, Periodic, first_mark
 from dpmatch.scan import Scan
 from dpproofs import ASSUMPTIONS, LEMMAS, prove
 
@@ -87,3 +87,21 @@ def test_the_alignment_keeps_the_shipped_loops_output(text, pattern, changed, rh
     output = algorithm_1(text, pattern, 1, rho, nu)
     shifted = [noise - 2 * (window == output) for window, noise in enumerate(nu)]
     assert algorithm_1(neighbour, pattern, 1, rho - 1, shifted) == output
+
+
+def test_the_periodic_budget_notices_a_third_scan(monkeypatch):
+    shipped = Periodic.mark
+
+    def one_more_scan(self, distances, size, rng):
+        self.scan().first(distances, size, rng)
+        return shipped(self, distances, size, rng)
+
+    monkeypatch.setattr(Periodic, "mark", one_more_scan)
+    (lemma,) = (lemma for lemma in LEMMAS if lemma.name == "periodic-budget")
+    assert prove(lemma).verdict == "refuted"
+
+
+def test_the_first_step_of_the_case_split_notices_a_changed_test():
+    (lemma,) = (lemma for lemma in LEMMAS if lemma.name == "case-split")
+    steps = [example.step for example in prove(lemma).twins.values()]
+    assert steps == ["some case applies, and has its hypothesis"] * 2

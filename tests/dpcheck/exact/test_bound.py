@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from dpcheck import InvalidArgument
-from dpcheck.exact import conflict, lower_bound, paper_lower_bound
+from dpcheck.exact import conflict, least_failure, lower_bound, paper_lower_bound
 
 
 @pytest.mark.parametrize(
@@ -114,3 +114,40 @@ def test_a_conflict_names_its_premise():
     assert "symbol that the pattern lacks" in conflict(1000, "a" * 20, 0, **claims)
     assert "--alphabet" in conflict(1000, "a" * 20, 0, **claims)
     assert "may hold 'b'" in conflict(1000, "a" * 20, 0, alphabet="ab", **claims)
+
+
+def test_the_midpoint_bound_is_for_reporting_alone():
+    sizes = 4_938_920, 1500, 15
+    bounds = [lower_bound(*sizes, epsilon=1, query=q) for q in ("exists", "count", "report")]
+    assert bounds == [10, 10, 18]
+    assert lower_bound(*sizes, epsilon=1) == 10
+    assert lower_bound(10**6, 20, 5, epsilon=1, query="report") == 15
+    claims = {"alpha": 9, "epsilon": 1}
+    assert conflict(48_502, "ACGT" * 50, 5, **claims, query="count") is None
+    assert "α ≥ 14." in conflict(48_502, "ACGT" * 50, 5, **claims, query="report")
+
+
+@pytest.mark.parametrize(
+    ("slots", "alpha", "epsilon"),
+    [(1, 0, 1), (1, 5, 1), (2, 2, 2), (2, 5, 1), (2, 7, 1), (3, 1, 3)],
+)
+def test_the_best_report_meets_the_midpoint_bound_and_is_close_to_it(slots, alpha, epsilon):
+    def bound(beta):
+        return lower_bound(2 * 9 * slots, 9, 0, epsilon=epsilon, beta=beta, query="report")
+
+    best = least_failure(slots, alpha=alpha, epsilon=epsilon)
+    assert bound(best + 1e-7) <= alpha
+    # A match and a decoy that are an odd number apart have no exact midpoint.
+    assert bound(best * (0.85 if alpha % 2 else 0.2)) > alpha
+
+
+def test_on_the_same_texts_one_witness_beats_the_midpoint_bound():
+    best = least_failure(3, alpha=3, epsilon=1.5, query="exists")
+    bounds = [lower_bound(24, 4, 0, epsilon=1.5, beta=best, query=q) for q in ("exists", "report")]
+    assert bounds[0] <= 3 < bounds[1]
+
+
+@pytest.mark.parametrize("change", [{"slots": 9}, {"epsilon": 50}, {"query": "count"}])
+def test_a_linear_programme_out_of_reach_is_refused(change):
+    with pytest.raises(InvalidArgument):
+        least_failure(**{"slots": 2, "alpha": 1, "epsilon": 1, **change})

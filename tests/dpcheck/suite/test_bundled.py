@@ -26,6 +26,7 @@ def test_every_algorithm_is_audited_where_its_guarantee_is_not_vacuous():
     assert not any(plan.vacuous for plan in plans)
     assert [plan.algorithm for plan in plans] == [
         *("existence", "periodic", "nearly_periodic", "counting", "small_k", "scan"),
+        "exponential",
         *["clipped"] * 3,
     ]
 

@@ -5,7 +5,7 @@ import pytest
 from dpcheck import exact
 from dpcheck.project.run import run_tasks
 from dpcheck.suite.exact import SHIPPED, tasks
-from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row
+from dpcheck.suite.exact_rows import failure_row, fit_row, loss_row, optimum_row
 from dpmatch import arithmetic
 from dpmatch.mechanisms import Clipped, Existence
 from dpmatch.scan import Scan
@@ -18,9 +18,10 @@ def ignore(share):
 def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught():
     checks = run_tasks(tasks(), seed=1).checks
     assert [check.name for check in checks if check.status != "pass"] == []
+    assert [check.name for check in checks] == [name for task in tasks() for name in task.rows]
     assert len({check.name for check in checks}) == len(checks)
     losses = [check for check in checks if "true_epsilon" in check.details]
-    assert sum(check.planted for check in losses) == 9
+    assert sum(check.planted for check in losses) == 11
     for check in losses:
         assert (check.details["true_epsilon"] > 1 + 1e-6) == check.planted
         assert check.details["true_epsilon"] > 0.05
@@ -36,6 +37,7 @@ def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught():
         ("scan", "query_scale", lambda epsilon: 2 / epsilon),
         ("periodic", "periodic_epsilon", lambda epsilon: epsilon),
         ("counting", "counting_epsilon", lambda epsilon, cap: 2 * epsilon),
+        ("exponential", "exponential_scale", lambda epsilon: 2 / epsilon / 1.5),
         ("clipped", "clipped_cap", lambda m, gap: max((m - 1) // gap, 1)),
         ("clipped", "overlap_limit", lambda distance: distance - 1),
         ("clipped", "clipped_scale", lambda epsilon, cap: cap / epsilon / 1.001),
@@ -66,3 +68,8 @@ def test_a_promise_one_too_tight_is_violated_and_a_vacuous_one_does_not_pass():
     assert failure_row("tighter", tighter, pattern).verdict == "violated"
     vacuous = failure_row("short", SHIPPED["existence"].plan(100, "abc", 1), "abc")
     assert (vacuous.verdict, vacuous.status) == ("vacuous", "inconclusive")
+
+
+def test_a_lower_bound_that_claims_too_much_is_violated(monkeypatch):
+    monkeypatch.setattr(arithmetic, "midpoint_edges", lambda slots: slots)
+    assert optimum_row("too much", "report", slots=2, alpha=3, epsilon=1.5).status == "fail"
