@@ -10,12 +10,15 @@ from dpcheck.claims import Claim
 from dpcheck.domains.frame_text import marked_tables
 from dpcheck.result import Result
 from dpcheck.targets.messages import brief
+from dpcheck.tracing.rows import common_rows
 
 if TYPE_CHECKING:
     from dpcheck.privacy.results import AuditResult
 
 Verdict = Literal["accounted", "unaccounted", "inconclusive", "violation"]
 Kind = Literal["sensitivity", "total", "scale", "shape", "draws", "output", "seed", "unseen", "use"]
+
+_MOST_EQUAL = 8
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ class TraceResult(Result):
         if tables := marked_tables(*self.pair):
             shown = ["\n" + indent(str(table), "  ") for table in tables]
         else:
-            shown = [" " + brief(x.tolist() if hasattr(x, "tolist") else x) for x in self.pair]
+            shown = [f" {text}" for text in _from_the_difference(*self.pair)]
         public = ", ".join(f"{name}={brief(value)}" for name, value in self.public.items())
         return [
             f"input A:{shown[0]}",
@@ -133,3 +136,12 @@ class TraceResult(Result):
             rows.append(("total", "", "", "", f"{self.total:.4g}"))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
+
+
+def _from_the_difference(first: Any, second: Any) -> list[str]:
+    """Both inputs in brief. Long lists start where they differ, which `brief` might cut off."""
+    a, b = (x.tolist() if hasattr(x, "tolist") else x for x in (first, second))
+    if isinstance(a, list) and isinstance(b, list) and (same := common_rows(a, b)) > _MOST_EQUAL:
+        shared = f"{same:,} equal entries, {brief(a[:2])[:-1]}, ...]"
+        return [f"{shared}, then {brief(x[same:])}" for x in (a, b)]
+    return [brief(a), brief(b)]

@@ -1,0 +1,186 @@
+"""NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`."""
+
+import functools
+import random
+from collections.abc import Callable
+from types import BuiltinMethodType, MethodType
+from typing import Any
+
+import numpy as np
+from numpy.random import PCG64, Generator, RandomState
+
+from dpcheck.tracing.adapters.samplers import floats, mask, noise, seeded_with, whole_number
+from dpcheck.tracing.laws import (
+    CHOICE,
+    EXPONENTIAL,
+    GAUSSIAN,
+    LAPLACE,
+    ONE_SIDED_GEOMETRIC,
+    Law,
+    Release,
+)
+from dpcheck.tracing.patches import Function, Patches
+from dpcheck.tracing.places import is_users, site_of
+from dpcheck.tracing.run import Luck, Run, active
+
+_NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
+_UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
+_KEY_BITS = 53
+
+Draw = Callable[..., Any]
+"""The untouched method, bound to the user's generator."""
+
+
+def install(patches: Patches, seed: int) -> None:
+    patches.later(functools.partial(np.random.set_state, np.random.get_state(legacy=False)))
+    entropy = random.Random(seed)
+    np.random.seed(entropy.getrandbits(32))
+    _seed_new_generators(patches, entropy)
+    for kind in (Generator, RandomState):
+        for name in [name for name in vars(kind) if not name.startswith("_")]:
+            if name not in _NOT_SAMPLERS:
+                patches.method(kind, name, functools.partial(_sample, name), current=active)
+    # Methods that were bound before now still lead to the originals.
+    for names in patches.namespaces():
+        if names is vars(np.random) or is_users(str(names.get("__file__") or "")):
+            for value in list(names.values()):
+                bound = type(value) in (MethodType, BuiltinMethodType)
+                if bound and isinstance(value.__self__, Generator | RandomState):
+                    patches.rename(value, getattr(value.__self__, value.__name__))
+
+
+def global_state() -> tuple[int, Any]:
+    generator = np.random.mtrand._rand
+    state: Any = generator.get_state(legacy=False)["state"]
+    return id(generator), [np.asarray(part).tobytes() for part in state.values()]
+
+
+def _seed_new_generators(patches: Patches, entropy: random.Random) -> None:
+    """`default_rng()` asks the operating system for a seed, which is no draw of noise."""
+    module: Any = np.random.bit_generator
+    original = module.randbits
+
+    def randbits(bits: int) -> Any:
+        run = active()
+        return int.from_bytes(run.entropy(bits // 8)) if run else original(bits)
+
+    patches.set(module, "randbits", randbits)
+
+
+def _sample(name: str, run: Run, original: Function, rng: Any, /, *args: Any, **kwargs: Any) -> Any:
+    run.touched.add(id(rng))
+    if run.own or name in ("seed", "set_state"):
+        return original(rng, *args, **kwargs)
+    with run.drawing():
+        if run.doubts:
+            seeded_with(run, _seed_of(rng))
+        uniform = _UNIFORM[Generator if isinstance(rng, Generator) else RandomState]
+        run.sources.append(key := int(uniform(rng) * 2**_KEY_BITS))  # type: ignore[operator]
+        draw = functools.partial(original, rng)
+        if not run.in_primitive and name in _HANDLERS:
+            result = _HANDLERS[name](run, key, draw, *args, **kwargs)
+            if result is not NotImplemented:
+                return result
+        result = draw(*args, **kwargs)
+    if run.in_primitive:
+        return result
+    if name in ("integers", "randint"):
+        whole_number(run, f"NumPy's {name}", result)
+    else:
+        run.unseen(f"NumPy's {name}")
+    return result
+
+
+def _seed_of(rng: Any) -> Any:
+    if isinstance(rng, Generator):
+        return getattr(rng.bit_generator.seed_seq, "entropy", None)
+    return rng.get_state(legacy=False)["state"].get("key", [None])[0]
+
+
+def _centred(
+    law: Law, run: Run, key: int, draw: Draw, loc: Any = 0.0, scale: Any = 1.0, size: Any = None
+) -> Any:
+    centre = floats(loc)
+    return noise(run, law, key, draw(np.zeros(centre.shape), scale, size), scale, centre)
+
+
+def _fills_array(args: Any, kwargs: Any) -> bool:
+    """Whether `out` is given, by name or by position."""
+    return any(isinstance(given, np.ndarray) for given in (*args[1:], kwargs.get("out")))
+
+
+def _standard(law: Law, run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
+    if _fills_array(args, kwargs):
+        return NotImplemented
+    return noise(run, law, key, draw(*args, **kwargs), 1.0)
+
+
+def _exponential(run: Run, key: int, draw: Draw, scale: Any = 1.0, size: Any = None) -> Any:
+    return noise(run, EXPONENTIAL, key, draw(scale, size), scale)
+
+
+def _geometric(run: Run, key: int, draw: Draw, p: Any, size: Any = None) -> Any:
+    sample = draw(p, size)
+    with np.errstate(divide="ignore"):
+        return noise(run, ONE_SIDED_GEOMETRIC, key, sample, -1 / np.log1p(-floats(p)))
+
+
+def _random(run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
+    if _fills_array(args, kwargs):
+        return NotImplemented
+    sample = draw(*args, **kwargs)
+    return mask(run, key, sample) if np.ndim(sample) else NotImplemented
+
+
+def _uniform(run: Run, key: int, draw: Draw, low: Any = 0, high: Any = 1, size: Any = None) -> Any:
+    standard = np.ndim(low) == np.ndim(high) == 0 and (low, high) == (0, 1)
+    return _random(run, key, draw, size=size) if standard else NotImplemented
+
+
+def _shuffle(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
+    kind = Generator if isinstance(draw.args[0], Generator) else RandomState
+    return draw.func(kind(PCG64(run.key(key, "The shuffle"))), *args, **kwargs)
+
+
+def _choice(
+    run: Run,
+    key: int,
+    draw: Draw,
+    a: Any,
+    size: Any = None,
+    replace: bool = True,
+    p: Any = None,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    if p is None:  # Without replacement, this is the start of a shuffle.
+        return (
+            NotImplemented if replace else _shuffle(run, key, draw, a, size, False, *args, **kwargs)
+        )
+    options = np.asarray(a)
+    if not replace or args or kwargs or options.ndim > 1:
+        return NotImplemented
+    draw(a, size, replace, p)  # Raises where the untouched code would.
+    weights = floats(p)
+    chances = weights if run.luck is Luck.FAIR else np.sign(weights)
+    with np.errstate(divide="ignore"):
+        logarithms = np.log(weights / weights.sum())
+    count = 1 if size is None else int(np.prod(size))
+    release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count, source=key)
+    index = run.outcome(release, lambda: draw(weights.size, size, True, chances / chances.sum()))
+    return options[index] if options.ndim else np.copy(index) if np.ndim(index) else index
+
+
+_HANDLERS: dict[str, Function] = {
+    "laplace": functools.partial(_centred, LAPLACE),
+    "normal": functools.partial(_centred, GAUSSIAN),
+    "standard_normal": functools.partial(_standard, GAUSSIAN),
+    "randn": functools.partial(_standard, GAUSSIAN),
+    "standard_exponential": functools.partial(_standard, EXPONENTIAL),
+    "exponential": _exponential,
+    "geometric": _geometric,
+    "uniform": _uniform,
+    "choice": _choice,
+    **dict.fromkeys(("random", "random_sample", "rand"), _random),
+    **dict.fromkeys(("shuffle", "permutation", "permuted"), _shuffle),
+}

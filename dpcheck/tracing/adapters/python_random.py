@@ -1,0 +1,32 @@
+"""`random`, `secrets` and the operating system: noticed, but not accounted for."""
+
+import os
+import random
+from typing import Any
+
+from dpcheck.tracing.patches import Function, Patches, unseen
+from dpcheck.tracing.places import site_of
+from dpcheck.tracing.run import Run, active
+
+
+def install(patches: Patches, seed: int) -> None:
+    # All other methods of `Random` draw through these two, and `secrets` through `urandom`.
+    for name in ("random", "getrandbits"):
+        patches.method(random.Random, name, _module)
+        patches.function(getattr(random, name), _module)
+    patches.function(os.urandom, _urandom, current=active)
+    if hasattr(os, "getrandom"):
+        patches.function(os.getrandom, unseen("os.getrandom"))
+
+
+def _module(run: Run, original: Function, /, *args: Any) -> Any:
+    if site_of():  # Else dpcheck itself draws the seed that it is about to pass.
+        run.unseen("Python's random module")
+    return original(*args)
+
+
+def _urandom(run: Run, original: Function, size: int) -> Any:
+    if run.in_primitive:
+        return run.entropy(size)
+    run.unseen("os.urandom, on which `secrets` and `uuid` draw too,")
+    return original(size)

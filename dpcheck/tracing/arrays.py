@@ -1,0 +1,76 @@
+"""Reading and writing the numbers in scalars, arrays, tensors and pandas objects."""
+
+import sys
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+
+_EXACT_INTEGERS = 2.0**53
+
+
+def is_tensor(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def is_labelled(value: object) -> bool:
+    """Whether this is a pandas Series or DataFrame."""
+    return any(
+        type(value) is getattr(sys.modules.get("pandas"), name, None)
+        for name in ("Series", "DataFrame")
+    )
+
+
+def numbers_in(value: Any) -> Floats | None:
+    """A copy, since `+=` overwrites the original. None for what holds more than real numbers."""
+    try:
+        if is_tensor(value):
+            return None if value.is_complex() else np.array(value.detach().cpu().double().numpy())
+        if is_labelled(value):
+            return np.array(value.to_numpy(dtype=float, na_value=np.nan))
+        if not (type(value) in (np.ndarray, list, tuple) or isinstance(value, Real | np.bool_)):
+            return None
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            return None
+        floats = array.astype(float)
+        if array.dtype.kind != "f" and (np.abs(floats) >= _EXACT_INTEGERS).any():
+            return array.astype(np.longdouble)
+        return floats
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        return None
+
+
+def like(model: Any, numbers: Any) -> Any:
+    """A new value with the type, dtype and labels of `model`, holding `numbers`."""
+    if isinstance(model, np.ndarray):
+        return np.array(numbers, dtype=model.dtype)
+    if is_tensor(model):
+        return sys.modules["torch"].from_numpy(np.array(numbers)).to(model.device, model.dtype)
+    if is_labelled(model):
+        if model.ndim == 1:
+            return type(model)(np.array(numbers), model.index, name=model.name).astype(model.dtype)
+        frame = type(model)(np.array(numbers), model.index, model.columns)
+        return frame.astype(model.dtypes.to_dict())
+    return type(model)(np.asarray(numbers)[()])
+
+
+def contents(value: Any) -> Any:
+    """Like `numbers_in`, but without rounding whole numbers."""
+    if isinstance(value, np.ndarray | np.generic | int):
+        return np.array(value)
+    return numbers_in(value)
+
+
+def overwrite(value: Any, numbers: Any) -> Any:
+    """`value` holding `numbers`: in place where it may be the target of `+=`."""
+    if isinstance(value, np.ndarray):
+        value[...] = numbers
+    elif is_tensor(value):
+        value.data.copy_(like(value, numbers))
+    else:
+        return like(value, numbers)
+    return value

@@ -1,0 +1,176 @@
+"""Calling the function with every sampler patched, within the budget."""
+
+import functools
+import random
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from dpcheck.domains import Pair
+from dpcheck.errors import TargetError
+from dpcheck.progress import Progress
+from dpcheck.targets.calls import Call, CallOptions, plan_call
+from dpcheck.targets.copies import copier
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.messages import exception_line
+from dpcheck.tracing import adapters, primitives
+from dpcheck.tracing.adapters.numpy_random import global_state
+from dpcheck.tracing.noise import TracedNoise
+from dpcheck.tracing.outputs import Part, Unreadable, parts_of
+from dpcheck.tracing.patches import Patches
+from dpcheck.tracing.places import Site, is_ours
+from dpcheck.tracing.rows import common_rows
+from dpcheck.tracing.run import Luck, Run, active, running
+
+_one_trace = threading.Lock()
+"""Patches belong to the process."""
+
+
+class OutOfCalls(Exception):
+    """The budget of calls is spent."""
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A finished call."""
+
+    run: Run
+    output: list[Part]
+    error: BaseException | None
+
+
+Observer = Callable[[Run], AbstractContextManager[Any]]
+
+
+class Caller:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        options: CallOptions,
+        *,
+        calls: int,
+        seconds: float,
+        seed: int,
+        progress: Progress | None,
+    ) -> None:
+        self._function, self._options, self._seed = function, options, seed
+        self._most, self._seconds, self._progress = calls, seconds, progress
+        self._started = time.monotonic()
+        self._entropy = random.Random(f"entropy {seed}").randbytes
+        self._plans: dict[tuple[str, ...], Call] = {}
+        self._patches = Patches([getattr(function, "__globals__", {})])
+        self._installed: set[Any] = set()
+        self._modules = self._kept = 0
+        self.deadline = self._started + seconds
+        self.located: set[Site] = set()
+        self.plan: Call | None = None
+        self.used = 0
+
+    @property
+    def left(self) -> int:
+        return self._most - self.used
+
+    @contextmanager
+    def patched(self) -> Iterator[None]:
+        if active():
+            raise TargetError("a traced function cannot start a trace of its own")
+        with _one_trace:
+            try:
+                yield
+            finally:
+                self._patches.undo()
+
+    def record(self, pair: Pair, luck: Luck, observer: Observer | None = None) -> Traced:
+        """Call the function on the pair's first input."""
+        common = functools.cache(functools.partial(common_rows, pair.first, pair.second))
+        return self._call(pair.first, pair, observer, luck=luck, common_rows=common)
+
+    def replay(self, pair: Pair, data: Any, of: Traced, observer: Observer | None = None) -> Traced:
+        """Call it on `data`, forcing what was recorded."""
+        run = of.run
+        settings = {"luck": run.luck, "common_rows": run.common_rows, "recording": run}
+        return self._call(data, pair, observer, **settings)
+
+    def _call(self, data: Any, pair: Pair, observer: Observer | None, **settings: Any) -> Traced:
+        while True:
+            self._spend()
+            self._adapt()
+            run = Run(self.located, self._draw_entropy, **settings)
+            traced = self._call_once(run, data, pair, observer)
+            # What was imported during the call was not patched, and may draw as it loads.
+            if len(sys.modules) == self._modules:
+                self._kept += 1
+                return traced
+
+    def _draw_entropy(self, size: int) -> bytes:
+        run = active()
+        with run.inside() if run else nullcontext():
+            return self._entropy(size)
+
+    def _spend(self) -> None:
+        elapsed = time.monotonic() - self._started
+        if not self.left:
+            raise OutOfCalls
+        if elapsed > self._seconds:
+            raise OutOfTime
+        if self._progress:
+            self._progress(max(self.used / self._most, elapsed / self._seconds))
+        self.used += 1
+
+    def _adapt(self) -> None:
+        if len(sys.modules) != self._modules:
+            adapters.install_new(self._patches, self._installed, self._seed)
+            primitives.install(self._patches, self._installed)
+            self._patches.rebind()
+            self._modules = len(sys.modules)
+
+    def _call_once(self, run: Run, data: Any, pair: Pair, observer: Observer | None) -> Traced:
+        names = ("input", *pair.public)
+        if names not in self._plans:
+            self._plans[names] = plan_call(self._function, names, self._options)
+        self.plan = plan = self._plans[names]
+        arguments = [copier(argument)() for argument in (data, *pair.public.values())]
+        # Each call has seeds of its own, so that what is not replayed shows as a difference.
+        function = plan.bind(self._function, (self._seed, self._kept))
+        size = {"size": 1} if plan.batched else {}
+        generator, state = global_state()
+        output: list[Part] = []
+        error = None
+        with running(run):
+            try:
+                with observer(run) if observer else nullcontext():
+                    result = function(*arguments, **size)
+                output = parts_of(result)
+            except Unreadable as unreadable:
+                run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
+            except (Exception, SystemExit) as raised:
+                error, line = raised, exception_line(raised)
+                output = [Part("the call", (type(raised), line), line)]
+                _doubt_exception(run, raised)
+            if generator not in run.touched and global_state()[1] != state:
+                run.unseen("a draw from numpy.random by a name that was bound beforehand")
+        return Traced(run, output, error)
+
+
+def site_of_error(error: BaseException) -> Site:
+    frames = []
+    entry = error.__traceback__
+    while entry is not None:
+        frames.append((entry.tb_frame.f_code.co_filename, entry.tb_lineno, entry.tb_lasti))
+        entry = entry.tb_next
+    return tuple(frame for frame in reversed(frames) if not is_ours(frame[0]))
+
+
+def _doubt_exception(run: Run, error: BaseException) -> None:
+    """Code that wants a real float or array may refuse what stands for one."""
+    refused = isinstance(error, TypeError | AttributeError | AssertionError) and run.unused
+    if refused or TracedNoise.__name__ in str(error):
+        message = (
+            f"{exception_line(error)}, perhaps because traced noise is no real float or array "
+            "until it is added to something"
+        )
+        run.doubts[message] = "use", message, site_of_error(error)

@@ -1,0 +1,161 @@
+"""Drawn numbers, and their coupling between a recording and its replay.
+
+The first use of a number decides it. If it is added to a value, the replay moves it by just what
+gives the recorded sum. Otherwise the replay takes it as recorded. Each later use sees the number
+so decided, which makes the replay a run that the untouched code could have had.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.tracing.arrays import Floats, contents, like, overwrite
+from dpcheck.tracing.laws import GAUSSIAN, GEOMETRIC, TWO_SIDED, Law, Release
+from dpcheck.tracing.places import Site
+from dpcheck.tracing.run import Run
+
+
+@dataclass(eq=False, slots=True)
+class Draw:
+    """Independent numbers from one call of a sampler, in flat arrays."""
+
+    run: Run
+    law: Law
+    site: Site
+    source: Hashable
+    numbers: Floats
+    scale: Floats
+    step: Floats
+    """The distance between the values that discrete noise can take."""
+    used: NDArray[np.bool_]
+    seen: bool = False
+    changes: int = 0
+    """Counts what happened to the numbers that older views cannot follow."""
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """`draw.numbers[index] * factor + offset`, in a value of the type of `model`."""
+
+    draw: Draw
+    index: NDArray[np.intp]
+    factor: Floats
+    model: Any
+    changes: int = 0
+    offset: Floats | None = None
+    """What was added to one-sided noise, while its other half is awaited."""
+
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        law: Law,
+        site: Site,
+        source: Hashable,
+        model: Any,
+        numbers: Floats,
+        scale: Any,
+        step: Any = 1.0,
+    ) -> "View":
+        ones = np.ones(numbers.shape)
+        flat = (np.ravel(part) for part in (numbers, ones * scale, ones * step))
+        draw = Draw(run, law, site, source, *flat, np.zeros(numbers.size, bool))  # type: ignore[call-arg, arg-type]
+        run.unused += 1
+        return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
+
+    @property
+    def fresh(self) -> bool:
+        """Whether nothing that the program has done so far depends on these numbers."""
+        return self.changes == self.draw.changes and not (
+            self.draw.seen and self.draw.used[self.index].any()
+        )
+
+    @property
+    def scale(self) -> Floats:
+        return np.asarray(self.draw.scale[self.index] * np.abs(self.factor))
+
+    def numbers(self) -> Floats:
+        numbers = np.asarray(self.draw.numbers[self.index] * self.factor)
+        return numbers if self.offset is None else numbers + self.offset
+
+    def value(self) -> Any:
+        return like(self.model, self.numbers())
+
+    def covers(self, value: Floats) -> bool:
+        """Whether each entry of `value` would meet a number of its own."""
+        return not value.ndim or np.broadcast(value, self.index).size == self.index.size
+
+    def scaled(self, by: Any, model: Any) -> "View":
+        factor = np.asarray(self.factor * by)
+        offset = None if self.offset is None else self.offset * by
+        index = self.index.reshape(factor.shape)
+        return View(self.draw, index, factor, model, self.changes, offset)
+
+    def mark(self, index: Any) -> None:
+        self.draw.used[index] = True
+        self.draw.run.unused -= not self.draw.seen
+        self.draw.seen = True
+        self.draw.run.doubts.pop(self.draw.source, None)  # One that only a use can clear.
+
+    def release(self, value: Floats, total: Callable[[Any], Any]) -> Any:
+        """Cover `value` with this fresh noise. `total` makes the sum from the noise's numbers."""
+        draw, run = self.draw, self.draw.run
+        result = total(self.numbers())
+        if value.shape != self.index.shape:
+            value = np.broadcast_arrays(value, self.index)[0]
+        index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
+        step = draw.step[index] * np.abs(factor) if draw.law is GEOMETRIC else 0.0
+        release = Release(
+            draw.law, draw.site, value, self.scale, step, index.size, source=draw.source
+        )
+        self.mark(index)
+        recorded = run.release(release)
+        if recorded is None:
+            release.outcome = contents(result), draw.numbers[index], factor
+        else:
+            outcome, numbers, recorded_factor = recorded.outcome
+            with np.errstate(all="ignore"):
+                moved = numbers * (recorded_factor / factor) + (recorded.value - value) / factor
+            draw.numbers[index] = np.where(np.isfinite(moved), moved, numbers)
+            result = overwrite(result, outcome)
+        run.last_noisy = result
+        return result
+
+    def reveal(self) -> Any:
+        """The value itself. Numbers that were still fresh now pay for nothing."""
+        if self.draw.law.cost is None:
+            self.mark(self.index)
+        elif (unused := np.unique(self.index[~self.draw.used[self.index]])).size:
+            whole = self.fresh and unused.size == self.index.size
+            part = self if whole else View(self.draw, unused, np.ones(unused.size), unused * 1.0)
+            part.release(np.zeros(()), np.array)
+        return self.value()
+
+
+def merge(first: View, second: View, model: Any) -> View | None:
+    """The sum of two fresh views as one draw, where its law is known."""
+    a, b = first.draw, second.draw
+    if a.law is not b.law or first.index.shape != second.index.shape:
+        return None
+    if a is b and np.intersect1d(first.index, second.index).size:
+        return None
+    if a.law is GAUSSIAN:
+        law, scale = GAUSSIAN, np.hypot(first.scale, second.scale)
+    elif a.law in TWO_SIDED and _mirrored(first, second):
+        law, scale = TWO_SIDED[a.law], first.scale
+    else:
+        return None
+    if a.source == b.source and a is not b:
+        return None
+    numbers = np.asarray(sum(replace(view, offset=None).numbers() for view in (first, second)))
+    for view in (first, second):
+        view.mark(view.index)
+        view.draw.changes += 1
+    return View.of(a.run, law, a.site, a.source, model, numbers, scale, np.abs(first.factor))
+
+
+def _mirrored(first: View, second: View) -> bool:
+    return bool((first.factor == -second.factor).all() and (first.scale == second.scale).all())

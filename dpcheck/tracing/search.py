@@ -1,0 +1,220 @@
+"""Trying pairs and draws of the noise, climbing on the measured loss."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from random import Random
+
+from dpcheck.claims import Claim
+from dpcheck.domains import Domain, Pair
+from dpcheck.domains.base import identity
+from dpcheck.tracing import origins
+from dpcheck.tracing.calls import Caller, Traced
+from dpcheck.tracing.comparison import Comparison, compare, overspending
+from dpcheck.tracing.places import Site, place_of
+from dpcheck.tracing.results import Finding
+from dpcheck.tracing.run import Luck, findings
+
+_LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
+LEAST_TRIALS = len(_LUCK)
+_FIRST_STARTS = 8
+"""Pairs taken from the domain before the climb begins."""
+_CONTROL_EVERY = 16
+"""One trial in so many is also replayed on its own input."""
+_CONFIRMATIONS = 3
+"""Replays of each input before a difference is blamed on the data."""
+_DRAWS_A_PAIR = 64
+"""Where the domain lists its pairs."""
+_DOUBTFUL_TRIALS = 16
+"""A doubt about how noise is used may clear once a `loc` is seen not to be 0."""
+_SHRINKING_TRIALS = 12
+_WINDING_DOWN = 8
+"""The last calls, up to one in so many, go to simplifying the costliest pair."""
+_TIE = 1 - 1e-9
+_REPEATS = 3
+"""Calls that must draw the same noise to show a fixed seed. Two may share 32 bits by chance."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One recording on the pair's first input, replayed on the second."""
+
+    pair: Pair
+    recorded: Traced
+    replayed: Traced
+    comparison: Comparison
+    findings: list[Finding]
+    doubts: list[Finding]
+
+
+class Search:
+    """Leaves what it has found in its attributes, since a budget or Ctrl-C may end it anywhere."""
+
+    def __init__(self, caller: Caller, domain: Domain, claim: Claim, seed: int) -> None:
+        self._caller, self._domain, self._claim = caller, domain, claim
+        self._random = Random(seed)
+        self.pairs: set[Hashable] = set()
+        self.notes: dict[str, None] = {}
+        self.error: BaseException | None = None
+        self.returned = False
+        """Whether any call returned."""
+        self.starts = 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self.trials = 0
+        self.costliest: Trial | None = None
+        self.failed: Trial | None = None
+        self.doubtful: Trial | None = None
+        self._recordings: Counter[Hashable] = Counter()
+        self.moved: dict[Site, bool] = {}
+        self._sources: Counter[Hashable] = Counter()
+
+    @property
+    def repeated(self) -> bool:
+        """Whether one input was recorded often enough to show a seed that the data fixes."""
+        return any(count >= _REPEATS for count in self._recordings.values())
+
+    def run(self) -> None:
+        doubtful = 0
+        for pair in self._candidates():
+            known = len(self._caller.located)
+            luck = _LUCK[self.trials] if self.trials < LEAST_TRIALS else self._random.choice(_LUCK)
+            trial = self._try(pair, luck)
+            if len(self._caller.located) > known:
+                # So far, what this site drew was taken for bare noise.
+                self._forget()
+                trial = self._try(pair, Luck.FAIR)
+            if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
+                trial = self._controlled(trial)
+            self._count(trial)
+            if trial.doubts:
+                self.doubtful, doubtful = self.doubtful or trial, doubtful + 1
+                if doubtful == _DOUBTFUL_TRIALS or any(d.kind != "use" for d in trial.doubts):
+                    return
+            elif trial.findings:
+                self.failed = trial
+                self._shrink()
+                self._locate()
+                return
+
+    def _candidates(self) -> Iterator[Pair]:
+        for pair in self._suggested():
+            yield pair
+            if self._caller.left <= min(2 * _SHRINKING_TRIALS, self._caller.used // _WINDING_DOWN):
+                yield from self._simpler_than_costliest()
+            for _ in range(_REPEATS):
+                if self.costliest and not self.repeated:
+                    yield self.costliest.pair
+
+    def _simpler_than_costliest(self) -> Iterator[Pair]:
+        while known := self.costliest:
+            for pair in filter(self._domain.holds, self._domain.simplify(known.pair)):
+                yield pair
+                if self.costliest is not known:
+                    break
+            else:
+                return
+
+    def _suggested(self) -> Iterator[Pair]:
+        domain, listed = self._domain, []
+        for start in filter(domain.holds, domain.starts(self._random)):
+            listed.append(start)
+            yield start
+            self.starts += 1
+            if self.costliest and self.starts >= max(_FIRST_STARTS, domain.required):
+                near = domain.mutate(self.costliest.pair, self._random)
+                if domain.holds(near):
+                    yield near.swapped() if self._random.getrandbits(1) else near
+        for turn, pair in itertools.product(range(1, _DRAWS_A_PAIR), listed):
+            yield pair.swapped() if turn % 3 == 1 else pair
+
+    def _try(self, pair: Pair, luck: Luck) -> Trial:
+        recorded = self._caller.record(pair, luck)
+        replayed = self._caller.replay(pair, pair.second, recorded)
+        self.pairs.add(hash(pair.key))
+        self.error = self.error or recorded.error or replayed.error
+        self.returned |= not (recorded.error and replayed.error)
+        comparison = compare(recorded, replayed, self._claim)
+        found = comparison.differences + overspending(comparison, self._claim)
+        found += self._fixed_seeds(recorded, comparison)
+        doubts = findings(recorded.run.doubts | replayed.run.doubts)
+        if found and recorded.run.keys and not (recorded.run.releases or replayed.run.releases):
+            message = "the only randomness is shuffling or sampling, for which nothing is credited"
+            doubts = doubts or [Finding("unseen", message)]
+        return Trial(pair, recorded, replayed, comparison, found, doubts)
+
+    def _fixed_seeds(self, recorded: Traced, comparison: Comparison) -> list[Finding]:
+        own = Counter(recorded.run.sources)
+        self._sources.update(own.keys())
+        for charge in comparison.charges:
+            source = charge.recorded.source
+            if charge.cost.moved and (own[source] > 1 or self._sources[source] >= _REPEATS):
+                message = "this noise repeats: its generator starts from a seed used before"
+                return [Finding("seed", message, place_of(charge.recorded.site))]
+        return []
+
+    def _controlled(self, trial: Trial) -> Trial:
+        """With the noise forced, a call on the same input must repeat itself exactly."""
+        pair = trial.pair
+        sides = [(pair.first, trial.recorded)]
+        if trial.findings and trial.comparison.total is not None:
+            sides.append((pair.second, trial.replayed))
+        for data, earlier in sides * (_CONFIRMATIONS if trial.findings else 1):
+            again = self._caller.replay(pair, data, trial.recorded)
+            comparison = compare(earlier, again, self._claim)
+            doubts = findings(again.run.doubts) or _unrepeatable(comparison)
+            if doubts:
+                return replace(trial, doubts=doubts)
+        return trial
+
+    def _count(self, trial: Trial) -> None:
+        self.trials += 1
+        self.notes |= trial.recorded.run.notes
+        if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:
+            return
+        for charge in trial.comparison.charges:
+            site = charge.recorded.site
+            self.moved[site] = self.moved.get(site, False) or charge.cost.moved > 0
+        if trial.comparison.moved and not self.repeated:
+            self._recordings[identity(trial.pair.first)] += 1
+        # A tie moves on too, so that the climb can cross a plateau.
+        if trial.comparison.moved and _total(trial) >= _TIE * _total(self.costliest):
+            self.costliest = trial
+
+    def _shrink(self) -> None:
+        assert self.failed is not None
+        simpler = iter(self._domain.simplify(self.failed.pair))
+        for _ in range(_SHRINKING_TRIALS):
+            pair = next(filter(self._domain.holds, simpler), None)
+            if pair is None or self._caller.left < 2 + origins.CALLS:
+                return
+            trial = self._try(pair, self.failed.recorded.run.luck)
+            if not trial.doubts and _kinds(trial) == _kinds(self.failed):
+                self.failed, simpler = trial, iter(self._domain.simplify(pair))
+
+    def _locate(self) -> None:
+        assert self.failed is not None
+        first, *others = self.failed.findings
+        if first.place is None:
+            found = origins.locate(first, self._caller, self.failed.pair, self.failed.recorded)
+            self.failed = replace(self.failed, findings=found + others)
+
+
+def _total(trial: Trial | None) -> float:
+    return (trial.comparison.total or 0.0) if trial else 0.0
+
+
+def _kinds(trial: Trial) -> list[tuple[str, object]]:
+    return [(finding.kind, finding.place) for finding in trial.findings[:1]]
+
+
+def _unrepeatable(comparison: Comparison) -> list[Finding]:
+    cause = "there is randomness that the tracer cannot see, or state kept between calls"
+    message = f"two calls on one input differ though their noise is the same: {cause}"
+    if comparison.differences:
+        first = comparison.differences[0]
+        return [Finding("unseen", f"{message} ({first.message.partition(': ')[2]})", first.place)]
+    moved = (charge.recorded.site for charge in comparison.charges if charge.cost.moved)
+    return [Finding("unseen", message, place_of(site)) for site in itertools.islice(moved, 1)]

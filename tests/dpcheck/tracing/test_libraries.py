@@ -1,0 +1,157 @@
+"""pandas, PyTorch and diffprivlib, each where it is installed."""
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from dpcheck import Datasets, Pairs, Vectors
+from dpcheck.tracing.trace import trace
+
+
+def run(function, domain=None, **claim):
+    return trace(function, domain=domain or Vectors(2), samples=30, seed=0, **claim)
+
+
+def assert_tight(function, parameter):
+    result = run(function, **{parameter: 1})
+    assert result.verdict == "accounted", str(result)
+    again = run(function, Pairs([result.pair]), **{parameter: 0.99 * result.total})
+    assert again.verdict == "unaccounted"
+
+
+def add_to_column(pd, x, rng):
+    frame = pd.DataFrame({"n": x})
+    frame["n"] += rng.laplace(size=2)
+    return frame
+
+
+def add_to_alias(pd, x, rng):
+    alias = series = pd.Series(x)
+    series -= rng.laplace(size=2)
+    return alias
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda pd, x, rng: pd.Series(x, ["b", "a"]) + rng.laplace(size=2),
+        lambda pd, x, rng: rng.laplace(size=2) - pd.Series(x, dtype="Float64"),
+        lambda pd, x, rng: pd.DataFrame([x]).add(rng.laplace(size=(1, 2))),
+        lambda pd, x, rng: pd.Series(x).map(lambda v: v + rng.laplace()),
+        lambda pd, x, rng: pd.Series(x) + rng.geometric(0.63, 2) - rng.geometric(0.63, 2),
+        lambda pd, x, rng: pd.Series(x).sample(frac=1, random_state=rng) + rng.laplace(size=2),
+        add_to_column,
+        add_to_alias,
+    ],
+)
+def test_pandas_arithmetic_is_followed(use):
+    pd = pytest.importorskip("pandas")
+    assert_tight(lambda x, rng: use(pd, x, rng), "epsilon")
+
+
+def test_labels_from_the_data_are_a_leak_and_aligned_noise_is_no_pass():
+    pd = pytest.importorskip("pandas")
+
+    def labelled(x, rng):
+        return pd.Series(x).sort_values(ascending=False).sort_index(key=lambda i: -x[i]) + (
+            rng.laplace(0, 9, 2)
+        )
+
+    assert "output.index" in str(run(labelled, epsilon=1))
+    aligned = run(lambda x, rng: pd.Series(x) + pd.Series(rng.laplace(size=2), [1, 0]), epsilon=1)
+    assert aligned.verdict == "inconclusive"
+
+
+def with_weight(torch, g):
+    weight = torch.nn.Parameter(torch.randn(2))
+    return torch.nn.Linear(2, 2)(weight).detach(), g + torch.randn(2)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda torch, g: g + torch.randn_like(g) * 1.0,
+        lambda torch, g: g.add_(torch.randn(2), alpha=-1),
+        lambda torch, g: torch.add(torch.randn(2).mul_(2).div(2), g),
+        lambda torch, g: torch.normal(g, 1.0),
+        lambda torch, g: g + torch.normal(mean=0, std=1, size=(1, 2)).view_as(g).to(g.device),
+        lambda torch, g: torch.distributions.Normal(g, 1).sample(),
+        lambda torch, g: g + torch.empty_like(g).normal_(0, 1),
+        lambda torch, g: g + torch.from_numpy(np.random.normal(size=2)).float(),
+        lambda torch, g: g + torch.tensor(np.random.normal(size=2)),
+        lambda torch, g: g.sum().item() + torch.randn(1).item(),
+        lambda torch, g: g[torch.randperm(2)] + torch.randn(2),
+        lambda torch, g: g[torch.rand(2) < 0.5].sum() + torch.randn(()),
+        with_weight,
+    ],
+)
+def test_pytorch_noise_is_followed(use):
+    torch = pytest.importorskip("torch")
+    assert_tight(lambda x: use(torch, torch.tensor(x, dtype=torch.float32)), "mu")
+    assert type(torch.randn(1)) is torch.Tensor
+
+
+@pytest.mark.parametrize(
+    ("use", "verdict"),
+    [
+        (lambda torch, g: g + torch.randn(1), "unaccounted"),
+        (lambda torch, g: g + torch.randn(2, generator=torch.manual_seed(0)), "unaccounted"),
+        (lambda torch, g: (g + torch.randn(2), torch.rand(()) > 2), "inconclusive"),
+        (lambda torch, g: (g + torch.randn(2), torch.bernoulli(g * 0)), "inconclusive"),
+        (lambda torch, g: (g + torch.randn(2), g.clone().normal_() is None), "inconclusive"),
+        (lambda torch, g: torch.distributions.Laplace(g, 1).sample(), "inconclusive"),
+    ],
+)
+def test_other_uses_of_pytorch_are_no_pass(use, verdict):
+    torch = pytest.importorskip("torch")
+    assert run(lambda x: use(torch, torch.tensor(x)), mu=1).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda m, x: m.Laplace(epsilon=1, sensitivity=1).randomise(x[0]),
+        lambda m, x: m.LaplaceFolded(epsilon=1, sensitivity=1, lower=-1e9, upper=1e9).randomise(
+            x[0]
+        ),
+        lambda m, x: m.LaplaceBoundedDomain(epsilon=1, sensitivity=1, lower=0, upper=5).randomise(
+            x[0]
+        ),
+        lambda m, x: m.Geometric(epsilon=1).randomise(int(x[0])),
+        lambda m, x: m.Binary(epsilon=1, value0="0", value1="1").randomise(str(int(x[0] > 0))),
+        lambda m, x: m.Exponential(epsilon=1, sensitivity=1, utility=list(x)).randomise(),
+        lambda m, x: m.PermuteAndFlip(epsilon=1, sensitivity=1, utility=list(x)).randomise(),
+    ],
+)
+def test_diffprivlib_mechanisms_are_followed(use):
+    mechanisms = pytest.importorskip("diffprivlib.mechanisms")
+    assert_tight(lambda x: use(mechanisms, x), "epsilon")
+
+
+def test_diffprivlib_faults_are_found():
+    dp = pytest.importorskip("diffprivlib")
+    rows = Datasets(st.floats(0, 1), min_size=1)
+
+    def kind(function, domain=rows, **claim):
+        return run(function, domain, epsilon=1, **claim).findings[0].kind
+
+    assert kind(lambda x: dp.tools.mean(x, bounds=(0, 1))) == "scale"
+    seeded = dp.mechanisms.Laplace
+    assert (
+        kind(lambda x: seeded(epsilon=1, sensitivity=1, random_state=1).randomise(len(x))) == "seed"
+    )
+    assert (
+        kind(lambda x: dp.tools.median(x, 9, (0, 1)), Pairs([([0.1, 0.5], [0.9, 0.5])]))
+        == "sensitivity"
+    )
+    assert (
+        kind(lambda x: dp.mechanisms.Staircase(epsilon=1, sensitivity=1).randomise(len(x)))
+        == "unseen"
+    )
+
+    def candidates(x):
+        return dp.mechanisms.Exponential(
+            epsilon=1, sensitivity=1, utility=[0], candidates=[sum(x)]
+        ).randomise()
+
+    assert kind(candidates) == "output"

@@ -1,0 +1,190 @@
+"""The verdict, the search, the budget and the hand-over to the audit."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors
+from dpcheck.tracing.trace import trace
+
+ROWS = Datasets(st.integers(0, 9))
+ONE = Vectors(1)
+
+
+def gaussian(x, rng, sigma):
+    return x + sigma * rng.standard_normal(len(x))
+
+
+def count(rows, rng):
+    return len(rows) + rng.laplace()
+
+
+def line_of(place):
+    with open(place.file, encoding="utf-8") as file:
+        return file.readlines()[place.line - 1].strip()
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(1, "accounted"), (0.95, "unaccounted")])
+def test_gaussian_noise_a_twentieth_too_small_is_found_in_fifty_calls(share, verdict):
+    args = {"sigma": share * 3.7307}
+    result = trace(
+        gaussian, epsilon=1, delta=1e-5, domain=Vectors(9), args=args, samples=50, seed=0
+    )
+    assert result.verdict == verdict
+    assert bool(result) == (verdict == "accounted")
+    assert result.calls_used <= 50
+    assert "standard_normal" in line_of(result.spending[0].place)
+
+
+def test_the_table_has_a_row_for_each_line():
+    def mean(rows, rng):
+        total = sum(rows) + rng.laplace(0, 9 / 0.75)
+        number = len(rows) + rng.laplace(0, 1 / 0.5)
+        return total / number
+
+    result = trace(mean, epsilon=1, domain=Pairs([([], [9])]), seed=0)
+    assert [(row.moved, round(row.spent, 6)) for row in result.spending] == [(9, 0.75), (1, 0.5)]
+    assert [finding.kind for finding in result.findings] == ["total"]
+    assert line_of(result.findings[0].place).startswith("total =")
+    assert re.search(r"total +1\.25\n", str(result))
+
+
+def test_the_climb_finds_a_worst_case_that_no_start_has():
+    weights = np.array([1, -1, -1, 1, -1, 1, 1, 1, -1, -1])
+
+    def weighted(x, rng):
+        return x @ weights + rng.laplace(0, 9.5)
+
+    assert trace(weighted, epsilon=1, domain=Vectors(10, "all"), seed=0).total > 1
+
+
+def test_the_pair_shown_is_shrunk():
+    def sums(rows, rng):
+        return sum(rows) + rng.laplace(0, 9) if len(rows) < 3 else sum(rows) * 3 + rng.laplace(0, 9)
+
+    result = trace(sums, epsilon=1, domain=ROWS, seed=0)
+    assert max(map(len, result.pair)) <= 4
+
+
+def test_a_value_that_went_round_the_noise_is_followed_to_its_line():
+    def report(rows, rng):
+        largest = max(rows, default=-1)
+        noisy = len(rows) + rng.laplace()
+        return {"count": noisy, "debug": [largest]}
+
+    returned, origin = trace(report, epsilon=1, domain=ROWS, seed=0).findings
+    assert "output['debug'][0] is -1 on A" in returned.message
+    assert line_of(returned.place).startswith("return")
+    assert line_of(origin.place).startswith("largest =")
+
+
+def test_a_line_that_rescales_a_noisy_array_is_named():
+    def averaged(rows, rng):
+        noisy = np.full(3, len(rows)) + rng.laplace(0, 3, 3)
+        noisy /= len(rows) + 1
+        return noisy
+
+    changed, returned = trace(averaged, epsilon=1, domain=Pairs([([], [1])]), seed=0).findings
+    assert line_of(changed.place).startswith("noisy /=")
+    assert "0.5 times" in returned.message
+
+
+def test_noisy_max_is_not_accused():
+    def noisy_max(x, rng):
+        return int(np.argmax(x + rng.laplace(0, 2, 3)))
+
+    result = trace(noisy_max, epsilon=1, domain=Vectors(3, "all"), samples=60, seed=0)
+    assert (result.verdict, result.audit) == ("unaccounted", None)
+    assert "no accusation" in result.reason
+    assert "`verify`" in result.reason
+
+
+def test_only_the_audit_convicts():
+    settings = {"epsilon": 0.2, "domain": ROWS, "seed": 0}
+    assert trace(count, **settings).verdict == "unaccounted"
+    result = trace(count, audit=True, **settings)
+    assert result.verdict == result.audit.verdict == "violation"
+    assert not result.audit.witness.needs_float_bits
+    assert sorted(result.audit.witness.pair) == sorted(result.pair)
+
+
+def test_sampled_rows_meet_the_same_coin_wherever_a_row_is_added():
+    def sampled(rows, rng):
+        return np.array(rows)[rng.random(len(rows)) < 0.5].sum() + rng.laplace(0, 9)
+
+    pair = [9, 0] * 9, [9, 0, 9, 5, 0, *[9, 0] * 7]
+    result = trace(sampled, epsilon=1, domain=Pairs([pair]), seed=0)
+    assert (result.verdict, result.total) == ("accounted", pytest.approx(5 / 9))
+
+
+@pytest.mark.parametrize("samples", [1, 2, 7])
+def test_too_few_calls_are_no_pass(samples):
+    result = trace(count, epsilon=1, domain=ROWS, samples=samples, seed=0)
+    assert (result.verdict, result.calls_used) == ("inconclusive", samples)
+
+
+def test_every_listed_pair_must_be_tried():
+    pairs = Pairs([([0] * n, [0] * (n + 1)) for n in range(20)])
+    assert trace(count, epsilon=1, domain=pairs, samples=30, seed=0).verdict == "inconclusive"
+    assert trace(count, epsilon=1, domain=pairs, samples=60, seed=0).verdict == "accounted"
+
+
+def test_a_line_that_never_moved_is_named():
+    def both(rows, rng):
+        constant = 7 + rng.laplace()
+        return len(rows) + rng.laplace(), constant
+
+    (note,) = trace(both, epsilon=1, domain=ROWS, samples=40, seed=0).warnings
+    assert note.startswith("No pair moved the value at")
+
+
+def test_a_seed_repeats_a_trace():
+    def leak(x):
+        return x + np.random.default_rng().laplace() + np.random.laplace() + x
+
+    first, second = (str(trace(leak, epsilon=9, domain=ONE, seed=5)) for _ in range(2))
+    assert first == second
+
+
+def test_a_call_that_never_returns_is_stopped():
+    def endless(x):
+        while True:
+            pass
+
+    assert trace(endless, epsilon=1, domain=ONE, seconds=0.05).verdict == "inconclusive"
+
+
+def test_a_target_that_always_raises_is_an_error():
+    with pytest.raises(TargetError, match=r"KeyError.*test_trace.py:\d+") as raised:
+        trace(lambda x: {}["a"], epsilon=1, domain=ONE, samples=10)
+    assert isinstance(raised.value.__cause__, KeyError)
+
+
+def test_a_target_may_be_named(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "def f(x, rng, epsilon):\n    return rng.laplace(x, 1 / epsilon)"
+    )
+    result = trace(f"{tmp_path}/m.py:f", epsilon=0.3, domain=ONE, samples=20, seed=0)
+    assert result.verdict == "accounted"
+    assert result.call == "f(x, epsilon=0.3, rng=<generator>)"
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"mechanism": Command("cat")},
+        {"domain": [1, 2]},
+        {"epsilon": None},
+        {"rho": 1},
+        {"samples": 0},
+        {"seconds": math.nan},
+        {"audit": "yes"},
+        {"args": 3},
+    ],
+)
+def test_bad_arguments_are_refused(wrong):
+    with pytest.raises(InvalidArgument):
+        trace(**{"mechanism": count, "epsilon": 1, "domain": ROWS} | wrong)
