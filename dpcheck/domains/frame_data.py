@@ -71,6 +71,9 @@ def _pandas_column(series: Any) -> dict[str, Any]:
     if column["dtype"] == "category":
         kinds = {"categories": _pandas_column(dtype.categories), "ordered": bool(dtype.ordered)}
         return {**column, **kinds, "values": series.array.codes.tolist()}
+    if column["dtype"].startswith("interval"):
+        ends = [_pandas_column(end) for end in (series.array.left, series.array.right)]
+        return {**column, "dtype": "interval", "closed": dtype.closed, "values": ends}
     if column["dtype"].startswith(("datetime64", "timedelta64")):
         return {**column, "values": series.array.view("int64").tolist()}
     # None, NaN and NA are different objects to a mechanism.
@@ -83,6 +86,11 @@ def _pandas_series(pandas: Any, column: dict[str, Any]) -> Any:
         categories = _index_from(pandas, {"levels": [column["categories"]]})
         coded = pandas.Categorical.from_codes(values, categories, column["ordered"])
         return pandas.Series(coded, name=name)
+    if dtype == "interval":
+        left, right = (_pandas_series(pandas, end) for end in values)
+        return pandas.Series(
+            pandas.IntervalIndex.from_arrays(left, right, column["closed"]), name=name
+        )
     if not (known := _PANDAS_TYPE.fullmatch(dtype)):
         raise ValueError(f"unknown column type {dtype}")
     if known["temporal"]:
@@ -114,6 +122,8 @@ def _polars_type(dtype: Any) -> Any:
             return [name, dtype.categories.to_list()]
         case "List":
             return [name, _polars_type(dtype.inner)]
+        case "Struct":
+            return [name, [[part.name, _polars_type(part.dtype)] for part in dtype.fields]]
     return str(dtype)
 
 
@@ -123,6 +133,8 @@ def _polars_type_from(polars: Any, data: Any) -> Any:
             return getattr(polars, name)(*arguments)
         case ["List", inner]:
             return polars.List(_polars_type_from(polars, inner))
+        case ["Struct", parts]:
+            return polars.Struct({name: _polars_type_from(polars, part) for name, part in parts})
         case str(name) if _POLARS_TYPE.fullmatch(name):
             return getattr(polars, name)()
     raise ValueError(f"unknown column type {data}")

@@ -1,11 +1,9 @@
 """Reading pandas and Polars frames. Neither library is imported until a frame must be built."""
 
-import copy
 import datetime
 import importlib
 import math
 import sys
-from collections.abc import Callable
 from decimal import Decimal
 from types import ModuleType
 from typing import Any
@@ -95,24 +93,3 @@ def _json_cell(cell: Any, nan_is_null: bool) -> Any:
     if isinstance(cell, Decimal):
         return str(cell)
     return None if nan_is_null and isinstance(cell, float) and math.isnan(cell) else cell
-
-
-def frame_copier(frame: Any) -> Callable[[], Any]:
-    """The quickest way to make copies of which none can change another."""
-    if library_of(frame) == "polars":
-        return frame.clone  # type: ignore[no-any-return]
-    objects = [at for at, dtype in enumerate(frame.dtypes) if dtype == np.dtype(object)]
-    mutable = [at for at in objects if not all(map(_is_scalar, frame.iloc[:, at]))]
-
-    def copied() -> Any:
-        twin = frame.copy()
-        # pandas copies a column of objects, but not the lists or dictionaries in it.
-        for at in mutable:
-            twin.isetitem(at, frame.iloc[:, at].map(copy.deepcopy))
-        return twin
-
-    return copied
-
-
-def _is_scalar(cell: Any) -> bool:
-    return cell is None or isinstance(cell, str | bytes | int | float | datetime.date | Decimal)

@@ -76,9 +76,9 @@ class _Target:
 
 
 class _Attempt:
-    """One draw that begins with the given answers, and takes the rest from the target's tokens."""
+    """One draw that begins with the given steps, and takes the rest from the target's tokens."""
 
-    def __init__(self, target: _Target, opening: list[Any]) -> None:
+    def __init__(self, target: _Target, opening: list[_Step]) -> None:
         self._target, self._opening = target, opening
         self._unused = list(range(len(target.tokens)))
         self._random = Random(0)
@@ -95,21 +95,31 @@ class _Attempt:
         self.score = self.agreed, same, -abs(len(made) - len(target.keys))
 
     def _choose(self, choice: Choice) -> Any:
-        wanted, position = self._target.tokens, len(self.steps)
-        fitting = (at for at in self._unused if choice.allows(wanted[at]))
-        if position < len(self._opening):
-            answer = self._opening[position]
-            token = next((at for at in fitting if wanted[at] == answer), None)
+        wanted = self._target.tokens
+        if len(self.steps) < len(self._opening):
+            step = self._opening[len(self.steps)]
         else:
-            token = next(fitting, None)
+            token = next((at for at in self._unused if choice.allows(wanted[at])), None)
             answer = choice.near(0, self._random) if token is None else wanted[token]
-        if token is not None:
+            step = _Step(choice, answer, token)
+        if (used := step.token) is not None:
             # A list does not ask whether it has an element that its `min_size` demands.
             self._unused = [
-                at for at in self._unused if at > token or (at < token and wanted[at] is not True)
+                at for at in self._unused if at > used or (at < used and wanted[at] is not True)
             ]
-        self.steps.append(_Step(choice, answer, token))
-        return answer
+        self.steps.append(step)
+        return step.answer
+
+    def alternatives(self, position: int) -> list[_Step]:
+        """Other answers at one step: a token that is still unused, or a small number."""
+        step, target = self.steps[position], self._target
+        used = {earlier.token for earlier in self.steps[:position]}
+        unused: dict[Hashable, _Step] = {}
+        for at, token in enumerate(target.tokens):
+            if at not in used and step.choice.allows(token):
+                unused.setdefault(target.keys[at], _Step(step.choice, token, at))
+        small = (_Step(step.choice, answer, None) for answer in step.choice.few())
+        return [other for other in (*unused.values(), *small) if other != step]
 
     def first_doubt(self) -> int:
         """The first step that may be to blame for the first token that came out wrong."""
@@ -130,14 +140,13 @@ def can_make(strategy: SearchStrategy[Any], value: Any) -> bool:
     best = _Attempt(target, [])
     position, patience = best.first_doubt(), _PATIENCE
     while not best.exact and position < len(best.steps) and patience > 0:
-        step, opening = best.steps[position], [step.answer for step in best.steps[:position]]
-        options = distinct(filter(step.choice.allows, [*target.tokens, *step.choice.few()]))
-        for answer in [option for option in options if option != step.answer][:patience]:
-            attempt = _Attempt(target, [*opening, answer])
+        for step in best.alternatives(position)[:patience]:
+            attempt = _Attempt(target, [*best.steps[:position], step])
             patience -= 1
             if attempt.exact or attempt.score > best.score:
                 best, patience = attempt, _PATIENCE
-            if best.exact or best.first_doubt() > position:
+            # A small number may be a length, so one that helps need not be the right one.
+            if best.exact or (step.token is not None and best.first_doubt() > position):
                 break
         position = max(position + 1, best.first_doubt())
     return best.exact

@@ -4,6 +4,7 @@ The text is parsed, never evaluated: it can hold literals and calls to the names
 """
 
 import ast
+import datetime
 import inspect
 import math
 import re
@@ -28,9 +29,14 @@ _EXAMPLES = {
     "pairs": "pairs([(0, 1)])",
 }
 _STRATEGIES = (
-    *("integers", "floats", "booleans", "text", "binary", "dates", "none", "just"),
-    *("sampled_from", "one_of", "tuples", "lists", "sets", "fixed_dictionaries"),
+    *("integers", "floats", "booleans", "text", "binary", "dates", "datetimes", "none", "just"),
+    *("sampled_from", "one_of", "tuples", "lists", "sets", "dictionaries", "fixed_dictionaries"),
 )
+_CONSTRUCTORS: dict[str, Callable[..., Any]] = {
+    "array": lambda values, dtype=None: np.array(values, dtype),
+    "date": lambda year, month, day: datetime.date(year, month, day),
+    "datetime": lambda *parts: datetime.datetime(*parts),
+}
 _WORDS = {"nan": math.nan, "inf": math.inf, "true": True, "false": False, "null": None}
 
 
@@ -116,10 +122,10 @@ def _function_name(call: ast.Call) -> str | None:
 
 
 def _inner_function(name: str) -> Callable[..., Any]:
-    if name == "array":
-        return lambda values, dtype=None: np.array(values, dtype)
+    if name in _CONSTRUCTORS:
+        return _CONSTRUCTORS[name]
     if name not in _STRATEGIES:
-        raise unknown("function", name, (*_STRATEGIES, "array"))
+        raise unknown("function", name, (*_STRATEGIES, *_CONSTRUCTORS))
     from hypothesis import strategies
 
     function: Callable[..., Any] = getattr(strategies, name)

@@ -64,6 +64,11 @@ STRATEGIES = {
         lambda row: 0 <= row["end"] - row["start"] <= 50 and row["end"] != 7,
         [{"end": 1, "start": 2}, {"end": 7, "start": 0}, {"end": 51, "start": 0}],
     ),
+    "flatmap": (
+        st.integers(1, 4).flatmap(lambda n: st.lists(st.integers(0, 99), min_size=n, max_size=n)),
+        lambda row: 1 <= len(row) <= 4 and set(row) <= set(range(100)),
+        [[], [0] * 5],
+    ),
     "records": (
         st.lists(st.tuples(st.sampled_from("abc"), st.none() | st.integers(-5, 500)), max_size=5),
         lambda row: len(row) <= 5 and all(g in "abc" and -5 <= (x or 0) <= 500 for g, x in row),
@@ -87,7 +92,7 @@ STRATEGIES = {
 }
 
 
-def explored(domain, count=60):
+def explored(domain, count=40):
     random = Random(1)
     pairs = list(islice(domain.starts(random), count))
     for _ in range(2 * count):

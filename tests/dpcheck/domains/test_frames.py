@@ -10,7 +10,7 @@ from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.domains.encoding import decode, encode
 from dpcheck.domains.frame_text import marked_tables
-from dpcheck.domains.frames import frame_copier, records
+from dpcheck.domains.frames import records
 
 pd = pytest.importorskip("pandas")
 pl = pytest.importorskip("polars")
@@ -31,6 +31,7 @@ def pandas_frame():
             "size": pd.Categorical(["s", None], ["s", "m", "l"], ordered=True),
             "when": pd.to_datetime(["2020-01-01 00:00:00.000000001", None]),
             "zoned": pd.to_datetime([NOON, None]).tz_localize("Europe/Paris"),
+            "band": pd.cut([1, math.nan], [0, 5, 9]),
             "wait": pd.to_timedelta([1, None], unit="s"),
         }
     )
@@ -48,6 +49,7 @@ def polars_frame():
             pl.Series("when", [1, None]).cast(pl.Datetime("ns", "UTC")),
             pl.Series("wait", [dt.timedelta(1), None]),
             pl.Series("price", [Decimal("1.50"), None]),
+            pl.Series("place", [{"x": 1, "y": "a"}, None]),
             pl.Series("items", [[1], []]),
         ]
     )
@@ -133,15 +135,6 @@ def test_records_are_json():
     ]
     for library in (pd, pl):
         assert json.loads(json.dumps(records(library.DataFrame(data)))) == expected
-
-
-def test_a_copy_shares_nothing_that_can_change():
-    frame = pandas_frame()
-    twin = frame_copier(frame)()
-    assert identity(twin) == identity(frame)
-    twin["mixed"][0].append(2)
-    twin.loc[0, "small"] = 9
-    assert identity(frame) == identity(pandas_frame())
 
 
 @pytest.mark.parametrize("library", [pd, pl])

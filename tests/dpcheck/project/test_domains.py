@@ -1,3 +1,4 @@
+import datetime
 import math
 import re
 from pathlib import Path
@@ -30,6 +31,12 @@ def test_rows_come_from_nested_strategies():
     domain = parse_domain("datasets(tuples(integers(0, 9), st.booleans()), 3, relation=replace)")
     assert (domain.max_size, domain.relation) == (3, "replace")
     assert repr(domain.rows) == "tuples(integers(min_value=0, max_value=9), booleans())"
+
+
+def test_dates_can_bound_a_strategy():
+    domain = parse_domain("datasets(dates(date(2020, 1, 1), date(2020, 12, 31)))")
+    assert domain.holds(Pair([], [datetime.date(2020, 6, 17)]))
+    assert not domain.holds(Pair([], [datetime.date(2021, 1, 1)]))
 
 
 def test_pairs_hold_literals_and_arrays():
