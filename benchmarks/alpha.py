@@ -19,6 +19,7 @@ STYLES = {
     "the paper's α": ("#D55E00", "--"),
     "true α at the paper's threshold": ("#D55E00", "-"),
     'true α of method="scan"': ("#0072B2", "-"),
+    'true α of method="exponential"': ("#009E73", "-"),
     "lower bound": ("#333333", "-"),
     "the paper's lower bound": ("#333333", "--"),
 }
@@ -26,14 +27,15 @@ STYLES = {
 
 def alphas(n: int) -> list[float]:
     """In the order of STYLES."""
-    paper, scan = (
+    paper, scan, exponential = (
         dpmatch.plan(n, "a" * M, K, epsilon=EPSILON, beta=BETA, query="exists", method=method)
-        for method in ("paper", "scan")
+        for method in ("paper", "scan", "exponential")
     )
     return [
         paper.alpha,
         exact.true_alpha(paper),
         exact.true_alpha(scan),
+        exact.true_alpha(exponential),
         exact.lower_bound(n, M, K, epsilon=EPSILON, beta=BETA),
         exact.paper_lower_bound(n, M, K, epsilon=EPSILON),
     ]
@@ -43,7 +45,7 @@ def draw(table: np.ndarray, path: Path) -> None:
     figure = Figure(figsize=(8.5, 4.6), layout="constrained")
     axes = figure.subplots()
     # The two lower bounds end close together, so their labels move apart.
-    nudges = (0, 0, 0, 5, -3)
+    nudges = (0, 0, 0, 0, 5, -3)
     for (label, (colour, line)), values, nudge in zip(STYLES.items(), table.T, nudges, strict=True):
         axes.plot(LENGTHS, values, line, color=colour, clip_on=False)
         end = (LENGTHS[-1], values[-1])

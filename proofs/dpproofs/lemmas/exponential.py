@@ -48,7 +48,9 @@ def exponential_accuracy(a: Argument) -> None:
     text with a match and on one without. At the limits, both shares are β."""
     beta, no, far, near = a.reals("beta no far near")
     most_no, most_far = a.code.exponential_odds(beta)
-    a.assume(beta > 0, beta < 1, no > 0, no <= most_no, far.between(0, most_far * no), near >= 0)
+    a.assume(beta > 0, beta < 1)
+    a.show("both limits are positive", most_no > 0, most_far > 0)
+    a.assume(no > 0, no <= most_no, far.between(0, most_far * no), near >= 0)
     allowed = beta * (near + no + far)
     a.show('with a match, "no" and far windows are rare', no + far <= allowed, given=[near >= 1])
     a.show("without one, far windows are rare", far <= allowed)
