@@ -6,8 +6,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dpcheck import exact
     from dpcheck.accuracy import audit_accuracy
-    from dpcheck.assertions import assert_accurate, assert_private
-    from dpcheck.domains import Datasets, Matching, Pairs, Strings, Vectors
+    from dpcheck.assertions import (
+        assert_accounted,
+        assert_accurate,
+        assert_private,
+        assert_verified,
+    )
+    from dpcheck.domains import Datasets, Matching, Pairs, Strings, Tables, Vectors
     from dpcheck.errors import InvalidArgument, TargetError
     from dpcheck.privacy.audit import audit
     from dpcheck.privacy.results import AuditResult, Witness
@@ -21,11 +26,14 @@ __all__ = [
     "Matching",
     "Pairs",
     "Strings",
+    "Tables",
     "TargetError",
     "Vectors",
     "Witness",
+    "assert_accounted",
     "assert_accurate",
     "assert_private",
+    "assert_verified",
     "audit",
     "audit_accuracy",
     "exact",
@@ -40,11 +48,14 @@ _HOMES = {
     "Matching": "domains",
     "Pairs": "domains",
     "Strings": "domains",
+    "Tables": "domains",
     "TargetError": "errors",
     "Vectors": "domains",
     "Witness": "privacy.results",
+    "assert_accounted": "assertions",
     "assert_accurate": "assertions",
     "assert_private": "assertions",
+    "assert_verified": "assertions",
     "audit": "privacy.audit",
     "audit_accuracy": "accuracy",
 }

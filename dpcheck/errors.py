@@ -1,4 +1,4 @@
-"""The two ways a run ends without a verdict. The command line turns both into exit code 2."""
+"""What dpcheck raises and warns of. The command line turns both errors into exit code 2."""
 
 
 class InvalidArgument(ValueError):
@@ -7,3 +7,7 @@ class InvalidArgument(ValueError):
 
 class TargetError(RuntimeError):
     """The code under audit cannot be loaded or sampled."""
+
+
+class CallWarning(UserWarning):
+    """The target may not have been called as the user meant. The result says so too."""

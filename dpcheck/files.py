@@ -40,6 +40,13 @@ def read_text(path: Path, *, most_megabytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InvalidArgument(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
 def check_writable(path: Path) -> None:
     """Refuse a path before the work whose result is to go there. Leaves no trace."""
     if path.is_dir():

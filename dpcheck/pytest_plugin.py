@@ -1,7 +1,7 @@
-"""Options, saved witnesses and a summary for `assert_private` and `assert_accurate`.
+"""Options, saved witnesses and a summary for dpcheck's assertions.
 
 pytest loads this wherever dpcheck is installed, so it imports nothing heavy and leaves no trace
-until a test makes one of those assertions.
+until a test makes one of them.
 """
 
 from __future__ import annotations
@@ -99,3 +99,5 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         terminalreporter.write(row["label"], **{_COLOURS.get(row["status"], "yellow"): True})
         terminalreporter.line(f" {one_line(row['name'])}")
         terminalreporter.line(f"    claim {row['claim']}; {row['evidence']}; seed {row['seed']}")
+        if row["warnings"]:
+            terminalreporter.line(f"    {one_line(row['warnings'])}", yellow=True)

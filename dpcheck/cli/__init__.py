@@ -17,5 +17,5 @@ def main() -> None:
       0  nothing wrong found
       1  a violation or a failed lemma
       2  bad input or a broken target
-      3  inconclusive
+      3  inconclusive, unknown or unaccounted
     """

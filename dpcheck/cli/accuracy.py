@@ -8,6 +8,7 @@ import click
 from dpcheck.cli.options import (
     COUNT,
     ReportPaths,
+    Target,
     budget_options,
     confidence_option,
     report_options,
@@ -67,9 +68,7 @@ from dpcheck.errors import InvalidArgument
 @worker_options
 @report_options
 def command(
-    target: str | None,
-    program: str | None,
-    timeout: float | None,
+    target: Target,
     pattern_file: Path | None,
     text_file: Path | None,
     encoding: str | None,
@@ -89,8 +88,9 @@ def command(
       dpcheck accuracy mine.py:exists --query exists -k 5 --alpha 60 --epsilon 4
     """
     from dpcheck.cli.running import run_and_report
+    from dpcheck.project.checkers import ACCURACY
     from dpcheck.project.targets import chosen_target
-    from dpcheck.project.tasks import accuracy_task
+    from dpcheck.project.tasks import check_task
 
     protect_inputs([pattern_file, text_file], list(reports.values()))
     if pattern_file is not None:
@@ -104,7 +104,7 @@ def command(
     if text_file is not None:
         given = {**options, "text": _read_text(text_file, encoding)}
         options["text_file"] = str(text_file)
-    task = accuracy_task(*chosen_target(target, program, timeout), given)
+    task = check_task(ACCURACY, *chosen_target(*target), given)
     run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=options)
 
 

@@ -7,10 +7,8 @@ import click
 from dpcheck.cli import options
 
 
-@click.command()
-@click.option("--epsilon", type=float, required=True, help="The claimed ε.")
-@click.option("--delta", type=float, default=0.0, help="The claimed δ; 0 by default.")
-@click.option("--domain", metavar="DOMAIN", required=True, help="Which inputs are neighbours.")
+@click.command(epilog=options.DOMAINS_HELP)
+@options.claim_options
 @options.target_options
 @options.budget_options
 @options.confidence_option
@@ -28,32 +26,21 @@ from dpcheck.cli import options
 @options.seed_option
 @options.report_options
 def command(
-    target: str | None,
-    program: str | None,
-    timeout: float | None,
+    target: options.Target,
     confidence: float,
     seed: int | None,
     reports: options.ReportPaths,
     **settings: Any,
 ) -> None:
-    """Test a claim of (ε, δ)-differential privacy.
+    """Test a privacy claim on a mechanism's outputs.
 
     TARGET is module:function or file.py:function. With neither --samples nor --seconds, the
     audit stops at 2 million samples or after a minute.
-
-    \b
-    DOMAIN, quoted for the shell, and how TARGET is called:
-      matching                                 f(text, pattern, k)
-      matching(alphabet=acgt, max_text=12)
-      strings(acgt, 8)                         f(text)
-      vectors(5, differ=all, low=0, high=1)    f(array)
-      datasets(integers(0, 9), max_size=10)    f(list_of_rows)
-      pairs([(0, 1), ([1, 2], [1])])           f(a)
-      module:object                            a domain built in Python
     """
     from dpcheck.cli.running import run_and_report
+    from dpcheck.project.checkers import AUDIT
     from dpcheck.project.targets import chosen_target
-    from dpcheck.project.tasks import privacy_task
+    from dpcheck.project.tasks import check_task
 
-    task = privacy_task(*chosen_target(target, program, timeout), settings)
+    task = check_task(AUDIT, *chosen_target(*target), settings)
     run_and_report([task], seed=seed, confidence=confidence, reports=reports, settings=settings)

@@ -13,7 +13,18 @@ from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.project.spelling import unknown
 from dpcheck.reports.text import SPELL_OUT, printable
 
-_COMMANDS = ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match")
+_COMMANDS = (
+    "check",
+    "verify",
+    "trace",
+    "audit",
+    "accuracy",
+    "replay",
+    "prove",
+    "exact",
+    "plan",
+    "match",
+)
 _BAD_INPUT = 2
 # As a shell reports death by SIGINT and by SIGPIPE.
 _CANCELLED = 130

@@ -2,9 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -23,6 +23,26 @@ _FORMATS = {
     "junit": "Write JUnit XML.",
     "markdown": "Write a Markdown summary.",
 }
+
+DOMAINS_HELP = """\b
+DOMAIN, quoted for the shell, and how TARGET is called:
+  vectors(5, differ=all, low=0, high=1)     f(array)
+  datasets(integers(0, 9), max_size=10)     f(list_of_rows)
+  tables({age: integers(0, 120)}, user=id)  f(frame)
+  pairs([(0, 1), ([1, 2], [1])])            f(a)
+  strings(acgt, 8)                          f(text)
+  matching(alphabet=acgt, max_text=12)      f(text, pattern, k)
+  module:object                             a domain built in Python
+"""
+
+
+class Target(NamedTuple):
+    """The options that name the code to check, in the order of `chosen_target`."""
+
+    function: str | None
+    program: str | None
+    timeout: float | None
+    python: str | None
 
 
 def _count(text: str | int) -> int:
@@ -69,20 +89,13 @@ confidence_option = click.option(
     show_default=True,
     help="The probability that the whole run raises no false alarm.",
 )
-target_options = _together(
-    click.argument("target", required=False),
-    click.option(
-        "--command",
-        "program",
-        metavar="PROGRAM",
-        help="Test a program that speaks JSON lines, in place of TARGET.",
-    ),
-    click.option(
-        "--timeout",
-        type=float,
-        metavar="SECONDS",
-        help="How long --command may take to answer one request.",
-    ),
+claim_options = _together(
+    click.option("--epsilon", type=float, help="The claimed ε."),
+    click.option("--delta", type=float, default=0.0, help="The claimed δ; 0 by default."),
+    click.option("--rho", type=float, help="The claimed ρ of zCDP, in place of --epsilon."),
+    click.option("--mu", type=float, help="The claimed μ of Gaussian DP, in place of --epsilon."),
+    click.option("--order", type=float, help="With --epsilon, claim Rényi DP of this order."),
+    click.option("--domain", metavar="DOMAIN", required=True, help="Which inputs are neighbours."),
 )
 budget_options = _together(
     click.option("--samples", type=COUNT, help="Draw at most this many outputs in an audit."),
@@ -91,6 +104,81 @@ budget_options = _together(
 worker_options = _together(
     click.option("--workers", type=int, default=1, metavar="N", help="Sample in N processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
+)
+
+
+def _arguments(
+    _: click.Context, __: click.Parameter, texts: Sequence[str]
+) -> dict[str, Any] | None:
+    if not texts:
+        return None
+    from dpcheck.project.domains import parse_value
+
+    arguments: dict[str, Any] = {}
+    for text in texts:
+        name, equals, value = map(str.strip, text.partition("="))
+        try:
+            parsed = {name: parse_value(value)} if equals and name.isidentifier() else None
+            parsed = parse_value(text) if text.lstrip().startswith("{") else parsed
+        except InvalidArgument as error:
+            raise click.BadParameter(str(error)) from None
+        if not isinstance(parsed, dict):
+            raise click.BadParameter(f"write NAME=VALUE, such as c=2, not {text!r}.")
+        if repeated := parsed.keys() & arguments.keys():
+            raise click.BadParameter(f"{repeated.pop()} is given twice.")
+        arguments |= parsed
+    return arguments
+
+
+def _naming_options(callback: _Callback, *, functions_only: bool) -> _Callback:
+    """Hands them over as one argument, `target`; `args` stays a keyword of the check."""
+
+    @functools.wraps(callback)
+    def with_target(*args: Any, **options: Any) -> Any:
+        named = (options.pop(name) for name in ("target", "program", "timeout", "python"))
+        return callback(*args, target=Target(*named), **options)
+
+    # Hidden rather than absent, so that they are answered with the reason.
+    option = functools.partial(click.option, hidden=functions_only)
+    return _together(
+        click.argument("target", required=False),
+        click.option(
+            "--arg",
+            "--args",
+            "args",
+            metavar="NAME=VALUE",
+            multiple=True,
+            callback=_arguments,
+            help="A further keyword for TARGET. Repeat it, or give several as {a: 1, b: 2}.",
+        ),
+        option(
+            "--python",
+            metavar="INTERPRETER",
+            help="Run TARGET with this Python, whose environment need not have dpcheck.",
+        ),
+        option(
+            "--command",
+            "program",
+            metavar="PROGRAM",
+            help="Test a program that speaks JSON lines, in place of TARGET.",
+        ),
+        option(
+            "--timeout",
+            type=float,
+            metavar="SECONDS",
+            help="How long --command may take to answer one request.",
+        ),
+    )(with_target)
+
+
+function_options = functools.partial(_naming_options, functions_only=True)
+target_options = _together(
+    functools.partial(_naming_options, functions_only=False),
+    click.option(
+        "--batched/--no-batched",
+        default=None,
+        help="Whether TARGET's keyword `size` is a number of outputs; by default it is.",
+    ),
 )
 
 

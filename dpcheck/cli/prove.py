@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dpcheck.cli.options import ReportPaths, report_options, seed_option
-from dpcheck.errors import InvalidArgument
-from dpcheck.files import write_atomically
+from dpcheck.files import make_folder, write_atomically
 from dpcheck.project.spelling import unknown
 
 if TYPE_CHECKING:
@@ -53,9 +52,6 @@ def command(
 def _export(lemmas: Sequence[Lemma], folder: Path) -> None:
     from dpproofs import to_smtlib
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InvalidArgument(f"cannot make the folder {folder}: {error.strerror}") from None
+    make_folder(folder)
     for lemma in lemmas:
         write_atomically(folder / f"{lemma.name}.smt2", to_smtlib(lemma))

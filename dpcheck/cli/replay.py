@@ -24,9 +24,7 @@ from dpcheck.reports.text import one_line
 @options.report_options
 def command(
     report: Path,
-    target: str | None,
-    program: str | None,
-    timeout: float | None,
+    target: options.Target,
     name: str | None,
     trust: bool,
     confidence: float,
@@ -39,8 +37,8 @@ def command(
     REPORT was written by --json, or saved by the pytest plugin. Its violations are replayed; if
     it has none, its strongest evidence is. TARGET or --command replaces the code that it names.
 
-    A function in your own project runs at once. A stored command, or a function from anywhere
-    else, runs only after you confirm it.
+    A function in your own project runs at once. A stored command or interpreter, or a function
+    from anywhere else, runs only after you confirm it.
     """
     from dpcheck.cli.running import run_and_report
     from dpcheck.project.targets import chosen_target
@@ -49,12 +47,12 @@ def command(
     if report.resolve() in (path.resolve() for path in reports.values()):
         raise InvalidArgument(f"writing to {report} would lose the witnesses in it")
     entries = _chosen_entries(report, name)
-    if target is None and program is None:
-        targets = _stored_targets(report, entries, timeout, trust)
+    if target.function is None and target.program is None:
+        targets = _stored_targets(report, entries, target, trust)
     elif len({str(entry.get("target") or entry["name"]) for entry in entries}) > 1:
         raise InvalidArgument(f"{report} has witnesses for several targets; pick one with --check")
     else:
-        new_name, replacement = chosen_target(target, program, timeout)
+        new_name, replacement = chosen_target(*target)
         entries = [entry | {"name": new_name} for entry in entries]
         targets = [replacement] * len(entries)
     tasks = [replay_task(*each, sampling) for each in zip(entries, targets, strict=True)]
@@ -77,16 +75,21 @@ def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
 
 
 def _stored_targets(
-    report: Path, entries: list[dict[str, Any]], timeout: float | None, trust: bool
+    report: Path, entries: list[dict[str, Any]], given: options.Target, trust: bool
 ) -> list[Any]:
     from dpcheck.project.finding import project_root
     from dpcheck.project.trust import is_own_code, stored_target
 
     folders = [project_root(), Path.cwd(), report.absolute().parent]
-    targets = [stored_target(entry.get("target"), folders, timeout) for entry in entries]
-    for target in {(str(target), target.folder): target for target in targets}.values():
-        if not trust and not is_own_code(target, folders):
-            _confirm(f"{report} asks to run `{target}` in {target.folder}")
+    targets = [
+        stored_target(e.get("target"), folders, given.timeout, given.python) for e in entries
+    ]
+    for target in {(repr(target), target.folder): target for target in targets}.values():
+        # A stored interpreter is a program of the report's choosing, as a command is.
+        python = None if given.python else getattr(target, "python", None)
+        if not trust and (python or not is_own_code(target, folders)):
+            how = f" with `{python}`" if python else ""
+            _confirm(f"{report} asks to run `{target}`{how} in {target.folder}")
     return targets
 
 

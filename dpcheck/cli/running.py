@@ -3,14 +3,15 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
 from dpcheck.cli.options import STANDARD_OUTPUT, ReportPaths
 from dpcheck.cli.output import progress_steps, stdout_console, stdout_has_width, write_output
-from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.errors import CallWarning, InvalidArgument, TargetError
 from dpcheck.project.run import Task, run_tasks
 from dpcheck.reports import table
 from dpcheck.reports.report import Report
@@ -26,8 +27,15 @@ def run_and_report(
     confidence: float = 1 - 1e-6,
     settings: Mapping[str, Any] | None = None,
     only: Sequence[Task] | None = None,
+    export: Callable[[Report], None] | None = None,
 ) -> NoReturn:
-    with _termination_interrupts(), progress_steps(len(only or tasks)) as step:
+    """`export` writes a further file, once the reports and the table are out."""
+    with (
+        _termination_interrupts(),
+        progress_steps(len(only or tasks)) as step,
+        # The table shows these.
+        warnings.catch_warnings(action="ignore", category=CallWarning),
+    ):
         report = run_tasks(
             tasks,
             seed=seed,
@@ -42,6 +50,8 @@ def run_and_report(
         raise TargetError(report.checks[0].explanation or report.checks[0].evidence)
     if STANDARD_OUTPUT not in reports.values():
         table.show(report, stdout_console(), wrap=stdout_has_width())
+    if export:
+        export(report)
     if problems:
         raise InvalidArgument("; ".join(problems))
     sys.exit(report.exit_code)

@@ -1,7 +1,7 @@
-"""The audits that a project's configuration lists. All of it is checked before any audit runs."""
+"""The checks that a project's configuration lists. All of it is validated before any runs."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -11,13 +11,16 @@ from typing import Any
 from dpcheck import validation
 from dpcheck.accuracy.claims import make_claim
 from dpcheck.accuracy.results import QUERIES
+from dpcheck.claims import KEYWORDS
+from dpcheck.claims import make_claim as make_privacy_claim
 from dpcheck.errors import InvalidArgument
+from dpcheck.project.checkers import ACCURACY, AUDIT, TRACE, VERIFY, Checker
 from dpcheck.project.domains import names_an_object, parse_domain
 from dpcheck.project.finding import dpcheck_table
 from dpcheck.project.run import Task
 from dpcheck.project.spelling import unknown
 from dpcheck.project.targets import chosen_target
-from dpcheck.project.tasks import accuracy_task, privacy_task
+from dpcheck.project.tasks import check_task
 
 _Validators = Mapping[str, Callable[[str, Any], Any]]
 
@@ -48,6 +51,12 @@ def _tables(key: str, value: object) -> list[dict[str, Any]]:
     return value
 
 
+def _args(key: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InvalidArgument(f"{key} must be a table, such as {{ c = 2 }}, not {value!r}")
+    return value
+
+
 _FROM_ZERO = partial(validation.whole, least=0)
 _SAMPLING: _Validators = {
     "samples": validation.whole,
@@ -61,14 +70,11 @@ _TARGET: _Validators = {
     "target": _text,
     "command": _text,
     "timeout": validation.positive,
+    "python": _text,
 }
-_PRIVACY: _Validators = {
-    "epsilon": validation.positive,
-    "delta": partial(validation.probability, allow_zero=True),
-    "domain": _domain,
-    "stop_early": _flag,
-    "float_bits": _flag,
-}
+_CLAIM: _Validators = {**dict.fromkeys(KEYWORDS, validation.finite), "domain": _domain}
+_CALL: _Validators = {"args": _args, "batched": _flag}
+_TIME: _Validators = {"seconds": validation.positive}
 _ACCURACY: _Validators = {
     "query": partial(validation.one_of, choices=QUERIES),
     "k": _FROM_ZERO,
@@ -84,9 +90,27 @@ _ACCURACY: _Validators = {
     "alphabet": _text,
     "require_witness": _flag,
 }
+
+
+@dataclass(frozen=True)
+class _Section:
+    checker: Checker
+    keys: _Validators
+    shared: _Validators
+    """The keys that the top of the file, or the command line, sets for every table."""
+    required: tuple[str, ...] = ("domain",)
+
+
+# A number of samples that suits an audit would keep a trace busy for hours, so it is not shared.
 _SECTIONS = {
-    "audit": (_PRIVACY, ("epsilon", "domain"), privacy_task),
-    "accuracy": (_ACCURACY, ("query", "k"), accuracy_task),
+    "verify": _Section(VERIFY, {**_CLAIM, "args": _args}, _TIME),
+    "trace": _Section(
+        TRACE, {**_CLAIM, "args": _args, "samples": validation.whole, "audit": _flag}, _TIME
+    ),
+    "audit": _Section(
+        AUDIT, {**_CLAIM, **_CALL, "stop_early": _flag, "float_bits": _flag}, _SAMPLING
+    ),
+    "accuracy": _Section(ACCURACY, {**_ACCURACY, **_CALL}, _SAMPLING, ("query", "k")),
 }
 
 
@@ -105,31 +129,39 @@ def load_project(path: Path, overrides: Mapping[str, Any]) -> Project:
     overrides = _validated(overrides, _SAMPLING)
     with _located(path):
         top = _validated(table, {**dict.fromkeys(_SECTIONS, _tables), **_RUN, **_SAMPLING})
-        defaults = {key: top[key] for key in _SAMPLING if key in top}
         tasks = []
-        for section in _SECTIONS:
-            for number, entry in enumerate(top.get(section, ()), start=1):
-                with _located(f"{section} {number}"):
-                    tasks.append(_task(section, defaults | entry | overrides, path.parent))
+        for title, section in _SECTIONS.items():
+            defaults, replaced = (_only(section.shared, source) for source in (top, overrides))
+            for number, entry in enumerate(top.get(title, ()), start=1):
+                with _located(f"{title} {number}"):
+                    tasks.append(_task(title, defaults | entry | replaced, path.parent))
         if not tasks:
-            raise InvalidArgument("no audits are listed; add an [[audit]] or [[accuracy]] table")
+            tables = ", ".join(f"[[{title}]]" for title in _SECTIONS)
+            raise InvalidArgument(f"no audits are listed; add one of {tables}")
         for name, count in Counter(task.name for task in tasks).items():
             if count > 1:
                 raise InvalidArgument(f"{count} audits are called {name!r}; give each its own name")
     return Project(tasks, top.get("seed"), top.get("confidence"))
 
 
-def _task(section: str, entry: Mapping[str, Any], folder: Path) -> Task:
-    validators, required, build = _SECTIONS[section]
-    options = _validated(entry, {**_TARGET, **validators, **_SAMPLING})
-    for key in required:
+def _task(title: str, entry: Mapping[str, Any], folder: Path) -> Task:
+    section = _SECTIONS[title]
+    options = _validated(entry, {**_TARGET, **section.keys, **section.shared})
+    for key in section.required:
         if key not in options:
             raise InvalidArgument(f"the key {key!r} is missing")
-    if section == "accuracy":
-        make_claim(**{key: options[key] for key in _ACCURACY if key in options})
-    name, function, program, timeout = (options.pop(key, None) for key in _TARGET)
-    default_name, target = chosen_target(function, program, timeout, folder)
-    return build(name or default_name + " (accuracy)" * (section == "accuracy"), target, options)
+    if title == "accuracy":
+        make_claim(**_only(_ACCURACY, options))
+    else:
+        make_privacy_claim(**_only(KEYWORDS, options))
+    name, function, program, timeout, python = (options.pop(key, None) for key in _TARGET)
+    default_name, target = chosen_target(function, program, timeout, python, folder)
+    name = name or default_name + f" ({title})" * (title != "audit")
+    return check_task(section.checker, name, target, options)
+
+
+def _only(keys: Iterable[str], table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: table[key] for key in keys if key in table}
 
 
 def _validated(table: Mapping[str, Any], validators: _Validators) -> dict[str, Any]:
@@ -142,7 +174,7 @@ def _validated(table: Mapping[str, Any], validators: _Validators) -> dict[str, A
             values[key] = validators[key](written, value)
         elif key in _RUN:
             raise InvalidArgument(f"{key} holds for the whole run; put it above the first audit")
-        elif key in {*_TARGET, *_PRIVACY} and "audit" in validators:
+        elif key in {*_TARGET, *_SECTIONS["audit"].keys} and "verify" in validators:
             raise InvalidArgument(f"{key} belongs to one audit; put it in an [[audit]] table")
         else:
             raise unknown("key", written, validators)

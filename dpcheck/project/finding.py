@@ -10,7 +10,7 @@ from dpcheck.files import read_text
 
 _OWN_FILE = "dpcheck.toml"
 _SHARED_FILE = "pyproject.toml"
-_LISTS = ("audit", "accuracy")
+_LISTS = ("verify", "trace", "audit", "accuracy")
 
 
 def project_root() -> Path:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import write_atomically
 from dpcheck.project.stored import read_checks
-from dpcheck.reports.json_file import document
+from dpcheck.reports.json_file import document, format_of
 from dpcheck.reports.report import Report
 from dpcheck.reports.values import plain, strict_json
 
@@ -54,6 +54,7 @@ class SavedWitnesses:
         saved["checks"] += [old for old in self._entries if _inputs(old) != inputs][
             : _MOST_KEPT - 1
         ]
+        saved["format"] = format_of(saved["checks"])
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(self.path, strict_json(saved))

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.domains.encoding import decode
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text
 from dpcheck.privacy.results import Witness
 from dpcheck.reports.json_file import FORMAT
+from dpcheck.validation import finite
 
 
 def read_checks(path: Path) -> list[dict[str, Any]]:
@@ -22,21 +24,47 @@ def read_checks(path: Path) -> list[dict[str, Any]]:
     match saved:
         case {"format": int(number)} if number > FORMAT:
             raise InvalidArgument(
-                f"{path} has format {number}, and this dpcheck reads format {FORMAT}; upgrade it"
+                f"{path} has format {number}, and this dpcheck reads 1 to {FORMAT}; upgrade it"
             )
-        case {"format": number, "checks": list(checks)} if number == FORMAT:
+        case {"format": int(number), "checks": list(checks)} if number >= 1:
             for place, check in enumerate(checks, start=1):
                 if not _is_entry(check):
                     raise InvalidArgument(
                         f"{path} is damaged: check {place} lacks a name, a kind or a verdict"
                     )
             return checks
-    raise InvalidArgument(f'{path} is not a report of checks: it needs "format": 1 and "checks"')
+    raise InvalidArgument(f'{path} is not a report of checks: it needs "format" and "checks"')
 
 
 def _is_entry(check: object) -> bool:
     keys = ("name", "kind", "verdict")
     return isinstance(check, dict) and all(isinstance(check.get(key), str) for key in keys)
+
+
+def stored_claim(entry: Mapping[str, Any]) -> Claim:
+    keys = (key for key in KEYWORDS if entry.get(key) is not None)
+    keywords = {key: finite(f"the stored {key}", entry[key]) for key in keys}
+    try:
+        return make_claim(**keywords)
+    except InvalidArgument as error:
+        raise InvalidArgument(f"the stored claim is damaged: {error}") from None
+
+
+def stored_call(
+    entry: Mapping[str, Any], args: Mapping[str, Any] | None, batched: bool | None
+) -> dict[str, Any]:
+    """The check's `args` and `batched`, except where those given here replace them."""
+    stored, args = entry.get("args", {}), dict(args or {})
+    if not isinstance(stored, dict):
+        raise InvalidArgument("the stored args are damaged: they must map names to values")
+    for name in (name for name in stored if name not in args):
+        try:
+            args[name] = decode(stored[name])
+        except InvalidArgument as error:
+            raise InvalidArgument(
+                f"the stored argument {name} cannot be read ({error}); give --arg {name}=VALUE"
+            ) from None
+    return {"args": args, "batched": entry.get("batched") if batched is None else batched}
 
 
 def witness_from_json(data: Any) -> Witness:

@@ -14,17 +14,20 @@ def chosen_target(
     function: str | None,
     program: str | None,
     timeout: float | None = None,
+    python: str | None = None,
     folder: Path | None = None,
 ) -> tuple[str, PythonTarget | Command]:
     """The target's name, and the target. Nothing is imported or started yet."""
     target: PythonTarget | Command
     if program is not None and function is None:
+        if python is not None:
+            raise InvalidArgument("python applies to a function; a command names its own program")
         seconds = DEFAULT_TIMEOUT if timeout is None else timeout
         target = Command(program, timeout=seconds, folder=folder)
     elif function is not None and program is None:
         if timeout is not None:
             raise InvalidArgument("timeout applies to a command; limit a function with seconds")
-        target = PythonTarget(function, folder)
+        target = PythonTarget(function, folder, python)
     else:
         both = ", not both" if function is not None else ""
         raise InvalidArgument(
@@ -38,15 +41,17 @@ def target_record(target: PythonTarget | Command, root: Path | None = None) -> d
     record: dict[str, Any] = {"function": str(target)}
     if isinstance(target, Command):
         record = {"command": str(target), "timeout": target.timeout}
+    elif target.python:
+        record["python"] = target.python
     return {
         **record,
         "folder": Path(os.path.relpath(target.folder, root or project_root())).as_posix(),
     }
 
 
-def mechanism_record(mechanism: object, root: Path) -> dict[str, Any] | None:
+def mechanism_record(mechanism: object, root: Path, python: Any = None) -> dict[str, Any] | None:
     """The same for what a test passes; None for a lambda, a closure or anything else unnamed."""
-    target = as_target(mechanism)
+    target = as_target(mechanism, python)
     if isinstance(target, PythonTarget | Command):
         return target_record(target, root)
     name = getattr(target, "__name__", "")

@@ -1,89 +1,85 @@
-"""One audit of the user's code, as a task of a run."""
+"""One check of the user's code, as a task of a run."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dpcheck.domains.encoding import needs_classes
+from dpcheck.claims import KEYWORDS, make_claim
 from dpcheck.progress import Progress
+from dpcheck.project.checkers import Checker, with_call
 from dpcheck.project.domains import parse_domain
 from dpcheck.project.run import Task
-from dpcheck.project.stored import witness_from_json
+from dpcheck.project.stored import stored_call, stored_claim, witness_from_json
 from dpcheck.project.targets import target_record
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, privacy_check
 from dpcheck.targets.naming import Command, PythonTarget
-from dpcheck.validation import one_of, positive, probability
+from dpcheck.validation import one_of
 
-_REPLAYABLE = ("privacy", "accuracy")
+_REPLAYABLE = ("privacy", "verify", "trace", "accuracy")
 _LONGEST_TEXT_RECORDED = 10_000
 
 
-def privacy_task(name: str, target: PythonTarget | Command, options: Mapping[str, Any]) -> Task:
-    """`options` are keywords of `audit`, with the domain written as text."""
+def check_task(
+    checker: Checker, name: str, target: PythonTarget | Command, options: Mapping[str, Any]
+) -> Task:
+    """`options` are the checker's keywords, with any domain written as text."""
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
-        from dpcheck.privacy.audit import audit
+        given = {key: value for key, value in options.items() if value is not None}
+        if "domain" in given:
+            # Before the domain, whose import may be slow.
+            make_claim(**{key: given[key] for key in KEYWORDS if key in given})
+            given["domain"] = parse_domain(given["domain"], target.folder)
+        given |= {"seed": seed, "confidence": 1 - error, "progress": progress}
+        check = checker.check(name, target, target_record(target), given)
+        return [replace(check, details={**check.details, "settings": _recorded(options)})]
 
-        arguments = {**options, "domain": parse_domain(options["domain"], target.folder)}
-        result = audit(target, **arguments, seed=seed, confidence=1 - error, progress=progress)
-        return [_with_settings(privacy_check(name, result, target=target_record(target)), options)]
-
-    return Task(name, run, "privacy")
+    return Task(name, run, checker.kind)
 
 
-def accuracy_task(name: str, target: PythonTarget | Command, options: Mapping[str, Any]) -> Task:
-    """`options` are keywords of `audit_accuracy`."""
+def _recorded(options: Mapping[str, Any]) -> Mapping[str, Any]:
+    if len(options.get("text") or "") <= _LONGEST_TEXT_RECORDED:
+        return options
+    from dpcheck.accuracy.results import abridged
 
-    def run(seed: int, error: float, progress: Progress) -> list[Check]:
-        from dpcheck.accuracy import audit_accuracy
-        from dpcheck.accuracy.results import abridged
-
-        result = audit_accuracy(
-            target, **options, seed=seed, confidence=1 - error, progress=progress
-        )
-        check = accuracy_check(name, result, target=target_record(target))
-        text = options.get("text") or ""
-        shortened = {"text": abridged(text)} if len(text) > _LONGEST_TEXT_RECORDED else {}
-        return [_with_settings(check, {**options, **shortened})]
-
-    return Task(name, run, "accuracy")
+    return {**options, "text": abridged(options["text"])}
 
 
 def replay_task(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Task:
-    """`entry` is a check of a saved report; `options` are the budget and the workers."""
-    name, record = entry["name"], target_record(target)
+    """`entry` is a check of a saved report; `options` are the budget, the workers and the call."""
+    kind = one_of("the kind of a check with a witness", entry["kind"], _REPLAYABLE)
 
-    def run_privacy(seed: int, error: float, progress: Progress) -> list[Check]:
-        from dpcheck.privacy.audit import replay
+    def run(seed: int, error: float, progress: Progress) -> list[Check]:
+        from dpcheck.domains.encoding import needs_classes
 
-        if isinstance(target, PythonTarget) and needs_classes(entry["witness"]):
+        stored = [entry["witness"], entry.get("args")]
+        if isinstance(target, PythonTarget) and not target.python and needs_classes(stored):
             target.load()
-        result = replay(
-            target,
-            witness_from_json(entry["witness"]),
-            epsilon=positive("the stored epsilon", entry.get("epsilon")),
-            delta=probability("the stored delta", entry.get("delta"), allow_zero=True),
-            **options,
-            seed=seed,
-            confidence=1 - error,
-            progress=progress,
-        )
-        return [privacy_check(name, result, target=record)]
+        given = {**options, **stored_call(entry, options.get("args"), options.get("batched"))}
+        given |= {"seed": seed, "confidence": 1 - error, "progress": progress}
+        replay = _replay_accuracy if kind == "accuracy" else _replay_privacy
+        return [with_call(replay(entry, target, given), given)]
 
-    def run_accuracy(seed: int, error: float, progress: Progress) -> list[Check]:
-        from dpcheck.accuracy import FailingText, replay
-
-        text = FailingText.from_json(entry["witness"])
-        result = replay(target, text, **options, seed=seed, confidence=1 - error, progress=progress)
-        return [accuracy_check(name, result, target=record)]
-
-    if one_of("the kind of a check with a witness", entry["kind"], _REPLAYABLE) == "privacy":
-        return Task(name, run_privacy, "privacy")
-    return Task(name, run_accuracy, "accuracy")
+    return Task(entry["name"], run, "accuracy" if kind == "accuracy" else "privacy")
 
 
-def _with_settings(check: Check, options: Mapping[str, Any]) -> Check:
-    return replace(check, details={**check.details, "settings": options})
+def _replay_privacy(
+    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
+) -> Check:
+    from dpcheck.privacy.audit import replay
+
+    witness, claim = witness_from_json(entry["witness"]), stored_claim(entry)
+    result = replay(target, witness, **{**claim.keywords, **options})
+    return privacy_check(entry["name"], result, target=target_record(target))
+
+
+def _replay_accuracy(
+    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
+) -> Check:
+    from dpcheck.accuracy import FailingText, replay
+
+    result = replay(target, FailingText.from_json(entry["witness"]), **options)
+    return accuracy_check(entry["name"], result, target=target_record(target))

@@ -26,16 +26,21 @@ _MOST_IMPORTS = 6
 
 
 def stored_target(
-    record: Any, folders: Sequence[Path], timeout: float | None
+    record: Any, folders: Sequence[Path], timeout: float | None, python: str | None
 ) -> PythonTarget | Command:
-    """The target of a saved check, in the first of `folders` that has it."""
+    """The target of a saved check, in the first of `folders` that has it.
+
+    A `timeout` or a `python` replaces the stored one.
+    """
     record = record if isinstance(record, Mapping) else {}
     function, program = record.get("function"), record.get("command")
     inside = record.get("folder", ".")
     if not isinstance(function or program, str) or not isinstance(inside, str):
         raise InvalidArgument("the report names no target; give TARGET or --command")
     timeout = record.get("timeout") if timeout is None or function else timeout
-    found = [chosen_target(function, program, timeout, folder / inside)[1] for folder in folders]
+    python = os.path.abspath(python) if python and os.sep in python else python
+    named = function, program, timeout, python or record.get("python")
+    found = [chosen_target(*named, folder / inside)[1] for folder in folders]
     return next((t for t in found if isinstance(t, PythonTarget) and _in_folder(t)), found[0])
 
 

@@ -1,14 +1,20 @@
 """One row of a report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["proof", "privacy", "accuracy"]
+Kind = Literal["proof", "verify", "trace", "privacy", "accuracy"]
 Status = Literal["pass", "fail", "inconclusive", "error"]
 
-_UNDECIDED = frozenset({"inconclusive", "vacuous", "unknown", "error", "not_run"})
-_HEADINGS = {"proof": "Proofs", "privacy": "Privacy", "accuracy": "Accuracy"}
+_UNDECIDED = frozenset({"inconclusive", "vacuous", "unknown", "unaccounted", "error", "not_run"})
+_HEADINGS = {
+    "proof": "Proofs",
+    "verify": "Verification",
+    "trace": "Traces",
+    "privacy": "Privacy",
+    "accuracy": "Accuracy",
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,11 @@ class Check:
     @property
     def interrupted(self) -> bool:
         return bool(self.details.get("interrupted"))
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What a reader must see even of a check that passed."""
+        return tuple(self.details.get("warnings", ()))
 
     @property
     def label(self) -> str:

@@ -1,4 +1,4 @@
-"""Audit results as rows of a report."""
+"""Results as rows of a report."""
 
 from __future__ import annotations
 
@@ -7,20 +7,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from dpcheck.domains.encoding import encode
 from dpcheck.reports.check import Check, Kind, Status
 from dpcheck.reports.witnesses import witness_to_json
+from dpcheck.result import PASSING
 
 if TYPE_CHECKING:
     from dpcheck.accuracy.results import AccuracyResult
+    from dpcheck.claims import Claim
     from dpcheck.privacy.results import AuditResult
+    from dpcheck.tracing.results import TraceResult
+    from dpcheck.verification.results import VerifyResult
 
-_STATUSES: dict[str, Status] = {
-    "not_refuted": "pass",
-    "confirmed": "pass",
-    "violation": "fail",
-    "violated": "fail",
-    "impossible": "fail",
-}
+_FAILING = frozenset({"violation", "violated", "impossible"})
 
 
 def privacy_check(
@@ -30,6 +29,56 @@ def privacy_check(
     claim = f"ε ≤ {result.epsilon:g}" + (f" at δ = {result.delta:g}" if result.delta else "")
     details = {"witness": result.witness and witness_to_json(result.witness), "target": target}
     return _check(name, "privacy", result, claim, _privacy_evidence(result), details)
+
+
+def verify_check(
+    name: str, result: VerifyResult, *, target: Mapping[str, Any] | None = None
+) -> Check:
+    claim = result.claim
+    if result.verdict == "proved":
+        evidence = "for every length" if result.scope == "unbounded" else f"for {result.scope}"
+        evidence += f", and every {claim.symbol}" * result.every_budget
+    elif result.witness:
+        evidence = f"{_bound(result.witness.epsilon_lower, claim)} by {result.evidence}"
+    else:
+        evidence = result.reason
+    details = {
+        **claim.keywords,
+        "alignment": [asdict(step) for step in result.alignment],
+        "obligations": [obligation.words for obligation in result.obligations],
+        "place": result.place and asdict(result.place),
+        "convicted_by": result.evidence,
+        "witness": result.witness and witness_to_json(result.witness),
+        "target": target,
+    }
+    return _check(name, "verify", result, _stated(claim), evidence, details)
+
+
+def trace_check(
+    name: str, result: TraceResult, *, target: Mapping[str, Any] | None = None
+) -> Check:
+    claim, audit = result.claim, result.audit
+    if audit is not None and result.verdict == "violation":
+        evidence = _privacy_evidence(audit)
+    elif result.findings:
+        finding = result.findings[0]
+        evidence = (f"{finding.place}: " if finding.place else "") + finding.message
+    elif result.verdict == "accounted" and result.total is not None:
+        evidence = f"spent {claim.symbol} = {result.total:.4g}, {result.calls_used:,} calls"
+    else:
+        evidence = result.reason
+    witness = None if audit is None else audit.witness
+    details = {
+        **claim.keywords,
+        "pair": result.pair and [encode(data) for data in result.pair],
+        "public": {key: encode(value) for key, value in result.public.items()},
+        "findings": [asdict(finding) for finding in result.findings],
+        "spending": [asdict(row) for row in result.spending],
+        "audit": None if audit is None else audit.verdict,
+        "witness": witness and witness_to_json(witness),
+        "target": target,
+    }
+    return _check(name, "trace", result, _stated(claim), evidence, details)
 
 
 def accuracy_check(
@@ -62,14 +111,16 @@ def planted(check: Check) -> Check:
 def _check(
     name: str,
     kind: Kind,
-    result: AuditResult | AccuracyResult,
+    result: AuditResult | AccuracyResult | VerifyResult | TraceResult,
     claim: str,
     evidence: str,
     details: Mapping[str, Any],
 ) -> Check:
     verdict: str = result.verdict
-    status = _STATUSES.get(verdict, "inconclusive")
-    # A conviction stands however early the audit was stopped; an acquittal does not.
+    status: Status = (
+        "pass" if verdict in PASSING else "fail" if verdict in _FAILING else "inconclusive"
+    )
+    # A conviction stands however early the audit was stopped; a pass does not.
     if result.interrupted and status == "pass":
         verdict = status = "inconclusive"
     own = {field.name: getattr(result, field.name) for field in fields(result)}
@@ -84,6 +135,16 @@ def _privacy_evidence(result: AuditResult) -> str:
         evidence += " by float bits"
     evidence += f", {result.samples_used:,} samples"
     return evidence + (", interrupted" if result.interrupted else "")
+
+
+def _stated(claim: Claim) -> str:
+    others = {"delta": "δ =", "order": "order"}
+    given = (f" at {others[k]} {v:g}" for k, v in claim.keywords.items() if k in others and v)
+    return f"{claim.symbol} ≤ {claim.value:g}{''.join(given)}"
+
+
+def _bound(lower: float, claim: Claim) -> str:
+    return f"{claim.symbol} ≥ {_rounded_down(lower, claim.value)}"
 
 
 def _rounded_down(bound: float, claim: float) -> str:

@@ -1,12 +1,15 @@
 """The JSON report."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dpcheck.reports.check import Check
 from dpcheck.reports.report import Report
 from dpcheck.reports.values import strict_json
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format."""
+_SINCE_FORMAT_2 = ("rho", "mu", "order", "args", "batched")
 
 
 def render(report: Report) -> str:
@@ -14,16 +17,28 @@ def render(report: Report) -> str:
 
 
 def document(report: Report) -> dict[str, Any]:
+    entries = [_entry(check) for check in report.checks]
     return {
-        "format": FORMAT,
+        "format": format_of(entries),
         "status": report.status,
         "interrupted": report.interrupted,
         "seed": report.seed,
         "confidence": report.confidence,
         "settings": report.settings,
         "versions": report.versions,
-        "checks": [_entry(check) for check in report.checks],
+        "checks": entries,
     }
+
+
+def format_of(entries: Sequence[Mapping[str, Any]]) -> int:
+    """1, unless a reader of format 1 would replay another claim or another call unawares."""
+    for entry in entries:
+        target = entry.get("target")
+        if isinstance(target, Mapping) and "python" in target:
+            return 2
+        if any(entry.get(key) is not None for key in _SINCE_FORMAT_2):
+            return 2
+    return 1
 
 
 def _entry(check: Check) -> dict[str, Any]:

@@ -17,6 +17,7 @@ def render(report: Report) -> str:
     for check in report.troubled:
         blocks.append(f"### {_escaped(check.name)}: {_escaped(check.label)}")
         blocks.append(_fenced(check.explanation or check.evidence))
+    blocks += [f"> Note on {_escaped(warning)}" for warning in report.warnings]
     for heading, checks in report.groups.items():
         rows = ["| Verdict | Check | Claim | Evidence |", "|---|---|---|---|", *map(_row, checks)]
         blocks += [f"### {_escaped(heading)}", "\n".join(rows)]

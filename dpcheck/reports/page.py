@@ -1,11 +1,13 @@
 """The HTML report: one file, with no scripts and nothing fetched."""
 
 import math
+import os
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
+from dpcheck.domains.frame_text import marked_tables
 from dpcheck.reports import charts
 from dpcheck.reports.difference import marked
 from dpcheck.reports.report import Report, tally
@@ -22,9 +24,14 @@ def render(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, count="{:,}".format, short=shortened, repr=repr)
+    environment.filters.update(basename=os.path.basename)
     anchors = {id(check): f"check-{place}" for place, check in enumerate(report.checks, start=1)}
     environment.globals.update(
-        charts=charts, marked=marked, tally=tally, anchor=lambda c: anchors[id(c)]
+        charts=charts,
+        marked=marked,
+        marked_tables=marked_tables,
+        tally=tally,
+        anchor=lambda c: anchors[id(c)],
     )
     return environment.get_template("page.html").render(report=report)
 

@@ -70,11 +70,17 @@ class Report:
         return [c for c in self.worst_first if c.status != "pass" and c.verdict != "not_run"]
 
     @property
+    def warnings(self) -> list[str]:
+        """Those of the checks that passed; the explanations of the others hold theirs."""
+        passed = (check for check in self.checks if check.status == "pass")
+        return [f"{check.name}: {warning}" for check in passed for warning in check.warnings]
+
+    @property
     def headline(self) -> str:
         return ("Interrupted: " if self.interrupted else "") + tally(self.checks)
 
     @property
     def footnote(self) -> str:
-        if all(check.kind == "proof" for check in self.checks):
+        if all(check.kind == "proof" or check.verdict == "proved" for check in self.checks):
             return ""
         return f"Seed {self.seed}. Chance of any false alarm: at most {1 - self.confidence:.3g}."

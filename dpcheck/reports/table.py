@@ -93,6 +93,11 @@ def _explanations(report: Report, width: int) -> Iterator[Text]:
             indent = " " * (len(line) - len(line.lstrip()) + (0 if alone else _GAP))
             room = max(width - len(indent), _NARROWEST)
             yield from (Text(indent + part) for part in _wrapped(line.strip(), room) or [""])
+    for warning in () if alone else report.warnings:
+        yield Text()
+        yield from (
+            Text(line, "yellow") for line in _wrapped(f"Note on {one_line(warning)}", width)
+        )
 
 
 def _wrapped(text: str, width: int) -> list[str]:

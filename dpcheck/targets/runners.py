@@ -31,6 +31,7 @@ class TargetRunner:
         for job in jobs:
             if job.input_names not in self._calls:
                 self._calls[job.input_names] = self._plan(job.input_names)
+                self._calls[job.input_names].warn()
         return self._runner.run(jobs, deadline)
 
     @property

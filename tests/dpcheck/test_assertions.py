@@ -69,3 +69,12 @@ def test_accuracy_passes_only_when_confirmed():
     assert dpcheck.assert_accurate(nearest, alpha=1, **claim).verdict == "confirmed"
     assert "vacuous" in failure(dpcheck.assert_accurate, nearest, alpha=6, **claim)
     assert "violated" in failure(dpcheck.assert_accurate, lambda *_: None, alpha=1, **claim)
+
+
+def test_a_pass_at_another_epsilon_than_the_claims_warns_at_the_users_line():
+    def half(bit, rng, size, epsilon=0.1):
+        return response(1 / (1 + 2.7 ** (2 * epsilon)))(bit, rng, size)
+
+    with pytest.warns(UserWarning, match="ran with ε = 0.1") as caught:
+        dpcheck.assert_private(half, epsilon=1, domain=BITS, samples=5000, seed=1)
+    assert [warning.filename for warning in caught] == [__file__]

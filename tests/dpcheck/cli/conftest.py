@@ -18,6 +18,12 @@ def leaky(bit, rng):
 def private(bit, rng, size):
     return bool(bit) ^ (rng.random(size) < 0.4)
 
+def tunable(bit, rng, flip, size=4):
+    return [bool(bit) ^ (rng.random() < flip)] * size
+
+def halved(bit, rng, epsilon=0.1):
+    return bool(bit) ^ (rng.random() < 1 / (1 + 2.7**epsilon))
+
 def constant(data):
     return 0
 

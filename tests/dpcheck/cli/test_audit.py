@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,12 +38,21 @@ def test_exit_codes_and_a_report_on_standard_output(project, target, code):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("mechanisms:leaky --epsilon 0", "epsilon must be greater than 0"),
+        ("mechanisms:leaky --epsilon -1", "epsilon must be 0 or more"),
         ("mechanisms:leaky --epsilon nan", "epsilon must be a finite number"),
         ("mechanisms:leaky --epsilon 1 --delta 1", "delta must lie in"),
         ("mechanisms:leaky --epsilon 1 --confidence 95", "confidence must lie in"),
         ("mechanisms:leaky --epsilon 1 --workers 0", "workers must be at least 1"),
         ("mechanisms:leaky --epsilon 1 --domain mechanisms:leaky", "domain"),
+        ("mechanisms:leaky", "give epsilon, rho"),
+        ("mechanisms:leaky --epsilon 1 --mu 1", "different claims"),
+        ("mechanisms:leaky --epsilon 1 --order 1", "order"),
+        ("mechanisms:tunable --epsilon 1", "--arg flip="),
+        ("mechanisms:tunable --epsilon 1 --arg flip", "NAME=VALUE"),
+        ("mechanisms:tunable --epsilon 1 --arg flip=1 --arg flip=2", "flip is given twice"),
+        ("mechanisms:tunable --epsilon 1 --arg flip=open(x)", "--arg"),
+        ("mechanisms:leaky --epsilon 1 --python nowhere/python", "nowhere/python"),
+        ("--command cat --epsilon 1 --python python3", "python applies to a function"),
         ("mechanisms --epsilon 1", "module:function"),
         ("--epsilon 1", "give a target"),
         ("nowhere:f --epsilon 1", "cannot import nowhere"),
@@ -61,3 +71,23 @@ def test_bad_input_is_one_line(run, words, cause):
 def test_a_mistyped_option_keeps_the_earlier_report(run):
     Path("report.json").write_text('"earlier"')
     assert run("audit", "mechanisms:leaky", "--epsilon", "-1", *BITS).report == "earlier"
+
+
+@pytest.mark.parametrize("words", [("--arg", "flip=0.01"), ("--args", '{"flip": 0.01}')])
+def test_replay_calls_the_target_as_the_audit_did(run, words):
+    words = ("mechanisms:tunable", "--epsilon", "1", *BITS, "--no-batched", *words)
+    first = run("audit", *words, report="old.json")
+    (check,) = first.report["checks"]
+    assert (first.exit_code, check["args"], check["batched"]) == (1, {"flip": 0.01}, False)
+    assert first.report["format"] == 2
+    assert run("replay", "old.json", "--seed", "2").exit_code == 1
+    mended = run("replay", "old.json", "--arg", "flip=0.4", "--samples", "5000", "--seed", "2")
+    assert mended.exit_code == 0
+
+
+def test_a_stored_interpreter_runs_only_when_allowed(run):
+    words = ("mechanisms:leaky", "--epsilon", "1", *BITS, "--python", sys.executable)
+    assert run("audit", *words, report="old.json").exit_code == 1
+    refused = run("replay", "old.json")
+    assert (refused.exit_code, sys.executable in refused.stderr) == (2, True)
+    assert run("replay", "old.json", "--python", sys.executable, "--seed", "2").exit_code == 1

@@ -35,6 +35,18 @@ def test_each_listed_audit_gets_a_row_whatever_happens_to_the_others(run):
     assert alone.report["checks"] == checks[1:2]
 
 
+def test_a_warning_is_shown_beside_a_pass(run):
+    configure("mechanisms:private", "mechanisms:halved")
+    result = run("check", "--markdown", "r.md", "--html", "r.html")
+    (warning,) = result.report["checks"][1]["warnings"]
+    assert (result.exit_code, "0.1" in warning) == (0, True)
+    for text in (result.stdout, *(Path(name).read_text() for name in ("r.md", "r.html"))):
+        assert warning[:20] in text
+    with open("dpcheck.toml", "a") as file:
+        file.write("args = { epsilon = 4 }\n")
+    assert run("check").exit_code == 1
+
+
 def test_a_target_is_found_beside_the_configuration(run, project, monkeypatch):
     configure("mechanisms:private")
     (project / "docs").mkdir()

@@ -49,7 +49,7 @@ def test_version():
     [
         (["chek"], "did you mean 'check'"),
         (["--nope"], "--nope"),
-        (["audit", "m:f", "--domain", "matching"], "--epsilon"),
+        (["audit", "m:f", "--epsilon", "1"], "--domain"),
         (["audit", "--epsilon", "one"], "'one' is not a valid float"),
         (["audit", "--samples", "1.5"], "not a whole number"),
         (["accuracy", "m:f", "-k", "1"], "exists, count, report"),

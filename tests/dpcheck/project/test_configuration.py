@@ -71,6 +71,11 @@ def test_two_configurations_are_refused(folder):
         (f"[[audit]]\n{AUDIT.replace('1', 'nan')}", "epsilon must be a finite number"),
         (f"[[audit]]\n{AUDIT.replace('matching', 'maching')}", "did you mean 'matching'"),
         ("[[accuracy]]\ntarget='m:f'\nquery='count'\nk=1\nalpha=1\nm=9\nn=8", "longer than"),
+        (f"[[audit]]\n{AUDIT}rho = 1", "epsilon and rho are different claims"),
+        (f"[[verify]]\n{AUDIT}order = 1", "verify 1: .*order"),
+        (f"[[trace]]\n{AUDIT}args = 3", "trace 1: args must be a table"),
+        (f"[[verify]]\n{AUDIT}workers = 2", "unknown key 'workers'"),
+        ("[[trace]]\ntarget = 'm:f'\ndomain = 'matching'", "no claim is given"),
         ("[[audit]]\ntarget = 'm:f'\nepsilon = 1", "'domain' is missing"),
         ("[[accuracy]]\ntarget = 'm:f'\nquery = 'exists'\nk = 1\nbeta = 0", "beta must lie in"),
     ],
@@ -82,10 +87,11 @@ def test_a_mistake_is_named_with_its_place(folder, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("function", "keys"),
-    [("audit", configuration._PRIVACY), ("audit_accuracy", configuration._ACCURACY)],
+    ("function", "title"),
+    [("audit", "audit"), ("audit_accuracy", "accuracy")],
 )
-def test_every_keyword_of_the_auditors_has_a_key(function, keys):
+def test_every_keyword_of_the_auditors_has_a_key(function, title):
     keywords = set(inspect.signature(getattr(dpcheck, function)).parameters)
-    supplied = {"mechanism", "progress", "try_first"}
-    assert keywords - supplied == {*keys, *configuration._SAMPLING, *configuration._RUN}
+    section = configuration._SECTIONS[title]
+    supplied = {"mechanism", "python", "progress", "try_first"}
+    assert keywords - supplied <= {*section.keys, *section.shared, *configuration._RUN}
