@@ -84,7 +84,8 @@ def _sets_that_meet(pattern: Sets) -> Integers:
     spectrum = np.zeros(size // 2 + 1, complex)
     for row, members in enumerate(pattern.members):
         meets = np.take(pattern.members[:, members].any(axis=1), pattern.rows)
-        spectrum += np.fft.rfft(meets, size) * np.fft.rfft(pattern.rows == row, size).conj()
+        own = (pattern.rows == row).astype(float)
+        spectrum += np.fft.rfft(meets.astype(float), size) * np.fft.rfft(own, size).conj()
     matches: Integers = np.rint(np.fft.irfft(spectrum, size)[: len(pattern)]).astype(np.int64)
     return matches
 

@@ -47,9 +47,10 @@ def command(
 ) -> None:
     """Compute the true ε or α of a bundled algorithm, without sampling.
 
-    ALGORITHM is existence (the paper's Algorithm 1), scan, periodic, counting or clipped; by
-    default, each in turn. The planted bugs are no-threshold-noise, half-threshold-noise,
-    no-query-noise, half-query-noise, unsplit-budget, small-cap and no-clipping.
+    ALGORITHM is existence (the paper's Algorithm 1), scan, periodic, counting, clipped or
+    exponential; by default, each in turn. The planted bugs are no-threshold-noise,
+    half-threshold-noise, no-query-noise, half-query-noise, unsplit-budget, small-cap, no-clipping
+    and unhalved-weights.
 
     \b
     Examples:

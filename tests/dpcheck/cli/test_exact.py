@@ -51,9 +51,10 @@ def test_a_given_pair(rows):
 
 
 def test_alpha_stands_beside_the_papers_and_the_lower_bound(rows):
-    code, (paper, scan) = rows("-n 1e6 -m 1000 -k 10")
+    code, (paper, scan, exponential) = rows("-n 1e6 -m 1000 -k 10")
     assert (code, paper["alpha"], scan["paper_alpha"], paper["lower_bound"]) == (0, 280, 280, 9)
-    assert 9 < scan["true_alpha"] <= scan["alpha"] < paper["true_alpha"] < 280
+    assert 9 < exponential["true_alpha"] == exponential["alpha"] < scan["true_alpha"]
+    assert scan["true_alpha"] <= scan["alpha"] < paper["true_alpha"] < 280
     assert run("existence -n 48502 -m 200 -k 5").exit_code == 3
     assert run("clipped -k 0 --epsilon 20 --text acgtagctagcatcg --pattern agctagca").exit_code == 0
 

@@ -49,7 +49,7 @@ def test_every_algorithm_spends_just_what_it_states():
         ("exponential", calibrated.exponential_plan, "above), «question.epsilon»", MORE),
         ("clipped", calibrated.clipped_plan, "cap, «epsilon»)", MORE),
         ("clipped, near repeats", calibrated.clipped_plan, "cap(«ceiling»)", "k"),
-        ("clipped, sets", periods._sets_that_meet, "rfft(«meets»", "pattern.rows == row"),
+        ("clipped, sets", periods._sets_that_meet, "rfft(«meets»", "own"),
         ("scan", mechanisms.Existence.scan, "«self.epsilon»", MORE),
         ("scan", Scan.private.__func__, "Fraction(«epsilon»)", MORE),
         ("scan", Scan.noisy_distances, "«self.query_scale»", LESS),
