@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: check test lint wheel-check examples
+.PHONY: check test test-oldest lint wheel-check examples
 
 check: $(VENV)/.installed
 	$(BIN)/dpcheck check
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The same tests on the oldest NumPy and Hypothesis that pyproject.toml allows.
+test-oldest: $(VENV)-oldest/.installed
+	$(VENV)-oldest/bin/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -33,3 +37,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(VENV)-oldest/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable '.[test]' \
+		'numpy==1.26.*' 'hypothesis==6.131.0' 'pandas==2.*'
+	@touch $@
