@@ -39,7 +39,9 @@ def load(library: str) -> ModuleType:
 
 
 def has_default_index(frame: Any) -> bool:
-    return library_of(frame) != "pandas" or list(frame.index) == list(range(len(frame)))
+    if library_of(frame) != "pandas":
+        return True
+    return frame.index.name is None and frame.index.equals(load("pandas").RangeIndex(len(frame)))
 
 
 def series_of(frame: Any) -> list[Any]:

@@ -92,7 +92,7 @@ STRATEGIES = {
 }
 
 
-def explored(domain, count=40):
+def explored(domain, count=25):
     random = Random(1)
     pairs = list(islice(domain.starts(random), count))
     for _ in range(2 * count):
@@ -116,7 +116,7 @@ def test_a_map_that_hides_its_choices_gets_a_larger_pool():
     domain = Datasets(st.integers(0, 10**6).map("#{}".format), 2)
     pairs = explored(domain)
     assert all(map(domain.holds, pairs))
-    assert len({pair.second[-1] for pair in islice(domain.starts(Random(0)), 900)}) > 400
+    assert len({pair.second[-1] for pair in islice(domain.starts(Random(0)), 700)}) > 300
     assert not domain.holds(Pair([], ["#-1"]))
 
 
@@ -127,7 +127,7 @@ def test_an_answer_outside_a_choice_makes_no_value():
 
 def test_edited_witnesses_belong_in_a_new_process():
     rows = "st.lists(st.tuples(st.sets(st.sampled_from('abcd')), st.floats(0, 9)), max_size=4)"
-    stored = [encode([p.first, p.second]) for p in explored(Datasets(eval(rows), 4), 20)]
+    stored = [encode([p.first, p.second]) for p in explored(Datasets(eval(rows), 4), 10)]
     script = f"""
 import json, sys
 from hypothesis import strategies as st

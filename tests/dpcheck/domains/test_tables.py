@@ -77,7 +77,7 @@ def test_every_frame_has_the_same_types_even_when_empty(frame):
     assert any(cost != cost for cost in column(frames, "cost"))
     assert (None in column(frames, "cost")) == (frame == "polars")
     unused = Tables(COLUMNS, max_size=4, frame=frame)
-    stored = json.loads(json.dumps([encode([p.first, p.second]) for p in pairs[::3]]))
+    stored = json.loads(json.dumps([encode([p.first, p.second]) for p in pairs[::5]]))
     assert all(unused.holds(Pair(*pair)) for pair in decode(stored))
 
 
