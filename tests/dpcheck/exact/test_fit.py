@@ -7,7 +7,7 @@ import pytest
 import dpmatch
 from dpcheck import exact
 from dpcheck.exact.fit import count_outputs, fit_p_value
-from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic
+from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Periodic
 from dpmatch.streaming import answers, sample
 
 TEXT, PATTERN = "abaabababbbab", "ababab"
@@ -21,6 +21,7 @@ CASES = [
     (Periodic(6, 2, 2, 12), "count"),
     (Counting(6, 2, 2, 8), "count"),
     (Counting(6, 2.5, 9, 30, "laplace"), "count"),
+    (Exponential(1.5, 1), "exists"),
     (Clipped(4, 1, 3, 2), "report"),
     (Clipped(4, 1, 3, 2), "count"),
     (Clipped(4, 1, 3, 2), "exists"),
