@@ -6,8 +6,9 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from dpcheck import InvalidArgument
+from dpcheck import InvalidArgument, audit_accuracy
 from dpcheck.exact import conflict, least_failure, lower_bound, paper_lower_bound
+from dpmatch.distances import window_distances
 
 
 @pytest.mark.parametrize(
@@ -151,3 +152,14 @@ def test_on_the_same_texts_one_witness_beats_the_midpoint_bound():
 def test_a_linear_programme_out_of_reach_is_refused(change):
     with pytest.raises(InvalidArgument):
         least_failure(**{"slots": 2, "alpha": 1, "epsilon": 1, **change})
+
+
+@pytest.mark.parametrize(("query", "impossible"), [("report", True), ("count", False)])
+def test_the_accuracy_audit_holds_only_a_report_to_the_midpoint_bound(query, impossible):
+    def without_noise(text, pattern, k):
+        close = np.flatnonzero(window_distances(text, pattern) <= k).tolist()
+        return close if query == "report" else (len(close), close[0] if close else None)
+
+    claims = {"k": 1, "alpha": 7, "epsilon": 1, "m": 20, "n": 1000}
+    result = audit_accuracy(without_noise, query=query, **claims, samples=200, seed=0)
+    assert (result.verdict == "impossible") == impossible
