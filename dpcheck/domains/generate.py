@@ -23,7 +23,7 @@ _MODES = ("plain", "corner", "odd")
 _ATTEMPTS = 10
 """For each value asked for, since a filter may refuse most."""
 _SIMPLEST_ATTEMPTS = 100
-_LONGEST_HIGH_LIST = 32
+_LONGEST_EXTREME_LIST = 32
 _FUZZ_BYTES = 4096
 
 
@@ -86,9 +86,9 @@ class _Leaning:
         low, high = choice.bounds(random)
         if isinstance(choice, BooleanChoice):
             self._elements += 1
-            if self._mode != "high":
+            if self._mode not in ("low", "high"):
                 return choice.plain(random)
-            return high if self._elements <= _LONGEST_HIGH_LIST else low
+            return high if self._elements <= _LONGEST_EXTREME_LIST else low
         match self._mode:
             case "low" | "high":
                 return low if self._mode == "low" else high

@@ -14,7 +14,7 @@ from hypothesis.strategies import SearchStrategy
 from dpcheck.domains.base import distinct, identity, shared_start
 from dpcheck.domains.choices import Choice, Chooser
 from dpcheck.domains.generate import examples, steering
-from dpcheck.domains.parts import tokens
+from dpcheck.domains.tokens import KeyOrders, key_orders, tokens, unshuffled
 from dpcheck.errors import InvalidArgument
 
 _POOL = 300
@@ -30,23 +30,41 @@ class Values:
 
     def __init__(self, strategy: SearchStrategy[Any], name: str) -> None:
         self._strategy, self._name = strategy, name
-        self.pool = self._examples(_POOL)
-        probes = self.pool[-_PROBES:]
+        drawn = self._examples(_POOL)
+        self._orders = key_orders(drawn)
+        probes = distinct(drawn)[-_PROBES:]
         # Where a `map` hides the choices, edits cannot be shown to belong; more draws make up.
-        self._editable = 2 * sum(can_make(strategy, value) for value in probes) > len(probes)
+        self._editable = 2 * sum(map(self._can_make, probes)) > len(probes)
         if not self._editable:
-            self.pool = self._examples(_POOL_WITHOUT_EDITS)
+            drawn = self._examples(_POOL_WITHOUT_EDITS)
+        elif self._orders:
+            drawn = [self._tidied(value) for value in distinct(drawn)]
+        self.pool = distinct(drawn)
         self._pooled = set(map(identity, self.pool))
         self._answers: dict[Hashable, bool] = {}
 
     def _examples(self, count: int) -> list[Any]:
         try:
-            pool = distinct(examples(self._strategy, count, 0))
+            pool = examples(self._strategy, count, 0)
         except Exception as error:
             raise InvalidArgument(f"the strategy for {self._name} fails: {error!r}") from error
         if not pool:
             raise InvalidArgument(f"the strategy gives no {self._name}; is a filter too strict?")
         return pool
+
+    def _tidied(self, value: Any) -> Any:
+        """Records with their keys in one order make a witness easier to read."""
+        tidy = unshuffled(value, self._orders)
+        return tidy if identity(tidy) == identity(value) or self._can_make(tidy) else value
+
+    def _can_make(self, value: Any) -> bool:
+        if (draw := steering()) is None:
+            return False
+        # What looks like a record may be a dictionary whose keys are drawn too.
+        readings = (self._orders, {}) if self._orders else ({},)
+        return any(
+            _reaches(_Target(value, partial(draw, self._strategy), each)) for each in readings
+        )
 
     def holds(self, value: Any) -> bool:
         key = identity(value)
@@ -55,7 +73,7 @@ class Values:
         if (answer := self._answers.get(key)) is None:
             if len(self._answers) > _REMEMBERED:
                 self._answers = {}
-            answer = self._answers[key] = can_make(self._strategy, value)
+            answer = self._answers[key] = self._can_make(value)
         return answer
 
 
@@ -68,11 +86,14 @@ class _Step:
 
 
 class _Target:
-    def __init__(self, value: Any, draw: Callable[[Chooser], Any]) -> None:
-        self.draw = draw
+    def __init__(self, value: Any, draw: Callable[[Chooser], Any], orders: KeyOrders) -> None:
+        self.draw, self._orders = draw, orders
         self.key = identity(value)
-        self.tokens = list(tokens(value))
-        self.keys = list(map(identity, self.tokens))
+        self.tokens = list(tokens(value, orders))
+        self.keys = self.keys_of(value)
+
+    def keys_of(self, value: Any) -> list[Hashable]:
+        return [identity(token.answer) for token in tokens(value, self._orders)]
 
 
 class _Attempt:
@@ -88,7 +109,7 @@ class _Attempt:
             value = target.draw(self._choose)
         except Exception:  # Rejected, or a function in the strategy refuses these choices.
             return
-        made = list(map(identity, tokens(value)))
+        made = target.keys_of(value)
         self.exact = identity(value) == target.key
         self.agreed = shared_start(made, target.keys)
         same = sum(a == b for a, b in zip(made, target.keys, strict=False))
@@ -99,13 +120,12 @@ class _Attempt:
         if len(self.steps) < len(self._opening):
             step = self._opening[len(self.steps)]
         else:
-            token = next((at for at in self._unused if choice.allows(wanted[at])), None)
-            answer = choice.near(0, self._random) if token is None else wanted[token]
+            token = next((at for at in self._unused if choice.allows(wanted[at].answer)), None)
+            answer = choice.near(0, self._random) if token is None else wanted[token].answer
             step = _Step(choice, answer, token)
         if (used := step.token) is not None:
-            # A list does not ask whether it has an element that its `min_size` demands.
             self._unused = [
-                at for at in self._unused if at > used or (at < used and wanted[at] is not True)
+                at for at in self._unused if at > used or (at < used and not wanted[at].optional)
             ]
         self.steps.append(step)
         return step.answer
@@ -116,8 +136,8 @@ class _Attempt:
         used = {earlier.token for earlier in self.steps[:position]}
         unused: dict[Hashable, _Step] = {}
         for at, token in enumerate(target.tokens):
-            if at not in used and step.choice.allows(token):
-                unused.setdefault(target.keys[at], _Step(step.choice, token, at))
+            if at not in used and step.choice.allows(token.answer):
+                unused.setdefault(target.keys[at], _Step(step.choice, token.answer, at))
         small = (_Step(step.choice, answer, None) for answer in step.choice.few())
         return [other for other in (*unused.values(), *small) if other != step]
 
@@ -132,11 +152,8 @@ class _Attempt:
         return doubt
 
 
-def can_make(strategy: SearchStrategy[Any], value: Any) -> bool:
+def _reaches(target: _Target) -> bool:
     """Guess every choice from the value, then mend the guesses from first to last."""
-    if (draw := steering()) is None:
-        return False
-    target = _Target(value, partial(draw, strategy))
     best = _Attempt(target, [])
     position, patience = best.first_doubt(), _PATIENCE
     while not best.exact and position < len(best.steps) and patience > 0:

@@ -1,7 +1,6 @@
 """Reading and changing the parts of a value, by path."""
 
 import dataclasses
-import datetime
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 EACH = ...
 """The step of a path that stands for every element of a collection."""
 Path = tuple[Hashable, ...]
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 
 
 def elements(value: Any) -> list[Any] | None:
@@ -78,21 +76,8 @@ def replaced(value: Any, path: Path, new: Any) -> Any:
     return changed(value, path, lambda _: new)
 
 
-def tokens(value: Any) -> Iterator[Any]:
-    """The choices that would make `value` if its strategy asked for its parts in plain order."""
-    if isinstance(value, np.generic):
-        yield value.item()
-    elif isinstance(value, datetime.date | datetime.time):
-        yield from (getattr(value, name) for name in _CALENDAR if hasattr(value, name))
-    elif isinstance(value, datetime.timedelta):
-        yield from (value.days, value.seconds, value.microseconds)
-    elif not isinstance(value, tuple) and (items := elements(value)) is not None:
-        for item in items:
-            yield True
-            yield from tokens(item)
-        yield False
-    elif named := fields(value):
-        for part in named.values():
-            yield from tokens(part)
-    else:
-        yield value
+def nested(value: Any) -> Iterator[Any]:
+    """The value and all its parts, at every depth."""
+    yield value
+    for part in fields(value).values() or elements(value) or ():
+        yield from nested(part)

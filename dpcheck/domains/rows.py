@@ -19,10 +19,10 @@ from dpcheck.domains.parts import (
     changed,
     elements,
     fields,
+    nested,
     parts,
     refilled,
     replaced,
-    tokens,
 )
 
 MOST_GROUPS = 32
@@ -44,19 +44,19 @@ class Rows:
         """Where a row holds a single value: its columns."""
         self._learn((), pool)
         self._ends = {path: _ends(self._seen[path]) for path in self.leaves}
-        fullest = max(pool, key=lambda row: len(list(tokens(row))))
+        fullest = max(pool, key=lambda row: len(list(nested(row))))
         self.high, self.low = (self._at_end(end, fullest) for end in (0, 1))
 
     def _learn(self, path: Path, values: list[Any]) -> None:
         seen = self._seen[path] = distinct(values)
-        nested = [value for value in seen if elements(value) or fields(value)]
+        filled = [value for value in seen if elements(value) or fields(value)]
         records = {frozenset(fields(value)) for value in seen if _has_parts(value)}
-        if not nested or len(path) >= _DEEPEST:
+        if not filled or len(path) >= _DEEPEST:
             self.leaves.append(path)
-        elif len(records) == 1 and (keys := fields(nested[0])):
+        elif len(records) == 1 and (keys := fields(filled[0])):
             for key in keys:
-                self._learn((*path, key), [fields(value)[key] for value in nested])
-        elif items := [item for value in nested for item in elements(value) or ()]:
+                self._learn((*path, key), [fields(value)[key] for value in filled])
+        elif items := [item for value in filled for item in elements(value) or ()]:
             self._collections.append(path)
             self._learn((*path, EACH), items)
         else:
@@ -212,7 +212,7 @@ class Rows:
             for path in self.leaves
             for value in parts(row, path)
         )
-        return len(list(tokens(row))), unusual, self._places.get(identity(row), math.inf)
+        return len(list(nested(row))), unusual, self._places.get(identity(row), math.inf)
 
 
 def repeated(rows: list[Any], size: int) -> list[Any]:

@@ -120,6 +120,15 @@ def test_a_map_that_hides_its_choices_gets_a_larger_pool():
     assert not domain.holds(Pair([], ["#-1"]))
 
 
+def test_records_keep_their_keys_in_order_and_stay_editable():
+    record = st.fixed_dictionaries({"z": st.integers(0, 999), "name": st.text("xy"), "a": digits})
+    domain = Datasets(st.lists(record, max_size=3), 3)
+    rows = [row for pair in explored(domain, 10) for user in pair.second for row in user]
+    assert {tuple(row) for row in rows} == {("z", "name", "a")}
+    assert domain.holds(Pair([], [[{"z": 617, "name": "yx", "a": 3}] * 2]))
+    assert all(domain.holds(Pair([], [[row]])) for row in examples(record, 10, 99))
+
+
 def test_an_answer_outside_a_choice_makes_no_value():
     with pytest.raises(Rejected):
         backend.draw(digits, lambda choice: 10)

@@ -86,9 +86,9 @@ def test_polars_frames_and_series_are_stored_with_their_types():
 
 
 def test_a_frame_that_would_not_come_back_is_not_passed_off_as_stored():
-    periods = pd.DataFrame({"month": pd.period_range("2020-01", periods=2, freq="M")})
+    sparse = pd.DataFrame({"x": pd.arrays.SparseArray([0, 1])})
     with pytest.raises(InvalidArgument, match="no JSON form"):
-        through_json(periods)
+        through_json(sparse)
 
 
 @pytest.mark.parametrize("build", [pandas_frame, polars_frame])

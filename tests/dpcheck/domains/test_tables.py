@@ -122,6 +122,14 @@ def test_strangers_are_refused(frame, ids, groups, held):
     assert domain.holds(pair) == domain.holds(pair.swapped()) == held
 
 
+def test_shared_users_keep_their_order_and_columns_their_names(frame):
+    domain, make = Tables({"g": digits}, user="id", frame=frame), LIBRARIES[frame].DataFrame
+    two = make({"id": [0, 1], "g": [5, 5]})
+    assert domain.holds(Pair(two, make({"id": [0, 1, 2], "g": [5] * 3})))
+    assert not domain.holds(Pair(two, make({"id": [1, 0, 2], "g": [5] * 3})))
+    assert not domain.holds(Pair(two, make({"id": [0, 1, 2], "h": [5] * 3})))
+
+
 def test_the_index_says_nothing():
     domain = Tables({"g": digits}, max_size=5)
     assert all(data.index.equals(pd.RangeIndex(len(data))) for data in sides(explored(domain)))
