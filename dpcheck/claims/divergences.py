@@ -1,15 +1,17 @@
 """The claims that bound Rényi divergences: Rényi DP at one order, and zCDP at all."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpcheck.claims.base import Claim, Floats
+from dpcheck.claims.base import Claim, Floats, Inequalities, blends
+from dpcheck.claims.tradeoffs import GaussianDP
 
 _HALVINGS = 60
-_ORDERS = 1 + np.geomspace(2**-7, 2**10, 86)
+_ZCDP_ORDERS = 1 + np.geomspace(2**-6, 2**10, 33)
 
 
 def _binary_divergence(p: Floats, q: Floats, order: Floats) -> Floats:
@@ -25,23 +27,45 @@ def _binary_divergence(p: Floats, q: Floats, order: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _DivergenceClaim(Claim):
+    """At each of its orders, the divergence is at most the claim's value times a unit."""
+
+    events_suffice = False
+
     @property
     @abstractmethod
-    def limits(self) -> tuple[Floats, Floats]:
-        """Orders, and the largest divergence that the claim allows at each."""
+    def _orders(self) -> Floats: ...
+
+    @abstractmethod
+    def _unit(self, orders: Floats) -> Floats: ...
+
+    def loss(self, p: Floats, q: Floats) -> Floats:
+        orders, first, second = self._orders, np.expand_dims(p, -1), np.expand_dims(q, -1)
+        forward = _binary_divergence(first, second, orders)
+        backward = _binary_divergence(second, first, orders)
+        least = np.max(np.maximum(forward, backward) / self._unit(orders), axis=-1)
+        return np.where(p > q, least, p - q)
 
     def largest_p(self, q: ArrayLike) -> Floats:
-        orders, limits = self.limits
-        given = np.asarray(q, dtype=float)[..., None]
-        low, high = given, np.ones_like(given)
+        q = np.asarray(q, dtype=float)
+        low, high = q, np.ones_like(q)
         for _ in range(_HALVINGS):
-            p = (low + high) / 2
-            worst = np.maximum(
-                _binary_divergence(p, given, orders), _binary_divergence(given, p, orders)
-            )
-            allowed = np.all(worst <= limits, axis=-1, keepdims=True)
-            low, high = np.where(allowed, p, low), np.where(allowed, high, p)
-        return low[..., 0]
+            middle = (low + high) / 2
+            allowed = self.loss(middle, q) <= self.value
+            low, high = np.where(allowed, middle, low), np.where(allowed, high, middle)
+        return low
+
+    def inequalities(self, p: Floats, q: Floats) -> Inequalities:
+        """Likelihood ratios, scaled so that their moment of each order is 1 on the second law."""
+        first, second = blends(p, q)
+        orders, ratios = self._orders[:, None, None], first / second
+        ratios /= ratios.max(axis=1, keepdims=True)
+        scores = ratios / np.sum(second * ratios**orders, axis=2, keepdims=True) ** (1 / orders)
+        return Inequalities(scores.reshape(-1, len(p)), orders.repeat(len(first)).reshape(-1, 1))
+
+    def excess(self, inequalities: Inequalities) -> tuple[Floats, Floats]:
+        scores, order = inequalities
+        discount = np.exp(-self.value * self._unit(order) * (order - 1) / order)
+        return order * discount * scores ** (order - 1) - 1, (1 - order) * scores**order
 
 
 @dataclass(frozen=True)
@@ -56,8 +80,11 @@ class RenyiDP(_DivergenceClaim):
     symbol = "ε"
 
     @property
-    def limits(self) -> tuple[Floats, Floats]:
-        return np.array([self.order]), np.array([self.epsilon])
+    def _orders(self) -> Floats:
+        return np.array([self.order], dtype=float)
+
+    def _unit(self, orders: Floats) -> Floats:
+        return np.ones_like(orders)
 
     def __str__(self) -> str:
         return f"{super().__str__()} at Rényi order {self.order:g}"
@@ -74,5 +101,12 @@ class ConcentratedDP(_DivergenceClaim):
     symbol = "ρ"
 
     @property
-    def limits(self) -> tuple[Floats, Floats]:
-        return _ORDERS, self.rho * _ORDERS
+    def guide(self) -> Claim:
+        return GaussianDP(math.sqrt(2 * self.rho))
+
+    @property
+    def _orders(self) -> Floats:
+        return _ZCDP_ORDERS
+
+    def _unit(self, orders: Floats) -> Floats:
+        return orders

@@ -3,20 +3,20 @@
 import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext
 from typing import Any
 
-from dpcheck.claims import make_claim
-from dpcheck.domains import Domain, Pair, Pairs
-from dpcheck.errors import InvalidArgument, TargetError
-from dpcheck.privacy.events import event_from_rule
+from dpcheck.claims import Claim, make_claim
+from dpcheck.domains import Domain, Pairs
+from dpcheck.errors import InvalidArgument
 from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.procedure import Procedure
 from dpcheck.privacy.results import AuditResult, Witness
 from dpcheck.privacy.sampler import OutOfSamples, Sampler
-from dpcheck.privacy.tester import Claim, Tester
+from dpcheck.privacy.tester import Tester
 from dpcheck.privacy.verdict import conclude
-from dpcheck.progress import Progress
+from dpcheck.privacy.witnesses import attack_of
+from dpcheck.progress import Progress, watching
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.runners import open_runner
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
@@ -29,9 +29,12 @@ MAX_SAMPLES = 10**11
 def audit(
     mechanism: Any,
     *,
-    epsilon: float,
+    epsilon: float | None = None,
     domain: Domain,
     delta: float = 0.0,
+    rho: float | None = None,
+    mu: float | None = None,
+    order: float | None = None,
     samples: int | None = None,
     seconds: float | None = None,
     confidence: float = 1 - 1e-6,
@@ -46,7 +49,10 @@ def audit(
     batched: bool | None = None,
     python: str | os.PathLike[str] | None = None,
 ) -> AuditResult:
-    """Try to refute the claim that `mechanism` is (`epsilon`, `delta`)-DP on `domain`.
+    """Try to refute the claim that `mechanism` is differentially private on `domain`.
+
+    The claim is `epsilon` with or without `delta`, `rho` (zCDP), `mu` (Gaussian DP), or `epsilon`
+    with `order` (Rényi DP).
 
     `mechanism` is a function, a "module:function" string or a `Command`. A function with a keyword
     `rng` gets a NumPy generator; one with a keyword `size` returns that many independent outputs.
@@ -62,12 +68,12 @@ def audit(
     """
     if not isinstance(domain, Domain):
         raise InvalidArgument(
-            f"domain must be Matching(), Strings(...), Vectors(...), Datasets(...) or Pairs(...), "
-            f"not {domain!r}"
+            "domain must be Datasets(...), Tables(...), Vectors(...), Strings(...), Matching() or "
+            f"Pairs(...), not {domain!r}"
         )
     saved = [
         attack
-        for attack in map(_attack, try_first)
+        for attack in map(attack_of, filter(_was_sampled, try_first))
         if domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
     return _run(
@@ -75,8 +81,9 @@ def audit(
         saved,
         mechanism,
         domain,
-        _claim(epsilon, delta, confidence),
+        make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
         _budgets(samples, seconds),
+        confidence=confidence,
         stop_early=stop_early,
         seed=seed,
         workers=workers,
@@ -92,8 +99,11 @@ def replay(
     mechanism: Any,
     witness: Witness,
     *,
-    epsilon: float,
+    epsilon: float | None = None,
     delta: float = 0.0,
+    rho: float | None = None,
+    mu: float | None = None,
+    order: float | None = None,
     samples: int | None = None,
     seconds: float | None = None,
     confidence: float = 1 - 1e-6,
@@ -106,14 +116,15 @@ def replay(
     python: str | os.PathLike[str] | None = None,
 ) -> AuditResult:
     """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given."""
-    attack = _attack(witness)
+    attack = attack_of(witness)
     return _run(
         lambda procedure: procedure.replay(attack),
         [attack],
         mechanism,
         Pairs([witness.pair], public=witness.public),
-        _claim(epsilon, delta, confidence),
+        make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
         _budgets(samples, seconds),
+        confidence=confidence,
         stop_early=True,
         seed=seed,
         workers=workers,
@@ -125,17 +136,9 @@ def replay(
     )
 
 
-def _attack(witness: Witness) -> Attack:
-    if not isinstance(witness, Witness):
-        raise InvalidArgument(f"expected a Witness, not {witness!r}")
-    p, q = (min(max(share, 1e-9), 1.0) for share in witness.probabilities)
-    pair = Pair(*witness.pair, witness.public)
-    return Attack(pair, event_from_rule(witness.rule), (p, q), saved=True)
-
-
-def _claim(epsilon: float, delta: float, confidence: float) -> Claim:
-    checked = make_claim(epsilon=epsilon, delta=delta).keywords
-    return Claim(checked["epsilon"], checked["delta"], probability("confidence", confidence))
+def _was_sampled(witness: Witness) -> bool:
+    """What `verify` found by integration has an event that samples cannot test."""
+    return "integrated" not in getattr(witness, "rule", ())
 
 
 def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | None]:
@@ -155,6 +158,7 @@ def _run(
     claim: Claim,
     budgets: tuple[int, float | None],
     *,
+    confidence: float,
     stop_early: bool,
     seed: int | None,
     progress: Progress | None,
@@ -164,21 +168,20 @@ def _run(
     samples, seconds = budgets
     # The seed that found a witness must not draw the same samples again to test it.
     stream = seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
-    interrupted = False
-    keywords = {"epsilon": claim.epsilon, "delta": claim.delta}
-    with open_runner(mechanism, claim=keywords, **target_options) as runner:
-        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=progress)
-        procedure = Procedure(Tester(sampler, domain, claim, stop_early=stop_early), seed)
+    confidence, interrupted = probability("confidence", confidence), False
+    with (
+        open_runner(mechanism, claim=claim.keywords, **target_options) as runner,
+        nullcontext(progress) if progress else watching("Auditing") as hook,
+    ):
+        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=hook)
+        tester = Tester(sampler, domain, claim, confidence, stop_early=stop_early)
+        procedure = Procedure(tester, seed)
         try:
-            with suppress(OutOfSamples):
-                work(procedure)
-            if not any(map(procedure.tester.convicts, procedure.tester.evidence)):
-                sampler.compare_positions()
-        except OutOfTime:
+            work(procedure)
+        except OutOfSamples:
             pass
-        except TargetError:
-            sampler.observations.require_an_output()
-            raise
+        except OutOfTime:
+            sampler.clock.pressed = True
         except KeyboardInterrupt:
             interrupted = True
     return conclude(procedure, runner, seed=seed, interrupted=interrupted)

@@ -13,6 +13,8 @@ class Clock:
         self.costs: dict[Hashable, float] = {}
         """Seconds for one call on each input of a pair, by the pair's key."""
         self.slow: set[Hashable] = set()
+        self.pressed = False
+        """Whether time has changed the course of the run. Until then, a seed repeats exactly."""
         self._seconds = seconds or math.inf
         self._start = time.monotonic()
         self._marks = [(0, 0.0)]
@@ -31,8 +33,14 @@ class Clock:
         return self.elapsed / self._seconds
 
     def check(self) -> None:
-        if self.timed and self.share_used >= 1:
+        if self.past(1):
             raise OutOfTime
+
+    def past(self, share: float) -> bool:
+        """Ask only where the answer changes what is done next."""
+        late = self.timed and self.share_used >= share
+        self.pressed |= late
+        return late
 
     def set_aside(self, seconds: float) -> None:
         """Start-up, and a look at a slow input, say nothing of the pace to come."""
@@ -45,13 +53,16 @@ class Clock:
         if used > 1.1 * self._marks[-1][0]:
             self._marks.append((used, self._drawing))
 
+    def pace(self, used: int) -> float:
+        """Samples a second, over the latter half of those drawn."""
+        before, then = [mark for mark in self._marks if mark[0] <= used // 2][-1]
+        return max(used - before, 1) / max(self._drawing - then, 1e-9)
+
     def reach(self, used: int, until: float = 1.0) -> float:
-        """How many more samples fit before that share of the time, at the latter half's pace."""
+        """How many more samples fit before that share of the time."""
         if not self.timed or not used:
             return math.inf
-        before, then = [mark for mark in self._marks if mark[0] <= used // 2][-1]
-        pace = (used - before) / max(self._drawing - then, 1e-9)
-        return max(0.95 * pace * (until * self._seconds - self.elapsed), 0)
+        return max(0.95 * self.pace(used) * (until * self._seconds - self.elapsed), 0)
 
     def is_slow(self, cost: float) -> bool:
         """Whether a pair at this cost would take the time of all the others."""
@@ -65,4 +76,5 @@ class Clock:
         for other in list(self.costs) if len(self.costs) <= 16 else [key]:
             if other not in self.slow and self.is_slow(self.costs[other]):
                 self.slow.add(other)
+                self.pressed = True
                 self.set_aside(self.costs[other])

@@ -1,4 +1,4 @@
-"""The test of one frozen pair and event on fresh samples: the only place that can convict.
+"""The test of one frozen pair and event on fresh samples. With sequential_test.py, it may convict.
 
 docs/soundness.md gives the argument; keep the two in step.
 """
@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from dpcheck.binomial import looks_binomial
+from dpcheck.claims import Claim
 from dpcheck.domains.base import Pair
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower, separate_upper
 from dpcheck.privacy.events import CellCounter, Event
@@ -29,6 +30,8 @@ class Attack:
     pair: Pair
     event: Event
     guess: tuple[float, float]
+    trials: float
+    """About how many samples of each input the guess stands on."""
     saved: bool = False
     """Whether the guess comes from an earlier test."""
 
@@ -50,6 +53,8 @@ class Evidence:
     ceiling: float
     """The bound had all hits, and δ besides, been on the first input: a higher claim is safe."""
     independent: bool
+    sequential: bool
+    """Whether `lower` was won by betting. It then bounds the loss of the pair, not the event."""
 
 
 class ErrorBudget:
@@ -74,12 +79,7 @@ def schedule(size: int, error: float, *, ratio: float, last_share: float) -> lis
 
 
 def exact_test(
-    sampler: Sampler,
-    attack: Attack,
-    looks: Sequence[Look],
-    *,
-    delta: float,
-    coin: np.random.Generator,
+    sampler: Sampler, attack: Attack, looks: Sequence[Look], claim: Claim
 ) -> Iterator[Evidence]:
     """The evidence at each look. Each bound fails with at most its look's error probability."""
     pair, event = attack.pair, attack.event
@@ -93,17 +93,17 @@ def exact_test(
     def lower(counts: Counts, error: float, conditional: bool) -> float:
         if conditional:
             return conditional_lower(counts, first_share, error)
-        return separate_lower(counts, delta, error)
+        return separate_lower(counts, claim, error)
 
     for before, look in pairwise([Look(0, 0.0), *looks]):
         # The method is chosen from the guess alone, never from the counts it is applied to.
         n = round(look.samples * first_share)
         expected = Counts((int(p * n), int(q * (look.samples - n))), (n, look.samples - n))
-        conditional = delta == 0 and (
+        conditional = claim.pure and (
             lower(expected, look.error, True) >= lower(expected, look.error, False)
         )
         for fresh in instalments(look.samples - before.samples):
-            firsts = int(coin.binomial(fresh, first_share))
+            firsts = int(sampler.coin.binomial(fresh, first_share))
             requests = [
                 Request(pair.first, pair.public, firsts, counter),
                 Request(pair.second, pair.public, fresh - firsts, counter),
@@ -113,17 +113,43 @@ def exact_test(
                     cells[side] += found
                     jobs[side].append((event.hits(found), size))
                 del jobs[side][:-_JOBS_KEPT]
-        trials = int(cells[0].sum()), int(cells[1].sum())
-        counts = Counts((event.hits(cells[0]), event.hits(cells[1])), trials)
-        # A saved event that no longer happens is a mended bug, if it would have been seen.
-        hits = max(sum(counts.hits), int(p * trials[0] / 2) * attack.saved)
-        hits += int(delta * trials[0])
-        yield Evidence(
+        yield evidence_of(
             attack,
-            counts,
-            (cells[0].copy(), cells[1].copy()),
-            lower=lower(counts, look.error, conditional),
-            upper=separate_upper(counts, delta, look.error),
-            ceiling=lower(Counts((min(hits, trials[0]), 0), trials), look.error, conditional),
+            cells.copy(),
+            claim,
+            look.error,
+            lower=lower(_counts(event, cells), look.error, conditional),
             independent=all(map(looks_binomial, jobs)),
         )
+
+
+def evidence_of(
+    attack: Attack,
+    cells: Indices,
+    claim: Claim,
+    error: float,
+    *,
+    lower: float,
+    independent: bool,
+    sequential: bool = False,
+) -> Evidence:
+    counts = _counts(attack.event, cells)
+    trials = counts.trials
+    # A saved event that no longer happens is a mended bug, if it would have been seen.
+    hits = max(sum(counts.hits), int(attack.guess[0] * trials[0] / 2) * attack.saved)
+    hits += int(float(claim.largest_p(0)) * trials[0])
+    return Evidence(
+        attack,
+        counts,
+        (cells[0], cells[1]),
+        lower=lower,
+        upper=separate_upper(counts, claim, error),
+        ceiling=separate_lower(Counts((min(hits, trials[0]), 0), trials), claim, error),
+        independent=independent,
+        sequential=sequential,
+    )
+
+
+def _counts(event: Event, cells: Indices) -> Counts:
+    first, second = cells
+    return Counts((event.hits(first), event.hits(second)), (int(first.sum()), int(second.sum())))

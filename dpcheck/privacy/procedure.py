@@ -1,23 +1,32 @@
-"""The course of one audit: searches that grow, and the tests of what they find."""
+"""The course of one audit: bets from the first samples, searches that grow, and a measurement."""
 
+from collections import defaultdict
+from collections.abc import Hashable
 from random import Random
 
-from dpcheck.errors import TargetError
 from dpcheck.privacy.exact_test import Attack, Evidence
+from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.candidates import Candidate
 from dpcheck.privacy.learning.search import Search
+from dpcheck.privacy.opening import Opening
 from dpcheck.privacy.sampler import OutOfSamples
 from dpcheck.privacy.shrink import shrink
-from dpcheck.privacy.tester import Tester, attack_of
+from dpcheck.privacy.tester import Tester
 from dpcheck.targets.jobs import OutOfTime
-from dpcheck.targets.messages import one_line
 
 _FIRST_SEARCH = 1200
 _GROWTH = 5
-_SEARCH_TIME = 0.5
-_EARLY_ERROR = 0.08
-_MAIN_ERROR = 0.75
-"""Of the error that is left. The rest pays for shrinking, and leaves a margin."""
+_SEARCH_SHARE = 0.3
+_SEARCH_TIME = 0.45
+_LEARNING_TIME = 0.3
+"""The share of a search's time that is not spent on drawing."""
+_SEARCHES_FOR_A_BOUND = 14
+_BETTING_ERROR = 0.15
+_EVENTS_A_PAIR = 3
+_PAIRS_HANDED_ON = 3
+_FIRST_ROUND = 1 / 32
+_SAVED_ROUND = 1 / 8
+_SAVED_HORIZON = 16
 _WITHOUT_BITS = 50_000
 _SHRINK_RESERVE = 0.03
 
@@ -26,12 +35,9 @@ class Procedure:
     def __init__(self, tester: Tester, seed: int) -> None:
         self.tester, self._sampler = tester, tester.sampler
         self.search = Search(
-            tester.domain,
-            tester.sampler,
-            Random(seed),
-            tester.claim.epsilon,
-            broad=tester.stop_early,
+            tester.domain, tester.sampler, Random(seed), tester.claim, broad=tester.stop_early
         )
+        self._opening = Opening(tester, self.search)
         self.varied = False
         self._first_final: int | None = None
 
@@ -48,7 +54,11 @@ class Procedure:
     def run(self, saved: list[Attack], *, float_bits: bool) -> None:
         tester, sampler = self.tester, self._sampler
         self._warm_up()
-        found = self._retest(saved) or self._search_and_test(sampler.left, float_bits=float_bits)
+        found = self._retest(saved)
+        if tester.stop_early:
+            found = found or self._open()
+        if not (found and tester.stop_early):
+            found = self._search_and_test(sampler.left, float_bits=float_bits)
         if found and found.attack.event.uses_float_bits:
             limit = sampler.left
             if tester.stop_early and tester.convicts(found):
@@ -56,105 +66,111 @@ class Procedure:
             plain = self._search_and_test(limit, float_bits=False)
             found = plain if tester.convicts(plain) else found
         if found and tester.convicts(found):
-            shrink(tester, self.search, found.attack)
+            shrink(tester, found)
 
     def replay(self, attack: Attack) -> None:
         self._warm_up()
         self.search.tried.add(attack.pair.key)
-        self.varied, self._first_final = True, 0
-        self.tester.test(attack, self._sampler.left, _MAIN_ERROR)
+        self.varied = True
+        if not self._retest([attack]):
+            self._finish_search()
+            self.tester.measure(attack, self._sampler.left)
 
     def _warm_up(self) -> None:
-        """Learn the mechanism's pace and the size of its outputs, and that it runs at all."""
-        sampler, clock = self._sampler, self._sampler.clock
+        """See that the mechanism runs at all. Its first call may load or compile something."""
+        sampler = self._sampler
         try:
-            for count in range(1, 13):
-                if sampler.left < 100 or (sampler.returned and clock.share_used > 0.1):
-                    break
-                sampler.too_slow(self.search.openers(count)[-1])
             for count in (1, 8, 128):
-                if sampler.returned and (clock.timed or count > 8):
+                if sampler.observations.returned:
                     break
                 pairs = self.search.openers(count)[: sampler.left // 2]
-                inputs = [(x, p.public) for p in pairs for x in (p.first, p.second)]
-                sampler.tables(inputs, max(min(2 * count, sampler.left) // (len(inputs) or 1), 1))
+                sampler.tables([(x, p.public) for p in pairs for x in (p.first, p.second)], 1)
         except (OutOfSamples, OutOfTime):
-            if sampler.returned or not sampler.exception:
-                raise
-        if sampler.exception and not sampler.returned:
-            cause = one_line(sampler.exception)
-            raise TargetError(f"the mechanism raised on every call: {cause}")
+            sampler.observations.require_an_output()
+            raise
+        sampler.observations.require_an_output()
+        sampler.clock.set_aside(sampler.clock.elapsed)
 
     def _retest(self, saved: list[Attack]) -> Evidence | None:
-        tester, budget = self.tester, self._sampler.affordable // 3
         for attack in saved:
             self.search.prefer(attack.pair)
-            share = _EARLY_ERROR / len(saved)
-            size = min(budget // len(saved), 8 * tester.needed(attack, share))
-            evidence = tester.test(attack, size, share)
-            if tester.stop_early and tester.convicts(evidence):
-                return evidence
+            bettor = Bettor.on(
+                [attack], self.tester.claim, cells=not self.tester.claim.events_suffice
+            )
+            first_round = int(bettor.given[0].samples * _SAVED_ROUND)
+            betting = self.tester.start(bettor, _BETTING_ERROR / len(saved), first_round)
+            horizon = min(_SAVED_HORIZON * attack.trials, self._sampler.left / len(saved))
+            if found := self.tester.pursue([betting], horizon):
+                return found
+        return None
+
+    def _open(self) -> Evidence | None:
+        if found := self._opening.run():
+            return found
+        for betting in reversed(self._opening.leaders(_PAIRS_HANDED_ON)):
+            self.search.prefer(betting.bettor.pair)
         return None
 
     def _search_and_test(self, limit: int, *, float_bits: bool) -> Evidence | None:
-        """Search in rounds, stopping at a conviction, and test the last round's choice."""
+        """Search in turns that grow, bet on what each finds, and measure the last one's choice."""
         tester, sampler, clock = self.tester, self._sampler, self._sampler.clock
-        stop = sampler.used + limit
-        # A verdict depends most on finding the pair, a tight bound on the size of the test.
-        share = 0.2 if len(self.search.openers(3)) <= 2 else 0.36 if tester.stop_early else 0.27
-        search_stop = sampler.used + int(limit * share)
+        stop, allowance = sampler.used + limit, int(limit * _SEARCH_SHARE)
         until = clock.share_used + (1 - clock.share_used) * _SEARCH_TIME
-        size = _FIRST_SEARCH
-        if not tester.stop_early and sampler.affordable == sampler.left:
-            size = max(size, int(limit * share / 14))
+        size, previous = _FIRST_SEARCH, 0
+        if not (tester.stop_early or clock.timed):
+            size = max(size, allowance // _SEARCHES_FOR_A_BOUND)
         candidates: list[Candidate] = []
-        while True:
-            # Learning from samples can take as long as drawing them.
-            searchable = int(
-                min(search_stop - sampler.used, 0.7 * clock.reach(sampler.used, until))
-            )
-            if candidates and searchable < size // _GROWTH:
-                break
-            if searchable < (_GROWTH // 2 + 1) * size:
-                size = max(searchable, 0)
-            # Where time is the limit, the pace may yet turn out better than it looks.
-            last = size < 2 or size >= search_stop - sampler.used
-            room = min(sampler.affordable, stop - sampler.used)
-            forecast = tester.forecast(room - size if last else min(room, 20 * size), _MAIN_ERROR)
-            candidates = (
-                self.search.best(size, forecast, float_bits=float_bits, until=until) or candidates
-            )
+        while allowance := min(allowance, stop - sampler.used):
+            last = allowance < (_GROWTH // 2 + 1) * size
+            size = allowance if last else size
+            if size > (reach := (1 - _LEARNING_TIME) * clock.reach(sampler.used, until)):
+                clock.pressed = True
+                if (size := int(reach)) <= previous:
+                    break
+            room = min(sampler.affordable, stop - sampler.used) - size
+            forecast = tester.forecast(room if last else min(room, _GROWTH**2 * size))
+            found = self.search.best(size, forecast, float_bits=float_bits, until=until)
+            candidates = found or candidates
             self.varied |= bool(candidates)
             if last:
                 break
-            early = min(3 * size, (room - size) // 8)
-            if tester.stop_early and (
-                candidate := tester.promising(candidates, early, _EARLY_ERROR)
-            ):
-                found = tester.test(attack_of(candidate), early, _EARLY_ERROR)
-                if tester.convicts(found):
-                    return found
-            size *= _GROWTH
-        if not self.finished:
-            self._first_final = len(tester.evidence)
-        return self._conclude(candidates, stop) if candidates else None
+            allowance, previous, size = allowance - size, size, size * _GROWTH
+            if tester.stop_early and (evidence := self._bet(candidates, min(size, room))):
+                return evidence
+        self._finish_search()
+        if not candidates:
+            return None
+        if tester.stop_early:
+            if evidence := self._bet(candidates, min(stop - sampler.used, sampler.affordable)):
+                return evidence
+            # A pass rests on the largest test, which may be a long shot that took most samples.
+            if largest := tester.largest(stop - sampler.used):
+                tester.record(largest)
+        return self._measure(candidates[0], stop - sampler.used)
 
-    def _conclude(self, candidates: list[Candidate], stop: int) -> Evidence | None:
-        tester, sampler = self.tester, self._sampler
-        room = min(sampler.affordable, stop - sampler.used)
-        promising = tester.promising(candidates, room, _MAIN_ERROR)
-        best = promising if promising and tester.stop_early else candidates[0]
+    def _finish_search(self) -> None:
+        if not self.finished:
+            self._sampler.compare_positions()
+            self._first_final = len(self.tester.evidence)
+
+    def _bet(self, candidates: list[Candidate], horizon: int) -> Evidence | None:
+        """Bet on each pair's most promising events, and on the opening's pairs again."""
+        claim, forecast = self.tester.claim, self.tester.forecast(horizon)
+        groups: dict[Hashable, list[Candidate]] = defaultdict(list)
+        for candidate in candidates:
+            groups[id(candidate.pair), candidate.event.uses_float_bits].append(candidate)
+        bettings, first_round = [], int(horizon * _FIRST_ROUND)
+        for best, *others in groups.values():
+            others.sort(key=lambda candidate: -candidate.excess(forecast))
+            attacks = [candidate.attack for candidate in (best, *others)[:_EVENTS_A_PAIR]]
+            bettor = Bettor.on(attacks, claim, cells=best is candidates[0])
+            bettings.append(self.tester.start(bettor, _BETTING_ERROR / len(groups), first_round))
+        return self.tester.pursue(bettings + self._opening.leaders(1), horizon)
+
+    def _measure(self, best: Candidate, room: int) -> Evidence | None:
+        tester = self.tester
         if best.event.uses_float_bits:
-            return tester.test(attack_of(best), room // 2, 0.5)
-        if tester.stop_early and not promising:
-            # The safest bound may come from an event that cannot convict, so try a long shot too.
-            bets = tester.hopeful(candidates, room * 2 // 3, 0.5, doubt=0.3)
-            bet = max(bets, key=lambda c: c.excess(tester.forecast(room, 0.5)), default=best)
-            if bet is not best:
-                found = tester.test(attack_of(bet), room * 2 // 3, 0.5)
-                if tester.convicts(found):
-                    return found
-        left = stop - sampler.used
-        if promising and not tester.stop_early and any(tester.domain.simplify(best.pair)):
-            left -= int(left * _SHRINK_RESERVE)
-        return tester.test(attack_of(best), left, _MAIN_ERROR)
+            room = min(room, self._sampler.affordable) // 2
+        elif best.value > tester.claim.guide.value and any(tester.domain.simplify(best.pair)):
+            room -= int(room * _SHRINK_RESERVE)
+        return tester.measure(best.attack, room)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Siz
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
+import numpy as np
+
 from dpcheck.domains.base import Pair, identity
 from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
@@ -21,7 +23,7 @@ _JOBS_AT_ONCE = 32
 _MOST_AT_ONCE = 1 << 22
 _POSITION_BATCHES = 128
 _POSITION_SHARE = 0.1
-"""Of a batched mechanism's budget, at most this share is kept for `compare_positions`."""
+"""Of a batched mechanism's budget, at most this share goes to `compare_positions`."""
 
 
 def input_key(data: Any, public: Mapping[str, Any]) -> int:
@@ -48,6 +50,8 @@ class Request(Generic[T]):
     public: Mapping[str, Any]
     size: int
     reduce: Callable[[Outputs], T]
+    singly: bool = False
+    """Whether to ask a batched mechanism for one output a call."""
 
     @property
     def key(self) -> int:
@@ -81,41 +85,30 @@ class Sampler:
         self._uneven = False
         self._singly: set[Hashable] = set()
         self._largest: Input | None = None
-        self._reserve = min(int(samples * _POSITION_SHARE), BATCH * _POSITION_BATCHES)
-
-    @property
-    def returned(self) -> bool:
-        return self.observations.returned
-
-    @property
-    def exception(self) -> str:
-        return next((raised.summary for raised in self.observations.raised.values()), "")
+        self.coin = np.random.default_rng(self.new_seed())
+        """Picks the inputs and the order of a test's samples. The mechanism never sees it."""
 
     @property
     def left(self) -> int:
-        return max(self._samples - self.used - self._reserve * self._runner.batched, 0)
+        return self._samples - self.used
 
     @property
     def affordable(self) -> int:
-        """The samples left, or fewer if time would run out first at the recent pace."""
-        return int(min(self.left, self.clock.reach(self.used)))
+        """The samples left or, once time presses, as many as fit at the recent pace."""
+        return int(min(self.left, self.clock.reach(self.used))) if self.clock.pressed else self.left
 
     def new_seed(self) -> tuple[int, ...]:
         self._jobs += 1
         return (*self._seed, self._jobs)
 
     def too_slow(self, pair: Pair) -> bool:
-        """Under a time budget, times one call on each input of a new pair."""
+        """Under a time budget, times two calls on each input of a new pair."""
         clock = self.clock
         if not clock.timed:
             return False
         if pair.key not in clock.costs:
-            cost = self._time(pair)
-            # A first call may load or compile something, and any may meet a busy machine.
-            if not clock.costs or clock.is_slow(cost):
-                clock.set_aside(cost)
-                cost = self._time(pair)
-            clock.record(pair.key, cost)
+            # Any one call may meet a busy machine, and the samples drawn must not depend on that.
+            clock.record(pair.key, min(self._time(pair), self._time(pair)))
         return pair.key in clock.slow
 
     def _time(self, pair: Pair) -> float:
@@ -138,15 +131,18 @@ class Sampler:
             most = self._job_size(request.data)
             count = max(-(-request.size // most), -(-least_jobs // len(requests)))
             count = min(count, request.size)
-            singly = self._uneven or (bool(self._singly) and request.key in self._singly)
+            singly = request.singly or self._uneven
+            singly = singly or (bool(self._singly) and request.key in self._singly)
             for at in range(count):
                 size = (request.size + at) // count
                 job = Job(
                     request.data, size, self.new_seed(), request.reduce, request.public, singly
                 )
                 planned.append(((at + 0.5) / count, number, job))
-        # Interleaved, so that a mechanism that drifts over time drifts alike on every input.
-        planned.sort(key=lambda entry: entry[:2])
+        if redraw:  # interleaved, so that what drifts over time drifts alike on every input
+            planned.sort(key=lambda entry: entry[:2])
+        else:  # shuffled, so that not even a counter's parity goes with the input
+            planned = [planned[at] for at in self.coin.permutation(len(planned))]
         results: list[list[tuple[int, T]]] = [[] for _ in requests]
         for start in range(0, len(planned), _JOBS_AT_ONCE):
             group = planned[start : start + _JOBS_AT_ONCE]
@@ -168,7 +164,13 @@ class Sampler:
 
     def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
         requests = [Request(data, public, size, flatten) for data, public in inputs]
-        began, drawn = time.time(), self.explore(requests)
+        began = time.time()
+        return self.observe(requests, self.explore(requests), began)
+
+    def observe(
+        self, requests: Sequence[Request[Table]], drawn: list[list[Table]], began: float
+    ) -> list[Table]:
+        """Take note of each request's jobs, drawn since `began`, and join them for learning."""
         keyed = [Input(request.data, request.public, request.key) for request in requests]
         for input_, parts in zip(keyed, drawn, strict=True):
             self._largest = max(input_, self._largest or input_, key=_length)
@@ -183,8 +185,9 @@ class Sampler:
         return self.observations.read(keyed, drawn, began)
 
     def compare_positions(self) -> None:
-        """Before a pass: spend the reserve on seeing that the rows of a batch are alike."""
-        batches, self._reserve = self._reserve // BATCH, 0
+        """Before a pass: see that the rows of a batch are alike."""
+        batches = min(int(self._samples * _POSITION_SHARE), self.left) // BATCH
+        batches = min(batches, _POSITION_BATCHES)
         if not (self._runner.batched and self._largest):
             return
         data, public, _ = self._largest

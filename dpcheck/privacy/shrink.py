@@ -1,40 +1,52 @@
 """Making a convicted pair small enough to read."""
 
-from dpcheck.privacy.exact_test import Attack
-from dpcheck.privacy.learning.search import Search
-from dpcheck.privacy.tester import Tester, attack_of
+from dpcheck.domains.base import Pair
+from dpcheck.privacy.betting import Betting
+from dpcheck.privacy.events import Event
+from dpcheck.privacy.exact_test import Evidence
+from dpcheck.privacy.learning.bettor import Bettor
+from dpcheck.privacy.learning.views import View, blank
+from dpcheck.privacy.tester import Tester
 
-_ERROR_SHARE = 0.5
+_ERROR_SHARE = 1 / 64
+_CONVINCING = 3.0
+"""A simpler pair is taken once its bets have multiplied the wealth by e to this power."""
+
+# In units of the samples that the conviction took:
+_FIRST_ROUND = 1 / 16
+_HORIZON = 2.5
+_CONFIRMING = 4
+_BUDGET = 16
 
 
-def shrink(tester: Tester, search: Search, violating: Attack) -> None:
-    """Walk to ever simpler pairs that still look violating, then test the last one afresh."""
-    sampler, domain, attack = tester.sampler, tester.domain, violating
-    needed = tester.needed(attack, _ERROR_SHARE)
-    budget = min(sampler.affordable, max(2500, 2 * sampler.used, 40 * needed))
-    confirming = min(4 * needed, budget // 2)
-    stop, rows = sampler.used + budget - confirming, max(needed // 2, 48)
-    forecast = tester.forecast(confirming, _ERROR_SHARE / 2)
-    seen, moved = {attack.pair.key}, True
+def shrink(tester: Tester, violation: Evidence) -> None:
+    """Walk to ever simpler pairs that still look violating, and bet on the last to the end."""
+    sampler, domain = tester.sampler, tester.domain
+    pair, needed = violation.attack.pair, sum(violation.counts.trials)
+    budget = min(sampler.affordable, _BUDGET * needed)
+    stop = sampler.used + budget - min(_CONFIRMING * needed, budget // 2)
+    seen, simplest, moved = {pair.key}, None, True
     while moved:
         moved = False
-        for pair in domain.simplify(attack.pair):
+        for simpler in domain.simplify(pair):
             sampler.clock.check()
-            if sampler.used + 2 * rows > stop:
+            if sampler.used >= stop:
                 break
-            if pair.key in seen or not domain.holds(pair):
+            if simpler.key in seen or not domain.holds(simpler):
                 continue
-            seen.add(pair.key)
-            findings = search.probe([pair], rows, forecast, 1, violating.event.uses_float_bits)
-            candidates = [
-                candidate
-                for f in findings
-                if f.hope > tester.claim.epsilon
-                for candidate in f.candidates
-            ]
-            candidates.sort(key=lambda candidate: -candidate.value)
-            if simpler := tester.promising(candidates, confirming, _ERROR_SHARE):
-                attack, moved = attack_of(simpler), True
+            seen.add(simpler.key)
+            betting = _start(tester, simpler, violation.attack.event, needed)
+            while betting.hoped <= _HORIZON * needed and sampler.used < stop and not moved:
+                moved = tester.play(betting) is not None or betting.earned >= _CONVINCING
+            if moved:
+                pair, simplest = simpler, betting
                 break
-    if attack is not violating:
-        tester.test(attack, 2 * confirming, _ERROR_SHARE)
+    if simplest:
+        tester.pursue([simplest], _CONFIRMING * needed)
+
+
+def _start(tester: Tester, pair: Pair, event: Event, needed: int) -> Betting:
+    partition = event.partition
+    views = [View(partition, blank(partition), 1, within) for within in (event, None)]
+    bettor = Bettor(pair, tester.claim, views, learning=True)
+    return tester.start(bettor, _ERROR_SHARE, int(_FIRST_ROUND * needed))

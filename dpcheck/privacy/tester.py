@@ -1,111 +1,149 @@
 """Every test of one audit, and the one error budget that pays for them all."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from dpcheck.domains.base import Domain
-from dpcheck.privacy.exact_test import Attack, ErrorBudget, Evidence, Look, exact_test, schedule
-from dpcheck.privacy.learning.candidates import Candidate
+from dpcheck.claims import Claim
+from dpcheck.domains.base import Domain, Pair
+from dpcheck.privacy import caveats
+from dpcheck.privacy.betting import Betting
+from dpcheck.privacy.exact_test import Attack, ErrorBudget, Evidence, exact_test, schedule
+from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.sampler import BatchRaised, Sampler
 
-
-@dataclass(frozen=True)
-class Claim:
-    epsilon: float
-    delta: float
-    confidence: float
-
-
-def attack_of(candidate: Candidate) -> Attack:
-    p, q = (candidate.hits + 0.5) / (candidate.trials + 1)
-    return Attack(
-        candidate.pair.swapped() if candidate.on_second else candidate.pair, candidate.event, (p, q)
-    )
+_MEASURING_ERROR = 0.8
+"""Of the error that is left. The rest pays for shrinking, and for a search without float bits."""
+_RESTART_ERROR = 0.25
+_PILOT = 1 / 32
+"""The share of a measurement by betting that is drawn before the first bet."""
 
 
 class Tester:
     """All that is known stands in `evidence` at every moment, so a run may end at any."""
 
-    def __init__(self, sampler: Sampler, domain: Domain, claim: Claim, *, stop_early: bool) -> None:
+    def __init__(
+        self, sampler: Sampler, domain: Domain, claim: Claim, confidence: float, *, stop_early: bool
+    ) -> None:
         self.evidence: list[Evidence] = []
-        """One entry for each test, in order."""
+        """One entry for each measurement and for each sequential test that was decided."""
         self.sampler, self.domain, self.claim = sampler, domain, claim
-        self.stop_early = stop_early
-        self._errors = ErrorBudget(1 - claim.confidence)
-        self._coin = np.random.default_rng(sampler.new_seed())
+        self.confidence, self.stop_early = confidence, stop_early
+        self.error = 1 - confidence
+        self.errors = ErrorBudget(self.error)
+        self._bettings: list[Betting] = []
+
+    def counts(self, evidence: Evidence) -> bool:
+        """Whether the outputs that it rests on looked independent."""
+        drifts = caveats.reads_drift(self.sampler.observations, evidence.attack.event)
+        return evidence.independent and not drifts
 
     def convicts(self, evidence: Evidence | None) -> bool:
-        return evidence is not None and evidence.independent and evidence.lower > self.claim.epsilon
+        return evidence is not None and self.counts(evidence) and evidence.lower > self.claim.value
 
-    def test(self, attack: Attack, size: int, error_share: float) -> Evidence | None:
-        """Run one test of up to `size` samples. Every bound of the audit comes from here."""
-        sampler = self.sampler
-        if not self.domain.holds(attack.pair):
-            raise AssertionError(f"{attack.pair} are no neighbours in {self.domain}")
-        if (size := min(size, sampler.left)) < 2:
+    def lower(self, *, float_bits: bool = True) -> float:
+        """The greatest bound so far."""
+        sound = filter(self.counts, self.evidence)
+        return max(
+            (e.lower for e in sound if float_bits or not e.attack.event.uses_float_bits),
+            default=0.0,
+        )
+
+    def leader(self) -> Betting | None:
+        """The open sequential test that has earned most."""
+        played = (b for b in self._bettings if b.bettor.plan and not b.decided)
+        return max(played, key=lambda betting: betting.earned, default=None)
+
+    def largest(self, least: int) -> Betting | None:
+        """The open sequential test with the most samples, if it has at least so many."""
+        played = (b for b in self._bettings if b.bettor.samples >= least and not b.decided)
+        return max(played, key=lambda betting: betting.bettor.samples, default=None)
+
+    def forecast(self, size: int) -> Forecast:
+        return Forecast(size, self.errors.left * _MEASURING_ERROR, self.claim)
+
+    def start(self, bettor: Bettor, error_share: float, first_round: int = 0) -> Betting:
+        """Every sequential test comes from here."""
+        self._check(bettor.pair)
+        error = self.errors.take(error_share)
+        self._bettings.append(Betting(self.sampler, bettor, self.claim, error, first_round))
+        return self._bettings[-1]
+
+    def play(self, betting: Betting, size: int | None = None) -> Evidence | None:
+        """One round; the evidence, if it convicts."""
+        try:
+            betting.play(size)
+        except BatchRaised:
+            # Redrawing only that batch would under-count the exception: start again, paying anew.
+            betting.restart(self.errors.take(_RESTART_ERROR))
+        evidence = self.record(betting) if betting.decided else None
+        return evidence if self.convicts(evidence) else None
+
+    def record(self, betting: Betting) -> Evidence | None:
+        if evidence := betting.evidence():
+            self.evidence.append(evidence)
+        return evidence
+
+    def pursue(self, bettings: Sequence[Betting], horizon: float) -> Evidence | None:
+        """Play the most promising test, for as long as one may convict within `horizon` samples."""
+        while bettings:
+            betting = min(bettings, key=lambda betting: betting.hoped)
+            if betting.hoped > min(horizon, self.sampler.affordable):
+                break
+            if found := self.play(betting):
+                return found
+        return None
+
+    def measure(self, attack: Attack, size: int) -> Evidence | None:
+        """Spend up to `size` samples on the tightest bound that the attack gives."""
+        if (size := min(size, self.sampler.left)) < 2:
             return None
-        looks = self._looks(size, self._errors.take(error_share))
+        if self.claim.events_suffice:
+            return self._count(attack, size, _MEASURING_ERROR)
+        return self._bet(attack, size)
+
+    def _count(self, attack: Attack, size: int, error_share: float) -> Evidence | None:
+        """Every exact test comes from here."""
+        sampler = self.sampler
+        self._check(attack.pair)
+        error = self.errors.take(error_share)
+        if sampler.clock.timed:  # time may decide where this ends, so look often
+            looks = schedule(size, error, ratio=1.25, last_share=0.5)
+        elif self.stop_early:
+            looks = schedule(size, error, ratio=2, last_share=0.5)
+        else:
+            looks = schedule(size, error, ratio=8, last_share=0.97)  # the early looks serve Ctrl-C
         start, slot, kept = sampler.used, len(self.evidence), None
         try:
-            for found in exact_test(
-                sampler, attack, looks, delta=self.claim.delta, coin=self._coin
-            ):
+            for found in exact_test(sampler, attack, looks, self.claim):
                 if not (
                     kept and self.convicts(kept) and found.independent and kept.lower > found.lower
                 ):
                     self.evidence[slot:] = [kept := found]
-                if self.stop_early and found.lower > self.claim.epsilon:
+                if self.stop_early and found.lower > self.claim.value:
                     break
                 ahead = [look.samples - (sampler.used - start) for look in looks]
                 if sampler.affordable < min((n for n in ahead if n > 0), default=0):
                     break  # a look that is cut short is lost
         except BatchRaised:
-            # Redrawing only that batch would under-count the exception: start again, paying anew.
-            if not self.convicts(kept):
-                return self.test(attack, size - (sampler.used - start), 0.5)
+            if not self.convicts(kept) and (size := size - (sampler.used - start)) >= 2:
+                return self._count(attack, size, _MEASURING_ERROR)
         return kept
 
-    def _looks(self, size: int, error: float) -> list[Look]:
-        if (affordable := self.sampler.affordable) < size:
-            # Time decides where this ends, so look often, and well past the guess at the pace.
-            return schedule(min(size, 32 * affordable + 16), error, ratio=1.25, last_share=0)
-        if self.stop_early:
-            return schedule(size, error, ratio=2, last_share=0.5)
-        return schedule(size, error, ratio=8, last_share=0.97)  # the early looks serve Ctrl-C
-
-    def forecast(self, size: int, error_share: float) -> Forecast:
-        return Forecast(size, self._errors.left * error_share, self.claim.epsilon, self.claim.delta)
-
-    def needed(self, attack: Attack, error_share: float) -> int:
-        """About how many samples convict, if the guess is right."""
-        (p, q), size = attack.guess, 128
-        while size < self.sampler.left:
-            forecast = self.forecast(size, error_share / 8)
-            if forecast.bound(p * 1e9, q * 1e9, 1e9, 1, 1) > self.claim.epsilon:
+    def _bet(self, attack: Attack, size: int) -> Evidence | None:
+        """Where one event shows only a part of the loss, bet on all the cells of its partition."""
+        sampler, bettor = self.sampler, Bettor.on([attack], self.claim, cells=True)
+        betting = self.start(bettor, _MEASURING_ERROR)
+        stop, slot, found = sampler.used + size, len(self.evidence), None
+        while (room := min(stop - sampler.used, sampler.affordable)) >= 2:
+            bettor.aim_within(bettor.samples + room, -math.log(betting.test.error))
+            self.play(betting, min(max(int(room * _PILOT), bettor.samples // 2, 2), room))
+            del self.evidence[slot:]
+            found = self.record(betting)
+            if found and (not found.independent or (self.stop_early and self.convicts(found))):
                 break
-            size *= 2
-        return size
+        return found
 
-    def hopeful(
-        self, candidates: list[Candidate], size: int, error_share: float, doubt: float
-    ) -> list[Candidate]:
-        """The candidates that should convict within `size`, allowing `doubt` standard errors."""
-        bound = self.forecast(size, error_share / 2).bound
-        return [
-            candidate
-            for candidate in candidates
-            if bound(candidate.hits[0], candidate.hits[1], candidate.trials, doubt, 1)
-            > self.claim.epsilon
-        ]
-
-    def promising(
-        self, candidates: list[Candidate], size: int, error_share: float
-    ) -> Candidate | None:
-        """The first candidate that is likely to convict within `size`; a simple one if any is."""
-        return min(
-            self.hopeful(candidates, size, error_share, doubt=1.5),
-            key=lambda candidate: (candidate.event.uses_float_bits, candidate.plainness < 0.995),
-            default=None,
-        )
+    def _check(self, pair: Pair) -> None:
+        if not self.domain.holds(pair):
+            raise AssertionError(f"{pair} are no neighbours in {self.domain}")

@@ -1,151 +1,170 @@
-"""From an audit's evidence to its verdict, its witness and its reason."""
+"""From an audit's evidence to its verdict, its reason and its notes."""
 
-import numpy as np
+from typing import NamedTuple
 
-from dpcheck.claims import ApproximateDP
 from dpcheck.privacy import caveats
 from dpcheck.privacy.exact_test import Evidence
-from dpcheck.privacy.outputs.partitions import Bins
+from dpcheck.privacy.outlook import Outlook, calls_for_a_pass
 from dpcheck.privacy.procedure import Procedure
-from dpcheck.privacy.results import AuditResult, Bar, Verdict, Witness, rounded
-from dpcheck.privacy.tester import Claim
+from dpcheck.privacy.resolution import least_probability
+from dpcheck.privacy.results import AuditResult, Verdict, rounded
+from dpcheck.privacy.tester import Tester
+from dpcheck.privacy.witnesses import witness_of
 from dpcheck.targets.runners import TargetRunner
 
-_MOST_BARS = 40
 _MORE = "Allow more samples or seconds."
+
+
+class _Finding(NamedTuple):
+    verdict: Verdict
+    reason: str
+    notes: list[str]
+    shown: Evidence | None
 
 
 def conclude(
     procedure: Procedure, runner: TargetRunner, *, seed: int, interrupted: bool
 ) -> AuditResult:
     tester = procedure.tester
-    claim, domain, sampler = tester.claim, tester.domain, tester.sampler
-    seen = sampler.observations
-    sound = [
-        evidence
-        for evidence in tester.evidence
-        if evidence.independent and not caveats.reads_drift(seen, evidence.attack.event)
-    ]
-    notes: list[str] = []
-    lower = max((evidence.lower for evidence in sound), default=0.0)
-    plain = max((e.lower for e in sound if not e.attack.event.uses_float_bits), default=0.0)
-    verdict: Verdict
-    shown: Evidence | None
-    # The last conviction is the simplest: without float bits if possible, and shrunk.
-    if violating := [evidence for evidence in sound if tester.convicts(evidence)]:
-        shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
-        verdict, reason = "violation", f"ε is at least {rounded(lower)}, above the claim."
-        if shown.attack.event.uses_float_bits:
-            reason += (
-                f" The leak needs low-order float bits; without them the bound is {rounded(plain)}."
-            )
-        notes = caveats.next_steps(seen, shown.attack.pair, shown.attack.event)
-        if rounded(shown.lower) != rounded(lower):
-            notes.append(
-                f"The bound of {rounded(lower)} comes from another test; the pair and event above "
-                "are the simplest that convict, and have a bound of their own."
-            )
+    claim, sampler = tester.claim, tester.sampler
+    if any(map(tester.convicts, tester.evidence)):
+        verdict, reason, notes, shown = _violation(tester)
     else:
-        final = procedure.final_evidence or tester.evidence
-        shown = max(
-            reversed(final), key=lambda e: (e.ceiling > claim.epsilon, e.lower), default=None
+        verdict, reason, notes, shown = _no_violation(procedure, interrupted=interrupted)
+    if sampler.clock.pressed:
+        notes.append(
+            "The time limit shaped this run, so its seed may not repeat it; "
+            "with `samples` as the only limit, a seed always does."
         )
-        verdict, reason = _without_violation(procedure, shown, claim, interrupted=interrupted)
-        if shown and verdict == "not_refuted":
-            notes = caveats.worth(seen, *_size_of_test(claim, shown))
     pairs, slow = len(procedure.search.tried), len(sampler.clock.slow)
-    searched = f"{domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
+    searched = f"{tester.domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
     searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
     return AuditResult(
         verdict=verdict,
-        epsilon_lower=lower,
+        epsilon_lower=claim.as_epsilon(tester.lower()),
         samples_used=sampler.used,
-        witness=_witness(shown) if shown and shown.independent else None,
-        epsilon=claim.epsilon,
-        delta=claim.delta,
-        confidence=claim.confidence,
+        witness=witness_of(shown, claim, tester.error) if shown and shown.independent else None,
+        epsilon=claim.keywords.get("epsilon"),
+        delta=claim.keywords.get("delta", 0.0),
+        confidence=tester.confidence,
         seed=seed,
         reason=reason,
         searched=searched,
-        epsilon_lower_without_float_bits=plain,
+        epsilon_lower_without_float_bits=claim.as_epsilon(tester.lower(float_bits=False)),
         interrupted=interrupted,
         call=runner.call,
         warnings=runner.warnings,
         notes=tuple(notes),
-        unread=caveats.unread(seen),
-        set_aside=caveats.set_aside(seen),
+        unread=caveats.unread(sampler.observations),
+        set_aside=caveats.set_aside(sampler.observations),
+        claim=claim,
+        lower=tester.lower(),
+        repeatable=not (sampler.clock.pressed or interrupted),
     )
 
 
-def _size_of_test(claim: Claim, shown: Evidence) -> tuple[ApproximateDP, tuple[int, int], float]:
-    return ApproximateDP(claim.epsilon, claim.delta), shown.counts.trials, 1 - claim.confidence
+def _violation(tester: Tester) -> _Finding:
+    claim, violating = tester.claim, list(filter(tester.convicts, tester.evidence))
+    # The last conviction is the simplest: without float bits if possible, and shrunk.
+    shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
+    lower, event = rounded(tester.lower(), above=claim.value), shown.attack.event
+    reason = f"{claim.symbol} is at least {lower}, above the claim."
+    if event.uses_float_bits:
+        plain = rounded(tester.lower(float_bits=False))
+        reason += f" The leak needs low-order float bits; without them the bound is {plain}."
+    notes = caveats.next_steps(tester.sampler.observations, shown.attack.pair, event)
+    if rounded(shown.lower, above=claim.value) != lower:
+        notes.append(
+            f"The bound of {lower} comes from another test; the pair and event above "
+            "are the simplest that convict, and have a bound of their own."
+        )
+    if tester.stop_early:
+        notes.append(
+            f"The audit stopped as soon as it was sure, so the true {claim.symbol} may be far "
+            "larger; stop_early=False spends the budget on a tight bound."
+        )
+    return _Finding("violation", reason, notes, shown)
 
 
-def _without_violation(
-    procedure: Procedure, shown: Evidence | None, claim: Claim, *, interrupted: bool
-) -> tuple[Verdict, str]:
-    seen = procedure.tester.sampler.observations
+def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
+    tester = procedure.tester
+    claim, sampler = tester.claim, tester.sampler
+    shown, outlook = _best_candidate(procedure)
+    # The pass rests on the largest test that followed the search.
+    trials = max((e.counts.trials for e in procedure.final_evidence), key=sum, default=(0, 0))
+    notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
+    if reason := _fault(procedure, interrupted=interrupted):
+        return _Finding("inconclusive", reason, [], shown)
+    if reason := _shortage(procedure, shown, outlook, trials):
+        notes = notes or calls_for_a_pass(claim, tester.error, sampler)
+    else:
+        notes += caveats.worth(sampler.observations, claim, trials, tester.error)
+    if 0 < claim.largest_p(0.0) < least_probability(claim, trials, tester.error) / 2:
+        notes.append(
+            "This budget cannot reach the claim's δ, where too little Gaussian noise would show. "
+            "A claim of `mu` or `rho`, or `trace`, would see more."
+        )
+    if reason:
+        return _Finding("inconclusive", reason, notes, shown)
+    reason = "No violation was found within the budget, which proves nothing."
+    return _Finding("not_refuted", reason, notes, shown)
+
+
+def _best_candidate(procedure: Procedure) -> tuple[Evidence | None, Outlook | None]:
+    """The last tests' best bound, unless bets that were left open look more like a violation."""
+    tester = procedure.tester
+    shown = max(
+        reversed(procedure.final_evidence or tester.evidence),
+        key=lambda evidence: (evidence.ceiling > tester.claim.value, evidence.lower),
+        default=None,
+    )
+    outlook = None
+    if shown and not shown.sequential:
+        outlook = Outlook.of_counts(shown, tester.claim, tester.error)
+    if betting := tester.leader():
+        bets = Outlook.of_bets(betting)
+        if not shown or (bets.worth_saying and not (outlook and outlook.strength > bets.strength)):
+            return tester.record(betting) or shown, bets
+    return shown, outlook
+
+
+def _fault(procedure: Procedure, *, interrupted: bool) -> str | None:
+    """What bars a pass, whatever the budget."""
+    tester = procedure.tester
+    seen = tester.sampler.observations
     if obstacle := caveats.obstacle(seen):
-        return "inconclusive", obstacle
-    if not all(evidence.independent for evidence in procedure.tester.evidence):
-        return "inconclusive", (
+        return obstacle
+    if not all(e.independent or caveats.reads_drift(seen, e.attack.event) for e in tester.evidence):
+        return (
             "The outputs are not independent: batches of one input disagree too much. "
             "Draw new noise for every output, and keep no state between calls."
         )
     if interrupted:
-        return "inconclusive", "Interrupted before the audit was done."
+        return "Interrupted before the audit was done."
     if not procedure.varied and procedure.search.tried and procedure.finished:
-        return "inconclusive", (
+        return (
             "The output never varied within a pair, so no test could fail. "
             "Check that the domain holds inputs that the mechanism answers."
         )
-    if not (shown and procedure.final_evidence) or caveats.reads_drift(seen, shown.attack.event):
-        return "inconclusive", f"The budget ran out before the best event could be tested. {_MORE}"
-    if (untried := procedure.tester.domain.required - len(procedure.search.tried)) > 0:
-        return "inconclusive", (
-            f"The budget ran out with {untried:,} of the given pairs untried. {_MORE}"
-        )
-    if shown.ceiling <= claim.epsilon:
-        return "inconclusive", (
+    return None
+
+
+def _shortage(
+    procedure: Procedure, shown: Evidence | None, outlook: Outlook | None, trials: tuple[int, int]
+) -> str | None:
+    """Why this budget cannot give a pass."""
+    tester = procedure.tester
+    claim = tester.claim
+    if outlook and outlook.bars_a_pass:
+        return f"The budget ran out while the evidence against the claim was growing. {_MORE}"
+    if not (shown and procedure.final_evidence and tester.counts(shown)):
+        return f"The budget ran out before the best event could be tested. {_MORE}"
+    if (untried := tester.domain.required - len(procedure.search.tried)) > 0:
+        return f"The budget ran out with {untried:,} of the given pairs untried. {_MORE}"
+    if max(evidence.ceiling for evidence in procedure.final_evidence) <= claim.value:
+        return (
             f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "
-            f"no claim above ε = {rounded(shown.ceiling, up=True)} could have been refuted. "
-            f"{_MORE}"
+            f"no claim above {claim.symbol} = {rounded(shown.ceiling, up=True)} could have been "
+            f"refuted. {_MORE}"
         )
-    if too_small := caveats.too_small(*_size_of_test(claim, shown)):
-        return "inconclusive", too_small
-    return "not_refuted", "No violation was found within the budget, which proves nothing."
-
-
-def _witness(evidence: Evidence) -> Witness:
-    pair, event = evidence.attack.pair, evidence.attack.event
-    return Witness(
-        pair=(pair.first, pair.second),
-        public=dict(pair.public),
-        event=str(event),
-        counts=evidence.counts.hits,
-        samples=evidence.counts.trials,
-        epsilon_lower=evidence.lower,
-        epsilon_upper=evidence.upper,
-        needs_float_bits=event.uses_float_bits,
-        rule=event.rule(),
-        histogram=_histogram(evidence),
-    )
-
-
-def _histogram(evidence: Evidence) -> tuple[Bar, ...]:
-    """The cells that were hit; the rarest are pooled, inside and outside the event."""
-    event, counts = evidence.attack.event, np.array(evidence.cells)
-    totals = counts.sum(axis=0)
-    cells = np.flatnonzero(totals).tolist()
-    most = len(cells) if isinstance(event.partition, Bins) else _MOST_BARS
-    common = set(sorted(cells, key=lambda cell: -totals[cell])[:most])
-
-    def bar(label: str, members: list[int]) -> Bar:
-        first, second = counts[:, members].sum(axis=1).tolist()
-        return Bar(label, (first, second), members[0] in event.cells)
-
-    bars = [bar(event.partition.label(cell), [cell]) for cell in cells if cell in common]
-    for inside in (True, False):
-        if rare := [c for c in cells if c not in common and (c in event.cells) == inside]:
-            bars.append(bar(f"{len(rare)} rarer", rare))
-    return tuple(bars)
+    return caveats.too_small(claim, trials, tester.error)

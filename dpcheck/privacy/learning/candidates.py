@@ -6,9 +6,11 @@ import numpy as np
 
 from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import Event
+from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.learning.forecast import Forecast, log_ratio_lower
 from dpcheck.privacy.learning.models import Model, learn
-from dpcheck.privacy.outputs.partitions import Bins, Grid
+from dpcheck.privacy.learning.views import plainness
+from dpcheck.privacy.outputs.partitions import Bins
 from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
 
 DOUBTS = (3.2, 2.2, 1.2)
@@ -31,6 +33,12 @@ class Candidate:
     """On the likelier input first."""
     trials: int = 0
     value: float = -np.inf
+
+    @property
+    def attack(self) -> Attack:
+        p, q = (self.hits + 0.5) / (self.trials + 1)
+        pair = self.pair.swapped() if self.on_second else self.pair
+        return Attack(pair, self.event, (p, q), self.trials)
 
     def excess(self, forecast: Forecast) -> float:
         return float(forecast.excess(self.hits[0], self.hits[1], self.trials))
@@ -106,19 +114,6 @@ def _bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
     return np.union1d(cells, bins[np.isin(below, cells) & np.isin(above, cells)])
 
 
-def _plainness(model: Model) -> float:
-    if model.fitted:
-        return 0.97
-    if isinstance(model.partition, Grid):
-        return 0.985
-    # Among events that are one and the same, the shortest name wins.
-    feature = model.partition.features[0]
-    name, base = str(feature), 1 if feature.operation == "value" else 0.985
-    if name == "the exception":
-        return 1.0
-    return base - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
-
-
 class _EventCounts:
     """Every candidate event of every model, in both directions, as flat arrays of counts."""
 
@@ -127,7 +122,7 @@ class _EventCounts:
         self.uses_bits = [any(f.uses_float_bits for f in m.partition.features) for m in models]
         self._used: list[Indices] = []
         self._orders: list[Indices] = []
-        x, y, n, plainness = [], [], [], []
+        x, y, n, plain = [], [], [], []
         for model in models:
             used = np.flatnonzero(model.counts.sum(axis=0))
             train, held = model.counts[:2, used], model.counts[2:, used]
@@ -148,7 +143,7 @@ class _EventCounts:
             ordered = isinstance(model.partition, Bins)
             if not ordered:
                 counts[:, : 2 * len(used)] = 0
-            base = _plainness(model)
+            base = plainness(model.partition)
             sizes = np.repeat(
                 [half if model.fitted else 2 * half, half], [3 * len(used), 2 * len(used)]
             )
@@ -156,11 +151,11 @@ class _EventCounts:
             x += [counts[0], counts[1]]
             y += [counts[1], counts[0]]
             n += [sizes, sizes]
-            plainness += [costs, costs]
+            plain += [costs, costs]
             self._used.append(used)
             self._orders.append(order)
         self.x, self.y = np.concatenate(x).astype(float), np.concatenate(y).astype(float)
-        self.n, self.plainness = np.concatenate(n), np.concatenate(plainness)
+        self.n, self.plainness = np.concatenate(n), np.concatenate(plain)
         self.starts = np.cumsum([0, *(2 * len(_FAMILIES) * len(used) for used in self._used)])
 
     def deeper(self, model: int, at: int) -> list[int]:

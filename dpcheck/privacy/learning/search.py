@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import chain, islice, zip_longest
 from random import Random
 
+from dpcheck.claims import Claim
 from dpcheck.domains.base import Domain, Pair, Walk
 from dpcheck.privacy.learning.bisection import cost_of, discontinuities
 from dpcheck.privacy.learning.candidates import Candidate, Finding, examine
@@ -19,21 +20,25 @@ _MOST_ROWS = 1 << 18
 _LEAST_ROWS = 8
 _MOST_PAIRS = 500
 _FINALISTS = 4
+_OPENERS_A_WALK = 8
 _SELECTION_SHARE = 0.25
 _STRETCHED_LOSS = 1.2
 _MOST_STRETCH = 33
+_USUAL_CHANCE = 0.05
 
 
 class Search:
     """Remembers its leaders, so that each call with a larger budget carries on from the last."""
 
     def __init__(
-        self, domain: Domain, sampler: Sampler, random: Random, epsilon: float, *, broad: bool
+        self, domain: Domain, sampler: Sampler, random: Random, claim: Claim, *, broad: bool
     ) -> None:
         """A `broad` search spends more time on more pairs, for a verdict rather than a bound."""
         self._broad = broad
         self.tried: set[Hashable] = set()
-        self._domain, self._sampler, self._random, self._epsilon = domain, sampler, random, epsilon
+        self._domain, self._sampler, self._random = domain, sampler, random
+        self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
+        """The logarithm of the ratio that the claim allows for a usual event."""
         self._starts = domain.starts(random)
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
@@ -48,13 +53,25 @@ class Search:
 
     @property
     def _hurried(self) -> bool:
-        return self._sampler.clock.share_used > self._until
+        return self._sampler.clock.past(self._until)
 
     def openers(self, count: int) -> list[Pair]:
         """The first starting pairs, which are the likeliest."""
         if count > len(self._met):
             self._met += self._distinct(self._starts, count - len(self._met), self._met)
         return self._met[:count]
+
+    def likely_pairs(self, count: int) -> Iterator[Pair]:
+        """Up to `count` pairs to try before any search: the openers, and what bisection finds."""
+        met: list[Pair] = []
+        for number in range(1, count + 1):
+            found = self.openers(number)[number - 1 :]
+            if number % _OPENERS_A_WALK == 0 and self._walks:
+                self._bisect(self._sampler.used + min(cost_of(self._walks[0]), self._sampler.left))
+                found += self._discontinuities
+            for pair in self._distinct(found, min(len(found), count - len(met)), met):
+                met.append(pair)
+                yield pair
 
     def prefer(self, pair: Pair) -> None:
         self._leaders.insert(0, pair)

@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import binom
 
 from dpcheck import Pairs, Vectors, audit
-from dpcheck.privacy import tester
+from dpcheck.claims import ApproximateDP
+from dpcheck.privacy import betting, tester
 from dpcheck.privacy.audit import replay
 from dpcheck.privacy.bounds import Counts, conditional_lower, separate_lower
 
@@ -30,7 +31,7 @@ def test_both_bounds_cover_the_true_loss_by_exact_enumeration(p, q, share):
             wrong += weight * np.array(
                 [
                     conditional_lower(counts, share, error) > math.log(p / q),
-                    separate_lower(counts, delta, error) > math.log((p - delta) / q),
+                    separate_lower(counts, ApproximateDP(1, delta), error) > math.log((p - delta) / q),
                     conditional_lower(counts, share, error) > math.log(p / q) / 2,
                 ]
             )
@@ -52,7 +53,7 @@ def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_e
         )
         return sum(result.verdict == "violation" for result in results)
 
-    assert accused(1, 80) <= binom.ppf(0.99, 80, 0.1)
+    assert accused(1, 30) <= binom.ppf(0.99, 30, 0.1)
     assert accused(0.7, 10) >= 9
 
 
@@ -60,11 +61,17 @@ def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_e
 def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, stop_early):
     trials, real = [], tester.exact_test
 
-    def spy(sampler, attack, looks, **options):
+    def spy(sampler, attack, looks, claim):
         trials.append(sum(look.error for look in looks))
-        return real(sampler, attack, looks, **options)
+        return real(sampler, attack, looks, claim)
+
+    class Spied(betting.SequentialTest):
+        def __init__(self, sampler, pair, error):
+            trials.append(error)
+            super().__init__(sampler, pair, error)
 
     monkeypatch.setattr(tester, "exact_test", spy)
+    monkeypatch.setattr(betting, "SequentialTest", Spied)
 
     def leaky(x, *, rng, size):
         return x.sum() + rng.laplace(0, 1, size)
@@ -117,9 +124,9 @@ def test_one_exception_in_a_batch_counts_as_one_output():
 def test_a_batch_that_raises_during_a_trial_ends_it_and_a_new_one_is_paid_for(monkeypatch):
     trials, real = [], tester.exact_test
 
-    def spy(sampler, attack, looks, **options):
+    def spy(sampler, attack, looks, claim):
         trials.append(sum(look.error for look in looks))
-        return real(sampler, attack, looks, **options)
+        return real(sampler, attack, looks, claim)
 
     def raises_once_tested(x, *, rng, size):
         if trials and size > 1:

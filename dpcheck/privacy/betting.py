@@ -1,0 +1,120 @@
+"""One pair's sequential test together with its bettor: the size of each round, and the outcome."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dpcheck.claims import Claim
+from dpcheck.privacy.exact_test import Evidence, evidence_of
+from dpcheck.privacy.learning.bettor import Bettor
+from dpcheck.privacy.learning.forecast import Forecast
+from dpcheck.privacy.learning.stakes import best_stakes
+from dpcheck.privacy.rounds import draw_round
+from dpcheck.privacy.sampler import Sampler
+from dpcheck.privacy.sequential_test import SequentialTest
+
+_OPTIMISM = 1.5
+"""Standard errors by which a hope favours a violation."""
+_CREDIT = 4.0
+"""What learning may cost, as the logarithm of a factor of the wealth."""
+_FEWEST = 4
+_LEAST_ROUND = 2
+_STAKED_GROWTH = 1 / 4
+_IDLE_GROWTH = 2 / 5
+_LEAST_GROWTH = 1 / 16
+"""Rounds as shares of the samples so far. Larger ones learn late; smaller ones cost time."""
+
+
+class Betting:
+    def __init__(
+        self, sampler: Sampler, bettor: Bettor, claim: Claim, error: float, first_round: int
+    ) -> None:
+        self.bettor = bettor
+        self._sampler, self._claim, self._first_round = sampler, claim, first_round
+        self.restart(error)
+
+    def restart(self, error: float) -> None:
+        """Forget the wealth, but not what was learned."""
+        self.test = SequentialTest(self._sampler, self.bettor.pair, error)
+        self.shortfall = -math.log(error)
+        """The logarithm of the factor by which the wealth must still grow."""
+        self._review()
+
+    @property
+    def decided(self) -> bool:
+        """Whether the wealth has refuted the claim, or the outputs have proved dependent."""
+        return self.shortfall < 0 or not self.test.independent
+
+    @property
+    def earned(self) -> float:
+        return -math.log(self.test.error) - self.shortfall
+
+    def _review(self) -> None:
+        """A forecast is believed only as far as its bets have borne it out."""
+        plans, drawn = self.bettor.plans, self.bettor.samples
+        outlooks = [
+            (min(p.growth * p.view.samples, self.earned + _CREDIT), max(p.view.samples, _FEWEST))
+            for p in plans
+        ] or [(0.0, max(drawn, _FEWEST))]
+        self.promise = max(worth for worth, _ in outlooks)
+        """The logarithm of the odds that the samples so far seem to give against the claim."""
+        growth = max(worth / samples for worth, samples in outlooks)
+        if self.bettor.separated:  # taken at their word, however few the samples
+            growth = _greatest_growth(self._claim)
+        hoped = max(_hopefully(worth) / samples for worth, samples in outlooks)
+        self.expected = self._samples_at(growth)
+        """About how many more samples would convict."""
+        self.hoped = self._samples_at(max(growth, hoped))
+        """The same, with luck."""
+
+    def _samples_at(self, growth: float) -> float:
+        return max(self.shortfall / growth, 1) if growth > 0 and not self.decided else math.inf
+
+    def play(self, size: int | None = None) -> None:
+        """One round: test on its samples, and only then learn from them."""
+        bettor, sampler = self.bettor, self._sampler
+        bet = bettor.plan.bet if bettor.plan else None
+        size = min(size or self._size(staked=bet is not None), sampler.left)
+        counter, tables = bettor.counter, bettor.learning
+        if bet:
+            drawn = self.test.play(bet, size, counter, tables=tables)
+            self.shortfall = -self.test.log_wealth(self._claim)
+        else:
+            drawn = draw_round(sampler, bettor.pair, size, counter, tables=tables)
+        bettor.observe(drawn, size)
+        self._review()
+
+    def _size(self, *, staked: bool) -> int:
+        drawn = self.bettor.samples
+        most = max(drawn * (_STAKED_GROWTH if staked else _IDLE_GROWTH), self._first_round)
+        return max(int(min(most, max(self.expected / 2, drawn * _LEAST_GROWTH))), _LEAST_ROUND)
+
+    def evidence(self) -> Evidence | None:
+        """The bound is the pair's. The event sums up what was bet on, with its counts."""
+        plan, error = self.bettor.plan, self.test.error
+        if plan is None or not plan.view.cells.sum(axis=1).all():
+            return None
+        forecast = Forecast(int(plan.view.samples), error, self._claim)
+        attack, swapped = self.bettor.attack(plan.view, forecast)
+        return evidence_of(
+            attack,
+            plan.view.cells[::-1] if swapped else plan.view.cells,
+            self._claim,
+            error,
+            lower=self.test.lower_bound(self._claim),
+            independent=self.test.independent,
+            sequential=True,
+        )
+
+
+def _hopefully(worth: float) -> float:
+    """A logarithm of odds is half the square of a number of standard errors."""
+    errors = math.copysign(math.sqrt(2 * abs(worth)), worth)
+    return max(errors + _OPTIMISM, 0) ** 2 / 2
+
+
+@lru_cache(maxsize=64)
+def _greatest_growth(claim: Claim) -> float:
+    """That of outputs which separate completely."""
+    return best_stakes(claim, np.array([[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]]), 0.5)[1]
