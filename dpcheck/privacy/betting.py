@@ -36,19 +36,18 @@ class Betting:
 
     def restart(self, error: float) -> None:
         """Forget the wealth, but not what was learned."""
-        self.test = SequentialTest(self._sampler, self.bettor.pair, error)
-        self.shortfall = -math.log(error)
-        """The logarithm of the factor by which the wealth must still grow."""
+        self.test = SequentialTest(self._sampler, self.bettor.pair, self._claim, error)
         self._review()
 
     @property
     def decided(self) -> bool:
         """Whether the wealth has refuted the claim, or the outputs have proved dependent."""
-        return self.shortfall < 0 or not self.test.independent
+        return self.test.log_wealth > 0 or not self.test.independent
 
     @property
     def earned(self) -> float:
-        return -math.log(self.test.error) - self.shortfall
+        """The logarithm of the factor by which the wealth has grown."""
+        return self.test.log_wealth - math.log(self.test.error)
 
     def _review(self) -> None:
         """A forecast is believed only as far as its bets have borne it out."""
@@ -69,7 +68,9 @@ class Betting:
         """The same, with luck."""
 
     def _samples_at(self, growth: float) -> float:
-        return max(self.shortfall / growth, 1) if growth > 0 and not self.decided else math.inf
+        return (
+            max(-self.test.log_wealth / growth, 1) if growth > 0 and not self.decided else math.inf
+        )
 
     def play(self, size: int | None = None) -> None:
         """One round: test on its samples, and only then learn from them."""
@@ -79,7 +80,6 @@ class Betting:
         counter, tables = bettor.counter, bettor.learning
         if bet:
             drawn = self.test.play(bet, size, counter, tables=tables)
-            self.shortfall = -self.test.log_wealth(self._claim)
         else:
             drawn = draw_round(sampler, bettor.pair, size, counter, tables=tables)
         bettor.observe(drawn, size)
@@ -102,7 +102,7 @@ class Betting:
             plan.view.cells[::-1] if swapped else plan.view.cells,
             self._claim,
             error,
-            lower=self.test.lower_bound(self._claim),
+            lower=self.test.lower_bound(),
             independent=self.test.independent,
             sequential=True,
         )

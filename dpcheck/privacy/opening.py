@@ -53,7 +53,7 @@ class Opening:
         return None
 
     def _next(self, explored: list[Betting]) -> Betting | None:
-        reach = min(_HORIZON, self._tester.sampler.left)
+        reach = min(_HORIZON, self._tester.sampler.affordable)
         waits = [(b.expected, b) for b in self._bettings if b.expected <= reach]
         waits += [
             (betting.hoped * math.sqrt(rank), betting)

@@ -13,7 +13,7 @@ from dpcheck.privacy.outputs.partitions import Partition
 from dpcheck.privacy.outputs.table import Indices, Table
 from dpcheck.privacy.sampler import Request, Sampler
 
-_JOBS = 32
+_JOBS = 16
 _UNTESTED_JOBS = 8
 _LEAST_BATCH = 16
 """Noise that smaller batches shared could go unnoticed, so those are drawn one output a call."""

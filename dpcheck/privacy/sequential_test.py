@@ -18,7 +18,8 @@ from dpcheck.privacy.outputs.table import Floats, Indices
 from dpcheck.privacy.rounds import Round, draw_round
 from dpcheck.privacy.sampler import Sampler
 
-_HALVINGS = 40
+_HALVINGS = 24
+_COIN = np.array([[[1.0], [-1.0]], [[-1.0], [1.0]]])
 
 
 def returns(claim: Claim, forward: Inequalities, backward: Inequalities, share: float) -> Floats:
@@ -27,15 +28,18 @@ def returns(claim: Claim, forward: Inequalities, backward: Inequalities, share: 
     Indexed by the stake, the sample's input and its level. If the claim holds, and a coin of bias
     `share` picks the first input, no stake gains on average.
     """
-    coin = np.broadcast_to([[[1], [-1]], [[-1], [1]]], (2, 2, forward.scores.shape[1]))
-    rows = np.stack(claim.excess(forward), 1), np.stack(claim.excess(backward)[::-1], 1), coin
+    rows = [
+        np.stack(claim.excess(forward), axis=1),
+        np.stack(claim.excess(backward)[::-1], axis=1),
+        _COIN.repeat(forward.scores.shape[1], axis=2),
+    ]
     gains: Floats = np.concatenate(rows) / [[share], [1 - share]]
     return gains
 
 
 @dataclass(frozen=True)
 class Stakes:
-    """Shares of the wealth, none negative, in the order of `returns`."""
+    """Shares of the wealth, in the order of `returns`."""
 
     forward: Inequalities
     backward: Inequalities
@@ -46,8 +50,13 @@ class Stakes:
     def payoffs(self, claim: Claim) -> Floats:
         """The factor by which a sample of each input and level multiplies the wealth."""
         gains = returns(claim, self.forward, self.backward, self.first_share)
-        payoffs: Floats = 1 + np.tensordot(self.amounts, gains, 1)
+        payoffs: Floats = 1 + np.sum(np.maximum(self.amounts, 0)[:, None, None] * gains, axis=0)
         return payoffs
+
+    def log_gain(self, claim: Claim, counts: Indices) -> float:
+        """Stakes that could lose more than all the wealth forfeit it, whatever was drawn."""
+        payoffs = self.payoffs(claim)
+        return float(np.sum(counts * np.log(payoffs))) if np.all(payoffs > 0) else -math.inf
 
 
 @dataclass(frozen=True)
@@ -59,46 +68,45 @@ class Bet:
 
 
 class SequentialTest:
-    """Starts with `error` as its wealth, and refutes every claim under which that passes 1."""
+    """Starts with `error` as its wealth, and refutes a claim under which that grows beyond 1."""
 
-    def __init__(self, sampler: Sampler, pair: Pair, error: float) -> None:
-        self.pair, self.error = pair, error
+    def __init__(self, sampler: Sampler, pair: Pair, claim: Claim, error: float) -> None:
+        self.error = error
+        self.log_wealth = math.log(error)
         self.independent = True
-        self._sampler = sampler
+        self._sampler, self._pair, self._claim = sampler, pair, claim
         self._settled: list[tuple[Stakes, Indices]] = []
 
     def play(self, bet: Bet, size: int, counter: CellCounter, *, tables: bool) -> Round:
         """Settle a bet on `size` new samples, which the caller may then learn from."""
         share = bet.stakes.first_share
-        drawn = draw_round(self._sampler, self.pair, size, counter, tables=tables, coin=share)
+        drawn = draw_round(self._sampler, self._pair, size, counter, tables=tables, coin=share)
         in_level = np.equal.outer(bet.levels, np.arange(bet.levels.max() + 1)).astype(np.intp)
         sides = [jobs @ in_level for jobs in drawn.jobs[bet.partition]]
-        likelier = bet.stakes.forward.scores, -bet.stakes.backward.scores
-        leaning = np.concatenate(likelier).sum(axis=0)
+        leaning = bet.stakes.forward.scores.sum(axis=0) - bet.stakes.backward.scores.sum(axis=0)
         for jobs in sides:
             hits = jobs @ (leaning > (leaning.min() + leaning.max()) / 2)
             self.independent &= looks_binomial(list(zip(hits, jobs.sum(axis=1), strict=True)))
-        self._settled.append((bet.stakes, np.array([jobs.sum(axis=0) for jobs in sides])))
+        counts = np.array([jobs.sum(axis=0) for jobs in sides])
+        self._settled.append((bet.stakes, counts))
+        self.log_wealth += bet.stakes.log_gain(self._claim, counts)
         return drawn
 
-    def log_wealth(self, claim: Claim) -> float:
-        """Falls as the claim's value rises."""
-        total = math.log(self.error)
-        for stakes, counts in self._settled:
-            payoffs = stakes.payoffs(claim)
-            if not np.all(payoffs > 0):
-                return -math.inf
-            total += float(np.sum(counts * np.log(payoffs)))
-        return total
-
-    def lower_bound(self, claim: Claim) -> float:
+    def lower_bound(self) -> float:
         """The greatest refuted value of the claim's parameter, or 0."""
-        low, high = 0.0, claim.value
-        while self.log_wealth(claim.at(high)) > 0:
+        low, high = 0.0, self._claim.value
+        while self._refutes(high):
             low, high = high, 2 * high + 1
-        if self.log_wealth(claim.at(low)) <= 0:
+        if not self._refutes(low):
             return 0.0
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            low, high = (middle, high) if self.log_wealth(claim.at(middle)) > 0 else (low, middle)
-        return low
+            low, high = (middle, high) if self._refutes(middle) else (low, middle)
+        # A refuted value is itself too small, so the truth is at least the next number up.
+        return math.nextafter(low, math.inf)
+
+    def _refutes(self, value: float) -> bool:
+        """The same stakes earn less under a greater value."""
+        claim = self._claim.at(value)
+        gains = (stakes.log_gain(claim, counts) for stakes, counts in self._settled)
+        return math.log(self.error) + sum(gains) > 0

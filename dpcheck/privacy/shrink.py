@@ -48,5 +48,6 @@ def shrink(tester: Tester, violation: Evidence) -> None:
 def _start(tester: Tester, pair: Pair, event: Event, needed: int) -> Betting:
     partition = event.partition
     views = [View(partition, blank(partition), 1, within) for within in (event, None)]
-    bettor = Bettor(pair, tester.claim, views, learning=True)
+    # Learned views read no float bits, and must not get the credit for bets that do.
+    bettor = Bettor(pair, tester.claim, views, learning=not event.uses_float_bits)
     return tester.start(bettor, _ERROR_SHARE, int(_FIRST_ROUND * needed))

@@ -22,14 +22,16 @@ def best_stakes(claim: Claim, laws: Floats, first_share: float) -> tuple[Stakes 
     forward, backward = claim.inequalities(*laws), claim.inequalities(*laws[::-1])
     offered = returns(claim, forward, backward, first_share).reshape(-1, len(chances))
     broken = offered @ chances > 0
-    broken[-2:] = False
-    if not broken.any():
+    if not broken[:-2].any():
         return None, 0.0
-    cut = len(forward.scores)
-    forward, backward = forward.rows(broken[:cut]), backward.rows(broken[cut:-2])
     broken[-2:] = True  # bets on the coin earn nothing, but they lower the variance
-    amounts, growth = _maximise(offered[broken], chances)
-    return (Stakes(forward, backward, first_share, amounts), growth) if growth > 0 else (None, 0.0)
+    amounts = np.zeros(len(offered))
+    amounts[broken], growth = _maximise(offered[broken], chances)
+    staked, cut = amounts[:-2] > 0, len(forward.scores)
+    if not (growth > 0 and staked.any()):
+        return None, 0.0
+    forward, backward = forward.rows(staked[:cut]), backward.rows(staked[cut:])
+    return Stakes(forward, backward, first_share, amounts[np.append(staked, [True, True])]), growth
 
 
 def _maximise(offered: Floats, chances: Floats) -> tuple[Floats, float]:

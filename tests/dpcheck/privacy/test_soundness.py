@@ -66,9 +66,9 @@ def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, sto
         return real(sampler, attack, looks, claim)
 
     class Spied(betting.SequentialTest):
-        def __init__(self, sampler, pair, error):
+        def __init__(self, sampler, pair, claim, error):
             trials.append(error)
-            super().__init__(sampler, pair, error)
+            super().__init__(sampler, pair, claim, error)
 
     monkeypatch.setattr(tester, "exact_test", spy)
     monkeypatch.setattr(betting, "SequentialTest", Spied)
