@@ -37,24 +37,33 @@ def command(
     seed: int | None,
     json: Path | None,
     bed: Path | None,
+    ledger: Path | None,
+    budget: str | None,
     **asked: Any,
 ) -> None:
     """Search a file for a pattern, privately.
 
-    FILE is FASTA, FASTQ, plain text or an event log, perhaps gzipped; '-' is standard input.
-    Positions start at 0. Any one symbol of FILE is protected, and each run spends ε anew.
+    FILE is FASTA, FASTQ, plain text or an event log, perhaps compressed; '-' is standard input.
+    Positions start at 0. Any one symbol of FILE is protected, and each run spends ε anew:
+    --ledger keeps count.
     """
     import numpy as np
 
     from dpcheck.cli.output import progress_bar, warn, write_output
-    from dpcheck.filesearch.findings import Findings
+    from dpcheck.filesearch.findings import Findings, bed_warning
+    from dpcheck.filesearch.ledger import open_ledger
     from dpcheck.filesearch.matching import search
+    from dpcheck.filesearch.planning import epsilon_spent
     from dpcheck.filesearch.request import Request
 
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
         raise InvalidArgument("--json and --bed cannot go to the same path")
-    protect_inputs([file, asked["pattern_file"]], [json, bed])
+    account = open_ledger(ledger, budget)
+    protect_inputs([file, asked["pattern_file"]], account, [json, bed])
     request = Request(file, warn, **asked)
+    if account:
+        # Refuse before a long read. A vacuous search may turn out to be free.
+        account.check(0 if allow_vacuous else request.question.epsilon)
     with progress_bar("Reading") as progress:
         records = request.read(file, progress)
 
@@ -66,12 +75,17 @@ def command(
         warn(f"the guarantee is {plan}")
     if seed is not None:
         warn("--seed voids privacy: whoever knows or guesses the seed knows the noise")
+    if bed and (warning := bed_warning(records)):
+        warn(warning)
 
+    # All that can be refused has been, and no noise is drawn yet.
+    overall = planner.overall(plan)
+    balance = account.charge(epsilon_spent(overall)) if account else None
     rng = None if seed is None else np.random.default_rng(seed)
     with progress_bar("Searching") as progress:
         answers = search(records, request.strands, plan, rng, progress)
 
-    findings = Findings(records, request.reading, planner.overall(plan), answers, seed)
+    findings = Findings(records, request.reading, overall, answers, seed, balance)
     outputs = {path: form for path, form in ((json, findings.json), (bed, findings.bed)) if path}
     printed = outputs.pop(STANDARD_OUTPUT, findings.table)
     # The answer is paid for: neither a full disk nor a closed pipe may lose both copies.

@@ -15,18 +15,28 @@ from dpcheck.errors import InvalidArgument
 @click.option("-n", "--length", type=COUNT, help="The text's length, in place of FILE.")
 @search_options
 @click.option("--json", type=OUTPUT_PATH, help="Write JSON ('-' for standard output).")
-def command(file: Path | None, length: int | None, json: Path | None, **asked: Any) -> None:
+def command(
+    file: Path | None,
+    length: int | None,
+    json: Path | None,
+    ledger: Path | None,
+    budget: str | None,
+    **asked: Any,
+) -> None:
     """Show what a private search would guarantee.
 
-    This spends no privacy: of FILE, only the lengths of its records are used.
+    This spends no privacy and charges no ledger: of FILE, only the records' lengths are used.
     """
     from dpcheck.cli.output import progress_bar, warn, write_output
+    from dpcheck.filesearch.ledger import open_ledger
     from dpcheck.filesearch.overview import Overview
     from dpcheck.filesearch.request import Request
 
     if (file is None) == (length is None):
         raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")
-    protect_inputs([file, asked["pattern_file"]], [json])
+    account = open_ledger(ledger, budget)
+    protect_inputs([file, asked["pattern_file"]], account, [json])
+    balance = account.balance() if account else None
     request = Request(file, warn, **asked)
     n = longest = length or 0
     if file is not None:
@@ -34,7 +44,7 @@ def command(file: Path | None, length: int | None, json: Path | None, **asked: A
             lengths = request.read(file, progress).lengths
         n, longest = int(lengths.sum()), int(lengths.max())
 
-    overview = Overview.of(request.planner(n), longest)
+    overview = Overview.of(request.planner(n), longest, balance)
     if json != STANDARD_OUTPUT:
         write_output(STANDARD_OUTPUT, overview.table())
     if json is not None:

@@ -1,12 +1,16 @@
 """The options that `match` and `plan` share."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dpcheck.errors import InvalidArgument
+
+if TYPE_CHECKING:
+    from dpcheck.filesearch.ledger import Ledger
 
 INPUT_PATH = click.Path(allow_dash=True, readable=False, path_type=Path)
 
@@ -20,7 +24,7 @@ _OPTIONS = (
         type=float,
         default=0.05,
         show_default=True,
-        help="The chance that the answer breaks its guarantee.",
+        help="The chance that the answer is wrong: that it breaks its guarantee.",
     ),
     click.option(
         "--query",
@@ -30,32 +34,47 @@ _OPTIONS = (
         help="Whether there is a match, how many there are, or where.",
     ),
     click.option(
-        "--both-strands",
-        is_flag=True,
-        help="Also seek the reverse complement. Each strand gets half of ε and β.",
+        "--both-strands", is_flag=True, help="Also seek the reverse complement, within the same ε."
     ),
+    click.option(
+        "--degenerate", is_flag=True, help="Let IUPAC codes in the pattern match their bases."
+    ),
+    click.option("--protein", is_flag=True, help="The letters are amino acids, so U is not T."),
     click.option(
         "--format",
         type=click.Choice(["fasta", "fastq", "sequence", "text", "events", "csv"]),
         help="How to read FILE. By default its name decides, or else the pattern.",
     ),
     click.option("--encoding", help="The file's encoding, if it is not UTF-8 and has no mark."),
-    click.option("--column", metavar="NAME", help="The CSV column that holds the events."),
+    click.option("--column", metavar="NAME", help="The CSV or TSV column that holds the events."),
+    click.option("--ledger", type=INPUT_PATH, help="The file that keeps count of the ε spent."),
+    click.option("--budget", metavar="E", help="The most ε that the ledger allows in all."),
 )
 
 
 def search_options(callback: Callable[..., Any]) -> Callable[..., Any]:
-    """The keyword arguments of `dpcheck.filesearch.request.Request`."""
+    """`ledger`, `budget`, and the keyword arguments of `dpcheck.filesearch.request.Request`."""
     for option in reversed(_OPTIONS):
         callback = option(callback)
     return callback
 
 
-def protect_inputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+def protect_inputs(
+    inputs: list[Path | None], ledger: "Ledger | None", outputs: list[Path | None]
+) -> None:
     read, written = (
-        [path for path in paths if path and str(path) != "-" and path.is_file()]
-        for paths in (inputs, outputs)
+        [path for path in paths if path and str(path) != "-"] for paths in (inputs, outputs)
     )
+    kept = [ledger.path, ledger.lock_path] if ledger else []
     for path in written:
-        if any(map(path.samefile, read)):
+        if path.is_file() and any(_same_file(path, other) for other in read):
             raise InvalidArgument(f"{path} is an input; write the result somewhere else")
+        if any(_same_file(path, other) for other in kept):
+            raise InvalidArgument(f"{path} belongs to the ledger; write the result somewhere else")
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() or second.exists():
+        return first.exists() and second.exists() and first.samefile(second)
+    # Whether the file system tells case apart shows only once one of them exists.
+    return os.path.realpath(first).casefold() == os.path.realpath(second).casefold()

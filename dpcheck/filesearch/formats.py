@@ -5,10 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dpcheck.errors import InvalidArgument
+from dpcheck.filesearch import compression
+from dpcheck.filesearch.nucleotides import look_like_nucleotides
 
 STANDARD_INPUT = Path("-")
 SEQUENCE_FORMATS = ("fasta", "fastq", "sequence")
 EVENT_FORMATS = ("events", "csv")
+NUCLEOTIDE_SUFFIXES = (".fna", ".ffn", ".frn", ".nu", ".nt", ".fq", ".fastq")
+PROTEIN_SUFFIXES = (".faa", ".pro", ".pep", ".aa")
+LONGEST_WORD_OF_BASES = len("gaunt")
 
 _SUFFIXES = {
     "fasta": ".fa .fasta .fas .fna .faa .ffn .frn .fsa .mfa .pro .pep .aa .nu .nt",
@@ -18,11 +23,27 @@ _SUFFIXES = {
     "csv": ".csv .tsv",
 }
 _BY_SUFFIX = {suffix: name for name, known in _SUFFIXES.items() for suffix in known.split()}
-COMPRESSED = (".gz", ".gzip", ".bgz", ".bgzf")
 _UNSUPPORTED = (".2bit", ".bam", ".cram", ".embl", ".gb", ".gbff", ".gbk", ".pdf", ".rtf", ".sam")
 _RESIDUES = re.compile(r"[A-Za-z*.-]+")
-_NUCLEOTIDE_CODES = re.compile(r"[ACGTUNRYKMBVDHSW-]+")
-_LONGEST_WORD_OF_BASES = len("gaunt")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user said of the pattern and the text."""
+
+    format: str | None = None
+    encoding: str | None = None
+    column: str | None = None
+    protein: bool = False
+    degenerate: bool = False
+    both_strands: bool = False
+
+    @property
+    def nucleotide_flag(self) -> str | None:
+        """An option that was given, and makes sense only for DNA or RNA."""
+        if self.degenerate:
+            return "--degenerate"
+        return "--both-strands" if self.both_strands else None
 
 
 @dataclass(frozen=True)
@@ -34,22 +55,33 @@ class Reading:
     keep_carriage_returns: bool = False
     guessed: bool = False
     """Only the pattern spoke for this format."""
+    nucleotides: bool = False
+    """U is read as T."""
+    tabs: bool = False
+    """The name says that a table is tab-separated."""
 
     @property
     def is_sequence(self) -> bool:
         return self.format in SEQUENCE_FORMATS
 
 
-def format_by_name(path: Path) -> str | None:
-    suffixes = [suffix for suffix in map(str.lower, path.suffixes) if suffix not in COMPRESSED]
-    if not suffixes:
-        return None
-    if suffixes[-1] in _UNSUPPORTED:
-        raise InvalidArgument(f"{path}: convert {suffixes[-1]} files to FASTA or plain text first")
+def telling_suffix(path: Path | None) -> str:
+    """The suffix that says what a file holds, in lower case; "" if it has none."""
+    suffixes = [suffix.lower() for suffix in path.suffixes] if path else []
+    suffixes = [suffix for suffix in suffixes if suffix not in compression.BY_SUFFIX]
     # Browsers and editors save genome.fa as genome.fa.txt.
-    if suffixes[-1] == ".txt" and len(suffixes) > 1 and suffixes[-2] in _BY_SUFFIX:
+    if len(suffixes) > 1 and suffixes[-1] == ".txt" and suffixes[-2] in _BY_SUFFIX:
         suffixes.pop()
-    return _BY_SUFFIX.get(suffixes[-1])
+    return suffixes[-1] if suffixes else ""
+
+
+def format_by_name(path: Path | None) -> str | None:
+    return _BY_SUFFIX.get(telling_suffix(path))
+
+
+def check_supported(path: Path | None) -> None:
+    if (suffix := telling_suffix(path)) in _UNSUPPORTED:
+        raise InvalidArgument(f"{path}: convert {suffix} files to FASTA or plain text first")
 
 
 def format_by_pattern(written: str) -> str | None:
@@ -60,12 +92,6 @@ def format_by_pattern(written: str) -> str | None:
         return "text"
     if lines[0].startswith((">", ";")):
         return "sequence"
-    if _is_nucleotides(letters.upper()):
-        return "sequence" if letters.isupper() or len(letters) > _LONGEST_WORD_OF_BASES else None
+    if look_like_nucleotides(letters.upper()):
+        return "sequence" if letters.isupper() or len(letters) > LONGEST_WORD_OF_BASES else None
     return None if letters.isupper() else "text"
-
-
-def _is_nucleotides(letters: str) -> bool:
-    """A primer has a few ambiguity codes; many words and peptides have little else."""
-    bases = sum(map(letters.count, "ACGTUN"))
-    return bool(_NUCLEOTIDE_CODES.fullmatch(letters)) and 3 * bases > 2 * len(letters)

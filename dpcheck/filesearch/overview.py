@@ -6,6 +6,7 @@ from typing import Self
 
 from dpcheck.exact import lower_bound, paper_lower_bound
 from dpcheck.filesearch.findings import method_name
+from dpcheck.filesearch.ledger import Balance
 from dpcheck.filesearch.planning import Planner, plan_json
 from dpmatch.plans import Plan
 
@@ -19,9 +20,10 @@ class Overview:
     paper_lower_bound: float
     enough_epsilon: float | None
     enough_length: int | None
+    balance: Balance | None
 
     @classmethod
-    def of(cls, planner: Planner, longest: int) -> Self:
+    def of(cls, planner: Planner, longest: int, balance: Balance | None) -> Self:
         """`longest` is the longest record's length: the lower bound packs one record."""
         best = planner.overall(planner.for_strand("auto"))
         sizes = longest, best.m, best.k
@@ -33,6 +35,7 @@ class Overview:
             paper_lower_bound(*sizes, epsilon=best.epsilon),
             planner.enough_epsilon() if best.vacuous else None,
             planner.enough_length(longest) if best.vacuous else None,
+            balance,
         )
 
     def table(self) -> str:
@@ -57,6 +60,9 @@ class Overview:
             "",
             *(self._advice() if best.vacuous else [f"With {best.method}, {best}."]),
         ]
+        if self.balance:
+            verdict = "fits" if self.balance.allows(best.epsilon) else "would be refused"
+            lines.append(f"The ledger has {self.balance}: this search {verdict}.")
         return "\n".join(lines) + "\n"
 
     def json(self) -> str:
@@ -70,6 +76,11 @@ class Overview:
             "enough_epsilon": self.enough_epsilon,
             "enough_length": self.enough_length,
         }
+        if self.balance:
+            facts["ledger"] = {
+                **self.balance.json(),
+                "fits": self.balance.allows(self.best.epsilon),
+            }
         return json.dumps(facts, indent=2) + "\n"
 
     def _advice(self) -> list[str]:

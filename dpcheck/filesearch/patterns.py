@@ -1,21 +1,14 @@
 """The pattern, from an option or a file. It is public, so it may steer how the text is read."""
 
-import csv
-import re
 from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 from typing import TypeAlias
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.filesearch.formats import (
-    EVENT_FORMATS,
-    STANDARD_INPUT,
-    Reading,
-    format_by_name,
-    format_by_pattern,
-)
-from dpcheck.filesearch.readers import Warn, lines, pieces
+from dpcheck.filesearch import events, formats, mistakes, nucleotides
+from dpcheck.filesearch.formats import Options, Reading
+from dpcheck.filesearch.readers import Warn, pieces
 from dpcheck.filesearch.streams import check_encoding, display_name, open_text
 from dpmatch.symbols import MAX_PATTERN
 
@@ -23,64 +16,59 @@ Pattern: TypeAlias = str | list[str]
 
 # Room for the longest pattern, with its line breaks or with events of some length.
 _MOST_CHARACTERS = 10 * MAX_PATTERN
-_DNA = re.compile(r"(>.*\n)?[ACGTN\s]{20,}", re.IGNORECASE)
-_BASES, _COMPLEMENTS = "ACGTRYKMBVDHSWN-", "TGCAYRMKVBHDSWN-"
 
 
 def read_pattern(
-    given: str | Path,
-    text: Path | None,
-    *,
-    format: str | None = None,
-    encoding: str | None = None,
-    column: str | None = None,
-    warn: Warn,
+    given: str | Path, text: Path | None, options: Options, warn: Warn
 ) -> tuple[Pattern, Reading]:
     """The pattern's symbols, and how to read `text` to match them."""
-    check_encoding(encoding)
-    if given == text == STANDARD_INPUT:
+    check_encoding(options.encoding)
+    if given == text == formats.STANDARD_INPUT:
         raise InvalidArgument("the text and the pattern cannot both come from standard input")
-    written = _from_argument(given) if isinstance(given, str) else _read_file(given, encoding)
-    named = format or ("csv" if column is not None else None) or (text and format_by_name(text))
-    chosen = named or _guess(written, text)
-    if (chosen == "csv") != (column is not None):
-        raise InvalidArgument("a CSV file needs --column NAME, and no other format takes it")
-    reading = Reading(chosen, encoding, column and _from_argument(column), guessed=not named)
+    if isinstance(given, Path):
+        source, written = given, _read_file(given, options.encoding)
+    else:
+        source, written = None, _from_argument(given)
+        if mistakes.is_a_file_name(written):
+            warn(f"--pattern seeks the letters {written!r}; to read that file, pass --pattern-file")
+    reading = _reading(written, text, options)
 
     pattern: Pattern = written
     if reading.is_sequence:
         pattern = _sequence(written)
-        if stranger := re.search(r"[^A-Z*.-]", pattern):
-            warn(f"the pattern has {stranger[0]!r}, which is sought as a symbol like any other")
-    elif chosen in EVENT_FORMATS:
-        pattern = _events(written, inline=isinstance(given, str))
+        if _is_nucleotides(pattern, source, text, options):
+            pattern, reading = nucleotides.as_dna(pattern), replace(reading, nucleotides=True)
+    elif reading.format in formats.EVENT_FORMATS:
+        pattern = _events(written, source, reading.column, warn)
     elif "\r" in written:
-        warn("the pattern has carriage returns (CRLF), so the text's count as symbols too")
         reading = replace(reading, keep_carriage_returns=True)
     if not pattern:
         raise InvalidArgument("the pattern is empty")
     if len(pattern) > MAX_PATTERN:
         raise _too_long()
-    doubtful = (text is not None and reading.guessed) or _DNA.fullmatch(written)
-    if format is None and chosen == "text" and doubtful:
-        warn("reading plain text, where line breaks and case count; for FASTA, pass --format fasta")
+    for warning in mistakes.likely(written, pattern, source, text, options, reading):
+        warn(warning)
     return pattern, reading
 
 
-def reverse_complement(pattern: Pattern) -> str:
-    """Of DNA or RNA, with the IUPAC codes for ambiguous bases."""
-    bases, complements = _BASES, _COMPLEMENTS
-    if "U" in pattern:
-        bases, complements = bases.replace("T", "U"), complements.replace("T", "U")
-    if strangers := set(pattern) - set(bases):
-        raise InvalidArgument(
-            f"--both-strands needs DNA or RNA, but the pattern has {min(strangers)!r}"
-        )
-    return "".join(pattern)[::-1].translate(str.maketrans(bases, complements))
+def _reading(written: str, text: Path | None, options: Options) -> Reading:
+    column = options.column and _from_argument(options.column)
+    named = options.format or ("csv" if column is not None else None)
+    if named is None:
+        formats.check_supported(text)
+        named = formats.format_by_name(text)
+    flag = options.nucleotide_flag or ("--protein" if options.protein else None)
+    chosen = named or ("sequence" if flag else _guess(written, text))
+    if (chosen == "csv") != (column is not None):
+        raise InvalidArgument("a CSV file needs --column NAME, and no other format takes it")
+    if flag and chosen not in formats.SEQUENCE_FORMATS:
+        raise InvalidArgument(f"{flag} needs FASTA or FASTQ, not {chosen}; see --format")
+    tabs = formats.telling_suffix(text) == ".tsv"
+    return Reading(chosen, options.encoding, column, guessed=not named, tabs=tabs)
 
 
 def _guess(written: str, text: Path | None) -> str:
-    if guess := format_by_pattern(written):
+    if guess := formats.format_by_pattern(written):
         return guess
     if text is None:
         return "sequence"
@@ -88,6 +76,22 @@ def _guess(written: str, text: Path | None) -> str:
         f"{display_name(text)}: the pattern could be a word or a sequence; "
         "pass --format text, fasta or fastq"
     )
+
+
+def _is_nucleotides(letters: str, source: Path | None, text: Path | None, options: Options) -> bool:
+    """The options decide, or else the text's name, the pattern file's name, or the letters."""
+    if flag := options.nucleotide_flag:
+        if options.protein:
+            raise InvalidArgument(f"{flag} needs DNA or RNA, so it cannot go with --protein")
+        if stranger := nucleotides.first_stranger(letters):
+            raise InvalidArgument(f"{flag} needs DNA or RNA, but the pattern has {stranger!r}")
+        return True
+    if options.protein:
+        return False
+    for suffix in map(formats.telling_suffix, (text, source)):
+        if suffix in formats.NUCLEOTIDE_SUFFIXES + formats.PROTEIN_SUFFIXES:
+            return suffix in formats.NUCLEOTIDE_SUFFIXES
+    return nucleotides.look_like_nucleotides(letters)
 
 
 def _from_argument(argument: str) -> str:
@@ -125,12 +129,23 @@ def _sequence(written: str) -> str:
     return "".join(symbols for _, symbols in parts if isinstance(symbols, str))
 
 
-def _events(written: str, *, inline: bool) -> list[str]:
-    """One a line; on the command line, they may be separated by commas instead."""
-    events = list(lines(StringIO(written, newline=None)))
-    if inline and len(events) == 1:
-        return list(lines(next(csv.reader(events, skipinitialspace=True))))
-    return events
+def _events(written: str, source: Path | None, column: str | None, warn: Warn) -> list[str]:
+    """One line with commas, one event a line, or a table with the text's column."""
+    lines = list(StringIO(written.strip("\r\n"), newline=None))
+    listed = list(events.lines(lines))
+    if len(listed) == 1:
+        return list(events.lines(events.cells(listed[0], ",")))
+    header = column and events.find_header(lines, column)
+    # Further down a plain list, the column's name is an event.
+    if not (column and header and (header.line == 1 or len(header.names) > 1)):
+        return listed
+    if len(header.names) == 1:
+        warn(f"the pattern's first line, {listed[0]!r}, is taken for a header and is not sought")
+    try:
+        tabs = formats.telling_suffix(source) == ".tsv"
+        return list(events.lines(events.column_of(iter(lines), column, tabs=tabs)))
+    except InvalidArgument as error:
+        raise InvalidArgument(f"the pattern, read as a table: {error}") from None
 
 
 def _too_long() -> InvalidArgument:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Planner:
         return None if length is None else math.floor(length)
 
     def _plan(self, method: str) -> Plan:
-        whole = self.question
+        whole = replace(self.question, epsilon=_never_over(self.question.epsilon))
         share = replace(whole, epsilon=whole.epsilon / self.strands, beta=whole.beta / self.strands)
         plan = choose(Question.checked(**vars(share)), self.overlap, method)
         if not joins_strands(plan):
@@ -79,6 +80,20 @@ def joins_strands(plan: Plan) -> bool:
     The exponential mechanism needs only that no single distance moves by more than 1.
     """
     return isinstance(plan.mechanism, Exponential)
+
+
+def as_written(epsilon: float) -> Decimal:
+    """The ε that is shown and charged: one tenth for the float 0.1, which is slightly more."""
+    return Decimal(repr(float(epsilon)))
+
+
+def _never_over(epsilon: float) -> float:
+    """The ε that runs."""
+    return epsilon if Decimal(epsilon) <= as_written(epsilon) else math.nextafter(epsilon, 0)
+
+
+def epsilon_spent(plan: Plan) -> float:
+    return 0.0 if plan.algorithm == "trivial" else plan.epsilon
 
 
 def plan_json(plan: Plan) -> dict[str, Any]:

@@ -44,6 +44,9 @@ class Records:
     def name(self, record: int) -> str:
         return self._names[self._name_starts[record] : self._name_starts[record + 1]].decode()
 
+    def names(self) -> Iterator[str]:
+        return map(self.name, range(len(self.starts)))
+
     def locate(self, positions: Integers) -> Iterator[tuple[str, int]]:
         """The record that holds each position, and the position within it."""
         records = np.searchsorted(self.starts, positions, side="right") - 1

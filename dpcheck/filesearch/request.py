@@ -1,11 +1,15 @@
 """What `dpcheck match` and `dpcheck plan` are both asked, checked before the text is touched."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.filesearch.patterns import read_pattern, reverse_complement
+from dpcheck.filesearch.formats import Options
+from dpcheck.filesearch.nucleotides import reverse_complement, with_sets
+from dpcheck.filesearch.patterns import read_pattern
 from dpcheck.filesearch.planning import Planner
 from dpcheck.filesearch.readers import Warn
 from dpcheck.filesearch.records import Records, read_records
@@ -14,8 +18,12 @@ from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Question
 from dpmatch.symbols import Alphabet
 
+_DOUBTFUL_BETA = 0.5
+
 
 class Request:
+    """`said` holds the fields of `Options`."""
+
     def __init__(
         self,
         file: Path | None,
@@ -27,24 +35,22 @@ class Request:
         epsilon: float,
         beta: float,
         query: str,
-        both_strands: bool,
-        format: str | None,
-        encoding: str | None,
-        column: str | None,
+        **said: Any,
     ) -> None:
         given = pattern if pattern_file is None else pattern_file
         if given is None or (pattern is not None and pattern_file is not None):
             raise InvalidArgument("give either --pattern or --pattern-file")
-        self._warn = warn
-        symbols, self.reading = read_pattern(
-            given, file, format=format, encoding=encoding, column=column, warn=warn
-        )
+        self._warn, options = warn, Options(**said)
+        symbols, self.reading = read_pattern(given, file, options, warn)
         m = len(symbols)
         self.question = Question.checked(query, m, m, k, epsilon, beta, "geometric")
+        if beta > _DOUBTFUL_BETA:
+            warn(f"--beta {beta:g} is the chance of a wrong answer, not of a right one")
 
-        if both_strands and not self.reading.is_sequence:
-            raise InvalidArgument(f"--both-strands needs FASTA or FASTQ, not {self.reading.format}")
-        strands = [symbols, reverse_complement(symbols)] if both_strands else [symbols]
+        strands: list[Sequence[Hashable]] = [symbols]
+        if isinstance(symbols, str):
+            letters = [symbols, reverse_complement(symbols)] if options.both_strands else [symbols]
+            strands = [with_sets(strand) if options.degenerate else strand for strand in letters]
         self._alphabet = Alphabet(list(dict.fromkeys(chain(*strands))))
         self.strands = [self._alphabet.encode_pattern(strand) for strand in strands]
 

@@ -1,43 +1,39 @@
-"""Open a file or standard input as text, through gzip and any byte-order mark."""
+"""Open a file or standard input as text, through compression and any byte-order mark."""
 
 import codecs
-import gzip
 import io
 import re
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Protocol, TextIO
+from typing import Any, TextIO
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import BYTE_ORDER_MARKS
-from dpcheck.filesearch.formats import COMPRESSED, STANDARD_INPUT, Reading
+from dpcheck.filesearch.compression import GZIP, Readable, Unpacked, compression_of
+from dpcheck.filesearch.formats import STANDARD_INPUT, Reading
 from dpcheck.progress import Progress
 
 _HEAD = 4096
-_GZIP = b"\x1f\x8b"
 _BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _OTHER_ARCHIVES = {
-    "bzip2": rb"BZh.1AY&SY",
-    "xz": rb"\xfd7zXZ\0",
-    "Zstandard": rb"\x28\xb5\x2f\xfd",
     "zip (or Office)": rb"PK\x03\x04",
-    "doubled gzip": _GZIP,
+    "7-Zip": rb"7z\xbc\xaf\x27\x1c",
+    "RAR": rb"Rar!\x1a\x07",
+    "LZ4": rb"\x04\x22\x4d\x18",
+    "lzip": rb"LZIP\x01",
+    "LZMA": rb"\x5d\0\0",
+    "Unix compress": rb"\x1f\x9d",
     "tar": rb".{257}ustar(\x0000|  \x00)",
 }
-
-
-class _Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
 
 
 class _Tap(io.RawIOBase):
     """Passes bytes on, keeping their first, their last and their number."""
 
-    def __init__(self, source: _Readable, progress: Progress | None = None, size: int = 0) -> None:
+    def __init__(self, source: Readable, progress: Progress | None = None, size: int = 0) -> None:
         self.head = self._unread = source.read(_HEAD)
         self.tail = b""
         self._source, self._progress, self._size, self._passed = source, progress, size, 0
@@ -79,10 +75,6 @@ def open_text(path: Path, reading: Reading, progress: Progress | None = None) ->
                 errors="surrogateescape" if reading.is_sequence else "strict",
                 newline="" if reading.keep_carriage_returns else None,
             )
-    except EOFError:
-        problem = "the gzip file is truncated"
-    except (gzip.BadGzipFile, zlib.error):
-        problem = "the gzip file is damaged"
     except UnicodeError as error:
         # Python's own message would quote the byte and its position.
         tried = getattr(error, "encoding", reading.encoding)
@@ -105,18 +97,18 @@ def _open_bytes(path: Path, progress: Progress | None) -> Iterator[_Tap]:
             raw = _Tap(sys.stdin.buffer)
         else:
             raw = _Tap(stack.enter_context(path.open("rb")), progress, path.stat().st_size)
-        if path.suffix.lower() in COMPRESSED and len(raw.head) < len(_GZIP):
-            raise EOFError
         content = raw
-        if raw.head.startswith(_GZIP):
-            content = _Tap(stack.enter_context(gzip.open(io.BufferedReader(raw))))
+        if kind := compression_of(raw.head, path.suffix):
+            content = _Tap(Unpacked(kind, io.BufferedReader(raw)))
+            if compression_of(content.head):
+                raise InvalidArgument("it is compressed twice; unpack it once first")
         for name, signature in _OTHER_ARCHIVES.items():
             if re.match(signature, content.head, re.DOTALL):
                 raise InvalidArgument(f"this is a {name} archive; unpack it first")
         yield content
         # Cut between two blocks, a bgzip file is still valid gzip.
         if _BGZIP.match(raw.head) and raw.tail != _BGZIP_END:
-            raise EOFError
+            raise GZIP.fault("truncated")
 
 
 def _encoding(head: bytes, named: str | None) -> str:

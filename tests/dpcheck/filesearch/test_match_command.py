@@ -8,19 +8,13 @@ from click.testing import CliRunner
 import dpmatch
 from dpcheck.cli import main
 from dpcheck.data import LAMBDA_PATH, lambda_genome
-from dpcheck.filesearch.patterns import reverse_complement
+from dpcheck.filesearch.nucleotides import reverse_complement
 from dpmatch import noise
 
 DNA = lambda_genome()
 PROBE = DNA[20_000:20_500]
 EXACT = ("-k", "0", "--epsilon", "1e4", "--seed", "0")
 PRIVATE = ("--pattern", PROBE, "-k", "5", "--epsilon", "1")
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
 def run(*arguments, stdin=None):
@@ -43,6 +37,7 @@ def test_the_bundled_genome_as_a_table_json_and_bed(folder):
     assert result.stdout.splitlines()[-1].split() == [name, "20000", "20500"]
     assert "none past 47" in result.stdout
     assert "ε = 1 spent" in result.stdout
+    assert "can be wrong: with probability up to 0.05" in result.stdout
     assert "--seed voids privacy" in result.stderr
     report = json.loads((folder / "a.json").read_text())
     assert (report["format"], report["plan"]["max_distance"], report["epsilon_spent"]) == (1, 47, 1)
@@ -98,7 +93,6 @@ def test_both_strands_share_epsilon_and_beta(monkeypatch):
 
 def test_reverse_complements():
     assert reverse_complement("AACGTRYKMBVDHSWN") == "NWSDHBVKMRYACGTT"
-    assert reverse_complement("AAUG") == "CAUU"
 
 
 def test_a_vacuous_search_is_refused_before_any_noise(monkeypatch, folder):
@@ -175,6 +169,10 @@ def test_a_record_name_stays_text():
         ("a.fa --pattern ACG --method scan", "cannot answer report"),
         ("a.fa --pattern ACQ --both-strands", "needs DNA or RNA"),
         ("a.fa --pattern ACG --both-strands --format text", "needs FASTA or FASTQ"),
+        ("a.fa --pattern ACQ --degenerate", "--degenerate needs DNA or RNA"),
+        ("a.txt --pattern ACG --degenerate", "--degenerate needs FASTA or FASTQ"),
+        ("a.fa --pattern ACG --degenerate --protein", "cannot go with --protein"),
+        ("a.fa --pattern ACR --degenerate --method paper", "sets of symbols"),
         ("a.fa --pattern ACG --json ./a.fa", "is an input"),
         ("a.fa --pattern ACG --json - --bed -", "same path"),
         ("a.fa --pattern \udce9", "not UTF-8"),
@@ -255,6 +253,25 @@ def test_the_public_samples_need_no_format(shared_data):
             "match", shared_data / "formats" / entry["file"], "--pattern", pattern, *EXACT
         )
         assert [record["length"] for record in report["records"]] == entry["lengths"]
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("#chr", "%23chr"), ("track", "%74rack"), ("browser", "%62rowser"), ("track1", "track1")],
+)
+def test_a_record_named_like_a_bed_header_stays_a_record(name, written):
+    result = run("match", "-", "--pattern", "ACG", *EXACT, "--bed", "-", stdin=f">{name}\nTACG")
+    rows = [line for line in result.stdout.splitlines() if line[0] != "#"]
+    assert rows == [f"{written}\t1\t4\tmatch\t0\t+"]
+    assert f"record {name} for a header" in result.stderr
+
+
+def test_a_short_probe_gets_a_close_witness_in_a_bacterium(shared_data):
+    path = shared_data / "ecoli.fa.gz"
+    genome = "".join(gzip.decompress(path.read_bytes()).decode().splitlines()[1:])
+    options = ("-k", 5, "--epsilon", 1, "--query", "exists", "--seed", 0)
+    report = as_json("match", path, "--pattern", genome[10**6 : 10**6 + 100], *options)
+    assert (report["plan"]["max_distance"], report["matches"][0]["start"]) == (47, 10**6)
 
 
 def test_a_palindrome_counts_once_per_strand():

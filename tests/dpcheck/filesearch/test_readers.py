@@ -1,9 +1,11 @@
 import bz2
+import csv
 import gzip
 import io
 import json
 import lzma
 import string
+import sys
 
 import numpy as np
 import pytest
@@ -12,11 +14,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.filesearch import readers
-from dpcheck.filesearch.formats import STANDARD_INPUT, Reading
+from dpcheck.filesearch import compression, events, readers
+from dpcheck.filesearch.formats import STANDARD_INPUT, Options, Reading
 from dpcheck.filesearch.patterns import read_pattern
 from dpcheck.filesearch.records import read_records
 from dpmatch.symbols import Alphabet
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 FASTA = ">one café\nACGTAC\nGTNN\n>none\n>two\nTTGA\n"
 FASTQ = "@one café\nACGTACGTNN\n+\n@IIII;II+I\n@none\n\n+\n\n@two\nTTGA\n+two\n;+@I\n"
@@ -28,7 +35,7 @@ NAMES = ["log in", "café", "out"]
 def read(path, symbols=string.ascii_uppercase, letters=None, warnings=None, **options):
     """Each record's name and letters, with ? for a symbol that is not among `symbols`."""
     warn = pytest.fail if warnings is None else warnings.append
-    _, reading = read_pattern("A", path, warn=warn, **options)
+    _, reading = read_pattern("A", path, Options(**options), lambda _: None)
     records = read_records(path, reading, Alphabet(symbols), warn)
     text = "".join(np.array(["?", *(letters or symbols)])[records.codes])
     places = enumerate(zip(records.starts, records.lengths, strict=True))
@@ -54,6 +61,18 @@ def bgzipped(data):
     return file.getvalue()
 
 
+def zstd_checked(data):
+    return zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1})
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bgz": bgzipped,
+    "bz2": bz2.compress,
+    "xz": lambda data: lzma.compress(data, preset=0),
+    "zst": zstd_checked,
+}
+each_packer = pytest.mark.parametrize("suffix", PACKERS)
 WAYS_TO_SAVE = {
     "plain": str.encode,
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
@@ -170,10 +189,49 @@ def test_what_is_left_out_or_assumed_is_said(saved):
         'event\nlog in\n\ncafé\n""\n \nout\nlog in\n',
         "note,event\n,log in\n,café\n,\n,out\n,log in\n",
         "note\tevent\n\tlog in\n\tcafé\n\t\n\n\tout\n\tlog in\n",
+        "\tevent\n0\tlog in\n1\tcafé\n2\tx\n3\tout\n4\tlog in\n",
+        'event\tquery\nlog in\t"best shoes\ncafé\tx\ny\ttv 55"\nout\t\nlog in\t"\n',
+        'query|event\n"best shoes|log in\n\n|café\ntv 55"|y\n|"out"\n"a|log in\n',
+        'event\tquery\n"log in"\t"best shoes" cheap\ncafé\n"x\t\nout\nlog in\n',
+        'event\tnote\nlog in\t"a\n\nout"\ncafé\t"a\tb"\t\n"x\ny"\t\nout\t\nlog in\t\n',
+        'event\t"size\nlog in\t\ncafé\t\nx\t\nout\t\nlog in\t\n',
     ],
 )
 def test_tables_as_spreadsheets_save_them(saved, table):
     assert read(saved("export", table), NAMES, "abc", column="event") == EVENTS
+
+
+@pytest.mark.parametrize("delimiter", events.DELIMITERS)
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_huge_cell(delimiter, quote):
+    table = f"note{delimiter}event\n{quote}{'x' * 140_000}{quote}{delimiter}out\n"
+    assert list(events.column_of(io.StringIO(table), "event")) == ["out"]
+
+
+def test_a_tsv_file_of_one_column_may_hold_commas_and_quotes(saved):
+    names = ["a,b", '"c', 'd"']
+    path = saved("a.tsv.gz", gzip.compress(b'event\na,b\n"c\nd"\n'))
+    assert read(path, names, "abc", column="event") == [("events", "abc")]
+
+
+def tables(letters):
+    row = st.lists(st.text(letters, max_size=4), min_size=3, max_size=3)
+    return st.lists(row, max_size=5)
+
+
+@given(tables('a" ,'), st.integers(0, 2))
+def test_no_quote_moves_a_cell_of_an_unquoted_tsv_file(rows, place):
+    table = "".join("\t".join(row) + "\n" for row in ["012", *rows])
+    found = events.column_of(io.StringIO(table), str(place))
+    for event, row in zip(found, rows, strict=True):
+        assert '"' in row[place] or event == row[place].strip()
+
+
+@given(tables('a"\t') | tables('a"\n'), st.integers(0, 2))
+def test_a_quoted_tsv_file_reads_as_it_was_written(rows, place):
+    csv.writer(table := io.StringIO(), delimiter="\t").writerows(["012", *rows])
+    table.seek(0)
+    assert list(events.column_of(table, str(place))) == [row[place].strip() for row in rows]
 
 
 def test_a_closed_standard_input(monkeypatch):
@@ -188,12 +246,58 @@ def test_a_named_encoding(saved):
         assert read(path, "café", encoding=encoding) == [("text", "café")]
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, bgzipped])
-def test_a_gzip_file_cut_anywhere_is_an_error(saved, compress):
-    whole = compress(FASTA.encode())
-    for length in range(len(whole)):
-        with pytest.raises(InvalidArgument, match=r"gzip file is (truncated|damaged)"):
-            read(saved("a.fa.gz", whole[:length]))
+@each_packer
+@pytest.mark.parametrize("block", [1, 1 << 16])
+def test_every_stream_is_read_from_a_file_a_pipe_or_a_pattern(saved, monkeypatch, suffix, block):
+    monkeypatch.setattr(compression, "_BLOCK", block)
+    pack, text = PACKERS[suffix], FASTA.encode()
+    whole = pack(b"") + pack(text[:15]) + b"\0" * 8 + pack(b"") + pack(text[15:])
+    assert read(saved(f"a.fa.{suffix}", whole)) == read(saved("misnamed.gz", whole)) == RECORDS
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(whole)))
+    assert read(STANDARD_INPUT) == RECORDS
+    probe = saved(f"p.fa.{suffix}", pack(b">p\nAC") + pack(b"GT\n"))
+    assert read_pattern(probe, None, Options(), pytest.fail)[0] == "ACGT"
+
+
+def test_zstandard_as_pzstd_and_long_mode_write_it(saved):
+    skippable = b"P*M\x18\4\0\0\0size"
+    packer = zstd.ZstdCompressor(level=1)
+    frame = bytearray(packer.compress(FASTA.encode()) + packer.flush())
+    frame[5] = (30 - 10) << 3  # Declares a window of 2^30 bytes.
+    assert read(saved("a.fa.zst", skippable + frame)) == RECORDS
+
+
+def test_a_download_that_the_browser_unpacked(saved):
+    assert read(saved("a.fa.gz", FASTA)) == RECORDS
+
+
+@each_packer
+def test_a_compressed_file_cut_inside_any_stream_is_an_error(saved, suffix):
+    first, second = (PACKERS[suffix](part.encode()) for part in (FASTA, ">more\nAC\n"))
+    for length in set(range(len(first + second))) - {len(first)}:
+        with pytest.raises(InvalidArgument, match=r"file is (truncated|damaged)"):
+            read(saved(f"a.fa.{suffix}", (first + second)[:length]))
+
+
+@each_packer
+def test_a_damaged_byte_in_any_stream_is_an_error_or_changes_nothing(saved, suffix):
+    whole = PACKERS[suffix](FASTA.encode()) * 2
+    refused = 0
+    for place in range(len(whole)):
+        damaged = bytearray(whole)
+        damaged[place] ^= 0x10
+        try:
+            assert read(saved(f"a.fa.{suffix}", damaged)) == RECORDS * 2
+        except InvalidArgument:
+            refused += 1
+    assert refused > len(whole) / 2
+
+
+def test_a_python_without_a_decompressor_says_so(saved, monkeypatch):
+    path = saved("a.fa.xz", PACKERS["xz"](FASTA.encode()))
+    monkeypatch.setitem(sys.modules, "lzma", None)
+    with pytest.raises(InvalidArgument, match="cannot read xz, as it lacks the module lzma"):
+        read(path)
 
 
 @pytest.mark.parametrize(
@@ -208,8 +312,9 @@ def test_a_gzip_file_cut_anywhere_is_an_error(saved, compress):
         ("a.fq", "@r\nSECRET\n+\nIIIIIIII\n", {}, "differ in length"),
         ("a.fq", "@r\nA\n+\nI\nSECRET\n", {}, "line 5: a FASTQ record must start"),
         ("a.fa.gz", gzip.compress(b">r\nSECRET")[:-5] + b"12345", {}, "damaged"),
-        ("a.fa.bz2", bz2.compress(b">r\nSECRET"), {}, "bzip2"),
-        ("a.fa.xz", lzma.compress(b">r\nSECRET"), {}, "xz"),
+        ("a.fa.xz", gzip.compress(lzma.compress(b">r\nSECRET")), {}, "compressed twice"),
+        ("a.fa.bz2", ">r\nSECRET", {}, "not compressed and should lose its .bz2"),
+        ("a.fa.lzma", lzma.compress(b">r\nSECRET", lzma.FORMAT_ALONE), {}, "LZMA archive"),
         ("a.xlsx", b"PK\3\4SECRET", {}, "zip"),
         ("a.gbk", "LOCUS SECRET", {}, "convert .gbk"),
         ("a.txt", b"SECRET\xe9 ", {}, "not valid utf-8 text.*--encoding"),
