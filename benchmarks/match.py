@@ -2,19 +2,23 @@
 
     python benchmarks/match.py peers --genome ecoli.fa.gz
     python benchmarks/match.py scaling
+    python benchmarks/match.py memory
     python benchmarks/match.py long
 
 Times are CPU seconds. The exit code is 1 if a target is missed.
 """
 
 import argparse
+import bz2
 import gzip
+import itertools
+import lzma
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +31,7 @@ from dpmatch.streaming import sample
 M = 1500
 GENE = 227_930  # a 16S gene of E. coli 536, RefSeq NC_008253.1
 BASES = np.frombuffer(b"ACGT", np.uint8)
+HEADER = b">text\n"
 Verdicts = Iterator[bool]
 
 
@@ -58,7 +63,7 @@ def peers(genome_path: Path | None) -> Verdicts:
     with gzip.open(genome_path, "rt") as file:
         genome = "".join(file.read().splitlines()[1:])
     pattern = genome[GENE : GENE + M]
-    for k, allowed in ((15, 2), (80, 1)):
+    for k in (15, 80):
         fuzzy = partial(
             fuzzysearch.find_near_matches, max_substitutions=k, max_insertions=0, max_deletions=0
         )
@@ -74,7 +79,7 @@ def peers(genome_path: Path | None) -> Verdicts:
             f"k = {k}: dpmatch {ours:.3f}, fuzzysearch {theirs:.3f} (ratio {ours / theirs:.2f}), "
             f"regex {slowest:.1f}"
         )
-        yield judged(f"ratio under {allowed}", ours < allowed * theirs)
+        yield judged("quicker than fuzzysearch", ours < theirs)
 
 
 def scaling() -> Verdicts:
@@ -88,21 +93,53 @@ def scaling() -> Verdicts:
     for name, million in texts.items():
         rates = []
         for millions in (5, 50, 250):
-            seconds, megabytes = _match_a_file(map(million, range(1, millions + 1)), pattern)
+            lines = (_wrapped(million(seed)) for seed in range(1, millions + 1))
+            seconds, megabytes = _match_a_file(itertools.chain([HEADER], lines), pattern)
             rates.append(seconds / millions)
             print(f"{name}, {millions} million: {seconds:.2f} s, {megabytes:.0f} MB")
         yield judged("time per symbol grows by less than half", rates[-1] < 1.5 * min(rates))
         yield judged("under 500 MB", megabytes < 500)
 
 
-def _match_a_file(pieces: Iterator[bytes], pattern: bytes) -> tuple[float, float]:
+def memory() -> Verdicts:
+    """250 million symbols: a random million 250 times over, so that it is compressed only once."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    pattern = random_dna(M, seed=0)
+    million = _wrapped(random_dna(10**6 - M, seed=1) + pattern)
+    degenerate = bytearray(pattern)
+    degenerate[::100] = b"N" * len(degenerate[::100])
+    exists = ["--query", "exists"]
+    searches: dict[str, tuple[Callable[[bytes], bytes], bytes, list[str]]] = {
+        "degenerate, both strands": (bytes, bytes(degenerate), ["--degenerate", "--both-strands"]),
+        "exists, m = 100": (bytes, pattern[:100], exists),
+        "exists, m = 100, degenerate": (bytes, bytes(degenerate[:100]), [*exists, "--degenerate"]),
+        "gzip": (gzip.compress, pattern, []),
+        "bzip2": (bz2.compress, pattern, []),
+        "xz": (lzma.compress, pattern, []),
+        "Zstandard": (zstd.compress, pattern, []),
+    }
+    for name, (pack, probe, options) in searches.items():
+        seconds, megabytes = _match_a_file([pack(HEADER), *[pack(million)] * 250], probe, options)
+        print(f"{name}: {seconds:.2f} s, {megabytes:.0f} MB")
+        yield judged("under 500 MB", megabytes < 500)
+
+
+def _wrapped(letters: bytes) -> bytes:
+    return b"".join(letters[i : i + 80] + b"\n" for i in range(0, len(letters), 80))
+
+
+def _match_a_file(
+    content: Iterable[bytes], pattern: bytes, extra: Sequence[str] = ()
+) -> tuple[float, float]:
     """The CPU time and peak memory of a whole `dpcheck match` process."""
     with tempfile.NamedTemporaryFile(suffix=".fa") as file:
-        file.write(b">text\n")
-        for piece in pieces:
-            file.writelines(piece[i : i + 80] + b"\n" for i in range(0, len(piece), 80))
+        file.writelines(content)
         file.flush()
-        options = ["--pattern", pattern.decode(), "-k", "15", "--epsilon", "1"]
+        options = ["--pattern", pattern.decode(), "-k", "15", "--epsilon", "1", *extra]
         command = [sys.executable, "-m", "dpcheck", "match", file.name, *options]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             _, status, usage = os.wait4(process.pid, 0)
@@ -145,12 +182,13 @@ def batches() -> Verdicts:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["peers", "scaling", "long", "batches"])
+    parser.add_argument("part", choices=["peers", "scaling", "memory", "long", "batches"])
     parser.add_argument("--genome", type=Path, help="E. coli 536, as gzipped FASTA")
     options = parser.parse_args()
     parts = {
         "peers": partial(peers, options.genome),
         "scaling": scaling,
+        "memory": memory,
         "long": long_patterns,
         "batches": batches,
     }
