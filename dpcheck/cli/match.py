@@ -59,7 +59,7 @@ def command(
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
         raise InvalidArgument("--json and --bed cannot go to the same path")
     account = open_ledger(ledger, budget)
-    protect_inputs([file, asked["pattern_file"]], account, [json, bed])
+    protect_inputs([file, asked["pattern_file"]], [json, bed], account)
     request = Request(file, warn, **asked)
     if account:
         # Refuse before a long read. A vacuous search may turn out to be free.

@@ -35,7 +35,7 @@ def command(
     if (file is None) == (length is None):
         raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")
     account = open_ledger(ledger, budget)
-    protect_inputs([file, asked["pattern_file"]], account, [json])
+    protect_inputs([file, asked["pattern_file"]], [json], account)
     balance = account.balance() if account else None
     request = Request(file, warn, **asked)
     n = longest = length or 0

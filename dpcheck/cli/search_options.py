@@ -60,7 +60,7 @@ def search_options(callback: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def protect_inputs(
-    inputs: list[Path | None], ledger: "Ledger | None", outputs: list[Path | None]
+    inputs: list[Path | None], outputs: list[Path | None], ledger: "Ledger | None" = None
 ) -> None:
     read, written = (
         [path for path in paths if path and str(path) != "-"] for paths in (inputs, outputs)

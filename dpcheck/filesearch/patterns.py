@@ -51,6 +51,13 @@ def read_pattern(
     return pattern, reading
 
 
+def read_plain_pattern(path: Path, encoding: str | None) -> str:
+    """A sequence or a text, for a search that compares symbols as they are: U stays U."""
+    check_encoding(encoding)
+    written = _read_file(path, encoding)
+    return written if _guess(written, None) == "text" else _sequence(written)
+
+
 def _reading(written: str, text: Path | None, options: Options) -> Reading:
     column = options.column and _from_argument(options.column)
     named = options.format or ("csv" if column is not None else None)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from dpcheck.errors import InvalidArgument
 from dpcheck.filesearch import compression, events, readers
 from dpcheck.filesearch.formats import STANDARD_INPUT, Options, Reading
-from dpcheck.filesearch.patterns import read_pattern
+from dpcheck.filesearch.patterns import read_pattern, read_plain_pattern
 from dpcheck.filesearch.records import read_records
 from dpmatch.symbols import Alphabet
 
@@ -238,6 +238,11 @@ def test_a_closed_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", None)
     with pytest.raises(InvalidArgument, match="standard input: it is closed"):
         read(STANDARD_INPUT)
+
+
+def test_a_plain_pattern_keeps_its_letters(saved):
+    assert read_plain_pattern(saved("p", ">p\ngau\nuaca\n"), None) == "GAUUACA"
+    assert read_plain_pattern(saved("p", "the end\n"), None) == "the end"
 
 
 def test_a_named_encoding(saved):
