@@ -74,14 +74,19 @@ class Betting:
 
     def play(self, size: int | None = None) -> None:
         """One round: test on its samples, and only then learn from them."""
-        bettor, sampler = self.bettor, self._sampler
+        bettor = self.bettor
         bet = bettor.plan.bet if bettor.plan else None
-        size = min(size or self._size(staked=bet is not None), sampler.left)
-        counter, tables = bettor.counter, bettor.learning
-        if bet:
-            drawn = self.test.play(bet, size, counter, tables=tables)
+        size = min(size or self._size(staked=bet is not None), self._sampler.left)
+        if bet is None:
+            self.watch(size)
         else:
-            drawn = draw_round(sampler, bettor.pair, size, counter, tables=tables)
+            bettor.observe(self.test.play(bet, size, bettor.counter, tables=bettor.learning), size)
+            self._review()
+
+    def watch(self, size: int) -> None:
+        """One round with nothing at stake."""
+        bettor = self.bettor
+        drawn = draw_round(self._sampler, bettor.pair, size, bettor.counter, tables=bettor.learning)
         bettor.observe(drawn, size)
         self._review()
 

@@ -1,6 +1,5 @@
 """Every test of one audit, and the one error budget that pays for them all."""
 
-import math
 from collections.abc import Sequence
 
 from dpcheck.claims import Claim
@@ -12,10 +11,10 @@ from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.sampler import BatchRaised, Sampler
 
-_MEASURING_ERROR = 0.8
+_MEASURING_ERROR = 0.9
 """Of the error that is left. The rest pays for shrinking, and for a search without float bits."""
 _RESTART_ERROR = 0.25
-_PILOT = 1 / 32
+_PILOT = 1 / 16
 """The share of a measurement by betting that is drawn before the first bet."""
 
 
@@ -135,9 +134,11 @@ class Tester:
         sampler, bettor = self.sampler, Bettor.on([attack], self.claim, cells=True)
         betting = self.start(bettor, _MEASURING_ERROR)
         stop, slot, found = sampler.used + size, len(self.evidence), None
+        size = min(size, sampler.affordable)
+        betting.watch(max(int(size * _PILOT), 2))
+        bettor.aim_within(size, -betting.test.log_wealth)
         while (room := min(stop - sampler.used, sampler.affordable)) >= 2:
-            bettor.aim_within(bettor.samples + room, -math.log(betting.test.error))
-            self.play(betting, min(max(int(room * _PILOT), bettor.samples // 2, 2), room))
+            self.play(betting, min(bettor.samples, room))
             del self.evidence[slot:]
             found = self.record(betting)
             if found and (not found.independent or (self.stop_early and self.convicts(found))):

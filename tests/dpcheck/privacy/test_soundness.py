@@ -31,7 +31,8 @@ def test_both_bounds_cover_the_true_loss_by_exact_enumeration(p, q, share):
             wrong += weight * np.array(
                 [
                     conditional_lower(counts, share, error) > math.log(p / q),
-                    separate_lower(counts, ApproximateDP(1, delta), error) > math.log((p - delta) / q),
+                    separate_lower(counts, ApproximateDP(1, delta), error)
+                    > math.log((p - delta) / q),
                     conditional_lower(counts, share, error) > math.log(p / q) / 2,
                 ]
             )
