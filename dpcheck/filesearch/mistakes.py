@@ -94,6 +94,8 @@ def _in_events(
             "or pass --format text to search within lines"
         )
     elif reading.column:
+        if reading.column in events and len(written.strip().splitlines()) == 1:
+            yield f"the pattern seeks {reading.column!r}, the column's name, as an event"
         if any(all(mark in event for event in events) for mark in DELIMITERS + '"'):
             yield (
                 "each event of the pattern looks like a row of a table; "

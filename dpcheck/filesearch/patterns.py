@@ -39,7 +39,10 @@ def read_pattern(
         if _is_nucleotides(pattern, source, text, options):
             pattern, reading = nucleotides.as_dna(pattern), replace(reading, nucleotides=True)
     elif reading.format in formats.EVENT_FORMATS:
-        pattern = _events(written, source, reading.column, warn)
+        cells = _event_cells(written, source, reading.column, warn)
+        pattern = list(events.lines(cells))
+        if len(pattern) < len(cells):
+            warn("the pattern has an empty event, which is left out")
     elif "\r" in written:
         reading = replace(reading, keep_carriage_returns=True)
     if not pattern:
@@ -136,12 +139,12 @@ def _sequence(written: str) -> str:
     return "".join(symbols for _, symbols in parts if isinstance(symbols, str))
 
 
-def _events(written: str, source: Path | None, column: str | None, warn: Warn) -> list[str]:
+def _event_cells(written: str, source: Path | None, column: str | None, warn: Warn) -> list[str]:
     """One line with commas, one event a line, or a table with the text's column."""
     lines = list(StringIO(written.strip("\r\n"), newline=None))
     listed = list(events.lines(lines))
     if len(listed) == 1:
-        return list(events.lines(events.cells(listed[0], ",")))
+        return events.cells(listed[0], ",")
     header = column and events.find_header(lines, column)
     # Further down a plain list, the column's name is an event.
     if not (column and header and (header.line == 1 or len(header.names) > 1)):
@@ -150,7 +153,7 @@ def _events(written: str, source: Path | None, column: str | None, warn: Warn) -
         warn(f"the pattern's first line, {listed[0]!r}, is taken for a header and is not sought")
     try:
         tabs = formats.telling_suffix(source) == ".tsv"
-        return list(events.lines(events.column_of(iter(lines), column, tabs=tabs)))
+        return list(events.column_of(iter(lines), column, tabs=tabs))
     except InvalidArgument as error:
         raise InvalidArgument(f"the pattern, read as a table: {error}") from None
 

@@ -33,7 +33,7 @@ FILES = {
 
 def reusing_fixtures(examples):
     checks = [HealthCheck.function_scoped_fixture, HealthCheck.too_slow]
-    return settings(max_examples=examples, deadline=None, suppress_health_check=checks)
+    return settings(max_examples=examples, suppress_health_check=checks)
 
 
 def search(cli, words, files=FILES):
@@ -108,6 +108,8 @@ def test_a_pattern_file_may_keep_its_header(cli):
         ("ev.txt --pattern cafe\u0301", "combining accents"),
         ("ev.log --pattern 'login;view;cart'", "is one event"),
         ("ev.log --pattern 'login view'", "is one event"),
+        ("ev.log --pattern login,,cart", "an empty event"),
+        ("ev.csv --column event --pattern id,event", "the column's name"),
         ("ev.log --pattern-file headed.csv", "even a header"),
         ("ev.csv --format events --pattern login,view", "suggests --column"),
         ("ev.csv --column event --pattern-file rows.csv", "put a header with 'event'"),
