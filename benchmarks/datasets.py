@@ -16,8 +16,7 @@ from collections import Counter, defaultdict
 import numpy as np
 from hypothesis import strategies as st
 
-from dpcheck import audit
-from dpcheck.domains import Datasets, Tables
+from dpcheck import Datasets, Tables, audit
 
 BOUND = 1e38
 GROUPS = 9
@@ -60,7 +59,11 @@ def opendp_user_zcdp():
         .filter(pl.int_range(pl.len()).over("id", "g") < 1)
         .filter(pl.struct("g").rank("dense").over("id") <= GROUPS)
     )
-    merged = bounded.with_columns(g=pl.lit(0, pl.Int64)).group_by("g").agg(dp.len(scale=12.0))
+    merged = (
+        bounded.with_columns(g=pl.lit(0, pl.Int64))
+        .group_by("g")
+        .agg(dp.len(scale=12.0, signed=False))
+    )
     release = dp.m.make_private_lazyframe(
         dp.lazyframe_domain([dp.series_domain(name, dp.atom_domain(T="i64")) for name in schema]),
         dp.symmetric_id_distance(identifier=pl.col("id")),

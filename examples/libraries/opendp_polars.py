@@ -22,6 +22,6 @@ def counts(identifier):
 
 
 for identifier, verdict in [("id", "not_refuted"), (None, "violation")]:
-    result = audit(counts(identifier), epsilon=1, domain=visits, seconds=60)
+    result = audit(counts(identifier), epsilon=1, domain=visits, samples=2000)
     print(result)
     assert result.verdict == verdict

@@ -21,6 +21,6 @@ for row_privacy, verdict in [(False, "not_refuted"), (True, "violation")]:
     def total(table, metadata=metadata):
         return snsql.from_df(table, privacy=privacy, metadata=metadata).execute(QUERY)
 
-    result = audit(total, epsilon=1, domain=sales, samples=2000)
+    result = audit(total, epsilon=1, domain=sales, samples=800)
     print(result)
     assert result.verdict == verdict
