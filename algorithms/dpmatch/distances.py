@@ -96,7 +96,9 @@ def fast_length(least: int) -> int:
 
 def _matches_of_sets(text: Codes, pattern: Sets) -> Integers:
     """A symbol of the text equals at most one member of a set, so the members' matches add up."""
-    m, members = len(pattern), pattern.members
+    # Most texts lack most ambiguity codes, and each symbol costs a pass.
+    in_text = np.bincount(text, minlength=pattern.members.shape[1]) > 0
+    m, members = len(pattern), pattern.members & in_text
     symbols = np.flatnonzero(members.any(axis=0)).tolist()
     comparisons = int(members.sum(axis=1)[pattern.rows].sum())
     if comparisons <= _TRANSFORM_COST * len(symbols):
