@@ -52,7 +52,7 @@ class Claim(ABC):
 
     @property
     def guide(self) -> "Claim":
-        """A claim whose `loss` is quick, and ranks events as this claim would. Never tested."""
+        """A like claim for which events suffice. The search ranks events by it; no test uses it."""
         return self
 
     def at(self, value: float) -> Self:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dpcheck.claims.base import Claim, Floats, Inequalities, blends
-from dpcheck.claims.tradeoffs import GaussianDP
+from dpcheck.claims.tradeoffs import ApproximateDP, GaussianDP
 
 _HALVINGS = 60
+_NEARLY_PURE_ORDER = 8
 _ZCDP_ORDERS = 1 + np.geomspace(2**-6, 2**10, 33)
 
 
@@ -78,6 +79,12 @@ class RenyiDP(_DivergenceClaim):
     kind = "renyi"
     parameter = "epsilon"
     symbol = "ε"
+
+    @property
+    def guide(self) -> Claim:
+        if self.order >= _NEARLY_PURE_ORDER:
+            return ApproximateDP(self.epsilon)
+        return GaussianDP(math.sqrt(2 * self.epsilon / self.order))
 
     @property
     def _orders(self) -> Floats:

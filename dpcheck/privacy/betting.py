@@ -18,6 +18,7 @@ _OPTIMISM = 1.5
 """Standard errors by which a hope favours a violation."""
 _CREDIT = 4.0
 """What learning may cost, as the logarithm of a factor of the wealth."""
+_CONVINCING = math.log(20)
 _FEWEST = 4
 _LEAST_ROUND = 2
 _STAKED_GROWTH = 1 / 4
@@ -48,6 +49,11 @@ class Betting:
     def earned(self) -> float:
         """The logarithm of the factor by which the wealth has grown."""
         return self.test.log_wealth - math.log(self.test.error)
+
+    @property
+    def convincing(self) -> bool:
+        """Whether a violation is likely, though not yet proved."""
+        return self.earned >= _CONVINCING
 
     def _review(self) -> None:
         """A forecast is believed only as far as its bets have borne it out."""

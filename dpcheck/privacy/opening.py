@@ -53,8 +53,13 @@ class Opening:
         return None
 
     def _next(self, explored: list[Betting]) -> Betting | None:
-        reach = min(_HORIZON, self._tester.sampler.affordable)
-        waits = [(b.expected, b) for b in self._bettings if b.expected <= reach]
+        affordable = self._tester.sampler.affordable
+        waits = [
+            (b.expected, b)
+            for b in self._bettings
+            if b.expected <= _HORIZON
+            and (b.expected <= affordable or b.bettor.separated or b.convincing)
+        ]
         waits += [
             (betting.hoped * math.sqrt(rank), betting)
             for rank, betting in enumerate(explored, 1)

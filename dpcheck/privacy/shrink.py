@@ -9,8 +9,6 @@ from dpcheck.privacy.learning.views import View, blank
 from dpcheck.privacy.tester import Tester
 
 _ERROR_SHARE = 1 / 64
-_CONVINCING = 3.0
-"""A simpler pair is taken once its bets have multiplied the wealth by e to this power."""
 
 # In units of the samples that the conviction took:
 _FIRST_ROUND = 1 / 16
@@ -37,7 +35,7 @@ def shrink(tester: Tester, violation: Evidence) -> None:
             seen.add(simpler.key)
             betting = _start(tester, simpler, violation.attack.event, needed)
             while betting.hoped <= _HORIZON * needed and sampler.used < stop and not moved:
-                moved = tester.play(betting) is not None or betting.earned >= _CONVINCING
+                moved = tester.play(betting) is not None or betting.convincing
             if moved:
                 pair, simplest = simpler, betting
                 break
