@@ -120,10 +120,16 @@ class Ledger:
         match stored:
             case {"format": int(number)} if number > FORMAT:
                 raise self._error(f"has format {number}, which needs a newer dpcheck")
-            case {"format": 1, "budget": budget, "spent": spent, "charges": [*charges]}:
+            case {
+                "format": 1,
+                "budget": budget,
+                "spent": spent,
+                "charges": [*charges],
+                **others,
+            } if not others:
                 amounts = [budget, spent, *charges]
             case _:
-                raise self._damaged("it lacks a ledger's fields")
+                raise self._damaged("its fields are not a ledger's")
         if not all(isinstance(amount, str) and _AMOUNT.fullmatch(amount) for amount in amounts):
             raise self._damaged("an amount is not a decimal number in quotes")
         balance = Balance(Decimal(budget), tuple(map(Decimal, charges)))

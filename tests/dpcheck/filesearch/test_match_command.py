@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -45,6 +46,12 @@ def test_the_bundled_genome_as_a_table_json_and_bed(folder):
     assert report["records"] == [{"name": name, "length": 48_502}]
     bed = (folder / "a.bed").read_text(encoding="utf-8").splitlines()
     assert [line for line in bed if line[0] != "#"] == [f"{name}\t20000\t20500\tmatch\t0\t+"]
+
+
+def test_json_of_format_1_keeps_its_fields():
+    then = json.loads(Path(__file__).with_name("match-format-1.json").read_text())
+    now = as_json("match", LAMBDA_PATH, *PRIVATE, "--both-strands", "--epsilon", 4, "--seed", 1)
+    assert {key: now[key] for key in then} == then
 
 
 def test_without_a_seed_the_noise_is_the_systems_and_nothing_warns(monkeypatch):
