@@ -1,15 +1,12 @@
 """One pair's sequential test together with its bettor: the size of each round, and the outcome."""
 
 import math
-from functools import lru_cache
-
-import numpy as np
 
 from dpcheck.claims import Claim
 from dpcheck.privacy.exact_test import Evidence, evidence_of
 from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.forecast import Forecast
-from dpcheck.privacy.learning.stakes import best_stakes
+from dpcheck.privacy.learning.stakes import greatest_growth
 from dpcheck.privacy.rounds import draw_round
 from dpcheck.privacy.sampler import Sampler
 from dpcheck.privacy.sequential_test import SequentialTest
@@ -19,7 +16,7 @@ _OPTIMISM = 1.5
 _CREDIT = 4.0
 """What learning may cost, as the logarithm of a factor of the wealth."""
 _CONVINCING = math.log(20)
-_FEWEST = 4
+_FEWEST_SAMPLES = 4
 _LEAST_ROUND = 2
 _STAKED_GROWTH = 1 / 4
 _IDLE_GROWTH = 2 / 5
@@ -58,25 +55,28 @@ class Betting:
     def _review(self) -> None:
         """A forecast is believed only as far as its bets have borne it out."""
         plans, drawn = self.bettor.plans, self.bettor.samples
-        outlooks = [
-            (min(p.growth * p.view.samples, self.earned + _CREDIT), max(p.view.samples, _FEWEST))
+        worths = [
+            (
+                min(p.growth * p.view.samples, self.earned + _CREDIT),
+                max(p.view.samples, _FEWEST_SAMPLES),
+            )
             for p in plans
-        ] or [(0.0, max(drawn, _FEWEST))]
-        self.promise = max(worth for worth, _ in outlooks)
+        ] or [(0.0, max(drawn, _FEWEST_SAMPLES))]
+        self.promise = max(worth for worth, _ in worths)
         """The logarithm of the odds that the samples so far seem to give against the claim."""
-        growth = max(worth / samples for worth, samples in outlooks)
+        growth = max(worth / samples for worth, samples in worths)
         if self.bettor.separated:  # taken at their word, however few the samples
-            growth = _greatest_growth(self._claim)
-        hoped = max(_hopefully(worth) / samples for worth, samples in outlooks)
+            growth = greatest_growth(self._claim)
+        hoped = max(_hopefully(worth) / samples for worth, samples in worths)
         self.expected = self._samples_at(growth)
         """About how many more samples would convict."""
         self.hoped = self._samples_at(max(growth, hoped))
         """The same, with luck."""
 
     def _samples_at(self, growth: float) -> float:
-        return (
-            max(-self.test.log_wealth / growth, 1) if growth > 0 and not self.decided else math.inf
-        )
+        if growth <= 0 or self.decided:
+            return math.inf
+        return max(-self.test.log_wealth / growth, 1)
 
     def play(self, size: int | None = None) -> None:
         """One round: test on its samples, and only then learn from them."""
@@ -123,9 +123,3 @@ def _hopefully(worth: float) -> float:
     """A logarithm of odds is half the square of a number of standard errors."""
     errors = math.copysign(math.sqrt(2 * abs(worth)), worth)
     return max(errors + _OPTIMISM, 0) ** 2 / 2
-
-
-@lru_cache(maxsize=64)
-def _greatest_growth(claim: Claim) -> float:
-    """That of outputs which separate completely."""
-    return best_stakes(claim, np.array([[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]]), 0.5)[1]

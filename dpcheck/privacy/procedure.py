@@ -16,18 +16,21 @@ from dpcheck.targets.jobs import OutOfTime
 
 _FIRST_SEARCH = 1200
 _GROWTH = 5
+_SEARCHES_FOR_A_BOUND = 14
+"""With no early stop, small turns are of no use: the first is this part of the whole search."""
 _SEARCH_SHARE = 0.3
 _SEARCH_TIME = 0.45
-_LEARNING_TIME = 0.3
-"""The share of a search's time that is not spent on drawing."""
-_SEARCHES_FOR_A_BOUND = 14
+_DRAWING_TIME = 0.7
+"""The share of a search's time that goes into drawing. The rest goes into learning."""
 _BETTING_ERROR = 0.15
+"""Of the error that is left, for the bets that follow one turn of the search."""
+_FIRST_ROUND = 1 / 32
+"""Of the horizon of those bets."""
+_SAVED_HORIZON = 16
+"""In units of the samples that a saved witness stands on."""
 _EVENTS_A_PAIR = 3
 _PAIRS_HANDED_ON = 3
-_FIRST_ROUND = 1 / 32
-_SAVED_ROUND = 1 / 8
-_SAVED_HORIZON = 16
-_WITHOUT_BITS = 50_000
+_SAMPLES_WITHOUT_BITS = 50_000
 _SHRINK_RESERVE = 0.03
 
 
@@ -62,7 +65,7 @@ class Procedure:
         if found and found.attack.event.uses_float_bits:
             limit = sampler.left
             if tester.stop_early and tester.convicts(found):
-                limit = min(max(_WITHOUT_BITS, 2 * sampler.used), sampler.affordable // 2)
+                limit = min(max(_SAMPLES_WITHOUT_BITS, 2 * sampler.used), sampler.affordable // 2)
             plain = self._search_and_test(limit, float_bits=False)
             found = plain if tester.convicts(plain) else found
         if found and tester.convicts(found):
@@ -92,15 +95,13 @@ class Procedure:
         sampler.clock.set_aside(sampler.clock.elapsed)
 
     def _retest(self, saved: list[Attack]) -> Evidence | None:
+        tester = self.tester
         for attack in saved:
             self.search.prefer(attack.pair)
-            bettor = Bettor.on(
-                [attack], self.tester.claim, cells=not self.tester.claim.events_suffice
-            )
-            first_round = int(bettor.given[0].samples * _SAVED_ROUND)
-            betting = self.tester.start(bettor, _BETTING_ERROR / len(saved), first_round)
+            bettor = Bettor.on([attack], tester.claim, cells=not tester.claim.events_suffice)
             horizon = min(_SAVED_HORIZON * attack.trials, self._sampler.left / len(saved))
-            if found := self.tester.pursue([betting], horizon):
+            betting = tester.start(bettor, _BETTING_ERROR / len(saved), int(horizon * _FIRST_ROUND))
+            if found := tester.pursue([betting], horizon):
                 return found
         return None
 
@@ -109,6 +110,7 @@ class Procedure:
             return found
         for betting in reversed(self._opening.leaders(_PAIRS_HANDED_ON)):
             self.search.prefer(betting.bettor.pair)
+            self.varied = True
         return None
 
     def _search_and_test(self, limit: int, *, float_bits: bool) -> Evidence | None:
@@ -120,10 +122,10 @@ class Procedure:
         if not (tester.stop_early or clock.timed):
             size = max(size, allowance // _SEARCHES_FOR_A_BOUND)
         candidates: list[Candidate] = []
-        while allowance := min(allowance, stop - sampler.used):
+        while (allowance := min(allowance, stop - sampler.used)) > 0:
             last = allowance < (_GROWTH // 2 + 1) * size
             size = allowance if last else size
-            if size > (reach := (1 - _LEARNING_TIME) * clock.reach(sampler.used, until)):
+            if size > (reach := _DRAWING_TIME * clock.reach(sampler.used, until)):
                 clock.pressed = True
                 if (size := int(reach)) <= previous:
                     break
@@ -138,15 +140,14 @@ class Procedure:
             if tester.stop_early and (evidence := self._bet(candidates, min(size, room))):
                 return evidence
         self._finish_search()
-        if not candidates:
-            return None
-        if tester.stop_early:
-            if evidence := self._bet(candidates, min(stop - sampler.used, sampler.affordable)):
-                return evidence
-            # A pass rests on the largest test, which may be a long shot that took most samples.
-            if largest := tester.largest(stop - sampler.used):
-                tester.record(largest)
-        return self._measure(candidates[0], stop - sampler.used)
+        room = min(stop - sampler.used, sampler.affordable)
+        if tester.stop_early and (evidence := self._bet(candidates, room)):
+            return evidence
+        if candidates:
+            return self._measure(candidates[0], stop - sampler.used)
+        # Too few samples for a search, so the opening's choice stands.
+        opened = next((betting.evidence() for betting in self._opening.leaders(1)), None)
+        return opened and tester.measure(opened.attack, stop - sampler.used)
 
     def _finish_search(self) -> None:
         if not self.finished:

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,16 @@ from dpcheck.privacy.outputs.partitions import Partition
 from dpcheck.privacy.outputs.table import Indices, Table
 from dpcheck.privacy.sampler import Request, Sampler
 
-_JOBS = 16
 _UNTESTED_JOBS = 8
-_LEAST_BATCH = 16
-"""Noise that smaller batches shared could go unnoticed, so those are drawn one output a call."""
+
+
+class Draw(NamedTuple):
+    """How the samples of a test are drawn."""
+
+    first_share: float
+    """The chance that the coin picks the first input."""
+    jobs: int
+    singly: bool
 
 
 @dataclass(frozen=True)
@@ -37,21 +43,20 @@ def draw_round(
     counter: CellCounter,
     *,
     tables: bool,
-    coin: float | None = None,
+    tested: Draw | None = None,
 ) -> Round:
-    """A coin picks the first input with chance `coin`, and a batch that raises is `BatchRaised`.
+    """In a `tested` round, a batch that raises is `BatchRaised`.
 
-    With no coin, the samples are split evenly and drawn in a few batches, and no test may use them.
+    Other rounds are split evenly and drawn in a few batches, and no test may use them.
     """
-    tested = coin is not None
-    firsts = size // 2 if coin is None else int(sampler.coin.binomial(size, coin))
-    singly = tested and size < _JOBS * _LEAST_BATCH
+    firsts = int(sampler.coin.binomial(size, tested.first_share)) if tested else size // 2
+    singly = bool(tested and tested.singly)
     requests: list[Request[Any]] = [
         Request(data, pair.public, count, flatten if tables else counter, singly)
         for data, count in ((pair.first, firsts), (pair.second, size - firsts))
     ]
     began = time.time()
-    drawn = sampler.draw(requests, _JOBS if tested else _UNTESTED_JOBS, redraw=not tested)
+    drawn = sampler.draw(requests, tested.jobs if tested else _UNTESTED_JOBS, redraw=not tested)
     sides = [[result for _, result in side] for side in drawn]
     counts = [[_count(counter, table) for table in side] for side in sides] if tables else sides
     jobs = {

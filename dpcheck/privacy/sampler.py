@@ -89,6 +89,10 @@ class Sampler:
         """Picks the inputs and the order of a test's samples. The mechanism never sees it."""
 
     @property
+    def batched(self) -> bool:
+        return self._runner.batched
+
+    @property
     def left(self) -> int:
         return self._samples - self.used
 
@@ -188,7 +192,7 @@ class Sampler:
         """Before a pass: see that the rows of a batch are alike."""
         batches = min(int(self._samples * _POSITION_SHARE), self.left) // BATCH
         batches = min(batches, _POSITION_BATCHES)
-        if not (self._runner.batched and self._largest):
+        if not (self.batched and self._largest):
             return
         data, public, _ = self._largest
         jobs = [Job(data, BATCH, self.new_seed(), flatten, public) for _ in range(batches)]

@@ -15,10 +15,15 @@ from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import CellCounter
 from dpcheck.privacy.outputs.partitions import Partition
 from dpcheck.privacy.outputs.table import Floats, Indices
-from dpcheck.privacy.rounds import Round, draw_round
+from dpcheck.privacy.rounds import Draw, Round, draw_round
 from dpcheck.privacy.sampler import Sampler
 
 _HALVINGS = 24
+_LEAST_JOBS = 16
+_LEAST_BATCH = 16
+"""Noise that smaller batches shared could go unnoticed, so those are drawn one output a call."""
+_HEADROOM = 3
+"""A round of batches has room for so many times the gain that is expected of it."""
 _COIN = np.array([[[1.0], [-1.0]], [[-1.0], [1.0]]])
 
 
@@ -65,6 +70,10 @@ class Bet:
     levels: Indices
     """For each cell of the partition, its column in the stakes."""
     stakes: Stakes
+    growth: float
+    """The logarithm of the payoff that one sample is expected to give."""
+    greatest_growth: float
+    """The same, if the outputs separated completely."""
 
 
 class SequentialTest:
@@ -75,12 +84,17 @@ class SequentialTest:
         self.log_wealth = math.log(error)
         self.independent = True
         self._sampler, self._pair, self._claim = sampler, pair, claim
-        self._settled: list[tuple[Stakes, Indices]] = []
+        self._settled: list[tuple[Stakes, Indices, float]] = []
 
     def play(self, bet: Bet, size: int, counter: CellCounter, *, tables: bool) -> Round:
         """Settle a bet on `size` new samples, which the caller may then learn from."""
-        share = bet.stakes.first_share
-        drawn = draw_round(self._sampler, self._pair, size, counter, tables=tables, coin=share)
+        # If each batch shared its noise and all of them agreed, only their number would count.
+        batches = max(math.ceil(_HEADROOM * size * bet.growth / bet.greatest_growth), _LEAST_JOBS)
+        if self._sampler.batched and size >= batches * _LEAST_BATCH:
+            draw, cap = Draw(bet.stakes.first_share, batches, False), batches * bet.greatest_growth
+        else:
+            draw, cap = Draw(bet.stakes.first_share, _LEAST_JOBS, True), math.inf
+        drawn = draw_round(self._sampler, self._pair, size, counter, tables=tables, tested=draw)
         in_level = np.equal.outer(bet.levels, np.arange(bet.levels.max() + 1)).astype(np.intp)
         sides = [jobs @ in_level for jobs in drawn.jobs[bet.partition]]
         leaning = bet.stakes.forward.scores.sum(axis=0) - bet.stakes.backward.scores.sum(axis=0)
@@ -88,8 +102,8 @@ class SequentialTest:
             hits = jobs @ (leaning > (leaning.min() + leaning.max()) / 2)
             self.independent &= looks_binomial(list(zip(hits, jobs.sum(axis=1), strict=True)))
         counts = np.array([jobs.sum(axis=0) for jobs in sides])
-        self._settled.append((bet.stakes, counts))
-        self.log_wealth += bet.stakes.log_gain(self._claim, counts)
+        self._settled.append((bet.stakes, counts, cap))
+        self.log_wealth += min(bet.stakes.log_gain(self._claim, counts), cap)
         return drawn
 
     def lower_bound(self) -> float:
@@ -108,5 +122,5 @@ class SequentialTest:
     def _refutes(self, value: float) -> bool:
         """The same stakes earn less under a greater value."""
         claim = self._claim.at(value)
-        gains = (stakes.log_gain(claim, counts) for stakes, counts in self._settled)
+        gains = (min(stakes.log_gain(claim, counts), cap) for stakes, counts, cap in self._settled)
         return math.log(self.error) + sum(gains) > 0

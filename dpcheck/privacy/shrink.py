@@ -11,8 +11,8 @@ from dpcheck.privacy.tester import Tester
 _ERROR_SHARE = 1 / 64
 
 # In units of the samples that the conviction took:
-_FIRST_ROUND = 1 / 16
-_HORIZON = 2.5
+_ROUND = 1 / 6
+_HORIZON = 3.5
 _CONFIRMING = 4
 _BUDGET = 16
 
@@ -33,9 +33,10 @@ def shrink(tester: Tester, violation: Evidence) -> None:
             if simpler.key in seen or not domain.holds(simpler):
                 continue
             seen.add(simpler.key)
-            betting = _start(tester, simpler, violation.attack.event, needed)
+            betting = _start(tester, simpler, violation.attack.event)
             while betting.hoped <= _HORIZON * needed and sampler.used < stop and not moved:
-                moved = tester.play(betting) is not None or betting.convincing
+                tester.play(betting, max(int(_ROUND * needed), 2))
+                moved = betting.convincing
             if moved:
                 pair, simplest = simpler, betting
                 break
@@ -43,9 +44,9 @@ def shrink(tester: Tester, violation: Evidence) -> None:
         tester.pursue([simplest], _CONFIRMING * needed)
 
 
-def _start(tester: Tester, pair: Pair, event: Event, needed: int) -> Betting:
+def _start(tester: Tester, pair: Pair, event: Event) -> Betting:
     partition = event.partition
     views = [View(partition, blank(partition), 1, within) for within in (event, None)]
     # Learned views read no float bits, and must not get the credit for bets that do.
     bettor = Bettor(pair, tester.claim, views, learning=not event.uses_float_bits)
-    return tester.start(bettor, _ERROR_SHARE, int(_FIRST_ROUND * needed))
+    return tester.start(bettor, _ERROR_SHARE)

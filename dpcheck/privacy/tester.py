@@ -32,17 +32,17 @@ class Tester:
         self.errors = ErrorBudget(self.error)
         self._bettings: list[Betting] = []
 
-    def counts(self, evidence: Evidence) -> bool:
+    def trusts(self, evidence: Evidence) -> bool:
         """Whether the outputs that it rests on looked independent."""
         drifts = caveats.reads_drift(self.sampler.observations, evidence.attack.event)
         return evidence.independent and not drifts
 
     def convicts(self, evidence: Evidence | None) -> bool:
-        return evidence is not None and self.counts(evidence) and evidence.lower > self.claim.value
+        return evidence is not None and self.trusts(evidence) and evidence.lower > self.claim.value
 
     def lower(self, *, float_bits: bool = True) -> float:
         """The greatest bound so far."""
-        sound = filter(self.counts, self.evidence)
+        sound = filter(self.trusts, self.evidence)
         return max(
             (e.lower for e in sound if float_bits or not e.attack.event.uses_float_bits),
             default=0.0,
@@ -52,11 +52,6 @@ class Tester:
         """The open sequential test that has earned most."""
         played = (b for b in self._bettings if b.bettor.plan and not b.decided)
         return max(played, key=lambda betting: betting.earned, default=None)
-
-    def largest(self, least: int) -> Betting | None:
-        """The open sequential test with the most samples, if it has at least so many."""
-        played = (b for b in self._bettings if b.bettor.samples >= least and not b.decided)
-        return max(played, key=lambda betting: betting.bettor.samples, default=None)
 
     def forecast(self, size: int) -> Forecast:
         return Forecast(size, self.errors.left * _MEASURING_ERROR, self.claim)
@@ -95,17 +90,22 @@ class Tester:
 
     def measure(self, attack: Attack, size: int) -> Evidence | None:
         """Spend up to `size` samples on the tightest bound that the attack gives."""
-        if (size := min(size, self.sampler.left)) < 2:
+        size = min(size, self.sampler.left)
+        # A pass rests on the largest test, which may be a long shot that took most of the samples.
+        larger = [b for b in self._bettings if b.bettor.samples > size and not b.decided]
+        if larger:
+            self.record(max(larger, key=lambda betting: betting.bettor.samples))
+        if size < 2:
             return None
         if self.claim.events_suffice:
-            return self._count(attack, size, _MEASURING_ERROR)
+            return self._count(attack, size)
         return self._bet(attack, size)
 
-    def _count(self, attack: Attack, size: int, error_share: float) -> Evidence | None:
+    def _count(self, attack: Attack, size: int) -> Evidence | None:
         """Every exact test comes from here."""
         sampler = self.sampler
         self._check(attack.pair)
-        error = self.errors.take(error_share)
+        error = self.errors.take(_MEASURING_ERROR)
         if sampler.clock.timed:  # time may decide where this ends, so look often
             looks = schedule(size, error, ratio=1.25, last_share=0.5)
         elif self.stop_early:
@@ -126,7 +126,7 @@ class Tester:
                     break  # a look that is cut short is lost
         except BatchRaised:
             if not self.convicts(kept) and (size := size - (sampler.used - start)) >= 2:
-                return self._count(attack, size, _MEASURING_ERROR)
+                return self._count(attack, size)
         return kept
 
     def _bet(self, attack: Attack, size: int) -> Evidence | None:

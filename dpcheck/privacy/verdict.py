@@ -157,7 +157,7 @@ def _shortage(
     claim = tester.claim
     if outlook and outlook.bars_a_pass:
         return f"The budget ran out while the evidence against the claim was growing. {_MORE}"
-    if not (shown and procedure.final_evidence and tester.counts(shown)):
+    if not (shown and procedure.final_evidence and tester.trusts(shown)):
         return f"The budget ran out before the best event could be tested. {_MORE}"
     if (untried := tester.domain.required - len(procedure.search.tried)) > 0:
         return f"The budget ran out with {untried:,} of the given pairs untried. {_MORE}"

@@ -10,7 +10,7 @@ from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import CellCounter, Event
 from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.learning.forecast import Forecast
-from dpcheck.privacy.learning.stakes import best_stakes
+from dpcheck.privacy.learning.stakes import best_stakes, greatest_growth
 from dpcheck.privacy.learning.views import View, blank, learn_views, plainness
 from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.privacy.rounds import Round
@@ -129,7 +129,8 @@ class Bettor:
         stakes, growth = best_stakes(self._claim, view.laws, self.first_share)
         if stakes is None or growth * view.samples < _NEGLIGIBLE:
             return Plan(view, None, growth)
-        return Plan(view, Bet(view.partition, view.levels, stakes), growth)
+        most = max(greatest_growth(self._claim), growth)
+        return Plan(view, Bet(view.partition, view.levels, stakes, growth, most), growth)
 
 
 def _merit(plan: Plan) -> tuple[float, float]:

@@ -3,6 +3,8 @@
 An error here costs samples, never validity: every `Stakes` is a fair bet.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -32,6 +34,12 @@ def best_stakes(claim: Claim, laws: Floats, first_share: float) -> tuple[Stakes 
         return None, 0.0
     forward, backward = forward.rows(staked[:cut]), backward.rows(staked[cut:])
     return Stakes(forward, backward, first_share, amounts[np.append(staked, [True, True])]), growth
+
+
+@lru_cache(maxsize=64)
+def greatest_growth(claim: Claim) -> float:
+    """That of outputs which separate completely."""
+    return best_stakes(claim, np.array([[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]]), 0.5)[1]
 
 
 def _maximise(offered: Floats, chances: Floats) -> tuple[Floats, float]:
