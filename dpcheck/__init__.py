@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from dpcheck.privacy.audit import audit
     from dpcheck.privacy.results import AuditResult, Witness
     from dpcheck.targets.naming import Command
+    from dpcheck.tracing.primitives import declare_noise
+    from dpcheck.tracing.results import TraceResult
+    from dpcheck.tracing.trace import trace
 
 __all__ = [
     "AuditResult",
@@ -28,6 +31,7 @@ __all__ = [
     "Strings",
     "Tables",
     "TargetError",
+    "TraceResult",
     "Vectors",
     "Witness",
     "assert_accounted",
@@ -36,7 +40,9 @@ __all__ = [
     "assert_verified",
     "audit",
     "audit_accuracy",
+    "declare_noise",
     "exact",
+    "trace",
 ]
 
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
@@ -50,6 +56,7 @@ _HOMES = {
     "Strings": "domains",
     "Tables": "domains",
     "TargetError": "errors",
+    "TraceResult": "tracing.results",
     "Vectors": "domains",
     "Witness": "privacy.results",
     "assert_accounted": "assertions",
@@ -58,6 +65,8 @@ _HOMES = {
     "assert_verified": "assertions",
     "audit": "privacy.audit",
     "audit_accuracy": "accuracy",
+    "declare_noise": "tracing.primitives",
+    "trace": "tracing.trace",
 }
 
 

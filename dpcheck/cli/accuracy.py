@@ -94,12 +94,11 @@ def command(
 
     protect_inputs([pattern_file, text_file], list(reports.values()))
     if pattern_file is not None:
-        from dpcheck.cli.output import warn
-        from dpcheck.filesearch.patterns import read_pattern
+        from dpcheck.filesearch.patterns import read_plain_pattern
 
         if options["pattern"] is not None:
             raise InvalidArgument("give --pattern or --pattern-file, not both")
-        options["pattern"], _ = read_pattern(pattern_file, None, encoding=encoding, warn=warn)
+        options["pattern"] = read_plain_pattern(pattern_file, encoding)
     given = options
     if text_file is not None:
         given = {**options, "text": _read_text(text_file, encoding)}
@@ -114,11 +113,18 @@ def _read_text(path: Path, encoding: str | None) -> str:
 
     from dpcheck.accuracy.results import MAX_TEXT
     from dpcheck.cli.output import warn
-    from dpcheck.filesearch.formats import EVENT_FORMATS, Reading, format_by_name, format_by_pattern
+    from dpcheck.filesearch.formats import (
+        EVENT_FORMATS,
+        Reading,
+        check_supported,
+        format_by_name,
+        format_by_pattern,
+    )
     from dpcheck.filesearch.readers import pieces
     from dpcheck.filesearch.streams import check_encoding, display_name, open_text
 
     check_encoding(encoding)
+    check_supported(path)
     with open_text(path, Reading("text", encoding)) as file:
         written = file.read(10 * MAX_TEXT + 1)
     if len(written) > 10 * MAX_TEXT:

@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 if TYPE_CHECKING:
     from dpcheck.accuracy.results import AccuracyResult
-    from dpcheck.privacy.results import AuditResult, Bar, Witness
+    from dpcheck.claims import Claim
+    from dpcheck.privacy.results import AuditResult, Bar, Point, Witness
 
 _MOST_TEXTS = 24
 _BARS_BEFORE_POOLING = 24
+_CURVE_POINTS = 80
+_RARE = 0.05
+"""Under this probability, an event would vanish in the corner of a linear chart."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,34 @@ class Axis:
 
     def at(self, value: float) -> float:
         return min(max(value / self.ticks[-1], 0.0), 1.0)
+
+    def value(self, place: float) -> float:
+        return place * self.ticks[-1]
+
+
+@dataclass(frozen=True)
+class LogAxis:
+    """Probabilities up to 1, over so many powers of ten."""
+
+    decades: int
+
+    @property
+    def ticks(self) -> list[float]:
+        return [10.0**-power for power in range(0, self.decades + 1, math.ceil(self.decades / 5))]
+
+    def at(self, value: float) -> float:
+        return max(1 + math.log10(value) / self.decades, 0.0) if value > 0 else 0.0
+
+    def value(self, place: float) -> float:
+        return float(10.0 ** (self.decades * (place - 1)))
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    axis: Axis | LogAxis
+    curve: Sequence[tuple[float, float]]
+    points: Sequence[tuple[Point, bool]]
+    """Each with whether its intervals lie wholly beyond the curve."""
 
 
 @dataclass(frozen=True)
@@ -87,17 +121,36 @@ def _pooled(bars: Sequence[Bar], witness: Witness) -> Bars:
     return Bars(label, (first, second), bars[0].in_event)
 
 
-def log_ratio(result: AuditResult, witness: Witness) -> Intervals:
+def bounds(result: AuditResult, witness: Witness) -> Intervals:
+    """In the claim's own parameter. One event estimates it only where that is a log ratio."""
     first, second = witness.probabilities
     excess = first - result.delta
-    estimate = math.log(excess / second) if excess > 0 and second > 0 else None
-    rows = [Interval("This event", witness.epsilon_lower, estimate, witness.epsilon_upper)]
-    if result.epsilon_lower > witness.epsilon_lower:
-        rows.append(Interval("The best bound", result.epsilon_lower, None, math.inf))
-    if witness.needs_float_bits:
+    is_ratio = result.claim.kind == "approximate" and excess > 0 and second > 0
+    estimate = math.log(excess / second) if is_ratio else None
+    label = "This pair" if witness.sequential else "This event"
+    rows = [Interval(label, witness.lower, estimate, witness.epsilon_upper)]
+    if result.lower > witness.lower:
+        rows.append(Interval("The best bound", result.lower, None, math.inf))
+    if witness.needs_float_bits and result.claim.parameter == "epsilon":
         without = result.epsilon_lower_without_float_bits
         rows.append(Interval("Without float bits", without, None, math.inf))
-    return Intervals(rows, result.epsilon)
+    return Intervals(rows, result.claim.value)
+
+
+def trade_off(claim: Claim, witness: Witness) -> TradeOff | None:
+    if not witness.points:
+        return None
+    event = witness.points[0]
+    axis: Axis | LogAxis = Axis(1.0)
+    if 0 < event.p < _RARE:
+        least = min(event.p, event.q or event.q_range[1])
+        axis = LogAxis(math.ceil(-math.log10(least / 2)))
+    # Closer near 0, where the curve is steep.
+    places = np.linspace(0, 1, _CURVE_POINTS) ** 2
+    largest = claim.largest_p([axis.value(place) for place in places])
+    curve = [(float(x), axis.at(p)) for x, p in zip(places, largest.tolist(), strict=True)]
+    beyond = [bool(claim.largest_p([at.q_range[1]])[0] < at.p_range[0]) for at in witness.points]
+    return TradeOff(axis, curve, list(zip(witness.points, beyond, strict=True)))
 
 
 def failure_rates(result: AccuracyResult) -> Intervals | None:

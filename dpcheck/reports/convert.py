@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from dpcheck.domains.encoding import encode
+from dpcheck.privacy.results import rounded
 from dpcheck.reports.check import Check, Kind, Status
 from dpcheck.reports.witnesses import witness_to_json
 from dpcheck.result import PASSING
@@ -26,9 +26,13 @@ def privacy_check(
     name: str, result: AuditResult, *, target: Mapping[str, Any] | None = None
 ) -> Check:
     """`target` says what was audited, as {"function": ...} or {"command": ...}, for replay."""
-    claim = f"ε ≤ {result.epsilon:g}" + (f" at δ = {result.delta:g}" if result.delta else "")
-    details = {"witness": result.witness and witness_to_json(result.witness), "target": target}
-    return _check(name, "privacy", result, claim, _privacy_evidence(result), details)
+    details = {
+        **result.claim.keywords,
+        "witness": result.witness and witness_to_json(result.witness),
+        "target": target,
+    }
+    evidence = _privacy_evidence(result)
+    return _check(name, "privacy", result, _stated(result.claim), evidence, details)
 
 
 def verify_check(
@@ -39,7 +43,7 @@ def verify_check(
         evidence = "for every length" if result.scope == "unbounded" else f"for {result.scope}"
         evidence += f", and every {claim.symbol}" * result.every_budget
     elif result.witness:
-        evidence = f"{_bound(result.witness.epsilon_lower, claim)} by {result.evidence}"
+        evidence = f"{_bound(result.witness.lower, claim)} by {result.evidence}"
     else:
         evidence = result.reason
     details = {
@@ -130,7 +134,7 @@ def _check(
 
 
 def _privacy_evidence(result: AuditResult) -> str:
-    evidence = f"ε ≥ {_rounded_down(result.epsilon_lower, result.epsilon)}"
+    evidence = _bound(result.lower, result.claim)
     if result.verdict == "violation" and result.witness and result.witness.needs_float_bits:
         evidence += " by float bits"
     evidence += f", {result.samples_used:,} samples"
@@ -144,16 +148,4 @@ def _stated(claim: Claim) -> str:
 
 
 def _bound(lower: float, claim: Claim) -> str:
-    return f"{claim.symbol} ≥ {_rounded_down(lower, claim.value)}"
-
-
-def _rounded_down(bound: float, claim: float) -> str:
-    """Still a lower bound, with enough digits to show on which side of the claim it lies."""
-    if not 0 < bound < math.inf:
-        return f"{bound:g}"
-    for digits in range(4, 13):
-        scale = 10.0 ** (digits - 1 - math.floor(math.log10(bound)))
-        rounded = math.floor(bound * scale) / scale
-        if (rounded > claim) == (bound > claim):
-            break
-    return f"{rounded:.{digits}g}"
+    return f"{claim.symbol} ≥ {rounded(lower, above=claim.value)}"

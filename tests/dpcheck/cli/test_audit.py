@@ -91,3 +91,17 @@ def test_a_stored_interpreter_runs_only_when_allowed(run):
     refused = run("replay", "old.json")
     assert (refused.exit_code, sys.executable in refused.stderr) == (2, True)
     assert run("replay", "old.json", "--python", sys.executable, "--seed", "2").exit_code == 1
+
+
+@pytest.mark.parametrize(
+    ("claim", "stated"),
+    [("--rho 0.1", "ρ ≤ 0.1"), ("--mu 1", "μ ≤ 1"), ("--epsilon 1 --order 3", "ε ≤ 1 at order 3")],
+)
+def test_every_kind_of_claim_is_reported_and_replayed(run, claim, stated):
+    words = ("mechanisms:leaky", *claim.split(), *BITS, "--html", "r.html")
+    for result in (run("audit", *words, report="old.json"), run("replay", "old.json", "--seed=2")):
+        (check,) = result.report["checks"]
+        assert (result.exit_code, check["claim"], result.report["format"]) == (1, stated, 2)
+        assert check["lower"] > float(claim.split()[1])
+        assert f"{stated[0]} ≥" in result.stdout
+    assert "trade-off curve" in Path("r.html").read_text()

@@ -5,12 +5,14 @@ from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
 from dpcheck.accuracy.results import AccuracyResult, Claim, TextResult
-from dpcheck.privacy.results import AuditResult, Bar, Witness
+from dpcheck.claims import make_claim
+from dpcheck.privacy.results import AuditResult, Bar, Point, Witness
 from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, planted, privacy_check
@@ -211,6 +213,24 @@ def test_the_charts_are_drawn_to_scale():
     zero = min(float(line["x1"]) for line in parsed.all("line", "grid"))
     claim, bound = (float(parsed.all("line", k)[0]["x1"]) - zero for k in ("limit", "interval"))
     assert bound / claim == pytest.approx(3.25, rel=0.01)
+
+
+@pytest.mark.parametrize("rare", [1, 1e-3])
+def test_the_trade_off_chart_draws_each_point_on_its_side_of_the_curve(rare):
+    def point(q, p):
+        q, p = q * rare, p * rare
+        return Point(q, p, (0.9 * q, 1.1 * q), (0.9 * p, 1.1 * p))
+
+    witness = replace(WITNESS, points=(point(0.1, 0.9), point(0.4, 0.45)))
+    result = replace(VIOLATION, witness=witness, claim=make_claim(mu=0.3), epsilon=None, lower=0.7)
+    check = privacy_check("a", result)
+    assert (check.claim, check.evidence[:8]) == ("μ ≤ 0.3", "μ ≥ 0.7,")
+    parsed = Page(page.render(report_of(check)).split("<svg")[-1])
+    (line,) = parsed.all("polyline", "limit")
+    xs, ys = np.array([at.split(",") for at in line["points"].split()], float).T
+    above = [float(c["cy"]) < np.interp(float(c["cx"]), xs, ys) for c in parsed.all("circle")]
+    assert above == [False, True]
+    assert [g["class"] for g in parsed.all("g")] == ["within", "fail"]
 
 
 def test_many_bars_are_pooled_without_changing_the_event():
