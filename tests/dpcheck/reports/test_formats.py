@@ -222,9 +222,9 @@ def test_the_trade_off_chart_draws_each_point_on_its_side_of_the_curve(rare):
         return Point(q, p, (0.9 * q, 1.1 * q), (0.9 * p, 1.1 * p))
 
     witness = replace(WITNESS, points=(point(0.1, 0.9), point(0.4, 0.45)))
-    result = replace(VIOLATION, witness=witness, claim=make_claim(mu=0.3), epsilon=None, lower=0.7)
+    result = replace(VIOLATION, witness=witness, claim=make_claim(mu=0.3), epsilon=None, lower=0.75)
     check = privacy_check("a", result)
-    assert (check.claim, check.evidence[:8]) == ("μ ≤ 0.3", "μ ≥ 0.7,")
+    assert (check.claim, check.evidence[:9]) == ("μ ≤ 0.3", "μ ≥ 0.75,")
     parsed = Page(page.render(report_of(check)).split("<svg")[-1])
     (line,) = parsed.all("polyline", "limit")
     xs, ys = np.array([at.split(",") for at in line["points"].split()], float).T
