@@ -6,7 +6,7 @@ counted from their definitions, and never asked of the planner.
 
 import inspect
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 
 from dpmatch import OneOf, mechanisms, noise
 from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Periodic, Trivial
+from dpmatch.symbols import Alphabet
 
 _SAMPLERS = ("geometric", "at_most", "exponential_choice")
 
@@ -26,11 +27,13 @@ class _Draw:
     shape: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
-    """One pass of a mechanism over a text that fits in one stretch."""
+    """One run of a mechanism on a text that fits in one stretch."""
 
     mechanism: Any
+    passes: int = 0
+    """How often it was given the text: once for each strand that it covers."""
     draws: list[_Draw] = field(default_factory=list)
 
     def epsilon(self, n: int, pattern: Sequence[Hashable]) -> float:
@@ -51,9 +54,10 @@ def watching_runs() -> Iterator[list[Run]]:
     runs: list[Run] = []
 
     def starting(mark_stretches: Callable[..., Any]) -> Callable[..., Any]:
-        def start(mechanism: Any, *arguments: Any) -> Any:
-            runs.append(Run(mechanism))
-            return mark_stretches(mechanism, *arguments)
+        def start(mechanism: Any, stretches: Iterable[Any], *arguments: Any) -> Any:
+            stretches = list(stretches)
+            runs.append(Run(mechanism, len(stretches)))
+            return mark_stretches(mechanism, stretches, *arguments)
 
         return start
 
@@ -78,7 +82,11 @@ def watching_runs() -> Iterator[list[Run]]:
 
 
 def _trivial(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
-    return 0.0
+    """It is free if it sees no difference between a text of matches and a text of none."""
+    codes = Alphabet(pattern).encode(pattern)
+    matches = np.resize(codes, n)
+    seen = [run.mechanism.measure(text, codes) for text in (matches, np.zeros_like(matches))]
+    return 0.0 if np.array_equal(*seen) else math.inf
 
 
 def _scans(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
@@ -106,7 +114,7 @@ def _clipped(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
     gap = next(
         s for s in range(1, m + 1) if sum(map(frozenset.isdisjoint, sets[s:], sets)) <= limit
     )
-    return len(range(0, m, gap)) / run.least_scale
+    return run.passes * len(range(0, m, gap)) / run.least_scale
 
 
 def _exponential(run: Run, n: int, pattern: Sequence[Hashable]) -> float:

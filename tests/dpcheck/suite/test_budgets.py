@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from dpcheck.filesearch.planning import Planner
+from dpcheck.filesearch.planning import Planner, joins_strands
 from dpcheck.project.run import run_tasks
 from dpcheck.suite import budgets
 from dpmatch import api, calibrated, mechanisms, methods, paper, periods
@@ -66,6 +66,15 @@ def test_every_algorithm_spends_just_what_it_states():
         ("scan", api._run, "k, «epsilon», beta", MORE),
         ("paper, existence", api.below_threshold, "arguments.epsilon(«epsilon»)", MORE),
         ("scan", Planner._plan, "«whole.epsilon» /", MORE),
+        ("clipped", joins_strands, "mechanism, «Exponential»", "object"),
+        ("paper, periodic", joins_strands, "mechanism, «Exponential»", "object"),
+        ("paper, counting", joins_strands, "mechanism, «Exponential»", "object"),
+        (
+            "paper, trivial",
+            mechanisms.Trivial.measure,
+            "return «np»",
+            "hamming(text, pattern) + np",
+        ),
     ],
     ids=lambda value: getattr(value, "__qualname__", value),
 )
