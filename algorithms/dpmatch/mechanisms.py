@@ -118,21 +118,24 @@ class Exponential(Mechanism):
     ) -> Iterator[Marks]:
         # Each stretch draws among all the answers so far. If it draws an earlier one, the earlier
         # choice stands, since that has just the distribution of such a draw.
-        chosen, borders, seen = np.full(size, -1), [0], np.zeros(0, np.int64)
+        chosen, starts = np.full(size, -1), [0]
+        tally = np.zeros(0, np.int64)
         for distances, eligible in stretches:
+            # Windows at one distance weigh the same, so draw a distance and then a rank among them.
             here = np.bincount(distances if eligible is True else distances[eligible])
-            seen = np.pad(seen, (0, max(len(here) - len(seen), 0)))
-            seen[: len(here)] += here
-            levels = np.flatnonzero(seen)
-            scores, counts = np.append(levels, self.threshold), np.append(seen[levels], 1)
+            tally = np.pad(tally, (0, max(len(here) - len(tally), 0)))
+            tally[: len(here)] += here
+            levels = np.flatnonzero(tally)
+            scores, counts = np.append(levels, self.threshold), np.append(tally[levels], 1)
             drawn = exponential_choice(scores, counts, self.scale(), size, rng)
             ranks = uniform_below(counts[drawn], rng)
             for index in np.unique(drawn[drawn < len(levels)]):
+                # This stretch's windows take the first ranks.
                 windows = np.flatnonzero((distances == levels[index]) & eligible)
                 runs = (drawn == index) & (ranks < len(windows))
-                chosen[runs] = borders[-1] + windows[ranks[runs]]
-            borders.append(borders[-1] + len(distances))
-        for start, end in pairwise(borders):
+                chosen[runs] = starts[-1] + windows[ranks[runs]]
+            starts.append(starts[-1] + len(distances))
+        for start, end in pairwise(starts):
             yield np.arange(start, end) == chosen[:, None]
 
 

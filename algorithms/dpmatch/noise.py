@@ -191,10 +191,11 @@ def _choose_slowly(
     scores: list[float], counts: list[int], scale: Scale, leading: int, rng: Rng
 ) -> int:
     numerator, denominator = scale.as_integer_ratio()
-    bits, best = _FLOAT_BITS, Decimal(min(scores))
+    bits = _FLOAT_BITS
     while True:
         leading, bits = leading << 64 | int(_words(1, rng)[0]), bits + 64
         with localcontext(Context(prec=bits // 2, Emin=MIN_EMIN)):
+            best = Decimal(min(scores))
             weights = (((best - Decimal(s)) * denominator / numerator).exp() for s in scores)
             *borders, total = accumulate(c * w for c, w in zip(counts, weights, strict=True))
             # U lies within one step after leading·step. Another on each side covers the rounding.

@@ -1,5 +1,6 @@
 """The exponential mechanism: its exact sampler, its streaming and its plan."""
 
+import decimal
 import math
 from fractions import Fraction
 
@@ -48,6 +49,11 @@ def test_a_border_lies_where_it_should_to_117_bits(monkeypatch, offset, expected
     leading, rest = divmod(int(3 / (3 + 7 * weight) * 2**117) + offset, 2**64)
     words = [leading << 11, rest]
     assert choice_from(monkeypatch, words, [1, 3.5], [3, 7], Fraction(3)) == (expected, 2)
+
+
+def test_the_callers_decimal_traps_cannot_break_a_rare_draw(monkeypatch):
+    with decimal.localcontext(traps=[decimal.FloatOperation, decimal.Inexact]):
+        assert choice_from(monkeypatch, [ONES], [0, 800], [1, 1], 1) == (1, 19)
 
 
 def test_the_incomplete_run_of_remainders_is_drawn_again(monkeypatch):
