@@ -1,6 +1,7 @@
 """Calling the function with every sampler patched, within the budget."""
 
 import functools
+import logging
 import random
 import sys
 import threading
@@ -23,7 +24,7 @@ from dpcheck.tracing.noise import TracedNoise
 from dpcheck.tracing.outputs import Part, Unreadable, parts_of
 from dpcheck.tracing.patches import Patches
 from dpcheck.tracing.places import Site, is_ours
-from dpcheck.tracing.rows import common_rows
+from dpcheck.tracing.rows import SharedRows
 from dpcheck.tracing.run import Luck, Run, active, running
 
 _one_trace = threading.Lock()
@@ -65,6 +66,7 @@ class Caller:
         self._patches = Patches([getattr(function, "__globals__", {})])
         self._installed: set[Any] = set()
         self._modules = self._kept = 0
+        self._calling_since: float | None = None
         self.deadline = self._started + seconds
         self.located: set[Site] = set()
         self.plan: Call | None = None
@@ -74,33 +76,45 @@ class Caller:
     def left(self) -> int:
         return self._most - self.used
 
+    @property
+    def hung(self) -> bool:
+        """Whether a call was cut short after it had taken longer than all before it."""
+        since = self._calling_since
+        return since is not None and time.monotonic() - since > since - self._started
+
     @contextmanager
     def patched(self) -> Iterator[None]:
         if active():
             raise TargetError("a traced function cannot start a trace of its own")
         with _one_trace:
             try:
+                # Unlikely draws, such as an empty batch, make libraries log on every call.
+                self._patches.later(
+                    functools.partial(logging.disable, logging.root.manager.disable)
+                )
+                logging.disable(max(logging.WARNING, logging.root.manager.disable))
                 yield
             finally:
                 self._patches.undo()
 
-    def record(self, pair: Pair, luck: Luck, observer: Observer | None = None) -> Traced:
+    def record(self, pair: Pair, luck: Luck) -> Traced:
         """Call the function on the pair's first input."""
-        common = functools.cache(functools.partial(common_rows, pair.first, pair.second))
-        return self._call(pair.first, pair, observer, luck=luck, common_rows=common)
+        rows = SharedRows(pair.first, pair.second)
+        return self._call(pair.first, pair, None, luck=luck, rows=rows)
 
     def replay(self, pair: Pair, data: Any, of: Traced, observer: Observer | None = None) -> Traced:
         """Call it on `data`, forcing what was recorded."""
         run = of.run
-        settings = {"luck": run.luck, "common_rows": run.common_rows, "recording": run}
-        return self._call(data, pair, observer, **settings)
+        return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
 
     def _call(self, data: Any, pair: Pair, observer: Observer | None, **settings: Any) -> Traced:
         while True:
             self._spend()
             self._adapt()
             run = Run(self.located, self._draw_entropy, **settings)
+            self._calling_since = time.monotonic()
             traced = self._call_once(run, data, pair, observer)
+            self._calling_since = None
             # What was imported during the call was not patched, and may draw as it loads.
             if len(sys.modules) == self._modules:
                 self._kept += 1

@@ -15,6 +15,7 @@ from dpcheck.tracing.places import place_of
 from dpcheck.tracing.results import Finding, Place, Spending
 from dpcheck.tracing.run import alike, findings
 
+WENT_ROUND = "data went round the noise: "
 _SAME_SCALE = 1e-12
 """Scales that differ by a smaller share differ by rounding."""
 
@@ -83,16 +84,14 @@ def _mismatch(a: Release, b: Release) -> Finding | None:
         )
         message = "the shape of the noise depends on the data: {} on A and {} on B"
         return Finding("shape", message.format(*shapes), place_of(a.site))
-    for what, first, second in (("scale", a.scale, b.scale), ("parameters", a.public, b.public)):
+    for what, first, second in (("scale", a.scale, b.scale), ("range", a.public, b.public)):
         x, y = np.ravel(first), np.ravel(second)
         if x.tobytes() == y.tobytes():
             continue
         unequal = np.flatnonzero(~np.isclose(x, y, rtol=_SAME_SCALE, atol=0, equal_nan=True))
         if unequal.size:
             at = unequal[0]
-            message = (
-                f"the data decides the {what} of the noise: {x[at]:.7g} on A and {y[at]:.7g} on B"
-            )
+            message = f"the {what} of the noise depends on the data: {x[at]:.7g} on A and {y[at]:.7g} on B"
             return Finding("scale", message, place_of(a.site))
     return None
 
@@ -108,7 +107,7 @@ def _output_difference(recorded: Traced, replayed: Traced) -> Finding | None:
         )
         message = f"with the same noisy values, the call {a} on A and {b} on B"
         return Finding("output", message, place_of(site_of_error(error)))
-    return Finding("output", f"data went round the noise: {in_words(*parts)}")
+    return Finding("output", WENT_ROUND + in_words(*parts))
 
 
 def spending(charges: Sequence[Charge], claim: Claim) -> list[Spending]:

@@ -21,6 +21,9 @@ TOLERANCE = 1e-6
 _ORDERS = 1 + np.geomspace(1e-2, 1e4, 97)
 _MOST_SIZES = 32
 """Different sizes of loss that dp-accounting is given; more are rounded up to this many."""
+_WITHIN_REACH = 10
+"""A closed form so many times the claim is not worth tightening."""
+_LEAST_LOSS = 1e-9
 _GRID_STEPS = 10_000
 """Of dp-accounting's grid, between no loss and the closed-form bound."""
 
@@ -68,7 +71,8 @@ def compose(costs: Sequence[Cost], claim: Claim) -> float:
             return _renyi(parts, order)
         case ApproximateDP(delta=delta):
             total = _epsilon(parts, delta)
-            if is_loose(costs, claim) and not within(total, claim) and has_accountant():
+            near = not within(total, claim) and total < _WITHIN_REACH * claim.value
+            if near and is_loose(costs, claim) and has_accountant():
                 sizes = _rounded_up(parts.laplace), _rounded_up(parts.pure)
                 return min(total, _accountant(parts.gaussian, *sizes, delta, total))
             return total
@@ -142,7 +146,7 @@ Sizes = tuple[tuple[float, int], ...]
 
 
 def _rounded_up(epsilons: Floats) -> Sizes:
-    ordered = np.sort(epsilons)
+    ordered = np.sort(epsilons).clip(_LEAST_LOSS)
     if np.unique(ordered).size > _MOST_SIZES:
         groups = np.array_split(ordered, _MOST_SIZES)
         ordered = np.concatenate([np.full(group.size, group[-1]) for group in groups])
@@ -160,7 +164,7 @@ def _accountant(gaussian: float, laplace: Sizes, pure: Sizes, delta: float, boun
         parameters = common.DifferentialPrivacyParameters(epsilon, 0)
         parts.append((pld.from_privacy_parameters(parameters, **grid), count))
     if gaussian:
-        parts.append((pld.from_gaussian_mechanism(gaussian**-0.5, **grid), 1))
+        parts.append((pld.from_gaussian_mechanism(1 / max(gaussian**0.5, _LEAST_LOSS), **grid), 1))
     total = pld.identity(**grid)
     for part, count in parts:
         total = total.compose(part.self_compose(count) if count > 1 else part)

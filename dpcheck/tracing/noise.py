@@ -342,7 +342,7 @@ def _note_use(view: View, use: str) -> None:
     elif draw.used[view.index].any():
         run.hint("this noise is used more than once, and pays only the first time", draw.site)
     elif use in _WEIGHTS or use == "broadcast":
-        run.replayed("The draw", draw.site)
+        run.note_public("weights", draw.site)
     elif use != "return":
         run.doubt(
             "use",

@@ -34,8 +34,7 @@ class _Steps:
     returned: Site = ()
     _steps: int = 0
     _late_steps: int = 0
-    _previous: Site = ()
-    _previous_own: dict[FrameType, Site] = field(default_factory=dict)
+    _previous: dict[FrameType, Site] = field(default_factory=dict)
 
     @contextmanager
     def __call__(self, run: Run) -> Iterator[None]:
@@ -61,19 +60,18 @@ class _Steps:
             self.returned = site_of(frame)
         if self._steps > _MOST_STEPS:
             return
-        site = site_of(frame)
+        previous = self._previous.get(frame) or site_of(frame.f_back)
+        self._previous[frame] = site_of(frame)
         if (isinstance(noisy, np.ndarray) or is_tensor(noisy)) and _small(noisy):
             content = np.asarray(numbers_in(noisy)).tobytes()
             if not self.changes or self.changes[-1][2] != content:
-                self.changes.append((self._late_steps, self._previous, content))
+                self.changes.append((self._late_steps, previous, content))
             self._late_steps += 1
-        self._previous = site
         if is_users(frame.f_code.co_filename):
             for value in list(frame.f_locals.values()):
                 if type(value) in (int, float, np.float64, np.int64, np.ndarray) and _small(value):
                     content_of = parts_of(value)[0].content
-                    self.first_held.setdefault(content_of, self._previous_own.get(frame, ()))
-            self._previous_own[frame] = site
+                    self.first_held.setdefault(content_of, previous)
 
 
 def _small(value: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.targets.messages import brief
+from dpcheck.targets.messages import brief, exception_line
 from dpcheck.tracing.arrays import is_labelled, is_tensor
 from dpcheck.tracing.noise import TracedNoise, returned
 
@@ -36,6 +36,10 @@ def parts_of(output: Any) -> list[Part]:
         parts = list(itertools.islice(_walk(output, "output", {}), MOST_PARTS + 1))
     except RecursionError:
         raise Unreadable("the output contains itself, or is nested too deeply") from None
+    except Unreadable:
+        raise
+    except Exception as error:
+        raise Unreadable(f"reading the output raised {exception_line(error)}") from error
     if len(parts) > MOST_PARTS:
         raise Unreadable(f"the output has over {MOST_PARTS:,} parts outside arrays")
     return parts

@@ -108,7 +108,7 @@ def _handle(
     **kwargs: Any,
 ) -> Any:
     name = describe(original)
-    run.notes[f"{name} is trusted to draw {law.name} noise, as declared."] = None
+    run.trusted.add(name)
     try:
         value, scale = (numbers_in(read(*args, **kwargs)) for read in (read_value, read_scale))
         if value is None or scale is None or not (scale >= 0).all():

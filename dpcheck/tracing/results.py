@@ -7,10 +7,10 @@ from textwrap import indent
 from typing import TYPE_CHECKING, Any, Literal
 
 from dpcheck.claims import Claim
+from dpcheck.domains.base import identity
 from dpcheck.domains.frame_text import marked_tables
 from dpcheck.result import Result
 from dpcheck.targets.messages import brief
-from dpcheck.tracing.rows import common_rows
 
 if TYPE_CHECKING:
     from dpcheck.privacy.results import AuditResult
@@ -141,7 +141,11 @@ class TraceResult(Result):
 def _from_the_difference(first: Any, second: Any) -> list[str]:
     """Both inputs in brief. Long lists start where they differ, which `brief` might cut off."""
     a, b = (x.tolist() if hasattr(x, "tolist") else x for x in (first, second))
-    if isinstance(a, list) and isinstance(b, list) and (same := common_rows(a, b)) > _MOST_EQUAL:
-        shared = f"{same:,} equal entries, {brief(a[:2])[:-1]}, ...]"
-        return [f"{shared}, then {brief(x[same:])}" for x in (a, b)]
+    if isinstance(a, list) and isinstance(b, list):
+        unequal = (
+            at for at, (x, y) in enumerate(zip(a, b, strict=False)) if identity(x) != identity(y)
+        )
+        if (same := next(unequal, min(len(a), len(b)))) > _MOST_EQUAL:
+            shared = f"{same:,} equal entries, {brief(a[:2])[:-1]}, ...]"
+            return [f"{shared}, then {brief(x[same:])}" for x in (a, b)]
     return [brief(a), brief(b)]

@@ -5,11 +5,14 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from dpcheck.tracing.laws import Release
 from dpcheck.tracing.places import Site, place_of, site_of
 from dpcheck.tracing.results import Finding, Kind
+from dpcheck.tracing.rows import SharedRows
+
+T = TypeVar("T")
 
 WIDE_NOISE = 4
 """How much wider some recordings draw their noise, to reach branches in its tails."""
@@ -20,9 +23,9 @@ class Luck(enum.Enum):
 
     FAIR = enum.auto()
     LOW = enum.auto()
-    """Uniform draws are 0: every row is sampled."""
+    """Every row is sampled, and the rows that differ come first in a shuffle."""
     HIGH = enum.auto()
-    """Uniform draws lie near 1, and noise is wide."""
+    """No row is sampled, the rows that differ come last, and noise is wide."""
 
 
 @dataclass(eq=False)
@@ -31,14 +34,13 @@ class Run:
     """Sites that have passed a value as `loc`; shared by all runs of a trace."""
     entropy: Callable[[int], bytes]
     """Stands in for the operating system inside primitives, so that a seed repeats a trace."""
-    luck: Luck = Luck.FAIR
-    common_rows: Callable[[], int] = int
-    """How many leading rows the two inputs share."""
+    rows: SharedRows
+    luck: Luck
     recording: "Run | None" = None
 
     releases: list[Release] = field(default_factory=list)
-    keys: list[int] = field(default_factory=list)
-    """Seeds of the draws that are replayed as they are, such as shuffles."""
+    replayed: list[Any] = field(default_factory=list)
+    """Draws that pay for nothing and are the same on both inputs, such as shuffles."""
     rates: list[tuple[float, Site]] = field(default_factory=list)
     """What uniform draws were compared with."""
     sources: list[Hashable] = field(default_factory=list)
@@ -47,7 +49,10 @@ class Run:
     """What was not understood. Any one rules out a pass."""
     hints: dict[Hashable, tuple[Kind, str, Site]] = field(default_factory=dict)
     """What was understood, but may explain a failure."""
-    notes: dict[str, None] = field(default_factory=dict)
+    public: dict[Site, str] = field(default_factory=dict)
+    """Where randomness was taken to be public, and what it was for."""
+    trusted: set[str] = field(default_factory=set)
+    """The declared functions that were called."""
     unused: int = 0
     """How many draws of noise have not been looked at."""
     touched: set[int] = field(default_factory=set)
@@ -78,19 +83,15 @@ class Run:
         recorded = self.release(release)
         return (recorded or release).outcome
 
-    def key(self, fresh: int, what: str) -> int:
-        """The seed of a draw that is the same on both inputs and pays for nothing."""
-        position = len(self.keys)
-        recorded = self.recording.keys if self.recording else []
-        self.keys.append(recorded[position] if position < len(recorded) else fresh)
-        self.replayed(what, site_of())
-        return self.keys[-1]
+    def next_replayed(self, kind: type[T]) -> T | None:
+        """What the recording has in the next place of `replayed`, if it is of this kind."""
+        recorded = self.recording.replayed if self.recording else []
+        position = len(self.replayed)
+        found = recorded[position] if position < len(recorded) else None
+        return found if isinstance(found, kind) else None
 
-    def replayed(self, what: str, site: Site) -> None:
-        self.notes[
-            f"{what} at {place_of(site)} is taken to be public, and is the same on both inputs: "
-            "no amplification is credited."
-        ] = None
+    def note_public(self, what: str, site: Site) -> None:
+        self.public.setdefault(site, what)
 
     def doubt(self, kind: Kind, message: str, key: Hashable = None) -> None:
         """`key` lets a later event withdraw the doubt."""

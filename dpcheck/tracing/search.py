@@ -11,7 +11,7 @@ from dpcheck.domains import Domain, Pair
 from dpcheck.domains.base import identity
 from dpcheck.tracing import origins
 from dpcheck.tracing.calls import Caller, Traced
-from dpcheck.tracing.comparison import Comparison, compare, overspending
+from dpcheck.tracing.comparison import WENT_ROUND, Comparison, compare, overspending
 from dpcheck.tracing.places import Site, place_of
 from dpcheck.tracing.results import Finding
 from dpcheck.tracing.run import Luck, findings
@@ -55,20 +55,21 @@ class Search:
         self._caller, self._domain, self._claim = caller, domain, claim
         self._random = Random(seed)
         self.pairs: set[Hashable] = set()
-        self.notes: dict[str, None] = {}
+        self.public: dict[Site, str] = {}
+        self.trusted: set[str] = set()
         self.error: BaseException | None = None
+        """From a pair on both of whose inputs the function raised."""
         self.returned = False
         """Whether any call returned."""
-        self.starts = 0
-        self._forget()
-
-    def _forget(self) -> None:
-        self.trials = 0
+        self.starts = self.trials = 0
         self.costliest: Trial | None = None
         self.failed: Trial | None = None
-        self.doubtful: Trial | None = None
-        self._recordings: Counter[Hashable] = Counter()
+        self.doubtful: list[Trial] = []
+        self.retrying = False
+        """Whether a pair that was tried has yet to be tried again."""
+        self._waiting: list[Pair] = []
         self.moved: dict[Site, bool] = {}
+        self._recordings: Counter[Hashable] = Counter()
         self._sources: Counter[Hashable] = Counter()
 
     @property
@@ -77,27 +78,37 @@ class Search:
         return any(count >= _REPEATS for count in self._recordings.values())
 
     def run(self) -> None:
-        doubtful = 0
         for pair in self._candidates():
-            known = len(self._caller.located)
-            luck = _LUCK[self.trials] if self.trials < LEAST_TRIALS else self._random.choice(_LUCK)
-            trial = self._try(pair, luck)
-            if len(self._caller.located) > known:
-                # So far, what this site drew was taken for bare noise.
-                self._forget()
-                trial = self._try(pair, Luck.FAIR)
-            if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
-                trial = self._controlled(trial)
-            self._count(trial)
-            if trial.doubts:
-                self.doubtful, doubtful = self.doubtful or trial, doubtful + 1
-                if doubtful == _DOUBTFUL_TRIALS or any(d.kind != "use" for d in trial.doubts):
+            self._waiting.append(pair)
+            while self._waiting:
+                if self._settles(self._waiting[-1]):
                     return
-            elif trial.findings:
-                self.failed = trial
-                self._shrink()
-                self._locate()
-                return
+            self.retrying = False
+
+    def _settles(self, pair: Pair) -> bool:
+        """Try the last waiting pair, and say whether that ends the search."""
+        known = len(self._caller.located)
+        luck = _LUCK[self.trials] if self.trials < LEAST_TRIALS else self._random.choice(_LUCK)
+        trial = self._try(pair, luck)
+        if len(self._caller.located) > known:
+            # Until now, what this site drew was taken for bare noise.
+            self._waiting += [earlier.pair for earlier in self.doubtful]
+            self.doubtful, self.retrying = [], True
+            return False
+        if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
+            self.failed = trial if trial.findings else None  # Stands if the budget ends here.
+            trial = self._controlled(trial)
+        self._count(trial)
+        self._waiting.pop()
+        if trial.doubts:
+            self.failed = None
+            self.doubtful.append(trial)
+            lasting = any(doubt.kind != "use" for doubt in trial.doubts)
+            return lasting or len(self.doubtful) == _DOUBTFUL_TRIALS
+        if trial.findings:
+            self._shrink()
+            self._locate()
+        return bool(trial.findings)
 
     def _candidates(self) -> Iterator[Pair]:
         for pair in self._suggested():
@@ -134,13 +145,17 @@ class Search:
         recorded = self._caller.record(pair, luck)
         replayed = self._caller.replay(pair, pair.second, recorded)
         self.pairs.add(hash(pair.key))
-        self.error = self.error or recorded.error or replayed.error
-        self.returned |= not (recorded.error and replayed.error)
+        if recorded.error and replayed.error:
+            self.error = self.error or recorded.error
+        else:
+            self.returned = True
+        self.public |= recorded.run.public
+        self.trusted |= recorded.run.trusted
         comparison = compare(recorded, replayed, self._claim)
         found = comparison.differences + overspending(comparison, self._claim)
         found += self._fixed_seeds(recorded, comparison)
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
-        if found and recorded.run.keys and not (recorded.run.releases or replayed.run.releases):
+        if found and recorded.run.replayed and not (recorded.run.releases or replayed.run.releases):
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             doubts = doubts or [Finding("unseen", message)]
         return Trial(pair, recorded, replayed, comparison, found, doubts)
@@ -171,7 +186,6 @@ class Search:
 
     def _count(self, trial: Trial) -> None:
         self.trials += 1
-        self.notes |= trial.recorded.run.notes
         if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:
             return
         for charge in trial.comparison.charges:
@@ -215,6 +229,7 @@ def _unrepeatable(comparison: Comparison) -> list[Finding]:
     message = f"two calls on one input differ though their noise is the same: {cause}"
     if comparison.differences:
         first = comparison.differences[0]
-        return [Finding("unseen", f"{message} ({first.message.partition(': ')[2]})", first.place)]
+        what = first.message.removeprefix(WENT_ROUND).replace("depends on the data", "varies")
+        return [Finding("unseen", f"{message}. Taking them as A and B, {what}", first.place)]
     moved = (charge.recorded.site for charge in comparison.charges if charge.cost.moved)
     return [Finding("unseen", message, place_of(site)) for site in itertools.islice(moved, 1)]

@@ -113,7 +113,9 @@ def _function(mechanism: Any) -> Callable[..., Any]:
     return target.load() if isinstance(target, PythonTarget) else target
 
 
-def _verdict(search: Search, domain: Domain, interrupted: bool) -> tuple[Verdict, str]:
+def _verdict(
+    search: Search, caller: Caller, domain: Domain, interrupted: bool
+) -> tuple[Verdict, str]:
     if search.failed:
         return "unaccounted", f"The noise does not pay for this pair. {_NO_ACCUSATION}"
     if search.doubtful:
@@ -123,7 +125,9 @@ def _verdict(search: Search, domain: Domain, interrupted: bool) -> tuple[Verdict
         )
     if interrupted:
         return "inconclusive", "The trace was interrupted."
-    if search.trials < LEAST_TRIALS or search.starts < domain.required:
+    if caller.hung:
+        return "inconclusive", "A call had not returned when the time was up."
+    if search.trials < LEAST_TRIALS or search.starts < domain.required or search.retrying:
         return "inconclusive", "The budget ended before enough pairs and draws were tried."
     if not search.moved:
         return "inconclusive", "No noise was seen, and no pair changed the output."
@@ -140,8 +144,8 @@ def _verdict(search: Search, domain: Domain, interrupted: bool) -> tuple[Verdict
 def _result(
     search: Search, caller: Caller, domain: Domain, claim: Claim, seed: int, interrupted: bool
 ) -> TraceResult:
-    verdict, reason = _verdict(search, domain, interrupted)
-    trial = search.failed or search.doubtful or search.costliest
+    verdict, reason = _verdict(search, caller, domain, interrupted)
+    trial = search.failed or next(iter(search.doubtful), search.costliest)
     counted = trial.comparison if trial and not trial.doubts else None
     pairs = len(search.pairs)
     return TraceResult(
@@ -163,7 +167,15 @@ def _result(
 
 
 def _notes(search: Search, trial: Trial | None, claim: Claim) -> list[str]:
-    notes = list(search.notes)
+    notes = [f"{name} is trusted to draw the noise declared." for name in sorted(search.trusted)]
+    public = {f"{what} at {place_of(site)}": None for site, what in search.public.items()}
+    if public:
+        notes.append(
+            "Some randomness is taken to be public, and is the same on both inputs, so no "
+            f"amplification is credited: {'; '.join(public)}."
+        )
+    if search.error:
+        notes.append(f"On some pairs both calls raised, as with {exception_line(search.error)}.")
     if trial and trial is search.costliest:
         moved = {place_of(site) for site, moved in search.moved.items() if moved}
         still = dict.fromkeys(place_of(site) for site in search.moved)

@@ -1,5 +1,6 @@
 """NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`."""
 
+import copy
 import functools
 import random
 from collections.abc import Callable
@@ -9,7 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.random import PCG64, Generator, RandomState
 
-from dpcheck.tracing.adapters.samplers import floats, mask, noise, seeded_with, whole_number
+from dpcheck.tracing.adapters.samplers import (
+    floats,
+    mask,
+    noise,
+    order,
+    replayed_seed,
+    seeded_with,
+    whole_number,
+)
 from dpcheck.tracing.laws import (
     CHOICE,
     EXPONENTIAL,
@@ -137,9 +146,24 @@ def _uniform(run: Run, key: int, draw: Draw, low: Any = 0, high: Any = 1, size: 
     return _random(run, key, draw, size=size) if standard else NotImplemented
 
 
-def _shuffle(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
+def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
     kind = Generator if isinstance(draw.args[0], Generator) else RandomState
-    return draw.func(kind(PCG64(run.key(key, "The shuffle"))), *args, **kwargs)
+    return draw.func(kind(PCG64(replayed_seed(run, key, "shuffle"))), *args, **kwargs)
+
+
+def _permutation(run: Run, key: int, draw: Draw, x: Any, axis: int = 0) -> Any:
+    if axis:
+        return _permuted(run, key, draw, x, axis)
+    shuffled = order(run, key, len(draw(x)))
+    return np.asarray(x)[shuffled] if np.ndim(x) else shuffled
+
+
+def _shuffle(run: Run, key: int, draw: Draw, x: Any, *args: Any, **kwargs: Any) -> Any:
+    if args or kwargs or type(x) not in (list, np.ndarray):
+        return _permuted(run, key, draw, x, *args, **kwargs)
+    shuffled = order(run, key, len(x))
+    x[:] = [x[at] for at in shuffled] if isinstance(x, list) else x[shuffled]
+    return None
 
 
 def _choice(
@@ -153,22 +177,26 @@ def _choice(
     *args: Any,
     **kwargs: Any,
 ) -> Any:
-    if p is None:  # Without replacement, this is the start of a shuffle.
-        return (
-            NotImplemented if replace else _shuffle(run, key, draw, a, size, False, *args, **kwargs)
-        )
     options = np.asarray(a)
-    if not replace or args or kwargs or options.ndim > 1:
+    if replace == (p is None) or args or kwargs:
         return NotImplemented
     draw(a, size, replace, p)  # Raises where the untouched code would.
+    count = 1 if size is None else int(np.prod(size))
+    if p is None:  # Without replacement, this is the start of a shuffle.
+        start = order(run, key, len(options) if options.ndim else int(a))[:count]
+        index = int(start[0]) if size is None else start.reshape(size)
+    else:
+        index = _weighted(run, key, draw, p, size, count)
+    return options[index] if options.ndim else copy.copy(index)
+
+
+def _weighted(run: Run, key: int, draw: Draw, p: Any, size: Any, count: int) -> Any:
     weights = floats(p)
     chances = weights if run.luck is Luck.FAIR else np.sign(weights)
     with np.errstate(divide="ignore"):
         logarithms = np.log(weights / weights.sum())
-    count = 1 if size is None else int(np.prod(size))
     release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count, source=key)
-    index = run.outcome(release, lambda: draw(weights.size, size, True, chances / chances.sum()))
-    return options[index] if options.ndim else np.copy(index) if np.ndim(index) else index
+    return run.outcome(release, lambda: draw(weights.size, size, True, chances / chances.sum()))
 
 
 _HANDLERS: dict[str, Function] = {
@@ -181,6 +209,8 @@ _HANDLERS: dict[str, Function] = {
     "geometric": _geometric,
     "uniform": _uniform,
     "choice": _choice,
+    "permutation": _permutation,
+    "permuted": _permuted,
+    "shuffle": _shuffle,
     **dict.fromkeys(("random", "random_sample", "rand"), _random),
-    **dict.fromkeys(("shuffle", "permutation", "permuted"), _shuffle),
 }

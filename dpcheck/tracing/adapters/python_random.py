@@ -12,17 +12,20 @@ from dpcheck.tracing.run import Run, active
 def install(patches: Patches, seed: int) -> None:
     # All other methods of `Random` draw through these two, and `secrets` through `urandom`.
     for name in ("random", "getrandbits"):
-        patches.method(random.Random, name, _module)
-        patches.function(getattr(random, name), _module)
+        patches.method(random.Random, name, _module, current=active)
+        patches.function(getattr(random, name), _module, current=active)
     patches.function(os.urandom, _urandom, current=active)
     if hasattr(os, "getrandom"):
         patches.function(os.getrandom, unseen("os.getrandom"))
 
 
 def _module(run: Run, original: Function, /, *args: Any) -> Any:
-    if site_of():  # Else dpcheck itself draws the seed that it is about to pass.
+    drawn = original(*args)
+    if run.in_primitive and isinstance(drawn, float):
+        run.sources.append(drawn)
+    elif not run.in_primitive and site_of():  # Else dpcheck draws a seed that it is about to pass.
         run.unseen("Python's random module")
-    return original(*args)
+    return drawn
 
 
 def _urandom(run: Run, original: Function, size: int) -> Any:

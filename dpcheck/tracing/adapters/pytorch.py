@@ -7,7 +7,16 @@ from typing import Any
 
 import torch
 
-from dpcheck.tracing.adapters.samplers import floats, mask, noise, seeded_with, whole_number
+from dpcheck.tracing.adapters.samplers import (
+    floats,
+    mask,
+    noise,
+    order,
+    replayed_seed,
+    seeded_with,
+    whole_number,
+)
+from dpcheck.tracing.arrays import overwrite
 from dpcheck.tracing.laws import GAUSSIAN
 from dpcheck.tracing.noise import TracedNoise, operate
 from dpcheck.tracing.patches import Function, Patches
@@ -92,7 +101,7 @@ def _sample(run: Run, name: str, function: Function, args: Any, kwargs: Any) -> 
 def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.partial[Any]) -> Any:
     function, args, kwargs = draw.func, draw.args, draw.keywords
     if what := _public_draw(name, kwargs):
-        return _replay(generator, run.key(key, what), draw)
+        return _replay(generator, replayed_seed(run, key, what), draw)
     if kwargs.get("out") is None:
         if name in _STANDARD_NORMAL:
             return noise(run, GAUSSIAN, key, draw(), 1.0)
@@ -103,6 +112,8 @@ def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.par
     sample = draw()
     if name in _UNIFORM and sample.ndim and kwargs.get("out") is None:
         return mask(run, key, sample)
+    if name == "randperm":
+        return overwrite(sample, order(run, key, len(sample)))
     if name in _INTEGERS:
         whole_number(run, f"PyTorch's {name}", sample.cpu().numpy())
     else:
@@ -114,10 +125,10 @@ def _public_draw(name: str, kwargs: Any) -> str | None:
     """What a draw is for, where PyTorch's own interface says that it is no noise."""
     file = next((frame[0] for frame in site_of() if not is_plumbing(frame[0])), "")
     if file == _INIT_FILE or kwargs.get("requires_grad"):
-        return "The initial weight"
-    if name == "randperm" or (name == "random_" and file.startswith(_DATA_FOLDER)):
-        return "The shuffle"
-    return "The dropout" if name in _DROPOUT else None
+        return "weights"
+    if name == "random_" and file.startswith(_DATA_FOLDER):
+        return "data loader's seed"
+    return "dropout" if name in _DROPOUT else None
 
 
 def _replay(generator: Any, key: int, draw: Callable[[], Any]) -> Any:

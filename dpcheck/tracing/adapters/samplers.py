@@ -4,8 +4,9 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dpcheck.tracing.arrays import like, numbers_in
+from dpcheck.tracing.arrays import Floats, like, numbers_in
 from dpcheck.tracing.draws import View
 from dpcheck.tracing.laws import UNIFORM, Law
 from dpcheck.tracing.noise import TracedNoise, located
@@ -14,7 +15,8 @@ from dpcheck.tracing.run import WIDE_NOISE, Luck, Run
 
 _BELOW_ONE = 1 - 2.0**-24
 """Still below 1 in float32."""
-_MOST_UNFAIR_MASKS = 10_000
+_SQUEEZE = 1e-12
+_MOST_UNFAIR_DRAWS = 10_000
 """After so many, uniform draws are fair again, so that a rejection loop ends."""
 
 
@@ -33,23 +35,52 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
     return TracedNoise(view) if loc is None else located(view, loc)
 
 
-def mask(run: Run, fresh_key: int, sample: Any) -> Any:
-    """Uniform numbers of the shape of `sample`, with which rows may be sampled.
+def replayed_seed(run: Run, fresh: int, what: str) -> int:
+    """The seed of a draw that is to be the same on both inputs."""
+    run.note_public(what, site_of())
+    run.replayed.append(run.next_replayed(int) or fresh)
+    return int(run.replayed[-1])
 
-    Those past the common rows are counted from the end, so that a row which both inputs have
-    meets the same number in both.
-    """
+
+def _for_each_row(run: Run, key: int, shape: tuple[int, ...], what: str) -> Floats:
+    """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
+    run.note_public(what, site_of())
+    numbers: Floats = np.random.Generator(np.random.PCG64(key)).random(shape)
+    recorded = run.next_replayed(np.ndarray)
+    if recorded is None:
+        if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
+            numbers = _at_an_end(run, numbers, run.rows.positions[0])
+    elif recorded.shape[1:] == shape[1:]:
+        if len(recorded) != shape[0] and (len(recorded), shape[0]) == run.rows.lengths:
+            theirs, ours = run.rows.positions
+            numbers = _at_an_end(run, numbers, ours)
+        else:
+            theirs = ours = list(range(min(len(recorded), shape[0])))
+        numbers[ours] = recorded[theirs]
+    run.replayed.append(numbers)
+    return numbers
+
+
+def _at_an_end(run: Run, numbers: Floats, spared: list[int]) -> Floats:
+    """All but the `spared` rows' numbers, squeezed into the end that the run's luck favours."""
+    if run.luck is Luck.FAIR or run.doubts or len(run.replayed) > _MOST_UNFAIR_DRAWS:
+        return numbers
+    low = numbers * _SQUEEZE
+    squeezed = low if run.luck is Luck.LOW else _BELOW_ONE - low
+    squeezed[spared] = numbers[spared]
+    return squeezed
+
+
+def order(run: Run, key: int, length: int) -> NDArray[np.intp]:
+    """A permutation in which the shared rows have the same order on both inputs."""
+    return np.argsort(_for_each_row(run, key, (length,), "shuffle"))
+
+
+def mask(run: Run, key: int, sample: Any) -> Any:
+    """Uniform numbers of the shape of `sample`, with which rows may be sampled."""
     if is_import(site := site_of()):
         return sample
-    key = run.key(fresh_key, "The sampling")
-    shape = tuple(sample.shape)
-    rows, rest = shape[0], shape[1:]
-    head = min(run.common_rows(), rows)
-    front = np.random.Generator(np.random.PCG64([key, 0]))
-    back = np.random.Generator(np.random.PCG64([key, 1]))
-    numbers = np.concatenate([front.random((head, *rest)), back.random((rows - head, *rest))[::-1]])
-    if run.luck is not Luck.FAIR and len(run.keys) <= _MOST_UNFAIR_MASKS:
-        numbers[...] = 0.0 if run.luck is Luck.LOW else _BELOW_ONE
+    numbers = _at_an_end(run, _for_each_row(run, key, tuple(sample.shape), "sampling"), [])
     return TracedNoise(View.of(run, UNIFORM, site, key, sample, numbers, 1.0))
 
 

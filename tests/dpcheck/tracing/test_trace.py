@@ -120,6 +120,42 @@ def test_sampled_rows_meet_the_same_coin_wherever_a_row_is_added():
     assert (result.verdict, result.total) == ("accounted", pytest.approx(5 / 9))
 
 
+@pytest.mark.parametrize(
+    "shuffle",
+    [
+        lambda rows, rng: rng.permutation(rows),
+        lambda rows, rng: rng.shuffle(rows) or rows,
+        lambda rows, rng: rng.choice(rows, len(rows), replace=False),
+    ],
+)
+def test_shared_rows_keep_their_order_in_a_shuffle(shuffle):
+    def one_row_each(rows, rng):
+        kept = dict(map(tuple, shuffle(rows, rng)))
+        return sum(kept.values()) + rng.laplace()
+
+    rows = [(user, value) for value in (0, 1) for user in range(9)]
+    domain = Pairs([(rows, [row for row in rows if row[0] != 4])])
+    assert trace(one_row_each, epsilon=1, domain=domain, samples=60, seed=0).verdict == "accounted"
+
+
+def test_a_row_that_is_rarely_drawn_is_drawn():
+    def peek(rows, rng):
+        return sum(rows) + rng.laplace(), rng.permutation(rows)[0]
+
+    domain = Pairs([([0] * 2000, [0] * 1999 + [1])])
+    assert trace(peek, epsilon=1, domain=domain, samples=20, seed=0).verdict == "unaccounted"
+
+
+def test_a_failure_stands_wherever_the_budget_ends():
+    def late(rows, rng):
+        return len(rows) + rng.laplace(), len(rows) > 8
+
+    domain = Pairs([([0] * n, [0] * (n + 1)) for n in range(9)])
+    domain.required = 0
+    results = [trace(late, epsilon=1, domain=domain, samples=n, seed=0) for n in range(22, 34)]
+    assert {result.verdict for result in results if "9 pairs" in result.searched} == {"unaccounted"}
+
+
 @pytest.mark.parametrize("samples", [1, 2, 7])
 def test_too_few_calls_are_no_pass(samples):
     result = trace(count, epsilon=1, domain=ROWS, samples=samples, seed=0)
