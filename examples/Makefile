@@ -2,8 +2,8 @@
 PYTHON ?= python3
 ENVS ?= ../.venv-examples
 
-.PHONY: all quick diffprivlib opendp python-dp command
-all: diffprivlib opendp python-dp command
+.PHONY: all quick diffprivlib opendp python-dp smartnoise tracing command
+all: diffprivlib opendp python-dp smartnoise tracing command
 
 quick: $(ENVS)/opendp-0.16.0/ready
 	$(<D)/bin/python libraries/opendp_bit_vector.py
@@ -14,13 +14,25 @@ diffprivlib: $(ENVS)/diffprivlib-0.6.6/ready
 	$(<D)/bin/python libraries/diffprivlib_median.py
 	$(<D)/bin/python libraries/diffprivlib_correct.py
 
-opendp: quick $(ENVS)/opendp-0.14.1/ready $(ENVS)/opendp-0.14.2/ready
+opendp: quick $(ENVS)/opendp-0.14.1/ready $(ENVS)/opendp-0.14.2/ready $(ENVS)/polars/ready
 	$(ENVS)/opendp-0.14.1/bin/python libraries/opendp_sampler.py
 	$(ENVS)/opendp-0.14.2/bin/python libraries/opendp_sampler.py
 	$(ENVS)/opendp-0.16.0/bin/python libraries/opendp_correct.py
+	$(ENVS)/polars/bin/python libraries/opendp_polars.py
 
 python-dp: $(ENVS)/python-dp-1.1.5/ready
 	$(<D)/bin/python libraries/pydp_correct.py
+
+smartnoise: $(ENVS)/smartnoise-sql-1.0.10/ready
+	$(<D)/bin/python libraries/smartnoise_sql.py
+
+tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
+	$(<D)/bin/python tracing/gaussian_too_small.py
+	$(<D)/bin/python tracing/diffprivlib_regression.py
+	$(<D)/bin/python tracing/diffprivlib_tools.py
+	$(ENVS)/opacus-1.6.0/bin/python tracing/pandas_group_by.py
+	$(ENVS)/opacus-1.6.0/bin/python tracing/dp_sgd.py
+	$(ENVS)/opacus-1.6.0/bin/python tracing/opacus_batch_size.py
 
 # Needs Node.js. Exit code 1 is a violation.
 command: $(ENVS)/opendp-0.16.0/ready
@@ -31,6 +43,9 @@ command: $(ENVS)/opendp-0.16.0/ready
 $(ENVS)/diffprivlib-0.6.6/ready: PACKAGES = diffprivlib==0.6.6 scikit-learn==1.7.2
 $(ENVS)/opendp-%/ready: PACKAGES = $(subst opendp-,opendp==,$*)
 $(ENVS)/python-dp-1.1.5/ready: PACKAGES = python-dp==1.1.5
+$(ENVS)/polars/ready: PACKAGES = 'opendp[polars]==0.16.0'
+$(ENVS)/smartnoise-sql-1.0.10/ready: PACKAGES = smartnoise-sql==1.0.10
+$(ENVS)/opacus-1.6.0/ready: PACKAGES = opacus==1.6.0 torch==2.13.0 pandas
 
 $(ENVS)/%/ready: ../pyproject.toml
 	$(PYTHON) -m venv $(@D)

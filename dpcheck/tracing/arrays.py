@@ -18,14 +18,14 @@ def is_tensor(value: object) -> bool:
 
 def is_labelled(value: object) -> bool:
     """Whether this is a pandas Series or DataFrame."""
-    return any(
-        type(value) is getattr(sys.modules.get("pandas"), name, None)
-        for name in ("Series", "DataFrame")
-    )
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and type(value) in (pandas.Series, pandas.DataFrame)
 
 
 def numbers_in(value: Any) -> Floats | None:
     """A copy, since `+=` overwrites the original. None for what holds more than real numbers."""
+    if isinstance(value, float):
+        return np.array(value)
     try:
         if is_tensor(value):
             return None if value.is_complex() else np.array(value.detach().cpu().double().numpy())

@@ -61,7 +61,7 @@ class Caller:
         self._function, self._options, self._seed = function, options, seed
         self._most, self._seconds, self._progress = calls, seconds, progress
         self._started = time.monotonic()
-        self._entropy = random.Random(f"entropy {seed}").randbytes
+        self._entropy = random.Random(f"entropy {seed}").getrandbits
         self._plans: dict[tuple[str, ...], Call] = {}
         self._patches = Patches([getattr(function, "__globals__", {})])
         self._installed: set[Any] = set()
@@ -111,7 +111,7 @@ class Caller:
         while True:
             self._spend()
             self._adapt()
-            run = Run(self.located, self._draw_entropy, **settings)
+            run = Run(self.located, self._entropy, **settings)
             self._calling_since = time.monotonic()
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
@@ -119,11 +119,6 @@ class Caller:
             if len(sys.modules) == self._modules:
                 self._kept += 1
                 return traced
-
-    def _draw_entropy(self, size: int) -> bytes:
-        run = active()
-        with run.inside() if run else nullcontext():
-            return self._entropy(size)
 
     def _spend(self) -> None:
         elapsed = time.monotonic() - self._started

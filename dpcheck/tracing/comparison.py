@@ -91,7 +91,8 @@ def _mismatch(a: Release, b: Release) -> Finding | None:
         unequal = np.flatnonzero(~np.isclose(x, y, rtol=_SAME_SCALE, atol=0, equal_nan=True))
         if unequal.size:
             at = unequal[0]
-            message = f"the {what} of the noise depends on the data: {x[at]:.7g} on A and {y[at]:.7g} on B"
+            values = f"{x[at]:.7g} on A and {y[at]:.7g} on B"
+            message = f"the {what} of the noise depends on the data: {values}"
             return Finding("scale", message, place_of(a.site))
     return None
 

@@ -32,8 +32,8 @@ class Luck(enum.Enum):
 class Run:
     located: set[Site]
     """Sites that have passed a value as `loc`; shared by all runs of a trace."""
-    entropy: Callable[[int], bytes]
-    """Stands in for the operating system inside primitives, so that a seed repeats a trace."""
+    entropy: Callable[[int], int]
+    """Gives so many bits in place of the operating system, so that a seed repeats a trace."""
     rows: SharedRows
     luck: Luck
     recording: "Run | None" = None

@@ -89,6 +89,8 @@ def trace(
             f"(at {place_of(site_of_error(search.error))})"
         ) from search.error
 
+    if caller.plan:
+        caller.plan.warn()
     result = _result(search, caller, domain, claim, seed, interrupted)
     if audit and result.verdict == "unaccounted" and not interrupted:
         return _audited(result, mechanism, args, seconds, confidence, progress)

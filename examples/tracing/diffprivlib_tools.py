@@ -12,7 +12,7 @@ PIPELINES = {tool.__name__: partial(tool, epsilon=1, bounds=(0, 10)) for tool in
 PIPELINES["quartiles"] = partial(tools.quantile, quant=[0.25, 0.75], epsilon=1, bounds=(0, 10))
 PIPELINES["count_nonzero"] = partial(tools.count_nonzero, epsilon=1)
 # A replaced row leaves one bin and enters another.
-PIPELINES["histogram"] = partial(tools.histogram, epsilon=0.5, bins=5, range=(0, 10))
+PIPELINES["histogram"] = lambda rows: tools.histogram(rows, epsilon=0.5, bins=5, range=(0, 10))
 DOMAIN = dpcheck.Datasets(st.floats(0, 10), min_size=2, relation="replace")
 
 if __name__ == "__main__":

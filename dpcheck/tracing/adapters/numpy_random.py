@@ -1,8 +1,8 @@
 """NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`."""
 
 import copy
+import ctypes
 import functools
-import random
 from collections.abc import Callable
 from types import BuiltinMethodType, MethodType
 from typing import Any
@@ -35,6 +35,8 @@ from dpcheck.tracing.run import Luck, Run, active
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
 _KEY_BITS = 53
+_MT19937_BYTES = 4 * (624 + 1)
+"""Its words and its position among them."""
 
 Draw = Callable[..., Any]
 """The untouched method, bound to the user's generator."""
@@ -42,9 +44,8 @@ Draw = Callable[..., Any]
 
 def install(patches: Patches, seed: int) -> None:
     patches.later(functools.partial(np.random.set_state, np.random.get_state(legacy=False)))
-    entropy = random.Random(seed)
-    np.random.seed(entropy.getrandbits(32))
-    _seed_new_generators(patches, entropy)
+    np.random.seed(np.random.SeedSequence(seed).generate_state(1))
+    _seed_new_generators(patches)
     for kind in (Generator, RandomState):
         for name in [name for name in vars(kind) if not name.startswith("_")]:
             if name not in _NOT_SAMPLERS:
@@ -58,20 +59,25 @@ def install(patches: Patches, seed: int) -> None:
                     patches.rename(value, getattr(value.__self__, value.__name__))
 
 
-def global_state() -> tuple[int, Any]:
-    generator = np.random.mtrand._rand
-    state: Any = generator.get_state(legacy=False)["state"]
-    return id(generator), [np.asarray(part).tobytes() for part in state.values()]
+def global_state() -> tuple[int, object]:
+    """The id and the state of the generator behind the functions of `numpy.random`."""
+    bits: Any = np.random.get_bit_generator()  # type: ignore[no-untyped-call]
+    state: object
+    if type(bits) is np.random.MT19937:  # Its `state` takes longer to build than many calls do.
+        state = ctypes.string_at(bits.ctypes.state_address, _MT19937_BYTES)
+    else:
+        state = repr(bits.state)
+    return id(np.random.mtrand._rand), state
 
 
-def _seed_new_generators(patches: Patches, entropy: random.Random) -> None:
+def _seed_new_generators(patches: Patches) -> None:
     """`default_rng()` asks the operating system for a seed, which is no draw of noise."""
     module: Any = np.random.bit_generator
     original = module.randbits
 
     def randbits(bits: int) -> Any:
         run = active()
-        return int.from_bytes(run.entropy(bits // 8)) if run else original(bits)
+        return run.entropy(bits) if run else original(bits)
 
     patches.set(module, "randbits", randbits)
 

@@ -30,6 +30,6 @@ def _module(run: Run, original: Function, /, *args: Any) -> Any:
 
 def _urandom(run: Run, original: Function, size: int) -> Any:
     if run.in_primitive:
-        return run.entropy(size)
+        return run.entropy(8 * size).to_bytes(size)
     run.unseen("os.urandom, on which `secrets` and `uuid` draw too,")
     return original(size)
