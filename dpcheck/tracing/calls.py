@@ -147,19 +147,22 @@ class Caller:
         function = plan.bind(self._function, (self._seed, self._kept))
         size = {"size": 1} if plan.batched else {}
         generator, state = global_state()
-        output: list[Part] = []
         error = None
         with running(run):
             try:
                 with observer(run) if observer else nullcontext():
                     result = function(*arguments, **size)
-                output = parts_of(result)
-            except Unreadable as unreadable:
-                run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             except (Exception, SystemExit) as raised:
-                error, line = raised, exception_line(raised)
-                output = [Part("the call", (type(raised), line), line)]
+                error, result = (
+                    raised,
+                    (exception_line(raised), type(raised), raised.args, vars(raised)),
+                )
                 _doubt_exception(run, raised)
+            try:
+                output = parts_of(result, "the exception" if error else "output")
+            except Unreadable as unreadable:
+                output = []
+                run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
         return Traced(run, output, error)

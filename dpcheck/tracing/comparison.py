@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpcheck.claims import Claim
+from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.calls import Traced, site_of_error
 from dpcheck.tracing.composition import TOLERANCE, compose, within
 from dpcheck.tracing.laws import CHOICE, Cost, Release, off_lattice
@@ -103,10 +104,11 @@ def _output_difference(recorded: Traced, replayed: Traced) -> Finding | None:
         return None
     if error := recorded.error or replayed.error:
         a, b = (
-            f"raises {call.output[0].shown}" if call.error else "returns"
+            f"raises {exception_line(call.error)}" if call.error else "returns"
             for call in (recorded, replayed)
         )
         message = f"with the same noisy values, the call {a} on A and {b} on B"
+        message = WENT_ROUND + in_words(*parts) if a == b else message
         return Finding("output", message, place_of(site_of_error(error)))
     return Finding("output", WENT_ROUND + in_words(*parts))
 

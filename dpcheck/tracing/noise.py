@@ -30,7 +30,7 @@ _WEIGHTS = {"matmul", "dot", "mm", "mv", "linear", "einsum", "requires_grad", "P
 """Uses that make a draw an initial weight or a random projection."""
 _REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
 _CONVERSIONS = {
-    *("astype", "to", "float", "double", "cpu", "cuda", "type_as", "numpy", "item"),
+    *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
     *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
 }
 _DESCRIPTIONS = {"shape", "ndim", "size", "dtype", "device", "numel", "dim", "len"}

@@ -30,10 +30,10 @@ class Part:
     shown: Any = field(compare=False)
 
 
-def parts_of(output: Any) -> list[Part]:
+def parts_of(output: Any, name: str = "output") -> list[Part]:
     """A copy of all that an observer could read. Iterators are run to their end."""
     try:
-        parts = list(itertools.islice(_walk(output, "output", {}), MOST_PARTS + 1))
+        parts = list(itertools.islice(_walk(output, name, {}), MOST_PARTS + 1))
     except RecursionError:
         raise Unreadable("the output contains itself, or is nested too deeply") from None
     except Unreadable:

@@ -166,6 +166,14 @@ def raising(x, rng):
     return 1 / int(x[0] - 1) * 0 + x.sum() + rng.laplace()
 
 
+def in_the_exception(x, rng):
+    if (noisy := x.sum() + rng.laplace()) > 0:
+        return noisy
+    error = ValueError("too small")
+    error.exact = x.sum()
+    raise error
+
+
 UNACCOUNTED = {
     "no noise": (lambda x: x.sum(), "output"),
     "used twice": (twice, "output"),
@@ -178,6 +186,7 @@ UNACCOUNTED = {
     "broadcast": (lambda x, rng: x + rng.laplace(), "output"),
     "broadcast row": (lambda x, rng: np.c_[x, -x] + rng.laplace(0, 9, (3, 1)), "output"),
     "raising": (raising, "output"),
+    "in the exception": (in_the_exception, "output"),
     "rare option": (
         lambda x, rng: (x.sum() + rng.laplace(), x[0] * rng.choice(2, p=[1 - 1e-9, 1e-9])),
         "output",

@@ -190,7 +190,8 @@ def test_a_call_that_never_returns_is_stopped():
         while True:
             pass
 
-    assert trace(endless, epsilon=1, domain=ONE, seconds=0.05).verdict == "inconclusive"
+    result = trace(endless, epsilon=1, domain=ONE, seconds=0.05)
+    assert (result.verdict, result.interrupted) == ("inconclusive", False)
 
 
 def test_a_target_that_always_raises_is_an_error():
