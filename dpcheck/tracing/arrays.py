@@ -1,4 +1,4 @@
-"""Reading and writing the numbers in scalars, arrays, tensors and pandas objects."""
+"""Reading and writing the numbers in scalars, arrays, tensors, Series and frames."""
 
 import sys
 from numbers import Real
@@ -16,6 +16,10 @@ def is_tensor(value: object) -> bool:
     return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
+def _is_polars(value: object) -> bool:
+    return type(value) is getattr(sys.modules.get("polars"), "Series", None)
+
+
 def is_labelled(value: object) -> bool:
     """Whether this is a pandas Series or DataFrame."""
     pandas = sys.modules.get("pandas")
@@ -31,6 +35,8 @@ def numbers_in(value: Any) -> Floats | None:
             return None if value.is_complex() else np.array(value.detach().cpu().double().numpy())
         if is_labelled(value):
             return np.array(value.to_numpy(dtype=float, na_value=np.nan))
+        if _is_polars(value) and not value.null_count():
+            value = value.to_numpy()
         if not (type(value) in (np.ndarray, list, tuple) or isinstance(value, Real | np.bool_)):
             return None
         array = np.asarray(value)
@@ -50,6 +56,8 @@ def like(model: Any, numbers: Any) -> Any:
         return np.array(numbers, dtype=model.dtype)
     if is_tensor(model):
         return sys.modules["torch"].from_numpy(np.array(numbers)).to(model.device, model.dtype)
+    if _is_polars(model):
+        return type(model)(model.name, np.array(numbers)).cast(model.dtype)
     if is_labelled(model):
         if model.ndim == 1:
             return type(model)(np.array(numbers), model.index, name=model.name).astype(model.dtype)

@@ -10,6 +10,7 @@ _ADAPTERS = {
     "numpy.random": "numpy_random",
     "scipy.stats": "scipy_stats",
     "pandas": "pandas_frames",
+    "polars": "polars_series",
     "torch": "pytorch",
     "diffprivlib": "diffprivlib_mechanisms",
     "opendp.mod": "opendp_measurements",

@@ -61,7 +61,7 @@ def install(patches: Patches, seed: int) -> None:
 
 def global_state() -> tuple[int, object]:
     """The id and the state of the generator behind the functions of `numpy.random`."""
-    bits: Any = np.random.get_bit_generator()  # type: ignore[no-untyped-call]
+    bits: Any = np.random.get_bit_generator()  # type: ignore[attr-defined]
     state: object
     if type(bits) is np.random.MT19937:  # Its `state` takes longer to build than many calls do.
         state = ctypes.string_at(bits.ctypes.state_address, _MT19937_BYTES)

@@ -8,12 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom, laplace, norm
 
-from dpcheck import Pairs
+from dpcheck import Pairs, trace
 from dpcheck.claims import make_claim
 from dpcheck.tracing import composition
 from dpcheck.tracing.composition import compose
 from dpcheck.tracing.laws import Cost
-from dpcheck.tracing.trace import trace
 
 GRID = np.linspace(-40, 40, 400_001)
 

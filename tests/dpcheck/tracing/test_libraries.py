@@ -1,11 +1,10 @@
-"""pandas, PyTorch and diffprivlib, each where it is installed."""
+"""pandas, Polars, PyTorch and diffprivlib, each where it is installed."""
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from dpcheck import Datasets, Pairs, Vectors
-from dpcheck.tracing.trace import trace
+from dpcheck import Datasets, Pairs, Vectors, trace
 
 
 def run(function, domain=None, **claim):
@@ -60,6 +59,11 @@ def test_labels_from_the_data_are_a_leak_and_aligned_noise_is_no_pass():
     assert "output.index" in str(run(labelled, epsilon=1))
     aligned = run(lambda x, rng: pd.Series(x) + pd.Series(rng.laplace(size=2), [1, 0]), epsilon=1)
     assert aligned.verdict == "inconclusive"
+
+
+def test_a_polars_column_is_followed():
+    pl = pytest.importorskip("polars")
+    assert_tight(lambda x, rng: (pl.Series("n", x) + rng.laplace(size=2)).to_frame(), "epsilon")
 
 
 def with_weight(torch, g):

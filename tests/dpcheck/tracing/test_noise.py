@@ -13,8 +13,7 @@ import pytest
 from numpy.random import laplace
 from scipy import stats
 
-from dpcheck import Vectors
-from dpcheck.tracing.trace import trace
+from dpcheck import Vectors, trace
 
 P = 1 - math.exp(-1)
 MODULE_RNG = np.random.default_rng()

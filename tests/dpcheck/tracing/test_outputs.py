@@ -8,9 +8,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from dpcheck import Vectors
+from dpcheck import Vectors, trace
 from dpcheck.tracing.outputs import first_difference, in_words, parts_of
-from dpcheck.tracing.trace import trace
 
 Point = namedtuple("Point", "x y")
 

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from numpy.random import normal
 
-from dpcheck import TargetError, Vectors
-from dpcheck.tracing.trace import trace
+from dpcheck import TargetError, Vectors, trace
 
 
 def world():

@@ -4,10 +4,9 @@ import random
 
 import pytest
 
-from dpcheck import InvalidArgument, Vectors
+from dpcheck import InvalidArgument, Vectors, trace
 from dpcheck.tracing import primitives
 from dpcheck.tracing.primitives import declare_noise
-from dpcheck.tracing.trace import trace
 
 
 @pytest.fixture(autouse=True)

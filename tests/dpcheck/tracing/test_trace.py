@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors
-from dpcheck.tracing.trace import trace
+from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors, trace
 
 ROWS = Datasets(st.integers(0, 9))
 ONE = Vectors(1)
