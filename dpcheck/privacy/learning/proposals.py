@@ -9,6 +9,7 @@ import numpy as np
 
 from dpcheck.privacy.outputs.features import Feature
 from dpcheck.privacy.outputs.partitions import Bins, Categories
+from dpcheck.privacy.outputs.screening import screen
 from dpcheck.privacy.outputs.table import Column, Floats, Table
 
 MOST_COLUMNS = 40
@@ -45,19 +46,28 @@ def _contrasts(values: Floats) -> Floats:
     return contrasts
 
 
+def _distinct(columns: list[Column], train: Table) -> list[Column]:
+    """Of columns that hold the same values, the plainest name stands for all."""
+    alike: dict[tuple[str, bytes], list[Column]] = defaultdict(list)
+    for column in sorted(columns, key=lambda column: ("[-1]" in column.name, len(column.name))):
+        values = train[column]
+        seen = alike[column.kind, values[:: max(len(values) // _GLANCE, 1)].tobytes()]
+        if not any(np.array_equal(values, train[other], equal_nan=True) for other in seen):
+            seen.append(column)
+    kept = {column for group in alike.values() for column in group}
+    return [column for column in dict.fromkeys(columns) if column in kept]
+
+
 def propose(train: Table) -> Proposals:
     """`train` holds one side's rows, then as many of the other's."""
     varying = [
         c for c, v in train.columns.items() if not isinstance(v, float) and _varies(train[c])
     ]
-    if not any(column.name.startswith("len(") for column in varying):
-        twins = [c for c in varying if "[-1]" in c.name]
-        if len(varying) - len(twins) < 4096:  # else the last entry lies beyond those that are read
-            varying = [c for c in varying if c not in twins]
     families: dict[str, list[Column]] = defaultdict(list)
     for column in varying:
         if column.kind == "number" and "[-1]" not in column.name:
             families[_POSITION.sub("[]", column.name)].append(column)
+    varying = _distinct([*varying, *(screen(train, MOST_COLUMNS) if train.entries else ())], train)
     if len(varying) > MOST_COLUMNS:
         contrasts = _contrasts(np.array([train[column] for column in varying]))
         varying = [varying[at] for at in np.sort(np.argsort(-contrasts)[:MOST_COLUMNS])]

@@ -63,7 +63,7 @@ class Drift:
             rows = np.flatnonzero(np.isfinite(values))
             if not len(rows) and column not in self._moving:
                 continue
-            trend = self._trends.get(column) or self._trends.setdefault(column, Trend())
+            trend = self._trends.get(column) or self._trends.setdefault(column, _trend(column))
             if len(rows):
                 trend.add(Reading(values[rows], rows, input_, table.turn, began))
             if trend.drifts or trend.explanation:
@@ -97,6 +97,10 @@ class Drift:
             if (found := _repetitions(column.name)) and found not in done:
                 done.add(found)
                 _blank_repetitions(table, *found)
+
+
+def _trend(column: Column) -> Trend:
+    return Trend(in_stamp=column.name.startswith("stamps_in("))
 
 
 def _floats_at(table: Table, column: Column) -> int:

@@ -56,19 +56,15 @@ class Entries:
     owners: Indices
     """For each entry, the row that it came from."""
     keys: Indices
-    """For each entry, its position, or the code of its key."""
-    names: dict[int, str] | None = None
+    """For each entry, the code of its key, or its position; the first position is the least."""
+    names: dict[int, str] | None
     """The keys by their codes; None for positions."""
-    kept: tuple[int, int] = (0, np.iinfo(np.intp).max)
+    kept: tuple[int, int]
     """The range of owners that count, so that a part of a table needs no copy."""
     shift: int = 0
 
-    def select(self, among: NDArray[np.bool_] | None = None) -> tuple[Indices, Indices]:
-        """The entries that count, and the rows that own them."""
-        chosen = np.arange(len(self.owners)) if among is None else np.flatnonzero(among)
-        owners = self.owners[chosen]
-        inside = (owners >= self.kept[0]) & (owners < self.kept[1])
-        return chosen[inside], owners[inside] + self.shift
+    def counts(self, owners: Indices) -> NDArray[np.bool_]:
+        return (owners >= self.kept[0]) & (owners < self.kept[1])
 
     def part(self, start: int, stop: int) -> "Entries":
         kept = max(self.kept[0], start - self.shift), min(self.kept[1], stop - self.shift)
@@ -83,8 +79,10 @@ class Entries:
     def fill(self, column: Column, values: Floats) -> None:
         """Write what these entries hold of `column` into their owners' rows."""
         for key, shared in self._readings(column.name):
-            chosen, rows = self.select(self.keys == key)
+            chosen = np.flatnonzero(self.keys == key)
+            chosen = chosen[self.counts(self.owners[chosen])]
             if len(chosen):
+                rows = self.owners[chosen] + self.shift
                 found = self.table.at(Column(shared, column.kind), chosen)
                 values[rows] = np.where(np.isnan(found), values[rows], found)
 
@@ -96,7 +94,7 @@ class Entries:
         while end >= 0:
             key, shared = rest[:end], f"{before}{opening}{ANY_KEY}{rest[end:]}"
             if self.names is None:
-                if key.isdecimal():
+                if key.isdecimal() and int(key) >= self.keys[0]:
                     yield int(key), shared
             elif key_code(key) in self.names:
                 yield key_code(key), shared
@@ -109,7 +107,7 @@ class Table:
     columns: dict[Column, NDArray[Any] | float] = field(default_factory=dict)
     """A column that is the same in every row may be that one value."""
     labels: dict[float, str] = field(default_factory=dict)
-    entries: list[Entries] = field(default_factory=list)
+    entries: list[Entries] = field(default_factory=list, repr=False)
     """They hold the columns that `columns` has no room for; indexing finds both."""
     longest: int = 0
     """The most entries that any one sequence had."""
@@ -147,11 +145,12 @@ class Table:
     def size(self) -> int:
         """How many numbers it stores."""
         varying = sum(not isinstance(values, float) for values in self.columns.values())
-        return varying * self.rows + sum(e.table.size + len(e.owners) for e in self.entries)
+        return varying * self.rows + sum(max(e.table.size, e.table.rows) for e in self.entries)
 
     def part(self, start: int, stop: int) -> "Table":
         columns = {c: v if isinstance(v, float) else v[start:stop] for c, v in self.columns.items()}
-        entries = [entries.part(start, stop) for entries in self.entries]
+        parts = (entries.part(start, stop) for entries in self.entries)
+        entries = [part for part in parts if part.kept[0] < part.kept[1]]
         return Table(stop - start, columns, self.labels, entries)
 
 

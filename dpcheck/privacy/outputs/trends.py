@@ -7,6 +7,7 @@ input. Each explanation is checked on every job, and is lost for good at the fir
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -22,6 +23,7 @@ _CLOCK_SLACK = 0.02
 _TIME_ZONE_STEP = 900
 _WIDEST_TIME_ZONE = 15 * 3600
 _STEPS_FOR_A_LATTICE = 40
+_STEP_PRECISION = 1e-6
 _ALIGNMENT = 8
 _HEAP_REACH = 1 / 1024
 
@@ -37,13 +39,26 @@ class Reading:
     began: float
     """A time before the job's first call."""
 
+    @cached_property
+    def level(self) -> float:
+        """The one value that all have; NaN if they differ."""
+        first = float(self.values[0])
+        return first if (self.values == first).all() else math.nan
+
 
 class Trend:
-    def __init__(self) -> None:
+    def __init__(self, *, in_stamp: bool = False) -> None:
+        """A stamp may give the time of day without the date."""
         self.drifts = False
         self._order = _Order()
-        self._counter, self._clock, self._lattice = _Counter(), _Clock(), _Lattice()
+        self._counter, self._clock, self._lattice = (
+            _Counter(),
+            _Clock(dated=not in_stamp),
+            _Lattice(),
+        )
         self._address = True
+        self._still = 0
+        """How many readings have repeated the first; -1 once any has not."""
         self._last: dict[Hashable, Reading] = {}
 
     @property
@@ -76,6 +91,11 @@ class Trend:
             return
         last = self._last.get(reading.turn.thread)
         self._last[reading.turn.thread] = reading
+        # Lengths and other constants are common, and after the first few teach nothing new.
+        still = last is not None and reading.level == last.level
+        self._still = self._still + 1 if still and self._still >= 0 else -(last is not None)
+        if self._still > 1:
+            return
         self._counter.add(reading, last)
         self._clock.add(reading, last)
         self._lattice.add(reading, last)
@@ -106,6 +126,11 @@ class _Order:
     def add(self, reading: Reading) -> None:
         values, key = reading.values, (reading.turn.thread, reading.input)
         last, count, ties = self._ends.pop(key, (values[0], 0, 0))
+        if len(self._ends) >= _INPUTS_KEPT:
+            del self._ends[next(iter(self._ends))]
+        if reading.level == last and count == ties:
+            self._ends[key] = last, count + len(values), count + len(values)
+            return
         steps = np.diff(values, prepend=last)
         self._rose |= bool(steps.max() > 0)
         self._fell |= bool(steps.min() < 0)
@@ -116,8 +141,6 @@ class _Order:
         self.log_chance += float(gammaln(runs + 1).sum()) - math.lgamma(ties + 1)
         self.log_chance -= math.lgamma(count + len(values) + 1) - math.lgamma(count + 1)
         self._ends[key] = values[-1], count + len(values), int(runs[-1])
-        if len(self._ends) > _INPUTS_KEPT:
-            del self._ends[next(iter(self._ends))]
 
 
 class _Counter:
@@ -154,15 +177,16 @@ class _Counter:
         if self._steps[unit] is None and units[0]:
             self._steps[unit] = float(moves[0] / units[0])
         expected = (self._steps[unit] or 0.0) * units
-        if not np.allclose(moves, expected, rtol=1e-6, atol=tolerance):
+        if np.any(np.abs(moves - expected) > tolerance + _STEP_PRECISION * np.abs(expected)):
             del self._steps[unit]
 
 
 class _Clock:
     """Never goes back, and keeps pace with the auditor's own clock from some fixed origin."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, dated: bool) -> None:
         self.tells_the_time = False
+        self._widest = _WIDEST_TIME_ZONE if dated else math.inf
         self._tick = math.inf
         self._origins: dict[tuple[Hashable, float], tuple[float, float]] = {}
         self._rates = set(_TICKS_A_SECOND)
@@ -189,7 +213,7 @@ class _Clock:
             # A clock that is cut to whole ticks lags by up to one.
             if earliest - self._tick / rate > latest + _CLOCK_SLACK:
                 self._rates.remove(rate)
-            elif last is None and abs(latest) < _WIDEST_TIME_ZONE:
+            elif last is None and abs(latest) < (self._widest if rate == 1 else _WIDEST_TIME_ZONE):
                 lag = (latest + _CLOCK_SLACK) % _TIME_ZONE_STEP
                 self.tells_the_time |= lag <= 1 + reading.turn.time - reading.began
 
