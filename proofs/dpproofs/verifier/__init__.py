@@ -11,6 +11,7 @@ from dpproofs.verifier.outcome import (
     Unknown,
 )
 from dpproofs.verifier.problem import Claim, Neighbours, Number, Problem, Row
+from dpproofs.verifier.prover import prove, unsupported
 
 __all__ = [
     "Claim",
@@ -26,4 +27,6 @@ __all__ = [
     "Row",
     "Step",
     "Unknown",
+    "prove",
+    "unsupported",
 ]

@@ -1,0 +1,139 @@
+"""Objects from outside the function: constants, modules, generators and their attributes."""
+
+import inspect
+import math
+import random
+from collections import namedtuple
+from dataclasses import dataclass
+from types import (
+    BuiltinFunctionType,
+    FunctionType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
+from typing import Any
+
+import numpy as np
+
+from dpproofs.verifier.program import Unsupported
+from dpproofs.verifier.python import arrays, library, prelude
+from dpproofs.verifier.python.constants import is_plain, load
+from dpproofs.verifier.python.iteration import rank
+from dpproofs.verifier.python.machine import Machine
+from dpproofs.verifier.python.operations import is_opaque
+from dpproofs.verifier.python.values import (
+    GENERATOR,
+    Marker,
+    Num,
+    Opaque,
+    Ref,
+    Seq,
+    Transient,
+    Value,
+    as_num,
+    describe,
+    from_whole,
+)
+from dpproofs.verifier.terms import ONE
+
+_SECRET_BITS = 96
+"""A generator that was given no seed holds 128 bits from the operating system."""
+_FIELD = type(namedtuple("Example", "field").field)  # type: ignore[attr-defined]
+_PLAIN_LOOKUPS = tuple(k.__getattribute__ for k in (object, tuple, type, SimpleNamespace))
+_ARRAY_FACTS = ("shape", "size", "ndim", "dtype", "T")
+
+
+@dataclass(frozen=True, eq=False)
+class Method(Transient):
+    receiver: Value
+    name: str
+
+
+def constant(thing: Any) -> Value:
+    """The value of an object that existed before the call."""
+    if type(thing) in (BuiltinFunctionType, MethodType):
+        owner, name = thing.__self__, thing.__name__
+        if owner is np.random.mtrand._rand or type(owner) is np.random.Generator:
+            return Method(_generator(owner), name)
+        if owner is random._inst and name in ("gauss", "normalvariate"):
+            return library.Partial(prelude.gauss, (GENERATOR,), {})
+    return _generator(thing) if type(thing) is np.random.Generator else load(thing)
+
+
+def _generator(source: Any) -> Value:
+    if source is not np.random.mtrand._rand:
+        entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
+        if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
+            raise Unsupported("a generator with a fixed seed gives noise that can be known")
+    return GENERATOR
+
+
+def attribute(machine: Machine, owner: Value, name: str) -> Value:
+    if type(owner) is ModuleType:
+        is_lazy = owner is np and name in ("random", "linalg")
+        if is_lazy or name in vars(owner):
+            return constant(getattr(owner, name))
+    elif is_opaque(machine, owner) and name in _ARRAY_FACTS:
+        return machine.release(f".{name}", owner)
+    elif arrays.is_array(machine, owner) and name in _ARRAY_FACTS:
+        return _array_fact(machine, owner, name)
+    elif library.has_method(machine, owner, name):
+        return Method(owner, name)
+    elif owner is dict and name == "fromkeys":
+        return dict.fromkeys
+    elif not isinstance(owner, Num | Ref | Seq | Marker | Transient | Opaque) and not is_plain(
+        owner
+    ):
+        return _stored(machine, owner, name)
+    raise Unsupported(f"the attribute `{name}` of {describe(owner)} is not supported")
+
+
+def _array_fact(machine: Machine, array: Value, name: str) -> Value:
+    content, shape = machine.peek(array), arrays.shape_of(machine, array)
+    if name == "size":
+        return from_whole(math.prod((as_num(side).term for side in shape.values()), start=ONE))
+    if name == "T":
+        return machine.release(".T", array)
+    return {"shape": shape, "ndim": rank(content), "dtype": arrays.ArrayType(content.dtype)}[name]
+
+
+def _stored(machine: Machine, owner: Any, name: str) -> Value:
+    """An attribute of one of the user's own objects or classes."""
+    missing = object()
+    found = inspect.getattr_static(owner, name, missing)
+    lookup = inspect.getattr_static(type(owner), "__getattribute__")
+    if found is not missing and any(lookup is plain for plain in _PLAIN_LOOKUPS):
+        is_class = isinstance(owner, type)
+        is_inherited = found is inspect.getattr_static(type(owner), name, missing)
+        if type(found) is staticmethod and (is_class or is_inherited):
+            return found.__func__
+        if type(found) is property and is_inherited:
+            return machine.call(found.fget, owner)
+        is_data = inspect.getattr_static(type(found), "__get__", None) is None
+        if is_data or type(found) in (FunctionType, MemberDescriptorType, _FIELD):
+            return constant(getattr(owner, name))
+    raise Unsupported(f"the attribute `{name}` of {describe(owner)} is not supported")
+
+
+def is_record_class(kind: Any) -> bool:
+    """Whether making one only stores its arguments: a named tuple, or a plain exception."""
+    if type(kind) is not type or not issubclass(kind, BaseException | tuple):
+        return False
+    own = (vars(base) for base in kind.__mro__ if base.__module__ != "builtins")
+    methods = (m for names in own for m in names.values() if _is_code(m))
+    return all(_is_generated(method) for method in methods)
+
+
+def _is_code(member: Any) -> bool:
+    return (
+        type(member) is not _FIELD
+        and hasattr(type(member), "__get__")
+        and callable(getattr(member, "__func__", member))
+    )
+
+
+def _is_generated(method: Any) -> bool:
+    module = getattr(getattr(method, "__func__", method), "__globals__", {}).get("__name__", "")
+    return bool(module == "collections" or module.startswith("namedtuple_"))
