@@ -7,7 +7,7 @@ from dpcheck.privacy.exact_test import Evidence, evidence_of
 from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.stakes import greatest_growth
-from dpcheck.privacy.rounds import draw_round
+from dpcheck.privacy.rounds import Round, draw_round
 from dpcheck.privacy.sampler import Sampler
 from dpcheck.privacy.sequential_test import SequentialTest
 
@@ -16,7 +16,7 @@ _OPTIMISM = 1.5
 _CREDIT = 4.0
 """What learning may cost, as the logarithm of a factor of the wealth."""
 _CONVINCING = math.log(20)
-_FEWEST_SAMPLES = 4
+_FEWEST_SAMPLES = 2
 _LEAST_ROUND = 2
 _STAKED_GROWTH = 1 / 4
 _IDLE_GROWTH = 2 / 5
@@ -86,14 +86,16 @@ class Betting:
         if bet is None:
             self.watch(size)
         else:
-            bettor.observe(self.test.play(bet, size, bettor.counter, tables=bettor.learning), size)
-            self._review()
+            self.observe(self.test.play(bet, size, bettor.counter, tables=bettor.learning), size)
 
     def watch(self, size: int) -> None:
         """One round with nothing at stake."""
         bettor = self.bettor
         drawn = draw_round(self._sampler, bettor.pair, size, bettor.counter, tables=bettor.learning)
-        bettor.observe(drawn, size)
+        self.observe(drawn, size)
+
+    def observe(self, drawn: Round, size: int) -> None:
+        self.bettor.observe(drawn, size)
         self._review()
 
     def _size(self, *, staked: bool) -> int:

@@ -1,16 +1,18 @@
 """The start of an audit: a few samples on each of the likeliest pairs, and bets from the first."""
 
 import math
+from collections.abc import Iterator
 
 from dpcheck.privacy.betting import Betting
 from dpcheck.privacy.exact_test import Evidence
 from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.search import Search
+from dpcheck.privacy.rounds import Round
+from dpcheck.privacy.sampler import FIRST_LOOK
 from dpcheck.privacy.tester import Tester
 
-_MOST_PAIRS = 20
-_FIRST_ROUND = 4
-_COMPARING = 320
+_MOST_PAIRS = 64
+_COMPARING = 400
 """After so many samples, only the most promising pair is still explored."""
 _BUDGET_SHARE = 0.4
 """Of the samples and of the time. Beyond it, play goes on only where a conviction is expected."""
@@ -28,31 +30,44 @@ class Opening:
 
     def leaders(self, count: int) -> list[Betting]:
         """The pairs whose outputs differed most."""
-        played = (betting for betting in self._bettings if betting.bettor.plan)
+        played = (
+            betting for betting in self._bettings if betting.bettor.plan and self._is_quick(betting)
+        )
         return sorted(played, key=lambda b: (-b.promise, -b.bettor.contrast))[:count]
 
     def run(self) -> Evidence | None:
         tester, sampler = self._tester, self._tester.sampler
         start, stop = sampler.used, sampler.used + int(sampler.left * _BUDGET_SHARE)
-        count = len(self._search.openers(_MOST_PAIRS))
-        error = tester.errors.left * _ERROR_SHARE / max(count, 1)
-        waiting, explored = self._search.likely_pairs(count), self._bettings
-        while sampler.left:
+        waiting, explored = self._start_each(), self._bettings
+        while sampler.left >= FIRST_LOOK:
             if sampler.used >= stop or (explored and sampler.clock.past(_BUDGET_SHARE)):
                 explored = []
             elif explored is self._bettings:
                 if sampler.used - start >= _COMPARING:
                     explored = self.leaders(1)
-                elif all(b.bettor.samples for b in explored) and (pair := next(waiting, None)):
-                    bettor = Bettor(pair, tester.claim, [], learning=True)
-                    explored.append(tester.start(bettor, error / tester.errors.left))
-            if (betting := self._next(explored)) is None:
+                elif all(b.bettor.samples for b in explored) and (fresh := next(waiting, None)):
+                    explored.append(fresh)
+            if (betting := self._choose(explored)) is None:
                 break
-            if found := self._play(betting, coarse=len(explored) > 1):
+            if not betting.bettor.samples:
+                self._look(betting)
+                continue
+            # While many pairs are compared, rounds double, since learning from each takes time.
+            doubling = len(explored) > 1 and betting.promise < 1 and not betting.bettor.separated
+            if found := tester.play(betting, betting.bettor.samples if doubling else None):
                 return found
         return None
 
-    def _next(self, explored: list[Betting]) -> Betting | None:
+    def _start_each(self) -> Iterator[Betting]:
+        """The pair of rank k gets a part of the error in proportion to 1/k."""
+        tester = self._tester
+        count = min(tester.domain.required or _MOST_PAIRS, _MOST_PAIRS)
+        error = tester.errors.left * _ERROR_SHARE / sum(1 / k for k in range(1, count + 1))
+        for rank, pair in enumerate(self._search.likely_pairs(count), 1):
+            bettor = Bettor(pair, tester.claim, [], learning=True)
+            yield tester.start(bettor, error / rank / tester.errors.left)
+
+    def _choose(self, explored: list[Betting]) -> Betting | None:
         affordable = self._tester.sampler.affordable
         waits = [
             (b.expected, b)
@@ -65,15 +80,14 @@ class Opening:
             for rank, betting in enumerate(explored, 1)
             if betting.hoped <= _HORIZON
         ]
-        return min(waits, key=lambda wait: wait[0])[1] if waits else None
+        quick = (wait for wait in waits if self._is_quick(wait[1]))
+        return min(quick, key=lambda wait: wait[0], default=(0, None))[1]
 
-    def _play(self, betting: Betting, *, coarse: bool) -> Evidence | None:
-        """While many pairs are compared, rounds double, since learning from each takes time."""
-        pair, drawn = betting.bettor.pair, betting.bettor.samples
-        if self._tester.sampler.too_slow(pair):
-            self._bettings.remove(betting)
-            return None
-        doubling = coarse and betting.expected > betting.hoped
-        found = self._tester.play(betting, drawn * doubling if drawn else _FIRST_ROUND)
-        self._search.tried.add(pair.key)
-        return found
+    def _is_quick(self, betting: Betting) -> bool:
+        return betting.bettor.pair.key not in self._tester.sampler.clock.slow
+
+    def _look(self, betting: Betting) -> None:
+        sampler, pair = self._tester.sampler, betting.bettor.pair
+        betting.observe(Round({}, sampler.first_look(pair)), FIRST_LOOK)
+        if self._is_quick(betting):
+            self._search.tried.add(pair.key)

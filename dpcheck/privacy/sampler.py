@@ -12,11 +12,12 @@ from dpcheck.privacy.clock import Clock
 from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.observations import Input, Observations
 from dpcheck.privacy.outputs.positions import BATCH
-from dpcheck.privacy.outputs.table import Table
+from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.progress import Progress
 from dpcheck.targets.jobs import Job, Outputs, T
 from dpcheck.targets.runners import TargetRunner
 
+FIRST_LOOK = 4
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
 _JOBS_AT_ONCE = 32
@@ -106,19 +107,22 @@ class Sampler:
         return (*self._seed, self._jobs)
 
     def too_slow(self, pair: Pair) -> bool:
-        """Under a time budget, times two calls on each input of a new pair."""
-        clock = self.clock
-        if not clock.timed:
-            return False
-        if pair.key not in clock.costs:
-            # Any one call may meet a busy machine, and the samples drawn must not depend on that.
-            clock.record(pair.key, min(self._time(pair), self._time(pair)))
-        return pair.key in clock.slow
+        """Under a time budget, this takes a first look at a new pair."""
+        if self.clock.timed and pair.key not in self.clock.costs:
+            self.first_look(pair)
+        return pair.key in self.clock.slow
 
-    def _time(self, pair: Pair) -> float:
-        start = self.clock.elapsed
-        self.tables([(pair.first, pair.public), (pair.second, pair.public)], 1)
-        return self.clock.elapsed - start
+    def first_look(self, pair: Pair) -> list[Table]:
+        """`FIRST_LOOK` outputs, as a table for each input. The clock notes what they cost."""
+        looks, costs = [], []
+        # Any one call may meet a busy machine, and what is drawn must not depend on that.
+        for _ in range(FIRST_LOOK // 2):
+            start = self.clock.elapsed
+            looks.append(self.tables([(pair.first, pair.public), (pair.second, pair.public)], 1))
+            costs.append(self.clock.elapsed - start)
+        if self.clock.timed:
+            self.clock.record(pair.key, min(costs))
+        return [join(side) for side in zip(*looks, strict=True)]
 
     def draw(
         self, requests: Sequence[Request[T]], least_jobs: int = 8, *, redraw: bool = False

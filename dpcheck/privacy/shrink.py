@@ -6,6 +6,7 @@ from dpcheck.privacy.events import Event
 from dpcheck.privacy.exact_test import Evidence
 from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.views import View, blank
+from dpcheck.privacy.sampler import FIRST_LOOK
 from dpcheck.privacy.tester import Tester
 
 _ERROR_SHARE = 1 / 64
@@ -34,14 +35,25 @@ def shrink(tester: Tester, violation: Evidence) -> None:
                 continue
             seen.add(simpler.key)
             betting = _start(tester, simpler, violation.attack.event)
-            while betting.hoped <= _HORIZON * needed and sampler.used < stop and not moved:
-                tester.play(betting, max(int(_ROUND * needed), 2))
-                moved = betting.convincing
-            if moved:
-                pair, simplest = simpler, betting
+            if _convinces(tester, betting, violation, stop):
+                pair, simplest, moved = simpler, betting, True
                 break
     if simplest:
         tester.pursue([simplest], _CONFIRMING * needed)
+
+
+def _convinces(tester: Tester, betting: Betting, violation: Evidence, stop: int) -> bool:
+    """Where the violation's outputs separate, those of a simpler pair must too: that shows soon."""
+    needed = sum(violation.counts.trials)
+    separated = violation.counts.hits == (violation.counts.trials[0], 0)
+    size = FIRST_LOOK if separated else int(_ROUND * needed)
+    while not betting.convincing:
+        if betting.hoped > _HORIZON * needed or tester.sampler.used >= stop:
+            return False
+        tester.play(betting, max(size, betting.bettor.samples // 4, FIRST_LOOK))
+        if separated and betting.bettor.learning and not betting.bettor.separated:
+            return False
+    return True
 
 
 def _start(tester: Tester, pair: Pair, event: Event) -> Betting:

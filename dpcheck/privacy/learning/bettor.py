@@ -12,6 +12,7 @@ from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.stakes import best_stakes, greatest_growth
 from dpcheck.privacy.learning.views import View, blank, learn_views, plainness
+from dpcheck.privacy.outputs.partitions import Bins
 from dpcheck.privacy.outputs.table import Table, join
 from dpcheck.privacy.rounds import Round
 from dpcheck.privacy.sequential_test import Bet
@@ -109,11 +110,11 @@ class Bettor:
 
     def attack(self, view: View, forecast: Forecast) -> tuple[Attack, bool]:
         """The event that best sums up a view, and whether it is likelier on the second input."""
-        seen = np.flatnonzero(view.counts.sum(axis=0))
-        if view.event:
-            seen = np.arange(2)
-        elif view.ordered:
-            seen = np.union1d(seen, np.arange(view.partition.size - 1))
+        # Cells that no output fell in would only lengthen its words, unless they join ranges.
+        possible = view.cells.any(axis=0)
+        possible[:-1] |= isinstance(view.partition, Bins)
+        possible[list(view.event.cells if view.event else ())] = True
+        seen = np.unique(view.levels[possible])
         rows, options = view.samples / 2, []
         for second, laws in enumerate((view.laws, view.laws[::-1])):
             order = seen[np.argsort(laws[1, seen] / laws[0, seen], kind="stable")]
@@ -122,7 +123,8 @@ class Bettor:
             at = int(np.argmax(bounds[: max(len(order) - 1, 1)]))
             options.append((bounds[at], bool(second), order[: at + 1], (p[at], q[at])))
         _, second, levels, guess = max(options, key=lambda option: option[0])
-        event = Event(view.partition, tuple(np.flatnonzero(np.isin(view.levels, levels)).tolist()))
+        cells = np.flatnonzero(np.isin(view.levels, levels) & possible)
+        event = Event(view.partition, tuple(cells.tolist()))
         return Attack(self.pair.swapped() if second else self.pair, event, guess, rows), second
 
     def _plan(self, view: View) -> Plan:
