@@ -81,6 +81,6 @@ def _side(length: float, *, step: float, bend: float, discrete: bool) -> tuple[F
 def _gauss(count: float) -> tuple[Floats, Floats]:
     """The Gauss rule for `count` evenly spread points in (-1/2, 1/2), by Golub and Welsch."""
     degree = np.arange(1, min(count, _ORDER))
-    recurrence = degree * np.sqrt((1 - (degree / count) ** 2) / (16 * degree**2 - 4))
+    recurrence = degree * np.sqrt((1 - (degree / float(count)) ** 2) / (16 * degree**2 - 4))
     points, vectors = np.linalg.eigh(np.diag(recurrence, -1))
     return points, vectors[0] ** 2

@@ -17,6 +17,7 @@ String: TypeAlias = NDArray[np.uint8]
 Draw: TypeAlias = Callable[[int, int], int]
 """Picks a whole number between two bounds, both included."""
 
+_SET_BITS = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 _SYMBOLS = 3
 
 
@@ -135,7 +136,7 @@ def _spoilt(draw: Draw, string: String, changes: int) -> String:
 
 def _occurrences(text: String, pattern: String, k: int) -> NDArray[np.intp]:
     mismatches = sliding_window_view(text, len(pattern)) != pattern
-    return np.flatnonzero(np.bitwise_count(np.packbits(mismatches, axis=1)).sum(axis=1) <= k)
+    return np.flatnonzero(_SET_BITS[np.packbits(mismatches, axis=1)].sum(axis=1) <= k)
 
 
 def _distance_to_period(pattern: String, period: int) -> int:
