@@ -68,6 +68,7 @@ def _side(length: float, *, step: float, bend: float, discrete: bool) -> tuple[F
     while start < length:
         width = step + max(start - bend, 0)
         width = min(max(math.floor(width), _ORDER) if discrete else width, length - start)
+        width = float(width)  # NumPy 1 makes objects of integers beyond 64 bits.
         points, shares = _gauss(width if discrete else math.inf)
         nodes.append(start + (width - discrete) / 2 + width * points)
         if discrete and width <= _ORDER:
@@ -81,6 +82,6 @@ def _side(length: float, *, step: float, bend: float, discrete: bool) -> tuple[F
 def _gauss(count: float) -> tuple[Floats, Floats]:
     """The Gauss rule for `count` evenly spread points in (-1/2, 1/2), by Golub and Welsch."""
     degree = np.arange(1, min(count, _ORDER))
-    recurrence = degree * np.sqrt((1 - (degree / float(count)) ** 2) / (16 * degree**2 - 4))
+    recurrence = degree * np.sqrt((1 - (degree / count) ** 2) / (16 * degree**2 - 4))
     points, vectors = np.linalg.eigh(np.diag(recurrence, -1))
     return points, vectors[0] ** 2
