@@ -16,6 +16,7 @@ from dpcheck.privacy.outputs.trends import Reading, Trend
 _END_ROWS = 22
 """So many first and last outputs lie wholly apart with a chance of 10⁻¹²."""
 _IN_TEXT = re.compile(r"(numbers|stamps)_in\((.*)\)\[-?\d+\]")
+_MADE_FROM = re.compile(r"unstamped\((.*)\)|(.*)\.decode\(\)")
 _LOW_BITS = re.compile(r"\((.*) % \d+\)")
 
 
@@ -112,16 +113,24 @@ def _floats_at(table: Table, column: Column) -> int:
 def _repetitions(name: str) -> tuple[str | None, re.Pattern[str]] | None:
     """The text that holds a number, if any, and the other columns in which the number shows."""
     if found := _IN_TEXT.fullmatch(name):
-        text = re.escape(found[2])
-        character = rf"{text}\[(-?\d+|{ANY_KEY})\]"
-        forms = [text, character, rf"(len|sum)\({text}\)", rf"(len|type|ord)\({character}\)"]
-        forms += [rf"{text}\.count\(.*\)", rf"sum\({found[1]}_in\({text}\)\)"]
-        if found[1] == "stamps":
-            forms.append(rf".*numbers_in\({text}\).*")
+        forms = _spellings(found[2], numbers=found[1] == "stamps")
+        forms.append(re.escape(f"sum({found[1]}_in({found[2]}))"))
         return found[2], re.compile("|".join(forms))
     if found := _LOW_BITS.fullmatch(name):
         return None, re.compile(re.escape(f"hex({found[1]})"))
     return None, re.compile(rf"\({re.escape(name)} % \d+\)|hex\({re.escape(name)}\)")
+
+
+def _spellings(path: str, *, numbers: bool) -> list[str]:
+    """The columns that spell a text, and those of the texts and bytes that it was made from."""
+    text = re.escape(path)
+    character = rf"{text}\[(-?\d+|{ANY_KEY})\]"
+    forms = [text, character, rf"(len|sum)\({text}\)", rf"(len|type|ord)\({character}\)"]
+    forms += [rf"{text}\.count\(.*\)", rf".*bits\({text}(\[\d+:\])?\).*"]
+    forms += [rf".*numbers_in\({text}\).*"] * numbers
+    if source := _MADE_FROM.fullmatch(path):
+        forms += _spellings(source[1] or source[2], numbers=True)
+    return forms
 
 
 def _blank_repetitions(table: Table, text: str | None, pattern: re.Pattern[str]) -> None:

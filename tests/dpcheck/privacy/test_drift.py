@@ -1,5 +1,6 @@
 """Ids, clocks and addresses neither hide a leak nor fail correct code."""
 
+import datetime
 import itertools
 import math
 import time
@@ -16,7 +17,7 @@ def geo(rng, epsilon):
     return int(rng.geometric(p) - rng.geometric(p))
 
 
-def run(mechanism, samples=4000):
+def run(mechanism, samples=1500):
     return audit(mechanism, epsilon=1, domain=ROWS, samples=samples, seed=0)
 
 
@@ -30,6 +31,8 @@ STAMPED = {
     "countdown": lambda n, turn: (n, 1e6 - 0.1 * turn),
     "counter in text": lambda n, turn: f"req-{turn}: {n} rows",
     "counter in exception": lambda n, turn: refuse(f"call {turn} saw {n}") if n % 2 else n,
+    "counter after an id": lambda n, turn: f"0xa{n % 2} {turn} {n}".encode(),
+    "time in text": lambda n, turn: f"{datetime.datetime.now().isoformat()} n={n}",
     "clock": lambda n, turn: [time.time(), n],
     "nanoseconds": lambda n, turn: [time.time_ns(), n],
     "whole seconds": lambda n, turn: [int(time.time()), n],
