@@ -9,6 +9,7 @@ import numpy as np
 from dpcheck.domains import Datasets, Domain, Pair, Vectors
 from dpcheck.verification.strategies import Unreadable, contains, row_of_strategy, row_of_values
 from dpproofs.verifier import Counterexample, Neighbours, Number
+from dpproofs.verifier.problem import Relation
 
 
 def neighbours_of(domain: Domain) -> Neighbours:
@@ -51,16 +52,18 @@ def _of_datasets(domain: Datasets) -> Neighbours:
     return Neighbours(relation, row, domain.min_size, domain.max_size)
 
 
-def neighbours_like(first: Any, second: Any) -> Neighbours:
-    """Some that include this pair of a `Vectors` or `Datasets` domain."""
-    if isinstance(first, np.ndarray):
-        whole = bool(np.all(first % 1 == 0) and np.all(second % 1 == 0))
-        return Neighbours("all", Number(float, whole=whole), len(first), len(first))
-    if not (isinstance(first, list) and isinstance(second, list) and first + second):
+def neighbours_like(data: Any, other: Any) -> Neighbours:
+    """Inputs of the length of `data`, whose entries include those of both."""
+    if isinstance(data, np.ndarray) and isinstance(other, np.ndarray):
+        relation: Relation = "all"
+        values = [*data.tolist(), *other.tolist()]
+    elif isinstance(data, list) and isinstance(other, list):
+        relation, values = "replace", data + other
+    else:
+        values = []
+    if not values:
         raise Unreadable("the inputs are neither arrays nor lists of rows")
-    least, most = sorted(map(len, (first, second)))
-    row = row_of_values(first + second)
-    return Neighbours("replace" if least == most else "add_remove", row, least, most)
+    return Neighbours(relation, row_of_values(values), len(data), len(data))
 
 
 def pairs_of(counterexamples: Iterable[Counterexample], domain: Domain) -> list[Pair]:

@@ -65,7 +65,7 @@ class Integral:
         return True
 
     def lower(self, cells: int) -> float:
-        return self._bound(cells, -1) if self.complete else 0.0
+        return self._bound(cells, -1) * (1 - _SLACK) if self.complete else 0.0
 
     def upper(self, cells: int) -> float:
         """Leaves out draws beyond their law's reach."""

@@ -184,6 +184,12 @@ def test_equal_tiny_probabilities_break_no_claim(claim):
     assert not Bounds((1e-20, 1e-20), (1e-20, 1e-20)).break_claim(make_claim(**claim))
 
 
+def test_rounding_alone_breaks_no_claim():
+    assert not Bounds((2e-30, 2e-30), (1e-30, 1e-30)).break_claim(make_claim(rho=0.01))
+    p = math.e * 0.1 * (1 + 1e-12)
+    assert not Bounds((p, p), (0.1, 0.1)).break_claim(CLAIM)
+
+
 def test_delta_covers_a_rare_event():
     rare = Bounds((1e-7, 1e-7), (0, 0))
     assert rare.break_claim(CLAIM)
@@ -236,6 +242,16 @@ def test_a_wrong_integral_is_caught_by_samples(monkeypatch):
     pair, event = (np.zeros(2), np.array([0.0, 1])), like(0)
     with pytest.raises(NotIntegrable, match="samples do not fit"):
         integrate(mechanism(argmax), pair, event, CLAIM, np.random.default_rng(0))
+
+
+def test_runs_that_do_not_repeat_are_refused():
+    comparisons = iter([1, 0])
+
+    def forgetful(x, rng):
+        return [rng.laplace() > 0 for _ in range(next(comparisons))]
+
+    with pytest.raises(NotIntegrable, match="two different runs"):
+        list(mechanism(forgetful).paths(np.zeros(1)))
 
 
 def test_endless_paths_are_given_up(monkeypatch):

@@ -1,0 +1,97 @@
+"""A witness whose probabilities were integrated, and the conditions under which that runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+from typing import Self, TypeVar
+
+from dpcheck.claims import ApproximateDP, Claim
+from dpcheck.privacy.results import Witness, inputs_text, rounded
+from dpcheck.progress import Progress
+from dpcheck.targets.alarm import call_before
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.silence import silenced
+from dpcheck.verification.integration.affine import NotIntegrable
+from dpcheck.verification.integration.conviction import SAMPLES, Bounds, Finding
+
+T = TypeVar("T")
+
+_HALVINGS = 60
+_LARGEST_BOUND = 700.0
+
+
+def is_integrated(witness: Witness) -> bool:
+    """Also for a witness that was read from a report."""
+    return "integrated" in witness.rule
+
+
+def supervised(
+    work: Callable[[Callable[[], None]], T], deadline: float, progress: Progress = lambda _: None
+) -> T:
+    """Run the work silently, and end it at the deadline. It is given a `Mechanism`'s `tick`."""
+
+    def tick() -> None:
+        progress(0)
+        if monotonic() > deadline:
+            raise OutOfTime
+
+    try:
+        with silenced():
+            return call_before(deadline, lambda: work(tick))
+    except OutOfTime:
+        raise NotIntegrable("time ran out") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegratedWitness(Witness):
+    """Its `counts` come from the real calls that checked the integrals, and may well be 0."""
+
+    bounds: Bounds
+
+    @classmethod
+    def of(cls, finding: Finding, claim: Claim) -> Self:
+        bounds, is_epsilon = finding.bounds, isinstance(claim, ApproximateDP)
+        lower = _largest_broken(bounds, claim)
+        hopeful = Bounds(bounds.first[::-1], bounds.second[::-1])
+        upper = _largest_broken(hopeful, claim) if is_epsilon and bounds.second[0] else math.inf
+        return cls(
+            pair=finding.pair,
+            public={},
+            event=str(finding.event),
+            counts=finding.hits,
+            samples=(SAMPLES, SAMPLES),
+            epsilon_lower=lower if is_epsilon else 0.0,
+            epsilon_upper=upper,
+            needs_float_bits=False,
+            rule=finding.event.rule(),
+            histogram=(),
+            claim=claim,
+            lower=lower,
+            bounds=bounds,
+        )
+
+    @property
+    def probabilities(self) -> tuple[float, float]:
+        return sum(self.bounds.first) / 2, sum(self.bounds.second) / 2
+
+    def __str__(self) -> str:
+        lines = [*inputs_text(self), f"event:   {self.event}"]
+        sides = zip("AB", (self.bounds.first, self.bounds.second), self.counts, strict=True)
+        for side, (low, high), hits in sides:
+            lines.append(
+                f"on {side}:    probability {rounded(low)} to {rounded(high, up=True)} "
+                f"(integrated; {hits:,} of {SAMPLES:,} real calls)"
+            )
+        bound = f"{self.claim.symbol} ≥ {rounded(self.lower, above=self.claim.value)}"
+        lines.append(f"bound:   {bound} on this pair and event")
+        return "\n".join(lines)
+
+
+def _largest_broken(bounds: Bounds, claim: Claim) -> float:
+    """The value of the claim's parameter up to which the bounds break it; 0 if they break none."""
+    low, high = 0.0, max(_LARGEST_BOUND, 2 * claim.value)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if bounds.break_claim(claim.at(middle)) else (low, middle)
+    return low

@@ -1,0 +1,98 @@
+"""Putting a call and a claim to the prover."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from time import monotonic
+from typing import Any
+
+from dpcheck.claims import ApproximateDP, Claim, RenyiDP
+from dpcheck.targets.calls import Call, CallOptions, plan_call
+from dpcheck.verification.neighbours import neighbours_like
+from dpcheck.verification.strategies import Unreadable
+from dpproofs import verifier
+from dpproofs.verifier import Neighbours, Outcome, Problem, Proved, Unknown
+
+_ROUNDING = 1e-11
+_LARGEST_MU = 100.0
+_HALVINGS = 60
+
+
+def plan_single_call(function: Callable[..., Any], claim: Claim, args: Any) -> Call:
+    """As `audit` calls it, but for one output: `size` keeps its default, or else is 1."""
+    options = CallOptions.checked(claim.keywords, args)
+    if plan_call(function, ["input"], options).batched:
+        size = inspect.signature(function).parameters.get("size")
+        if size is not None and size.default is size.empty:
+            options = replace(options, args={**options.args, "size": 1})
+    return plan_call(function, ["input"], replace(options, batched=False))
+
+
+def problem_of(
+    function: Callable[..., Any], call: Call, neighbours: Neighbours, claim: Claim, seconds: float
+) -> Problem:
+    """With every keyword fixed. `attempt` frees the budget."""
+    kind: Any = "renyi" if isinstance(claim, RenyiDP) else claim.parameter
+    return Problem(
+        function,
+        neighbours,
+        verifier.Claim(kind, claim.value, claim.keywords.get("order")),
+        args=call.keywords,
+        rng_parameter="rng" if call.takes_rng else None,
+        seed_parameter=next(iter(call.seed_names), None),
+        seconds=seconds,
+    )
+
+
+def attempt(problem: Problem, claim: Claim, *, budget_is_free: bool) -> Outcome:
+    """`budget_is_free` says that the function is given the claim's value, whatever that is."""
+    deadline = monotonic() + problem.seconds
+    others = {name: value for name, value in problem.args.items() if name != claim.parameter}
+    general = replace(problem, args=others, budget_parameter=claim.parameter)
+    outcome = verifier.prove(general if budget_is_free else problem)
+    if isinstance(outcome, Proved) or not (isinstance(claim, ApproximateDP) and claim.delta):
+        return outcome
+    if isinstance(outcome, Unknown) and outcome.timed_out:
+        return outcome
+    mu = gaussian_mu(claim)
+    gaussian = verifier.prove(
+        replace(problem, claim=verifier.Claim("mu", mu), seconds=deadline - monotonic())
+    )
+    if isinstance(gaussian, Proved):
+        conversion = (
+            f"what is proved is Gaussian DP at μ = {mu:.6g}, which implies {claim} "
+            "(Dong, Roth and Su, Gaussian Differential Privacy, Corollary 2.13)"
+        )
+        return replace(gaussian, assumptions=(*gaussian.assumptions, conversion))
+    return gaussian if isinstance(outcome, Unknown) else outcome
+
+
+def why_unread(
+    function: Callable[..., Any], call: Call, pair: tuple[Any, Any], claim: Claim, seconds: float
+) -> str | None:
+    """None if the prover can read what the function does on both inputs."""
+    for data, other in (pair, pair[::-1]):
+        try:
+            problem = problem_of(function, call, neighbours_like(data, other), claim, seconds)
+        except Unreadable as cause:
+            return str(cause)
+        if unknown := verifier.unsupported(problem):
+            return unknown.reason.rstrip(".")
+    return None
+
+
+def gaussian_mu(claim: ApproximateDP) -> float:
+    """Just under the largest μ at which Gaussian DP implies the claim; 0 if rounding hides it."""
+    from scipy.special import log_ndtr
+
+    def delta_at(mu: float) -> float:
+        cut = claim.epsilon / mu
+        first, second = log_ndtr(mu / 2 - cut), claim.epsilon + log_ndtr(-mu / 2 - cut)
+        return math.exp(first) * (1 + _ROUNDING) - math.exp(min(second, 0))
+
+    low, high = 0.0, _LARGEST_MU
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if delta_at(middle) <= claim.delta else (low, middle)
+    return low

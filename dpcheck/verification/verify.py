@@ -1,0 +1,163 @@
+"""The verifier's entry point."""
+
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from time import monotonic
+from typing import Any
+
+from dpcheck.claims import make_claim
+from dpcheck.domains import Domain
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.privacy.results import Witness, rounded
+from dpcheck.progress import Progress, watching
+from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
+from dpcheck.validation import positive, probability, seed_or_fresh
+from dpcheck.verification.integrated import is_integrated
+from dpcheck.verification.neighbours import neighbours_of, pairs_of
+from dpcheck.verification.proving import attempt, plan_single_call, problem_of
+from dpcheck.verification.refuting import Refuter
+from dpcheck.verification.results import UNBOUNDED, VerifyResult
+from dpcheck.verification.strategies import Unreadable
+from dpproofs.verifier import Failed, Neighbours, Proved, Unknown
+
+DEFAULT_SECONDS = 60.0
+_PROVING_TIME = 0.75
+"""The rest is kept for finding a witness."""
+_TRY_AUDIT = "`audit` tests any mechanism by its outputs."
+
+
+def verify(
+    mechanism: Any,
+    *,
+    domain: Domain,
+    epsilon: float | None = None,
+    delta: float = 0.0,
+    rho: float | None = None,
+    mu: float | None = None,
+    order: float | None = None,
+    args: Mapping[str, Any] | None = None,
+    seconds: float = DEFAULT_SECONDS,
+    seed: int | None = None,
+    confidence: float = 1 - 1e-6,
+    progress: Progress | None = None,
+) -> VerifyResult:
+    """Prove from its source that `mechanism` meets the claim on `domain`, or find a witness.
+
+    `mechanism` is a function or a "module:function" string, called as `audit` calls it, and
+    `domain` is `Vectors` or `Datasets`. The verdict is "proved", in real arithmetic; "violation",
+    with a witness; or "unknown". A mechanism that meets its claim is accused with probability at
+    most `1 - confidence`. `seconds` limits the proof and the search together. Ctrl-C returns
+    "unknown", with `interrupted` set.
+    """
+    if not isinstance(domain, Domain):
+        raise InvalidArgument(f"domain must be Vectors(...) or Datasets(...), not {domain!r}")
+    seconds = positive("seconds", seconds)
+    start = monotonic()
+    result = VerifyResult(
+        verdict="unknown",
+        claim=make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
+        reason="",
+        domain=str(domain),
+        confidence=probability("confidence", confidence),
+        seed=seed_or_fresh(seed),
+    )
+    target = as_target(mechanism)
+    if isinstance(target, Command):
+        return replace(result, reason=f"A command has no Python source to read. {_TRY_AUDIT}")
+    with nullcontext(progress) if progress else watching(describe(target)) as show:
+
+        def tick(_: float) -> None:
+            show(min((monotonic() - start) / seconds, 1))
+
+        try:
+            return _decide(result, target, domain, args, start + seconds, tick)
+        except KeyboardInterrupt:
+            return replace(result, reason="Interrupted before a verdict.", interrupted=True)
+
+
+def _decide(
+    result: VerifyResult,
+    target: Callable[..., Any] | PythonTarget,
+    domain: Domain,
+    args: Mapping[str, Any] | None,
+    deadline: float,
+    progress: Progress,
+) -> VerifyResult:
+    claim = result.claim
+    try:
+        neighbours = neighbours_of(domain)
+    except Unreadable as cause:
+        return replace(result, reason=f"No proof can cover this domain: {cause}. {_TRY_AUDIT}")
+    function = target.load() if isinstance(target, PythonTarget) else target
+    call = plan_single_call(function, claim, args)
+    call.warn()
+    result = replace(result, call=str(call), warnings=call.warnings)
+
+    problem = problem_of(
+        function, call, neighbours, claim, (deadline - monotonic()) * _PROVING_TIME
+    )
+    budget_is_free = claim.parameter in call.keywords.keys() - set(args or ())
+    outcome = attempt(problem, claim, budget_is_free=budget_is_free)
+    if isinstance(outcome, Proved):
+        return _proved(result, outcome, neighbours)
+
+    result = replace(result, place=outcome.place, reason=_why_unknown(outcome))
+    if isinstance(outcome, Unknown) and not (outcome.place or outcome.timed_out):
+        return replace(result, call="")
+    # Code that the prover did not read may crash, so a named one runs in a process of its own.
+    runnable = target if isinstance(outcome, Unknown) and not outcome.timed_out else function
+    refuter = Refuter(
+        runnable, call, domain, claim, result.confidence, result.seed, deadline, progress
+    )
+    witness = None
+    try:
+        if isinstance(outcome, Failed):
+            witness = refuter.thoroughly(pairs_of(outcome.counterexamples, domain))
+        else:
+            witness = refuter.thoroughly([]) if outcome.timed_out else refuter.briefly()
+    except TargetError as error:
+        refuter.notes.append(f"It could not be sampled: {error}")
+    result = replace(result, samples_used=refuter.samples_used)
+    if witness:
+        return _violation(result, witness)
+    return replace(result, warnings=(*result.warnings, *refuter.notes))
+
+
+def _proved(result: VerifyResult, proof: Proved, neighbours: Neighbours) -> VerifyResult:
+    least, most = neighbours.min_length, neighbours.max_length
+    bound = f"length {most:,}" if least == most else f"lengths {least:,} to {most:,}"
+    lengths = "every length" if proof.every_length else f"{bound} only"
+    budgets = f", and every {result.claim.symbol} that it is given" * proof.every_budget
+    return replace(
+        result,
+        verdict="proved",
+        reason=f"The claim holds for {lengths}{budgets}.",
+        scope=UNBOUNDED if proof.every_length else bound,
+        every_budget=proof.every_budget,
+        alignment=proof.alignment,
+        assumptions=proof.assumptions,
+        obligations=proof.obligations,
+    )
+
+
+def _why_unknown(outcome: Unknown | Failed) -> str:
+    cause = outcome.reason.rstrip(".")
+    if isinstance(outcome, Failed):
+        return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
+    if outcome.timed_out:
+        return f"No proof: {cause}. Give more seconds; {_TRY_AUDIT}"
+    return f"No proof: {cause}. {_TRY_AUDIT}"
+
+
+def _violation(result: VerifyResult, witness: Witness) -> VerifyResult:
+    integrated = is_integrated(witness)
+    how = "integrating over its paths, in real arithmetic" if integrated else "fresh samples"
+    bound = rounded(witness.lower, above=result.claim.value)
+    return replace(
+        result,
+        verdict="violation",
+        reason=f"{result.claim.symbol} is at least {bound}, shown by {how}.",
+        witness=witness,
+        evidence="integration" if integrated else "sampling",
+    )
