@@ -3,7 +3,16 @@
 from types import SimpleNamespace
 
 from dpcheck.project.run import Task
-from dpcheck.suite import accuracy, accuracy_bugs, budgets, exact, privacy, privacy_bugs, proofs
+from dpcheck.suite import (
+    accuracy,
+    accuracy_bugs,
+    budgets,
+    exact,
+    privacy,
+    privacy_bugs,
+    proofs,
+    verified,
+)
 from dpcheck.suite.audits import Audit
 
 AUDITS: tuple[Audit, ...] = (
@@ -18,4 +27,5 @@ mechanisms = SimpleNamespace(**{audit.identifier: audit.mechanism for audit in A
 
 
 def tasks() -> list[Task]:
-    return [*proofs.tasks(), *budgets.tasks(), *exact.tasks(), *(audit.task() for audit in AUDITS)]
+    steps = [task for part in (proofs, verified, budgets, exact) for task in part.tasks()]
+    return steps + [audit.task() for audit in AUDITS]

@@ -26,8 +26,8 @@ def alignment_output(
 ) -> None:
     """Run Algorithm 1 on a text, then on a neighbour with the threshold's noise lowered by 1 and
     the hit's by 2. After any number of windows both runs have the same output, or both have none.
-    The shifts are whole, so this serves geometric noise too. The loop is a model of the shipped
-    one."""
+    The shifts are whole, so this serves geometric noise too. This is about a model of the
+    loop; `dpcheck check` also proves the source in dpmatch/reference.py with the verifier."""
     threshold, rho, nu, d, other_d = a.reals("threshold rho nu d other_d")
     window, output, other_output = a.reals("window output other_output")
     stopped, other_stopped = a.booleans("stopped other_stopped")

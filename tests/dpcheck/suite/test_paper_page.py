@@ -1,12 +1,12 @@
 import re
 from pathlib import Path
 
-from dpcheck.suite.bundled import AUDITS
+from dpcheck.suite.bundled import tasks
 
 PAGE = Path(__file__).parents[3] / "docs" / "paper.md"
 
 
-def test_every_quoted_name_is_an_audit_of_the_suite():
+def test_every_quoted_name_is_a_step_of_the_suite():
     quoted = set(re.findall(r'"([^"\n]+)"', PAGE.read_text(encoding="utf-8")))
     assert quoted
-    assert quoted - {audit.name for audit in AUDITS} == set()
+    assert quoted - {task.name for task in tasks()} == set()
