@@ -12,6 +12,8 @@ from dpcheck.privacy.sampler import FIRST_LOOK
 from dpcheck.privacy.tester import Tester
 
 _MOST_PAIRS = 64
+_EARLY = 16
+"""On fewer samples than this, some part of a wide output separates by chance."""
 _COMPARING = 400
 """After so many samples, only the most promising pair is still explored."""
 _BUDGET_SHARE = 0.4
@@ -53,8 +55,9 @@ class Opening:
                 self._look(betting)
                 continue
             # While many pairs are compared, rounds double, since learning from each takes time.
-            doubling = len(explored) > 1 and betting.promise < 1 and not betting.bettor.separated
-            if found := tester.play(betting, betting.bettor.samples if doubling else None):
+            drawn = betting.bettor.samples
+            dull = drawn < _EARLY or not (betting.promise > 1 or betting.bettor.separated)
+            if found := tester.play(betting, drawn if dull and len(explored) > 1 else None):
                 return found
         return None
 

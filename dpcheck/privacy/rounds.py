@@ -71,4 +71,5 @@ def draw_round(
 
 
 def _count(counter: CellCounter, table: Table) -> list[Indices]:
+    table = table.part(0, table.rows)  # a table keeps the columns that are read from its entries
     return [np.bincount(part.cells(table), minlength=part.size) for part in counter.partitions]

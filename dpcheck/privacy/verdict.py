@@ -13,6 +13,7 @@ from dpcheck.privacy.witnesses import witness_of
 from dpcheck.targets.runners import TargetRunner
 
 _MORE = "Allow more samples or seconds."
+_WORTH_A_SECOND_BOUND = 1.1
 
 
 class _Finding(NamedTuple):
@@ -20,6 +21,7 @@ class _Finding(NamedTuple):
     reason: str
     notes: list[str]
     shown: Evidence | None
+    lower: float
 
 
 def conclude(
@@ -28,9 +30,9 @@ def conclude(
     tester = procedure.tester
     claim, sampler = tester.claim, tester.sampler
     if any(map(tester.convicts, tester.evidence)):
-        verdict, reason, notes, shown = _violation(tester)
+        verdict, reason, notes, shown, lower = _violation(tester)
     else:
-        verdict, reason, notes, shown = _no_violation(procedure, interrupted=interrupted)
+        verdict, reason, notes, shown, lower = _no_violation(procedure, interrupted=interrupted)
     if sampler.clock.pressed:
         notes.append(
             "The time limit shaped this run, so its seed may not repeat it; "
@@ -41,7 +43,7 @@ def conclude(
     searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
     return AuditResult(
         verdict=verdict,
-        epsilon_lower=claim.as_epsilon(tester.lower()),
+        epsilon_lower=claim.as_epsilon(lower),
         samples_used=sampler.used,
         witness=witness_of(shown, claim, tester.error) if shown and shown.independent else None,
         epsilon=claim.keywords.get("epsilon"),
@@ -50,7 +52,9 @@ def conclude(
         seed=seed,
         reason=reason,
         searched=searched,
-        epsilon_lower_without_float_bits=claim.as_epsilon(tester.lower(float_bits=False)),
+        epsilon_lower_without_float_bits=claim.as_epsilon(
+            min(tester.lower(float_bits=False), lower)
+        ),
         interrupted=interrupted,
         call=runner.call,
         warnings=runner.warnings,
@@ -58,7 +62,7 @@ def conclude(
         unread=caveats.unread(sampler.observations),
         set_aside=caveats.set_aside(sampler.observations),
         claim=claim,
-        lower=tester.lower(),
+        lower=lower,
         repeatable=not (sampler.clock.pressed or interrupted),
     )
 
@@ -67,7 +71,10 @@ def _violation(tester: Tester) -> _Finding:
     claim, violating = tester.claim, list(filter(tester.convicts, tester.evidence))
     # The last conviction is the simplest: without float bits if possible, and shrunk.
     shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
-    lower, event = rounded(tester.lower(), above=claim.value), shown.attack.event
+    bound, event = tester.lower(), shown.attack.event
+    if tester.stop_early and bound < _WORTH_A_SECOND_BOUND * shown.lower:
+        bound = shown.lower
+    lower = rounded(bound, above=claim.value)
     reason = f"{claim.symbol} is at least {lower}, above the claim."
     if event.uses_float_bits:
         plain = rounded(tester.lower(float_bits=False))
@@ -83,7 +90,7 @@ def _violation(tester: Tester) -> _Finding:
             f"The audit stopped as soon as it was sure, so the true {claim.symbol} may be far "
             "larger; stop_early=False spends the budget on a tight bound."
         )
-    return _Finding("violation", reason, notes, shown)
+    return _Finding("violation", reason, notes, shown, bound)
 
 
 def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
@@ -94,7 +101,7 @@ def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
     trials = max((e.counts.trials for e in procedure.final_evidence), key=sum, default=(0, 0))
     notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
     if reason := _fault(procedure, interrupted=interrupted):
-        return _Finding("inconclusive", reason, [], shown)
+        return _Finding("inconclusive", reason, [], shown, tester.lower())
     if reason := _shortage(procedure, shown, outlook, trials):
         notes = notes or calls_for_a_pass(claim, tester.error, sampler)
     else:
@@ -105,9 +112,9 @@ def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
             "A claim of `mu` or `rho`, or `trace`, would see more."
         )
     if reason:
-        return _Finding("inconclusive", reason, notes, shown)
+        return _Finding("inconclusive", reason, notes, shown, tester.lower())
     reason = "No violation was found within the budget, which proves nothing."
-    return _Finding("not_refuted", reason, notes, shown)
+    return _Finding("not_refuted", reason, notes, shown, tester.lower())
 
 
 def _best_candidate(procedure: Procedure) -> tuple[Evidence | None, Outlook | None]:

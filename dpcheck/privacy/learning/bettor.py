@@ -12,8 +12,9 @@ from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.stakes import best_stakes, greatest_growth
 from dpcheck.privacy.learning.views import View, blank, learn_views, plainness
+from dpcheck.privacy.outputs.merging import merge
 from dpcheck.privacy.outputs.partitions import Bins
-from dpcheck.privacy.outputs.table import Table, join
+from dpcheck.privacy.outputs.table import Table
 from dpcheck.privacy.rounds import Round
 from dpcheck.privacy.sequential_test import Bet
 
@@ -99,7 +100,7 @@ class Bettor:
         self.given = counted(self.given)
         if self.learning:
             earlier = self._tables or [Table(0), Table(0)]
-            self._tables = [join(parts) for parts in zip(earlier, drawn.tables, strict=True)]
+            self._tables = [merge(parts) for parts in zip(earlier, drawn.tables, strict=True)]
             self._learned = learn_views(*self._tables)
             values = sum(table.size for table in self._tables)
             if self.samples > _MOST_ROWS or values > _MOST_VALUES:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dpcheck.privacy.events import Event
 from dpcheck.privacy.learning.models import learn
-from dpcheck.privacy.learning.proposals import categories_for, propose
+from dpcheck.privacy.learning.proposals import categories_for, edges_for, propose
 from dpcheck.privacy.learning.smoothing import smoothed_laws
 from dpcheck.privacy.outputs.partitions import Bins, Partition, Score
 from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
@@ -83,26 +83,22 @@ def blank(partition: Partition) -> Indices:
 
 def learn_views(first: Table, second: Table) -> list[View]:
     """The few views in which the samples differ most. None reads the low bits of floats."""
-    rows = min(first.rows, second.rows)
-    balanced = [first.part(0, rows), second.part(0, rows)]
+    rows, whole = min(first.rows, second.rows), join([first, second])
+    balanced = join([first.part(0, rows), second.part(0, rows)])
     with np.errstate(all="ignore"):
-        if rows <= _FEW_SAMPLES:
-            partitions = _between_all_values(join(balanced), join([first, second]))
+        if rows <= _FEW_SAMPLES or whole.entries:
+            partitions = _single_features(balanced, whole)
         else:
             # No sample is held out, so only partitions that ignore the input can be judged.
-            models = learn(join(balanced * 2), float_bits=False)
+            models = learn(join([balanced, balanced]), float_bits=False)
             partitions = [model.partition for model in models if not model.fitted]
         plain = [_is_plain(partition) for partition in partitions]
-        views = [
-            View(
-                partition,
-                np.array(
-                    [np.bincount(partition.cells(t), None, partition.size) for t in (first, second)]
-                ),
-                (_PLAIN_ODDS if is_plain else _DERIVED_ODDS) / plain.count(is_plain),
-            )
-            for partition, is_plain in zip(partitions, plain, strict=True)
-        ]
+        views = []
+        for partition, is_plain in zip(partitions, plain, strict=True):
+            sides = np.split(partition.cells(whole), [first.rows])
+            cells = np.array([np.bincount(side, minlength=partition.size) for side in sides])
+            odds = (_PLAIN_ODDS if is_plain else _DERIVED_ODDS) / plain.count(is_plain)
+            views.append(View(partition, cells, odds))
     views.sort(key=lambda view: -view.contrast * plainness(view.partition))
     return views[:_VIEWS_KEPT]
 
@@ -124,12 +120,13 @@ def _is_plain(partition: Partition) -> bool:
     return [feature.operation for feature in partition.features] == ["value"]
 
 
-def _between_all_values(balanced: Table, whole: Table) -> list[Partition]:
+def _single_features(balanced: Table, whole: Table) -> list[Partition]:
     proposals = propose(balanced)
+    cuts = _midway if balanced.rows <= 2 * _FEW_SAMPLES else edges_for
     features = proposals.plain + proposals.differences + proposals.summaries
     return [
         *(categories_for(column, whole) for column in proposals.labels),
-        *(Bins(feature, _midway(feature.values(whole))) for feature in features),
+        *(Bins(feature, cuts(feature.values(whole))) for feature in features),
     ]
 
 
