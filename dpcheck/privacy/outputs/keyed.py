@@ -3,11 +3,12 @@
 import enum
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpcheck.privacy.outputs.names import name_of
 from dpcheck.privacy.outputs.place import MOST_ENTRIES, Place
@@ -18,7 +19,7 @@ from dpcheck.privacy.outputs.sequences import (
     read_sequences,
     read_sums,
 )
-from dpcheck.privacy.outputs.table import ANY_KEY, Column, Indices, key_code
+from dpcheck.privacy.outputs.table import ANY_KEY, Column, Floats, Indices, key_code
 
 _MOST_KEYS = 512
 _FEW_KEYS = 64
@@ -38,6 +39,29 @@ def _end_to_end(items: Any) -> list[Any]:
     return list(chain.from_iterable(items))
 
 
+class _Names:
+    """What depends on the distinct keys alone, which a wide output repeats in every batch."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._names = names
+
+    @cached_property
+    def codes(self) -> tuple[Indices, dict[int, str]]:
+        codes = list(map(key_code, self._names))
+        return np.array(codes, dtype=np.intp), dict(zip(codes, self._names, strict=True))
+
+    @cached_property
+    def are_words(self) -> NDArray[np.bool_]:
+        return np.array([bool(_WORD.fullmatch(name)) for name in self._names], dtype=bool)
+
+    @cached_property
+    def as_positions(self) -> Floats:
+        return np.array([float(name) if name.isdecimal() else -1 for name in self._names])
+
+
+_names = lru_cache(maxsize=4)(_Names)
+
+
 class _Keys:
     """The keys or members of all the items, end to end."""
 
@@ -50,7 +74,7 @@ class _Keys:
         else:  # these can be equal and yet look different, as 0.0 and -0.0 do
             keys = [_plain_name(key) if type(key) in _PLAIN else name_of(key) for key in keys]
             names = {name: name for name in keys}
-        self.names = list(dict.fromkeys(names.values()))
+        self.names = tuple(dict.fromkeys(names.values()))
         number_of = {name: number for number, name in enumerate(self.names)}
         numbers = {key: number_of[name] for key, name in names.items()}
         self.numbers = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
@@ -85,10 +109,8 @@ class _Keys:
         return chosen[first], repeats
 
     def entries(self, place: Place, path: str, chosen: Indices) -> Place:
-        codes = list(map(key_code, self.names))
-        keys = np.array(codes, dtype=np.intp)[self.numbers[chosen]]
-        names = dict(zip(codes, self.names, strict=True))
-        return place.entries(path, self.owners[chosen], keys, names)
+        codes, names = _names(self.names).codes
+        return place.entries(path, self.owners[chosen], codes[self.numbers[chosen]], names)
 
 
 def _read_by_key(
@@ -143,9 +165,8 @@ def _read_order(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) -
 def _read_values(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
     """A key with digits may be an id that is new in every output, so its value goes by position."""
     path = f"{place.path}.values()"
-    words = np.array([bool(_WORD.fullmatch(name)) for name in keys.names], dtype=bool)
-    indices = np.array([int(name) if name.isdecimal() else -1 for name in keys.names], dtype=float)
-    odd = ~words[keys.numbers] & (indices[keys.numbers] != keys.positions)
+    names = _names(keys.names)
+    odd = ~names.are_words[keys.numbers] & (names.as_positions[keys.numbers] != keys.positions)
     if among := np.unique(keys.owners[odd]).tolist():
         values = [list(items[at].values()) for at in among]
         read_sequences(place.beside(f"list({path})", among), values, _FIRST_KEYS)

@@ -62,6 +62,8 @@ class Entries:
     kept: tuple[int, int]
     """The range of owners that count, so that a part of a table needs no copy."""
     shift: int = 0
+    _by_key: list[Indices] = field(default_factory=list)
+    """Once needed, the entries in the order of their keys, and those keys. Parts share it."""
 
     def counts(self, owners: Indices) -> NDArray[np.bool_]:
         return (owners >= self.kept[0]) & (owners < self.kept[1])
@@ -79,12 +81,19 @@ class Entries:
     def fill(self, column: Column, values: Floats) -> None:
         """Write what these entries hold of `column` into their owners' rows."""
         for key, shared in self._readings(column.name):
-            chosen = np.flatnonzero(self.keys == key)
-            chosen = chosen[self.counts(self.owners[chosen])]
-            if len(chosen):
+            chosen = self._with_key(key)
+            if len(chosen) and len(chosen := chosen[self.counts(self.owners[chosen])]):
                 rows = self.owners[chosen] + self.shift
                 found = self.table.at(Column(shared, column.kind), chosen)
                 values[rows] = np.where(np.isnan(found), values[rows], found)
+
+    def _with_key(self, key: int) -> Indices:
+        if not self._by_key:
+            order = np.argsort(self.keys, kind="stable")
+            self._by_key.extend([order, self.keys[order]])
+        order, keys = self._by_key
+        start, stop = keys.searchsorted([key, key + 1])
+        return order[start:stop]
 
     def _readings(self, name: str) -> Iterator[tuple[int, str]]:
         """Each key that `name` may hold, and the name without it. A key may contain brackets."""

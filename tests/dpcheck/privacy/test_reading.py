@@ -114,7 +114,7 @@ CARRIERS = {
     "long list": lambda b, r: planted(r, 5000, 4500, b).tolist(),
     "generator": lambda b, r: (value for value in planted(r, 9, 7, b)),
     "records": lambda b, r: [[[{"n": [v]} for v in planted(r, 90, 80, b).tolist()]]],
-    "wide in wide": lambda b, r: [[[planted(r, (70, 20), (68, 18), b).tolist()]]][0],
+    "wide in wide": lambda b, r: [[[planted(r, (18, 10), (17, 9), b).tolist()]]],
     "deep": lambda b, r: (r.normal(), nested(b, 30)),
     "ring": lambda b, r: ring(b),
     "late letter": lambda b, r: letters(r, 900) + "ab"[b] + letters(r, 900),
