@@ -45,7 +45,7 @@ def measure(row: Row, samples: int, seed: int) -> tuple[dpcheck.AuditResult, flo
 )
 @click.option("--samples", type=float, default=2e7, show_default=True)
 @click.option("--seeds", default=5, show_default=True, help="The median is over this many.")
-@click.option("--first-seed", default=0, show_default=True)
+@click.option("--first-seed", default=10_000, show_default=True)
 @click.option("--witnesses", is_flag=True, help="Print each run's witness too.")
 def main(
     names: tuple[str, ...], samples: int, seeds: int, first_seed: int, witnesses: bool

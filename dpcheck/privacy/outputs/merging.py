@@ -10,7 +10,7 @@ from dpcheck.privacy.outputs.table import Entries, Table, join
 
 
 def merge(tables: Sequence[Table]) -> Table:
-    """As `join` of whole tables, but with one `Entries` for each container, not one for each job."""
+    """As `join` of whole tables, but with one `Entries` a container rather than one a job."""
     joined = join(tables)
     alike: dict[Hashable, list[Entries]] = defaultdict(list)
     for entries in joined.entries:
