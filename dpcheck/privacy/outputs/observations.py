@@ -13,6 +13,8 @@ from dpcheck.targets.jobs import Raised
 from dpcheck.targets.messages import brief
 
 _MOST_INPUTS = 10_000
+_WIDE = 64
+"""With fewer entries in an output, screening loses too little to mention."""
 
 
 class Input(NamedTuple):
@@ -54,7 +56,7 @@ class Observations:
         for input_, table in zip(inputs, joined, strict=True):
             self.drift.watch_ends(table)
             self.varied = self.varied or self._varies(input_, table)
-            for entries in table.entries:
+            for entries in (e for e in table.entries if e.table.rows > _WIDE * e.kept[1]):
                 self.screened[entries.path] = max(self.screened.get(entries.path, 0), table.rows)
         return joined
 

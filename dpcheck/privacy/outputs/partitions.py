@@ -143,7 +143,8 @@ class Categories:
         name = self.column.name
         if name == EXCEPTION:
             return (*self.labels, "another exception", "no exception")[cell]
-        lacking = "absent" if name.startswith("type(") else _lacking(name, "of another type")
+        unlike = f"of another type than {self.labels[0]}"
+        lacking = "absent" if name.startswith("type(") else _lacking(name, unlike)
         return (*self.labels, "anything else", lacking)[cell]
 
     def describe(self, cells: Sequence[int]) -> str:

@@ -118,6 +118,7 @@ def test_the_whole_output_is_never_called_absent():
     result = audit(lambda x: "bad" if x else [None, None], epsilon=1, domain=BIT, seed=0)
     assert result.verdict == "violation"
     assert "output is absent" not in result.witness.event
+    assert not result.witness.event.endswith("another type")
 
 
 def test_float_bits_come_with_a_next_step():
