@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from dpcheck.tracing.primitives import declare_noise
     from dpcheck.tracing.results import TraceResult
     from dpcheck.tracing.trace import trace
+    from dpcheck.verification.results import VerifyResult
+    from dpcheck.verification.verify import verify
 
 __all__ = [
     "AuditResult",
@@ -33,6 +35,7 @@ __all__ = [
     "TargetError",
     "TraceResult",
     "Vectors",
+    "VerifyResult",
     "Witness",
     "assert_accounted",
     "assert_accurate",
@@ -43,6 +46,7 @@ __all__ = [
     "declare_noise",
     "exact",
     "trace",
+    "verify",
 ]
 
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
@@ -58,6 +62,7 @@ _HOMES = {
     "TargetError": "errors",
     "TraceResult": "tracing.results",
     "Vectors": "domains",
+    "VerifyResult": "verification.results",
     "Witness": "privacy.results",
     "assert_accounted": "assertions",
     "assert_accurate": "assertions",
@@ -67,6 +72,7 @@ _HOMES = {
     "audit_accuracy": "accuracy",
     "declare_noise": "tracing.primitives",
     "trace": "tracing.trace",
+    "verify": "verification.verify",
 }
 
 

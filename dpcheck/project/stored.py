@@ -82,7 +82,8 @@ def witness_from_json(data: Any) -> Witness:
             "needs_float_bits": bool(needs_float_bits),
             "rule": dict(rule),
         } if sorted(map(str, order)) == sorted(public):
-            event_from_rule(rule)
+            if "integrated" not in rule:  # Its replay reads that kind.
+                event_from_rule(rule)
             return Witness(
                 pair=(decode(first), decode(second)),
                 public={name: decode(public[name]) for name in map(str, order)},

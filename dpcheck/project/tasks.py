@@ -69,7 +69,7 @@ def replay_task(
 def _replay_privacy(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Check:
-    from dpcheck.privacy.audit import replay
+    from dpcheck.verification.replay import replay
 
     witness, claim = witness_from_json(entry["witness"]), stored_claim(entry)
     result = replay(target, witness, **{**claim.keywords, **options})

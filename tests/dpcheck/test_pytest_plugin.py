@@ -81,3 +81,18 @@ def test_a_bad_option_is_a_usage_error(run):
     done = run("pytest", "--dpcheck-samples=0")
     assert done.returncode == pytest.ExitCode.USAGE_ERROR
     assert "must be at least 1" in done.stderr
+
+
+def test_proofs_and_traces_are_asserted_and_summed_up(run, tmp_path):
+    (tmp_path / "test_mine.py").write_text(
+        "import dpcheck, pytest\n"
+        "def total(x, scale, rng):\n    return x.sum() + rng.laplace(0, scale)\n"
+        "claim = {'epsilon': 1, 'domain': dpcheck.Vectors(2)}\n"
+        "def test_proof():\n    dpcheck.assert_verified(total, args={'scale': 1}, **claim)\n"
+        "def test_slip():\n    dpcheck.assert_accounted(total, args={'scale': 0.5}, **claim)\n"
+    )
+    done = run("pytest", "--dpcheck-seed=1", "--dpcheck-samples=1")
+    summary = done.stdout.partition("= dpcheck =")[2]
+    assert "proved test_mine.py::test_proof" in summary
+    assert "UNACCOUNTED test_mine.py::test_slip" in summary
+    assert "1 failed, 1 passed" in summary

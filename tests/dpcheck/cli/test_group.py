@@ -16,7 +16,18 @@ def test_help_lists_the_commands_and_loads_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "scipy", "hypothesis", "z3", "rich", "jinja2"}
-    for name in ("check", "audit", "accuracy", "replay", "prove", "exact", "plan", "match"):
+    for name in [
+        "check",
+        "verify",
+        "trace",
+        "audit",
+        "accuracy",
+        "replay",
+        "prove",
+        "exact",
+        "plan",
+        "match",
+    ]:
         assert f"\n  {name} " in done.stdout
 
 

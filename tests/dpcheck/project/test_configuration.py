@@ -88,10 +88,10 @@ def test_a_mistake_is_named_with_its_place(folder, text, cause):
 
 @pytest.mark.parametrize(
     ("function", "title"),
-    [("audit", "audit"), ("audit_accuracy", "accuracy")],
+    [("audit", "audit"), ("verify", "verify"), ("trace", "trace"), ("audit_accuracy", "accuracy")],
 )
 def test_every_keyword_of_the_auditors_has_a_key(function, title):
     keywords = set(inspect.signature(getattr(dpcheck, function)).parameters)
     section = configuration._SECTIONS[title]
     supplied = {"mechanism", "python", "progress", "try_first"}
-    assert keywords - supplied <= {*section.keys, *section.shared, *configuration._RUN}
+    assert keywords - supplied == {*section.keys, *section.shared, *configuration._RUN}
