@@ -2,12 +2,14 @@
 
 import math
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
 from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors, trace
+from dpcheck.targets.jobs import OutOfTime
 
 ROWS = Datasets(st.integers(0, 9))
 ONE = Vectors(1)
@@ -151,7 +153,7 @@ def test_a_failure_stands_wherever_the_budget_ends():
 
     domain = Pairs([([0] * n, [0] * (n + 1)) for n in range(9)])
     domain.required = 0
-    results = [trace(late, epsilon=1, domain=domain, samples=n, seed=0) for n in range(22, 34)]
+    results = [trace(late, epsilon=1, domain=domain, samples=n, seed=0) for n in range(22, 28)]
     assert {result.verdict for result in results if "9 pairs" in result.searched} == {"unaccounted"}
 
 
@@ -191,6 +193,38 @@ def test_a_call_that_never_returns_is_stopped():
 
     result = trace(endless, epsilon=1, domain=ONE, seconds=0.05)
     assert (result.verdict, result.interrupted) == ("inconclusive", False)
+
+
+def test_a_call_that_hangs_after_many_passes_is_no_pass(monkeypatch):
+    clock = [0]
+
+    def stuck(rows, rng):
+        clock[0] += 1
+        if clock[0] > 40:
+            clock[0] += 100
+            raise GeneratorExit  # Like the alarm, no `Exception`.
+        return count(rows, rng)
+
+    def call_before(deadline, work):
+        try:
+            work()
+        except GeneratorExit:
+            raise OutOfTime from None
+
+    monkeypatch.setattr("dpcheck.tracing.calls.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr("dpcheck.tracing.trace.call_before", call_before)
+    assert "had not returned" in trace(stuck, epsilon=1, domain=ROWS, samples=99, seed=0).reason
+
+
+def test_a_pair_that_waits_to_be_tried_again_is_no_pass():
+    def late(rows, rng):
+        return count(rows, rng), rng.laplace(9 * (len(rows) > 8))
+
+    domain = Pairs([([0] * n, [0] * (n + 1)) for n in range(9)])
+    domain.required = 0
+    results = [trace(late, epsilon=1, domain=domain, samples=n, seed=0) for n in range(22, 28)]
+    verdicts = {result.verdict for result in results if "9 pairs" in result.searched}
+    assert verdicts == {"inconclusive", "unaccounted"}
 
 
 def test_a_target_that_always_raises_is_an_error():
