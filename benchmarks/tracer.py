@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import dpcheck
 from dpcheck.targets.copies import copier
 
-CALLS = 500
+CALLS = 1000
 LISTED_PAIRS = 100
 EXAMPLES = Path(__file__).parents[1] / "examples" / "tracing"
 

@@ -1,6 +1,7 @@
 """A declared function is traced like NumPy's samplers."""
 
 import random
+import sys
 
 import pytest
 
@@ -81,3 +82,15 @@ def test_a_declaration_that_does_not_fit_is_no_pass():
 def test_a_bad_declaration_is_refused(function, law, scale):
     with pytest.raises(InvalidArgument):
         declare_noise(function, law, scale=scale)
+
+
+def test_a_library_that_loads_during_the_call_is_seen(tmp_path, monkeypatch):
+    (tmp_path / "loaded_late.py").write_text(
+        "import random, dpcheck\n"
+        "def blur(value): return random.gauss(value, 1)\n"
+        "dpcheck.declare_noise(blur, 'gaussian', scale=1)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    result = run(lambda x: __import__("loaded_late").blur(x[0]), mu=1)
+    del sys.modules["loaded_late"]
+    assert result.verdict == "accounted"
