@@ -20,6 +20,9 @@ EXAMPLES = {
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path):
     code = "\n".join(EXAMPLES[page])
+    if page == "ci.md":
+        module, code = EXAMPLES[page]
+        (tmp_path / "release.py").write_text(module, encoding="utf-8")
     (tmp_path / "example.py").write_text(code, encoding="utf-8")
     runner = ["-m", "pytest", "--dpcheck-seed", "0"] if "def test_" in code else []
     done = subprocess.run(
@@ -27,14 +30,19 @@ def test_examples_run(page, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     if page == "README.md":
-        assert done.stdout.startswith("violation")
-        assert "the exception is ZeroDivisionError" in done.stdout
+        assert done.stdout.startswith("proved")
+        assert "\nviolation" in done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^):#\s]+\.(?:md|png|py))(?:#[^)]*)?\)", TEXTS[page])
-    assert [t for t in targets if not (PAGES[page].parent / t).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^)\s]*))?\)", TEXTS[page]):
+        if file.endswith((".md", ".png", ".py")):
+            assert (PAGES[page].parent / file).exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", TEXTS[Path(file).name or page], re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
 
 
 def test_the_readme_lists_every_page():

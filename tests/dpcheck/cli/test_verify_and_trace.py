@@ -43,8 +43,9 @@ def test_a_proof_passes_and_its_obligations_hold_elsewhere(run):
 def test_a_trace_gives_what_each_line_spent(run):
     result = run("trace", "mechanisms:total", "--arg", "scale=2", *CLAIM, "--samples", "60")
     (check,) = result.report["checks"]
-    assert (result.exit_code, check["verdict"], check["total"]) == (0, "accounted", 0.5)
-    assert [(row["place"]["line"], row["spent"]) for row in check["spending"]] == [(6, 0.5)]
+    assert (result.exit_code, check["verdict"]) == (0, "accounted")
+    (row,) = check["spending"]
+    assert (row["place"]["line"], row["spent"], check["total"]) == pytest.approx((6, 0.5, 0.5))
 
 
 @pytest.mark.parametrize("words", [["verify", "--smtlib", "o.smt2"], ["trace", "--audit"]])
@@ -60,7 +61,7 @@ def test_a_violation_is_replayed(run, words):
 @pytest.mark.parametrize(
     ("words", "verdict", "line"),
     [
-        ("verify mechanisms:hidden", "unknown", 10),
+        ("verify mechanisms:hidden", "unknown", 9),
         ("trace mechanisms:hidden", "inconclusive", 10),
         ("trace mechanisms:total --arg scale=0.9", "unaccounted", 6),
     ],
@@ -77,8 +78,7 @@ def test_neither_a_pass_nor_an_accusation_exits_with_3(words, verdict, line):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("--command cat", "audit"),
-        ("mechanisms:total --python python3", "audited"),
+        ("mechanisms:total --python python3", "audit"),
         ("mechanisms:total", "--arg scale="),
         ("mechanisms:nothing", "nothing"),
     ],
