@@ -10,6 +10,7 @@ import argparse
 import importlib.util
 import math
 import statistics
+import sys
 import time
 from collections import Counter, defaultdict
 
@@ -180,6 +181,8 @@ def main():
             limits = {"seconds": options.seconds, "float_bits": False}
             results.append(audit(mechanism, domain=domain, seed=seed, **limits, **claim))
             seconds.append(time.process_time() - start)
+            outcome = f"{results[-1].verdict}, {results[-1].samples_used:,} calls"
+            print(f"{name}, seed {seed}: {outcome}, {seconds[-1]:.1f} CPU s", file=sys.stderr)
         convicted = sum(result.verdict == "violation" for result in results)
         calls = statistics.median(result.samples_used for result in results)
         print(
