@@ -6,6 +6,7 @@ Usage: python benchmarks/verifier.py [--only TEXT] [--seed N]
 import argparse
 import sys
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,6 +26,8 @@ HITS = {**BAR, "hits": 2}
 BLOCKS = {"block": 4}
 LESS_NOISE = 0.99
 SECONDS_TO_PROVE, SECONDS_TO_CONVICT = 5, 30
+_AMPLE_SECONDS = 600
+"""So that a busy machine changes no verdict; the targets are in CPU time."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Case:
             epsilon=self.epsilon,
             args={**self.args, **args},
             seed=seed,
+            seconds=_AMPLE_SECONDS,
         )
         return result, time.process_time() - start
 
@@ -114,6 +118,7 @@ def main() -> int:
     parser.add_argument("--only", default="", help="the programs whose name holds this text")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    warnings.simplefilter("ignore")  # the runs with less noise are given another ε on purpose
     missed = []
     for title, last, cases, row in (
         ("Private", "With 1% less noise", PRIVATE, private_row),

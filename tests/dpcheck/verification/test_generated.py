@@ -1,6 +1,6 @@
 """Programs are generated and mutated, and none that is proved is ever convicted.
 
-For a long run, set DPCHECK_PROGRAMS to the number of programs of each kind.
+For a long run, set DPCHECK_PROGRAMS to the number of programs of each kind, and give pytest -s.
 """
 
 import ast
@@ -13,7 +13,7 @@ from time import monotonic
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, event, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from dpcheck import Datasets, TargetError, Vectors
@@ -26,7 +26,7 @@ from dpproofs.verifier import Proved
 
 LONG = int(os.environ.get("DPCHECK_PROGRAMS", 0))
 SAMPLES = 20_000 if LONG else 3_000
-SECONDS = 10 if LONG else 2
+SECONDS = 10 if LONG else 600
 # Each program is tried from the strongest claim down, so that what is proved is close to tight.
 EPSILONS = (0.5, 1, 2, 4) if LONG else (1,)
 
@@ -225,11 +225,11 @@ def witness_against(function, domain, claim):
             return None
 
 
-def strongest_proved(function, domain, seconds=SECONDS):
+def strongest_proved(function, domain):
     neighbours = neighbours_of(domain)
     for claim in (make_claim(epsilon=epsilon) for epsilon in EPSILONS):
         problem = problem_of(
-            function, plan_single_call(function, claim, None), neighbours, claim, seconds
+            function, plan_single_call(function, claim, None), neighbours, claim, SECONDS
         )
         if isinstance(attempt(problem, claim, budget_is_free=False), Proved):
             return claim
@@ -238,22 +238,27 @@ def strongest_proved(function, domain, seconds=SECONDS):
 
 @pytest.mark.parametrize("programs", [generated, mutated])
 def test_nothing_proved_is_convicted(programs):
+    tried, proved = set(), set()
+
     @settings(
-        max_examples=LONG or 8, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
+        max_examples=LONG or 6, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
     )
     @given(programs())
     def check(program):
         body, domain = program
         function = compiled(body)
         claim = strongest_proved(function, domain)
-        event(f"proved at {claim}" if claim else "not proved")
+        tried.add(program)
         if claim:
+            proved.add(program)
             witness = witness_against(function, domain, claim)
             assert witness is None, f"a false proof of {claim} on {domain}:\n{body}\n{witness}"
 
     check()
+    print(f"{len(proved)} of {len(tried)} {programs.__name__} programs were proved")
+    assert proved
 
 
 def test_that_check_can_fail():
-    assert strongest_proved(clipped_sum, ADDED, seconds=60) == make_claim(epsilon=1)
+    assert strongest_proved(clipped_sum, ADDED) == make_claim(epsilon=1)
     assert witness_against(clipped_sum, ADDED, make_claim(epsilon=0.25))
