@@ -26,6 +26,12 @@ def is_integrated(witness: Witness) -> bool:
     return "integrated" in witness.rule
 
 
+def conviction_text(witness: Witness) -> str:
+    how = "integrating over its paths, in real arithmetic" if is_integrated(witness) else "sampling"
+    bound = rounded(witness.lower, above=witness.claim.value)
+    return f"{witness.claim.symbol} is at least {bound}, shown by {how}."
+
+
 def supervised(
     work: Callable[[Callable[[], None]], T], deadline: float, progress: Progress = lambda _: None
 ) -> T:
@@ -41,6 +47,8 @@ def supervised(
             return call_before(deadline, lambda: work(tick))
     except OutOfTime:
         raise NotIntegrable("time ran out") from None
+    except (OverflowError, RecursionError):
+        raise NotIntegrable("its numbers are too large, or its paths too long") from None
 
 
 @dataclass(frozen=True, kw_only=True)

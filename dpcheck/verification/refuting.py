@@ -11,6 +11,7 @@ import numpy as np
 
 from dpcheck.claims import Claim
 from dpcheck.domains import Domain, Pair, Pairs
+from dpcheck.errors import TargetError
 from dpcheck.privacy.audit import audit
 from dpcheck.privacy.results import Witness
 from dpcheck.progress import Progress
@@ -72,19 +73,23 @@ class Refuter:
         self._audits += 1
         assert self._audits <= _MOST_AUDITS
         claim: dict[str, Any] = self.claim.keywords
-        result = audit(
-            self.function,
-            domain=domain,
-            **claim,
-            args=self.call.keywords,
-            batched=False,
-            samples=samples,
-            seconds=seconds,
-            confidence=1 - (1 - self.confidence) / _MOST_AUDITS,
-            float_bits=False,
-            seed=self.seed * _MOST_AUDITS + self._audits,
-            progress=self.progress,
-        )
+        try:
+            result = audit(
+                self.function,
+                domain=domain,
+                **claim,
+                args=self.call.keywords,
+                batched=False,
+                samples=samples,
+                seconds=seconds,
+                confidence=1 - (1 - self.confidence) / _MOST_AUDITS,
+                float_bits=False,
+                seed=self.seed * _MOST_AUDITS + self._audits,
+                progress=self.progress,
+            )
+        except TargetError as error:
+            self.notes.append(f"It could not be sampled: {error}")
+            return None
         self.samples_used += result.samples_used
         if result.verdict == "violation":
             return result.witness

@@ -8,10 +8,15 @@ import numpy as np
 
 from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.privacy import audit
-from dpcheck.privacy.results import AuditResult, Verdict, Witness, rounded
+from dpcheck.privacy.results import AuditResult, Verdict, Witness
 from dpcheck.targets.naming import Command, PythonTarget, as_target
 from dpcheck.validation import positive, probability, seed_or_fresh
-from dpcheck.verification.integrated import IntegratedWitness, is_integrated, supervised
+from dpcheck.verification.integrated import (
+    IntegratedWitness,
+    conviction_text,
+    is_integrated,
+    supervised,
+)
 from dpcheck.verification.integration.affine import NotIntegrable
 from dpcheck.verification.integration.conviction import SAMPLES, integrate
 from dpcheck.verification.integration.events import Event
@@ -84,8 +89,7 @@ def _integrated_again(
 
 def _judged(found: IntegratedWitness, claim: Claim) -> tuple[Verdict, str]:
     if found.bounds.break_claim(claim):
-        bound = f"{claim.symbol} is at least {rounded(found.lower, above=claim.value)}"
-        return "violation", f"{bound}, shown by integrating over its paths, in real arithmetic."
+        return "violation", conviction_text(found)
     if found.bounds.meet_claim(claim):
         return "not_refuted", "The integrals of this one event meet the claim; others may not."
     return "inconclusive", "The integrals' bounds are too far apart to tell."

@@ -8,12 +8,12 @@ from typing import Any
 
 from dpcheck.claims import make_claim
 from dpcheck.domains import Domain
-from dpcheck.errors import InvalidArgument, TargetError
-from dpcheck.privacy.results import Witness, rounded
+from dpcheck.errors import InvalidArgument
+from dpcheck.privacy.results import Witness
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
 from dpcheck.validation import positive, probability, seed_or_fresh
-from dpcheck.verification.integrated import is_integrated
+from dpcheck.verification.integrated import conviction_text, is_integrated
 from dpcheck.verification.neighbours import neighbours_of, pairs_of
 from dpcheck.verification.proving import attempt, plan_single_call, problem_of
 from dpcheck.verification.refuting import Refuter
@@ -94,34 +94,36 @@ def _decide(
     call.warn()
     result = replace(result, call=str(call), warnings=call.warnings)
 
-    problem = problem_of(
-        function, call, neighbours, claim, (deadline - monotonic()) * _PROVING_TIME
-    )
+    seconds = (deadline - monotonic()) * _PROVING_TIME
+    problem = problem_of(function, call, neighbours, claim, seconds)
     budget_is_free = claim.parameter in call.keywords.keys() - set(args or ())
     outcome = attempt(problem, claim, budget_is_free=budget_is_free)
-    if isinstance(outcome, Proved):
-        return _proved(result, outcome, neighbours)
 
-    result = replace(result, place=outcome.place, reason=_why_unknown(outcome))
-    if isinstance(outcome, Unknown) and not (outcome.place or outcome.timed_out):
-        return replace(result, call="")
-    # Code that the prover did not read may crash, so a named one runs in a process of its own.
-    runnable = target if isinstance(outcome, Unknown) and not outcome.timed_out else function
-    refuter = Refuter(
-        runnable, call, domain, claim, result.confidence, result.seed, deadline, progress
-    )
-    witness = None
-    try:
-        if isinstance(outcome, Failed):
-            witness = refuter.thoroughly(pairs_of(outcome.counterexamples, domain))
-        else:
-            witness = refuter.thoroughly([]) if outcome.timed_out else refuter.briefly()
-    except TargetError as error:
-        refuter.notes.append(f"It could not be sampled: {error}")
+    def refuter_of(runnable: Any) -> Refuter:
+        return Refuter(
+            runnable, call, domain, claim, result.confidence, result.seed, deadline, progress
+        )
+
+    match outcome:
+        case Proved():
+            return _proved(result, outcome, neighbours)
+        case Failed(counterexamples=hints):
+            refuter = refuter_of(function)
+            witness = refuter.thoroughly(pairs_of(hints, domain))
+        case Unknown(timed_out=True):
+            refuter = refuter_of(function)
+            witness = refuter.thoroughly([])
+        case Unknown(place=None):
+            return replace(result, reason=_why_unknown(outcome), call="")
+        case _:
+            # Code that the prover did not read may crash; a named target runs in its own process.
+            refuter = refuter_of(target)
+            witness = refuter.briefly()
     result = replace(result, samples_used=refuter.samples_used)
     if witness:
-        return _violation(result, witness)
-    return replace(result, warnings=(*result.warnings, *refuter.notes))
+        return _violation(result, witness, outcome)
+    warnings = (*result.warnings, *dict.fromkeys(refuter.notes))
+    return replace(result, reason=_why_unknown(outcome), place=outcome.place, warnings=warnings)
 
 
 def _proved(result: VerifyResult, proof: Proved, neighbours: Neighbours) -> VerifyResult:
@@ -146,18 +148,19 @@ def _why_unknown(outcome: Unknown | Failed) -> str:
     if isinstance(outcome, Failed):
         return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
     if outcome.timed_out:
-        return f"No proof: {cause}. Give more seconds; {_TRY_AUDIT}"
+        return f"No proof: {cause}. Give it more seconds. {_TRY_AUDIT}"
     return f"No proof: {cause}. {_TRY_AUDIT}"
 
 
-def _violation(result: VerifyResult, witness: Witness) -> VerifyResult:
-    integrated = is_integrated(witness)
-    how = "integrating over its paths, in real arithmetic" if integrated else "fresh samples"
-    bound = rounded(witness.lower, above=result.claim.value)
+def _violation(result: VerifyResult, witness: Witness, outcome: Unknown | Failed) -> VerifyResult:
+    # A construct that was merely not understood is not to blame for the leak.
+    place = outcome.place if isinstance(outcome, Failed) else None
+    where = f" The proof failed here: {outcome.reason.rstrip('.')}." if place else ""
     return replace(
         result,
         verdict="violation",
-        reason=f"{result.claim.symbol} is at least {bound}, shown by {how}.",
+        reason=conviction_text(witness) + where,
+        place=place,
         witness=witness,
-        evidence="integration" if integrated else "sampling",
+        evidence="integration" if is_integrated(witness) else "sampling",
     )

@@ -18,6 +18,8 @@ from dpcheck.verification.integration.paths import Direction, Region
 # Every range is moved to the safe side by this share of its size. That, and the same share of each
 # running sum, is far more than rounding can lose.
 _SLACK = 1e-9
+_MOST_CELLS = 2**22
+"""Over all draws, which bounds the memory."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Integral:
 
     def _bound(self, cells: int, side: int) -> float:
         """`side` is 1 to err upwards, and -1 to err downwards."""
+        inner = sum(len(links) > 1 for links in self._links.values())
+        cells = min(cells, _MOST_CELLS // max(inner, 1))
         everything = np.array([-math.inf]), np.array([math.inf])
         trees = {id(tree): tree for tree in self._tree_of.values()}.values()
         roots = (max(tree, key=lambda draw: len(self._links[draw])) for tree in trees)

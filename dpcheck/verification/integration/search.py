@@ -169,7 +169,7 @@ def _other_vectors(pair: Pair, part: slice, path: Path, domain: Vectors) -> Iter
         sizes += [spread / 4, max(filter(math.isfinite, ends), default=spread)]
     low = -math.inf if domain.low is None else math.ceil(domain.low) - np.minimum(step, 0)
     high = math.inf if domain.high is None else math.floor(domain.high) - np.maximum(step, 0)
-    for size in dict.fromkeys(map(math.ceil, sizes)):
+    for size in np.unique(np.ceil(sizes))[::-1]:
         for shift in (size, -size):
             level = np.clip(first + inside * shift, low, high)
             yield Pair(level, level + step)

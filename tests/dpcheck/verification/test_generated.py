@@ -16,7 +16,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from dpcheck import Datasets, TargetError, Vectors
+from dpcheck import Datasets, Vectors
 from dpcheck.claims import make_claim
 from dpcheck.verification import refuting
 from dpcheck.verification.integration import search
@@ -219,10 +219,7 @@ def witness_against(function, domain, claim):
         patch.setattr(refuting, "_SHORT_AUDIT", SAMPLES)
         patch.setattr(refuting, "_LONG_AUDIT", SAMPLES)
         patch.setattr(search, "STEPS", SAMPLES)
-        try:
-            return refuter.thoroughly([])
-        except TargetError:  # it raises on every input
-            return None
+        return refuter.thoroughly([])
 
 
 def strongest_proved(function, domain):

@@ -168,6 +168,17 @@ def test_the_search_finds_slight_and_rare_losses(domain, args):
     assert found.bounds.first[0] > math.e * found.bounds.second[1]
 
 
+def test_a_huge_first_value_does_not_stop_the_search():
+    def highest(scores, rng):
+        best, at = -1e300, None
+        for position, score in enumerate(scores):
+            if (noisy := rng.laplace(score, 1)) > best:
+                best, at = noisy, position
+        return at
+
+    assert next(convictions(highest, Vectors(3, "all")))
+
+
 def test_a_claim_that_is_met_exactly_is_not_broken():
     pair = np.array([40.0] * 4 + [-40]), np.array([41.0] * 4 + [-41])
     event, rng = like([False] * 4 + [True]), np.random.default_rng(0)

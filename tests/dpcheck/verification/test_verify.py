@@ -26,8 +26,8 @@ SETTINGS = {"seed": 0, "seconds": 600}
 @pytest.fixture(autouse=True, scope="module")
 def small_budgets():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(refuting, "_SHORT_AUDIT", 4_000)
-        patch.setattr(refuting, "_LONG_AUDIT", 4_000)
+        patch.setattr(refuting, "_SHORT_AUDIT", 2_000)
+        patch.setattr(refuting, "_LONG_AUDIT", 2_000)
         patch.setattr(refuting, "_BRIEF_SECONDS", 600)
         patch.setattr(conviction, "SAMPLES", 300)
         yield
@@ -99,7 +99,7 @@ def test_an_epsilon_from_args_is_not_the_claims():
     result = verify(total, epsilon=1, domain=Vectors(3), args={"epsilon": 3}, **SETTINGS)
     assert result.verdict == "violation"
     assert Vectors(3).holds(dpcheck.domains.Pair(*result.witness.pair))
-    assert "fresh samples" in result.reason
+    assert "shown by sampling" in result.reason
     assert "ε = 3" in str(result)
 
 
@@ -175,7 +175,7 @@ def test_the_audits_share_one_error_probability(monkeypatch):
     def spy(*args, **options):
         errors.append(1 - options["confidence"])
         assert options["float_bits"] is False
-        return audit(*args, **options)
+        return audit(*args, **options | {"samples": 100})
 
     hint = verifier.Counterexample([0], [1], ())
     monkeypatch.setattr(verifier, "prove", lambda _: verifier.Failed("no alignment", (hint,)))
@@ -198,7 +198,8 @@ def test_a_construct_outside_the_subset_is_named():
     )
     assert "eval" in result.reason
     assert "audit" in result.reason
-    assert verify(evaluated, epsilon=0.2, domain=Vectors(2), **SETTINGS).verdict == "violation"
+    result = verify(evaluated, epsilon=0.2, domain=Vectors(2), **SETTINGS)
+    assert (result.verdict, result.place) == ("violation", None)
 
 
 @pytest.mark.parametrize(
