@@ -12,7 +12,9 @@ from dpcheck.claims.tradeoffs import ApproximateDP, GaussianDP
 
 _HALVINGS = 60
 _NEARLY_PURE_ORDER = 8
-_ZCDP_ORDERS = 1 + np.geomspace(2**-6, 2**10, 33)
+_ZCDP_ORDERS = 1 + np.geomspace(2**-6, 2**10, 129)
+_BETTING_STRIDE = 4
+"""A bet can mix orders, so it needs fewer than the curve does."""
 
 
 def _binary_divergence(p: Floats, q: Floats, order: Floats) -> Floats:
@@ -58,7 +60,7 @@ class _DivergenceClaim(Claim):
     def inequalities(self, p: Floats, q: Floats) -> Inequalities:
         """Likelihood ratios, scaled so that their moment of each order is 1 on the second law."""
         first, second = blends(p, q)
-        orders, ratios = self._orders[:, None, None], first / second
+        orders, ratios = self._orders[::_BETTING_STRIDE, None, None], first / second
         ratios /= ratios.max(axis=1, keepdims=True)
         scores = ratios / np.sum(second * ratios**orders, axis=2, keepdims=True) ** (1 / orders)
         return Inequalities(scores.reshape(-1, len(p)), orders.repeat(len(first)).reshape(-1, 1))

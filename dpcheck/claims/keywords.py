@@ -7,6 +7,8 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.validation import finite, probability
 
 KEYWORDS = ("epsilon", "delta", "rho", "mu", "order")
+_LEAST_ORDER, _GREATEST_ORDER = 1.000001, 10**6
+"""Beyond these, rounding errors would outweigh what a test measures."""
 
 
 def make_claim(
@@ -41,4 +43,9 @@ def make_claim(
         return ApproximateDP(size, delta)
     if finite("order", order) <= 1:
         raise InvalidArgument(f"order must be greater than 1, not {order!r}")
+    if not _LEAST_ORDER <= order <= _GREATEST_ORDER:
+        raise InvalidArgument(
+            f"order must lie between {_LEAST_ORDER} and {_GREATEST_ORDER:,}, not {order!r}; "
+            "for an infinite order, give epsilon alone"
+        )
     return RenyiDP(size, float(order))

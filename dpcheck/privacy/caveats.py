@@ -75,8 +75,9 @@ def worth(seen: Observations, claim: Claim, trials: tuple[int, int], error: floa
         f"On a pair and event that the search finds, a test of {sum(trials):,} samples shows a "
         f"true {claim.symbol} of {value} or more if the event is common, and needs more if it is "
         "rare. Pairs and events that the search missed may lose any amount.",
-        f"The least δ that it could expose is {chance:.2g}: an output that gives the input away "
-        "less often than that goes unseen.",
+        f"The least {'δ' if claim.kind == 'approximate' else 'chance of a leak'} that it could "
+        f"expose is {chance:.2g}: an output that gives the input away less often than that is "
+        "likely to go unseen.",
     ]
     notes += [
         f"{path.replace(ANY_KEY, '…')} was screened on at most {rows:,} outputs of an input, so "

@@ -52,6 +52,7 @@ class Evidence:
     upper: float
     ceiling: float
     """The bound had all hits, and δ besides, been on the first input: a higher claim is safe."""
+    error: float
     independent: bool
     sequential: bool
     """Whether `lower` was won by betting. It then bounds the loss of the pair, not the event."""
@@ -64,7 +65,7 @@ class ErrorBudget:
         self.left = total
 
     def take(self, share: float) -> float:
-        taken = self.left * share
+        taken = self.left * min(share, 1)
         self.left -= taken
         return taken
 
@@ -145,6 +146,7 @@ def evidence_of(
         lower=lower,
         upper=separate_upper(counts, claim, error),
         ceiling=separate_lower(Counts((min(hits, trials[0]), 0), trials), claim, error),
+        error=error,
         independent=independent,
         sequential=sequential,
     )

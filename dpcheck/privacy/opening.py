@@ -19,6 +19,7 @@ _COMPARING = 400
 _BUDGET_SHARE = 0.4
 """Of the samples and of the time. Beyond it, play goes on only where a conviction is expected."""
 _ERROR_SHARE = 0.7
+_PAIRS_HANDED_ON = 3
 _HORIZON = 10_000
 """A leak that takes more samples than this to prove is left to the search."""
 
@@ -61,6 +62,12 @@ class Opening:
                 return found
         return None
 
+    def hand_over(self) -> None:
+        """The search starts from the leaders. Only they count as examined; it may drop others."""
+        for betting in reversed(self.leaders(_PAIRS_HANDED_ON)):
+            self._search.prefer(betting.bettor.pair)
+            self._search.note(betting.bettor.pair, betting.bettor.samples / 2)
+
     def _start_each(self) -> Iterator[Betting]:
         """The pair of rank k gets a part of the error in proportion to 1/k."""
         tester = self._tester
@@ -93,4 +100,4 @@ class Opening:
         sampler, pair = self._tester.sampler, betting.bettor.pair
         betting.observe(Round({}, sampler.first_look(pair)), FIRST_LOOK)
         if self._is_quick(betting):
-            self._search.tried.add(pair.key)
+            self._search.note(pair, 0)

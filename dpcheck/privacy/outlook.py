@@ -16,7 +16,7 @@ _WORTH_SAYING = math.log(20)
 _BARS_A_PASS = math.log(3000)
 _SLOW_CALL = 0.01
 _LEAST_TEST, _LARGEST_TEST = 16, 10**12
-_BUDGET_FOR_A_TEST = 2.5
+_BUDGET_FOR_A_TEST = 3.5
 """In a small audit, the opening and the search take the rest."""
 
 

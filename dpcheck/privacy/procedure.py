@@ -1,5 +1,6 @@
 """The course of one audit: bets from the first samples, searches that grow, and a measurement."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable
 from random import Random
@@ -29,7 +30,6 @@ _FIRST_ROUND = 1 / 32
 _SAVED_HORIZON = 16
 """In units of the samples that a saved witness stands on."""
 _EVENTS_A_PAIR = 3
-_PAIRS_HANDED_ON = 3
 _SAMPLES_WITHOUT_BITS = 50_000
 _SHRINK_RESERVE = 0.03
 
@@ -73,7 +73,7 @@ class Procedure:
 
     def replay(self, attack: Attack) -> None:
         self._warm_up()
-        self.search.tried.add(attack.pair.key)
+        self.search.note(attack.pair, math.inf)
         self.varied = True
         if not self._retest([attack]):
             self._finish_search()
@@ -108,9 +108,8 @@ class Procedure:
     def _open(self) -> Evidence | None:
         if found := self._opening.run():
             return found
-        for betting in reversed(self._opening.leaders(_PAIRS_HANDED_ON)):
-            self.search.prefer(betting.bettor.pair)
-            self.varied = True
+        self._opening.hand_over()
+        self.varied = bool(self._opening.leaders(1))
         return None
 
     def _search_and_test(self, limit: int, *, float_bits: bool) -> Evidence | None:

@@ -19,6 +19,7 @@ from dpcheck.privacy.rounds import Draw, Round, draw_round
 from dpcheck.privacy.sampler import Sampler
 
 _HALVINGS = 24
+_LARGEST_BOUND = 1e6
 _LEAST_JOBS = 16
 _LEAST_BATCH = 16
 """Noise that smaller batches shared could go unnoticed, so those are drawn one output a call."""
@@ -109,7 +110,7 @@ class SequentialTest:
     def lower_bound(self) -> float:
         """The greatest refuted value of the claim's parameter, or 0."""
         low, high = 0.0, self._claim.value
-        while self._refutes(high):
+        while self._refutes(high) and high < _LARGEST_BOUND:
             low, high = high, 2 * high + 1
         if not self._refutes(low):
             return 0.0

@@ -98,15 +98,16 @@ def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
     claim, sampler = tester.claim, tester.sampler
     shown, outlook = _best_candidate(procedure)
     # The pass rests on the largest test that followed the search.
-    trials = max((e.counts.trials for e in procedure.final_evidence), key=sum, default=(0, 0))
+    tests = ((evidence.counts.trials, evidence.error) for evidence in procedure.final_evidence)
+    trials, error = max(tests, key=lambda test: sum(test[0]), default=((0, 0), tester.error))
     notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
     if reason := _fault(procedure, interrupted=interrupted):
         return _Finding("inconclusive", reason, [], shown, tester.lower())
-    if reason := _shortage(procedure, shown, outlook, trials):
+    if reason := _shortage(procedure, shown, outlook) or caveats.too_small(claim, trials, error):
         notes = notes or calls_for_a_pass(claim, tester.error, sampler)
     else:
-        notes += caveats.worth(sampler.observations, claim, trials, tester.error)
-    if 0 < claim.largest_p(0.0) < least_probability(claim, trials, tester.error) / 2:
+        notes += caveats.worth(sampler.observations, claim, trials, error)
+    if 0 < claim.largest_p(0.0) < least_probability(claim, trials, error) / 2:
         notes.append(
             "This budget cannot reach the claim's δ, where too little Gaussian noise would show. "
             "A claim of `mu` or `rho`, or `trace`, would see more."
@@ -156,9 +157,7 @@ def _fault(procedure: Procedure, *, interrupted: bool) -> str | None:
     return None
 
 
-def _shortage(
-    procedure: Procedure, shown: Evidence | None, outlook: Outlook | None, trials: tuple[int, int]
-) -> str | None:
+def _shortage(procedure: Procedure, shown: Evidence | None, outlook: Outlook | None) -> str | None:
     """Why this budget cannot give a pass."""
     tester = procedure.tester
     claim = tester.claim
@@ -166,12 +165,12 @@ def _shortage(
         return f"The budget ran out while the evidence against the claim was growing. {_MORE}"
     if not (shown and procedure.final_evidence and tester.trusts(shown)):
         return f"The budget ran out before the best event could be tested. {_MORE}"
-    if (untried := tester.domain.required - len(procedure.search.tried)) > 0:
-        return f"The budget ran out with {untried:,} of the given pairs untried. {_MORE}"
+    if untried := procedure.search.owed:
+        return f"The budget ran out with {untried:,} of the given pairs all but untried. {_MORE}"
     if max(evidence.ceiling for evidence in procedure.final_evidence) <= claim.value:
         return (
             f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "
             f"no claim above {claim.symbol} = {rounded(shown.ceiling, up=True)} could have been "
             f"refuted. {_MORE}"
         )
-    return caveats.too_small(claim, trials, tester.error)
+    return None

@@ -17,6 +17,7 @@ _FEW_VALUES = 24
 _MOST_VALUES = 100
 _GLANCE = 512
 _POSITION = re.compile(r"\[-?\d+\]$|\.count\(.*\)$|\['.*'\]$")
+_INDEX = re.compile(r"\[\d+\]")
 
 
 @dataclass
@@ -66,7 +67,9 @@ def propose(train: Table) -> Proposals:
     families: dict[str, list[Column]] = defaultdict(list)
     for column in varying:
         if column.kind == "number" and "[-1]" not in column.name:
-            families[_POSITION.sub("[]", column.name)].append(column)
+            row = _POSITION.sub("[]", column.name)
+            for family in dict.fromkeys([_INDEX.sub("[]", row), row]):
+                families[family].append(column)
     varying = _distinct([*varying, *(screen(train, MOST_COLUMNS) if train.entries else ())], train)
     if len(varying) > MOST_COLUMNS:
         contrasts = _contrasts(np.array([train[column] for column in varying]))

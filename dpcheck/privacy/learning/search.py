@@ -13,7 +13,7 @@ from dpcheck.privacy.learning.candidates import Candidate, Finding, examine
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.proposals import MOST_COLUMNS
 from dpcheck.privacy.learning.selection import select
-from dpcheck.privacy.sampler import Sampler
+from dpcheck.privacy.sampler import FIRST_LOOK, Sampler
 
 _TABLE_VALUES = 1 << 22
 _MOST_ROWS = 1 << 18
@@ -21,6 +21,8 @@ _LEAST_ROWS = 8
 _MOST_PAIRS = 500
 _FINALISTS = 4
 _OPENERS_A_WALK = 8
+_FAIR_ROWS = 32
+"""So many outputs of each input show a gross leak. A pair that the user gave must get them."""
 _SELECTION_SHARE = 0.25
 _STRETCHED_LOSS = 1.2
 _MOST_STRETCH = 33
@@ -35,7 +37,8 @@ class Search:
     ) -> None:
         """A `broad` search spends more time on more pairs, for a verdict rather than a bound."""
         self._broad = broad
-        self.tried: set[Hashable] = set()
+        self.tried: dict[Hashable, float] = {}
+        """By the key of each pair, the most outputs of an input that were examined together."""
         self._domain, self._sampler, self._random = domain, sampler, random
         self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
         """The logarithm of the ratio that the claim allows for a usual event."""
@@ -73,6 +76,15 @@ class Search:
                 met.append(pair)
                 yield pair
 
+    def note(self, pair: Pair, rows: float) -> None:
+        self.tried[pair.key] = max(self.tried.get(pair.key, 0), rows)
+
+    @property
+    def owed(self) -> int:
+        """How many of the pairs that the domain requires have not had a fair look."""
+        fair = sum(rows >= _FAIR_ROWS for rows in self.tried.values())
+        return max(self._domain.required - fair, 0)
+
     def prefer(self, pair: Pair) -> None:
         self._leaders.insert(0, pair)
 
@@ -95,8 +107,8 @@ class Search:
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
             hints = select(self._sampler, candidates, 2 * part, forecast, stretch, wide)[:6]
             self._leaders = [candidate.pair for candidate in hints] + self._leaders
+        findings = self._probe_required((stop - self._sampler.used) * 3 // 4, forecast, float_bits)
         left = stop - self._sampler.used
-        findings = []
         if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
             # The plainest pair is too often right to be dropped by chance.
             findings += self.probe(self.openers(1), left // 12, forecast, 1, float_bits)
@@ -132,11 +144,24 @@ class Search:
             drawn = [self._domain.stretch(p, stretch) or p if stretch > 1 else p for p in group]
             inputs = [(data, p.public) for p in drawn for data in (p.first, p.second)]
             tables = self._sampler.tables(inputs, size)
-            self.tried.update(pair.key for pair in group)
+            for pair in group:
+                self.note(pair, size)
             findings += [
                 examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
                 for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
             ]
+        return findings
+
+    def _probe_required(self, budget: int, forecast: Forecast, float_bits: bool) -> list[Finding]:
+        """Halving may drop a pair on a handful of outputs, so these get an equal look first."""
+        if self._domain.required < 2:
+            return []
+        given = self.openers(self._domain.required)
+        owed = [pair for pair in given if self.tried.get(pair.key, 0) < _FAIR_ROWS]
+        count = budget // (2 * _FAIR_ROWS + FIRST_LOOK)
+        findings = self.probe(owed[:count], _FAIR_ROWS, forecast, 1, float_bits)
+        findings = _survivors(findings, _FINALISTS)
+        self._leaders = [finding.pair for finding in findings] + self._leaders
         return findings
 
     def _bisect(self, stop: int) -> None:
@@ -189,7 +214,7 @@ class Search:
         size = core
         if self._broad and stretch == 1:
             size = min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS)
-        return int(core), int(max(size, min(self._domain.required, budget / 200)))
+        return int(core), int(size)
 
     def _climb(
         self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
@@ -199,9 +224,8 @@ class Search:
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
         pairs += self._distinct(self._discontinuities, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
-        met = self.openers(max(self._domain.required, len(self._met)))
-        untried = (pair for pair in met if pair.key not in self.tried)
-        for source in (untried, self._starts, met):
+        untried = (pair for pair in self._met if pair.key not in self.tried)
+        for source in (untried, self._starts, self._met):
             pairs += self._distinct(source, size - len(pairs), pairs, stretch)
         sizes = [len(pairs)]
         while sizes[-1] > 2 * _FINALISTS:

@@ -42,6 +42,8 @@ def test_a_claim_is_rebuilt_from_its_keywords(keywords, kind, words):
         ({"delta": 0.1}, "no claim"),
         ({"epsilon": 1, "rho": 1}, "epsilon and rho are different claims"),
         ({"epsilon": 1, "order": 1}, "order must be greater than 1"),
+        ({"epsilon": 1, "order": 1 + 1e-15}, "order must lie between"),
+        ({"epsilon": 1, "order": 1e308}, "order must lie between"),
         ({"mu": 1, "order": 2}, "order goes with epsilon"),
         ({"rho": 1, "delta": 1e-6}, "with rho has no delta"),
         ({"epsilon": 1, "order": 2, "delta": 1e-6}, "with order has no delta"),

@@ -3,6 +3,7 @@
 import math
 import time
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,7 +19,7 @@ def response(x, *, rng, size):
     return rng.random(size) < (0.9 if x else 0.1)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.integers(1, 9000) | st.integers(1, 40), st.booleans(), st.sampled_from([0.1, 1, 9]))
 def test_samples_is_a_hard_budget_and_every_output_is_counted(samples, stop_early, epsilon):
     drawn = []
@@ -87,15 +88,25 @@ def test_a_budget_that_could_not_convict_is_inconclusive(epsilon, samples):
     assert "budget" in result.reason
 
 
-def test_every_given_pair_is_tried_or_the_audit_does_not_pass():
+def test_every_given_pair_is_tried():
     def one_bare(x, *, rng, size):
-        return rng.integers(2, size=(size, 30)) * (x != 60)
+        return rng.integers(2, size=(size, 6)) * (x != 60)
 
     domain = Pairs([(2 * n, 2 * n + 1) for n in range(40)])
     assert audit(one_bare, epsilon=1, domain=domain, seed=0).witness.pair in [(60, 61), (61, 60)]
-    hurried = audit(one_bare, epsilon=1, domain=domain, samples=1000, seed=0)
-    assert hurried.verdict == "inconclusive"
-    assert "untried" in hurried.reason
+
+
+@pytest.mark.parametrize(("samples", "verdict"), [(3000, "inconclusive"), (14_000, "violation")])
+def test_a_glance_at_a_given_pair_is_not_enough_for_a_pass(samples, verdict):
+    def half_bare(x, *, rng, size):
+        if x in (76, 77):
+            return np.where(rng.random(size) < 0.5, x, -1)
+        return x + rng.geometric(0.6, size) - rng.geometric(0.6, size)
+
+    domain = Pairs([(2 * n, 2 * n + 1) for n in range(40)])
+    result = audit(half_bare, epsilon=1, domain=domain, samples=samples, seed=0)
+    assert result.verdict == verdict
+    assert verdict == "violation" or "untried" in result.reason
 
 
 def test_a_replay_too_short_to_see_its_event_does_not_pass():

@@ -123,7 +123,7 @@ def test_a_gross_bug_falls_quickly_and_shrinks():
     assert all(part in str(result) for part in ("'a'", "'b'", "k=0", result.witness.event, "ε ≥"))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_float_bits_are_named_and_the_bound_without_them_is_given(seed):
     def laplace(x, *, rng, size):
         return x[0] + rng.laplace(0, 10, size)

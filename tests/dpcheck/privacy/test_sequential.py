@@ -144,7 +144,7 @@ def test_a_budget_too_small_for_a_pass_says_what_would_do():
 
 def test_a_delta_out_of_reach_points_to_other_claims():
     def advised(delta):
-        return "`mu` or `rho`" in str(run(gaussian, epsilon=3, delta=delta, samples=5000))
+        return "`mu` or `rho`" in str(run(gaussian, epsilon=3, delta=delta, samples=20_000))
 
     assert advised(1e-5)
     assert not advised(0.3)

@@ -44,7 +44,7 @@ def tight_claim(kind, rng):
     if kind == "renyi":
         order = 1 + rng.exponential(4)
         return make_claim(epsilon=divergence(laws, order), order=order), laws
-    orders = 1 + np.geomspace(2**-6, 2**10, 65)
+    orders = 1 + np.geomspace(2**-6, 2**10, 129)
     return make_claim(rho=max(divergence(laws, order) / order for order in orders)), laws
 
 
