@@ -11,6 +11,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
 from dpproofs.verifier.neighbours import Pair
+from dpproofs.verifier.outcome import Place
 from dpproofs.verifier.program import INDEX, Draw, Goal, Program, Recurrence, reachable
 from dpproofs.verifier.terms import (
     FALSE,
@@ -78,6 +79,8 @@ class Budget:
 
     def share(self, draw: Draw, shift: Term, scale: Term) -> Term | None:
         """How much of the budget a shift uses. None if this noise cannot be shifted at all."""
+        if self.value is ZERO:
+            return None
         if self.kind == "zcdp":
             return (shift / scale) ** 2 / (self.value * 2)
         if (draw.family == "gaussian") != (self.kind == "gaussian"):
@@ -145,8 +148,8 @@ def couple(pair: Pair, alignment: Alignment, budget: Budget) -> Coupling:
     right = coupling.right = Substitution(second)
     for a, b in zip(pair.first.recurrences, pair.second.recurrences, strict=True):
         coupling.variables.append((_changed(a, left), _changed(b, right)))
-    coupling.goals += _same_draws(coupling)
     coupling.goals += _same_observations(coupling)
+    coupling.goals += _same_draws(coupling)
     for move in (*alignment.moves, *(move for race in alignment.races for move in race.moves)):
         same = equal(left(move.when.first), right(move.when.second))
         coupling.goals.append(Goal(same, "the alignment is injective", move.draw.place))
@@ -178,6 +181,9 @@ def _order(pair: Pair, alignment: Alignment, budget: Budget) -> list[Term]:
     groups = [[move] for move in alignment.moves]
     for race in alignment.races:
         groups += [list(race.moves)] if race.top else [[move] for move in race.moves]
+    moved = [move.draw for group in groups for move in group]
+    if len(set(moved)) < len(moved):
+        raise Rejected("a draw is shifted twice")
     for group in groups:
         used = frozenset().union(*(term.symbols for move in group for term in move.centre))
         for move in group:
@@ -212,7 +218,7 @@ def _charge(coupling: Coupling, budget: Budget, draw: Draw, when: Term, shift: T
     made = coupling.left(draw.guard) & when
     share = budget.share(draw, shift, coupling.left(draw.scale))
     if share is None:
-        what = f"{draw.family.title()} noise, which cannot meet this kind of claim, hides nothing"
+        what = f"the {draw.family} noise, which cannot meet this claim, is left alone"
         coupling.goals.append(Goal(implies(made, equal(shift, 0)), what, draw.place))
     elif draw.symbol.indexed:
         name = f"spent{len(coupling.spending)}"
@@ -246,7 +252,7 @@ def _distribution(draws: Sequence[Draw], side: Substitution) -> tuple[Term, Term
 
 def _same_observations(coupling: Coupling) -> Iterator[Goal]:
     first, second = coupling.pair.first.observations, coupling.pair.second.observations
-    parts: dict[tuple[str, object], list[Term]] = {}
+    parts: dict[tuple[str, Place], list[Term]] = {}
     for label, seen in {**second, **first}.items():
         a, b = first.get(label), second.get(label)
         guard = coupling.left(a.guard) if a else FALSE
@@ -255,14 +261,10 @@ def _same_observations(coupling: Coupling) -> Iterator[Goal]:
             same.append(implies(guard, equal(coupling.left(x), coupling.right(y))))
         parts.setdefault((seen.what, seen.place), []).extend(same)
     for (what, place), terms in parts.items():
-        words = (
-            "the output is"
-            if what == "the output"
-            else f"{what} is reached, with operands that are"
-        )
+        words = f"{what} is the same in both runs"
         for is_indexed in (False, True):
             term = every(term for term in terms if term.indexed == is_indexed)
-            yield Goal(term, f"{words} the same in both runs", place)  # type: ignore[arg-type]
+            yield Goal(term, words, place)
 
 
 class _Contest:

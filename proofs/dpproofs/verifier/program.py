@@ -15,6 +15,9 @@ INDEX = symbol("i", "Int", indexed=True, low=Fraction(0))
 
 Site: TypeAlias = tuple[tuple[int, ...], ...]
 """Where an expression stands in the source, after where each call that led to it stands."""
+OUTPUT = "the output"
+FINITE: Site = ()
+"""Marks a hint whose guard says when the term has not been replaced by an infinity."""
 Family: TypeAlias = Literal["laplace", "discrete", "gaussian", "geometric", "exponential"]
 
 
@@ -129,6 +132,9 @@ class Program:
             (name for root in roots for name in root.symbols),
             {name: used for name, used in sources.items() if name not in self.released},
         )
+        is_loose = any(name.data.random and name not in sources for name in live)
+        if is_loose or any(variable.initial.indexed for variable in self.recurrences):
+            raise Unsupported("a loop's variable is used where the verifier cannot follow it")
         dead = sources.keys() - live - self.released.keys()
         return replace(
             self,

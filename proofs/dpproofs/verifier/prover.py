@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
-from itertools import islice, tee
+from itertools import chain, islice, tee
 from typing import TypeAlias
 
 from dpproofs.solver import Undecided
@@ -14,8 +14,9 @@ from dpproofs.verifier.neighbours import AnyLength, FixedLengths, Pair, directio
 from dpproofs.verifier.obligations import Question, questions
 from dpproofs.verifier.outcome import Outcome, Proved, Unknown
 from dpproofs.verifier.problem import Claim, Problem
-from dpproofs.verifier.program import Program, Unsupported
-from dpproofs.verifier.python.interpreter import translate
+from dpproofs.verifier.program import OUTPUT, Program, Unsupported
+from dpproofs.verifier.python.interpreter import interpret
+from dpproofs.verifier.python.noise import paired
 from dpproofs.verifier.python.objects import constant
 from dpproofs.verifier.python.values import GENERATOR, SEED, Num, Seq
 from dpproofs.verifier.report import Evidence, Setback
@@ -73,6 +74,13 @@ def _budgets(claim: Claim, value: Term) -> list[Budget]:
     return [Budget("zcdp", value), Budget("pure", pure)]
 
 
+def _check_returns(program: Program) -> None:
+    """A function that always raises is private, but nobody means to prove that."""
+    *_, last = program.observations.values()
+    if not any(seen.what == OUTPUT for seen in program.observations.values()):
+        raise Unsupported(f"the function raises on every input ({last.what})", last.place)
+
+
 class _Runs:
     """The function's programs, for the claim's value or for any."""
 
@@ -92,7 +100,7 @@ class _Runs:
     def translate(self, data: Seq) -> Program:
         keywords = {name: constant(value) for name, value in self.problem.args.items()}
         keywords |= {name: value for name, value in self._special.items() if name is not None}
-        return translate(self.problem.function, data, keywords, self.solver)
+        return paired(interpret(self.problem.function, data, keywords, self.solver))
 
     def _looped(self, bounded: bool) -> Callable[[str], Pair] | None:
         inputs = AnyLength(self.problem.neighbours, bounded=bounded)
@@ -113,6 +121,7 @@ class _Attempt:
         self.problem, self.solver, self.setbacks = problem, solver, setbacks
         self.given = _Runs(problem, conversion, solver, any_budget=False)
         self.general = _Runs(problem, conversion, solver, any_budget=True)
+        self._invariants: dict[str, list[Term]] = {}
 
     def prove(self) -> Proved | None:
         kinds = directions(self.problem.neighbours)
@@ -123,6 +132,7 @@ class _Attempt:
         for check in scopes:
             chosen = {d: islice(candidates[d], _MAX_PLANS_PER_SCOPE) for d in kinds}
             if proof := self._first(check, self.given, chosen):
+                _check_returns(proof[0].program)
                 general = None
                 if self.problem.budget_parameter is not None:
                     with suppress(OutOfTime, Unsupported):
@@ -205,11 +215,16 @@ class _Attempt:
         if make_pair is None:
             return None
         coupling = runs.couple(make_pair(direction), plan)
-        for found in invariants(coupling, (rule.amount for rule in plan.values()), self.solver):
-            asked = list(questions(coupling, found))
-            if all(self.solver.refutes([q.counterexample]) for q in reversed(asked)):
-                self._check_not_vacuous(coupling, *(question.premises for question in asked))
-                return Evidence(direction, plan, coupling.pair.first, runs.budget, asked)
+        # What served for the claim's own value usually serves for each.
+        earlier = [self._invariants[direction]] if runs is self.general else []
+        guessed = invariants(coupling, (rule.amount for rule in plan.values()), self.solver)
+        for found in chain(earlier, guessed):
+            with suppress(Rejected):
+                asked = list(questions(coupling, found))
+                if all(self.solver.refutes([q.counterexample]) for q in reversed(asked)):
+                    self._check_not_vacuous(coupling, *(question.premises for question in asked))
+                    self._invariants[direction] = found
+                    return Evidence(direction, plan, coupling.pair.first, runs.budget, asked)
         return None
 
     def _check_not_vacuous(self, coupling: Coupling, *premises: Term) -> None:

@@ -9,7 +9,7 @@ from dpproofs.verifier.obligations import Question
 from dpproofs.verifier.outcome import Counterexample, Failed, Obligation, Place, Proved, Step
 from dpproofs.verifier.problem import Claim
 from dpproofs.verifier.program import Goal, Program
-from dpproofs.verifier.search.plans import CANCEL, Plan
+from dpproofs.verifier.search.plans import Plan, rule_for
 from dpproofs.verifier.smt import script
 from dpproofs.verifier.terms import FALSE, TRUE, Substitution, Term, conjuncts, number
 
@@ -25,7 +25,8 @@ _ASSUMPTIONS = (
     "Leaks through the bits of floats are for the audit to find.",
     "Constants may have been rounded to floats, so the budget is met to within a share of "
     f"{float(TOLERANCE):g}.",
-    "The generator's state is secret, and the globals, closures and arguments keep their values.",
+    "The generator's state is secret, and globals, closures, arguments and libraries stay as they "
+    "are.",
     "An observer sees what is returned, raised or printed, with its types, but not the time taken, "
     "warnings, the identity of objects, or whether a returned number is NumPy's or Python's.",
 )
@@ -116,7 +117,7 @@ def _steps(proof: Sequence[Evidence]) -> tuple[Step, ...]:
     rules: dict[Place, dict[str, dict[str, None]]] = {}
     for evidence in proof:
         for draw in evidence.program.draws:
-            words = evidence.plan.get(draw.site, CANCEL).words()
+            words = rule_for(evidence.plan, draw).words()
             rules.setdefault(draw.place, {}).setdefault(words, {})[evidence.direction] = None
     return tuple(
         Step(

@@ -347,10 +347,10 @@ def walk(roots: Iterable[Term], skip: Callable[[Term], bool] = lambda _: False) 
 
 
 class Substitution:
-    """Replaces symbols by terms, all at once."""
+    """Replaces symbols, or other subterms, all at once."""
 
     def __init__(self, values: Mapping[Term, Term]) -> None:
-        self._symbols = frozenset(values)
+        self._symbols = frozenset().union(*(term.symbols for term in values))
         self._done = dict(values)
 
     def __call__(self, root: Term) -> Term:
@@ -362,6 +362,8 @@ class Substitution:
 
 def _rebuild(term: Term, args: list[Term]) -> Term:
     match term.op:
+        case "symbol":
+            return term
         case "+":
             return total(a if k == 1 else a * k for a, k in zip(args, term.data, strict=True))
         case "*":

@@ -30,7 +30,6 @@ from dpproofs.verifier.python.values import (
 )
 from dpproofs.verifier.terms import FALSE, ONE, TRUE, Term, equal, every, indicator, ite
 
-_SAFE_INTEGER = 2**53
 _TYPE_NAMES = {"float": float, "float64": float, "int": int, "int64": int, "bool": bool}
 
 
@@ -61,8 +60,8 @@ def cast(machine: Machine, value: Value, dtype: Num) -> Value:
         if is_infinite(option) and not machine.possible(~dtype.floating):
             return np.float64(option)
         num = as_num(option)
-        if dtype.floating is not TRUE:
-            _check_fits(machine, num.term, dtype)
+        if num.term.op in ("symbol", "constant"):
+            scalars.check_fits(machine, num.term, dtype)
         if not isinstance(option, Num) and (kind := numpy_class(dtype)):
             return kind(option)
         term = ite(dtype.floating | ~num.floating, num.term, scalars.truncated(num.term))
@@ -73,14 +72,6 @@ def cast(machine: Machine, value: Value, dtype: Num) -> Value:
     if isinstance(value, Choice):
         return map_values(value, lambda option: cast(machine, option, dtype))
     return value if value is LOST else convert(value)
-
-
-def _check_fits(machine: Machine, term: Term, dtype: Num) -> None:
-    """Refuses rows so large that NumPy would wrap them around, or change the array's type."""
-    is_row = term.op == "symbol" and not term.data.random and not term.data.positive
-    too_large = ~dtype.floating & ~dtype.boolean & (abs(term) > _SAFE_INTEGER)
-    if (is_row or term.op == "constant") and machine.possible(too_large):
-        raise Unsupported("these integers may overflow in NumPy: bound them, or use dtype=float")
 
 
 def _common_type(machine: Machine, content: Seq) -> Num:
@@ -191,6 +182,8 @@ def broadcast(
 
     def spread(*values: Value) -> Value:
         if not any(isinstance(value, Seq) for value in values):
+            for num in (as_num(value) for value in values if not is_infinite(value)):
+                scalars.check_fits(machine, num.term, num)
             return operation(*values)
         dtype = result_type(*(v.dtype if isinstance(v, Seq) else v for v in values))
         return machine.allocate(_spread(machine, operation, dtype, values))
@@ -246,7 +239,7 @@ def where(machine: Machine, condition: Value, yes: Value, no: Value, /) -> Value
     )
 
 
-def _view(machine: Machine, base: Value, content: Value) -> Value:
+def view(machine: Machine, base: Value, content: Value) -> Value:
     if isinstance(base, Ref) and isinstance(content, Seq):
         machine.viewed.add(base)
     return content
@@ -261,11 +254,11 @@ def read(machine: Machine, source: Value, key: Value) -> Value:
         part = containers.sliced(machine, machine.content(source), key)
         if not part.parts and rank(machine.peek(source)) > 1:
             raise Unsupported("a table without rows is not modelled")
-        return _view(machine, source, part)
+        return view(machine, source, part)
     if machine.kind(key) is tuple:
         return _read_table(machine, source, *key.values())
     if machine.kind(key) not in (list, np.ndarray):
-        return _view(machine, source, containers.read(machine, source, key))
+        return view(machine, source, containers.read(machine, source, key))
     content, keys = machine.content(source), converted(machine, key)
     if rank(keys) != 1 or (rank(content) != 1 and not _is_mask(machine, keys)):
         raise Unsupported("this kind of index is not modelled")
@@ -288,17 +281,21 @@ def read(machine: Machine, source: Value, key: Value) -> Value:
 
 def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
     content = machine.peek(source)
-    if len(key) > rank(content):
-        machine.throw("too many indices", rank(content), len(key))
     if len(key) != 2:
         raise Unsupported("this kind of index is not modelled")
     row, column = key
+    is_every_row = type(row) is slice and row == slice(None)
+    if is_every_row and column is None and rank(content) == 1 and content.parts:
+        rows = map_values(machine.content(source), lambda v: fixed(np.ndarray, [v], content.dtype))
+        return view(machine, source, rows)
+    if rank(content) == 1 and (is_every_row or is_scalar(row)) and is_scalar(column):
+        machine.throw("too many indices for a vector", column, None if is_every_row else row)
     if is_scalar(row) and is_scalar(column):
         return containers.read(machine, containers.read(machine, content, row), column)
-    if not (type(row) is slice and row == slice(None) and type(column) is int):
+    if not (is_every_row and type(column) is int):
         raise Unsupported("of a table, only an entry, rows or a column can be read")
     columns = map_values(machine.content(source), lambda r: containers.read(machine, r, column))
-    return _view(machine, source, columns)
+    return view(machine, source, columns)
 
 
 def store(machine: Machine, target: Value, key: Value, value: Value) -> None:

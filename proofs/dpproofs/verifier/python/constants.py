@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
-from types import EllipsisType, NoneType
+from types import EllipsisType, NoneType, UnionType
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ from dpproofs.verifier.terms import ONE, TRUE
 
 MAX_ELEMENTS = 100_000
 _PLAIN = {*NUMBER_TYPES, NoneType, EllipsisType, str, bytes, range, np.float32, np.int32}
-_PLAIN_CLASSES = (*_PLAIN, list, tuple, dict, np.ndarray, np.integer, np.floating, Real, Integral)
+_ABSTRACT = (np.integer, np.floating, np.number, np.random.Generator, Real, Integral)
+_PLAIN_CLASSES = (*_PLAIN, *_ABSTRACT, list, tuple, dict, np.ndarray)
 
 
 class _Symbolic(Exception):
@@ -45,6 +46,8 @@ def is_plain(value: Any) -> bool:
     """Whether no operation on the object can run the user's code."""
     if type(value) in (set, frozenset, tuple):
         return all(map(is_plain, value))
+    if type(value) is UnionType:
+        return is_plain(value.__args__)
     if type(value) is slice:
         return is_plain((value.start, value.stop, value.step))
     return type(value) in _PLAIN or any(value is kind for kind in _PLAIN_CLASSES)

@@ -33,7 +33,7 @@ from dpproofs.verifier.python.values import (
     is_number,
     merge,
 )
-from dpproofs.verifier.terms import FALSE, TRUE, ZERO, Term, equal, every, ite, some
+from dpproofs.verifier.terms import FALSE, TRUE, ZERO, Substitution, Term, equal, every, ite, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,20 +242,32 @@ def sliced(machine: Machine, content: Seq, key: Slice | slice) -> Seq:
 def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
     content = machine.peek(container)
     if content.kind is not dict:
-        pairs = zip(content.parts, _selected(machine, content, key), strict=True)
+        found = _selected(machine, content, key)
         parts = [
-            p if at is FALSE else replace(p, value=merge(at, value, p.value)) for p, at in pairs
+            part
+            if at is FALSE
+            else replace(part, value=merge(at, _given(at, found, value), part.value))
+            for part, at in zip(content.parts, found, strict=True)
         ]
     else:
         found = _matches(machine, content, key)
-        parts = [_rebound(p, at, value) for p, at in zip(content.parts, found, strict=True)]
+        parts = [
+            part if at is FALSE else _rebound(part, at, _given(at, found, value))
+            for part, at in zip(content.parts, found, strict=True)
+        ]
         if machine.possible(~some(found)):
             parts.append(Item(fixed(tuple, (key, value)), ~some(found)))
     machine.write(container, replace(content, parts=tuple(parts)))
 
 
+def _given(case: Term, cases: list[Term], value: Value) -> Value:
+    """The value in one of several exclusive cases. It keeps `counts[k] += 1` a sum for each k."""
+    if not isinstance(value, Num) or case is TRUE:
+        return value
+    known = Substitution({c: TRUE if c is case else FALSE for c in cases if c.symbols})
+    return Num(*map(known, (value.term, *value.flags)))
+
+
 def _rebound(entry: Item, condition: Term, value: Value) -> Item:
-    if condition is FALSE:
-        return entry
     key, old = entry.value.values()
     return Item(fixed(tuple, (key, merge(condition, value, old))), entry.present)

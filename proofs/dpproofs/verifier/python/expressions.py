@@ -11,7 +11,7 @@ from dpproofs.verifier.program import Unsupported
 from dpproofs.verifier.python import containers, objects, operations, prelude
 from dpproofs.verifier.python.containers import Slice, truth, unpack
 from dpproofs.verifier.python.frames import Frame, Function, check_unmangled, stored_names
-from dpproofs.verifier.python.iteration import Body, Generator, collect, iterate, unused
+from dpproofs.verifier.python.iteration import Body, Generator, collect, iterate, pinned, unused
 from dpproofs.verifier.python.operations import operate
 from dpproofs.verifier.python.source import Definition
 from dpproofs.verifier.python.values import Value, fixed, from_truth
@@ -56,6 +56,9 @@ def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
     except Unsupported as refusal:
         refusal.place = refusal.place or machine.place
         raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        # A model met operands that it was not written for. The real code most likely raises.
+        raise Unsupported(f"this line could not be modelled ({error!r})", machine.place) from error
     finally:
         machine.site, machine.place = outer
 
@@ -204,9 +207,11 @@ def _generator(
     machine = outer.machine
     first = evaluate(outer, loops[0].iter)
     machine.split(first, partial(containers.check_iterable, machine))
+    check_length = pinned(machine, first)
     outer.capture()
 
     def produce(body: Body) -> None:
+        check_length()
         frame = Frame(machine, outer.function, outer, outer.stack)
         frame.declare(stored_names(loop.target for loop in loops), {})
 

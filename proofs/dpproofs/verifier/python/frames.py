@@ -13,6 +13,7 @@ from dpproofs.verifier.python.machine import Machine
 from dpproofs.verifier.python.objects import constant
 from dpproofs.verifier.python.source import Definition, File, definition
 from dpproofs.verifier.python.values import (
+    LOST,
     UNBOUND,
     Choice,
     Ref,
@@ -110,6 +111,8 @@ class Frame:
         if (ref := self._variable(name)) is None:
             return constant(self._outside(name))
         choices = options(self.machine.peek(ref))
+        if any(value is LOST and self.machine.possible(guard) for guard, value in choices):
+            raise Unsupported(f"`{name}` holds {LOST.name}")
         bound = tuple(choice for choice in choices if choice[1] is not UNBOUND)
         if len(bound) == len(choices):
             return self.machine.peek(ref)

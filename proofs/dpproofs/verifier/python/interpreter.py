@@ -11,7 +11,7 @@ from typing import Any
 
 from dpproofs.verifier.outcome import Place
 from dpproofs.verifier.program import Program, Unsupported
-from dpproofs.verifier.python import library, noise, objects, operations
+from dpproofs.verifier.python import library, objects, operations
 from dpproofs.verifier.python.containers import truth
 from dpproofs.verifier.python.expressions import OPERATORS, assign, closure, evaluate, located
 from dpproofs.verifier.python.frames import Frame, Function
@@ -28,11 +28,11 @@ from dpproofs.verifier.terms import FALSE, TRUE
 
 _MAX_DEPTH = 24
 _MAX_ROUNDS = 100_000
-_MAX_UNCERTAIN_ROUNDS = 200
+_MAX_UNCERTAIN_ROUNDS = 64
 _IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "functools", "random")
 
 
-def translate(function: Any, data: Seq, keywords: Mapping[str, Value], solver: Solver) -> Program:
+def interpret(function: Any, data: Seq, keywords: Mapping[str, Value], solver: Solver) -> Program:
     """The program of `function(data, **keywords)`."""
     machine = Machine(solver, _first_place(function), _call)
     for span in (part for part in data.parts if isinstance(part, Span)):
@@ -42,7 +42,7 @@ def translate(function: Any, data: Seq, keywords: Mapping[str, Value], solver: S
             machine.output(machine.call(constant(function), machine.allocate(data), **keywords))
     except RecursionError:
         raise Unsupported("the code or its output is nested too deeply") from None
-    return noise.paired(machine.program).sliced()
+    return machine.program
 
 
 def _first_place(function: Any) -> Place:
@@ -95,7 +95,8 @@ def _dispatch(
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
     if objects.is_record_class(function):
-        return operations.opaquely(machine, f"{function.__name__} #{id(function)}", args, keywords)
+        operands = operations.operands_of(machine, "a record", args, keywords)
+        return machine.release(f"making a {function.__name__}", function, *operands)
     name = getattr(function, "__name__", None) if callable(function) else None
     raise Unsupported(f"calling {name or describe(function)} is not supported")
 
@@ -177,13 +178,13 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
         case ast.Raise(ast.Name("NotImplementedError")):
             raise Unsupported("this use is not modelled")
         case ast.Raise(error, None) if error:
-            machine.throw("raising an exception", value(error))
+            machine.split(value(error), partial(_raise, machine))
         case ast.Assert(test, message):
             if __debug__:
                 fail = lambda: machine.throw("a failed assertion", message and value(message))  # noqa: E731
                 machine.fork(truth(machine, value(test)), lambda: None, fail)
         case ast.FunctionDef(name, decorator_list=[]):
-            _check_annotations(node)
+            _check_annotations(machine, node)
             frame.set(name, closure(frame, node))
         case ast.Import(aliases):
             for alias in aliases:
@@ -200,21 +201,31 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             raise Unsupported(f"`{ast.unparse(node).splitlines()[0]}` is not supported")
 
 
+def _raise(machine: Machine, error: Value) -> None:
+    if issubclass(error if isinstance(error, type) else type(error), StopIteration):
+        raise Unsupported("StopIteration, which can end a `map` silently, is not modelled")
+    machine.throw("what is raised", error)
+
+
 def _module(name: str) -> Value:
     if name not in _IMPORTABLE:
         raise Unsupported(f"importing {name} inside the function is not supported")
     return importlib.import_module(name)
 
 
-def _check_annotations(node: ast.FunctionDef) -> None:
-    """Annotations are evaluated when a function is defined, so they must do nothing."""
+def _check_annotations(machine: Machine, node: ast.FunctionDef) -> None:
+    """Annotations are evaluated at the definition: they may do nothing, or raise on each input."""
     inert = (
         ast.Name | ast.Attribute | ast.Subscript | ast.Constant | ast.BinOp | ast.Tuple | ast.List
     )
     notes = [node.returns, *(a.annotation for a in ast.walk(node.args) if isinstance(a, ast.arg))]
     for part in (part for note in notes if note for part in ast.walk(note)):
-        if isinstance(part, ast.expr) and not isinstance(part, inert):
-            raise Unsupported("an annotation that runs code is not supported")
+        if (
+            machine.in_loop
+            or machine.guard is not TRUE
+            or (isinstance(part, ast.expr) and not isinstance(part, inert))
+        ):
+            raise Unsupported("an annotation is not supported here")
 
 
 def _round(frame: Frame, body: Sequence[ast.stmt], end: int) -> None:

@@ -7,10 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from dpproofs.verifier.program import Unsupported
-from dpproofs.verifier.python.constants import MAX_ELEMENTS, is_plain, load
+from dpproofs.verifier.python.constants import MAX_ELEMENTS, check_inert, is_plain, load
 from dpproofs.verifier.python.loops import over_opaque, over_span
 from dpproofs.verifier.python.machine import Machine
 from dpproofs.verifier.python.values import (
+    Choice,
     Item,
     Opaque,
     Ref,
@@ -61,6 +62,8 @@ def _use_up(machine: Machine, source: Value) -> None:
 def _held(machine: Machine, source: Value) -> list[Value]:
     if isinstance(source, View):
         return [content for base in source.bases for content in _held(machine, base)]
+    if isinstance(source, Choice):
+        return [content for _, option in source.options for content in _held(machine, option)]
     return [machine.peek(source)]
 
 
@@ -108,12 +111,12 @@ def _iterate(machine: Machine, source: Value, body: Body) -> None:
         over_opaque(machine, source, body)
         return
     held, parts = _held(machine, source), elements(machine, source).parts
+    check_length = pinned(machine, source)
 
     def visit(value: Value) -> None:
         machine.solver.seconds_left()
         body(value)
-        if list(map(_layout, _held(machine, source))) != list(map(_layout, held)):
-            raise Unsupported("a container changes its length during a loop over it")
+        check_length()
 
     for at in range(len(parts)):
         now = _held(machine, source)
@@ -125,13 +128,28 @@ def _iterate(machine: Machine, source: Value, body: Body) -> None:
             machine.fork(part.present, lambda: visit(part.value), lambda: None)
 
 
+def pinned(machine: Machine, source: Value) -> Callable[[], None]:
+    """An iterator may note a container's length when it is made. Returns a check that it holds."""
+    layouts = list(map(_layout, _held(machine, source)))
+
+    def check() -> None:
+        if list(map(_layout, _held(machine, source))) != layouts:
+            raise Unsupported("a container changes its length while an iterator over it is open")
+
+    return check
+
+
 def _layout(content: Value) -> object:
     return [getattr(p, "present", p) for p in content.parts] if isinstance(content, Seq) else None
 
 
 def append(machine: Machine, target: Value, value: Value, /) -> None:
     content = machine.peek(target)
-    machine.write(target, replace(content, parts=(*content.parts, Item(value))))
+    if isinstance(content, Seq):
+        machine.write(target, replace(content, parts=(*content.parts, Item(value))))
+    else:
+        check_inert(machine, value)
+        machine.overwrite(".append", target, value)
 
 
 def collect(machine: Machine, source: Value, change: Callable[[Value], Value] = lambda v: v) -> Ref:

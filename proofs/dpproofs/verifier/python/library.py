@@ -23,6 +23,7 @@ from dpproofs.verifier.python.iteration import (
     elements,
     entries,
     numbered,
+    pinned,
     rank,
     unused,
     zipped,
@@ -84,7 +85,7 @@ def call(
             return opaquely(machine, name, args, keywords)
         return _run(machine, name, _STATEFUL[name], *args, **keywords)
     if name == "print" and "file" not in keywords:
-        opaquely(machine, "print, which is an output too,", args, keywords)
+        opaquely(machine, "print", args, keywords)
         return None
     is_ufunc = isinstance(real, np.ufunc)
     limit = real.nin if is_ufunc else len(args) if name.startswith("math.") else PURE.get(name)
@@ -128,7 +129,11 @@ def _round(machine: Machine, /, number: Value, ndigits: Value = None) -> Value:
 
 
 def _round_array(machine: Machine, /, a: Value, decimals: Value = 0) -> Value:
-    return arrays.ufunc(machine, np.round, a, as_num(decimals))
+    result = arrays.ufunc(machine, np.round, a, as_num(decimals))
+    if arrays.is_array(machine, a) and machine.possible(~machine.peek(a).dtype.floating):
+        # NumPy hands back the very same array of integers.
+        return arrays.view(machine, a, machine.content(result))
+    return result
 
 
 def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
@@ -140,7 +145,7 @@ def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
 
     if isinstance(value, Num):
         return scalars.over_types([value], lambda example: test(type(example)))
-    return test(machine.kind(value))
+    return test(np.random.Generator if value is GENERATOR else machine.kind(value))
 
 
 def _range(machine: Machine, *bounds: Value) -> Value:
@@ -206,7 +211,10 @@ def _reversed(machine: Machine, sequence: Value, /) -> Value:
 
 
 def _view(machine: Machine, compute: Callable[..., Seq], *sources: Value) -> View:
+    check_lengths = pinned(machine, View(compute, sources))
+
     def read(*bases: Value) -> Seq:
+        check_lengths()
         return compute(*(elements(machine, base) for base in bases))
 
     read(*sources)
@@ -313,7 +321,7 @@ def call_method(
         raise Unsupported(f".{name} is not supported with these arguments")
     if receiver is GENERATOR:
         # Both runs may be given the same coins, as long as they ask for them alike.
-        return opaquely(machine, f"a draw by `{name}`", args, keywords)
+        return opaquely(machine, f"the sampler `{name}`", args, keywords)
     kind = "ndarray" if is_scalar(receiver) else machine.kind(receiver).__name__
     full = f"{kind}.{name}"
     model = _NATIVE.get(full) or prelude.MODELS.get(full)

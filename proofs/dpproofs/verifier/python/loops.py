@@ -25,6 +25,7 @@ from dpproofs.verifier.python.values import (
     as_num,
     fixed,
     is_number,
+    kind_of,
     map_values,
     merge,
     options,
@@ -118,7 +119,7 @@ class _Loop:
         for ref, before, after in list(self._changes()):
             if ref.is_variable or _same_places(before, after):
                 self._widen(ref, before, self._detached(after, carried=True))
-            elif _appended(before, after):
+            elif _appended(before, after) and (ref in self.counts or ref not in self.general):
                 if ref not in self.counts:
                     self.counts[ref] = self._fresh("Int")
                     grown = (*before.parts, Growing(self.counts[ref]))
@@ -129,10 +130,11 @@ class _Loop:
         return same_shapes and known == (self.symbols, self.counts)
 
     def _widen(self, ref: Ref, before: Value, after: Value) -> None:
-        if isinstance(before, Ref) and isinstance(after, Seq) and after.kind is np.ndarray:
+        if isinstance(before, Ref) and any(kind_of(v) is np.ndarray for _, v in options(after)):
             # As in `total = total + row`: follow the arrays' contents, not their identities.
             self.machine.viewed.add(before)
-            before = self.initial[ref] = self.initial[before]
+            self.general[ref] = self.initial[ref] = self.initial[before]
+            return
         joined = merge(_LATER, after, before)
         for key, term in _leaves(joined, (ref,)):
             old = self.symbols.get(key)

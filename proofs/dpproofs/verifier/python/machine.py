@@ -10,12 +10,22 @@ from typing import Any, NoReturn
 import numpy as np
 
 from dpproofs.verifier.outcome import Place
-from dpproofs.verifier.program import Goal, Hint, Observation, Program, Site, Unsupported
+from dpproofs.verifier.program import (
+    FINITE,
+    OUTPUT,
+    Goal,
+    Hint,
+    Observation,
+    Program,
+    Site,
+    Unsupported,
+)
 from dpproofs.verifier.python.values import (
     LOST,
     Choice,
     Growing,
     Marker,
+    Num,
     Opaque,
     Ref,
     Seq,
@@ -24,6 +34,7 @@ from dpproofs.verifier.python.values import (
     Value,
     as_num,
     describe,
+    is_infinite,
     is_number,
     kind_of,
     merge,
@@ -146,7 +157,7 @@ class Machine:
         for changed in list(self.escaped) if isinstance(target, Opaque) else [target]:
             self._check_writable(changed)
             if changed in self.path.store:
-                self.path.store[changed] = self.release(f"what {what} leaves")
+                self.path.store[changed] = self.release(f"what {what} may change", changed)
         return result
 
     def _check_writable(self, target: Value) -> None:
@@ -185,6 +196,9 @@ class Machine:
             raise Unsupported(f"this reads {LOST.name}")
         if not isinstance(value, Choice):
             return action(value)
+        if any(is_infinite(option) for _, option in value.options):
+            numbers = (choice for choice in value.options if isinstance(choice[1], Num))
+            self.program.hints += [Hint(guard, num.term, FINITE) for guard, num in numbers]
         (guard, first), *rest = value.options
         others = Choice(tuple(rest)) if len(rest) > 1 else rest[0][1]
         return self.fork(
@@ -256,7 +270,7 @@ class Machine:
         return Opaque(result)
 
     def output(self, value: Value) -> None:
-        self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), "the output")
+        self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), OUTPUT)
 
     def _observe(self, seen: Sequence[Any], what: str) -> None:
         observations = self.program.observations

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 _NUMPY_FOLDER = os.path.dirname(np.__file__) + os.sep
-_DISPATCHER = type(np.concatenate)
+_COMPILED = (np.ufunc, type(np.concatenate), type(np.random.default_rng))
 _CLASSES: dict[Any, str] = {
     **{kind: kind.__name__ for kind in (int, float, bool, str, list, tuple, dict, set, frozenset)},
     **{kind: kind.__name__ for kind in (range, enumerate, zip, map, filter, reversed, type)},
@@ -51,7 +51,7 @@ def library_name(function: Any) -> str | None:
     kind = type(function)
     if kind is type:
         return _CLASSES.get(function)
-    if kind not in (BuiltinFunctionType, FunctionType, _DISPATCHER, np.ufunc):
+    if kind not in (BuiltinFunctionType, FunctionType, *_COMPILED):
         return None
     name = str(function.__name__)
     if kind is BuiltinFunctionType and function.__self__ in (builtins, math):

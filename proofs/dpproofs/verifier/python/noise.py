@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from dpproofs.verifier.program import Draw, Family, Program, Unsupported
 from dpproofs.verifier.python import arrays
 from dpproofs.verifier.python.constants import array_type
-from dpproofs.verifier.python.containers import is_scalar
 from dpproofs.verifier.python.machine import Machine
 from dpproofs.verifier.python.values import Num, Value, as_num
 from dpproofs.verifier.terms import (
@@ -71,8 +72,9 @@ def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size
     operands = [loc, parameter]
     if size is not None:
         operands.append(arrays.full(machine, size, 0))
-        if is_scalar(parameter):
-            _scale(machine, family, parameter)
+    if machine.kind(parameter) not in (list, tuple, np.ndarray):
+        # NumPy checks the parameter even if it draws nothing.
+        _scale(machine, family, parameter)
     dtype = array_type(int if family == "geometric" else float)
     result = arrays.broadcast(machine, partial(_draw, machine, family), lambda *_: dtype, operands)
     if size is not None:
@@ -112,7 +114,7 @@ def paired(program: Program) -> Program:
     """Makes one two-sided draw of each two one-sided draws of which only the difference is used."""
     single = [draw for draw in program.draws if draw.family in _DIFFERENCES]
     if not single:
-        return program
+        return program.sliced()
     uses: dict[Term, list[tuple[Term, Term]]] = {}
     for draw in single:
         uses.setdefault(draw.symbol, []).append((draw.guard, draw.scale))

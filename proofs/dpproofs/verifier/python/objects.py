@@ -4,7 +4,7 @@ import inspect
 import math
 import random
 from collections import namedtuple
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields, is_dataclass
 from types import (
     BuiltinFunctionType,
     FunctionType,
@@ -42,6 +42,7 @@ _SECRET_BITS = 96
 """A generator that was given no seed holds 128 bits from the operating system."""
 _FIELD = type(namedtuple("Example", "field").field)  # type: ignore[attr-defined]
 _PLAIN_LOOKUPS = tuple(k.__getattribute__ for k in (object, tuple, type, SimpleNamespace))
+_MAKERS = ("__new__", "__init__", "__post_init__", "__setattr__")
 _ARRAY_FACTS = ("shape", "size", "ndim", "dtype", "T")
 
 
@@ -118,22 +119,18 @@ def _stored(machine: Machine, owner: Any, name: str) -> Value:
 
 
 def is_record_class(kind: Any) -> bool:
-    """Whether making one only stores its arguments: a named tuple, or a plain exception."""
-    if type(kind) is not type or not issubclass(kind, BaseException | tuple):
+    """Whether making one only stores its arguments, as a named tuple or a plain exception does."""
+    if type(kind) is not type or issubclass(kind, StopIteration):
+        return False
+    if is_dataclass(kind):
+        if any(field.default_factory is not MISSING for field in fields(kind)):
+            return False
+    elif not issubclass(kind, BaseException | tuple):
         return False
     own = (vars(base) for base in kind.__mro__ if base.__module__ != "builtins")
-    methods = (m for names in own for m in names.values() if _is_code(m))
-    return all(_is_generated(method) for method in methods)
-
-
-def _is_code(member: Any) -> bool:
-    return (
-        type(member) is not _FIELD
-        and hasattr(type(member), "__get__")
-        and callable(getattr(member, "__func__", member))
-    )
+    return all(_is_generated(names[name]) for names in own for name in _MAKERS if name in names)
 
 
 def _is_generated(method: Any) -> bool:
-    module = getattr(getattr(method, "__func__", method), "__globals__", {}).get("__name__", "")
-    return bool(module == "collections" or module.startswith("namedtuple_"))
+    code = getattr(getattr(method, "__func__", method), "__code__", None)
+    return code is not None and code.co_filename == "<string>"

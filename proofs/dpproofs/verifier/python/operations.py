@@ -52,6 +52,9 @@ _UFUNCS: dict[Callable[..., Any], np.ufunc] = {
 }
 _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 
+_ORDERING = ("sorted", "min", "max", ".sort")
+_CONSUMING = (*_ORDERING, "list", "tuple", "set", "frozenset", "dict", "sum", ".join", ".extend")
+
 
 @dataclass(frozen=True, eq=False)
 class Counter(Transient):
@@ -101,22 +104,27 @@ def is_opaque(machine: Machine, value: Value) -> bool:
 def opaquely(
     machine: Machine, what: str, args: Sequence[Value], keywords: Mapping[str, Value]
 ) -> Opaque:
-    operands = operands_of(machine, args, keywords)
+    operands = operands_of(machine, what, args, keywords)
     # NumPy and `math` treat NumPy's scalars and Python's alike.
-    return machine.release(what, *operands, flavoured=not what.startswith(("numpy.", "math.")))
+    flavoured = not what.startswith(("numpy.", "math."))
+    return machine.release(f"what {what} is applied to", *operands, flavoured=flavoured)
 
 
 def operands_of(
-    machine: Machine, args: Sequence[Value], keywords: Mapping[str, Value]
+    machine: Machine, what: str, args: Sequence[Value], keywords: Mapping[str, Value]
 ) -> list[Value]:
     """The arguments of a call that is not modelled, in a form that can be observed."""
     operands: list[Value] = []
     for name, value in (*enumerate(args), *keywords.items()):
-        if name == "key" and value is not None:
+        if name == "key" and value is not None and what in _ORDERING:
             source = machine.release("the elements to order", *operands)
             over_opaque(machine, source, partial(_release_key, machine, value))
             continue
-        if isinstance(value, Generator | View):
+        if (
+            isinstance(value, Generator | View)
+            and what in _CONSUMING
+            and name == _source_at(what, args)
+        ):
             value = collect(machine, value)
         elif isinstance(value, Slice):
             value = fixed(tuple, ("slice", *value.bounds))
@@ -125,6 +133,11 @@ def operands_of(
         check_inert(machine, value)
         operands += [name, value]
     return operands
+
+
+def _source_at(what: str, args: Sequence[Value]) -> int | None:
+    """Which argument the operation goes through to the end. It may keep the others as they are."""
+    return None if what in ("min", "max") and len(args) > 1 else int(what == ".join")
 
 
 def _release_key(machine: Machine, key: Value, element: Value) -> None:
@@ -202,7 +215,7 @@ def change(
 
     def overwrite() -> Value:
         check_inert(machine, target)
-        return machine.overwrite(what, target, *operands_of(machine, args, keywords or {}))
+        return machine.overwrite(what, target, *operands_of(machine, what, args, keywords or {}))
 
     return overwrite() if is_opaque(machine, target) else attempt(machine, model, overwrite)
 
@@ -238,7 +251,7 @@ def contains(machine: Machine, container: Value, wanted: Value) -> Term:
         kind = machine.kind(source)
         if kind is dict:
             return from_truth(containers.has_key(machine, source, value))
-        if kind in (set, frozenset):
+        if kind in (set, frozenset) or (isinstance(source, View) and source.unused is None):
             containers.check_hashable(value)
         elif kind is np.ndarray:
             if not is_scalar(value) or rank(elements(machine, source)) > 1:

@@ -43,6 +43,7 @@ _HALF = Fraction(1, 2)
 _LARGEST_EXPONENT = 700
 """exp overflows a little beyond."""
 _LARGEST_POWER = 16
+_SAFE_INTEGER = 2**53
 _REFUSED = Marker("a type that is not modelled")
 
 
@@ -164,15 +165,28 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         term = ite(kind.boolean, indicator(nonzero(term)), term)
     if name in ("add", "sub", "subtract") or name in _IS_COMPARISON:
         machine.hint(nonzero(term) if name in _IS_COMPARISON else term)
+    if name in ("mul", "multiply", "pow", "power", "square") and kind.numpy is not FALSE:
+        check_fits(machine, term, kind)
     result = _simplest(replace(kind, term=term))
     undefined = ~_DEFINED[name](*terms) if name in _DEFINED else FALSE
     if undefined is FALSE or is_negligible(machine, undefined) or not machine.possible(undefined):
         return result
-    # Python raises, but for a power that turns complex. NumPy goes on with nan or inf.
-    stop: Callable[..., Value]
-    stop = machine.throw if kind.numpy is FALSE and name != "pow" else machine.release
+    # NumPy goes on with nan or inf. So may Python, with a complex power or a very large exp.
+    raises = kind.numpy is FALSE and name not in ("pow", "exp", "expm1")
     what = "a division by zero" if "div" in name else f"{name} outside its domain"
-    return machine.fork(undefined, lambda: stop(what, *operands), lambda: result)
+    if raises:
+        machine.throw_if(undefined, what, *operands)
+        return result
+    return machine.fork(undefined, lambda: machine.release(what, *operands), lambda: result)
+
+
+def check_fits(machine: Machine, term: Term, kind: Num) -> None:
+    """Refuses integers, made of rows and constants, that NumPy might wrap around."""
+    is_integer = ~kind.floating & ~kind.boolean
+    if is_integer is FALSE or not all(name.data.name.startswith("row") for name in term.symbols):
+        return
+    if machine.possible(is_integer & (abs(term) > _SAFE_INTEGER)):
+        raise Unsupported("these integers may overflow in NumPy: bound them, or use dtype=float")
 
 
 def _exponential(machine: Machine, base: Value, exponent: Term, kind: Num) -> Value:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 
 from dpproofs.solver import Undecided
 from dpproofs.verifier.alignment import Coupling
@@ -104,6 +105,7 @@ class _Guesses:
         self, coupling: Coupling, induction: Induction, amounts: Iterable[Fraction], solver: Solver
     ) -> None:
         self.coupling, self.induction, self.solver = coupling, induction, solver
+        self._bounds = cache(self._find_bounds)
         self.amounts = sorted({abs(amount) for amount in amounts} - {0})
         self.flags = [(a, b) for a, b in coupling.variables if a.current.sort == "Bool"]
         self.numbers = [(a, b) for a, b in coupling.variables if a.current.sort != "Bool"]
@@ -130,6 +132,9 @@ class _Guesses:
                 yield variable.current <= variable.initial
                 yield variable.current <= variable.initial + INDEX
                 yield equal(variable.current, variable.initial + INDEX)
+        if len(self.coupling.variables) <= _MANY_VARIABLES:
+            for ours, theirs in itertools.combinations(self.numbers, 2):
+                yield from (equal(a.current, b.current) for a, b in zip(ours, theirs, strict=True))
         for variable, share in self.coupling.spending:
             yield variable.current >= 0
             for most in self._prices(share):
@@ -158,7 +163,7 @@ class _Guesses:
                 yield (gap - start) * sign <= most
                 yield from ((gap - start) * sign <= most * count for count in self._counts())
 
-    def _bounds(self, term: Term) -> list[Term]:
+    def _find_bounds(self, term: Term) -> list[Term]:
         """Upper bounds on a term in one round: a number, or else a number divided by the length."""
         length = self.coupling.pair.length
         assert length is not None

@@ -9,12 +9,13 @@ from typing import Literal, TypeAlias
 
 from dpproofs.verifier.alignment import Alignment, Both, Move, Race
 from dpproofs.verifier.neighbours import Pair
-from dpproofs.verifier.program import Draw, Hint, Program, Site
+from dpproofs.verifier.program import FINITE, Draw, Hint, Program, Site
 from dpproofs.verifier.search.bounds import supremum
 from dpproofs.verifier.smt import Solver
 from dpproofs.verifier.terms import (
     FALSE,
     ONE,
+    TRUE,
     ZERO,
     Substitution,
     Term,
@@ -60,6 +61,11 @@ class Rule:
 
 Plan: TypeAlias = Mapping[Site, Rule]
 CANCEL = Rule()
+_ELSEWHERE: Site = ()
+
+
+def rule_for(plan: Plan, draw: Draw) -> Rule:
+    return plan.get(draw.site, plan.get(_ELSEWHERE, CANCEL))
 
 
 class _Reader:
@@ -115,7 +121,11 @@ class _Reader:
 
     def when(self, draw: Draw, rule: Rule) -> Term:
         if rule.kind == "race":
-            return draw.guard
+            # An entry that is masked by an infinity does not take part.
+            masks = (
+                h for h in self.uses(draw) if h.site == FINITE and draw.symbol in summands(h.term)
+            )
+            return draw.guard & next((hint.guard for hint in masks), TRUE)
         found = (hint for hint in self.tests(draw) if hint.site == rule.test)
         hint = next(found, None)
         return FALSE if hint is None else hint.guard & (hint.term if rule.outcome else ~hint.term)
@@ -144,7 +154,7 @@ def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignmen
 
 
 def align(pair: Pair, plan: Plan) -> Alignment:
-    rules = tuple(plan.get(draw.site, CANCEL) for draw in pair.first.draws)
+    rules = tuple(rule_for(plan, draw) for draw in pair.first.draws)
     return _align(pair.first, pair.second, rules)
 
 
@@ -172,6 +182,8 @@ def plans(pairs: Sequence[Pair], solver: Solver, *, conditional: bool) -> Iterat
     choices = itertools.chain(itertools.islice(plain, 1), mixed, plain)
     for choice in dict.fromkeys(itertools.islice(choices, _MAX_PLANS)):
         yield dict(zip(sites, choice, strict=True))
+    # Branches that the examples do not take may call for the outermost centres.
+    yield {_ELSEWHERE: Rule(outermost=True)}
 
 
 def _cheapest_first(options: Sequence[Sequence[Rule]]) -> Iterator[tuple[Rule, ...]]:
