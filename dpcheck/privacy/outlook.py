@@ -29,7 +29,8 @@ class Outlook:
 
     @classmethod
     def of_bets(cls, betting: Betting) -> "Outlook":
-        return cls(betting.earned, betting.expected)
+        least = _WORTH_SAYING if betting.bettor.separated else -math.inf
+        return cls(max(betting.earned, least), betting.expected)
 
     @classmethod
     def of_counts(cls, evidence: Evidence, claim: Claim, error: float) -> "Outlook":

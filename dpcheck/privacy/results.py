@@ -63,7 +63,7 @@ class Witness:
     public: Mapping[str, Any]
     event: str
     counts: tuple[int, int]
-    """How often the event happened on each input, in fresh samples."""
+    """How often the event happened on each input, in the samples of its test."""
     samples: tuple[int, int]
     epsilon_lower: float
     epsilon_upper: float

@@ -49,9 +49,9 @@ class Tester:
         )
 
     def leader(self) -> Betting | None:
-        """The open sequential test that has earned most."""
+        """The open sequential test that has earned most; in a tie, the one with most promise."""
         played = (b for b in self._bettings if b.bettor.plan and not b.decided)
-        return max(played, key=lambda betting: betting.earned, default=None)
+        return max(played, key=lambda betting: (betting.earned, -betting.expected), default=None)
 
     def forecast(self, size: int) -> Forecast:
         return Forecast(size, self.errors.left * _MEASURING_ERROR, self.claim)
