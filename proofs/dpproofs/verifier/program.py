@@ -91,6 +91,8 @@ class Program:
     released: dict[Term, frozenset[Term]] = field(default_factory=dict)
     """Results of pure operations on observed values, with the symbols that they depend on."""
     hints: list[Hint] = field(default_factory=list)
+    other_generators: list[Place] = field(default_factory=list)
+    """Where it draws from a generator other than the one that it was passed."""
 
     def copy(self) -> "Program":
         return Program(**{name: part.copy() for name, part in vars(self).items()})
@@ -110,6 +112,7 @@ class Program:
             [replace(r, initial=change(r.initial), step=change(r.step)) for r in self.recurrences],
             self.released,
             [replace(h, guard=change(h.guard), term=change(h.term)) for h in self.hints],
+            self.other_generators,
         )
 
     def sources(self) -> dict[Term, frozenset[Term]]:

@@ -49,10 +49,11 @@ def prove(problem: Problem) -> Outcome:
 
 
 def unsupported(problem: Problem) -> Unknown | None:
-    """Why the function cannot be modelled on inputs of the longest length, if it cannot."""
+    """None if, at the longest length, the outcome depends on the input and on `rng` alone."""
     runs = _Runs(problem, 0, Solver(problem.seconds), any_budget=False)
     try:
-        runs.fixed.program(problem.neighbours.max_length)
+        for place in runs.fixed.program(problem.neighbours.max_length).other_generators:
+            return Unknown("noise is drawn from another generator than the one passed", place)
     except Unsupported as refusal:
         return Unknown(refusal.reason, refusal.place)
     except OutOfTime:

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
@@ -21,6 +23,7 @@ QUICK, THOROUGH = 300_000, 30_000_000
 _NONLINEAR_SHARE = 10
 _NONLINEAR_SECONDS = 10
 _DIGITS = 20
+_MANY_TESTS, _MAX_CASES = 8, 256
 
 
 class OutOfTime(Exception):
@@ -156,6 +159,18 @@ def _is_linear(facts: Sequence[Term]) -> bool:
     return not any(term.op in ("*", "sqrt") for term in walk(facts))
 
 
+def _most_tested(question: Term) -> Term | None:
+    """An integer with few values that many comparisons are about, if there is one."""
+    tests = (term for term in walk([question]) if term.op in ("=", "<="))
+    counts = Counter(name for test in tests if len(test.symbols) == 1 for name in test.symbols)
+    for name, count in counts.most_common():
+        low, high = name.data.low, name.data.high
+        is_small = name.sort == "Int" and None not in (low, high) and high - low < _MAX_CASES
+        if is_small and count >= _MANY_TESTS:
+            return name
+    return None
+
+
 class Solver:
     """Asks Z3 within a deadline, and remembers the answers."""
 
@@ -176,7 +191,7 @@ class Solver:
         if question is FALSE:
             return None
         if question not in self._answers:
-            self._answers[question] = self._solve(question, effort)
+            self._answers[question] = self._by_cases(question, effort)
         return self._answers[question]
 
     def refutes(self, facts: Iterable[Term], effort: int = THOROUGH) -> bool:
@@ -184,6 +199,20 @@ class Solver:
             return self.solve(facts, effort) is None
         except Undecided:
             return False
+
+    def _by_cases(self, question: Term, effort: int) -> Substitution | None:
+        """Z3 is slow on a histogram's many tests of one row, and quick on each value of the row."""
+        name = _most_tested(question) if effort > QUICK else None
+        if name is None:
+            return self._solve(question, effort)
+        with suppress(Undecided):
+            return self._solve(question, QUICK)
+        for value in range(math.ceil(name.data.low), math.floor(name.data.high) + 1):
+            case = Substitution({name: number(value)})(question)
+            if case is not FALSE and (model := self._solve(case, effort)) is not None:
+                values = {other: model(other) for other in case.symbols}
+                return Substitution({**values, name: number(value)})
+        return None
 
     def _solve(self, question: Term, effort: int) -> Substitution | None:
         tries: list[tuple[Reading, int]] = [("exact", effort)]

@@ -13,13 +13,13 @@ from verifier_styles import CASES
 
 from dpproofs.verifier import Neighbours, Number
 from dpproofs.verifier.neighbours import AnyLength, FixedLengths
-from dpproofs.verifier.program import INDEX, Unsupported
+from dpproofs.verifier.program import INDEX, OUTPUT, Unsupported
 from dpproofs.verifier.python.interpreter import interpret
 from dpproofs.verifier.python.objects import constant
 from dpproofs.verifier.python.values import GENERATOR, Opaque
 from dpproofs.verifier.smt import Solver
 
-LENGTHS, INPUTS = (0, 1, 4), 4
+LENGTHS, INPUTS = (0, 3), 4
 UNSEEN = object()
 # These take noise from elsewhere, so it cannot be scripted.
 UNSCRIPTED = {"global_generator", "largest_entry", "adaptive_gaussian"}
@@ -123,7 +123,7 @@ class Run:
 
     def stops(self):
         """Whether some exception or operation outside the model is reached."""
-        others = (k for k, seen in self.program.observations.items() if seen.what != "the output")
+        others = (k for k, seen in self.program.observations.items() if seen.what != OUTPUT)
         return any(self.holds(k, at) for k in others for at in range(max(self.length, 1)))
 
 

@@ -23,19 +23,21 @@ QUICK = {
     "count_by_len",
     "numpy_sum",
     "ratio_of_noisy_values",
-    "mean_of_public_size",
     "discrete_sum",
-    "list_histogram",
-    "noise_in_place",
     "weighted_entries",
     "argmax_of_noisy_scores",
     "top_two",
     "first_above",
     "gaussian_vector",
     "gaussian_count",
-    "laplace_under_zcdp",
 }
-SLOW = {"max_of_nothing", "redrawn_until_positive", "whole_ranking"}
+SLOW = {
+    "max_of_nothing",
+    "all_that_are_above",
+    "every_other_row",
+    "redrawn_until_positive",
+    "whole_ranking",
+}
 EVERYTHING = bool(os.environ.get("ALL_STYLES"))
 PRIVATE = [n for n, case in CASES.items() if case[1] != "never" and (n in QUICK or EVERYTHING)]
 BROKEN = [n for n, case in CASES.items() if case[1] == "never" and (n not in SLOW or EVERYTHING)]
@@ -154,7 +156,11 @@ def test_an_unsupported_construct_is_placed():
 
     refusal = unsupported(replace(problem("count_by_len"), function=guarded))
     assert (refusal.reason, refusal.place.text) == ("`try` is not supported", "try:")
+
+
+def test_noise_from_elsewhere_is_pointed_out():
     assert unsupported(problem("count_by_len")) is None
+    assert "numpy.random.laplace" in unsupported(problem("global_generator")).place.text
 
 
 def test_time_runs_out():

@@ -858,3 +858,8 @@ def rounding_that_returns_its_argument(q, epsilon, rng):
 @never(ONE)
 def negative_scale_for_no_draws(q, epsilon, rng):
     return rng.laplace(np.zeros(0), q[0])
+
+
+@never(rows(Number(float)))
+def square_that_overflows(data, epsilon, rng):
+    return laplace(sum(min(x**2, 1.0) for x in data), 1, epsilon, rng)

@@ -14,11 +14,11 @@ from dpproofs.verifier.python.iteration import Generator, View, collect, positio
 from dpproofs.verifier.python.loops import truth_of
 from dpproofs.verifier.python.machine import Machine
 from dpproofs.verifier.python.values import (
-    GENERATOR,
     Choice,
     Item,
     Num,
     Opaque,
+    RandomSource,
     Ref,
     Seq,
     Span,
@@ -50,7 +50,7 @@ def truth(machine: Machine, value: Value) -> Term:
             return from_truth(content.length > 0)
         if isinstance(content, Seq | Opaque | Choice):
             return from_truth(truth_of(machine, option))
-        if content is GENERATOR or is_plain(content):
+        if isinstance(content, RandomSource) or is_plain(content):
             return bool(content)
         raise Unsupported(f"the truth of {describe(content)} is not modelled")
 

@@ -291,7 +291,7 @@ def _while(frame: Frame, node: ast.While, end: int) -> None:
     try:
         machine.block(
             lambda done: operations.attempt(
-                machine, partial(unrolled, done), partial(along_input, done)
+                machine, partial(unrolled, done), lambda _: along_input(done)
             )
         )
     finally:

@@ -39,10 +39,11 @@ from dpproofs.verifier.python.operations import (
     perform,
 )
 from dpproofs.verifier.python.values import (
-    GENERATOR,
     LOST,
+    OTHER_GENERATOR,
     SEED,
     Num,
+    RandomSource,
     Seq,
     Transient,
     Value,
@@ -145,7 +146,7 @@ def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
 
     if isinstance(value, Num):
         return scalars.over_types([value], lambda example: test(type(example)))
-    return test(np.random.Generator if value is GENERATOR else machine.kind(value))
+    return test(np.random.Generator if isinstance(value, RandomSource) else machine.kind(value))
 
 
 def _range(machine: Machine, *bounds: Value) -> Value:
@@ -239,9 +240,11 @@ def _counter(machine: Machine, values: Value, /) -> Value:
 def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
     if seed is SEED and machine.peek(machine.seed_unused) is True:
         machine.path.store[machine.seed_unused] = False
-    elif seed is not None and seed is not GENERATOR:
+    elif isinstance(seed, RandomSource):
+        return seed
+    elif seed is not None:
         raise Unsupported("a generator with a fixed or reused seed gives noise that can be known")
-    return GENERATOR
+    return OTHER_GENERATOR
 
 
 _NATIVE: dict[str, Callable[..., Value]] = {
@@ -298,7 +301,7 @@ _COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", 
 
 
 def has_method(machine: Machine, receiver: Value, name: str) -> bool:
-    if receiver is GENERATOR:
+    if isinstance(receiver, RandomSource):
         return name in noise.SAMPLERS or name in _COINS
     if isinstance(receiver, Counter):
         return name == "get"
@@ -314,12 +317,14 @@ def has_method(machine: Machine, receiver: Value, name: str) -> bool:
 def call_method(
     machine: Machine, name: str, receiver: Value, args: Sequence[Value], keywords: Keywords
 ) -> Value:
-    if receiver is GENERATOR and name in noise.SAMPLERS:
+    if receiver is OTHER_GENERATOR:
+        machine.program.other_generators.append(machine.place)
+    if isinstance(receiver, RandomSource) and name in noise.SAMPLERS:
         return _run(machine, name, noise.SAMPLERS[name], *args, **keywords)
     limit = _COIN_ARGS if name == "random" else PURE.get(f"numpy.{name}", math.inf)
     if (len(args) >= limit and name != "reshape") or WRITING_KEYWORDS & keywords.keys():
         raise Unsupported(f".{name} is not supported with these arguments")
-    if receiver is GENERATOR:
+    if isinstance(receiver, RandomSource):
         # Both runs may be given the same coins, as long as they ask for them alike.
         return opaquely(machine, f"the sampler `{name}`", args, keywords)
     kind = "ndarray" if is_scalar(receiver) else machine.kind(receiver).__name__

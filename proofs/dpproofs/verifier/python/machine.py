@@ -253,10 +253,11 @@ class Machine:
 
     # What the run reveals
 
-    def release(self, what: str, *values: Value, flavoured: bool = True) -> Opaque:
+    def release(self, what: str, *values: Value, flavoured: bool = True, why: str = "") -> Opaque:
         """Observes the operands of a pure operation. Its result is then the same in both runs.
 
-        If `flavoured`, the operation may tell NumPy's scalars from Python's.
+        If `flavoured`, the operation may tell NumPy's scalars from Python's. `why` says why it has
+        no model here.
         """
         released = self.program.released
         result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
@@ -264,7 +265,7 @@ class Machine:
         seen = [(label, self.guard, ())]
         for at, value in enumerate(values):
             seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)
-        self._observe(seen, what)
+        self._observe(seen, f"{what} ({why})" if why else what)
         used = {name for _, guard, terms in seen for t in (guard, *terms) for name in t.symbols}
         released[result] = frozenset(used).union(list(released)[-1:])
         return Opaque(result)

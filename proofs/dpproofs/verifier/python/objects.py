@@ -24,7 +24,7 @@ from dpproofs.verifier.python.iteration import rank
 from dpproofs.verifier.python.machine import Machine
 from dpproofs.verifier.python.operations import is_opaque
 from dpproofs.verifier.python.values import (
-    GENERATOR,
+    OTHER_GENERATOR,
     Marker,
     Num,
     Opaque,
@@ -59,7 +59,7 @@ def constant(thing: Any) -> Value:
         if owner is np.random.mtrand._rand or type(owner) is np.random.Generator:
             return Method(_generator(owner), name)
         if owner is random._inst and name in ("gauss", "normalvariate"):
-            return library.Partial(prelude.gauss, (GENERATOR,), {})
+            return library.Partial(prelude.gauss, (OTHER_GENERATOR,), {})
     return _generator(thing) if type(thing) is np.random.Generator else load(thing)
 
 
@@ -68,7 +68,7 @@ def _generator(source: Any) -> Value:
         entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
         if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
             raise Unsupported("a generator with a fixed seed gives noise that can be known")
-    return GENERATOR
+    return OTHER_GENERATOR
 
 
 def attribute(machine: Machine, owner: Value, name: str) -> Value:

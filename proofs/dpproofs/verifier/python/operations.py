@@ -81,18 +81,21 @@ def perform(
     if model is None or any(map(partial(is_opaque, machine), (*args, *keywords.values()))):
         return opaquely(machine, what, args, keywords)
     return attempt(
-        machine, lambda: model(*args, **keywords), lambda: opaquely(machine, what, args, keywords)
+        machine,
+        lambda: model(*args, **keywords),
+        lambda why: opaquely(machine, what, args, keywords, why),
     )
 
 
-def attempt(machine: Machine, first: Callable[[], Value], second: Callable[[], Value]) -> Value:
+def attempt(machine: Machine, first: Callable[[], Value], second: Callable[[str], Value]) -> Value:
+    """If the first way is not supported, undoes it and tells the second way why."""
     restore = machine.checkpoint()
     try:
         return first()
     except Unsupported as refusal:
         restore()
         try:
-            return second()
+            return second(refusal.reason)
         except Unsupported:
             raise refusal from None
 
@@ -102,12 +105,12 @@ def is_opaque(machine: Machine, value: Value) -> bool:
 
 
 def opaquely(
-    machine: Machine, what: str, args: Sequence[Value], keywords: Mapping[str, Value]
+    machine: Machine, what: str, args: Sequence[Value], keywords: Mapping[str, Value], why: str = ""
 ) -> Opaque:
     operands = operands_of(machine, what, args, keywords)
     # NumPy and `math` treat NumPy's scalars and Python's alike.
     flavoured = not what.startswith(("numpy.", "math."))
-    return machine.release(f"what {what} is applied to", *operands, flavoured=flavoured)
+    return machine.release(f"what {what} is applied to", *operands, flavoured=flavoured, why=why)
 
 
 def operands_of(
@@ -213,7 +216,7 @@ def change(
 ) -> Value:
     """Changes an object by a model, or else in an unknown way that depends on observed values."""
 
-    def overwrite() -> Value:
+    def overwrite(_: str = "") -> Value:
         check_inert(machine, target)
         return machine.overwrite(what, target, *operands_of(machine, what, args, keywords or {}))
 
@@ -229,7 +232,7 @@ def subscript(machine: Machine, container: Value, key: Value) -> Value:
         return attempt(
             machine,
             lambda: model(machine, source, at),
-            lambda: perform(machine, "indexing", operator.getitem, None, [source, at]),
+            lambda _: perform(machine, "indexing", operator.getitem, None, [source, at]),
         )
 
     return machine.split_all([container, key], read)

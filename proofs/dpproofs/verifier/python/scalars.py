@@ -43,7 +43,7 @@ _HALF = Fraction(1, 2)
 _LARGEST_EXPONENT = 700
 """exp overflows a little beyond."""
 _LARGEST_POWER = 16
-_SAFE_INTEGER = 2**53
+_SAFE_INTEGER, _SAFE_FLOAT = 2**53, 10**308
 _REFUSED = Marker("a type that is not modelled")
 
 
@@ -167,6 +167,8 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         machine.hint(nonzero(term) if name in _IS_COMPARISON else term)
     if name in ("mul", "multiply", "pow", "power", "square") and kind.numpy is not FALSE:
         check_fits(machine, term, kind)
+    if name == "pow" and _can_exceed(machine, term, _SAFE_FLOAT, kind.floating & ~kind.numpy):
+        raise Unsupported("this power may raise OverflowError: bound the rows")
     result = _simplest(replace(kind, term=term))
     undefined = ~_DEFINED[name](*terms) if name in _DEFINED else FALSE
     if undefined is FALSE or is_negligible(machine, undefined) or not machine.possible(undefined):
@@ -181,12 +183,15 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
 
 
 def check_fits(machine: Machine, term: Term, kind: Num) -> None:
-    """Refuses integers, made of rows and constants, that NumPy might wrap around."""
-    is_integer = ~kind.floating & ~kind.boolean
-    if is_integer is FALSE or not all(name.data.name.startswith("row") for name in term.symbols):
-        return
-    if machine.possible(is_integer & (abs(term) > _SAFE_INTEGER)):
+    """Refuses integers that NumPy might wrap around."""
+    if _can_exceed(machine, term, _SAFE_INTEGER, ~kind.floating & ~kind.boolean):
         raise Unsupported("these integers may overflow in NumPy: bound them, or use dtype=float")
+
+
+def _can_exceed(machine: Machine, term: Term, limit: int, condition: Term) -> bool:
+    """Only of rows and constants is the size known."""
+    is_known = all(name.data.name.startswith("row") for name in term.symbols)
+    return is_known and machine.possible(condition & (abs(term) > limit))
 
 
 def _exponential(machine: Machine, base: Value, exponent: Term, kind: Num) -> Value:
@@ -270,8 +275,8 @@ def is_negligible(machine: Machine, event: Term) -> bool:
     for draw in machine.program.draws:
         if draw.symbol in parts and draw.family != "geometric":
             rest = (event.args[0] - draw.symbol * number(parts[draw.symbol])).symbols
-            # A variable of the current loop has no sources yet. It depends on earlier rounds.
-            settled = draw.symbol.indexed or not any(name.indexed for name in rest)
+            # What a variable of the current loop depends on is not known yet.
+            settled = all(name in sources for name in rest if name.data.random)
             if settled and draw.symbol not in reachable(rest, sources):
                 return True
     return False

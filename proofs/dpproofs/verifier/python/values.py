@@ -129,9 +129,15 @@ class Marker:
     name: str
 
 
+class RandomSource(Marker):
+    pass
+
+
 UNBOUND = Marker("an unbound variable")
 LOST = Marker("a value that the verifier cannot follow")
-GENERATOR = Marker("a random generator")
+GENERATOR = RandomSource("the random generator")
+OTHER_GENERATOR = RandomSource("a random generator")
+"""Any but the one that the function was passed."""
 SEED = Marker("the seed")
 
 NUMBER_TYPES: dict[type, tuple[Term, Term, Term]] = {
