@@ -1,17 +1,19 @@
 """Proving and convicting the programs of CheckDP's benchmark, beside its published times.
 
-Usage: python benchmarks/verifier.py [--only TEXT] [--seed N]
+Usage: python benchmarks/verifier.py [--unseen] [--only TEXT] [--seed N]
 """
 
 import argparse
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import verifier_programs as programs
+import verifier_unseen_1 as unseen_1
+import verifier_unseen_2 as unseen_2
 from hypothesis import strategies as st
 
 from dpcheck.domains import Datasets, Domain, Vectors
@@ -44,16 +46,16 @@ class Case:
         return self.function.__name__ + ", no gaps" * (self.args.get("gaps") is False)
 
     def run(self, seed: int, **args: Any) -> tuple[VerifyResult, float]:
-        start = time.process_time()
-        result = verify(
-            self.function,
-            domain=self.domain,
-            epsilon=self.epsilon,
-            args={**self.args, **args},
-            seed=seed,
-            seconds=_AMPLE_SECONDS,
+        given = {**self.args, **args}
+        return _timed(
+            self.function, domain=self.domain, epsilon=self.epsilon, args=given, seed=seed
         )
-        return result, time.process_time() - start
+
+
+def _timed(function: Callable[..., Any], **options: Any) -> tuple[VerifyResult, float]:
+    start = time.process_time()
+    result = verify(function, seconds=_AMPLE_SECONDS, **options)
+    return result, time.process_time() - start
 
 
 PRIVATE = [
@@ -105,7 +107,7 @@ def buggy_row(case: Case, seed: int) -> tuple[list[str], bool]:
 
 def _outcome(result: VerifyResult) -> str:
     if result.verdict == "proved":
-        return f"proved, {result.scope}" + ", every ε" * result.every_budget
+        return f"proved, {result.scope}" + f", every {result.claim.symbol}" * result.every_budget
     return f"violation, by {result.evidence}" if result.witness else result.verdict
 
 
@@ -113,23 +115,40 @@ def _published(case: Case) -> str:
     return "" if case.published is None else f"{case.published:.1f}"
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="the programs whose name holds this text")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")  # the runs with less noise are given another ε on purpose
-    missed = []
+def checkdp(only: str, seed: int) -> Iterator[str]:
+    """Prints both tables, and gives the names of the programs that miss their target."""
     for title, last, cases, row in (
         ("Private", "With 1% less noise", PRIVATE, private_row),
         ("Not private", "Chance of the event", BUGGY, buggy_row),
     ):
         print(f"| {title} | Result | CPU seconds | CheckDP | {last} |\n{'|---' * 5}|")
-        for case in (case for case in cases if options.only in case.name):
-            cells, met = row(case, options.seed)
+        for case in (case for case in cases if only in case.name):
+            cells, met = row(case, seed)
             print(f"| `{case.name}` | {' | '.join(cells)} |", flush=True)
-            missed += [case.name] * (not met)
+            if not met:
+                yield case.name
         print()
+
+
+def unseen(only: str, seed: int) -> Iterator[str]:
+    """Prints each verdict, and gives the names of the programs whose verdict is not the truth."""
+    print(f"| Program | Private | Result | CPU seconds |\n{'|---' * 4}|")
+    for function, is_private, claim, domain, args in unseen_1.CASES + unseen_2.CASES:
+        if only in (name := function.__name__):
+            result, seconds = _timed(function, domain=domain, args=args, seed=seed, **claim)
+            print(f"| `{name}` | {is_private} | {_outcome(result)} | {seconds:.1f} |", flush=True)
+            if result.verdict != ("proved" if is_private else "violation"):
+                yield name
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--unseen", action="store_true", help="the 40 programs in other styles")
+    parser.add_argument("--only", default="", help="the programs whose name holds this text")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")  # the runs with less noise are given another ε on purpose
+    missed = list((unseen if options.unseen else checkdp)(options.only, options.seed))
     if missed:
         print(f"Short of the target: {', '.join(missed)}")
     return bool(missed)

@@ -55,7 +55,8 @@ def attempt(problem: Problem, claim: Claim, *, budget_is_free: bool) -> Outcome:
         return outcome
     if isinstance(outcome, Unknown) and outcome.timed_out:
         return outcome
-    mu = gaussian_mu(claim)
+    if not (mu := gaussian_mu(claim)):
+        return outcome
     gaussian = verifier.prove(
         replace(problem, claim=verifier.Claim("mu", mu), seconds=deadline - monotonic())
     )

@@ -161,12 +161,17 @@ def test_an_integrated_witness_is_replayed_by_integration(rare, mechanism, verdi
     assert replay(mechanism, rare.witness, epsilon=1, **SETTINGS).verdict == verdict
 
 
-def test_what_the_prover_cannot_read_is_never_integrated(monkeypatch):
-    monkeypatch.setattr(verifier, "prove", lambda _: verifier.Failed("no alignment"))
+def test_noise_from_another_generator_is_never_integrated(monkeypatch):
+    # The rare wide noise covers the Gaussian's tails, so that ε is below 1. No run would see it.
+    def mixture(counts, rng):
+        if np.random.random() < 1e-9:
+            return counts[0] + rng.laplace(0, 12)
+        return counts[0] + rng.normal(0, 6)
+
     monkeypatch.setattr(refuting.Refuter, "_audit", lambda *_: None)
-    result = verify(with_rare_override, epsilon=1, domain=ALL, **SETTINGS)
+    result = verify(mixture, epsilon=1.2, domain=Vectors(1), **SETTINGS)
     assert result.verdict == "unknown"
-    assert "not integrated" in str(result)
+    assert "another generator" in str(result)
 
 
 def test_the_audits_share_one_error_probability(monkeypatch):
