@@ -162,7 +162,7 @@ def test_an_integrated_witness_is_replayed_by_integration(rare, mechanism, verdi
 
 
 def test_noise_from_another_generator_is_never_integrated(monkeypatch):
-    # The rare wide noise covers the Gaussian's tails, so that ε is below 1. No run would see it.
+    # The rare wide noise covers the Gaussian's tails, so that ε is 1.05. No run would see it.
     def mixture(counts, rng):
         if np.random.random() < 1e-9:
             return counts[0] + rng.laplace(0, 12)
