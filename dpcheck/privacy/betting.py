@@ -83,6 +83,7 @@ class Betting:
         bettor = self.bettor
         bet = bettor.plan.bet if bettor.plan else None
         size = min(size or self._size(staked=bet is not None), self._sampler.left)
+        size = bettor.within_memory(size, self._sampler.width)
         if bet is None:
             self.watch(size)
         else:

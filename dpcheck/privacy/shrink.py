@@ -6,10 +6,13 @@ from dpcheck.privacy.events import Event
 from dpcheck.privacy.exact_test import Evidence
 from dpcheck.privacy.learning.bettor import Bettor
 from dpcheck.privacy.learning.views import View, blank
+from dpcheck.privacy.outlook import Outlook
 from dpcheck.privacy.sampler import FIRST_LOOK
 from dpcheck.privacy.tester import Tester
 
 _ERROR_SHARE = 1 / 64
+_SLACK = 2
+"""A test that must learn its bets takes about this many times the samples of an ideal one."""
 
 # In units of the samples that the conviction took:
 _ROUND = 1 / 6
@@ -21,7 +24,10 @@ _BUDGET = 16
 def shrink(tester: Tester, violation: Evidence) -> None:
     """Walk to ever simpler pairs that still look violating, and bet on the last to the end."""
     sampler, domain = tester.sampler, tester.domain
-    pair, needed = violation.attack.pair, sum(violation.counts.trials)
+    pair, hits, trials = violation.attack.pair, violation.counts.hits, violation.counts.trials
+    # A measurement may have drawn far more samples than the conviction needed.
+    ideal = Outlook.of_counts(violation, tester.claim, tester.error).calls
+    needed, separated = int(min(sum(trials), _SLACK * ideal)), hits == (trials[0], 0)
     budget = min(sampler.affordable, _BUDGET * needed)
     stop = sampler.used + budget - min(_CONFIRMING * needed, budget // 2)
     seen, simplest, moved = {pair.key}, None, True
@@ -35,17 +41,17 @@ def shrink(tester: Tester, violation: Evidence) -> None:
                 continue
             seen.add(simpler.key)
             betting = _start(tester, simpler, violation.attack.event)
-            if _convinces(tester, betting, violation, stop):
+            if _convinces(tester, betting, needed, stop, separated=separated):
                 pair, simplest, moved = simpler, betting, True
                 break
     if simplest:
         tester.pursue([simplest], _CONFIRMING * needed)
 
 
-def _convinces(tester: Tester, betting: Betting, violation: Evidence, stop: int) -> bool:
+def _convinces(
+    tester: Tester, betting: Betting, needed: int, stop: int, *, separated: bool
+) -> bool:
     """Where the violation's outputs separate, those of a simpler pair must too: that shows soon."""
-    needed = sum(violation.counts.trials)
-    separated = violation.counts.hits == (violation.counts.trials[0], 0)
     size = FIRST_LOOK if separated else int(_ROUND * needed)
     while not betting.convincing:
         if betting.hoped > _HORIZON * needed or tester.sampler.used >= stop:

@@ -166,7 +166,10 @@ def _shortage(procedure: Procedure, shown: Evidence | None, outlook: Outlook | N
     if not (shown and procedure.final_evidence and tester.trusts(shown)):
         return f"The budget ran out before the best event could be tested. {_MORE}"
     if untried := procedure.search.owed:
-        return f"The budget ran out with {untried:,} of the given pairs all but untried. {_MORE}"
+        return (
+            f"The budget ran out with {untried:,} of the given pairs untried, or sampled too "
+            f"little to show a gross leak. {_MORE}"
+        )
     if max(evidence.ceiling for evidence in procedure.final_evidence) <= claim.value:
         return (
             f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "

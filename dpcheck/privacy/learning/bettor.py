@@ -92,6 +92,10 @@ class Bettor:
         views += [self.plan.view] if self.plan else []
         return CellCounter(tuple(dict.fromkeys(view.partition for view in views)))
 
+    def within_memory(self, size: int, width: int) -> int:
+        """The most of `size` samples, with `width` numbers each, that one round should take."""
+        return min(size, _MOST_ROWS, max(_MOST_VALUES // width, 2)) if self.learning else size
+
     def observe(self, drawn: Round, size: int) -> None:
         def counted(views: list[View]) -> list[View]:
             return [replace(v, cells=v.cells + drawn.cells(v.partition)) for v in views]
@@ -112,7 +116,7 @@ class Bettor:
     def attack(self, view: View, forecast: Forecast) -> tuple[Attack, bool]:
         """The event that best sums up a view, and whether it is likelier on the second input."""
         # Cells that no output fell in would only lengthen its words, unless they join ranges.
-        possible = view.cells.any(axis=0)
+        possible = view.cells.sum(axis=0) > 0
         possible[:-1] |= isinstance(view.partition, Bins)
         possible[list(view.event.cells if view.event else ())] = True
         seen = np.unique(view.levels[possible])

@@ -68,8 +68,8 @@ def propose(train: Table) -> Proposals:
     for column in varying:
         if column.kind == "number" and "[-1]" not in column.name:
             row = _POSITION.sub("[]", column.name)
-            for family in dict.fromkeys([_INDEX.sub("[]", row), row]):
-                families[family].append(column)
+            for shared in dict.fromkeys([_INDEX.sub("[]", row), row]):
+                families[shared].append(column)
     varying = _distinct([*varying, *(screen(train, MOST_COLUMNS) if train.entries else ())], train)
     if len(varying) > MOST_COLUMNS:
         contrasts = _contrasts(np.array([train[column] for column in varying]))

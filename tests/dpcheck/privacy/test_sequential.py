@@ -148,3 +148,12 @@ def test_a_delta_out_of_reach_points_to_other_claims():
 
     assert advised(1e-5)
     assert not advised(0.3)
+
+
+def test_a_pair_is_shrunk_after_a_long_measurement_too():
+    def count(rows, *, rng, size):
+        return len(rows) * (len(rows) > 2) + rng.geometric(0.6, size) - rng.geometric(0.6, size)
+
+    domain = Datasets(st.integers(0, 9), max_size=6)
+    result = run(count, epsilon=1, domain=domain, samples=100_000, stop_early=False)
+    assert sorted(result.witness.pair) == [[0, 0], [0, 0, 0]]
