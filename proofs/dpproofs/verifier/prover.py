@@ -27,7 +27,7 @@ from dpproofs.verifier.terms import TRUE, Term, every, function, number, rationa
 
 MAX_UNROLLED = 200
 """The longest input that is checked entry by entry, if no invariant is found."""
-_SHORT, _EXAMPLE_LENGTH = 6, 4
+_EXAMPLE_LENGTH, _SHORT, _MEDIUM = 4, 6, 24
 _MAX_PLANS_PER_SCOPE = 12
 _ANY_BUDGET = symbol("budget", "Real", positive=True)
 
@@ -176,12 +176,25 @@ class _Attempt:
         for plan in plans(pairs, self.solver, conditional=self.given.budget.kind == "pure"):
             with suppress(Rejected):
                 setback = self._unrolled(self.given, pairs, plan, [])
-                if setback is None:
+                if setback is None and not self._soon_refuted(direction, plan):
                     yield plan
-                elif setback.is_overspent and length not in lengths:
+                elif setback and setback.is_overspent and length not in lengths:
                     # The noise may be calibrated to the real length.
                     overspent.append(plan)
-        yield from overspent
+        yield from (plan for plan in overspent if not self._soon_refuted(direction, plan))
+
+    def _soon_refuted(self, direction: str, plan: Plan) -> bool:
+        """A counterexample of the real length is much cheaper than a vain search for invariants."""
+        fixed, longest = self.given.fixed, self.problem.neighbours.max_length
+        if direction not in ("all", "up", "down") or not _SHORT < longest <= _MEDIUM:
+            return False
+        with suppress(Rejected, Undecided, Unsupported):
+            coupling = self.given.couple(next(fixed.pairs(longest, direction)), plan)
+            *_, question = questions(coupling)
+            if (model := self.solver.solve([question.counterexample], QUICK)) is not None:
+                self.setbacks.append(Setback(fixed, coupling, question.goal, model))
+                return True
+        return False
 
     def _unrolled(
         self, runs: _Runs, pairs: Iterable[Pair], plan: Plan, answered: list[Question]

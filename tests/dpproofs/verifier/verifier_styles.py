@@ -863,3 +863,30 @@ def negative_scale_for_no_draws(q, epsilon, rng):
 @never(rows(Number(float)))
 def square_that_overflows(data, epsilon, rng):
     return laplace(sum(min(x**2, 1.0) for x in data), 1, epsilon, rng)
+
+
+@dataclass
+class Shares:
+    parts: list
+
+    def split(self):
+        self.parts[0] *= 100
+
+
+@never(AGES)
+def method_of_a_returned_record(data, epsilon, rng):
+    parts = [epsilon]
+    Shares(parts).split()
+    return laplace(len(data), 1, parts[0], rng)
+
+
+@never(ONE)
+def boolean_as_an_index(q, epsilon, rng):
+    return q[:, True] if rng.laplace() > 0 else 0
+
+
+@never(ONE)
+def list_is_empty_while_sorted(q, epsilon, rng):
+    values = [1, 2]
+    values.sort(key=lambda value: 0 if values else value * q[0])
+    return values

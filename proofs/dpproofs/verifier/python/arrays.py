@@ -289,6 +289,8 @@ def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
         rows = map_values(machine.content(source), lambda v: fixed(np.ndarray, [v], content.dtype))
         return view(machine, source, rows)
     if rank(content) == 1 and (is_every_row or is_scalar(row)) and is_scalar(column):
+        for index in key[is_every_row:]:
+            containers.whole(machine, index)
         machine.throw("too many indices for a vector", column, None if is_every_row else row)
     if is_scalar(row) and is_scalar(column):
         return containers.read(machine, containers.read(machine, content, row), column)

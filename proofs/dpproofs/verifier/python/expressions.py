@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from dpproofs.verifier.program import Unsupported
-from dpproofs.verifier.python import containers, objects, operations, prelude
+from dpproofs.verifier.python import containers, objects, operations, prelude, prelude_numpy
 from dpproofs.verifier.python.containers import Slice, truth, unpack
 from dpproofs.verifier.python.frames import Frame, Function, check_unmangled, stored_names
 from dpproofs.verifier.python.iteration import Body, Generator, collect, iterate, pinned, unused
@@ -49,7 +49,7 @@ def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
     machine, file = frame.machine, frame.function.file
     outer = machine.site, machine.place
     machine.site = (*frame.stack, (node.lineno, node.col_offset, node.end_col_offset or 0))
-    if file.name != prelude.__file__:
+    if file.name not in (prelude.__file__, prelude_numpy.__file__):
         machine.place = file.place(node.lineno)
     try:
         yield

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dpproofs.verifier.program import Unsupported
-from dpproofs.verifier.python import arrays, containers, noise, prelude, scalars
+from dpproofs.verifier.python import arrays, containers, noise, prelude, prelude_numpy, scalars
 from dpproofs.verifier.python.constants import concretely
 from dpproofs.verifier.python.containers import is_scalar
 from dpproofs.verifier.python.iteration import (
@@ -39,6 +39,7 @@ from dpproofs.verifier.python.operations import (
     perform,
 )
 from dpproofs.verifier.python.values import (
+    GENERATOR,
     LOST,
     OTHER_GENERATOR,
     SEED,
@@ -66,7 +67,7 @@ class Partial(Transient):
 
 
 def _run(machine: Machine, name: str, model: Any, /, *args: Value, **keywords: Value) -> Value:
-    if model.__module__ == prelude.__name__:
+    if model.__module__ in (prelude.__name__, prelude_numpy.__name__):
         return machine.call(model, *args, **keywords)
     try:
         _signature(model).bind(machine, *args, **keywords)
@@ -160,13 +161,13 @@ def _argsort(machine: Machine, /, a: Value) -> Value:
     for x, y in itertools.combinations(machine.content(vector).values(), 2):
         if not scalars.is_negligible(machine, equal(as_num(x).term, as_num(y).term)):
             raise Unsupported("argsort is modelled only where continuous noise rules out ties")
-    return machine.call(prelude.argsort, vector)
+    return machine.call(prelude_numpy.argsort, vector)
 
 
 def _where(machine: Machine, condition: Value, /, *arms: Value) -> Value:
     if len(arms) == 2:
         return arrays.where(machine, condition, *arms)
-    return machine.call(prelude.nonzero, condition, *arms)
+    return machine.call(prelude_numpy.nonzero, condition, *arms)
 
 
 def _item(machine: Machine, value: Value, /) -> Value:
@@ -240,9 +241,10 @@ def _counter(machine: Machine, values: Value, /) -> Value:
 def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
     if seed is SEED and machine.peek(machine.seed_unused) is True:
         machine.path.store[machine.seed_unused] = False
-    elif isinstance(seed, RandomSource):
+        return GENERATOR
+    if isinstance(seed, RandomSource):
         return seed
-    elif seed is not None:
+    if seed is not None:
         raise Unsupported("a generator with a fixed or reused seed gives noise that can be known")
     return OTHER_GENERATOR
 
@@ -267,6 +269,7 @@ _NATIVE: dict[str, Callable[..., Value]] = {
     "numpy.argsort": _argsort,
     "numpy.shape": lambda machine, a: arrays.shape_of(machine, arrays.converted(machine, a)),
     "ndarray.item": _item,
+    "list.clear": lambda m, values, /: m.write(values, replace(m.content(values), parts=())),
     "dict.keys": lambda m, d, /: View(lambda held: entries(m.content(held), 0), (d,)),
     "dict.values": lambda m, d, /: View(lambda held: entries(m.content(held), 1), (d,)),
     "dict.items": lambda m, d, /: View(lambda held: replace(m.content(held), kind=list), (d,)),
@@ -297,6 +300,7 @@ _WRITING = {
     "dict": "clear pop setdefault update",
     "ndarray": "fill sort",
 }
+METHODS = frozenset(" ".join([*_READING.values(), *_WRITING.values()]).split())
 _COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", "permutation")
 
 

@@ -1,13 +1,15 @@
 """Objects from outside the function: constants, modules, generators and their attributes."""
 
+import collections
+import dataclasses
 import inspect
 import math
 import random
-from collections import namedtuple
-from dataclasses import MISSING, dataclass, fields, is_dataclass
+import reprlib
 from types import (
     BuiltinFunctionType,
     FunctionType,
+    GetSetDescriptorType,
     MemberDescriptorType,
     MethodType,
     ModuleType,
@@ -40,13 +42,13 @@ from dpproofs.verifier.terms import ONE
 
 _SECRET_BITS = 96
 """A generator that was given no seed holds 128 bits from the operating system."""
-_FIELD = type(namedtuple("Example", "field").field)  # type: ignore[attr-defined]
+_FIELD = type(collections.namedtuple("Example", "field").field)  # type: ignore[attr-defined]
 _PLAIN_LOOKUPS = tuple(k.__getattribute__ for k in (object, tuple, type, SimpleNamespace))
-_MAKERS = ("__new__", "__init__", "__post_init__", "__setattr__")
+_GENERATORS_OF_CODE = ("<string>", collections.__file__, dataclasses.__file__, reprlib.__file__)
 _ARRAY_FACTS = ("shape", "size", "ndim", "dtype", "T")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Method(Transient):
     receiver: Value
     name: str
@@ -122,15 +124,25 @@ def is_record_class(kind: Any) -> bool:
     """Whether making one only stores its arguments, as a named tuple or a plain exception does."""
     if type(kind) is not type or issubclass(kind, StopIteration):
         return False
-    if is_dataclass(kind):
-        if any(field.default_factory is not MISSING for field in fields(kind)):
+    if dataclasses.is_dataclass(kind):
+        if any(f.default_factory is not dataclasses.MISSING for f in dataclasses.fields(kind)):
             return False
     elif not issubclass(kind, BaseException | tuple):
         return False
     own = (vars(base) for base in kind.__mro__ if base.__module__ != "builtins")
-    return all(_is_generated(names[name]) for names in own for name in _MAKERS if name in names)
+    members = (member for names in own for name, member in names.items() if _is_reachable(name))
+    return not any(map(_is_handwritten, members))
 
 
-def _is_generated(method: Any) -> bool:
-    code = getattr(getattr(method, "__func__", method), "__code__", None)
-    return code is not None and code.co_filename == "<string>"
+def _is_reachable(name: str) -> bool:
+    """Whether an operation on an opaque value can call the member of this name."""
+    return name.startswith("__") or name in _ARRAY_FACTS or name in library.METHODS
+
+
+def _is_handwritten(member: Any) -> bool:
+    if type(member) in (_FIELD, MemberDescriptorType, GetSetDescriptorType):
+        return False
+    function = getattr(member, "__func__", member)
+    if type(function) is not FunctionType:
+        return callable(member) or hasattr(type(member), "__get__")
+    return function.__code__.co_filename not in _GENERATORS_OF_CODE

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dpproofs.verifier.program import Unsupported
-from dpproofs.verifier.python import arrays, containers, prelude, scalars
+from dpproofs.verifier.python import arrays, containers, prelude, prelude_numpy, scalars
 from dpproofs.verifier.python.constants import check_inert, concretely
 from dpproofs.verifier.python.containers import Slice, is_scalar
 from dpproofs.verifier.python.iteration import Generator, View, collect, elements, rank
@@ -52,7 +52,7 @@ _UFUNCS: dict[Callable[..., Any], np.ufunc] = {
 }
 _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 
-_ORDERING = ("sorted", "min", "max", ".sort")
+_ORDERING = ("sorted", "min", "max")
 _CONSUMING = (*_ORDERING, "list", "tuple", "set", "frozenset", "dict", "sum", ".join", ".extend")
 
 
@@ -159,7 +159,7 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
         if np.ndarray in kinds and real in _UFUNCS:
             return arrays.ufunc(machine, _UFUNCS[real], *values)
         if np.ndarray in kinds and real is operator.matmul:
-            return machine.call(prelude.dot, *values)
+            return machine.call(prelude_numpy.dot, *values)
         if real in _COMPARISONS:
             return from_truth(containers.compare(machine, real, *values))
         if real is operator.add and kinds in ([list, list], [tuple, tuple]):

@@ -107,6 +107,7 @@ class _Guesses:
         self.coupling, self.induction, self.solver = coupling, induction, solver
         self._bounds = cache(self._find_bounds)
         self.amounts = sorted({abs(amount) for amount in amounts} - {0})
+        self.is_small = len(coupling.variables) <= _MANY_VARIABLES
         self.flags = [(a, b) for a, b in coupling.variables if a.current.sort == "Bool"]
         self.numbers = [(a, b) for a, b in coupling.variables if a.current.sort != "Bool"]
         self.agreeing = Substitution({b.current: a.current for a, b in coupling.variables})
@@ -120,44 +121,48 @@ class _Guesses:
     def plain(self) -> Iterator[Term]:
         """Enough for sums, counts and noise on each entry."""
         for a, b in self.coupling.variables:
-            yield equal(a.current, b.current)
-            yield from (equal(v.current, v.initial) for v in (a, b))
-        for side in (0, 1):
-            for variable in (both[side] for both in self.flags):
-                yield from self._started(variable)
-        for a, b in self.numbers:
-            yield from self._accumulated(a, b)
-            for variable in (a, b):
-                yield variable.current >= variable.initial
-                yield variable.current <= variable.initial
-                yield variable.current <= variable.initial + INDEX
-                yield equal(variable.current, variable.initial + INDEX)
-        if len(self.coupling.variables) <= _MANY_VARIABLES:
-            for ours, theirs in itertools.combinations(self.numbers, 2):
-                yield from (equal(a.current, b.current) for a, b in zip(ours, theirs, strict=True))
+            is_number = a.current.sort != "Bool"
+            if is_number:
+                yield from self._accumulated(a, b)
+            # A histogram has many totals, and each wrong guess costs the solver a round.
+            if self.is_small or not (is_number and self._is_total(a, b)):
+                yield equal(a.current, b.current)
+                yield from (guess for variable in (a, b) for guess in self._alone(variable))
+        for ours, theirs in itertools.combinations(self.numbers, 2) if self.is_small else ():
+            yield from (equal(a.current, b.current) for a, b in zip(ours, theirs, strict=True))
         for variable, share in self.coupling.spending:
             yield variable.current >= 0
             for most in self._prices(share):
                 yield from (variable.current <= most * count for count in self._counts())
 
-    def _started(self, flag: Recurrence) -> Iterator[Term]:
-        """A flag that flips at the first row. In the shorter input, that may be at index 1."""
+    def _alone(self, variable: Recurrence) -> Iterator[Term]:
+        now, start = variable.current, variable.initial
+        yield equal(now, start)
+        if now.sort != "Bool":
+            yield from (now >= start, now <= start, now <= start + INDEX, equal(now, start + INDEX))
+            return
+        # A flag that flips at the first row. In the shorter input, that may be at index 1.
         for first in (ZERO, indicator(equal(CHANGED, 0)))[: 1 + len(self.passed)]:
-            yield equal(equal(flag.current, flag.initial), first >= INDEX)
+            yield equal(equal(now, start), first >= INDEX)
+
+    def _is_total(self, a: Recurrence, b: Recurrence) -> bool:
+        """Whether the runs differ in the variable by an amount that the changed row fixes."""
+        return self.at_change is not None and not self.at_change(self._widening(a, b)).indexed
+
+    def _widening(self, a: Recurrence, b: Recurrence) -> Term:
+        """By how much the runs differ after a round that they began alike."""
+        return self.agreeing(b.step - a.step)
 
     def _counts(self) -> list[Term]:
         return [ZERO, INDEX, *map(indicator, self.passed)]
 
     def _accumulated(self, a: Recurrence, b: Recurrence) -> Iterator[Term]:
         gap, start = b.current - a.current, b.initial - a.initial
-        widening = self.agreeing(b.step - a.step)
+        widening = self._widening(a, b)
         if self.at_change is not None:
             yield equal(gap, start + ite(INDEX > CHANGED, self.at_change(widening), ZERO))
-            if (
-                self.induction.is_about_state(self.at_change(widening))
-                and a.current not in self.at_change(widening).symbols
-            ):
-                return
+        if self._is_total(a, b):
+            return
         for sign in (1, -1):
             for most in self._bounds(widening * sign):
                 yield (gap - start) * sign <= most
@@ -180,7 +185,7 @@ class _Guesses:
     def guarded(self) -> Iterator[Term]:
         """Facts that hold only in some phase of the loop, and budgets that follow a counter."""
         yield from self.plain()
-        if len(self.coupling.variables) > _MANY_VARIABLES:
+        if not self.is_small:
             return
         phases = [TRUE, *self.passed, *(~passed for passed in self.passed)]
         for side in (0, 1):
@@ -262,6 +267,6 @@ class _Guesses:
                     yield from (spent <= most * (c - a.initial) / stride for c in self._limits(a))
                 # What the runs differ by in a variable is paid for when it is released.
                 for passed, times in itertools.product(self.passed, (1, 2)):
-                    for gap in self._bounds(abs(self.agreeing(b.step - a.step))):
+                    for gap in self._bounds(abs(self._widening(a, b))):
                         owed = most * abs(b.current - a.current) / gap
                         yield spent + owed <= most * times * indicator(passed)
