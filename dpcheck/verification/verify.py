@@ -148,7 +148,7 @@ def _why_unknown(outcome: Unknown | Failed) -> str:
     if isinstance(outcome, Failed):
         return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
     if outcome.timed_out:
-        return f"No proof: {cause}. Give it more seconds. {_TRY_AUDIT}"
+        return f"Time ran out before a proof was found; give it more seconds. {_TRY_AUDIT}"
     return f"No proof: {cause}. {_TRY_AUDIT}"
 
 

@@ -174,6 +174,13 @@ def test_noise_from_another_generator_is_never_integrated(monkeypatch):
     assert "another generator" in str(result)
 
 
+def test_noise_from_a_seed_is_integrated(rare):
+    def seeded(queries, epsilon, seed):
+        return first_above(queries, epsilon, rng=np.random.default_rng(seed), factor=1.1)
+
+    assert replay(seeded, rare.witness, epsilon=1, **SETTINGS).verdict == "violation"
+
+
 def test_the_audits_share_one_error_probability(monkeypatch):
     errors, audit = [], refuting.audit
 
