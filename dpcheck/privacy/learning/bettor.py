@@ -9,6 +9,7 @@ from dpcheck.claims import Claim
 from dpcheck.domains.base import Pair
 from dpcheck.privacy.events import CellCounter, Event
 from dpcheck.privacy.exact_test import Attack
+from dpcheck.privacy.learning.candidates import bridged
 from dpcheck.privacy.learning.forecast import Forecast
 from dpcheck.privacy.learning.stakes import best_stakes, greatest_growth
 from dpcheck.privacy.learning.views import View, blank, learn_views, plainness
@@ -115,11 +116,8 @@ class Bettor:
 
     def attack(self, view: View, forecast: Forecast) -> tuple[Attack, bool]:
         """The event that best sums up a view, and whether it is likelier on the second input."""
-        # Cells that no output fell in would only lengthen its words, unless they join ranges.
-        possible = view.cells.sum(axis=0) > 0
-        possible[:-1] |= isinstance(view.partition, Bins)
-        possible[list(view.event.cells if view.event else ())] = True
-        seen = np.unique(view.levels[possible])
+        used = np.flatnonzero(view.cells.sum(axis=0))
+        seen = np.arange(2) if view.event else used
         rows, options = view.samples / 2, []
         for second, laws in enumerate((view.laws, view.laws[::-1])):
             order = seen[np.argsort(laws[1, seen] / laws[0, seen], kind="stable")]
@@ -128,8 +126,12 @@ class Bettor:
             at = int(np.argmax(bounds[: max(len(order) - 1, 1)]))
             options.append((bounds[at], bool(second), order[: at + 1], (p[at], q[at])))
         _, second, levels, guess = max(options, key=lambda option: option[0])
-        cells = np.flatnonzero(np.isin(view.levels, levels) & possible)
+        cells = used[np.isin(view.levels[used], levels)]
+        if isinstance(view.partition, Bins):
+            cells = bridged(cells, used, view.partition.size - 1)
         event = Event(view.partition, tuple(cells.tolist()))
+        if view.event and (1 in levels or not event.cells):
+            event = view.event
         return Attack(self.pair.swapped() if second else self.pair, event, guess, rows), second
 
     def _plan(self, view: View) -> Plan:

@@ -104,7 +104,7 @@ def examine(
     return Finding(pair, list(candidates.values()), float(bounds[0].max()), float(bounds[1].max()))
 
 
-def _bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
+def bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
     """Take in the empty bins between chosen ones, which makes ranges of scattered bins."""
     used, bins = used[used < numeric], np.arange(numeric)
     if not len(used):
@@ -185,7 +185,7 @@ class _EventCounts:
             used[order[::-1][: rank + 1]],
         ][family]
         if isinstance(partition, Bins) and family > 2:
-            cells = _bridged(cells, used, partition.size - 1)
+            cells = bridged(cells, used, partition.size - 1)
         event = Event(partition, tuple(sorted(cells.tolist())))
         hits = np.array([self.x[at], self.y[at]])
         plainness = float(self.plainness[at])

@@ -15,7 +15,9 @@ from dpcheck.privacy.outputs.table import Floats, Indices, Table, join
 _FEW_SAMPLES = 20
 """Up to this many on each input, there is a cut between any two values."""
 _VIEWS_KEPT = 2
-_PLAIN_ODDS, _DERIVED_ODDS = 5.0, 1.0
+_LUCK_A_CELL = 1.5
+_ODDS = {"value": 5.0, "summary": 3.0, "difference": 1.0, "other": 1.0}
+"""On a difference between the inputs. The features of a kind share them."""
 _CHOSEN_ODDS = 100.0
 """On a view that a search has already singled out."""
 
@@ -67,14 +69,15 @@ class View:
 
     @cached_property
     def contrast(self) -> float:
-        """A quick score of how much the inputs differ, in standard deviations."""
+        """A quick score of how much the inputs differ: χ² on all cells or at the best threshold."""
         (x, y), (n, m) = self.counts, self.counts.sum(axis=1) + 1e-9
         gaps, mass = (x / n - y / m) * np.sqrt(n * m / (n + m)), (x + y) / (n + m)
         freedom = max(int(np.count_nonzero(mass)) - 1, 1)
-        overall = (np.sum(gaps**2 / (mass + 1e-12)) - freedom) / np.sqrt(2 * freedom)
-        spread = np.sqrt(np.abs(mass.cumsum() * (1 - mass.cumsum())) + 1e-12)
-        at_a_threshold = float(np.max(np.abs(gaps.cumsum()) / spread)) if self.ordered else 0.0
-        return max(float(overall), at_a_threshold)
+        scores = [0.0, np.sum(gaps**2 / (mass + 1e-12)) - _LUCK_A_CELL * freedom]
+        if self.ordered:
+            variances = np.abs(mass.cumsum() * (1 - mass.cumsum())) + 1e-12
+            scores.append(np.max(gaps.cumsum() ** 2 / variances) - _LUCK_A_CELL)
+        return float(max(scores))
 
 
 def blank(partition: Partition) -> Indices:
@@ -92,14 +95,14 @@ def learn_views(first: Table, second: Table) -> list[View]:
             # No sample is held out, so only partitions that ignore the input can be judged.
             models = learn(join([balanced, balanced]), float_bits=False)
             partitions = [model.partition for model in models if not model.fitted]
-        plain = [_is_plain(partition) for partition in partitions]
+        kinds = [_kind(partition) for partition in partitions]
         views = []
-        for partition, is_plain in zip(partitions, plain, strict=True):
+        for partition, kind in zip(partitions, kinds, strict=True):
             sides = np.split(partition.cells(whole), [first.rows])
             cells = np.array([np.bincount(side, minlength=partition.size) for side in sides])
-            odds = (_PLAIN_ODDS if is_plain else _DERIVED_ODDS) / plain.count(is_plain)
+            odds = _ODDS[kind] / kinds.count(kind)
             views.append(View(partition, cells, odds))
-    views.sort(key=lambda view: -view.contrast * plainness(view.partition))
+    views.sort(key=lambda view: -view.contrast * plainness(view.partition) - 2 * np.log(view.odds))
     return views[:_VIEWS_KEPT]
 
 
@@ -107,7 +110,7 @@ def plainness(partition: Partition) -> float:
     """A little under 1 for events that are harder to read, so that near ties go to simple ones."""
     if isinstance(partition, Bins) and isinstance(partition.statistic, Score):
         return 0.97
-    if not _is_plain(partition):
+    if _kind(partition) != "value":
         return 0.985
     # Among events that are one and the same, the shortest name wins.
     name = str(partition.features[0])
@@ -116,8 +119,13 @@ def plainness(partition: Partition) -> float:
     return 1 - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
 
 
-def _is_plain(partition: Partition) -> bool:
-    return [feature.operation for feature in partition.features] == ["value"]
+def _kind(partition: Partition) -> str:
+    first, *others = partition.features
+    if others:
+        return "other"
+    if first.operation in _ODDS:
+        return first.operation
+    return "summary" if len(first.columns) > 2 else "other"
 
 
 def _single_features(balanced: Table, whole: Table) -> list[Partition]:
