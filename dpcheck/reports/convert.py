@@ -137,6 +137,8 @@ def _privacy_evidence(result: AuditResult) -> str:
     evidence = _bound(result.lower, result.claim)
     if result.verdict == "violation" and result.witness and result.witness.needs_float_bits:
         evidence += " by float bits"
+    if result.witness and "integrated" in result.witness.rule:
+        evidence += " by integration"
     evidence += f", {result.samples_used:,} samples"
     return evidence + (", interrupted" if result.interrupted else "")
 

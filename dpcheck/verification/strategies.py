@@ -13,6 +13,8 @@ from typing import Any
 from dpproofs.verifier import Number, Row
 
 _MOST_ELEMENTS = 10**6
+_HUGE = 1e150
+"""The product of two numbers beyond this may overflow."""
 _READABLE = "integers, floats, booleans, just, sampled_from, one_of and tuples"
 
 
@@ -101,6 +103,13 @@ def _join(a: Row, b: Row) -> Row:
     low = None if a.low is None or b.low is None else min(a.low, b.low)
     high = None if a.high is None or b.high is None else max(a.high, b.high)
     return Number(a.kind, low, high, a.whole and b.whole)
+
+
+def is_unbounded(row: Row) -> bool:
+    if isinstance(row, tuple):
+        return any(map(is_unbounded, row))
+    ends = (row.low, row.high)
+    return row.kind is not bool and any(end is None or abs(end) > _HUGE for end in ends)
 
 
 def contains(row: Row, value: Any) -> bool:

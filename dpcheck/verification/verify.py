@@ -18,12 +18,16 @@ from dpcheck.verification.neighbours import neighbours_of, pairs_of
 from dpcheck.verification.proving import attempt, plan_single_call, problem_of
 from dpcheck.verification.refuting import Refuter
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
-from dpcheck.verification.strategies import Unreadable
+from dpcheck.verification.strategies import Unreadable, is_unbounded
 from dpproofs.verifier import Failed, Neighbours, Proved, Unknown
 
 DEFAULT_SECONDS = 60.0
 _PROVING_TIME = 0.75
 """The rest is kept for finding a witness."""
+_OVERFLOW = (
+    "The rows have no bounds, so arithmetic on them can overflow, which a proof does not see. "
+    "Clip each row before anything else, or bound the strategy; `audit` tries the extremes."
+)
 _TRY_AUDIT = "`audit` tests any mechanism by its outputs."
 
 
@@ -106,7 +110,7 @@ def _decide(
 
     match outcome:
         case Proved():
-            return _proved(result, outcome, neighbours)
+            return _proved(result, outcome, neighbours, budget_is_free=budget_is_free)
         case Failed(counterexamples=hints):
             refuter = refuter_of(function)
             witness = refuter.thoroughly(pairs_of(hints, domain))
@@ -126,11 +130,16 @@ def _decide(
     return replace(result, reason=_why_unknown(outcome), place=outcome.place, warnings=warnings)
 
 
-def _proved(result: VerifyResult, proof: Proved, neighbours: Neighbours) -> VerifyResult:
+def _proved(
+    result: VerifyResult, proof: Proved, neighbours: Neighbours, *, budget_is_free: bool
+) -> VerifyResult:
     least, most = neighbours.min_length, neighbours.max_length
     bound = f"length {most:,}" if least == most else f"lengths {least:,} to {most:,}"
     lengths = "every length" if proof.every_length else f"{bound} only"
-    budgets = f", and every {result.claim.symbol} that it is given" * proof.every_budget
+    budgets = f", but is proved at {result.claim} alone" * budget_is_free
+    if proof.every_budget:
+        budgets = f", and every {result.claim.symbol} that it is given"
+    may_overflow = not neighbours.is_array and is_unbounded(neighbours.row)
     return replace(
         result,
         verdict="proved",
@@ -140,6 +149,7 @@ def _proved(result: VerifyResult, proof: Proved, neighbours: Neighbours) -> Veri
         alignment=proof.alignment,
         assumptions=proof.assumptions,
         obligations=proof.obligations,
+        warnings=(*result.warnings, *[_OVERFLOW] * may_overflow),
     )
 
 

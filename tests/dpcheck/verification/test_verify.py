@@ -266,3 +266,27 @@ def test_wrong_arguments_are_refused(wrong):
 def test_a_missing_argument_is_named():
     with pytest.raises(TargetError, match="sigma"):
         verify(gaussian_total, mu=1, domain=Vectors(2))
+
+
+@pytest.mark.parametrize(
+    ("rows", "warns"),
+    [(st.floats(allow_nan=False, allow_infinity=False), True), (st.floats(-9, 9), False)],
+)
+def test_a_proof_on_rows_without_bounds_warns_of_overflow(rows, warns):
+    def total(rows, rng):
+        return sum(max(min(2 * row, 1.0), 0.0) for row in rows) + rng.laplace(0, 1)
+
+    result = verify(total, epsilon=1, domain=Datasets(rows))
+    assert (result.verdict, any("overflow" in text for text in result.warnings)) == (
+        "proved",
+        warns,
+    )
+
+
+def test_a_proof_that_holds_at_one_epsilon_says_so():
+    def total(x, epsilon, rng):
+        return x.sum() + rng.laplace(0, 1 / epsilon**2)
+
+    result = verify(total, epsilon=0.5, domain=Vectors(2))
+    assert (result.verdict, result.every_budget) == ("proved", False)
+    assert "at ε = 0.5 alone" in result.reason
