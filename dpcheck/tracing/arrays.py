@@ -32,10 +32,12 @@ def numbers_in(value: Any) -> Floats | None:
         return np.array(value)
     try:
         if is_tensor(value):
-            return None if value.is_complex() else np.array(value.detach().cpu().double().numpy())
-        if is_labelled(value):
-            return np.array(value.to_numpy(dtype=float, na_value=np.nan))
-        if _is_polars(value) and not value.null_count():
+            value = value.detach().cpu()
+            value = (value.double() if value.is_floating_point() else value).numpy()
+        elif is_labelled(value):
+            whole = (plain := value.to_numpy()).dtype.kind in "iu"
+            value = plain if whole else value.to_numpy(dtype=float, na_value=np.nan)
+        elif _is_polars(value) and not value.null_count():
             value = value.to_numpy()
         if not (type(value) in (np.ndarray, list, tuple) or isinstance(value, Real | np.bool_)):
             return None
@@ -44,10 +46,15 @@ def numbers_in(value: Any) -> Floats | None:
             return None
         floats = array.astype(float)
         if array.dtype.kind != "f" and (np.abs(floats) >= _EXACT_INTEGERS).any():
-            return array.astype(np.longdouble)
+            wide = array.astype(np.longdouble)
+            return wide if all(map(_is_exact, wide.flat, array.flat)) else None
         return floats
     except (TypeError, ValueError, OverflowError, RuntimeError):
         return None
+
+
+def _is_exact(wide: Any, number: Any) -> bool:
+    return not isinstance(number, int | np.integer) or int(wide) == int(number)
 
 
 def like(model: Any, numbers: Any) -> Any:

@@ -6,7 +6,8 @@ import random
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -69,6 +70,7 @@ class Caller:
         self._calling_since: float | None = None
         self.deadline = self._started + seconds
         self.located: set[Site] = set()
+        self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
         self.used = 0
 
@@ -111,13 +113,14 @@ class Caller:
         while True:
             self._spend()
             self._adapt()
-            run = Run(self.located, self._entropy, **settings)
+            run = Run(self.located, self.sources, self._entropy, **settings)
             self._calling_since = time.monotonic()
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
             # What was imported during the call was not patched, and may draw as it loads.
             if len(sys.modules) == self._modules:
                 self._kept += 1
+                self.sources.update(set(run.sources))
                 return traced
 
     def _spend(self) -> None:

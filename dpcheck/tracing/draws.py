@@ -25,7 +25,7 @@ class Draw:
     run: Run
     law: Law
     site: Site
-    source: Hashable
+    sources: tuple[Hashable, ...]
     numbers: Floats
     scale: Floats
     step: Floats
@@ -54,7 +54,7 @@ class View:
         run: Run,
         law: Law,
         site: Site,
-        source: Hashable,
+        sources: tuple[Hashable, ...],
         model: Any,
         numbers: Floats,
         scale: Any,
@@ -62,7 +62,7 @@ class View:
     ) -> "View":
         ones = np.ones(numbers.shape)
         flat = (np.ravel(part) for part in (numbers, ones * scale, ones * step))
-        draw = Draw(run, law, site, source, *flat, np.zeros(numbers.size, bool))  # type: ignore[call-arg, arg-type]
+        draw = Draw(run, law, site, sources, *flat, np.zeros(numbers.size, bool))  # type: ignore[call-arg, arg-type]
         run.unused += 1
         return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
 
@@ -98,7 +98,7 @@ class View:
         self.draw.used[index] = True
         self.draw.run.unused -= not self.draw.seen
         self.draw.seen = True
-        self.draw.run.doubts.pop(self.draw.source, None)  # One that only a use can clear.
+        self.draw.run.doubts.pop(self.draw.sources, None)  # One that only a use can clear.
 
     def release(self, value: Floats, total: Callable[[Any], Any]) -> Any:
         """Cover `value` with this fresh noise. `total` makes the sum from the noise's numbers."""
@@ -109,13 +109,11 @@ class View:
         index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
         step = draw.step[index] * np.abs(factor) if draw.law is GEOMETRIC else 0.0
         release = Release(
-            draw.law, draw.site, value, self.scale, step, index.size, source=draw.source
+            draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
         )
         self.mark(index)
-        recorded = run.release(release)
-        if recorded is None:
-            release.outcome = contents(result), draw.numbers[index], factor
-        else:
+        release.outcome = contents(result), draw.numbers[index], factor
+        if recorded := run.release(release):
             outcome, numbers, recorded_factor = recorded.outcome
             with np.errstate(all="ignore"):
                 moved = numbers * (recorded_factor / factor) + (recorded.value - value) / factor
@@ -148,13 +146,13 @@ def merge(first: View, second: View, model: Any) -> View | None:
         law, scale = TWO_SIDED[a.law], first.scale
     else:
         return None
-    if a.source == b.source and a is not b:
-        return None
     numbers = np.asarray(sum(replace(view, offset=None).numbers() for view in (first, second)))
     for view in (first, second):
         view.mark(view.index)
         view.draw.changes += 1
-    return View.of(a.run, law, a.site, a.source, model, numbers, scale, np.abs(first.factor))
+    return View.of(
+        a.run, law, a.site, a.sources + b.sources, model, numbers, scale, np.abs(first.factor)
+    )
 
 
 def _mirrored(first: View, second: View) -> bool:

@@ -54,11 +54,12 @@ class Release:
     count: int = 1
     sensitivity: float | None = None
     """What a library was told that the value could move by."""
-    source: Hashable | None = None
-    """Equal for two draws only if their generators were in the same state."""
+    sources: tuple[Hashable, ...] = ()
+    """Two draws share one only if their generators were in the same state."""
     detail: Any = None
     """Private data that the law's cost reads, where it has no fixed shape."""
     outcome: Any = None
+    """As drawn, before a replay forces another."""
 
 
 def shift(first: Release, second: Release) -> Floats:
@@ -129,8 +130,8 @@ def _selection(first: Release, second: Release) -> Cost:
     """The values are scores. Moving all alike changes nothing, so their spread is what counts."""
     change = shift(first, second)
     moved = float(np.abs(change).max(initial=0))
-    spread = float(np.ptp(change)) if 0 < moved < np.inf else moved
-    return Cost(moved, pure=np.array([spread]) / first.scale.max() if spread else _NOTHING)
+    spread = float(np.ptp(change / first.scale.ravel())) if moved else 0.0
+    return Cost(moved, pure=np.array([spread]) if spread else _NOTHING)
 
 
 LAPLACE = Law("Laplace", _laplace)

@@ -33,6 +33,7 @@ _CONVERSIONS = {
     *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
     *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
 }
+_WHOLE = {"int", "int32", "int64"}
 _DESCRIPTIONS = {"shape", "ndim", "size", "dtype", "device", "numel", "dim", "len"}
 
 
@@ -199,7 +200,7 @@ def _changed(view: View, name: str, function: Function, args: Any, kwargs: Any) 
     if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
         model = apply(view.model)
         single = isinstance(model, float | int)
-        if _is_float(model) or not (_is_float(view.model) or "bool" in _type_name(model)):
+        if _keeps_numbers(view.model, model):
             shape = () if single else view.index.shape
             index, factor = view.index.reshape(shape), view.factor.reshape(shape)
             return replace(view, model=model, index=index, factor=factor)
@@ -220,11 +221,12 @@ def _layout(view: View) -> tuple[Any, Any]:
 
 
 def _type_name(value: Any) -> str:
-    return str(getattr(value, "dtype", type(value)))
+    return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
 
 
-def _is_float(value: Any) -> bool:
-    return "float" in _type_name(value)
+def _keeps_numbers(before: Any, after: Any) -> bool:
+    """Whether a conversion changes no more than the low bits of a float."""
+    return "float" in _type_name(after) or {_type_name(before), _type_name(after)} <= _WHOLE
 
 
 def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_place: bool) -> Any:

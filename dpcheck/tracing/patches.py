@@ -48,7 +48,7 @@ class Patches:
     """Each step is noted before it is taken, so that `undo` is right after any interruption."""
 
     def __init__(self, namespaces: Iterable[dict[str, Any]] = ()) -> None:
-        self._undo: list[Callable[[], object]] = []
+        self._undo: list[Callable[[], object]] = [self._unbind]
         self._renamed: dict[int, tuple[Any, Any]] = {}
         self._namespaces = list(namespaces)
 
@@ -73,6 +73,9 @@ class Patches:
         """This reaches the names that `from module import function` has bound."""
         self._swap({key: new for key, (_, new) in self._renamed.items()})
 
+    def _unbind(self) -> None:
+        self._swap({id(new): old for old, new in self._renamed.values()})
+
     def namespaces(self) -> list[dict[str, Any]]:
         modules = [module for module in list(sys.modules.values()) if _is_module(module)]
         # Past `__getattribute__`, which would load a lazy module.
@@ -85,20 +88,19 @@ class Patches:
                     names[name] = replacements.get(id(value), value)
 
     def undo(self) -> None:
-        """Ctrl-C is put off until all is back."""
-        interrupt = None
-        while self._undo or self._renamed:
+        """Ctrl-C, or the error of one step, is put off until all is back."""
+        raised: BaseException | None = None
+        while self._undo:
             try:
-                if self._renamed:
-                    self._swap({id(new): old for old, new in self._renamed.values()})
-                    self._renamed.clear()
-                else:
-                    self._undo[-1]()
-                    self._undo.pop()
+                self._undo[-1]()
+                self._undo.pop()
             except KeyboardInterrupt as error:
-                interrupt = error
-        if interrupt:
-            raise interrupt
+                raised = error
+            except Exception as error:
+                raised = raised or error
+                self._undo.pop()
+        if raised:
+            raise raised
 
 
 def _is_module(value: Any) -> bool:

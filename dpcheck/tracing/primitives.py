@@ -121,16 +121,17 @@ def _handle(
     known = len(run.sources)
     with run.inside():
         result = original(*args, **kwargs)
-    source = run.sources[known] if len(run.sources) > known else None
+    sources = tuple(run.sources[known:])
     numbers = numbers_in(result)
     if law is not SELECTION and (numbers is None or not (bare or numbers.shape == value.shape)):
         run.doubt("use", f"{name} does not return one number for each that it was given")
         return result
     if bare and numbers is not None:
         model = np.array(result) if isinstance(result, list | tuple) else result
-        return TracedNoise(View.of(run, law, site_of(), source, model, numbers, scales))
+        return TracedNoise(View.of(run, law, site_of(), sources, model, numbers, scales))
     count = 1 if law is SELECTION else value.size
-    release = Release(law, site_of(), value, scales, float(law is GEOMETRIC), count, source=source)
+    release = Release(law, site_of(), value, scales, float(law is GEOMETRIC), count)
+    release.sources = sources
     whole = law is SELECTION or isinstance(result, list | tuple)
     release.outcome = copy.deepcopy(result) if whole else contents(result)
     if (recorded := run.release(release)) is None:

@@ -2,6 +2,7 @@
 
 import enum
 import threading
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ T = TypeVar("T")
 
 WIDE_NOISE = 4
 """How much wider some recordings draw their noise, to reach branches in its tails."""
+REPEATS = 3
+"""Calls that must draw the same to show a fixed seed. Two may share 32 bits by chance."""
 
 
 class Luck(enum.Enum):
@@ -32,6 +35,8 @@ class Luck(enum.Enum):
 class Run:
     located: set[Site]
     """Sites that have passed a value as `loc`; shared by all runs of a trace."""
+    earlier: Counter[Hashable]
+    """In how many finished calls of the trace each source was seen."""
     entropy: Callable[[int], int]
     """Gives so many bits in place of the operating system, so that a seed repeats a trace."""
     rows: SharedRows
@@ -78,8 +83,7 @@ class Run:
         known = len(self.sources)
         with self.inside():
             release.outcome = draw()
-        if len(self.sources) > known:
-            release.source = self.sources[known]
+        release.sources = tuple(self.sources[known:])
         recorded = self.release(release)
         return (recorded or release).outcome
 
@@ -89,6 +93,10 @@ class Run:
         position = len(self.replayed)
         found = recorded[position] if position < len(recorded) else None
         return found if isinstance(found, kind) else None
+
+    def is_fixed(self, source: Hashable) -> bool:
+        """Whether a draw of this call comes from a seed that is no secret."""
+        return self.earlier[source] + 1 >= REPEATS
 
     def note_public(self, what: str, site: Site) -> None:
         self.public.setdefault(site, what)

@@ -12,12 +12,15 @@ from dpcheck.domains.base import identity
 from dpcheck.tracing import origins
 from dpcheck.tracing.calls import Caller, Traced
 from dpcheck.tracing.comparison import WENT_ROUND, Comparison, compare, overspending
+from dpcheck.tracing.outputs import parts_of
 from dpcheck.tracing.places import Site, place_of
 from dpcheck.tracing.results import Finding
-from dpcheck.tracing.run import Luck, findings
+from dpcheck.tracing.run import REPEATS, Luck, findings
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
-LEAST_TRIALS = len(_LUCK)
+_LEAST_TRIALS = len(_LUCK)
+_LEAST_STARTS = 4
+"""Pairs from the domain that a pass needs, if it has so many."""
 _FIRST_STARTS = 8
 """Pairs taken from the domain before the climb begins."""
 _CONTROL_EVERY = 16
@@ -32,8 +35,6 @@ _SHRINKING_TRIALS = 12
 _WINDING_DOWN = 8
 """The last calls, up to one in so many, go to simplifying the costliest pair."""
 _TIE = 1 - 1e-9
-_REPEATS = 3
-"""Calls that must draw the same noise to show a fixed seed. Two may share 32 bits by chance."""
 
 
 @dataclass(frozen=True)
@@ -65,17 +66,22 @@ class Search:
         self.costliest: Trial | None = None
         self.failed: Trial | None = None
         self.doubtful: list[Trial] = []
-        self.retrying = False
-        """Whether a pair that was tried has yet to be tried again."""
+        self._exhausted = self._retrying = False
+        """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
         self._waiting: list[Pair] = []
         self.moved: dict[Site, bool] = {}
         self._recordings: Counter[Hashable] = Counter()
-        self._sources: Counter[Hashable] = Counter()
 
     @property
     def repeated(self) -> bool:
         """Whether one input was recorded often enough to show a seed that the data fixes."""
-        return any(count >= _REPEATS for count in self._recordings.values())
+        return any(count >= REPEATS for count in self._recordings.values())
+
+    @property
+    def enough(self) -> bool:
+        """Whether enough pairs and draws were tried for a pass."""
+        pairs = self._exhausted or self.starts >= max(_LEAST_STARTS, self._domain.required)
+        return pairs and self.trials >= _LEAST_TRIALS and not self._retrying
 
     def run(self) -> None:
         for pair in self._candidates():
@@ -83,17 +89,17 @@ class Search:
             while self._waiting:
                 if self._settles(self._waiting[-1]):
                     return
-            self.retrying = False
+            self._retrying = False
 
     def _settles(self, pair: Pair) -> bool:
         """Try the last waiting pair, and say whether that ends the search."""
         known = len(self._caller.located)
-        luck = _LUCK[self.trials] if self.trials < LEAST_TRIALS else self._random.choice(_LUCK)
+        luck = _LUCK[self.trials] if self.trials < _LEAST_TRIALS else self._random.choice(_LUCK)
         trial = self._try(pair, luck)
         if len(self._caller.located) > known:
             # Until now, what this site drew was taken for bare noise.
             self._waiting += [earlier.pair for earlier in self.doubtful]
-            self.doubtful, self.retrying = [], True
+            self.doubtful, self._retrying = [], True
             return False
         if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
             self.failed = trial if trial.findings else None  # Stands if the budget ends here.
@@ -115,7 +121,7 @@ class Search:
             yield pair
             if self._caller.left <= min(2 * _SHRINKING_TRIALS, self._caller.used // _WINDING_DOWN):
                 yield from self._simpler_than_costliest()
-            for _ in range(_REPEATS):
+            for _ in range(REPEATS):
                 if self.costliest and not self.repeated:
                     yield self.costliest.pair
 
@@ -138,6 +144,7 @@ class Search:
                 near = domain.mutate(self.costliest.pair, self._random)
                 if domain.holds(near):
                     yield near.swapped() if self._random.getrandbits(1) else near
+        self._exhausted = True
         for turn, pair in itertools.product(range(1, _DRAWS_A_PAIR), listed):
             yield pair.swapped() if turn % 3 == 1 else pair
 
@@ -153,19 +160,25 @@ class Search:
         self.trusted |= recorded.run.trusted
         comparison = compare(recorded, replayed, self._claim)
         found = comparison.differences + overspending(comparison, self._claim)
-        found += self._fixed_seeds(recorded, comparison)
+        found += self._reused_seeds(recorded, replayed, comparison)
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
         if found and recorded.run.replayed and not (recorded.run.releases or replayed.run.releases):
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             doubts = doubts or [Finding("unseen", message)]
         return Trial(pair, recorded, replayed, comparison, found, doubts)
 
-    def _fixed_seeds(self, recorded: Traced, comparison: Comparison) -> list[Finding]:
-        own = Counter(recorded.run.sources)
-        self._sources.update(own.keys())
+    def _reused_seeds(
+        self, recorded: Traced, replayed: Traced, comparison: Comparison
+    ) -> list[Finding]:
+        """Noise from a fixed seed must not be forced. A secret seed must serve one stream only."""
+        own, calls = Counter(recorded.run.sources), self._caller.sources
         for charge in comparison.charges:
-            source = charge.recorded.source
-            if charge.cost.moved and (own[source] > 1 or self._sources[source] >= _REPEATS):
+            a, b = charge.recorded, charge.replayed
+            fixed = any(calls[source] >= REPEATS for source in a.sources + b.sources)
+            twice = any(own[key] > 1 and key not in replayed.run.sources for key in a.sources)
+            if (twice and comparison.moved) or (
+                fixed and (charge.cost.moved or parts_of(a.outcome) != parts_of(b.outcome))
+            ):
                 message = "this noise repeats: its generator starts from a seed used before"
                 return [Finding("seed", message, place_of(charge.recorded.site))]
         return []

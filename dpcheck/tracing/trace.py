@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
@@ -21,16 +23,21 @@ from dpcheck.tracing.comparison import spending
 from dpcheck.tracing.composition import has_accountant, is_loose
 from dpcheck.tracing.places import place_of
 from dpcheck.tracing.results import TraceResult, Verdict
-from dpcheck.tracing.search import LEAST_TRIALS, Search, Trial
+from dpcheck.tracing.search import Search, Trial
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_CALLS = 2_000
 DEFAULT_SECONDS = 60.0
 
 _NO_ACCUSATION = (
-    "This is no accusation: code that branches on noisy values, as the sparse vector technique "
-    "and noisy max do, can be private and still fail this count. `verify` can prove such code, "
-    "and audit=True (--audit) tests this pair."
+    "The noise does not pay for this pair. This is no accusation; audit=True (--audit) tests it."
+)
+_MAY_COMPARE = (
+    " Code that only compares noisy values, as the sparse vector technique and noisy max do, can "
+    "be private and still fail this count; `verify` can prove it."
+)
+_MORE_BUDGET = (
+    "The budget ended before enough pairs and draws were tried; raise samples or seconds."
 )
 
 
@@ -115,11 +122,9 @@ def _function(mechanism: Any) -> Callable[..., Any]:
     return target.load() if isinstance(target, PythonTarget) else target
 
 
-def _verdict(
-    search: Search, caller: Caller, domain: Domain, interrupted: bool
-) -> tuple[Verdict, str]:
+def _verdict(search: Search, caller: Caller, interrupted: bool) -> tuple[Verdict, str]:
     if search.failed:
-        return "unaccounted", f"The noise does not pay for this pair. {_NO_ACCUSATION}"
+        return "unaccounted", _NO_ACCUSATION + _MAY_COMPARE * _may_compare(search.failed)
     if search.doubtful:
         return (
             "inconclusive",
@@ -129,24 +134,36 @@ def _verdict(
         return "inconclusive", "The trace was interrupted."
     if caller.hung:
         return "inconclusive", "A call had not returned when the time was up."
-    if search.trials < LEAST_TRIALS or search.starts < domain.required or search.retrying:
-        return "inconclusive", "The budget ended before enough pairs and draws were tried."
+    if not search.enough:
+        return "inconclusive", _MORE_BUDGET
     if not search.moved:
         return "inconclusive", "No noise was seen, and no pair changed the output."
     if search.costliest is None:
         return "inconclusive", "No pair moved a value under the noise, so nothing was tested."
     if not search.repeated:
-        return "inconclusive", "The budget ended before any input was recorded again."
+        return "inconclusive", _MORE_BUDGET
     return "accounted", (
         "On every pair and draw tried, the noise paid for all that the data moved. "
         "Other pairs may spend more."
     )
 
 
+def _may_compare(trial: Trial) -> bool:
+    """Whether the cause may be noisy values that were compared, and not released.
+
+    The comparisons themselves are not seen, but such code returns fewer floats than it draws.
+    """
+    drawn = sum(charge.recorded.count for charge in trial.comparison.charges)
+    shown = (part.shown for part in trial.recorded.output)
+    numbers = (np.asarray(part) for part in shown if isinstance(part, float | np.ndarray))
+    floats = sum(part.size for part in numbers if part.dtype.kind == "f")
+    return drawn > max(floats, 1) and trial.findings[0].kind in ("sensitivity", "total")
+
+
 def _result(
     search: Search, caller: Caller, domain: Domain, claim: Claim, seed: int, interrupted: bool
 ) -> TraceResult:
-    verdict, reason = _verdict(search, caller, domain, interrupted)
+    verdict, reason = _verdict(search, caller, interrupted)
     trial = search.failed or next(iter(search.doubtful), search.costliest)
     counted = trial.comparison if trial and not trial.doubts else None
     pairs = len(search.pairs)

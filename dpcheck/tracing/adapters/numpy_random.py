@@ -201,7 +201,7 @@ def _weighted(run: Run, key: int, draw: Draw, p: Any, size: Any, count: int) -> 
     chances = weights if run.luck is Luck.FAIR else np.sign(weights)
     with np.errstate(divide="ignore"):
         logarithms = np.log(weights / weights.sum())
-    release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count, source=key)
+    release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count, sources=(key,))
     return run.outcome(release, lambda: draw(weights.size, size, True, chances / chances.sum()))
 
 

@@ -158,5 +158,5 @@ def _filled(
 ) -> Any:
     """Only what `normal_` returns can be followed, not the tensor that it fills."""
     sample = function(tensor, mean, std, **kwargs) - mean
-    run.doubt("use", "normal_ fills a tensor that cannot be followed; use what it returns", key)
+    run.doubt("use", "normal_ fills a tensor that cannot be followed; use what it returns", (key,))
     return noise(run, GAUSSIAN, key, sample, std, floats(mean))

@@ -31,33 +31,39 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
     if is_import(site):
         return sample if loc is None else like(sample, floats(sample) + loc)
     numbers = floats(sample) * (WIDE_NOISE if run.luck is Luck.HIGH else 1)
-    view = View.of(run, law, site, source, sample, np.asarray(numbers), floats(scale))
+    view = View.of(run, law, site, (source,), sample, np.asarray(numbers), floats(scale))
     return TracedNoise(view) if loc is None else located(view, loc)
 
 
 def replayed_seed(run: Run, fresh: int, what: str) -> int:
     """The seed of a draw that is to be the same on both inputs."""
     run.note_public(what, site_of())
-    run.replayed.append(run.next_replayed(int) or fresh)
+    run.replayed.append(fresh if run.is_fixed(fresh) else run.next_replayed(int) or fresh)
     return int(run.replayed[-1])
 
 
 def _for_each_row(run: Run, key: int, shape: tuple[int, ...], what: str) -> Floats:
-    """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
+    """Independent uniform numbers. A row that both inputs have meets the same ones in both.
+
+    That is a fair coupling only of fresh draws. From a fixed seed, rows are sampled by position,
+    and shuffles of different lengths have nothing in common.
+    """
     run.note_public(what, site_of())
-    numbers: Floats = np.random.Generator(np.random.PCG64(key)).random(shape)
-    recorded = run.next_replayed(np.ndarray)
+    numbers: Floats = np.random.Generator(np.random.PCG64([key, *shape])).random(shape)
+    recorded_key, recorded = run.next_replayed(tuple) or (None, None)
+    fixed = key == recorded_key or run.is_fixed(key)
     if recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = _at_an_end(run, numbers, run.rows.positions[0])
-    elif recorded.shape[1:] == shape[1:]:
-        if len(recorded) != shape[0] and (len(recorded), shape[0]) == run.rows.lengths:
+    elif recorded.shape[1:] == shape[1:] and (key == recorded_key or not fixed):
+        lengths = len(recorded), shape[0]
+        if len(recorded) != shape[0] and lengths == run.rows.lengths and not fixed:
             theirs, ours = run.rows.positions
             numbers = _at_an_end(run, numbers, ours)
-        else:
-            theirs = ours = list(range(min(len(recorded), shape[0])))
-        numbers[ours] = recorded[theirs]
-    run.replayed.append(numbers)
+            numbers[ours] = recorded[theirs]
+        elif len(recorded) == shape[0] or not (fixed and what == "shuffle"):
+            numbers[: min(lengths)] = recorded[: min(lengths)]
+    run.replayed.append((key, numbers))
     return numbers
 
 
@@ -81,7 +87,7 @@ def mask(run: Run, key: int, sample: Any) -> Any:
     if is_import(site := site_of()):
         return sample
     numbers = _at_an_end(run, _for_each_row(run, key, tuple(sample.shape), "sampling"), [])
-    return TracedNoise(View.of(run, UNIFORM, site, key, sample, numbers, 1.0))
+    return TracedNoise(View.of(run, UNIFORM, site, (key,), sample, numbers, 1.0))
 
 
 def whole_number(run: Run, name: str, sample: Any) -> None:

@@ -156,6 +156,16 @@ def one_seed_twice(x, rng):
     return [v + np.random.default_rng(seed).laplace() for v in x]
 
 
+def one_stream_twice(x, rng):
+    seed = rng.integers(2**32)
+    first, second = np.random.default_rng(seed), np.random.default_rng(seed)
+    return first.laplace(), x.sum() + first.laplace(), second.laplace(size=2)
+
+
+def beside_sound_noise(extra):
+    return lambda x, rng: (x + rng.laplace(size=3), extra(int(x[0] > 0), np.random.default_rng))
+
+
 def reseeded(x):
     np.random.seed(0)
     return x + np.random.laplace(size=3)
@@ -210,6 +220,16 @@ UNACCOUNTED = {
         "seed",
     ),
     "one seed twice": (one_seed_twice, "seed"),
+    "one stream twice": (one_stream_twice, "seed"),
+    "half is seeded": (
+        lambda x, rng: x + (rng.exponential(size=3) - np.random.default_rng(0).exponential(size=3)),
+        "seed",
+    ),
+    "data picks the seed": (beside_sound_noise(lambda bit, new: new(bit).normal()), "seed"),
+    "data picks the entry": (
+        beside_sound_noise(lambda bit, new: new(0).normal(size=2)[bit]),
+        "seed",
+    ),
 }
 
 
@@ -249,6 +269,14 @@ INCONCLUSIVE = {
     "asarray": (lambda x, rng: x + np.asarray(rng.laplace(size=3)), "conversion to an array"),
     "abs": (lambda x, rng: x + abs(rng.laplace(size=3)), "abs"),
     "truncated": (lambda x, rng: x + rng.laplace(size=3).astype(int), "astype"),
+    "wrapped": (
+        lambda x, rng: x + (rng.geometric(P, 3) - rng.geometric(P, 3)).astype("u1"),
+        "astype",
+    ),
+    "beyond 64 bits": (
+        lambda x, rng: 2**70 + 9 * int(x[0]) + (rng.geometric(P) - rng.geometric(P)),
+        "goes through",
+    ),
     "repeated entry": (lambda x, rng: x + rng.laplace(size=3)[[0, 0, 1]], "getitem"),
     "masked": (lambda x, rng: np.ma.masked_equal(x, 0) + rng.laplace(size=3), "goes through"),
     "one-sided": (lambda x, rng: x + rng.geometric(P, 3), "one-sided"),

@@ -9,6 +9,7 @@ import pytest
 from numpy.random import normal
 
 from dpcheck import TargetError, Vectors, trace
+from dpcheck.tracing.patches import Patches
 
 
 def world():
@@ -50,6 +51,22 @@ def test_patches_are_undone_however_a_trace_ends():
         trace(lambda x: trace(len, **settings), **settings)
     assert world() == before
     assert type(np.random.default_rng().normal()) is type(normal()) is float
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_a_step_that_fails_does_not_keep_the_others_from_being_undone(error):
+    errors, undone = [error], []
+
+    def fail_once():
+        if errors:
+            raise errors.pop()
+
+    patches = Patches()
+    patches.later(lambda: undone.append(True))
+    patches.later(fail_once)
+    with pytest.raises(error):
+        patches.undo()
+    assert undone
 
 
 def test_a_module_imported_during_the_call_is_traced_and_restored(tmp_path, monkeypatch):

@@ -100,7 +100,14 @@ def test_noisy_max_is_not_accused():
     result = trace(noisy_max, epsilon=1, domain=Vectors(3, "all"), samples=60, seed=0)
     assert (result.verdict, result.audit) == ("unaccounted", None)
     assert "no accusation" in result.reason
+    assert "sparse vector" in result.reason
     assert "`verify`" in result.reason
+
+
+def test_where_the_noisy_value_is_the_output_the_caveat_is_short():
+    reason = trace(count, epsilon=0.5, domain=ROWS, seed=0).reason
+    assert "no accusation" in reason
+    assert "sparse vector" not in reason
 
 
 def test_only_the_audit_convicts():
@@ -139,6 +146,28 @@ def test_shared_rows_keep_their_order_in_a_shuffle(shuffle):
     assert trace(one_row_each, epsilon=1, domain=domain, samples=60, seed=0).verdict == "accounted"
 
 
+@pytest.mark.parametrize(
+    "pick",
+    [
+        lambda rows, rng: rows[rng.random(len(rows)) < 0.5],
+        lambda rows, rng: list(dict(rng.permutation(rows)).items()),
+    ],
+)
+def test_a_fixed_seed_does_not_keep_shared_rows_together(pick):
+    def total(rows, rng, fixed, pick):
+        picked = pick(np.array(rows), np.random.default_rng(0) if fixed else rng)
+        return sum(value for _, value in picked) + rng.laplace()
+
+    def verdict(**args):
+        return trace(total, epsilon=1, domain=domain, args=args, samples=60, seed=0).verdict
+
+    rows = [(user, value) for user in range(30) for value in (1, 0)]
+    domain = Pairs([(rows, rows[1:])])
+    assert verdict(fixed=False, pick=pick) == "accounted"
+    assert verdict(fixed=True, pick=pick) == "unaccounted"
+    assert verdict(fixed=True, pick=lambda rows, rng: rng.permutation(rows)) == "accounted"
+
+
 def test_a_row_that_is_rarely_drawn_is_drawn():
     def peek(rows, rng):
         return sum(rows) + rng.laplace(), rng.permutation(rows)[0]
@@ -157,7 +186,7 @@ def test_a_failure_stands_wherever_the_budget_ends():
     assert {result.verdict for result in results if "9 pairs" in result.searched} == {"unaccounted"}
 
 
-@pytest.mark.parametrize("samples", [1, 2, 7])
+@pytest.mark.parametrize("samples", [1, 2, 7, 11])
 def test_too_few_calls_are_no_pass(samples):
     result = trace(count, epsilon=1, domain=ROWS, samples=samples, seed=0)
     assert (result.verdict, result.calls_used) == ("inconclusive", samples)
