@@ -21,6 +21,7 @@ from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing import adapters, primitives
 from dpcheck.tracing.adapters.numpy_random import global_state
+from dpcheck.tracing.conversions import Conversions
 from dpcheck.tracing.noise import TracedNoise
 from dpcheck.tracing.outputs import Part, Unreadable, parts_of
 from dpcheck.tracing.patches import Patches
@@ -65,6 +66,7 @@ class Caller:
         self._entropy = random.Random(f"entropy {seed}").getrandbits
         self._plans: dict[tuple[str, ...], Call] = {}
         self._patches = Patches([getattr(function, "__globals__", {})])
+        self._conversions = Conversions(self._patches)
         self._installed: set[Any] = set()
         self._modules = self._kept = 0
         self._calling_since: float | None = None
@@ -118,7 +120,7 @@ class Caller:
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
             # What was imported during the call was not patched, and may draw as it loads.
-            if len(sys.modules) == self._modules:
+            if len(sys.modules) == self._modules and not self._conversions.open(run.converting):
                 self._kept += 1
                 self.sources.update(set(run.sources))
                 return traced

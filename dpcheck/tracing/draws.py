@@ -5,7 +5,7 @@ gives the recorded sum. Otherwise the replay takes it as recorded. Each later us
 so decided, which makes the replay a run that the untouched code could have had.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.tracing.arrays import Floats, contents, like, overwrite
-from dpcheck.tracing.laws import GAUSSIAN, GEOMETRIC, TWO_SIDED, Law, Release
+from dpcheck.tracing.laws import GAUSSIAN, GEOMETRIC, TWO_SIDED, UNIFORM, Law, Release
 from dpcheck.tracing.places import Site
 from dpcheck.tracing.run import Run
 
@@ -147,12 +147,33 @@ def merge(first: View, second: View, model: Any) -> View | None:
     else:
         return None
     numbers = np.asarray(sum(replace(view, offset=None).numbers() for view in (first, second)))
-    for view in (first, second):
+    sources = _retire((first, second))
+    return View.of(a.run, law, a.site, sources, model, numbers, scale, np.abs(first.factor))
+
+
+def gather(views: Sequence[View], model: Any) -> View | None:
+    """Fresh views, end to end, as one draw."""
+    first = views[0].draw
+    entries = [(view.draw, at) for view in views for at in view.index.flat]
+    alike = all(view.draw.law is first.law and view.offset is None for view in views)
+    if not alike or first.law is UNIFORM or len(set(entries)) < len(entries):
+        return None
+    numbers, scale, step = (
+        np.reshape([getattr(draw, name)[at] for draw, at in entries], model.shape)
+        for name in ("numbers", "scale", "step")
+    )
+    sources = _retire(views)
+    whole = View.of(first.run, first.law, first.site, sources, model, numbers, scale, step)
+    factors = np.concatenate([view.factor.ravel() for view in views])
+    return whole.scaled(factors.reshape(model.shape), model)
+
+
+def _retire(views: Sequence[View]) -> tuple[Hashable, ...]:
+    """Their numbers go into a new draw, which takes over their sources."""
+    for view in views:
         view.mark(view.index)
         view.draw.changes += 1
-    return View.of(
-        a.run, law, a.site, a.sources + b.sources, model, numbers, scale, np.abs(first.factor)
-    )
+    return tuple({source for view in views for source in view.draw.sources})
 
 
 def _mirrored(first: View, second: View) -> bool:

@@ -6,6 +6,7 @@ It is no float and no array, so nothing can read it without going through one of
 import copy
 import math
 import operator
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.tracing.arrays import Floats, is_labelled, is_tensor, like, numbers_in
-from dpcheck.tracing.draws import View, merge
+from dpcheck.tracing.draws import View, gather, merge
 from dpcheck.tracing.laws import TWO_SIDED, UNIFORM
 from dpcheck.tracing.places import site_of
 from dpcheck.tracing.run import active
@@ -32,7 +33,13 @@ _REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsquee
 _CONVERSIONS = {
     *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
     *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
+    *("int", "long", "array", "asarray"),
 }
+_ROUNDINGS = {"round", "floor", "ceil", "trunc"}
+_GATHERINGS = {"array", "asarray", "tensor", "as_tensor", "stack", "concatenate", "cat"}
+_TO_ARRAY = "conversion to an array"
+_CONVERTERS = {"float()", "int()", _TO_ARRAY}
+"""Uses that `conversions` may be able to follow."""
 _WHOLE = {"int", "int32", "int64"}
 _DESCRIPTIONS = {"shape", "ndim", "size", "dtype", "device", "numel", "dim", "len"}
 
@@ -46,6 +53,13 @@ class TracedNoise:
         self._view = view
         self._known: Any = None
         """The real value, once this object has been read as a whole."""
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks for this before it says no."""
+        if run := active():
+            run.converting.add(sys._getframe(1).f_code.co_filename)
+        return TracedNoise
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Any:
         if method != "__call__":
@@ -64,7 +78,7 @@ class TracedNoise:
         return operate(function.__name__, function, args, kwargs or {})
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        return np.asarray(_read(self, "conversion to an array"), dtype=dtype)
+        return np.asarray(_read(self, _TO_ARRAY), dtype=dtype)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # Such as __array_interface__, which would show the memory.
@@ -81,8 +95,8 @@ class TracedNoise:
             plain = name.removesuffix("_")
             if plain != name and plain in ("add", "sub", "mul", "div", "neg"):
                 return _update(self, plain, _method(plain), (self, *args), kwargs)
-            if name == "tolist" and self._view.index.ndim == 1:
-                return [entry.item() for entry in self]
+            if name == "tolist":
+                return [entry.tolist() for entry in self] if self.ndim else self.item()
             views = name in ("view", "view_as") and is_tensor(model)
             return operate("reshape" if views else name, _method(name), (self, *args), kwargs)
 
@@ -142,10 +156,9 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul"
     _define(_name, getattr(operator, _name), arithmetic=True)
 for _name in ("neg", "pos", "abs", "eq", "ne", *_COMPARISONS):
     _define(_name, getattr(operator, _name))
-for _function in (
-    *(float, int, bool, complex, operator.index, round, math.floor, math.ceil, math.trunc),
-    *(str, repr, format, hash),
-):
+for _name in _ROUNDINGS:
+    _define(_name, getattr(math, _name, round))
+for _function in (float, int, bool, complex, operator.index, str, repr, format, hash):
     setattr(TracedNoise, f"__{_function.__name__}__", _converter(_function))
 
 
@@ -164,6 +177,18 @@ def returned(noise: TracedNoise) -> Any:
     return _read(noise, "return")
 
 
+def model_of(value: Any) -> Any:
+    """A value of the type and shape that noise stands for; anything else as it is."""
+    return value._view.model if type(value) is TracedNoise else value
+
+
+def holds_fresh_noise(value: Any) -> bool:
+    """Whether this is noise that has not been used, or a list that starts with some."""
+    while type(value) in (list, tuple) and value:
+        value = value[0]
+    return _fresh(value) is not None
+
+
 def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = None) -> Any:
     """`function(*args, **kwargs)`, where some argument is noise and `name` says what is done."""
     kwargs = kwargs or {}
@@ -174,6 +199,9 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
             return function(args[0]._view.model, *args[1:], **kwargs)
         if not in_place and (view := _changed(args[0]._view, name, function, args[1:], kwargs)):
             return TracedNoise(view)
+    listed = name in _GATHERINGS and args and type(args[0]) in (list, tuple)
+    if listed and (view := _gathered(name, function, args, kwargs)):
+        return TracedNoise(view)
     if len(args) == 2 and kwargs.keys() <= {"out", "alpha"} and any(map(_fresh, args)):
         result = _binary(name, function, args, kwargs, in_place)
         if result is not NotImplemented:
@@ -182,7 +210,7 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
 
 
 def _fresh(value: Any) -> View | None:
-    if isinstance(value, TracedNoise) and value._known is None:
+    if type(value) is TracedNoise and value._known is None:
         view = value._view
         if view.draw.run is active() and (view.fresh or view.draw.law is UNIFORM):
             return view
@@ -197,11 +225,12 @@ def _changed(view: View, name: str, function: Function, args: Any, kwargs: Any) 
 
     if name == "neg":
         return view.scaled(-1, apply(view.model))
+    if name in _ROUNDINGS and not args and not kwargs and _type_name(view.model) in _WHOLE:
+        name = "int"
     if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
         model = apply(view.model)
-        single = isinstance(model, float | int)
         if _keeps_numbers(view.model, model):
-            shape = () if single else view.index.shape
+            shape = getattr(model, "shape", ())
             index, factor = view.index.reshape(shape), view.factor.reshape(shape)
             return replace(view, model=model, index=index, factor=factor)
     if name in _REARRANGEMENTS and view.offset is None and not is_labelled(view.model):
@@ -214,6 +243,25 @@ def _changed(view: View, name: str, function: Function, args: Any, kwargs: Any) 
         if index.size < 2 or np.unique(index).size == index.size:
             return replace(view, model=model, index=index.astype(np.intp), factor=factor)
     return None
+
+
+def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> View | None:
+    """One view for a list of noise, where the result holds its numbers in the same order."""
+    views: list[View | None] = []
+
+    def models(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return [models(part) for part in value]
+        views.append(_fresh(value))
+        return model_of(value)
+
+    parts, fresh = models(args[0]), [view for view in views if view]
+    options = kwargs.keys() - {"dtype", "device"} or (args[1:] and not name.endswith("array"))
+    if options or not fresh or len(fresh) < len(views):
+        return None
+    model = function(parts, *args[1:], **kwargs)
+    kept = all(_keeps_numbers(view.model, model) for view in fresh)
+    return gather(fresh, model) if kept else None
 
 
 def _layout(view: View) -> tuple[Any, Any]:
@@ -335,6 +383,8 @@ def _read(value: Any, use: str) -> Any:
 
 def _note_use(view: View, use: str) -> None:
     draw, run = view.draw, view.draw.run
+    if view.fresh and use in _CONVERTERS:
+        run.converting.update(file for file, _, _ in site_of()[:1])
     if draw.law is UNIFORM:
         run.doubt("use", "uniform numbers are used otherwise than to sample rows at a fixed rate")
     elif draw.law.cost is None:
@@ -349,5 +399,5 @@ def _note_use(view: View, use: str) -> None:
         run.doubt(
             "use",
             f"noise goes through {use} before it is added to anything, and cannot be followed; "
-            "add it first, or pass the value as `loc`",
+            "add it first, as in `int(value + noise)`, or pass the value as `loc`",
         )

@@ -58,6 +58,8 @@ class Run:
     """Where randomness was taken to be public, and what it was for."""
     trusted: set[str] = field(default_factory=set)
     """The declared functions that were called."""
+    converting: set[str] = field(default_factory=set)
+    """Files whose code converted noise, or asked for its type."""
     unused: int = 0
     """How many draws of noise have not been looked at."""
     touched: set[int] = field(default_factory=set)

@@ -1,11 +1,12 @@
 """diffprivlib's mechanisms. Those that truncate or fold call one of these, then post-process."""
 
 import copy
+import functools
 import math
 from typing import Any
 
 import numpy as np
-from diffprivlib import mechanisms, tools
+from diffprivlib import BudgetAccountant, mechanisms, tools
 from scipy.special import logsumexp
 
 from dpcheck.tracing.adapters.samplers import floats
@@ -21,9 +22,9 @@ from dpcheck.tracing.laws import (
     log_ratios,
     shift,
 )
-from dpcheck.tracing.patches import Function, Patches
+from dpcheck.tracing.patches import Function, Patches, intercepted
 from dpcheck.tracing.places import site_of
-from dpcheck.tracing.run import Run
+from dpcheck.tracing.run import Run, active
 
 
 def install(patches: Patches, seed: int) -> None:
@@ -38,6 +39,17 @@ def install(patches: Patches, seed: int) -> None:
     ]:
         patches.method(kind, "randomise", handler)
     patches.function(tools.quantile, _quantile)
+    handler = functools.partial(_accountant, BudgetAccountant._default)
+    loading = intercepted(BudgetAccountant.load_default, handler, current=active)
+    patches.set(BudgetAccountant, "load_default", staticmethod(loading))
+
+
+def _accountant(shared: Any, run: Run, original: Function, accountant: Any) -> Any:
+    """A fitted model holds the default accountant, which would remember all earlier calls."""
+    unlimited = shared is None or shared.epsilon == math.inf
+    if accountant is None and BudgetAccountant._default is shared and unlimited:
+        return BudgetAccountant()
+    return original(accountant)
 
 
 def _release(law: Law, mechanism: Any, value: Any, scale: float, public: Any = 0.0) -> Release:

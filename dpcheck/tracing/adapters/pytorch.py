@@ -18,7 +18,7 @@ from dpcheck.tracing.adapters.samplers import (
 )
 from dpcheck.tracing.arrays import overwrite
 from dpcheck.tracing.laws import GAUSSIAN
-from dpcheck.tracing.noise import TracedNoise, operate
+from dpcheck.tracing.noise import holds_fresh_noise, operate
 from dpcheck.tracing.patches import Function, Patches
 from dpcheck.tracing.places import is_plumbing, site_of
 from dpcheck.tracing.run import Run, active
@@ -80,7 +80,7 @@ class _Samplers(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
         name, kwargs = getattr(function, "__name__", ""), kwargs or {}
         if (name in _SAMPLERS or "generator" in kwargs) and (run := active()) and not run.own:
             return _sample(run, name, function, args, kwargs)
-        if name in ("tensor", "as_tensor") and args and isinstance(args[0], TracedNoise):
+        if name in ("tensor", "as_tensor") and args and holds_fresh_noise(args[0]):
             return operate(name, function, args, kwargs)
         return function(*args, **kwargs)
 

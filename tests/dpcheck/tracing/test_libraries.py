@@ -24,6 +24,13 @@ def add_to_column(pd, x, rng):
     return frame
 
 
+def with_noise_column(pd, x, rng):
+    frame = pd.DataFrame({"n": x})
+    frame["noise"] = rng.laplace(size=2)
+    frame["noisy"] = (frame["n"] + frame["noise"]).round()
+    return frame
+
+
 def add_to_alias(pd, x, rng):
     alias = series = pd.Series(x)
     series -= rng.laplace(size=2)
@@ -39,6 +46,10 @@ def add_to_alias(pd, x, rng):
         lambda pd, x, rng: pd.Series(x).map(lambda v: v + rng.laplace()),
         lambda pd, x, rng: pd.Series(x) + rng.geometric(0.63, 2) - rng.geometric(0.63, 2),
         lambda pd, x, rng: pd.Series(x).sample(frac=1, random_state=rng) + rng.laplace(size=2),
+        lambda pd, x, rng: pd.Series(x) + pd.Series(rng.laplace(size=2), index=[1, 0]),
+        lambda pd, x, rng: pd.Series([rng.laplace() for _ in x]) * 2 - pd.Series(x),
+        lambda pd, x, rng: pd.Series(x).add(pd.Series(rng.laplace(size=2)), fill_value=0),
+        lambda pd, x, rng: with_noise_column(pd, x, rng).drop(columns=["n", "noise"]),
         add_to_column,
         add_to_alias,
     ],
@@ -48,7 +59,7 @@ def test_pandas_arithmetic_is_followed(use):
     assert_tight(lambda x, rng: use(pd, x, rng), "epsilon")
 
 
-def test_labels_from_the_data_are_a_leak_and_aligned_noise_is_no_pass():
+def test_labels_from_the_data_are_a_leak():
     pd = pytest.importorskip("pandas")
 
     def labelled(x, rng):
@@ -57,8 +68,22 @@ def test_labels_from_the_data_are_a_leak_and_aligned_noise_is_no_pass():
         )
 
     assert "output.index" in str(run(labelled, epsilon=1))
-    aligned = run(lambda x, rng: pd.Series(x) + pd.Series(rng.laplace(size=2), [1, 0]), epsilon=1)
-    assert aligned.verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("use", "verdict"),
+    [
+        (lambda frame: frame.drop(columns="n"), "unaccounted"),
+        (lambda frame: frame[["noise", "noisy"]].sum(numeric_only=True), "unaccounted"),
+        (lambda frame: frame.select_dtypes("number").drop(columns="n"), "unaccounted"),
+        (lambda frame: frame.sort_values("noise")["noisy"], "unaccounted"),
+        (lambda frame: frame["n"] + frame["noise"][::-1].to_numpy(), "unaccounted"),
+    ],
+)
+def test_a_column_of_noise_pays_once(use, verdict):
+    pd = pytest.importorskip("pandas")
+    result = run(lambda x, rng: use(with_noise_column(pd, x, rng)), epsilon=1)
+    assert result.verdict == verdict, str(result)
 
 
 def test_a_polars_column_is_followed():
@@ -83,6 +108,9 @@ def with_weight(torch, g):
         lambda torch, g: g + torch.empty_like(g).normal_(0, 1),
         lambda torch, g: g + torch.from_numpy(np.random.normal(size=2)).float(),
         lambda torch, g: g + torch.tensor(np.random.normal(size=2)),
+        lambda torch, g: g + torch.tensor([np.random.normal() for _ in g]),
+        lambda torch, g: g + torch.stack([torch.randn(()) for _ in g]),
+        lambda torch, g: g.sum() + float(torch.randn(1)),
         lambda torch, g: g.sum().item() + torch.randn(1).item(),
         lambda torch, g: g[torch.randperm(2)] + torch.randn(2),
         lambda torch, g: g[torch.rand(2) < 0.5].sum() + torch.randn(()),
@@ -130,6 +158,15 @@ def test_other_uses_of_pytorch_are_no_pass(use, verdict):
 def test_diffprivlib_mechanisms_are_followed(use):
     mechanisms = pytest.importorskip("diffprivlib.mechanisms")
     assert_tight(lambda x: use(mechanisms, x), "epsilon")
+
+
+def test_a_fitted_diffprivlib_model_is_an_output():
+    models = pytest.importorskip("diffprivlib.models")
+
+    def fit(x):
+        return models.StandardScaler(epsilon=1, bounds=(0, 1)).fit(x.reshape(-1, 1))
+
+    assert_tight(fit, "epsilon")
 
 
 def test_diffprivlib_faults_are_found():

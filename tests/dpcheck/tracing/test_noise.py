@@ -96,6 +96,21 @@ LAPLACE_LIKE = {
     ),
     "shuffled": lambda x, rng, scale=1: rng.permutation(x) + rng.laplace(0, scale, 3),
     "rarely sampled": lambda x, rng, scale=1: x[rng.random(3) < 1e-9].sum() + rng.laplace(0, scale),
+    "float": lambda x, rng, scale=1: x.astype(float).sum() + float(rng.laplace(0, scale)),
+    "int": lambda x, rng, scale=1: (
+        int.from_bytes(*[b""]) + x.sum() + int(geometric(rng, scale) - geometric(rng, scale))
+    ),
+    "each an int": lambda x, rng, scale=1: [
+        int(v) + int(geometric(rng, scale)) - int(geometric(rng, scale)) for v in x
+    ],
+    "round": lambda x, rng, scale=1: x[0] + round(geometric(rng, scale) - geometric(rng, scale)),
+    "item": lambda x, rng, scale=1: x.sum() + rng.laplace(0, scale, 1).item(),
+    "asarray": lambda x, rng, scale=1: x + np.asarray(rng.laplace(0, scale, 3), dtype=float),
+    "gathered": lambda x, rng, scale=1: x + np.array([-rng.laplace(0, scale / 2) * 2 for _ in x]),
+    "in rows": lambda x, rng, scale=1: x + np.array(rng.laplace(0, scale, (1, 3)).tolist()),
+    "stacked": lambda x, rng, scale=1: (
+        x + np.concatenate([rng.laplace(0, scale, n) for n in (1, 2)])
+    ),
     "in place": in_place,
     "into the noise": into_the_noise,
     "entry by entry": entry_by_entry,
@@ -185,6 +200,10 @@ def in_the_exception(x, rng):
 
 UNACCOUNTED = {
     "no noise": (lambda x: x.sum(), "output"),
+    "by its type": (
+        lambda x, rng: x if isinstance(n := rng.laplace(), float) else x[0] + n,
+        "output",
+    ),
     "used twice": (twice, "output"),
     "also alone": (also_alone, "output"),
     "also compared": (also_compared, "output"),
@@ -259,14 +278,26 @@ def stale_view(x, rng):
     return x + view
 
 
+def part_kept(x, rng):
+    parts = [rng.laplace() for _ in x]
+    return x + np.array(parts), parts[0]
+
+
 def beside(extra):
     """Sound noise, and something that never shows in the output."""
     return lambda x, rng: (x + rng.laplace(size=3), extra(rng) is None)
 
 
 INCONCLUSIVE = {
-    "float": (lambda x, rng: x.sum() + float(rng.laplace()), "float()"),
-    "asarray": (lambda x, rng: x + np.asarray(rng.laplace(size=3)), "conversion to an array"),
+    "int": (lambda x, rng: x.sum() + int(rng.laplace()), "goes through int"),
+    "round": (lambda x, rng: x.sum() + round(rng.laplace()), "goes through round"),
+    "to tens": (lambda x, rng: x[0] + round(rng.geometric(P) - rng.geometric(P), -1), "round"),
+    "whole array": (lambda x, rng: x + np.array([rng.laplace() for _ in x], int), "array"),
+    "one entry thrice": (lambda x, rng: x + np.array([rng.laplace()] * 3), "array"),
+    "among constants": (lambda x, rng: x + np.array([rng.laplace(), 0, 0]), "array"),
+    "mixed laws": (lambda x, rng: x[:2] + np.array([rng.laplace(), rng.normal()]), "array"),
+    "part kept": (part_kept, "added to other noise"),
+    "across": (lambda x, rng: x[0] + np.stack([rng.laplace(size=2) for _ in x], 1), "stack"),
     "abs": (lambda x, rng: x + abs(rng.laplace(size=3)), "abs"),
     "truncated": (lambda x, rng: x + rng.laplace(size=3).astype(int), "astype"),
     "wrapped": (

@@ -1,5 +1,6 @@
 """Nothing of a trace outlasts it."""
 
+import builtins
 import os
 import random
 import sys
@@ -21,6 +22,7 @@ def world():
         np.random.bit_generator.randbits,
         np.random.get_state()[1].tobytes(),
         sys.gettrace(),
+        (np.array, np.asarray, set(vars(builtins)), ending_with.__code__),
     )
 
 
@@ -30,7 +32,7 @@ class Stop(BaseException):
 
 def ending_with(error):
     def mechanism(x):
-        normal(x)
+        float(normal())
         raise error
 
     return mechanism
