@@ -28,8 +28,10 @@ def is_labelled(value: object) -> bool:
 
 def numbers_in(value: Any) -> Floats | None:
     """A copy, since `+=` overwrites the original. None for what holds more than real numbers."""
-    if isinstance(value, float):
+    if isinstance(value, float) or (type(value) is np.ndarray and value.dtype == float):
         return np.array(value)
+    if type(value) is int and abs(value) < _EXACT_INTEGERS:
+        return np.array(value, dtype=float)
     try:
         if is_tensor(value):
             value = value.detach().cpu()

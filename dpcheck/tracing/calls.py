@@ -26,6 +26,7 @@ from dpcheck.tracing.noise import TracedNoise
 from dpcheck.tracing.outputs import Part, Unreadable, parts_of
 from dpcheck.tracing.patches import Patches
 from dpcheck.tracing.places import Site, is_ours
+from dpcheck.tracing.results import Kind
 from dpcheck.tracing.rows import SharedRows
 from dpcheck.tracing.run import Luck, Run, active, running
 
@@ -72,6 +73,7 @@ class Caller:
         self._calling_since: float | None = None
         self.deadline = self._started + seconds
         self.located: set[Site] = set()
+        self.gathered: set[Site] = set()
         self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
         self.used = 0
@@ -115,7 +117,7 @@ class Caller:
         while True:
             self._spend()
             self._adapt()
-            run = Run(self.located, self.sources, self._entropy, **settings)
+            run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
             self._calling_since = time.monotonic()
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
@@ -186,8 +188,9 @@ def _doubt_exception(run: Run, error: BaseException) -> None:
     """Code that wants a real float or array may refuse what stands for one."""
     refused = isinstance(error, TypeError | AttributeError | AssertionError) and run.unused
     if refused or TracedNoise.__name__ in str(error):
-        message = (
-            f"{exception_line(error)}, perhaps because traced noise is no real float or array "
-            "until it is added to something"
-        )
-        run.doubts[message] = "use", message, site_of_error(error)
+        run.doubts[exception_line(error)] = refusal(error)
+
+
+def refusal(error: BaseException) -> tuple[Kind, str, Site]:
+    cause = "traced noise is no real float or array until it is added to something"
+    return "use", f"{exception_line(error)}, perhaps because {cause}", site_of_error(error)

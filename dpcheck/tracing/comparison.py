@@ -86,7 +86,7 @@ def _mismatch(a: Release, b: Release) -> Finding | None:
         message = "the shape of the noise depends on the data: {} on A and {} on B"
         return Finding("shape", message.format(*shapes), place_of(a.site))
     for what, first, second in (("scale", a.scale, b.scale), ("range", a.public, b.public)):
-        x, y = np.ravel(first), np.ravel(second)
+        x, y = np.asarray(first).ravel(), np.asarray(second).ravel()
         if x.tobytes() == y.tobytes():
             continue
         unequal = np.flatnonzero(~np.isclose(x, y, rtol=_SAME_SCALE, atol=0, equal_nan=True))

@@ -10,6 +10,7 @@ import functools
 import gc
 import itertools
 import sys
+from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -78,11 +79,10 @@ class Conversions:
     def _redirected(self, code: CodeType, names: set[str]) -> CodeType:
         """`float(x)` becomes `<float>(x)`. In `dtype=float` the name must stay the real type."""
         data, added = bytearray(code.co_code), sorted(names)
-        for load, following in itertools.pairwise(dis.get_instructions(code)):
-            # The argument is twice the name's position, plus 1 before a call.
-            called = load.opname == "LOAD_GLOBAL" and load.argval in names and (load.arg or 0) & 1
-            if called and following.opname not in ("LOAD_ATTR", "LOAD_METHOD"):
-                argument = 2 * (len(code.co_names) + added.index(load.argval)) + 1
+        for load in _called_globals(code):
+            if load.argval in names:
+                # Twice the name's position, plus the flag that prepares a call.
+                argument = 2 * (len(code.co_names) + added.index(load.argval)) + (load.arg or 0) % 2
                 if argument <= _LARGEST_ARGUMENT:
                     data[load.offset + 1] = argument
         twin = code.replace(
@@ -95,6 +95,20 @@ class Conversions:
         )
         self._originals[id(twin)] = code, twin
         return twin
+
+
+def _called_globals(code: CodeType) -> Iterator[dis.Instruction]:
+    """A name is called where a call starts with it in the source, and no attribute follows."""
+    steps = list(dis.get_instructions(code))
+    calls = {_start(step) for step in steps if step.opname.startswith("CALL")}
+    for step, following in itertools.pairwise(steps):
+        attribute = following.opname in ("LOAD_ATTR", "LOAD_METHOD")
+        if step.opname == "LOAD_GLOBAL" and _start(step) in calls and not attribute:
+            yield step
+
+
+def _start(step: dis.Instruction) -> object:
+    return step.positions and (step.positions.lineno, step.positions.col_offset)
 
 
 def _functions(files: set[str]) -> list[FunctionType]:

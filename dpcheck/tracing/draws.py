@@ -60,9 +60,9 @@ class View:
         scale: Any,
         step: Any = 1.0,
     ) -> "View":
-        ones = np.ones(numbers.shape)
-        flat = (np.ravel(part) for part in (numbers, ones * scale, ones * step))
-        draw = Draw(run, law, site, sources, *flat, np.zeros(numbers.size, bool))  # type: ignore[call-arg, arg-type]
+        ones, used = np.ones(numbers.shape), np.zeros(numbers.size, bool)
+        scale, step = (ones * scale).ravel(), (ones * step).ravel()
+        draw = Draw(run, law, site, sources, numbers.ravel(), scale, step, used)
         run.unused += 1
         return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
 
@@ -86,7 +86,10 @@ class View:
 
     def covers(self, value: Floats) -> bool:
         """Whether each entry of `value` would meet a number of its own."""
-        return not value.ndim or np.broadcast(value, self.index).size == self.index.size
+        return (
+            value.shape in ((), self.index.shape)
+            or np.broadcast(value, self.index).size == self.index.size
+        )
 
     def scaled(self, by: Any, model: Any) -> "View":
         factor = np.asarray(self.factor * by)
@@ -105,7 +108,7 @@ class View:
         draw, run = self.draw, self.draw.run
         result = total(self.numbers())
         if value.shape != self.index.shape:
-            value = np.broadcast_arrays(value, self.index)[0]
+            value = value + np.zeros(self.index.shape)
         index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
         step = draw.step[index] * np.abs(factor) if draw.law is GEOMETRIC else 0.0
         release = Release(

@@ -1,5 +1,6 @@
 """The kinds of noise, and what it costs to give one outcome from two different values."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,8 +15,11 @@ ROUNDING_STEPS = 64
 MOST_ROUNDING = 1e-3
 """But never more than this share of the distance that it moved."""
 
+_ROUND_BITS = 8
+"""A distance of so few significant bits, such as 1, is taken to be exact."""
 _WHOLE = 1e-14
 """A number of steps that is this close to a whole one, in proportion, is taken for it."""
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _NOTHING: Floats = np.zeros(0)
 
 
@@ -66,7 +70,7 @@ def shift(first: Release, second: Release) -> Floats:
     """How far each entry moved. NaN on one side alone is infinitely far."""
     a, b = first.value.ravel(), second.value.ravel()
     change = np.asarray(b - a, dtype=float)
-    if not np.isfinite(change).all():
+    if not math.isfinite(change.sum()):
         change[np.isnan(change)] = np.inf
         change[(a == b) | (np.isnan(a) & np.isnan(b))] = 0.0
     return change
@@ -75,16 +79,18 @@ def shift(first: Release, second: Release) -> Floats:
 def _scaled(first: Release, second: Release) -> tuple[Floats, Floats]:
     """The distances that are not zero, and the same in units of the scale, less rounding."""
     distance = np.abs(shift(first, second))
-    moved = np.flatnonzero(distance)
+    (moved,) = distance.nonzero()
     if not moved.size:
         return _NOTHING, _NOTHING
+    distance, scale = distance[moved], first.scale.ravel()[moved]
+    if not np.count_nonzero(np.frexp(distance)[0] % 2.0**-_ROUND_BITS):
+        return distance, distance / scale
     values = np.concatenate([first.value.ravel()[moved], second.value.ravel()[moved]])
-    distance = distance[moved]
     # The dtype does not tell: a sum may be taken in float32 and widened afterwards.
-    single = (values.astype(np.float32) == values).all() and (values % 1).any()
-    error = ROUNDING_STEPS * float(np.finfo(np.float32 if single else np.float64).eps)
-    share = np.fmin(error * (1 + np.abs(values).max() / distance.max()), MOST_ROUNDING)
-    return distance, distance * (1 - float(share)) / first.scale.ravel()[moved]
+    single = not np.count_nonzero(values.astype(np.float32) != values) and (values % 1).any()
+    error = ROUNDING_STEPS * (_SINGLE_EPSILON if single else math.ulp(1))
+    share = min(MOST_ROUNDING, error * (1 + float(np.abs(values).max() / distance.max())))
+    return distance, distance * (1 - share) / scale
 
 
 def _laplace(first: Release, second: Release) -> Cost:

@@ -16,7 +16,7 @@ import numpy as np
 from dpcheck.tracing.arrays import Floats, is_labelled, is_tensor, like, numbers_in
 from dpcheck.tracing.draws import View, gather, merge
 from dpcheck.tracing.laws import TWO_SIDED, UNIFORM
-from dpcheck.tracing.places import site_of
+from dpcheck.tracing.places import Site, site_of
 from dpcheck.tracing.run import active
 
 Function = Callable[..., Any]
@@ -162,18 +162,18 @@ for _function in (float, int, bool, complex, operator.index, str, repr, format, 
     setattr(TracedNoise, f"__{_function.__name__}__", _converter(_function))
 
 
-def located(view: View, value: Floats) -> Any:
+def located(view: View, value: Floats, site: Site) -> Any:
     """Noise centred on `value`. A site whose centre has always been 0 draws noise to add later."""
-    sites, site = view.draw.run.located, site_of()
-    if value.any():
+    sites = view.draw.run.located
+    if site not in sites and np.count_nonzero(value):
         sites.add(site)
     if site not in sites:
         return TracedNoise(view)
     return view.release(value, lambda numbers: like(view.model, value + numbers))
 
 
-def returned(noise: TracedNoise) -> Any:
-    """The value of noise that is part of the output."""
+def returned(noise: Any) -> Any:
+    """The value of noise that is released by itself."""
     return _read(noise, "return")
 
 
@@ -312,8 +312,13 @@ def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_
             return apply(_read(args[side], "requires_grad"))
         return TracedNoise(view.scaled(value if name == "mul" else 1 / value, model))
 
-    value, signed = value * signs[1 - side], view.scaled(signs[side], view.model)
+    value = value * signs[1 - side]
+    signed = view if signs[side] == 1 else view.scaled(signs[side], view.model)
     if view.draw.law not in TWO_SIDED:
+        if view.draw.site in view.draw.run.gathered and not (value.any() or is_labelled(other)):
+            # Zeros that are changed in place get numbers that no replay repeats, so that reading
+            # them by another name shows.
+            return TracedNoise(signed.scaled(np.ones(value.shape), apply(view.value())))
         return signed.release(np.asarray(value), lambda _: apply(view.value()))
     if in_place or (is_labelled(other) and is_labelled(view.model)):
         return NotImplemented
@@ -329,7 +334,7 @@ def _add_noises(first: View, second: View, model: Any) -> Any:
     if merged is None:
         return NotImplemented
     offsets = [view.offset for view in (first, second) if view.offset is not None]
-    return located(merged, np.asarray(sum(offsets))) if offsets else TracedNoise(merged)
+    return located(merged, np.asarray(sum(offsets)), site_of()) if offsets else TracedNoise(merged)
 
 
 def _compare(function: Function, args: Sequence[Any], views: Sequence[View | None]) -> Any:
@@ -338,11 +343,9 @@ def _compare(function: Function, args: Sequence[Any], views: Sequence[View | Non
     view = views[side]
     assert view is not None
     if view.draw.law is not UNIFORM:
-        return (
-            function(operate("sub", operator.sub, args), 0)
-            if view.draw.law.cost
-            else NotImplemented
-        )
+        if view.draw.law.cost is None:
+            return NotImplemented
+        return function(returned(operate("sub", operator.sub, args)), 0)
     rate = numbers_in(args[1 - side])
     if rate is None or rate.ndim:
         return NotImplemented
@@ -399,5 +402,5 @@ def _note_use(view: View, use: str) -> None:
         run.doubt(
             "use",
             f"noise goes through {use} before it is added to anything, and cannot be followed; "
-            "add it first, as in `int(value + noise)`, or pass the value as `loc`",
+            "add it straight to the value, as in `int(value + noise)`, or pass the value as `loc`",
         )

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 WIDE_NOISE = 4
 """How much wider some recordings draw their noise, to reach branches in its tails."""
+COIN_ADVICE = "for randomised response, draw the answer with `choice(answers, p=chances)`"
 REPEATS = 3
 """Calls that must draw the same to show a fixed seed. Two may share 32 bits by chance."""
 
@@ -35,6 +36,8 @@ class Luck(enum.Enum):
 class Run:
     located: set[Site]
     """Sites that have passed a value as `loc`; shared by all runs of a trace."""
+    gathered: set[Site]
+    """Sites whose noise is still noise after it is added to zeros; shared too."""
     earlier: Counter[Hashable]
     """In how many finished calls of the trace each source was seen."""
     entropy: Callable[[int], int]

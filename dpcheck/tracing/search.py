@@ -10,12 +10,12 @@ from dpcheck.claims import Claim
 from dpcheck.domains import Domain, Pair
 from dpcheck.domains.base import identity
 from dpcheck.tracing import origins
-from dpcheck.tracing.calls import Caller, Traced
+from dpcheck.tracing.calls import Caller, Traced, refusal
 from dpcheck.tracing.comparison import WENT_ROUND, Comparison, compare, overspending
 from dpcheck.tracing.outputs import parts_of
 from dpcheck.tracing.places import Site, place_of
 from dpcheck.tracing.results import Finding
-from dpcheck.tracing.run import REPEATS, Luck, findings
+from dpcheck.tracing.run import COIN_ADVICE, REPEATS, Luck, findings
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
 _LEAST_TRIALS = len(_LUCK)
@@ -95,7 +95,7 @@ class Search:
         """Try the last waiting pair, and say whether that ends the search."""
         known = len(self._caller.located)
         luck = _LUCK[self.trials] if self.trials < _LEAST_TRIALS else self._random.choice(_LUCK)
-        trial = self._try(pair, luck)
+        trial = self._past_zeros(self._try(pair, luck))
         if len(self._caller.located) > known:
             # Until now, what this site drew was taken for bare noise.
             self._waiting += [earlier.pair for earlier in self.doubtful]
@@ -162,10 +162,35 @@ class Search:
         found = comparison.differences + overspending(comparison, self._claim)
         found += self._reused_seeds(recorded, replayed, comparison)
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
+        if recorded.error and replayed.error and recorded.run.unused:
+            doubts = doubts or findings({None: refusal(recorded.error)})
         if found and recorded.run.replayed and not (recorded.run.releases or replayed.run.releases):
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
-            doubts = doubts or [Finding("unseen", message)]
+            site = next(iter(recorded.run.public))
+            doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]
         return Trial(pair, recorded, replayed, comparison, found, doubts)
+
+    def _past_zeros(self, trial: Trial) -> Trial:
+        """Data may seem to go round noise that was gathered in zeros. Either reading is sound."""
+        sites = {
+            charge.recorded.site
+            for charge in trial.comparison.charges
+            if _went_round(trial) and not (charge.recorded.value.any() or charge.cost.moved)
+        }
+        sites -= self._caller.gathered | {site for site in sites if self.moved.get(site)}
+        if not sites or trial.doubts or self._caller.left < 2:
+            return trial
+        self.failed = trial  # Stands if the time ends here.
+        self._caller.gathered |= sites
+        again = self._try(trial.pair, trial.recorded.run.luck)
+        self.failed = None
+        if not (again.doubts or _went_round(again)):
+            return again
+        self._caller.gathered -= sites
+        if again.doubts and not trial.comparison.moved:
+            message = "this noise meets only zeros; if it is stored for later, add it to the value"
+            trial.findings.append(Finding("use", message, place_of(min(sites))))
+        return trial
 
     def _reused_seeds(
         self, recorded: Traced, replayed: Traced, comparison: Comparison
@@ -231,6 +256,10 @@ class Search:
 
 def _total(trial: Trial | None) -> float:
     return (trial.comparison.total or 0.0) if trial else 0.0
+
+
+def _went_round(trial: Trial) -> bool:
+    return any(finding.kind == "output" for finding in trial.findings)
 
 
 def _kinds(trial: Trial) -> list[tuple[str, object]]:

@@ -30,7 +30,7 @@ from dpcheck.tracing.laws import (
 )
 from dpcheck.tracing.patches import Function, Patches
 from dpcheck.tracing.places import is_users, site_of
-from dpcheck.tracing.run import Luck, Run, active
+from dpcheck.tracing.run import COIN_ADVICE, Luck, Run, active
 
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
@@ -144,7 +144,10 @@ def _random(run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
     if _fills_array(args, kwargs):
         return NotImplemented
     sample = draw(*args, **kwargs)
-    return mask(run, key, sample) if np.ndim(sample) else NotImplemented
+    if np.ndim(sample):
+        return mask(run, key, sample)
+    run.doubt("unseen", f"NumPy's random is not followed for a single number; {COIN_ADVICE}")
+    return sample
 
 
 def _uniform(run: Run, key: int, draw: Draw, low: Any = 0, high: Any = 1, size: Any = None) -> Any:

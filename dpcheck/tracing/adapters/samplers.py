@@ -30,9 +30,11 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
     site = site_of()
     if is_import(site):
         return sample if loc is None else like(sample, floats(sample) + loc)
-    numbers = floats(sample) * (WIDE_NOISE if run.luck is Luck.HIGH else 1)
-    view = View.of(run, law, site, (source,), sample, np.asarray(numbers), floats(scale))
-    return TracedNoise(view) if loc is None else located(view, loc)
+    numbers = floats(sample)
+    if run.luck is Luck.HIGH:
+        numbers *= WIDE_NOISE
+    view = View.of(run, law, site, (source,), sample, numbers, floats(scale))
+    return TracedNoise(view) if loc is None else located(view, loc, site)
 
 
 def replayed_seed(run: Run, fresh: int, what: str) -> int:

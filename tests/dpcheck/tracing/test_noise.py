@@ -40,6 +40,12 @@ def into_the_noise(x, rng, scale=1):
     return alias
 
 
+def in_zeros(x, rng, scale=1, shown=False):
+    alias = noise = np.zeros(3)
+    noise += rng.laplace(0, scale, 3)
+    return x + noise, shown and alias
+
+
 def entry_by_entry(x, rng, scale=1):
     for i in range(3):
         x[i] -= rng.laplace(scale=scale)
@@ -104,6 +110,9 @@ LAPLACE_LIKE = {
         int(v) + int(geometric(rng, scale)) - int(geometric(rng, scale)) for v in x
     ],
     "round": lambda x, rng, scale=1: x[0] + round(geometric(rng, scale) - geometric(rng, scale)),
+    "types as keys": lambda x, rng, scale=1: {float: float}[type(scale / 2)](
+        x.sum() + float(rng.laplace(0, scale))
+    ),
     "item": lambda x, rng, scale=1: x.sum() + rng.laplace(0, scale, 1).item(),
     "asarray": lambda x, rng, scale=1: x + np.asarray(rng.laplace(0, scale, 3), dtype=float),
     "gathered": lambda x, rng, scale=1: x + np.array([-rng.laplace(0, scale / 2) * 2 for _ in x]),
@@ -111,6 +120,8 @@ LAPLACE_LIKE = {
     "stacked": lambda x, rng, scale=1: (
         x + np.concatenate([rng.laplace(0, scale, n) for n in (1, 2)])
     ),
+    "in zeros": in_zeros,
+    "summed from 0": lambda x, rng, scale=1: x.sum() + sum([rng.laplace(0, scale)]),
     "in place": in_place,
     "into the noise": into_the_noise,
     "entry by entry": entry_by_entry,
@@ -204,6 +215,7 @@ UNACCOUNTED = {
         lambda x, rng: x if isinstance(n := rng.laplace(), float) else x[0] + n,
         "output",
     ),
+    "zeros shown": (lambda x, rng: in_zeros(x, rng, shown=True), "output"),
     "used twice": (twice, "output"),
     "also alone": (also_alone, "output"),
     "also compared": (also_compared, "output"),
@@ -283,6 +295,14 @@ def part_kept(x, rng):
     return x + np.array(parts), parts[0]
 
 
+def refused_in_a_branch(x, rng):
+    if (noisy := x.sum() + rng.laplace()) > 0:
+        return noisy
+    if not np.isscalar(rng.laplace()):
+        raise ValueError("one number is wanted")
+    return x
+
+
 def beside(extra):
     """Sound noise, and something that never shows in the output."""
     return lambda x, rng: (x + rng.laplace(size=3), extra(rng) is None)
@@ -315,8 +335,10 @@ INCONCLUSIVE = {
     "unequal sides": (lambda x, rng: x[0] + rng.geometric(P) - rng.geometric(0.9), "one-sided"),
     "stale view": (stale_view, "changed in place"),
     "refused": (lambda x, rng: json.dumps(rng.laplace()), "no real float"),
+    "refused in a branch": (refused_in_a_branch, "no real float"),
     "inverse transform": (lambda x, rng: x + np.log(rng.random(3)), "uniform numbers"),
     "sampling alone": (lambda x, rng: x[rng.random(3) < 0.5], "only randomness"),
+    "randomised response": (lambda x, rng: (x[0] > 0) ^ (rng.random() < 0.3), "choice(answers"),
     "coin": (beside(lambda rng: rng.random()), "NumPy's random"),
     "integer": (beside(lambda rng: rng.integers(2**32)), "NumPy's integers"),
     "gumbel": (beside(lambda rng: rng.gumbel()), "gumbel"),
@@ -344,6 +366,21 @@ def test_what_is_not_understood_is_no_pass(name):
     result = run(function)
     assert result.verdict == "inconclusive", str(result)
     assert words in str(result)
+
+
+def test_noise_that_is_stored_entry_by_entry_is_named():
+    def stored(x, rng):
+        noise = np.zeros(1)
+        noise[0] += rng.laplace()
+        return x.sum() + noise
+
+    assert "meets only zeros" in str(run(stored))
+
+
+@pytest.mark.parametrize("offset", [2.0**45, 4000.5])
+def test_a_whole_shift_of_a_large_value_is_forgiven_nothing(offset):
+    result = run(lambda x, rng: offset + (x[0] > 0) + rng.laplace(0, 0.9999))
+    assert result.verdict == "unaccounted"
 
 
 def test_gaussian_draws_add_in_variance():
