@@ -32,7 +32,7 @@ class Stop(BaseException):
 
 def ending_with(error):
     def mechanism(x):
-        float(normal())
+        x + float(normal())
         raise error
 
     return mechanism
