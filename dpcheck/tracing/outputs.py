@@ -29,6 +29,11 @@ class Part:
     content: Any
     shown: Any = field(compare=False)
 
+    @property
+    def is_leaf(self) -> bool:
+        """False for a part that describes a container."""
+        return not isinstance(self.shown, _Words)
+
 
 def parts_of(output: Any, name: str = "output") -> list[Part]:
     """A copy of all that an observer could read. Iterators are run to their end."""

@@ -30,11 +30,12 @@ DEFAULT_CALLS = 2_000
 DEFAULT_SECONDS = 60.0
 
 _NO_ACCUSATION = (
-    "The noise does not pay for this pair. This is no accusation; audit=True (--audit) tests it."
+    "The noise does not pay for this pair. This is no accusation: `verify` may prove the code, "
+    "and audit=True (--audit) tests the pair."
 )
 _MAY_COMPARE = (
     " Code that only compares noisy values, as the sparse vector technique and noisy max do, can "
-    "be private and still fail this count; `verify` can prove it."
+    "be private and still fail this count."
 )
 _MORE_BUDGET = (
     "The budget ended before enough pairs and draws were tried; raise samples or seconds."
@@ -151,13 +152,15 @@ def _verdict(search: Search, caller: Caller, interrupted: bool) -> tuple[Verdict
 def _may_compare(trial: Trial) -> bool:
     """Whether the cause may be noisy values that were compared, and not released.
 
-    The comparisons themselves are not seen, but such code returns fewer floats than it draws.
+    Comparisons are not seen, but such code returns something discrete, and fewer floats than it
+    draws.
     """
     drawn = sum(charge.recorded.count for charge in trial.comparison.charges)
-    shown = (part.shown for part in trial.recorded.output)
-    numbers = (np.asarray(part) for part in shown if isinstance(part, float | np.ndarray))
-    floats = sum(part.size for part in numbers if part.dtype.kind == "f")
-    return drawn > max(floats, 1) and trial.findings[0].kind in ("sensitivity", "total")
+    leaves = [np.asarray(part.shown) for part in trial.recorded.output if part.is_leaf]
+    floats = [leaf.size for leaf in leaves if leaf.dtype.kind == "f"]
+    discrete = not floats or len(floats) < len(leaves)
+    overspent = trial.findings[-1].kind == "total" and trial.comparison.total != math.inf
+    return overspent and discrete and drawn > max(sum(floats), 1)
 
 
 def _result(

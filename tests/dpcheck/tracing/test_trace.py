@@ -104,8 +104,9 @@ def test_noisy_max_is_not_accused():
     assert "`verify`" in result.reason
 
 
-def test_where_the_noisy_value_is_the_output_the_caveat_is_short():
-    reason = trace(count, epsilon=0.5, domain=ROWS, seed=0).reason
+@pytest.mark.parametrize("function", [count, lambda rows, rng: count(rows, rng) / count(rows, rng)])
+def test_where_nothing_was_compared_the_caveat_is_short(function):
+    reason = trace(function, epsilon=0.5, domain=ROWS, seed=0).reason
     assert "no accusation" in reason
     assert "sparse vector" not in reason
 
