@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.tracing.arrays import Floats, is_labelled, is_tensor, like, numbers_in
+from dpcheck.tracing.changes import ROUNDINGS, changed, keeps_numbers
 from dpcheck.tracing.draws import View, gather, merge
 from dpcheck.tracing.laws import TWO_SIDED, UNIFORM
 from dpcheck.tracing.places import Site, site_of
@@ -29,18 +30,10 @@ _ALIASES = {
 _COMPARISONS = {"lt", "le", "gt", "ge"}
 _WEIGHTS = {"matmul", "dot", "mm", "mv", "linear", "einsum", "requires_grad", "Parameter"}
 """Uses that make a draw an initial weight or a random projection."""
-_REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
-_CONVERSIONS = {
-    *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
-    *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
-    *("int", "long", "array", "asarray"),
-}
-_ROUNDINGS = {"round", "floor", "ceil", "trunc"}
 _GATHERINGS = {"array", "asarray", "tensor", "as_tensor", "stack", "concatenate", "cat"}
 _TO_ARRAY = "conversion to an array"
 _CONVERTERS = {"float()", "int()", _TO_ARRAY}
 """Uses that `conversions` may be able to follow."""
-_WHOLE = {"int", "int32", "int64"}
 _DESCRIPTIONS = {"shape", "ndim", "size", "dtype", "device", "numel", "dim", "len"}
 
 
@@ -156,7 +149,7 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul"
     _define(_name, getattr(operator, _name), arithmetic=True)
 for _name in ("neg", "pos", "abs", "eq", "ne", *_COMPARISONS):
     _define(_name, getattr(operator, _name))
-for _name in _ROUNDINGS:
+for _name in ROUNDINGS:
     _define(_name, getattr(math, _name, round))
 for _function in (float, int, bool, complex, operator.index, str, repr, format, hash):
     setattr(TracedNoise, f"__{_function.__name__}__", _converter(_function))
@@ -197,7 +190,7 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
     if args and isinstance(args[0], TracedNoise) and args[0]._known is None:
         if name in _DESCRIPTIONS or name in ("zeros_like", "ones_like"):
             return function(args[0]._view.model, *args[1:], **kwargs)
-        if not in_place and (view := _changed(args[0]._view, name, function, args[1:], kwargs)):
+        if not in_place and (view := changed(args[0]._view, name, function, args[1:], kwargs)):
             return TracedNoise(view)
     listed = name in _GATHERINGS and args and type(args[0]) in (list, tuple)
     if listed and (view := _gathered(name, function, args, kwargs)):
@@ -217,34 +210,6 @@ def _fresh(value: Any) -> View | None:
     return None
 
 
-def _changed(view: View, name: str, function: Function, args: Any, kwargs: Any) -> View | None:
-    """The view after an operation that only negates, moves or converts its numbers."""
-
-    def apply(value: Any) -> Any:
-        return function(value, *args, **kwargs)
-
-    if name == "neg":
-        return view.scaled(-1, apply(view.model))
-    if name in _ROUNDINGS and not args and not kwargs and _type_name(view.model) in _WHOLE:
-        name = "int"
-    if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
-        model = apply(view.model)
-        if _keeps_numbers(view.model, model):
-            shape = getattr(model, "shape", ())
-            index, factor = view.index.reshape(shape), view.factor.reshape(shape)
-            return replace(view, model=model, index=index, factor=factor)
-    if name in _REARRANGEMENTS and view.offset is None and not is_labelled(view.model):
-        model = apply(view.model)
-        if is_tensor(model):
-            parts = (np.asarray(apply(like(model.double(), part))) for part in _layout(view))
-        else:
-            parts = (np.asarray(apply(part)) for part in _layout(view))
-        index, factor = parts
-        if index.size < 2 or np.unique(index).size == index.size:
-            return replace(view, model=model, index=index.astype(np.intp), factor=factor)
-    return None
-
-
 def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> View | None:
     """One view for a list of noise, where the result holds its numbers in the same order."""
     views: list[View | None] = []
@@ -260,21 +225,8 @@ def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -
     if options or not fresh or len(fresh) < len(views):
         return None
     model = function(parts, *args[1:], **kwargs)
-    kept = all(_keeps_numbers(view.model, model) for view in fresh)
+    kept = all(keeps_numbers(view.model, model) for view in fresh)
     return gather(fresh, model) if kept else None
-
-
-def _layout(view: View) -> tuple[Any, Any]:
-    return view.index, view.factor
-
-
-def _type_name(value: Any) -> str:
-    return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
-
-
-def _keeps_numbers(before: Any, after: Any) -> bool:
-    """Whether a conversion changes no more than the low bits of a float."""
-    return "float" in _type_name(after) or {_type_name(before), _type_name(after)} <= _WHOLE
 
 
 def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_place: bool) -> Any:

@@ -94,3 +94,9 @@ def test_a_library_that_loads_during_the_call_is_seen(tmp_path, monkeypatch):
     result = run(lambda x: __import__("loaded_late").blur(x[0]), mu=1)
     del sys.modules["loaded_late"]
     assert result.verdict == "accounted"
+
+
+def test_each_score_of_a_selection_is_divided_by_its_own_scale():
+    pick = declare_noise(lambda scores, scales: 0, "selection", scale="scales")
+    result = trace(lambda x: pick(x, [0.5, 4]), epsilon=1, domain=Vectors(2), samples=30, seed=0)
+    assert (result.verdict, result.total) == ("unaccounted", pytest.approx(2))
