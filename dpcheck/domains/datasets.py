@@ -1,9 +1,10 @@
 """Lists of rows that differ in one row."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from dpcheck.domains.base import identity
 from dpcheck.domains.row_lists import RowLists, check_strategy
 from dpcheck.domains.rows import Rows
 
@@ -35,10 +36,11 @@ class Datasets(RowLists):
 
     @cached_property
     def _rows(self) -> Rows:
+        from dpcheck.domains.first_pool import first_pool
         from dpcheck.domains.membership import Values
 
-        values = Values(self.rows, "rows")
-        return Rows(values.pool, values.holds)
+        values, former = Values(self.rows, "rows"), cache(partial(first_pool, self.rows))
+        return Rows(values.pool, lambda row: values.holds(row) or identity(row) in former())
 
     def _input(self, rows: list[Any], gap: int | None = None) -> list[Any]:
         return rows

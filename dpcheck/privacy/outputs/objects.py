@@ -1,6 +1,7 @@
 """Reading any other object, by all that its holder could get from it."""
 
 import dataclasses
+import io
 import logging
 import os
 import random
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.privacy.outputs.keyed import read_attributes
-from dpcheck.privacy.outputs.names import ADDRESS
+from dpcheck.privacy.outputs.names import ADDRESS, name_of
 from dpcheck.privacy.outputs.place import MOST_ENTRIES, Place
 from dpcheck.privacy.outputs.texts import read_strings
 
@@ -32,14 +33,34 @@ _MACHINERY = (
     type(threading.RLock()),
 )
 """They belong to the program and hold no data of their own, so only their names are read."""
+_FILES = (io.TextIOWrapper, io.BufferedWriter, io.FileIO)
 _SPELLED = (uuid.UUID, os.PathLike)
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
 def read_objects(place: Place, items: Sequence[Any]) -> None:
     if isinstance(items[0], _MACHINERY):
+        _read_names(place, items)
+    elif isinstance(items[0], _FILES):
+        for is_sink, part, group in place.split(items, _is_sink):
+            (_read_names if is_sink else _read_contents)(part, group)
+    else:
+        _read_contents(place, items)
+
+
+def _is_sink(stream: io.IOBase) -> bool:
+    """Such as `sys.stderr`: what was written to it is a side effect, and cannot be read back."""
+    return not stream.closed and not stream.readable()
+
+
+def _read_names(place: Place, items: Sequence[Any]) -> None:
+    if place.is_selective:  # stored events may ask for their characters
         _read_reprs(place, items)
-        return
+    else:
+        place.put_labels(f"repr({place.path})", [name_of(_repr(item)) for item in items])
+
+
+def _read_contents(place: Place, items: Sequence[Any]) -> None:
     if isinstance(items[0], _SPELLED):
         place.beside(f"str({place.path})").read(list(map(str, items)))
         if not place.is_selective:  # stored events may ask for its attributes
@@ -67,7 +88,11 @@ def read_added_attributes(place: Place, items: Sequence[Any]) -> None:
 
 
 def _read_reprs(place: Place, items: Sequence[Any]) -> None:
-    read_strings(place.beside(f"repr({place.path})"), [ADDRESS.sub("", repr(i)) for i in items])
+    read_strings(place.beside(f"repr({place.path})"), list(map(_repr, items)))
+
+
+def _repr(value: Any) -> str:
+    return ADDRESS.sub("", repr(value))
 
 
 def _attributes(value: Any, *, properties: bool) -> dict[str, Any]:

@@ -8,8 +8,9 @@ _CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+|,\d{3}(?!\d))?"
 _STAMP = re.compile(
     rf"""(?<![0-9a-f])(?:
       (?P<uuid>[0-9a-f]{{8}}(?:-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}})
-    | (?P<moment>\d{{4}}-\d\d-\d\d[T\ ](?:{_CLOCK}|\d\d:\d\d) | 20\d{{6}}[T_-]?\d{{6}}(?![\d.]))
-    | (?P<clock>{_CLOCK})
+    | (?P<moment>\d{{4}}-\d\d-\d\d[T\ ](?:{_CLOCK}|\d\d:\d\d))
+    | (?P<file_name>20\d\d(?:[_-]?\d\d){{2}}[T_-]?\d\d(?:[_-]?\d\d){{2}}(?!\.?\d))
+    | (?P<clock>{_CLOCK} | (?<![:+-])\d\d:\d\d(?![:\d]))
     | (?P<hex>0x[0-9a-f]+ | (?<![\w.])(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{{8,}}\b)
     )""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
@@ -43,6 +44,7 @@ def _value(kind: str | None, stamp: str) -> float:
         return float(id_.int >> 80 if id_.version == 7 else id_.int)
     if kind == "clock":
         stamp = f"1970-01-01T{stamp}"
-    elif ":" not in stamp:
-        stamp = f"{stamp[:8]}T{stamp[-6:]}"
+    elif kind == "file_name":
+        digits = re.sub(r"\D", "", stamp)
+        stamp = f"{digits[:8]}T{digits[8:]}"
     return datetime.fromisoformat(stamp).replace(tzinfo=UTC).timestamp()

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from dpcheck.privacy.outputs.serials import Serial
 from dpcheck.privacy.outputs.table import Floats, Indices
 from dpcheck.privacy.outputs.turns import Turn
 
@@ -51,11 +52,8 @@ class Trend:
         """A stamp may give the time of day without the date."""
         self.drifts = False
         self._order = _Order()
-        self._counter, self._clock, self._lattice = (
-            _Counter(),
-            _Clock(dated=not in_stamp),
-            _Lattice(),
-        )
+        self._counter, self._serial = _Counter(), Serial()
+        self._clock, self._lattice = _Clock(dated=not in_stamp), _Lattice()
         self._address = True
         self._still = 0
         """How many readings have repeated the first; -1 once any has not."""
@@ -70,9 +68,13 @@ class Trend:
             return None
         if self._clock.fits and self._clock.tells_the_time:
             return "a clock"
-        if self.drifts and self._counter.fits:
+        if not self.drifts:
+            return None
+        if self._counter.fits:
             return "a counter"
-        return "a clock" if self.drifts and self._clock.fits else None
+        if self._clock.fits:
+            return "a clock"
+        return "a counter that skips" if self._serial.fits else None
 
     @property
     def steady(self) -> bool:
@@ -97,6 +99,7 @@ class Trend:
         if self._still > 1:
             return
         self._counter.add(reading, last)
+        self._serial.add(reading.values, reading.input, last.values[-1] if last else -math.inf)
         self._clock.add(reading, last)
         self._lattice.add(reading, last)
 

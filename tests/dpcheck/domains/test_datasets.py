@@ -120,6 +120,18 @@ def test_a_map_that_hides_its_choices_gets_a_larger_pool():
     assert not domain.holds(Pair([], ["#-1"]))
 
 
+@pytest.mark.parametrize(
+    ("rows", "saved"),
+    [
+        (st.integers(0, 10**6).map("#{}".format), "#679482"),
+        (st.floats(0, 100).map(lambda x: round(x * 3, 3)), 98.381),
+        (st.binary().map(bytes.hex), "57a3667dfcad"),
+    ],
+)
+def test_a_row_that_the_first_release_drew_still_belongs(rows, saved):
+    assert Datasets(rows).holds(Pair([], [saved]))
+
+
 def test_records_keep_their_keys_in_order_and_stay_editable():
     record = st.fixed_dictionaries({"z": st.integers(0, 999), "name": st.text("xy"), "a": digits})
     domain = Datasets(st.lists(record, max_size=3), 3)

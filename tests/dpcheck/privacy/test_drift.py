@@ -4,10 +4,12 @@ import datetime
 import itertools
 import math
 import time
+import zlib
 
 import pytest
 
 from dpcheck import Pairs, audit
+from dpcheck.privacy.outputs.stamps import split_stamps
 
 ROWS = Pairs([([], [1]), ([1, 2], [1, 2, 2])])
 
@@ -25,6 +27,11 @@ def refuse(message):
     raise ValueError(message)
 
 
+def skipping(turn):
+    """Rises by 1 to 7."""
+    return 4 * turn + zlib.crc32(str(turn).encode()) % 4
+
+
 kept = []
 STAMPED = {
     "counter": lambda n, turn: {"n": n, "id": turn},
@@ -33,6 +40,7 @@ STAMPED = {
     "counter in exception": lambda n, turn: refuse(f"call {turn} saw {n}") if n % 2 else n,
     "counter after an id": lambda n, turn: f"0xa{n % 2} {turn} {n}".encode(),
     "time in text": lambda n, turn: f"{datetime.datetime.now().isoformat()} n={n}",
+    "counter that skips": lambda n, turn: (n, skipping(turn)),
     "clock": lambda n, turn: [time.time(), n],
     "nanoseconds": lambda n, turn: [time.time_ns(), n],
     "whole seconds": lambda n, turn: [int(time.time()), n],
@@ -53,6 +61,7 @@ def test_what_drifts_is_named_and_the_rest_decides(name, epsilon, verdict):
 
 CARRYING = {
     "sum": lambda n, turn, rng: turn + n,
+    "sum that skips": lambda n, turn, rng: 3 * turn + skipping(turn) + n,
     "low digits": lambda n, turn, rng: 1000 * turn + n,
     "fraction": lambda n, turn, rng: turn + n / 100,
     "under noise": lambda n, turn, rng: turn + n + geo(rng, 3),
@@ -73,11 +82,16 @@ def test_a_part_that_drifts_and_carries_the_data_is_no_pass(name):
     assert result.verdict == "violation" or "may carry the data" in result.reason
 
 
-def test_a_total_kept_between_calls_is_no_pass():
+@pytest.mark.parametrize(
+    "step",
+    [lambda n, rng: n + 1, lambda n, rng: int(rng.integers(1, 4 + (n == 3)))],
+    ids=["even", "uneven"],
+)
+def test_a_total_kept_between_calls_is_no_pass(step):
     total = [0]
 
     def running(rows, rng):
-        total[0] += len(rows) + 1
+        total[0] += step(len(rows), rng)
         return geo(rng, 1), total[0]
 
     assert "output[1] drifted" in run(running).reason
@@ -92,3 +106,12 @@ def test_an_id_for_each_batch_is_set_aside():
     result = run(batch, 20_000)
     assert result, result
     assert result.set_aside == ("output.id (a counter)",)
+
+
+@pytest.mark.parametrize(
+    "form", ["out_%Y-%m-%d_%H-%M-%S.csv", "%Y%m%d_%H%M%S.csv", "%Y-%m-%d %H:%M", "at %H:%M."]
+)
+def test_a_time_is_one_number_across_the_turn_of_an_hour(form):
+    moments = datetime.datetime(2026, 1, 1, 9, 59), datetime.datetime(2026, 1, 1, 10, 0)
+    (text, (early,)), (same, (late,)) = (split_stamps(at.strftime(form)) for at in moments)
+    assert (text, late - early) == (same, 60)

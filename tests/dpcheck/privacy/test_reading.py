@@ -210,3 +210,8 @@ def test_every_limit_is_noted(output, why):
 
 def test_a_generator_or_a_sentinel_in_an_object_is_nothing_unread():
     assert not flatten([Holder(_rng=np.random.default_rng(0), kind=int, mark=object())]).unread
+
+
+def test_a_file_is_unread_only_if_its_holder_could_read_it(tmp_path):
+    with open(tmp_path / "log", "w") as log, open(tmp_path / "log") as source:
+        assert list(flatten([Holder(log=log, source=source)]).unread) == ["output.source"]
