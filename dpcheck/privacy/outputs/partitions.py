@@ -143,7 +143,7 @@ class Categories:
         name = self.column.name
         if name == EXCEPTION:
             return (*self.labels, "another exception", "no exception")[cell]
-        unlike = f"of another type than {self.labels[0]}"
+        unlike = f"not of the same type as {self.labels[0]}"
         lacking = "absent" if name.startswith("type(") else _lacking(name, unlike)
         return (*self.labels, "anything else", lacking)[cell]
 

@@ -16,19 +16,23 @@ _CHANCE = 1e-3
 
 
 class Serial:
-    """A whole number that rises with every output, by uneven steps that ignore the input."""
+    """A whole number that rises with every output, by steps that ignore the input."""
 
     def __init__(self) -> None:
-        self._rising, self._uneven = True, False
+        self._rising = True
+        self._uneven = False
+        """Whether the steps have differed within any one job."""
         self._steps: dict[Hashable, list[float]] = defaultdict(list)
         self._least_within = self._least_between = math.inf
 
     @property
     def fits(self) -> bool:
         # What the input adds to the number shows as a short step where the input changes.
-        if not (self._rising and self._uneven and self._least_within <= self._least_between):
+        if not self._steps or self._least_between < self._least_within:
             return False
         pooled = np.sort(np.concatenate(list(self._steps.values())))
+        if not self._uneven:  # so chance explains no difference between inputs
+            return bool(pooled[0] == pooled[-1])
         limit = math.log(2 * len(pooled) / _CHANCE)
         return all(_surprise(np.sort(steps), pooled) < limit for steps in self._steps.values())
 

@@ -6,9 +6,11 @@ import math
 import time
 import zlib
 
+import numpy as np
 import pytest
 
 from dpcheck import Pairs, audit
+from dpcheck.privacy.outputs.serials import Serial
 from dpcheck.privacy.outputs.stamps import split_stamps
 
 ROWS = Pairs([([], [1]), ([1, 2], [1, 2, 2])])
@@ -115,3 +117,21 @@ def test_a_time_is_one_number_across_the_turn_of_an_hour(form):
     moments = datetime.datetime(2026, 1, 1, 9, 59), datetime.datetime(2026, 1, 1, 10, 0)
     (text, (early,)), (same, (late,)) = (split_stamps(at.strftime(form)) for at in moments)
     assert (text, late - early) == (same, 60)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "fits"),
+    [
+        ([0, 1, 2], [9, 10], True),  # another thread took ids between the jobs
+        ([0, 2, 5], [7, 10], True),
+        ([0, 1, 2], [9, 11], False),
+        ([0, 2, 5], [6, 8], False),
+        ([0, 2, 2], [7, 9], False),
+        ([0, 2, 4.5], [7, 9], False),
+    ],
+)
+def test_an_id_may_skip_unless_its_steps_go_with_the_input(first, second, fits):
+    serial = Serial()
+    serial.add(np.array(first, float), "one input", -math.inf)
+    serial.add(np.array(second, float), "another", first[-1])
+    assert serial.fits == fits
