@@ -25,10 +25,11 @@ _ASSUMPTIONS = (
     "Leaks through the bits of floats are for the audit to find.",
     "Constants may have been rounded to floats, so the budget is met to within a share of "
     f"{float(TOLERANCE):g}.",
-    "The generator's state is secret, and globals, closures, arguments and libraries stay as they "
-    "are.",
+    "Each generator's state is secret and unrelated to any other's, and globals, closures, "
+    "arguments and libraries stay as they are.",
     "An observer sees what is returned, raised or printed, with its types, but not the time taken, "
-    "warnings, the identity of objects, or whether a returned number is NumPy's or Python's.",
+    "warnings or the identity of objects. Neither the observer nor any post-processing tells 0.0 "
+    "from -0.0, or a NumPy number from the same Python number.",
 )
 _COMPOSITION = {
     "zcdp": "zCDP composes adaptively while a bound on its sum holds on each path (Feldman and "

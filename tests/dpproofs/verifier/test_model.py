@@ -132,6 +132,7 @@ def same(model, real):
         return True
     kind, content = model
     real = real.item() if isinstance(real, np.generic) else real
+    kind = float if kind is np.float64 else kind
     if kind != ((np.ndarray, real.dtype.kind) if isinstance(real, np.ndarray) else type(real)):
         return False
     if not isinstance(content, list):

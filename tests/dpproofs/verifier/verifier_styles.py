@@ -6,6 +6,7 @@ import random
 from collections import Counter, namedtuple
 from dataclasses import dataclass
 from itertools import accumulate
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -160,7 +161,7 @@ def global_generator(data, epsilon, rng):
     return sum(1 for x in data if x % 2) + numpy.random.laplace(scale=1 / epsilon)
 
 
-@bounded(ALL)
+@unbounded(ALL)
 def largest_entry(q, epsilon, rng):
     return np.random.default_rng().laplace(max(q), 1 / epsilon)
 
@@ -890,3 +891,74 @@ def list_is_empty_while_sorted(q, epsilon, rng):
     values = [1, 2]
     values.sort(key=lambda value: 0 if values else value * q[0])
     return values
+
+
+@never(ONE)
+def argument_on_which_only_the_model_raises(q, epsilon, rng):
+    noisy = rng.laplace(q, 1 / epsilon)
+    return 0 if noisy[0] > 0 else (np.mean(noisy, axis=(0,)), q[0])
+
+
+@never(Neighbours("one", COUNTS, 12, 12))
+def one_geometric_draw_against_many(q, epsilon, rng):
+    if len(q) < 10:
+        return rng.laplace()
+    p = 1 - math.exp(-epsilon)
+    centre = sum(q) - rng.geometric(p)
+    return [centre + rng.geometric(p) for _ in q]
+
+
+@never(AGES)
+def alias_that_depends_on_the_length(data, epsilon, rng):
+    odd, even = [0], [0]
+    Summary(odd, even)
+    held = Shares(odd if len(data) % 2 else even)
+    odd.append(1)
+    return held
+
+
+@never(ONE)
+def list_plus_array_is_a_new_object(q, epsilon, rng):
+    values = alias = [0.0]
+    values += np.zeros(1) if q[0] > 0 else [0.0]
+    return len(alias)
+
+
+@never(ONE)
+def table_that_may_be_ragged(q, epsilon, rng):
+    return len(np.array([np.zeros(3)[:2] if q[0] > 0 else 0.0, 1.0]))
+
+
+Logged = namedtuple("Logged", "value history", defaults=[[]])
+
+
+@never(ONE)
+def default_of_a_record_keeps_state(q, epsilon, rng):
+    noisy = laplace(q[0], 1, epsilon, rng)
+    record = Logged(noisy)
+    record[1].append(noisy)
+    return record
+
+
+TWINS = SimpleNamespace(first=np.random.default_rng(3**80), second=np.random.default_rng(3**80))
+
+
+@never(ONE)
+def two_generators_with_one_seed(q, epsilon, rng):
+    return TWINS.first.laplace(q[0], 1 / epsilon) - TWINS.second.laplace(0, 1 / epsilon)
+
+
+@never(ONE)
+def attribute_in_a_format_string(q, epsilon, rng):
+    return "{.base}".format(q[:0])  # noqa: UP032
+
+
+@never(ONE)
+def square_of_booleans_wraps_around(q, epsilon, rng):
+    return (q > 0) ** 2 * 100 * 2 < 0
+
+
+@never(ONE)
+def tuples_compare_as_their_entries(q, epsilon, rng):
+    is_less = (q[0],) < (q[0] + 1,)
+    return 0 if is_less + is_less == 2 else q[0]

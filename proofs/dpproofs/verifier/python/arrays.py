@@ -124,7 +124,7 @@ def converted(machine: Machine, source: Value, dtype: Value = None) -> Value:
 
 
 def _as_row(machine: Machine, value: Value) -> Value:
-    if machine.kind(value) not in (list, tuple, np.ndarray):
+    if _is_number_like(value):
         return value
     row = converted(machine, value)
     if not (isinstance(row, Seq) and row.is_fixed):
@@ -247,6 +247,10 @@ def view(machine: Machine, base: Value, content: Value) -> Value:
 
 def _is_mask(machine: Machine, key: Value) -> bool:
     return is_array(machine, key) and not machine.possible(~machine.peek(key).dtype.boolean)
+
+
+def may_be_boolean(machine: Machine, value: Value) -> bool:
+    return is_array(machine, value) and machine.possible(machine.peek(value).dtype.boolean)
 
 
 def read(machine: Machine, source: Value, key: Value) -> Value:

@@ -133,6 +133,9 @@ def concretely(
         with warnings.catch_warnings(action="ignore"):
             result = function(*real, **named)
     except Exception as error:
+        if machine.in_numpy_model:
+            # NumPy may accept arguments on which its model fails.
+            raise Unsupported("this use is not modelled") from error
         machine.throw(f"{type(error).__name__} ({error})")
     return (load(result, objects.place),)
 

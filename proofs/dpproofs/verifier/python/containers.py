@@ -107,8 +107,8 @@ def is_scalar(value: Value) -> bool:
     return is_number(value) or is_infinite(value)
 
 
-def compare(machine: Machine, test: Callable[..., Any], left: Value, right: Value) -> Term:
-    """Compares numbers, strings, or lists or tuples of them."""
+def compare(machine: Machine, test: Callable[..., Any], left: Value, right: Value) -> Value:
+    """Compares numbers, strings, or lists or tuples of them. The result may be NumPy's `bool`."""
 
     def decide(a: Value, b: Value) -> Value:
         kinds = machine.kind(a), machine.kind(b)
@@ -118,12 +118,12 @@ def compare(machine: Machine, test: Callable[..., Any], left: Value, right: Valu
             xs, ys = machine.content(a).values(), machine.content(b).values()
             return _lexicographic(machine, test, xs, ys)
         if test in (operator.eq, operator.ne) and all(map(_is_atom, (a, b))):
-            return test(a, b) if kinds[0] is kinds[1] else test is operator.ne
+            return scalars.over_types([a, b], test)
         if kinds == (str, str):
             return test(a, b)
         raise Unsupported(f"comparing {describe(a)} with {describe(b)} is not modelled")
 
-    return truth(machine, machine.split_all([left, right], decide))
+    return machine.split_all([left, right], decide)
 
 
 def _is_atom(value: Value) -> bool:
@@ -136,24 +136,26 @@ def _lexicographic(
     if not left or not right:
         return test(len(left), len(right))
     return machine.fork(
-        compare(machine, operator.eq, left[0], right[0]),
+        _same(machine, left[0], right[0]),
         lambda: _lexicographic(machine, test, left[1:], right[1:]),
-        lambda: from_truth(compare(machine, test, left[0], right[0])),
+        lambda: (
+            test is operator.ne
+            if test in (operator.eq, operator.ne)
+            else compare(machine, test, left[0], right[0])
+        ),
     )
 
 
 def _matches(machine: Machine, content: Seq, key: Value) -> list[Term]:
     """For each entry of a dictionary, whether it has this key."""
     check_hashable(key)
-    return [
-        part.present & _same_key(machine, part.value.parts[0].value, key) for part in content.parts
-    ]
+    return [part.present & _same(machine, part.value.parts[0].value, key) for part in content.parts]
 
 
-def _same_key(machine: Machine, left: Value, right: Value) -> Term:
+def _same(machine: Machine, left: Value, right: Value) -> Term:
     if type(left) in (int, str) and type(right) in (int, str):
         return TRUE if left == right else FALSE
-    return compare(machine, operator.eq, left, right)
+    return truth(machine, compare(machine, operator.eq, left, right))
 
 
 def check_hashable(key: Value) -> None:

@@ -95,7 +95,8 @@ def _dispatch(
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
     if objects.is_record_class(function):
-        operands = operations.operands_of(machine, "a record", args, keywords)
+        held = [*args, *objects.record_defaults(function)]
+        operands = operations.operands_of(machine, "a record", held, keywords)
         return machine.release(f"making a {function.__name__}", function, *operands)
     name = getattr(function, "__name__", None) if callable(function) else None
     raise Unsupported(f"calling {name or describe(function)} is not supported")

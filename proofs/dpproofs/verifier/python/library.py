@@ -4,6 +4,7 @@ import inspect
 import itertools
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -301,6 +302,8 @@ _WRITING = {
     "ndarray": "fill sort",
 }
 METHODS = frozenset(" ".join([*_READING.values(), *_WRITING.values()]).split())
+_ATTRIBUTE_FIELD = re.compile(r"\{(\[[^]]*\]|[^{}:![])*\.")
+"""As in "{0.base}", which can show more of an object than its value."""
 _COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", "permutation")
 
 
@@ -309,6 +312,8 @@ def has_method(machine: Machine, receiver: Value, name: str) -> bool:
         return name in noise.SAMPLERS or name in _COINS
     if isinstance(receiver, Counter):
         return name == "get"
+    if name == "format":
+        return type(receiver) is str and not _ATTRIBUTE_FIELD.search(receiver)
     if is_scalar(receiver):
         is_numpy = not machine.possible(~as_num(receiver).numpy)
         return is_numpy and name in ("item", "clip", "round")
@@ -321,8 +326,8 @@ def has_method(machine: Machine, receiver: Value, name: str) -> bool:
 def call_method(
     machine: Machine, name: str, receiver: Value, args: Sequence[Value], keywords: Keywords
 ) -> Value:
-    if receiver is OTHER_GENERATOR:
-        machine.program.other_generators.append(machine.place)
+    if isinstance(receiver, RandomSource) and receiver is not GENERATOR:
+        _note_generator(machine, receiver.bits)
     if isinstance(receiver, RandomSource) and name in noise.SAMPLERS:
         return _run(machine, name, noise.SAMPLERS[name], *args, **keywords)
     limit = _COIN_ARGS if name == "random" else PURE.get(f"numpy.{name}", math.inf)
@@ -347,6 +352,13 @@ def call_method(
         return getattr(owner, name)(*others, **named)
 
     return _perform(machine, f".{name}", real, model, [receiver, *args], keywords)
+
+
+def _note_generator(machine: Machine, bits: Any) -> None:
+    machine.program.other_generators.append(machine.place)
+    seed = bits and (bits.seed_seq.entropy, bits.seed_seq.spawn_key)
+    if machine.generators.setdefault(seed, bits) is not bits:
+        raise Unsupported("two generators with one seed give the same noise")
 
 
 _COIN_ARGS = 3

@@ -150,7 +150,7 @@ class _Loop:
         machine = self.machine
         if isinstance(value, Ref) and value.born > self.start:
             if value in machine.escaped:
-                machine.escaped[None] = None
+                machine.escape(None)
             value = machine.peek(value)
         if isinstance(value, Seq) and value.is_unrolled and carried and not value.is_fixed:
             return LOST

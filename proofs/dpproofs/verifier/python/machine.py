@@ -80,12 +80,15 @@ class Machine:
         self.batch = 0
         self.in_loop = False
         """Whether this is the body of a loop over the input's index."""
+        self.in_numpy_model = False
         self.layouts: dict[Term, Span] = {}
         """For each symbolic length, a span that has it."""
         self.viewed: set[Ref] = set()
         """Objects of which a copy or a view is held as if it could not change."""
-        self.escaped: dict[Ref | None, None] = {}
+        self.escaped: dict[Ref | None, int] = {}
         """Objects that an opaque value may share memory with. None is any unchangeable one."""
+        self.generators: dict[Hashable, object] = {}
+        """For each seed, the generator from outside the function that has drawn with it."""
         self._raises = 0
         self._clock = itertools.count(1)
         self.seed_unused = self.allocate(True, is_variable=True)
@@ -159,6 +162,10 @@ class Machine:
             if changed in self.path.store:
                 self.path.store[changed] = self.release(f"what {what} may change", changed)
         return result
+
+    def escape(self, target: Ref | None) -> int:
+        """Numbers the objects as they escape, so that two runs can be seen to share them alike."""
+        return self.escaped.setdefault(target, len(self.escaped))
 
     def _check_writable(self, target: Value) -> None:
         if not isinstance(target, Ref):
@@ -289,11 +296,9 @@ class Machine:
                 continue
             content = self.peek(option)
             if escapes and isinstance(option, Ref):
-                self.escaped[option] = None
-                if isinstance(value, Choice):
-                    yield (*label, "object", option.born), here, ()
+                yield (*label, "object", self.escape(option)), here, ()
             elif escapes and kind_of(option) in (list, dict, set, np.ndarray):
-                self.escaped[None] = None
+                self.escape(None)
             if isinstance(content, Choice):
                 yield from self._parts(content, label, here, flavoured, escapes=escapes)
             elif is_number(content):

@@ -118,7 +118,8 @@ def paired(program: Program) -> Program:
     uses: dict[Term, list[tuple[Term, Term]]] = {}
     for draw in single:
         uses.setdefault(draw.symbol, []).append((draw.guard, draw.scale))
-    families = {draw.symbol: draw.family for draw in single}
+    # A draw made once is no partner for one that is made at each index.
+    kinds = {d.symbol: (d.family, d.symbol.indexed, uses[d.symbol]) for d in single}
     partners: dict[Term, Term] = {}
     for term in walk([*(hint.term for hint in program.hints), *program.revealed()]):
         parts = (
@@ -129,7 +130,7 @@ def paired(program: Program) -> Program:
         for name in (name for name in uses if name in parts):
             for other in (other for other in uses if parts.get(other) == -parts[name]):
                 is_free = {name, other}.isdisjoint({*partners, *partners.values()})
-                if is_free and (families[name], uses[name]) == (families[other], uses[other]):
+                if is_free and kinds[name] == kinds[other]:
                     partners[name] = other
     differences = {name: renamed(name, f"{name} - {other}") for name, other in partners.items()}
     change = Substitution({name: differences[name] + other for name, other in partners.items()})

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import inspect
 import math
 import random
@@ -65,12 +66,14 @@ def constant(thing: Any) -> Value:
     return _generator(thing) if type(thing) is np.random.Generator else load(thing)
 
 
+@functools.lru_cache
 def _generator(source: Any) -> Value:
-    if source is not np.random.mtrand._rand:
-        entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
-        if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
-            raise Unsupported("a generator with a fixed seed gives noise that can be known")
-    return OTHER_GENERATOR
+    if source is np.random.mtrand._rand:
+        return OTHER_GENERATOR
+    entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
+    if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
+        raise Unsupported("a generator with a fixed seed gives noise that can be known")
+    return dataclasses.replace(OTHER_GENERATOR, bits=source.bit_generator)
 
 
 def attribute(machine: Machine, owner: Value, name: str) -> Value:
@@ -132,6 +135,15 @@ def is_record_class(kind: Any) -> bool:
     own = (vars(base) for base in kind.__mro__ if base.__module__ != "builtins")
     members = (member for names in own for name, member in names.items() if _is_reachable(name))
     return not any(map(_is_handwritten, members))
+
+
+def record_defaults(kind: Any) -> list[Value]:
+    """What a record may hold besides its arguments. These objects outlive the call."""
+    if dataclasses.is_dataclass(kind):
+        defaults = [f.default for f in dataclasses.fields(kind)]
+    else:
+        defaults = list(getattr(kind, "_field_defaults", {}).values())
+    return [constant(default) for default in defaults if default is not dataclasses.MISSING]
 
 
 def _is_reachable(name: str) -> bool:

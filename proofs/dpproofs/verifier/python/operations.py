@@ -156,12 +156,14 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
         kinds = [machine.kind(value) for value in values]
         if all(map(is_scalar, values)):
             return scalars.apply(machine, real, *values)
+        if real is operator.pow and arrays.may_be_boolean(machine, values[0]):
+            raise Unsupported("a power of a boolean array may have only 8 bits")
         if np.ndarray in kinds and real in _UFUNCS:
             return arrays.ufunc(machine, _UFUNCS[real], *values)
         if np.ndarray in kinds and real is operator.matmul:
             return machine.call(prelude_numpy.dot, *values)
         if real in _COMPARISONS:
-            return from_truth(containers.compare(machine, real, *values))
+            return containers.compare(machine, real, *values)
         if real is operator.add and kinds in ([list, list], [tuple, tuple]):
             left, right = map(machine.content, values)
             return containers.made(machine, replace(left, parts=left.parts + right.parts))
@@ -187,7 +189,7 @@ def _repeated(machine: Machine, sequence: Value, count: Value) -> Value:
 def operate_in_place(
     machine: Machine, real: Callable[..., Any], target: Value, operand: Value
 ) -> Value:
-    def update(value: Value) -> Value:
+    def update(value: Value, operand: Value) -> Value:
         kind = machine.kind(value)
         if kind not in (list, dict, set, np.ndarray, Opaque, Choice):
             return operate(machine, real, value, operand)
@@ -203,7 +205,7 @@ def operate_in_place(
         result = change(machine, f"`{real.__name__}` in place", model, value, [operand])
         return value if result is None or kind is np.ndarray else result
 
-    return machine.split_all([target, operand], lambda value, _: update(value))
+    return machine.split_all([target, operand], update)
 
 
 def change(

@@ -40,18 +40,16 @@ def _fsum(values: Any, /) -> Any:
 def _extreme(args: Any, key: Any, default: Any, largest: bool) -> Any:
     if len(args) == 0 or (len(args) > 1 and default):
         raise NotImplementedError
-    best = best_score = None
+    best = None
     for value in args[0] if len(args) == 1 else args:
         score = value if key is None else key(value)
-        if best_score is None or (score > best_score if largest else score < best_score):
-            if score is None:
-                raise NotImplementedError
-            best, best_score = value, score
-    if best_score is None:
+        if best is None or (score > best[1] if largest else score < best[1]):
+            best = value, score
+    if best is None:
         if not default:
             raise ValueError("an empty sequence has no extreme")
         return default[0]
-    return best
+    return best[0]
 
 
 def _default(keywords: Any) -> Any:

@@ -129,8 +129,10 @@ class Marker:
     name: str
 
 
+@dataclass(frozen=True, eq=False)
 class RandomSource(Marker):
-    pass
+    bits: Any = None
+    """The bit generator, if it was made before the call."""
 
 
 UNBOUND = Marker("an unbound variable")
