@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
@@ -45,7 +46,8 @@ def verify_check(
     elif result.witness:
         evidence = f"{_bound(result.witness.lower, claim)} by {result.evidence}"
     else:
-        evidence = result.reason
+        at = result.place
+        evidence = (f"{os.path.basename(at.file)}:{at.line}: " if at else "") + result.reason
     details = {
         **claim.keywords,
         "alignment": [asdict(step) for step in result.alignment],

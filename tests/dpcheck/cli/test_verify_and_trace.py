@@ -61,7 +61,7 @@ def test_a_violation_is_replayed(run, words):
 @pytest.mark.parametrize(
     ("words", "verdict", "line"),
     [
-        ("verify mechanisms:hidden", "unknown", 9),
+        ("verify mechanisms:hidden", "unknown", 10),
         ("trace mechanisms:hidden", "inconclusive", 10),
         ("trace mechanisms:total --arg scale=0.9", "unaccounted", 6),
     ],
