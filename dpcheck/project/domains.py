@@ -107,6 +107,8 @@ def _value(node: ast.expr | None) -> Any:
             return {_value(item) for item in items}
         case ast.Dict(keys, values):
             return dict(zip(map(_value, keys), map(_value, values), strict=True))
+        case ast.BinOp(left, ast.BitOr(), ast.Call() as right):
+            return _call("one_of", _inner_function("one_of"), ast.Call(node, [left, right], []))
         case ast.Call() if name := _function_name(node):
             return _call(name, _inner_function(name), node)
     raise InvalidArgument(

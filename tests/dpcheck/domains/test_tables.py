@@ -188,7 +188,7 @@ def test_a_count_of_rows_is_private_for_rows_but_not_for_users():
     verdicts = [
         audit(count, epsilon=1, domain=parse_domain(text), samples=20_000, seed=0).verdict
         for text in (
-            "tables({age: integers(0, 120)}, max_size=3, frame=polars)",
+            "tables({age: none() | integers(0, 120)}, max_size=3, frame=polars)",
             "tables({age: integers(0, 120)}, max_size=3, user=id, frame=polars)",
         )
     ]

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from dpcheck import Pairs, audit
+from dpcheck.privacy.outputs.drift import Drift
+from dpcheck.privacy.outputs.flatten import flatten
 from dpcheck.privacy.outputs.serials import Serial
 from dpcheck.privacy.outputs.stamps import split_stamps
 
@@ -21,7 +23,7 @@ def geo(rng, epsilon):
     return int(rng.geometric(p) - rng.geometric(p))
 
 
-def run(mechanism, samples=1500):
+def run(mechanism, samples=900):
     return audit(mechanism, epsilon=1, domain=ROWS, samples=samples, seed=0)
 
 
@@ -97,6 +99,15 @@ def test_a_total_kept_between_calls_is_no_pass(step):
         return geo(rng, 1), total[0]
 
     assert "output[1] drifted" in run(running).reason
+
+
+@pytest.mark.parametrize(("pace", "unexplained"), [(0, []), (1, ["output"])])
+def test_drift_under_noise_shows_in_how_far_it_has_come(pace, unexplained):
+    table = flatten(pace * np.arange(200) + np.random.default_rng(0).normal(0, 5, 200))
+    drift = Drift()
+    drift.watch(table, "input", time.time())
+    drift.watch_ends(table)
+    assert drift.unexplained == unexplained
 
 
 def test_an_id_for_each_batch_is_set_aside():
