@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from dpcheck.privacy.outputs.durations import Duration
 from dpcheck.privacy.outputs.serials import Serial
 from dpcheck.privacy.outputs.table import Floats, Indices
 from dpcheck.privacy.outputs.turns import Turn
@@ -54,6 +55,7 @@ class Trend:
         self._order = _Order()
         self._counter, self._serial = _Counter(), Serial()
         self._clock, self._lattice = _Clock(dated=not in_stamp), _Lattice()
+        self._duration = Duration()
         self._address = True
         self._still = 0
         """How many readings have repeated the first; -1 once any has not."""
@@ -69,7 +71,7 @@ class Trend:
         if self._clock.fits and self._clock.tells_the_time:
             return "a clock"
         if not self.drifts:
-            return None
+            return "a duration" if self._duration.fits and self._order.mixed else None
         if self._counter.fits:
             return "a counter"
         if self._clock.fits:
@@ -79,7 +81,8 @@ class Trend:
     @property
     def steady(self) -> bool:
         """Whether it has both risen and fallen on one input, as noise does."""
-        return self._order.mixed and not self.drifts and self.explanation is None
+        unexplained = self.explanation is None and not self._duration.possible
+        return self._order.mixed and not self.drifts and unexplained
 
     def give_up(self) -> None:
         """It drifts, and nothing explains it."""
@@ -89,6 +92,7 @@ class Trend:
         self._order.add(reading)
         self.drifts |= not self._order.mixed and self._order.log_chance < _LOG_CHANCE
         self._address = self._address and _are_addresses(reading)
+        self._duration.add(reading.values, reading.input, reading.turn.time - reading.began)
         if self.steady:
             return
         last = self._last.get(reading.turn.thread)

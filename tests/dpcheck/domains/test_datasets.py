@@ -92,7 +92,7 @@ STRATEGIES = {
 }
 
 
-def explored(domain, count=15):
+def explored(domain, count=25):
     random = Random(1)
     pairs = list(islice(domain.starts(random), count))
     for _ in range(2 * count):

@@ -110,6 +110,27 @@ def test_drift_under_noise_shows_in_how_far_it_has_come(pace, unexplained):
     assert drift.unexplained == unexplained
 
 
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize(
+    ("slower", "added", "within", "aside"),
+    [(0, 0, 9, True), (1e-4, 0, 9, False), (0, 1e-9, 9, False), (0, 0, -9, False)],
+    ids=["plain", "slower input", "data added", "longer than the job"],
+)
+def test_a_duration_is_set_aside_unless_it_may_show_the_input(unit, slower, added, within, aside):
+    drift, rng, now = Drift(), np.random.default_rng(0), time.time()
+    for bit in (0, 1):
+        took = now + rng.uniform(1e-5, 2e-5, 64) + bit * slower - now + bit * added
+        drift.watch(flatten(unit * took), bit, time.time() - within)
+    assert drift.set_aside == ({"output": "a duration"} if aside else {})
+
+
+def test_single_precision_from_a_slow_mechanism_is_no_duration():
+    weights = np.random.default_rng(0).uniform(2, 4, 64).astype(np.float32)
+    drift = Drift()
+    drift.watch(flatten(weights), "input", time.time() - 600)
+    assert not drift.set_aside
+
+
 def test_an_id_for_each_batch_is_set_aside():
     turns = itertools.count()
 
