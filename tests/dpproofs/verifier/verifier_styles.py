@@ -962,3 +962,25 @@ def square_of_booleans_wraps_around(q, epsilon, rng):
 def tuples_compare_as_their_entries(q, epsilon, rng):
     is_less = (q[0],) < (q[0] + 1,)
     return 0 if is_less + is_less == 2 else q[0]
+
+
+VECTOR, TABLE = np.zeros(2), np.zeros((2, 2))
+
+
+@never(ONE)
+def arrays_of_one_length_and_two_shapes(q, epsilon, rng):
+    return (VECTOR if q[0] > 0 else TABLE).size
+
+
+@never(ONE)
+def nan_is_the_largest(q, epsilon, rng):
+    scores = np.full(3, np.nan)
+    scores[0], scores[2] = 0, rng.laplace()
+    return q[0] if np.argmax(scores) == 1 else 0
+
+
+@never(ONE)
+def list_plus_what_may_be_an_array(q, epsilon, rng):
+    values = alias = [0.0]
+    values += rng.random(1)
+    return 0 if values is alias else q[0]

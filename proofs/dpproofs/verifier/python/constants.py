@@ -129,12 +129,14 @@ def concretely(
         named = {name: objects.real(value) for name, value in keywords.items()}
     except _Symbolic:
         return None
+    if machine.in_model and any(isinstance(x, float | np.floating) and np.isnan(x) for x in real):
+        raise Unsupported("NaN is not modelled here")
     try:
         with warnings.catch_warnings(action="ignore"):
             result = function(*real, **named)
     except Exception as error:
-        if machine.in_numpy_model:
-            # NumPy may accept arguments on which its model fails.
+        if machine.in_model:
+            # The real function may accept arguments on which its model fails.
             raise Unsupported("this use is not modelled") from error
         machine.throw(f"{type(error).__name__} ({error})")
     return (load(result, objects.place),)

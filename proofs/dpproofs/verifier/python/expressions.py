@@ -47,10 +47,10 @@ _CONVERSIONS = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
     """Notes where the machine is. A library function's model is placed at its call."""
     machine, file = frame.machine, frame.function.file
-    outer = machine.site, machine.place, machine.in_numpy_model
-    machine.in_numpy_model |= file.name == prelude_numpy.__file__
+    outer = machine.site, machine.place, machine.in_model
     machine.site = (*frame.stack, (node.lineno, node.col_offset, node.end_col_offset or 0))
-    if file.name not in (prelude.__file__, prelude_numpy.__file__):
+    machine.in_model = file.name in (prelude.__file__, prelude_numpy.__file__)
+    if not machine.in_model:
         machine.place = file.place(node.lineno)
     try:
         yield
@@ -61,7 +61,7 @@ def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
         # A model met operands that it was not written for. The real code most likely raises.
         raise Unsupported(f"this line could not be modelled ({error!r})", machine.place) from error
     finally:
-        machine.site, machine.place, machine.in_numpy_model = outer
+        machine.site, machine.place, machine.in_model = outer
 
 
 def evaluate(frame: Frame, node: ast.expr) -> Value:

@@ -195,7 +195,9 @@ def operate_in_place(
             return operate(machine, real, value, operand)
 
         def model() -> None:
-            if kind is list and real is operator.add and not arrays.is_array(machine, operand):
+            # A list plus an array is a new array.
+            may_be_array = arrays.is_array(machine, operand) or is_opaque(machine, operand)
+            if kind is list and real is operator.add and not may_be_array:
                 machine.call(prelude.extend, value, operand)
             elif kind is np.ndarray and real is not operator.matmul:
                 arrays.update(machine, value, operate(machine, real, value, operand))

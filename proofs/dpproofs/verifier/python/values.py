@@ -208,7 +208,8 @@ def shape(value: Value) -> Hashable:
     if is_number(value):
         return "number"
     if isinstance(value, Seq) and value.is_fixed:
-        return value.kind, len(value.parts)
+        rows = value.values()[:1] if value.kind is np.ndarray else []
+        return value.kind, len(value.parts), *(shape(r) for r in rows if isinstance(r, Seq))
     if isinstance(value, Opaque):
         return value
     if value is None or type(value) in (str, bytes, range, float, np.float64):
