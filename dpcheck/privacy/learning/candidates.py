@@ -55,6 +55,8 @@ class Finding:
     """A cautious forecast of the pair's best bound."""
     hope: float
     """A bolder one."""
+    one_sided: int = 0
+    """The most hits of any event that one of the inputs never had."""
 
 
 def discounted(bounds: Floats, plainness: Floats | float) -> Floats:
@@ -101,7 +103,9 @@ def examine(
             if excess[at] > 1.5 and at not in candidates:
                 model = int(np.searchsorted(events.starts, at, "right")) - 1
                 candidates[at] = events.candidate(pair, model, at, float(bounds[0][at]))
-    return Finding(pair, list(candidates.values()), float(bounds[0].max()), float(bounds[1].max()))
+    value, hope = (float(bound.max()) for bound in bounds[:2])
+    one_sided = int(events.x[events.y == 0].max(initial=0))
+    return Finding(pair, list(candidates.values()), value, hope, one_sided)
 
 
 def bridged(cells: Indices, used: Indices, numeric: int) -> Indices:

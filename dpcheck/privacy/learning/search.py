@@ -23,6 +23,8 @@ _FINALISTS = 4
 _OPENERS_A_WALK = 8
 _FAIR_ROWS = 32
 """So many outputs of each input show a gross leak. A pair that the user gave must get them."""
+_SUSPICIOUS_HITS, _SECOND_ROWS = 7, 128
+"""Luck can hide that leak among pairs that just meet the claim, so a sign of it earns more."""
 _SELECTION_SHARE = 0.25
 _STRETCHED_LOSS = 1.2
 _MOST_STRETCH = 33
@@ -43,6 +45,7 @@ class Search:
         self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
         """The logarithm of the ratio that the claim allows for a usual event."""
         self._starts = domain.starts(random)
+        self._suspicious: set[Hashable] = set()
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
         self._loss = 0.0
@@ -82,7 +85,7 @@ class Search:
     @property
     def owed(self) -> int:
         """How many of the pairs that the domain requires have not had a fair look."""
-        fair = sum(rows >= _FAIR_ROWS for rows in self.tried.values())
+        fair = sum(rows >= self._rows_owed(key) for key, rows in self.tried.items())
         return max(self._domain.required - fair, 0)
 
     def prefer(self, pair: Pair) -> None:
@@ -156,13 +159,24 @@ class Search:
         """Halving may drop a pair on a handful of outputs, so these get an equal look first."""
         if self._domain.required < 2:
             return []
-        given = self.openers(self._domain.required)
-        owed = [pair for pair in given if self.tried.get(pair.key, 0) < _FAIR_ROWS]
-        count = budget // (2 * _FAIR_ROWS + FIRST_LOOK)
-        findings = self.probe(owed[:count], _FAIR_ROWS, forecast, 1, float_bits)
+        stop, findings = self._sampler.used + budget, []
+        for pair in self.openers(self._domain.required):
+            while self.tried.get(pair.key, 0) < (rows := self._rows_owed(pair.key)):
+                if self._sampler.used + 2 * rows + FIRST_LOOK > stop or self._hurried:
+                    break
+                before = self.tried.get(pair.key)
+                for finding in self.probe([pair], rows, forecast, 1, float_bits):
+                    findings.append(finding)
+                    if finding.one_sided >= _SUSPICIOUS_HITS:
+                        self._suspicious.add(pair.key)
+                if self.tried.get(pair.key) == before:  # too slow, or too wide for so many rows
+                    break
         findings = _survivors(findings, _FINALISTS)
         self._leaders = [finding.pair for finding in findings] + self._leaders
         return findings
+
+    def _rows_owed(self, key: Hashable) -> int:
+        return _SECOND_ROWS if key in self._suspicious else _FAIR_ROWS
 
     def _bisect(self, stop: int) -> None:
         """Take the walks that there are samples for, each once."""

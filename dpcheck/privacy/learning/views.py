@@ -101,6 +101,8 @@ def learn_views(first: Table, second: Table) -> list[View]:
             sides = np.split(partition.cells(whole), [first.rows])
             cells = np.array([np.bincount(side, minlength=partition.size) for side in sides])
             odds = _ODDS[kind] / kinds.count(kind)
+            if kind != "summary":  # so that plain words win a tie
+                odds = min(odds, _ODDS["value"] / max(kinds.count("value"), 1))
             views.append(View(partition, cells, odds))
     views.sort(key=lambda view: -view.contrast * plainness(view.partition) - 2 * np.log(view.odds))
     return views[:_VIEWS_KEPT]

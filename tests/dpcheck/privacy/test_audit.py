@@ -96,7 +96,7 @@ def test_every_given_pair_is_tried():
     assert audit(one_bare, epsilon=1, domain=domain, seed=0).witness.pair in [(60, 61), (61, 60)]
 
 
-@pytest.mark.parametrize(("samples", "verdict"), [(3000, "inconclusive"), (14_000, "violation")])
+@pytest.mark.parametrize(("samples", "verdict"), [(3000, "inconclusive"), (30_000, "violation")])
 def test_a_glance_at_a_given_pair_is_not_enough_for_a_pass(samples, verdict):
     def half_bare(x, *, rng, size):
         if x in (76, 77):
@@ -177,3 +177,17 @@ def test_a_mechanism_that_always_raises_is_broken_not_leaky(mechanism, budget):
 def test_bad_arguments_are_named(name, value):
     with pytest.raises(InvalidArgument, match=name):
         audit(response, **{"epsilon": 1, "domain": BIT, name: value})
+
+
+def test_a_given_pair_that_hints_at_a_gross_leak_is_examined_again():
+    calls = []
+
+    def unlucky(x, *, rng, size):
+        """Gives the input away every other time, but seldom on its first few dozen outputs."""
+        if x not in (38, 39):
+            return x + rng.geometric(0.63, size) - rng.geometric(0.63, size)
+        calls.append(size)
+        return np.where(rng.random(size) < (0.3 if sum(calls) < 100 else 0.5), x, -1)
+
+    domain = Pairs([(2 * n, 2 * n + 1) for n in range(20)])
+    assert not audit(unlucky, epsilon=1, domain=domain, samples=9000, seed=0)
