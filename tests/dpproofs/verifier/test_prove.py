@@ -1,6 +1,7 @@
 """Private programs are proved, and no others. Set ALL_STYLES=1 to try each of the slow ones too."""
 
 import os
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -156,6 +157,12 @@ def test_an_unsupported_construct_is_placed():
 
     refusal = unsupported(replace(problem("count_by_len"), function=guarded))
     assert (refusal.reason, refusal.place.text) == ("`try` is not supported", "try:")
+
+
+def test_a_refusal_inside_a_library_is_placed_at_the_call():
+    refusal = attempt(lambda q, epsilon, rng: q.sum() + random.expovariate(1), ONE)
+    assert refusal.reason == "calling random.expovariate is not supported"
+    assert refusal.place.file == __file__
 
 
 def test_noise_from_elsewhere_is_pointed_out():

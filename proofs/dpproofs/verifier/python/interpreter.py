@@ -3,8 +3,10 @@
 import ast
 import functools
 import importlib
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import os
+import sysconfig
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, MethodType
 from typing import Any
@@ -29,6 +31,7 @@ from dpproofs.verifier.terms import FALSE, TRUE
 _MAX_DEPTH = 24
 _MAX_ROUNDS = 100_000
 _MAX_UNCERTAIN_ROUNDS = 64
+_INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib"))
 _IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "functools", "random")
 
 
@@ -91,7 +94,8 @@ def _dispatch(
     if name := library_name(function):
         return with_options(partial(library.call, machine, name, function))
     if type(function) is FunctionType:
-        return _dispatch(machine, Function.of(function), args, keywords)
+        with _placed_at_call(function, machine.place):
+            return _dispatch(machine, Function.of(function), args, keywords)
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
     if objects.is_record_class(function):
@@ -100,6 +104,19 @@ def _dispatch(
         return machine.release(f"making a {function.__name__}", function, *operands)
     name = getattr(function, "__name__", None) if callable(function) else None
     raise Unsupported(f"calling {name or describe(function)} is not supported")
+
+
+@contextmanager
+def _placed_at_call(function: FunctionType, call: Place) -> Iterator[None]:
+    """What is refused inside an installed library is reported at the user's own line."""
+    try:
+        yield
+    except Unsupported as refusal:
+        inside = refusal.place.file if refusal.place else function.__code__.co_filename
+        if call.file.startswith(_INSTALLED) or not inside.startswith(_INSTALLED):
+            raise
+        name = f"{function.__module__}.{function.__name__}"
+        raise Unsupported(f"calling {name} is not supported", call) from refusal
 
 
 def _unwrapped(function: Value) -> Partial | None:
