@@ -137,9 +137,19 @@ def _snapshot_of_other(value: Any) -> Any:
             object.__setattr__(twin, name, _snapshot(getattr(value, name, None)))
         return twin
     try:
-        return copy.deepcopy(value)
+        return _with_gradients(value)
     except Exception:  # A handle on something outside Python: there is nothing better to keep.
         return value
+
+
+def _with_gradients(value: Any) -> Any:
+    """A deep copy. That of a PyTorch parameter would lose its `grad`."""
+    copies: dict[int, Any] = {}
+    twin = copy.deepcopy(value, copies)
+    for original in copies.get(id(copies), ()):
+        if hasattr(type(original), "is_leaf") and getattr(original, "grad", None) is not None:
+            copies[id(original)].grad = original.grad.detach().clone()
+    return twin
 
 
 def _with_attributes(twin: Any, value: Any) -> Any:

@@ -77,6 +77,8 @@ def read_array_likes(place: Place, items: Sequence[Any]) -> None:
     if hasattr(items[0], "is_null") and hasattr(items[0], "has_nulls"):  # NumPy makes them NaN
         nulls = [np.asarray(item.is_null()) if item.has_nulls() else None for item in items]
         place.read_where(f"{path}.is_null()", nulls)
+    if hasattr(items[0], "requires_grad"):  # PyTorch warns if any but a leaf is asked
+        place.read_where(f"{path}.grad", [item.grad if item.is_leaf else None for item in items])
 
 
 def _as_array(value: Any) -> Any:

@@ -44,10 +44,15 @@ class Noisy(float):
         return self
 
 
+def with_gradient(tensor, gradient):
+    tensor.grad = gradient
+    return tensor
+
+
 class Tensor:
     """As much of a PyTorch tensor as is read."""
 
-    requires_grad, dtype = True, "float64"
+    requires_grad, dtype, is_leaf, grad = True, "float64", True, None
 
     def __init__(self, array, attached=True):
         self.array, self.attached = array, attached
@@ -126,6 +131,7 @@ CARRIERS = {
     "text in bytes": lambda b, r: f"{r.normal()} {b} {r.normal()}".encode(),
     "late bit": lambda b, r: r.bytes(40) + bytes([r.integers(256) & ~8 | 8 * b]) + r.bytes(9),
     "large set": lambda b, r: {*r.integers(2000, size=600).tolist(), 700 + b} - {701 - b},
+    "gradient": lambda b, r: with_gradient(Tensor(r.random(4)), Tensor(planted(r, 4, 2, b))),
     "tensor": lambda b, r: Tensor(planted(r, 4, 2, b)),
     "sparse": lambda b, r: sparse.csr_array(planted(r, 60, 40, b + 2)[None] * mask(r, 60, 40)),
     "private": lambda b, r: Holder(shown=r.normal(), _exact=b),
@@ -215,3 +221,15 @@ def test_a_generator_or_a_sentinel_in_an_object_is_nothing_unread():
 def test_a_file_is_unread_only_if_its_holder_could_read_it(tmp_path):
     with open(tmp_path / "log", "w") as log, open(tmp_path / "log") as source:
         assert list(flatten([Holder(log=log, source=source)]).unread) == ["output.source"]
+
+
+def test_the_gradient_of_a_models_parameter_is_output():
+    torch = pytest.importorskip("torch")
+
+    def train(bit):
+        model = torch.nn.Linear(2, 1)
+        model.weight.grad = torch.full((1, 2), float(bit))
+        return model
+
+    result = audit(train, epsilon=1, domain=Pairs([(0, 1)]), samples=1500, seed=0)
+    assert (result.verdict, ".grad" in result.witness.event) == ("violation", True)
