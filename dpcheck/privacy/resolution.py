@@ -8,11 +8,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
+import numpy as np
+
 from dpcheck.binomial import lower_bound, upper_bound
 from dpcheck.claims import Claim
-
-_HALVINGS = 40
-_LARGEST_VALUE = 1000.0
 
 
 def least_value(claim: Claim, trials: tuple[int, int], error: float) -> float:
@@ -26,11 +25,7 @@ def least_value(claim: Claim, trials: tuple[int, int], error: float) -> float:
         return math.inf
     too_many = _least_count(lambda y: not _convicts(claim, (hits, y), trials, error), trials[1])
     q = max(too_many - 1, 0.5) / trials[1]
-    low, high = claim.value, claim.value + _LARGEST_VALUE
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if claim.at(middle).largest_p(q) >= p else (middle, high)
-    return high
+    return max(float(claim.loss(np.array(p), np.array(q))), claim.value)
 
 
 def least_probability(claim: Claim, trials: tuple[int, int], error: float) -> float:
@@ -41,7 +36,8 @@ def least_probability(claim: Claim, trials: tuple[int, int], error: float) -> fl
 
 def _convicts(claim: Claim, hits: tuple[int, int], trials: tuple[int, int], error: float) -> bool:
     q = upper_bound(hits[1], trials[1], error / 2)
-    return bool(lower_bound(hits[0], trials[0], error / 2) > claim.largest_p(q))
+    p = lower_bound(hits[0], trials[0], error / 2)
+    return bool(claim.loss(np.array(p), np.array(q)) > claim.value)
 
 
 def _least_count(holds: Callable[[int], bool], most: int) -> int:
