@@ -130,6 +130,30 @@ def test_a_seed_serves_one_generator_only():
     assert "seed" in attempt(each_time, ONE, **seeded).reason
 
 
+def test_a_jumped_generator_does_not_hide_its_seed():
+    used, jumped = np.random.default_rng(), np.random.Generator(np.random.PCG64(1).jumped())
+    used.laplace()
+    assert isinstance(attempt(lambda q, epsilon, rng: used.laplace(q, 1 / epsilon), ONE), Proved)
+    assert "jumped" in attempt(lambda q, epsilon, rng: jumped.laplace(q, 1 / epsilon), ONE).reason
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        lambda q, epsilon, rng: q[0] * 0,
+        lambda q, epsilon, rng: np.signbit(q * 0),
+        lambda q, epsilon, rng: 1 / (q[0] * 0),
+        lambda q, epsilon, rng: -(0 / (q[0] + 0.5)),
+    ],
+)
+def test_the_sign_of_a_zero_product_is_not_released(leak):
+    assert isinstance(attempt(leak, ONE), Unknown)
+
+
+def test_a_zero_product_may_be_added_to():
+    assert isinstance(attempt(lambda q, epsilon, rng: q * 0 + rng.laplace(q), ONE), Proved)
+
+
 def test_the_right_one_of_two_lambdas_is_read():
     pair = (lambda q, epsilon, rng: rng.laplace(q, 1 / epsilon), lambda q, epsilon, rng: q)
     assert [type(attempt(function, ONE)) for function in pair] == [Proved, Failed]

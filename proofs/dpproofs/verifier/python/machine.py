@@ -43,7 +43,7 @@ from dpproofs.verifier.python.values import (
     shape,
 )
 from dpproofs.verifier.smt import QUICK, Solver
-from dpproofs.verifier.terms import FALSE, TRUE, Term, every, implies, ite, symbol
+from dpproofs.verifier.terms import FALSE, TRUE, ZERO, Term, every, implies, ite, symbol
 
 
 class Ended(Exception):
@@ -90,6 +90,8 @@ class Machine:
         """Objects that an opaque value may share memory with. None is any unchangeable one."""
         self.generators: dict[Hashable, object] = {}
         """For each seed, the generator from outside the function that has drawn with it."""
+        self.has_signed_zero = False
+        """Whether a product has come to 0.0 or -0.0, according to the sign of a variable."""
         self._raises = 0
         self._clock = itertools.count(1)
         self.seed_unused = self.allocate(True, is_variable=True)
@@ -303,6 +305,8 @@ class Machine:
             if isinstance(content, Choice):
                 yield from self._parts(content, label, here, flavoured, escapes=escapes)
             elif is_number(content):
+                if self.has_signed_zero and _is_computed_zero(content):
+                    raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
                 num = as_num(content)
                 yield (*label, "number"), here, (num.term, *num.flags[: 2 + flavoured])
             elif isinstance(content, Seq):
@@ -318,6 +322,10 @@ class Machine:
                 raise Unsupported(f"{describe(content)} cannot be an output")
             else:
                 yield (*label, _Constant(content)), here, ()
+
+
+def _is_computed_zero(value: Value) -> bool:
+    return isinstance(value, Num) and value.term is ZERO and value.floating is not FALSE
 
 
 def _header(content: Seq) -> tuple[Term, ...]:

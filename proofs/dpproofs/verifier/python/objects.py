@@ -73,7 +73,16 @@ def _generator(source: Any) -> Value:
     entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
     if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
         raise Unsupported("a generator with a fixed seed gives noise that can be known")
+    if _left_its_stream(source.bit_generator):
+        raise Unsupported("a generator that was jumped or given a state may have a fixed seed")
     return dataclasses.replace(OTHER_GENERATOR, bits=source.bit_generator)
+
+
+def _left_its_stream(bits: Any) -> bool:
+    """Whether its state does not come from its `seed_seq`. A PCG keeps its increment for life."""
+    if type(bits) not in (np.random.PCG64, np.random.PCG64DXSM):
+        return False
+    return bool(bits.state["state"]["inc"] != type(bits)(bits.seed_seq).state["state"]["inc"])
 
 
 def attribute(machine: Machine, owner: Value, name: str) -> Value:

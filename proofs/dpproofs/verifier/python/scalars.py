@@ -44,6 +44,7 @@ _LARGEST_EXPONENT = 700
 """exp overflows a little beyond."""
 _LARGEST_POWER = 16
 _SAFE_INTEGER, _SAFE_FLOAT = 2**53, 10**308
+_PRODUCTS = ("mul", "multiply", "truediv", "divide")
 _REFUSED = Marker("a type that is not modelled")
 
 
@@ -169,6 +170,8 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         check_fits(machine, term, kind)
     if name == "pow" and _can_exceed(machine, term, _SAFE_FLOAT, kind.floating & ~kind.numpy):
         raise Unsupported("this power may raise OverflowError: bound the rows")
+    if term is ZERO and kind.floating is not FALSE and name in _PRODUCTS:
+        machine.has_signed_zero |= any(machine.possible(factor < 0) for factor in terms)
     result = _simplest(replace(kind, term=term))
     undefined = ~_DEFINED[name](*terms) if name in _DEFINED else FALSE
     if undefined is FALSE or is_negligible(machine, undefined) or not machine.possible(undefined):
