@@ -108,7 +108,7 @@ class Refuter:
     def _first_conviction(self, hints: Sequence[Pair], tick: Callable[[], None]) -> Witness | None:
         mechanism, rng = Mechanism(self.function, self.call, tick), np.random.default_rng(self.seed)
         search = Search(mechanism, self.domain, self.claim, Random(self.seed))
-        for pair, event in search.suspects(hints):
+        for pair, event in search.candidates(hints):
             if not self.domain.holds(pair):
                 raise AssertionError(f"{pair} are no neighbours in {self.domain}")
             inputs = pair.first, pair.second

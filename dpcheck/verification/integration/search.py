@@ -51,7 +51,7 @@ class Search:
         self._mechanism, self._domain, self._claim, self._random = mechanism, domain, claim, random
         self.steps = 0
 
-    def suspects(self, hints: Sequence[Pair]) -> Iterator[tuple[Pair, Event]]:
+    def candidates(self, hints: Sequence[Pair]) -> Iterator[tuple[Pair, Event]]:
         starts = [*hints, *itertools.islice(self._domain.starts(self._random), _STARTS)]
         for routes in self._routes_by_output(starts[-1].first):
             guesses = (self._guess(pair, routes, None) for pair in starts)

@@ -148,7 +148,7 @@ def test_every_path_into_the_event_counts_for_the_neighbour():
 
 def convictions(function, domain, **args):
     real, rng = mechanism(function, **args), np.random.default_rng(0)
-    for pair, event in search.Search(real, domain, CLAIM, Random(0)).suspects([]):
+    for pair, event in search.Search(real, domain, CLAIM, Random(0)).candidates([]):
         assert domain.holds(pair)
         found = integrate(real, (pair.first, pair.second), event, CLAIM, rng)
         if found.bounds.break_claim(CLAIM):
