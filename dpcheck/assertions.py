@@ -28,11 +28,6 @@ if TYPE_CHECKING:
 # Tracebacks in pytest and in unittest end at the user's own line.
 __tracebackhide__ = __unittest = True
 
-_SHAPED_BY_TIME = (
-    "The time limit shaped this run, so a rerun may give other numbers. "
-    "With `samples` as the only budget, a seed always repeats."
-)
-
 
 def assert_private(
     mechanism: Any, *, epsilon: float | None = None, domain: "Domain", **options: Any
@@ -89,8 +84,6 @@ def _asserted(assertion: _Assertion, mechanism: Any, options: Mapping[str, Any])
         advice = [f"Reproduce with: {assertion.name}(..., seed={check.details['seed']})"]
     if check.interrupted:
         raise KeyboardInterrupt
-    if not _repeatable(check):
-        advice.append(_SHAPED_BY_TIME)
     if check.status != "pass":
         raise AssertionError(printable("\n".join([check.explanation, *advice])))
     return check.result
@@ -115,7 +108,7 @@ def _check_in_test(
     row = {key: getattr(check, key) for key in ("name", "status", "label", "claim", "evidence")}
     test.unreported.append(row | {"seed": str(seed), "warnings": " ".join(check.warnings)})
     flags = {**test.overrides, "seed": seed}
-    if assertion.parse_witness and not earlier and _repeatable(check):
+    if assertion.parse_witness and not earlier and check.details.get("repeatable", True):
         # The witness saved below would steer the rerun, so that it gave other numbers.
         flags["witnesses"] = "off"
     words = ["pytest", test.address(), *(f"--dpcheck-{key}={flags[key]}" for key in flags)]
@@ -124,10 +117,6 @@ def _check_in_test(
     if found and saved and saved.add(Report([check], seed, check.details["confidence"])):
         advice.append(f"The next run tries this witness first: {_short(saved.path, test.root)}")
     return check, advice
-
-
-def _repeatable(check: Check) -> bool:
-    return bool(check.details.get("repeatable", True))
 
 
 def _short(path: Path, root: Path) -> str:
