@@ -15,7 +15,6 @@ from dpproofs.verifier.outcome import Place
 from dpproofs.verifier.program import Unsupported
 
 Definition: TypeAlias = ast.FunctionDef | ast.Lambda
-COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 # These change what names mean even where they are never reached.
 _REFUSED = {
     ast.Global: "`global`, which keeps state between calls,",
