@@ -11,7 +11,7 @@ from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument
 from dpcheck.privacy.exact_test import Attack
 from dpcheck.privacy.procedure import Procedure
-from dpcheck.privacy.results import AuditResult, Witness
+from dpcheck.privacy.results import AuditResult, Witness, is_integrated
 from dpcheck.privacy.sampler import OutOfSamples, Sampler
 from dpcheck.privacy.tester import Tester
 from dpcheck.privacy.verdict import conclude
@@ -138,7 +138,7 @@ def replay(
 
 def _was_sampled(witness: Witness) -> bool:
     """What `verify` found by integration has an event that samples cannot test."""
-    return "integrated" not in getattr(witness, "rule", ())
+    return not is_integrated(getattr(witness, "rule", ()))
 
 
 def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | None]:

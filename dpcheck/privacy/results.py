@@ -1,7 +1,7 @@
 """What a privacy audit returns."""
 
 import math
-from collections.abc import Mapping, Sized
+from collections.abc import Container, Mapping, Sized
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from textwrap import indent
@@ -101,6 +101,11 @@ class Witness:
         bound = f"{self.claim.symbol} ≥ {rounded(self.lower, above=self.claim.value)}"
         lines.append(f"bound:   {bound} on this pair{'' if self.sequential else ' and event'}")
         return "\n".join(lines)
+
+
+def is_integrated(rule: Container[str]) -> bool:
+    """Whether a witness's event is too rare to sample, so that only `verify` can test it again."""
+    return "integrated" in rule
 
 
 def inputs_text(witness: Witness) -> list[str]:

@@ -9,7 +9,7 @@ from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.domains.encoding import decode
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text
-from dpcheck.privacy.results import Witness
+from dpcheck.privacy.results import Witness, is_integrated
 from dpcheck.reports.json_file import FORMAT
 from dpcheck.validation import finite
 
@@ -82,7 +82,7 @@ def witness_from_json(data: Any) -> Witness:
             "needs_float_bits": bool(needs_float_bits),
             "rule": dict(rule),
         } if sorted(map(str, order)) == sorted(public):
-            if "integrated" not in rule:  # Its replay reads that kind.
+            if not is_integrated(rule):  # Its replay reads that kind.
                 event_from_rule(rule)
             return Witness(
                 pair=(decode(first), decode(second)),

@@ -8,7 +8,7 @@ from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from dpcheck.domains.encoding import encode
-from dpcheck.privacy.results import rounded
+from dpcheck.privacy.results import is_integrated, rounded
 from dpcheck.reports.check import Check, Kind, Status
 from dpcheck.reports.witnesses import witness_to_json
 from dpcheck.result import PASSING
@@ -139,7 +139,7 @@ def _privacy_evidence(result: AuditResult) -> str:
     evidence = _bound(result.lower, result.claim)
     if result.verdict == "violation" and result.witness and result.witness.needs_float_bits:
         evidence += " by float bits"
-    if result.witness and "integrated" in result.witness.rule:
+    if result.witness and is_integrated(result.witness.rule):
         evidence += " by integration"
     evidence += f", {result.samples_used:,} samples"
     return evidence + (", interrupted" if result.interrupted else "")

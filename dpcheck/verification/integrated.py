@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Self, TypeVar
 
 from dpcheck.claims import ApproximateDP, Claim
-from dpcheck.privacy.results import Witness, inputs_text, rounded
+from dpcheck.privacy.results import Witness, inputs_text, is_integrated, rounded
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime
@@ -21,13 +21,9 @@ _HALVINGS = 60
 _LARGEST_BOUND = 700.0
 
 
-def is_integrated(witness: Witness) -> bool:
-    """Also for a witness that was read from a report."""
-    return "integrated" in witness.rule
-
-
 def conviction_text(witness: Witness) -> str:
-    how = "integrating over its paths, in real arithmetic" if is_integrated(witness) else "sampling"
+    integrated = is_integrated(witness.rule)
+    how = "integrating over its paths, in real arithmetic" if integrated else "sampling"
     bound = rounded(witness.lower, above=witness.claim.value)
     return f"{witness.claim.symbol} is at least {bound}, shown by {how}."
 

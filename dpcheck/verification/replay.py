@@ -8,13 +8,12 @@ import numpy as np
 
 from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.privacy import audit
-from dpcheck.privacy.results import AuditResult, Verdict, Witness
+from dpcheck.privacy.results import AuditResult, Verdict, Witness, is_integrated
 from dpcheck.targets.naming import Command, PythonTarget, as_target
 from dpcheck.validation import positive, probability, seed_or_fresh
 from dpcheck.verification.integrated import (
     IntegratedWitness,
     conviction_text,
-    is_integrated,
     supervised,
 )
 from dpcheck.verification.integration.affine import NotIntegrable
@@ -30,7 +29,7 @@ def replay(mechanism: Any, witness: Witness, **options: Any) -> AuditResult:
     A sampled witness gets fresh samples. One that `verify` integrated is integrated again, since
     samples could miss its event and pass the broken code.
     """
-    if not (isinstance(witness, Witness) and is_integrated(witness)):
+    if not (isinstance(witness, Witness) and is_integrated(witness.rule)):
         return audit.replay(mechanism, witness, **options)
     claim = make_claim(**{name: options[name] for name in KEYWORDS if name in options})
     seed = seed_or_fresh(options.get("seed"))

@@ -9,11 +9,11 @@ from typing import Any
 from dpcheck.claims import make_claim
 from dpcheck.domains import Domain
 from dpcheck.errors import InvalidArgument
-from dpcheck.privacy.results import Witness
+from dpcheck.privacy.results import Witness, is_integrated
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
 from dpcheck.validation import positive, probability, seed_or_fresh
-from dpcheck.verification.integrated import conviction_text, is_integrated
+from dpcheck.verification.integrated import conviction_text
 from dpcheck.verification.neighbours import neighbours_of, pairs_of
 from dpcheck.verification.proving import attempt, plan_single_call, problem_of
 from dpcheck.verification.refuting import Refuter
@@ -172,5 +172,5 @@ def _violation(result: VerifyResult, witness: Witness, outcome: Unknown | Failed
         reason=conviction_text(witness) + where,
         place=place,
         witness=witness,
-        evidence="integration" if is_integrated(witness) else "sampling",
+        evidence="integration" if is_integrated(witness.rule) else "sampling",
     )
