@@ -14,10 +14,12 @@ import pytest
 from click.testing import CliRunner
 
 from dpcheck.cli import main
+from dpcheck.data import LAMBDA_PATH
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/interface.json"))
 EXAMPLES = sorted(HERE.glob("*/examples/*.txt"))
+LEDGERS = sorted(HERE.glob("*/stored/*.ledger"))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -40,8 +42,9 @@ def verdicts(*words):
     return {check["name"]: check["verdict"] for check in json.loads(result.stdout)["checks"]}
 
 
-def stored_verdicts(path):
-    return {check["name"]: check["verdict"] for check in json.loads(path.read_text())["checks"]}
+def stored_verdicts(path, *, with_witness=False):
+    checks = json.loads(path.read_text())["checks"]
+    return {c["name"]: c["verdict"] for c in checks if c.get("witness") or not with_witness}
 
 
 def test_every_name_flag_and_parameter_is_still_there(release):
@@ -73,4 +76,15 @@ def test_its_configuration_gives_the_same_verdicts(project):
 
 def test_its_reports_and_witnesses_convict_again(project):
     for path in [project / "report.json", *project.glob("witnesses/*.json")]:
-        assert verdicts("replay", str(path), "--seed", "2") == stored_verdicts(path)
+        stored = stored_verdicts(path, with_witness=True)
+        assert verdicts("replay", str(path), "--seed", "2") == stored
+
+
+@pytest.mark.parametrize("ledger", LEDGERS, ids=lambda p: p.parents[1].name)
+def test_its_ledger_keeps_its_charges_and_takes_another(ledger, tmp_path):
+    copy = Path(shutil.copy(ledger, tmp_path))
+    search = ["match", str(LAMBDA_PATH), "--pattern", "ACGT" * 50, "--query", "exists", "-k", "1"]
+    result = CliRunner().invoke(main, [*search, "--epsilon", "2", "--ledger", str(copy)])
+    assert result.exit_code == 0, result.output
+    before, after = (json.loads(path.read_text())["charges"] for path in (ledger, copy))
+    assert after == [*before, "2"]
