@@ -12,12 +12,12 @@ if TYPE_CHECKING:
         assert_private,
         assert_verified,
     )
+    from dpcheck.auditing.audit import audit
+    from dpcheck.auditing.results import AuditResult, Witness
     from dpcheck.domains import Datasets, Matching, Pairs, Strings, Tables, Vectors
     from dpcheck.errors import InvalidArgument, TargetError
-    from dpcheck.privacy.audit import audit
-    from dpcheck.privacy.results import AuditResult, Witness
+    from dpcheck.noise.primitives import declare_noise
     from dpcheck.targets.naming import Command
-    from dpcheck.tracing.primitives import declare_noise
     from dpcheck.tracing.results import TraceResult
     from dpcheck.tracing.trace import trace
     from dpcheck.verification.results import VerifyResult
@@ -51,7 +51,7 @@ __all__ = [
 
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
 _HOMES = {
-    "AuditResult": "privacy.results",
+    "AuditResult": "auditing.results",
     "Command": "targets.naming",
     "Datasets": "domains",
     "InvalidArgument": "errors",
@@ -63,12 +63,12 @@ _HOMES = {
     "TraceResult": "tracing.results",
     "Vectors": "domains",
     "VerifyResult": "verification.results",
-    "Witness": "privacy.results",
+    "Witness": "auditing.results",
     "assert_accounted": "assertions",
     "assert_accurate": "assertions",
     "assert_private": "assertions",
     "assert_verified": "assertions",
-    "audit": "privacy.audit",
+    "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
     "declare_noise": "tracing.primitives",
     "trace": "tracing.trace",

@@ -19,9 +19,9 @@ from dpcheck.reports.text import printable
 from dpcheck.targets.naming import describe
 
 if TYPE_CHECKING:
-    from dpcheck.accuracy.results import AccuracyResult
+    from dpcheck.auditing.results import AuditResult
     from dpcheck.domains import Domain
-    from dpcheck.privacy.results import AuditResult
+    from dpcheck.matching.accuracy.results import AccuracyResult
     from dpcheck.tracing.results import TraceResult
     from dpcheck.verification.results import VerifyResult
 
@@ -61,7 +61,7 @@ def assert_accurate(mechanism: Any, *, query: str, k: int, **options: Any) -> "A
 
     A vacuous guarantee fails too: any code at all would meet it.
     """
-    from dpcheck.accuracy import FailingText
+    from dpcheck.matching.accuracy.results import FailingText
 
     assertion = _Assertion("assert_accurate", ACCURACY, FailingText.from_json)
     result: AccuracyResult = _asserted(assertion, mechanism, {"query": query, "k": k, **options})

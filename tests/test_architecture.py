@@ -10,25 +10,28 @@ PACKAGES = {"dpcheck": ROOT, "dpmatch": ROOT / "algorithms", "dpproofs": ROOT / 
 LAYERS = [
     {"dpmatch"},
     {"dpproofs"},
-    {"errors", "data", "result"},
+    {"errors", "data"},
     {"validation", "binomial", "progress", "files"},
     {"claims"},
     {"domains"},
     {"targets"},
-    {"privacy", "exact"},
-    {"accuracy", "tracing", "verification"},
+    {"core"},
+    {"noise", "auditing", "matching.exact"},
+    {"matching.accuracy", "tracing", "verification"},
     {"reports"},
-    {"project", "filesearch"},
-    {"assertions", "suite"},
-    {"cli", "pytest_plugin"},
-    {"__main__", "__init__"},
+    {"project", "matching.filesearch"},
+    {"assertions", "matching.suite"},
+    {"cli", "pytest_plugin", "accuracy", "exact", "suite"},
+    {"__main__", "__init__", "matching.__init__"},
 ]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
 
 
 def part_of(module):
     package, *rest = module.split(".")
-    return rest[0] if package == "dpcheck" and rest else package
+    if package != "dpcheck" or not rest:
+        return package
+    return ".".join(rest[:2]) if rest[0] == "matching" else rest[0]
 
 
 def imports():
@@ -51,6 +54,8 @@ def test_imports_only_go_down():
     assert not {(a, b) for a, b in EDGES if HEIGHT[a] <= HEIGHT[b]}
 
 
-@pytest.mark.parametrize("part", ["privacy", "claims", "domains", "targets", "tracing"])
+@pytest.mark.parametrize(
+    "part", ["auditing", "claims", "core", "domains", "noise", "targets", "tracing"]
+)
 def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
-    assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "exact")} & EDGES
+    assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "matching.exact")} & EDGES

@@ -1,6 +1,6 @@
-"""The accuracy auditor: does a pattern matcher keep its guarantee on every text?"""
+"""The accuracy audit, at its released path."""
 
-from dpcheck.accuracy.audit import audit_accuracy, replay
-from dpcheck.accuracy.results import AccuracyResult, FailingText
+from dpcheck.matching.accuracy.audit import audit_accuracy, replay
+from dpcheck.matching.accuracy.results import AccuracyResult, FailingText
 
 __all__ = ["AccuracyResult", "FailingText", "audit_accuracy", "replay"]

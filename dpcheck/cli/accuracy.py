@@ -94,7 +94,7 @@ def command(
 
     protect_inputs([pattern_file, text_file], list(reports.values()))
     if pattern_file is not None:
-        from dpcheck.filesearch.patterns import read_plain_pattern
+        from dpcheck.matching.filesearch.patterns import read_plain_pattern
 
         if options["pattern"] is not None:
             raise InvalidArgument("give --pattern or --pattern-file, not both")
@@ -111,17 +111,17 @@ def _read_text(path: Path, encoding: str | None) -> str:
     """The records end to end: the claim covers every text, so any join will do."""
     from io import StringIO
 
-    from dpcheck.accuracy.results import MAX_TEXT
     from dpcheck.cli.output import warn
-    from dpcheck.filesearch.formats import (
+    from dpcheck.matching.accuracy.results import MAX_TEXT
+    from dpcheck.matching.filesearch.formats import (
         EVENT_FORMATS,
         Reading,
         check_supported,
         format_by_name,
         format_by_pattern,
     )
-    from dpcheck.filesearch.readers import pieces
-    from dpcheck.filesearch.streams import check_encoding, display_name, open_text
+    from dpcheck.matching.filesearch.readers import pieces
+    from dpcheck.matching.filesearch.streams import check_encoding, display_name, open_text
 
     check_encoding(encoding)
     check_supported(path)

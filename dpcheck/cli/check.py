@@ -68,7 +68,7 @@ def command(
 
 def _bundled_tasks(overrides: dict[str, Any]) -> Sequence[Task]:
     from dpcheck.cli.output import warn
-    from dpcheck.suite.bundled import tasks
+    from dpcheck.matching.suite.bundled import tasks
 
     if overrides.keys() & {"samples", "seconds"}:
         raise InvalidArgument(

@@ -15,9 +15,9 @@ from dpcheck.project.spelling import unknown
 from dpcheck.validation import positive, whole
 
 if TYPE_CHECKING:
+    from dpcheck.matching.suite.exact import Step, Subject
     from dpcheck.progress import Progress
     from dpcheck.reports.check import Check, Kind
-    from dpcheck.suite.exact import Step, Subject
 
 _SIZES = ("max_text", "max_pattern")
 _SETTINGS = ("noise", "threshold", "period", "cap", "ceiling")
@@ -78,7 +78,7 @@ def _run(work: Step, seed: int, error: float, progress: Progress) -> list[Check]
 
 
 def _subjects(algorithm: str | None, given: Mapping[str, Any]) -> list[Subject]:
-    from dpcheck.suite.exact import PLANTED, SHIPPED
+    from dpcheck.matching.suite.exact import PLANTED, SHIPPED
 
     if algorithm is None and "text" in given:
         return [SHIPPED["existence"]]
@@ -115,7 +115,7 @@ def _privacy(subject: Subject, given: Mapping[str, Any]) -> Step:
 
 
 def _accuracy(subject: Subject, given: Mapping[str, Any]) -> Step:
-    from dpcheck.suite.exact_rows import failure_row
+    from dpcheck.matching.suite.exact_rows import failure_row
     from dpmatch.symbols import MAX_PATTERN
 
     text = given.get("text")

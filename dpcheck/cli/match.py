@@ -11,7 +11,7 @@ from dpcheck.cli.search_options import INPUT_PATH, protect_inputs, search_option
 from dpcheck.errors import InvalidArgument
 
 if TYPE_CHECKING:
-    from dpcheck.filesearch.planning import Planner
+    from dpcheck.matching.filesearch.planning import Planner
 
 
 @click.command()
@@ -50,11 +50,11 @@ def command(
     import numpy as np
 
     from dpcheck.cli.output import progress_bar, warn, write_output
-    from dpcheck.filesearch.findings import Findings, bed_warning
-    from dpcheck.filesearch.ledger import open_ledger
-    from dpcheck.filesearch.matching import search
-    from dpcheck.filesearch.planning import epsilon_spent
-    from dpcheck.filesearch.request import Request
+    from dpcheck.matching.filesearch.findings import Findings, bed_warning
+    from dpcheck.matching.filesearch.ledger import open_ledger
+    from dpcheck.matching.filesearch.matching import search
+    from dpcheck.matching.filesearch.planning import epsilon_spent
+    from dpcheck.matching.filesearch.request import Request
 
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
         raise InvalidArgument("--json and --bed cannot go to the same path")

@@ -28,9 +28,9 @@ def command(
     This spends no privacy and charges no ledger: of FILE, only the records' lengths are used.
     """
     from dpcheck.cli.output import progress_bar, warn, write_output
-    from dpcheck.filesearch.ledger import open_ledger
-    from dpcheck.filesearch.overview import Overview
-    from dpcheck.filesearch.request import Request
+    from dpcheck.matching.filesearch.ledger import open_ledger
+    from dpcheck.matching.filesearch.overview import Overview
+    from dpcheck.matching.filesearch.request import Request
 
     if (file is None) == (length is None):
         raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")

@@ -35,7 +35,7 @@ def command(
     the seed.
     """
     from dpcheck.cli.running import run_and_report
-    from dpcheck.suite.proofs import proof_task
+    from dpcheck.matching.suite.proofs import proof_task
     from dpproofs import ASSUMPTIONS, LEMMAS
 
     known = [lemma.name for lemma in LEMMAS] + [assumption.name for assumption in ASSUMPTIONS]

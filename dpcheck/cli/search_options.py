@@ -10,7 +10,7 @@ import click
 from dpcheck.errors import InvalidArgument
 
 if TYPE_CHECKING:
-    from dpcheck.filesearch.ledger import Ledger
+    from dpcheck.matching.filesearch.ledger import Ledger
 
 INPUT_PATH = click.Path(allow_dash=True, readable=False, path_type=Path)
 

@@ -29,10 +29,12 @@ class Checker:
         return with_call(self.to_check(name, result, target=record), options)
 
 
-AUDIT = Checker("privacy", "dpcheck.privacy.audit:audit", convert.privacy_check)
+AUDIT = Checker("privacy", "dpcheck.auditing.audit:audit", convert.privacy_check)
 VERIFY = Checker("verify", "dpcheck.verification.verify:verify", convert.verify_check)
 TRACE = Checker("trace", "dpcheck.tracing.trace:trace", convert.trace_check)
-ACCURACY = Checker("accuracy", "dpcheck.accuracy:audit_accuracy", convert.accuracy_check)
+ACCURACY = Checker(
+    "accuracy", "dpcheck.matching.accuracy.audit:audit_accuracy", convert.accuracy_check
+)
 
 
 def with_call(check: Check, options: Mapping[str, Any]) -> Check:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck import validation
-from dpcheck.accuracy.claims import make_claim
-from dpcheck.accuracy.results import QUERIES
 from dpcheck.claims import KEYWORDS
 from dpcheck.claims import make_claim as make_privacy_claim
 from dpcheck.errors import InvalidArgument
+from dpcheck.matching.accuracy.claims import make_claim
+from dpcheck.matching.accuracy.results import QUERIES
 from dpcheck.project.checkers import ACCURACY, AUDIT, TRACE, VERIFY, Checker
 from dpcheck.project.domains import names_an_object, parse_domain
 from dpcheck.project.finding import dpcheck_table

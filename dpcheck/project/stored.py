@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dpcheck.auditing.results import Witness, is_integrated
 from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.domains.encoding import decode
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text
-from dpcheck.privacy.results import Witness, is_integrated
 from dpcheck.reports.json_file import FORMAT
 from dpcheck.validation import finite
 
@@ -69,7 +69,7 @@ def stored_call(
 
 def witness_from_json(data: Any) -> Witness:
     """Enough to test it again; the old histogram is not read."""
-    from dpcheck.privacy.events import event_from_rule
+    from dpcheck.auditing.judge.events import event_from_rule
 
     match data:
         case {

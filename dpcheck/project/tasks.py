@@ -41,7 +41,7 @@ def check_task(
 def _recorded(options: Mapping[str, Any]) -> Mapping[str, Any]:
     if len(options.get("text") or "") <= _LONGEST_TEXT_RECORDED:
         return options
-    from dpcheck.accuracy.results import abridged
+    from dpcheck.matching.accuracy.results import abridged
 
     return {**options, "text": abridged(options["text"])}
 
@@ -69,7 +69,7 @@ def replay_task(
 def _replay_privacy(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Check:
-    from dpcheck.verification.replay import replay
+    from dpcheck.verification.witness_replay import replay
 
     witness, claim = witness_from_json(entry["witness"]), stored_claim(entry)
     result = replay(target, witness, **{**claim.keywords, **options})
@@ -79,7 +79,8 @@ def _replay_privacy(
 def _replay_accuracy(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Check:
-    from dpcheck.accuracy import FailingText, replay
+    from dpcheck.matching.accuracy.audit import replay
+    from dpcheck.matching.accuracy.results import FailingText
 
     result = replay(target, FailingText.from_json(entry["witness"]), **options)
     return accuracy_check(entry["name"], result, target=target_record(target))

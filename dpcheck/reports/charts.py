@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from dpcheck.accuracy.results import AccuracyResult
+    from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
     from dpcheck.claims import Claim
-    from dpcheck.privacy.results import AuditResult, Bar, Point, Witness
+    from dpcheck.matching.accuracy.results import AccuracyResult
 
 _MOST_TEXTS = 24
 _BARS_BEFORE_POOLING = 24

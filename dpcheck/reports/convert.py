@@ -7,16 +7,16 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from dpcheck.auditing.results import is_integrated, rounded
+from dpcheck.core.result import PASSING
 from dpcheck.domains.encoding import encode
-from dpcheck.privacy.results import is_integrated, rounded
 from dpcheck.reports.check import Check, Kind, Status
 from dpcheck.reports.witnesses import witness_to_json
-from dpcheck.result import PASSING
 
 if TYPE_CHECKING:
-    from dpcheck.accuracy.results import AccuracyResult
+    from dpcheck.auditing.results import AuditResult
     from dpcheck.claims import Claim
-    from dpcheck.privacy.results import AuditResult
+    from dpcheck.matching.accuracy.results import AccuracyResult
     from dpcheck.tracing.results import TraceResult
     from dpcheck.verification.results import VerifyResult
 

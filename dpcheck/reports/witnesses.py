@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from dpcheck.auditing.results import Witness
 from dpcheck.domains.encoding import decode, encode
 from dpcheck.errors import InvalidArgument
-from dpcheck.privacy.results import Witness
 
 
 def witness_to_json(witness: Witness) -> dict[str, Any]:

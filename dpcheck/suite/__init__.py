@@ -1,1 +1,1 @@
-"""What `dpcheck check` runs when a project lists no checks of its own."""
+"""A released path: saved reports name the bundled mechanisms by it."""

@@ -1,31 +1,5 @@
-"""The whole suite, in the order of its table."""
+"""The bundled mechanisms, at the path that saved reports name."""
 
-from types import SimpleNamespace
+from dpcheck.matching.suite.bundled import mechanisms
 
-from dpcheck.project.run import Task
-from dpcheck.suite import (
-    accuracy,
-    accuracy_bugs,
-    budgets,
-    exact,
-    privacy,
-    privacy_bugs,
-    proofs,
-    verified,
-)
-from dpcheck.suite.audits import Audit
-
-AUDITS: tuple[Audit, ...] = (
-    *privacy.AUDITS,
-    *accuracy.AUDITS,
-    *privacy_bugs.BUGS,
-    *accuracy_bugs.BUGS,
-)
-
-mechanisms = SimpleNamespace(**{audit.identifier: audit.mechanism for audit in AUDITS})
-"""Gives each audited mechanism an import path, for `dpcheck replay` and `dpcheck audit`."""
-
-
-def tasks() -> list[Task]:
-    steps = [task for part in (proofs, verified, budgets, exact) for task in part.tasks()]
-    return steps + [audit.task() for audit in AUDITS]
+__all__ = ["mechanisms"]

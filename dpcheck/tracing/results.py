@@ -1,64 +1,24 @@
 """What a trace returns."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, Literal
 
 from dpcheck.claims import Claim
+from dpcheck.core.places import Place
+from dpcheck.core.result import Result
 from dpcheck.domains.base import identity
 from dpcheck.domains.frame_text import marked_tables
-from dpcheck.result import Result
+from dpcheck.noise.findings import Finding
 from dpcheck.targets.messages import brief
 
 if TYPE_CHECKING:
-    from dpcheck.privacy.results import AuditResult
+    from dpcheck.auditing.results import AuditResult
 
 Verdict = Literal["accounted", "unaccounted", "inconclusive", "violation"]
-Kind = Literal["sensitivity", "total", "scale", "shape", "draws", "output", "seed", "unseen", "use"]
 
 _MOST_EQUAL = 8
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line of source."""
-
-    file: str
-    line: int
-    text: str
-
-    def __str__(self) -> str:
-        for root in ("site-packages", "dist-packages"):
-            if f"{os.sep}{root}{os.sep}" in self.file:
-                return f"{self.file.rpartition(root + os.sep)[2]}:{self.line}"
-        return f"{self.file.removeprefix(os.getcwd() + os.sep)}:{self.line}"
-
-
-@dataclass(frozen=True)
-class Place(Line):
-    """The user's own line where there is one, and the line of the library that it called."""
-
-    library: Line | None = None
-
-    def __str__(self) -> str:
-        return super().__str__() + (f" → {self.library}" if self.library else "")
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Something that keeps a pair from being accounted for."""
-
-    kind: Kind
-    message: str
-    place: Place | None = None
-
-    def __str__(self) -> str:
-        if self.place is None:
-            return self.message
-        lines = (line for line in (self.place, self.place.library) if line and line.text)
-        return "\n".join([f"{self.place}: {self.message}", *(f"    {at.text}" for at in lines)])
 
 
 @dataclass(frozen=True)

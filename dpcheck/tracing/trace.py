@@ -11,6 +11,7 @@ import numpy as np
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.noise.places import place_of
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.calls import CallOptions
@@ -18,12 +19,11 @@ from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
 from dpcheck.targets.silence import silenced
-from dpcheck.tracing.calls import Caller, OutOfCalls, site_of_error
-from dpcheck.tracing.comparison import spending
-from dpcheck.tracing.composition import has_accountant, is_loose
-from dpcheck.tracing.places import place_of
+from dpcheck.tracing.judge.calls import Caller, OutOfCalls, site_of_error
+from dpcheck.tracing.judge.comparison import spending
+from dpcheck.tracing.judge.composition import has_accountant, is_loose
 from dpcheck.tracing.results import TraceResult, Verdict
-from dpcheck.tracing.search import Search, Trial
+from dpcheck.tracing.search.climbing import Search, Trial
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_CALLS = 2_000
@@ -217,7 +217,7 @@ def _audited(
     confidence: float,
     progress: Progress | None,
 ) -> TraceResult:
-    from dpcheck.privacy.audit import audit
+    from dpcheck.auditing.audit import audit
 
     assert result.pair is not None
     keywords: dict[str, Any] = {**result.claim.keywords, **({"args": args} if args else {})}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Self, TypeVar
 
+from dpcheck.auditing.results import Witness, inputs_text, is_integrated, rounded
 from dpcheck.claims import ApproximateDP, Claim
-from dpcheck.privacy.results import Witness, inputs_text, is_integrated, rounded
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime

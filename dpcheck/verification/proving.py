@@ -9,10 +9,11 @@ from typing import Any
 
 from dpcheck.claims import ApproximateDP, Claim, RenyiDP
 from dpcheck.targets.calls import Call, CallOptions, plan_call
-from dpcheck.verification.neighbours import neighbours_like
-from dpcheck.verification.strategies import Unreadable
-from dpproofs import verifier
-from dpproofs.verifier import Neighbours, Outcome, Problem, Proved, Unknown
+from dpcheck.verification import prover, statement
+from dpcheck.verification.judge.neighbours import neighbours_like
+from dpcheck.verification.judge.strategies import Unreadable
+from dpcheck.verification.outcome import Outcome, Proved, Unknown
+from dpcheck.verification.statement import Neighbours, Problem
 
 _ROUNDING = 1e-11
 _LARGEST_MU = 100.0
@@ -37,7 +38,7 @@ def problem_of(
     return Problem(
         function,
         neighbours,
-        verifier.Claim(kind, claim.value, claim.keywords.get("order")),
+        statement.Claim(kind, claim.value, claim.keywords.get("order")),
         args=call.keywords,
         rng_parameter="rng" if call.takes_rng else None,
         seed_parameter=next(iter(call.seed_names), None),
@@ -50,15 +51,15 @@ def attempt(problem: Problem, claim: Claim, *, budget_is_free: bool) -> Outcome:
     deadline = monotonic() + problem.seconds
     others = {name: value for name, value in problem.args.items() if name != claim.parameter}
     general = replace(problem, args=others, budget_parameter=claim.parameter)
-    outcome = verifier.prove(general if budget_is_free else problem)
+    outcome = prover.prove(general if budget_is_free else problem)
     if isinstance(outcome, Proved) or not (isinstance(claim, ApproximateDP) and claim.delta):
         return outcome
     if isinstance(outcome, Unknown) and outcome.timed_out:
         return outcome
     if not (mu := gaussian_mu(claim)):
         return outcome
-    gaussian = verifier.prove(
-        replace(problem, claim=verifier.Claim("mu", mu), seconds=deadline - monotonic())
+    gaussian = prover.prove(
+        replace(problem, claim=statement.Claim("mu", mu), seconds=deadline - monotonic())
     )
     if isinstance(gaussian, Proved):
         conversion = (
@@ -78,7 +79,7 @@ def why_unread(
             problem = problem_of(function, call, neighbours_like(data, other), claim, seconds)
         except Unreadable as cause:
             return str(cause)
-        if unknown := verifier.unsupported(problem):
+        if unknown := prover.unsupported(problem):
             return unknown.reason.rstrip(".")
     return None
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.auditing.audit import audit
+from dpcheck.auditing.results import Witness
 from dpcheck.claims import Claim
 from dpcheck.domains import Domain, Pair, Pairs
 from dpcheck.errors import TargetError
-from dpcheck.privacy.audit import audit
-from dpcheck.privacy.results import Witness
 from dpcheck.progress import Progress
 from dpcheck.targets.calls import Call
 from dpcheck.verification.integrated import IntegratedWitness, supervised

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from dpcheck.result import Result
+from dpcheck.core.result import Result
 
 if TYPE_CHECKING:
+    from dpcheck.auditing.results import Witness
     from dpcheck.claims import Claim
-    from dpcheck.privacy.results import Witness
-    from dpproofs.verifier import Obligation, Place, Step
+    from dpcheck.verification.outcome import Obligation, Place, Step
 
 Verdict = Literal["proved", "violation", "unknown"]
 Evidence = Literal["sampling", "integration"]

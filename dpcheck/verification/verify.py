@@ -6,20 +6,21 @@ from dataclasses import replace
 from time import monotonic
 from typing import Any
 
+from dpcheck.auditing.results import Witness, is_integrated
 from dpcheck.claims import make_claim
 from dpcheck.domains import Domain
 from dpcheck.errors import InvalidArgument
-from dpcheck.privacy.results import Witness, is_integrated
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
 from dpcheck.validation import positive, probability, seed_or_fresh
 from dpcheck.verification.integrated import conviction_text
-from dpcheck.verification.neighbours import neighbours_of, pairs_of
+from dpcheck.verification.judge.neighbours import neighbours_of, pairs_of
+from dpcheck.verification.judge.strategies import Unreadable, is_unbounded
+from dpcheck.verification.outcome import Failed, Proved, Unknown
 from dpcheck.verification.proving import attempt, plan_single_call, problem_of
 from dpcheck.verification.refuting import Refuter
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
-from dpcheck.verification.strategies import Unreadable, is_unbounded
-from dpproofs.verifier import Failed, Neighbours, Proved, Unknown
+from dpcheck.verification.statement import Neighbours
 
 DEFAULT_SECONDS = 60.0
 _PROVING_TIME = 0.75

@@ -9,7 +9,7 @@ import pytest
 import scipy.stats
 
 import dpmatch
-from dpcheck.exact import conflict, packing, paper_lower_bound
+from dpcheck.matching.exact import conflict, packing, paper_lower_bound
 from dpmatch.mechanisms import Counting
 from dpproofs import LEMMAS, prove
 

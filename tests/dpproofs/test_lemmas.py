@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dpmatch
-from dpcheck.exact import lower_bound, packing
+from dpcheck.matching.exact import lower_bound, packing
 from dpmatch import arithmetic
 from dpmatch.distances import window_distances
 from dpmatch.mechanisms import Existence, Periodic, first_mark

@@ -80,7 +80,7 @@ def test_a_step_is_selected_by_one_of_its_rows(run, monkeypatch):
         return Task(name, lambda *_: [Check(row, "proof", "proved", "pass", "", "")], rows=[row])
 
     steps = [step("lemmas", "gram-filter"), step("exact", "exact lemmas")]
-    monkeypatch.setattr("dpcheck.suite.bundled.tasks", lambda: steps)
+    monkeypatch.setattr("dpcheck.matching.suite.bundled.tasks", lambda: steps)
     for text in ("gram-filter", "lemmas"):
         assert [c["name"] for c in run("check", "--only", text).report["checks"]] == ["gram-filter"]
     assert "did you mean 'gram-filter'" in run("check", "--only", "gram-fliter").stderr
@@ -88,7 +88,9 @@ def test_a_step_is_selected_by_one_of_its_rows(run, monkeypatch):
 
 def test_without_a_configuration_the_bundled_suite_runs(run, monkeypatch):
     row = Check("a lemma", "proof", "proved", "pass", "", "")
-    monkeypatch.setattr("dpcheck.suite.bundled.tasks", lambda: [Task("t", lambda *_: [row])])
+    monkeypatch.setattr(
+        "dpcheck.matching.suite.bundled.tasks", lambda: [Task("t", lambda *_: [row])]
+    )
     assert "a lemma" in run("check").stdout
     configure("mechanisms:private")
     assert "a lemma" in run("check", "--bundled").stdout

@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from dpcheck.cli import main
-from dpcheck.suite.exact import PLANTED, SHIPPED
+from dpcheck.matching.suite.exact import PLANTED, SHIPPED
 
 
 def run(line, *more):

@@ -10,9 +10,9 @@ import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from dpcheck.accuracy.results import AccuracyResult, Claim, TextResult
+from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
 from dpcheck.claims import make_claim
-from dpcheck.privacy.results import AuditResult, Bar, Point, Witness
+from dpcheck.matching.accuracy.results import AccuracyResult, Claim, TextResult
 from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, planted, privacy_check

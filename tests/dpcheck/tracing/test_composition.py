@@ -10,9 +10,9 @@ from scipy.stats import binom, laplace, norm
 
 from dpcheck import Pairs, trace
 from dpcheck.claims import make_claim
-from dpcheck.tracing import composition
-from dpcheck.tracing.composition import compose
-from dpcheck.tracing.laws import Cost
+from dpcheck.noise.laws import Cost
+from dpcheck.tracing.judge import composition
+from dpcheck.tracing.judge.composition import compose
 
 GRID = np.linspace(-40, 40, 400_001)
 

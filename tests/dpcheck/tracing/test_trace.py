@@ -241,7 +241,9 @@ def test_a_call_that_hangs_after_many_passes_is_no_pass(monkeypatch):
         except GeneratorExit:
             raise OutOfTime from None
 
-    monkeypatch.setattr("dpcheck.tracing.calls.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(
+        "dpcheck.tracing.judge.calls.time", SimpleNamespace(monotonic=lambda: clock[0])
+    )
     monkeypatch.setattr("dpcheck.tracing.trace.call_before", call_before)
     assert "had not returned" in trace(stuck, epsilon=1, domain=ROWS, samples=99, seed=0).reason
 

@@ -20,9 +20,9 @@ from dpcheck import Datasets, Vectors
 from dpcheck.claims import make_claim
 from dpcheck.verification import refuting
 from dpcheck.verification.integration import search
-from dpcheck.verification.neighbours import neighbours_of
+from dpcheck.verification.judge.neighbours import neighbours_of
+from dpcheck.verification.outcome import Proved
 from dpcheck.verification.proving import attempt, plan_single_call, problem_of
-from dpproofs.verifier import Proved
 
 LONG = int(os.environ.get("DPCHECK_PROGRAMS", 0))
 SAMPLES = 20_000 if LONG else 3_000

@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpcheck import Datasets, Pairs, Vectors
-from dpcheck.verification import neighbours
-from dpcheck.verification.neighbours import neighbours_of, pairs_of
-from dpcheck.verification.strategies import Unreadable, contains, row_of_strategy
-from dpproofs.verifier import Counterexample, Neighbours, Number
+from dpcheck.verification.judge import neighbours
+from dpcheck.verification.judge.neighbours import neighbours_of, pairs_of
+from dpcheck.verification.judge.strategies import Unreadable, contains, row_of_strategy
+from dpcheck.verification.outcome import Counterexample
+from dpcheck.verification.statement import Neighbours, Number
 
 READ = [
     (st.integers(-2, 7), Number(int, -2, 7)),

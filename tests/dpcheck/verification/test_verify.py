@@ -12,11 +12,10 @@ from hypothesis import strategies as st
 import dpcheck
 from dpcheck import Command, Datasets, InvalidArgument, Strings, TargetError, Vectors
 from dpcheck.claims import make_claim
-from dpcheck.verification import proving, refuting
+from dpcheck.verification import outcome, prover, proving, refuting
 from dpcheck.verification.integration import conviction
-from dpcheck.verification.replay import replay
 from dpcheck.verification.verify import verify
-from dpproofs import verifier
+from dpcheck.verification.witness_replay import replay
 
 ALL = Vectors(5, differ="all")
 # No verdict may hinge on the clock of a busy machine.
@@ -189,8 +188,8 @@ def test_the_audits_share_one_error_probability(monkeypatch):
         assert options["float_bits"] is False
         return audit(*args, **options | {"samples": 100})
 
-    hint = verifier.Counterexample([0], [1], ())
-    monkeypatch.setattr(verifier, "prove", lambda _: verifier.Failed("no alignment", (hint,)))
+    hint = outcome.Counterexample([0], [1], ())
+    monkeypatch.setattr(prover, "prove", lambda _: outcome.Failed("no alignment", (hint,)))
     monkeypatch.setattr(refuting, "audit", spy)
     result = verify(total, epsilon=1, domain=Vectors(2), confidence=0.999, **SETTINGS)
     assert (result.verdict, result.witness) == ("unknown", None)
@@ -243,7 +242,7 @@ def test_an_interrupt_is_unknown(monkeypatch):
     def interrupted(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(verifier, "prove", interrupted)
+    monkeypatch.setattr(prover, "prove", interrupted)
     result = verify(total, epsilon=1, domain=Vectors(2))
     assert (result.verdict, result.interrupted) == ("unknown", True)
 

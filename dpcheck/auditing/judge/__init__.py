@@ -1,0 +1,1 @@
+"""What may convict. It never imports the search."""

@@ -1,0 +1,109 @@
+"""What a verdict must say of the outputs: what bars a pass, what was left out, what to do next."""
+
+from collections.abc import Iterable
+
+from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.resolution import least_probability, least_value
+from dpcheck.auditing.judge.sampler import input_key
+from dpcheck.auditing.results import rounded
+from dpcheck.claims import Claim
+from dpcheck.core.outputs.observations import Observations
+from dpcheck.core.outputs.table import ANY_KEY
+from dpcheck.domains.base import Pair
+
+_MOST_NAMED = 8
+
+
+def _listed(names: Iterable[str]) -> tuple[str, ...]:
+    shown = [name.replace(ANY_KEY, "…") for name in names]
+    if len(shown) > _MOST_NAMED:
+        shown[_MOST_NAMED - 1 :] = [f"{len(shown) - _MOST_NAMED + 1:,} more"]
+    return tuple(shown)
+
+
+def unread(seen: Observations) -> tuple[str, ...]:
+    return _listed(f"{path} ({why})" for path, why in seen.unread.items())
+
+
+def set_aside(seen: Observations) -> tuple[str, ...]:
+    explained = [f"{name} ({what})" for name, what in seen.drift.set_aside.items()]
+    return _listed([*(f"{name} (drifts)" for name in seen.drift.unexplained), *explained])
+
+
+def reads_drift(seen: Observations, event: Event) -> bool:
+    """Such an event was learned before the drift showed, and its counts mean nothing."""
+    return any(seen.drift.covers(c) for part in event.partition.features for c in part.columns)
+
+
+def obstacle(seen: Observations) -> str | None:
+    """Why the audit cannot pass, whatever its tests found."""
+    if seen.by_position:
+        return (
+            f"The rows of a batch differ by their position, in {seen.by_position}, so they are not "
+            "independent outputs. If `size` is not the number of outputs, pass batched=False; "
+            "else draw new noise for every row, and fix no seed."
+        )
+    if drifting := _listed(seen.drift.unexplained):
+        return (
+            f"The outputs are not independent: {', '.join(drifting)} drifted between calls on one "
+            "input, unlike a plain counter or clock, and may carry the data. Keep no state "
+            "between calls, or leave that part out of the output."
+        )
+    if seen.unread:
+        return (
+            f"Part of the output could not be read, and may leak: {', '.join(unread(seen))}. "
+            "Return it as numbers, text or containers of them, or leave it out."
+        )
+    return None
+
+
+def too_small(claim: Claim, trials: tuple[int, int], error: float) -> str | None:
+    """Why a last test of this size cannot pass."""
+    if least_value(claim, trials, error) < float("inf"):
+        return None
+    return (
+        f"The budget is too small: a test of {sum(trials):,} samples would miss even an output "
+        "that gives the input away every other time. Allow more samples or seconds."
+    )
+
+
+def worth(seen: Observations, claim: Claim, trials: tuple[int, int], error: float) -> list[str]:
+    """What a pass could have missed."""
+    value = rounded(least_value(claim, trials, error), up=True)
+    chance = least_probability(claim, trials, error)
+    notes = [
+        f"On a pair and event that the search finds, a test of {sum(trials):,} samples shows a "
+        f"true {claim.symbol} of {value} or more if the event is common, and needs more if it is "
+        "rare. Pairs and events that the search missed may lose any amount.",
+        f"The least {'δ' if claim.kind == 'approximate' else 'chance of a leak'} that it could "
+        f"expose is {chance:.2g}: an output that gives the input away less often than that is "
+        "likely to go unseen.",
+    ]
+    notes += [
+        f"{path.replace(ANY_KEY, '…')} was screened on at most {rows:,} outputs of an input, so "
+        "only a large difference in one of its entries would show."
+        for path, rows in list(seen.screened.items())[:_MOST_NAMED]
+    ]
+    return notes
+
+
+def next_steps(seen: Observations, pair: Pair, event: Event) -> list[str]:
+    """Where to look for the cause of a violation."""
+    steps = [
+        f"On input {side} the mechanism raised {raised.summary}. An observer sees an exception, "
+        "so whether one is raised must not depend on the data."
+        for side, data in zip("AB", (pair.first, pair.second), strict=True)
+        if (raised := seen.raised.get(input_key(data, pair.public)))
+    ]
+    if event.uses_float_bits:
+        steps.append(
+            "Noise added in floating point leaves traces of the input in the lowest bits. Use a "
+            "safe sampler (discrete Laplace or Gaussian noise on a fixed grid), or pass "
+            "float_bits=False to check the mathematics alone."
+        )
+    if seen.repeated and not seen.varied and not steps:
+        steps.append(
+            "The output never varies on one input. If the mechanism adds noise, look for a fixed "
+            "seed or a cached answer, and draw from the `rng` that dpcheck passes."
+        )
+    return steps

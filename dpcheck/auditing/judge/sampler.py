@@ -1,0 +1,223 @@
+"""Drawing outputs within hard budgets, in jobs that do not depend on the number of workers."""
+
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from typing import Any, Generic
+
+import numpy as np
+
+from dpcheck.auditing.judge.clock import Clock
+from dpcheck.core.outputs.flatten import flatten
+from dpcheck.core.outputs.observations import Input, Observations
+from dpcheck.core.outputs.positions import BATCH
+from dpcheck.core.outputs.table import Table, join
+from dpcheck.domains.base import Pair, identity
+from dpcheck.progress import Progress
+from dpcheck.targets.jobs import Job, Outputs, T
+from dpcheck.targets.runners import TargetRunner
+
+FIRST_LOOK = 4
+_JOB_SIZE = 1 << 15
+_JOB_VALUES = 1 << 21
+_JOBS_AT_ONCE = 32
+_MOST_AT_ONCE = 1 << 22
+_POSITION_BATCHES = 128
+_POSITION_SHARE = 0.1
+"""Of a batched mechanism's budget, at most this share goes to `compare_positions`."""
+
+
+def input_key(data: Any, public: Mapping[str, Any]) -> int:
+    return hash((identity(data), identity(public)))
+
+
+def instalments(total: int) -> Iterator[int]:
+    """Cut a large draw, so that its jobs and their results take the same room at any budget."""
+    count = -(-total // _MOST_AT_ONCE)
+    return ((total + at) // count for at in range(count))
+
+
+class OutOfSamples(Exception):
+    """The request is larger than what is left of the budget."""
+
+
+class BatchRaised(Exception):
+    """A batched call raised. Its input is sampled one call at a time from now on."""
+
+
+@dataclass(frozen=True)
+class Request(Generic[T]):
+    data: Any
+    public: Mapping[str, Any]
+    size: int
+    reduce: Callable[[Outputs], T]
+    singly: bool = False
+    """Whether to ask a batched mechanism for one output a call."""
+
+    @property
+    def key(self) -> int:
+        return input_key(self.data, self.public)
+
+
+def _length(input_: Input) -> int:
+    data = input_.data
+    return len(data) if isinstance(data, Sized) and getattr(data, "ndim", None) != 0 else 0
+
+
+class Sampler:
+    def __init__(
+        self,
+        runner: TargetRunner,
+        *,
+        samples: int,
+        seconds: float | None,
+        seed: tuple[int, ...],
+        progress: Progress | None,
+    ) -> None:
+        self.used = 0
+        self.width = 1
+        """The most columns that a table of outputs has had."""
+        self.observations = Observations()
+        self._runner, self._samples, self._seed, self._progress = runner, samples, seed, progress
+        self.clock = Clock(seconds)
+        self._jobs = 0
+        self._bulk = 1
+        self._forms: dict[Hashable, str] = {}
+        self._uneven = False
+        self._singly: set[Hashable] = set()
+        self._largest: Input | None = None
+        self.coin = np.random.default_rng(self.new_seed())
+        """Picks the inputs and the order of a test's samples. The mechanism never sees it."""
+
+    @property
+    def batched(self) -> bool:
+        return self._runner.batched
+
+    @property
+    def left(self) -> int:
+        return self._samples - self.used
+
+    @property
+    def affordable(self) -> int:
+        """The samples left or, once time presses, as many as fit at the recent pace."""
+        return int(min(self.left, self.clock.reach(self.used))) if self.clock.pressed else self.left
+
+    def new_seed(self) -> tuple[int, ...]:
+        self._jobs += 1
+        return (*self._seed, self._jobs)
+
+    def too_slow(self, pair: Pair) -> bool:
+        """Under a time budget, this takes a first look at a new pair."""
+        if self.clock.timed and pair.key not in self.clock.costs:
+            self.first_look(pair)
+        return pair.key in self.clock.slow
+
+    def first_look(self, pair: Pair) -> list[Table]:
+        """`FIRST_LOOK` outputs, as a table for each input. The clock notes what they cost."""
+        looks, costs = [], []
+        # Any one call may meet a busy machine, and what is drawn must not depend on that.
+        for _ in range(FIRST_LOOK // 2):
+            start = self.clock.elapsed
+            looks.append(self.tables([(pair.first, pair.public), (pair.second, pair.public)], 1))
+            costs.append(self.clock.elapsed - start)
+        if self.clock.timed:
+            self.clock.record(pair.key, min(costs))
+        return [join(side) for side in zip(*looks, strict=True)]
+
+    def draw(
+        self, requests: Sequence[Request[T]], least_jobs: int = 8, *, redraw: bool = False
+    ) -> list[list[tuple[int, T]]]:
+        """For each request, the size and the reduced result of each of its jobs.
+
+        With `redraw`, a batch that raised is drawn again call by call. That under-counts
+        exceptions, which a search can bear and a test cannot.
+        """
+        if sum(request.size for request in requests) > self.left:
+            raise OutOfSamples
+        planned: list[tuple[float, int, Job[T]]] = []
+        for number, request in enumerate(requests):
+            most = self._job_size(request.data)
+            count = max(-(-request.size // most), -(-least_jobs // len(requests)))
+            count = min(count, request.size)
+            singly = request.singly or self._uneven
+            singly = singly or (bool(self._singly) and request.key in self._singly)
+            for at in range(count):
+                size = (request.size + at) // count
+                job = Job(
+                    request.data, size, self.new_seed(), request.reduce, request.public, singly
+                )
+                planned.append(((at + 0.5) / count, number, job))
+        if redraw:  # interleaved, so that what drifts over time drifts alike on every input
+            planned.sort(key=lambda entry: entry[:2])
+        else:  # shuffled, so that not even a counter's parity goes with the input
+            planned = [planned[at] for at in self.coin.permutation(len(planned))]
+        results: list[list[tuple[int, T]]] = [[] for _ in requests]
+        for start in range(0, len(planned), _JOBS_AT_ONCE):
+            group = planned[start : start + _JOBS_AT_ONCE]
+            outcomes = self._run([job for _, _, job in group])
+            failed = [at for at, outcome in enumerate(outcomes) if outcome is None]
+            self._singly.update(requests[group[at][1]].key for at in failed)
+            if failed and not redraw:
+                raise BatchRaised
+            again = self._run([replace(group[at][2], singly=True) for at in failed])
+            for at, outcome in zip(failed, again, strict=True):
+                outcomes[at] = outcome
+            for (_, number, job), outcome in zip(group, outcomes, strict=True):
+                assert outcome is not None
+                results[number].append((job.size, outcome))
+        return results
+
+    def explore(self, requests: Sequence[Request[T]]) -> list[list[T]]:
+        return [[result for _, result in jobs] for jobs in self.draw(requests, redraw=True)]
+
+    def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
+        requests = [Request(data, public, size, flatten) for data, public in inputs]
+        began = time.time()
+        return self.observe(requests, self.explore(requests), began)
+
+    def observe(
+        self, requests: Sequence[Request[Table]], drawn: list[list[Table]], began: float
+    ) -> list[Table]:
+        """Take note of each request's jobs, drawn since `began`, and join them for learning."""
+        keyed = [Input(request.data, request.public, request.key) for request in requests]
+        for input_, parts in zip(keyed, drawn, strict=True):
+            self._largest = max(input_, self._largest or input_, key=_length)
+            # Rows padded to a batch's longest, or cast for one row's sake, depend on each other.
+            if forms := {table.form for table in parts if table.form}:
+                forms.add(self._forms.setdefault(input_.key, next(iter(forms))))
+                self._uneven |= len(forms) > 1
+        for table in (table for parts in drawn for table in parts):
+            varying = table.size // max(table.rows, 1)
+            self.width = max(self.width, varying)
+            self._bulk = max(self._bulk, varying, table.longest)
+        return self.observations.read(keyed, drawn, began)
+
+    def compare_positions(self) -> None:
+        """Before a pass: see that the rows of a batch are alike."""
+        batches = min(int(self._samples * _POSITION_SHARE), self.left) // BATCH
+        batches = min(batches, _POSITION_BATCHES)
+        if not (self.batched and self._largest):
+            return
+        data, public, _ = self._largest
+        jobs = [Job(data, BATCH, self.new_seed(), flatten, public) for _ in range(batches)]
+        self.observations.compare_positions([table for table in self._run(jobs) if table])
+
+    def _job_size(self, data: Any) -> int:
+        """A batched mechanism often holds `size` copies of its input, whatever it returns."""
+        length = len(data) if isinstance(data, str | list | tuple) else getattr(data, "size", 1)
+        bulk = max(self._bulk, length // 4 if isinstance(length, int) else 1)
+        return max(min(_JOB_SIZE, _JOB_VALUES // bulk), 1)
+
+    def _run(self, jobs: list[Job[T]]) -> list[T | None]:
+        if not jobs:
+            return []
+        self.clock.check()
+        if (size := sum(job.size for job in jobs)) > self.left:
+            raise OutOfSamples
+        self.used += size
+        start = self.clock.elapsed
+        outcomes = self._runner.run(jobs, self.clock.deadline)
+        self.clock.mark(self.used, self.clock.elapsed - start)
+        if self._progress:
+            self._progress(min(max(self.used / self._samples, self.clock.share_used), 1))
+        return outcomes

@@ -1,0 +1,176 @@
+"""The course of one audit: bets from the first samples, searches that grow, and a measurement."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+from random import Random
+
+from dpcheck.auditing.judge.exact_test import Attack, Evidence
+from dpcheck.auditing.judge.sampler import OutOfSamples
+from dpcheck.auditing.search.bettor import Bettor
+from dpcheck.auditing.search.candidates import Candidate
+from dpcheck.auditing.search.opening import Opening
+from dpcheck.auditing.search.search import Search
+from dpcheck.auditing.search.shrink import shrink
+from dpcheck.auditing.tester import Tester
+from dpcheck.targets.jobs import OutOfTime
+
+_FIRST_SEARCH = 1200
+_GROWTH = 5
+_SEARCHES_FOR_A_BOUND = 14
+"""With no early stop, small turns are of no use: the first is this part of the whole search."""
+_SEARCH_SHARE = 0.3
+_SEARCH_TIME = 0.45
+_DRAWING_TIME = 0.7
+"""The share of a search's time that goes into drawing. The rest goes into learning."""
+_BETTING_ERROR = 0.15
+"""Of the error that is left, for the bets that follow one turn of the search."""
+_FIRST_ROUND = 1 / 32
+"""Of the horizon of those bets."""
+_SAVED_HORIZON = 16
+"""In units of the samples that a saved witness stands on."""
+_EVENTS_A_PAIR = 3
+_SAMPLES_WITHOUT_BITS = 50_000
+_SHRINK_RESERVE = 0.03
+
+
+class Procedure:
+    def __init__(self, tester: Tester, seed: int) -> None:
+        self.tester, self._sampler = tester, tester.sampler
+        self.search = Search(
+            tester.domain, tester.sampler, Random(seed), tester.claim, broad=tester.stop_early
+        )
+        self._opening = Opening(tester, self.search)
+        self.varied = False
+        self._first_final: int | None = None
+
+    @property
+    def finished(self) -> bool:
+        """Whether the search ran to its end."""
+        return self._first_final is not None
+
+    @property
+    def final_evidence(self) -> list[Evidence]:
+        """From the tests that followed the end of the search."""
+        return self.tester.evidence[self._first_final :] if self.finished else []
+
+    def run(self, saved: list[Attack], *, float_bits: bool) -> None:
+        tester, sampler = self.tester, self._sampler
+        self._warm_up()
+        found = self._retest(saved)
+        if tester.stop_early:
+            found = found or self._open()
+        if not (found and tester.stop_early):
+            found = self._search_and_test(sampler.left, float_bits=float_bits)
+        if found and found.attack.event.uses_float_bits:
+            limit = sampler.left
+            if tester.stop_early and tester.convicts(found):
+                limit = min(max(_SAMPLES_WITHOUT_BITS, 2 * sampler.used), sampler.affordable // 2)
+            plain = self._search_and_test(limit, float_bits=False)
+            found = plain if tester.convicts(plain) else found
+        if found and tester.convicts(found):
+            shrink(tester, found)
+
+    def replay(self, attack: Attack) -> None:
+        self._warm_up()
+        self.search.note(attack.pair, math.inf)
+        self.varied = True
+        if not self._retest([attack]):
+            self._finish_search()
+            self.tester.measure(attack, self._sampler.left)
+
+    def _warm_up(self) -> None:
+        """See that the mechanism runs at all. Its first call may load or compile something."""
+        sampler = self._sampler
+        try:
+            for count in (1, 8, 128):
+                if sampler.observations.returned:
+                    break
+                pairs = self.search.openers(count)[: sampler.left // 2]
+                sampler.tables([(x, p.public) for p in pairs for x in (p.first, p.second)], 1)
+        except (OutOfSamples, OutOfTime):
+            sampler.observations.require_an_output()
+            raise
+        sampler.observations.require_an_output()
+        sampler.clock.set_aside(sampler.clock.elapsed)
+
+    def _retest(self, saved: list[Attack]) -> Evidence | None:
+        tester = self.tester
+        for attack in saved:
+            self.search.prefer(attack.pair)
+            bettor = Bettor.on([attack], tester.claim, cells=not tester.claim.events_suffice)
+            horizon = min(_SAVED_HORIZON * attack.trials, self._sampler.left / len(saved))
+            betting = tester.start(bettor, _BETTING_ERROR / len(saved), int(horizon * _FIRST_ROUND))
+            if found := tester.pursue([betting], horizon):
+                return found
+        return None
+
+    def _open(self) -> Evidence | None:
+        if found := self._opening.run():
+            return found
+        self._opening.hand_over()
+        self.varied = bool(self._opening.leaders(1))
+        return None
+
+    def _search_and_test(self, limit: int, *, float_bits: bool) -> Evidence | None:
+        """Search in turns that grow, bet on what each finds, and measure the last one's choice."""
+        tester, sampler, clock = self.tester, self._sampler, self._sampler.clock
+        stop, allowance = sampler.used + limit, int(limit * _SEARCH_SHARE)
+        until = clock.share_used + (1 - clock.share_used) * _SEARCH_TIME
+        size, previous = _FIRST_SEARCH, 0
+        if not (tester.stop_early or clock.timed):
+            size = max(size, allowance // _SEARCHES_FOR_A_BOUND)
+        candidates: list[Candidate] = []
+        while (allowance := min(allowance, stop - sampler.used)) > 0:
+            last = allowance < (_GROWTH // 2 + 1) * size
+            size = allowance if last else size
+            if size > (reach := _DRAWING_TIME * clock.reach(sampler.used, until)):
+                clock.pressed = True
+                if (size := int(reach)) <= previous:
+                    break
+            room = min(sampler.affordable, stop - sampler.used) - size
+            forecast = tester.forecast(room if last else min(room, _GROWTH**2 * size))
+            found = self.search.best(size, forecast, float_bits=float_bits, until=until)
+            candidates = found or candidates
+            self.varied |= bool(candidates)
+            if last:
+                break
+            allowance, previous, size = allowance - size, size, size * _GROWTH
+            if tester.stop_early and (evidence := self._bet(candidates, min(size, room))):
+                return evidence
+        self._finish_search()
+        room = min(stop - sampler.used, sampler.affordable)
+        if tester.stop_early and (evidence := self._bet(candidates, room)):
+            return evidence
+        if candidates:
+            return self._measure(candidates[0], stop - sampler.used)
+        # Too few samples for a search, so the opening's choice stands.
+        opened = next((betting.evidence() for betting in self._opening.leaders(1)), None)
+        return opened and tester.measure(opened.attack, stop - sampler.used)
+
+    def _finish_search(self) -> None:
+        if not self.finished:
+            self._sampler.compare_positions()
+            self._first_final = len(self.tester.evidence)
+
+    def _bet(self, candidates: list[Candidate], horizon: int) -> Evidence | None:
+        """Bet on each pair's most promising events, and on the opening's pairs again."""
+        claim, forecast = self.tester.claim, self.tester.forecast(horizon)
+        groups: dict[Hashable, list[Candidate]] = defaultdict(list)
+        for candidate in candidates:
+            groups[id(candidate.pair), candidate.event.uses_float_bits].append(candidate)
+        bettings, first_round = [], int(horizon * _FIRST_ROUND)
+        for best, *others in groups.values():
+            others.sort(key=lambda candidate: -candidate.excess(forecast))
+            attacks = [candidate.attack for candidate in (best, *others)[:_EVENTS_A_PAIR]]
+            bettor = Bettor.on(attacks, claim, cells=best is candidates[0])
+            bettings.append(self.tester.start(bettor, _BETTING_ERROR / len(groups), first_round))
+        return self.tester.pursue(bettings + self._opening.leaders(1), horizon)
+
+    def _measure(self, best: Candidate, room: int) -> Evidence | None:
+        tester = self.tester
+        if best.event.uses_float_bits:
+            room = min(room, self._sampler.affordable) // 2
+        elif best.value > tester.claim.guide.value and any(tester.domain.simplify(best.pair)):
+            room -= int(room * _SHRINK_RESERVE)
+        return tester.measure(best.attack, room)

@@ -1,0 +1,270 @@
+"""Searching a domain: successive halving over pairs, with local moves from the leaders."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain, islice, zip_longest
+from random import Random
+
+from dpcheck.auditing.judge.sampler import FIRST_LOOK, Sampler
+from dpcheck.auditing.search.bisection import cost_of, discontinuities
+from dpcheck.auditing.search.candidates import Candidate, Finding, examine
+from dpcheck.auditing.search.forecast import Forecast
+from dpcheck.auditing.search.proposals import MOST_COLUMNS
+from dpcheck.auditing.search.selection import select
+from dpcheck.claims import Claim
+from dpcheck.domains.base import Domain, Pair, Walk
+
+_TABLE_VALUES = 1 << 22
+_MOST_ROWS = 1 << 18
+_LEAST_ROWS = 8
+_MOST_PAIRS = 500
+_FINALISTS = 4
+_OPENERS_A_WALK = 8
+_FAIR_ROWS = 32
+"""So many outputs of each input show a gross leak. A pair that the user gave must get them."""
+_SUSPICIOUS_HITS, _SECOND_ROWS = 7, 128
+"""Luck can hide that leak among pairs that just meet the claim, so a sign of it earns more."""
+_SELECTION_SHARE = 0.25
+_STRETCHED_LOSS = 1.2
+_MOST_STRETCH = 33
+_USUAL_CHANCE = 0.05
+
+
+class Search:
+    """Remembers its leaders, so that each call with a larger budget carries on from the last."""
+
+    def __init__(
+        self, domain: Domain, sampler: Sampler, random: Random, claim: Claim, *, broad: bool
+    ) -> None:
+        """A `broad` search spends more time on more pairs, for a verdict rather than a bound."""
+        self._broad = broad
+        self.tried: dict[Hashable, float] = {}
+        """By the key of each pair, the most outputs of an input that were examined together."""
+        self._domain, self._sampler, self._random = domain, sampler, random
+        self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
+        """The logarithm of the ratio that the claim allows for a usual event."""
+        self._starts = domain.starts(random)
+        self._suspicious: set[Hashable] = set()
+        self._met: list[Pair] = []
+        self._leaders: list[Pair] = []
+        self._loss = 0.0
+        self._stretching = True
+        self._until = 1.0
+        self._discontinuities: list[Pair] = []
+
+    @cached_property
+    def _walks(self) -> list[Walk]:
+        return [walk for walk in self._domain.walks() if walk.steps > 1]
+
+    @property
+    def _hurried(self) -> bool:
+        return self._sampler.clock.past(self._until)
+
+    def openers(self, count: int) -> list[Pair]:
+        """The first starting pairs, which are the likeliest."""
+        if count > len(self._met):
+            self._met += self._distinct(self._starts, count - len(self._met), self._met)
+        return self._met[:count]
+
+    def likely_pairs(self, count: int) -> Iterator[Pair]:
+        """Up to `count` pairs to try before any search: the openers, and what bisection finds."""
+        met: list[Pair] = []
+        for number in range(1, count + 1):
+            found = self.openers(number)[number - 1 :]
+            if number % _OPENERS_A_WALK == 0 and self._walks:
+                self._bisect(self._sampler.used + min(cost_of(self._walks[0]), self._sampler.left))
+                found += self._discontinuities
+            for pair in self._distinct(found, min(len(found), count - len(met)), met):
+                met.append(pair)
+                yield pair
+
+    def note(self, pair: Pair, rows: float) -> None:
+        self.tried[pair.key] = max(self.tried.get(pair.key, 0), rows)
+
+    @property
+    def owed(self) -> int:
+        """How many of the pairs that the domain requires have not had a fair look."""
+        fair = sum(rows >= self._rows_owed(key) for key, rows in self.tried.items())
+        return max(self._domain.required - fair, 0)
+
+    def prefer(self, pair: Pair) -> None:
+        self._leaders.insert(0, pair)
+
+    def best(
+        self, budget: int, forecast: Forecast, *, float_bits: bool, until: float
+    ) -> list[Candidate]:
+        """The most promising candidates, best first; none if no output varied.
+
+        It hurries once the share `until` of the time is gone.
+        """
+        self._until = until
+        stop = self._sampler.used + budget
+        self._bisect(stop - budget * 4 // 5)
+        stretch = self._stretch()
+        hints: list[Candidate] = []
+        if stretch > 1 and budget >= 50_000:
+            part = budget * (3 if self._broad else 5) // 50
+            findings = self._climb(5 * part, forecast, stretch, float_bits=False)
+            candidates = [candidate for finding in findings for candidate in finding.candidates]
+            wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
+            hints = select(self._sampler, candidates, 2 * part, forecast, stretch, wide)[:6]
+            self._leaders = [candidate.pair for candidate in hints] + self._leaders
+        findings = self._probe_required((stop - self._sampler.used) * 3 // 4, forecast, float_bits)
+        left = stop - self._sampler.used
+        if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
+            # The plainest pair is too often right to be dropped by chance.
+            findings += self.probe(self.openers(1), left // 12, forecast, 1, float_bits)
+        climbing = stop - self._sampler.used - int(left * (0.35 if hints else _SELECTION_SHARE))
+        findings += self._climb(climbing, forecast, 1, float_bits=float_bits)
+        candidates = [candidate for finding in findings for candidate in finding.candidates]
+        selecting = min(stop - self._sampler.used, budget // 3)
+        candidates = select(self._sampler, candidates, selecting, forecast, hints=hints)
+        self._leaders = [candidate.pair for candidate in candidates + hints] + [
+            f.pair for f in findings
+        ]
+        plain = max((c.sure_loss() for c in candidates if not c.event.uses_float_bits), default=0)
+        hinted = max((hint.sure_loss() / stretch for hint in hints), default=0)
+        self._loss = max(plain, hinted)
+        # Where the input is hashed or clipped, distance does not add to the loss.
+        if hints and (plain > 2 * hinted or hinted * stretch < _STRETCHED_LOSS / 3):
+            self._stretching = False
+        return candidates
+
+    def probe(
+        self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
+    ) -> list[Finding]:
+        findings: list[Finding] = []
+        waiting = (pair for pair in pairs if not self._sampler.too_slow(pair))
+        while not (findings and self._hurried):
+            # Derived features take about twice the room of the columns they come from.
+            width = self._sampler.width + 2 * min(self._sampler.width, MOST_COLUMNS)
+            most = max(min(_MOST_ROWS, _TABLE_VALUES // width), _LEAST_ROWS)
+            size = min(rows, most)
+            group = list(islice(waiting, max(min(most // size // 2, 8), 1)))
+            if not group:
+                break
+            drawn = [self._domain.stretch(p, stretch) or p if stretch > 1 else p for p in group]
+            inputs = [(data, p.public) for p in drawn for data in (p.first, p.second)]
+            tables = self._sampler.tables(inputs, size)
+            for pair in group:
+                self.note(pair, size)
+            findings += [
+                examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
+                for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
+            ]
+        return findings
+
+    def _probe_required(self, budget: int, forecast: Forecast, float_bits: bool) -> list[Finding]:
+        """Halving may drop a pair on a handful of outputs, so these get an equal look first."""
+        if self._domain.required < 2:
+            return []
+        stop, findings = self._sampler.used + budget, []
+        for pair in self.openers(self._domain.required):
+            while self.tried.get(pair.key, 0) < (rows := self._rows_owed(pair.key)):
+                if self._sampler.used + 2 * rows + FIRST_LOOK > stop or self._hurried:
+                    break
+                before = self.tried.get(pair.key)
+                for finding in self.probe([pair], rows, forecast, 1, float_bits):
+                    findings.append(finding)
+                    if finding.one_sided >= _SUSPICIOUS_HITS:
+                        self._suspicious.add(pair.key)
+                if self.tried.get(pair.key) == before:  # too slow, or too wide for so many rows
+                    break
+        findings = _survivors(findings, _FINALISTS)
+        self._leaders = [finding.pair for finding in findings] + self._leaders
+        return findings
+
+    def _rows_owed(self, key: Hashable) -> int:
+        return _SECOND_ROWS if key in self._suspicious else _FAIR_ROWS
+
+    def _bisect(self, stop: int) -> None:
+        """Take the walks that there are samples for, each once."""
+        while self._walks and self._sampler.used + cost_of(self._walks[0]) <= stop:
+            walk = self._walks.pop(0)
+            if not self._sampler.too_slow(Pair(walk.at(0), walk.at(walk.steps))):
+                self._discontinuities += discontinuities(self._sampler, walk)
+
+    def _stretch(self) -> int:
+        """A small loss is far cheaper to study on inputs that are several steps apart."""
+        # A verdict needs no loss under the claim; a bound does, whatever the claim.
+        loss = max(self._loss, 0.6 * (self._epsilon if self._broad else min(self._epsilon, 0.1)))
+        factor = min(int(_STRETCHED_LOSS / max(loss, 1e-9)) | 1, _MOST_STRETCH)
+        fits = factor >= 5 and any(self._domain.stretch(p, factor) for p in self.openers(12))
+        return factor if fits and self._stretching else 1
+
+    def _distinct(
+        self, pairs: Iterable[Pair], count: int, taken: Sequence[Pair] = (), stretch: int = 1
+    ) -> list[Pair]:
+        """Up to `count` new, valid pairs. Gives up on a source that only repeats itself."""
+        keys = {pair.key for pair in taken}
+        found: list[Pair] = []
+        for pair in islice(pairs, 8 * count + len(taken) if count > 0 else 0):
+            self._sampler.clock.check()
+            if pair.key in keys or not self._domain.holds(pair):
+                continue
+            if stretch == 1 or self._domain.stretch(pair, stretch):
+                keys.add(pair.key)
+                found.append(pair)
+                if len(found) == count:
+                    break
+        return found
+
+    def _mutants(self, parents: Sequence[Pair]) -> Iterator[Pair]:
+        while True:
+            pair = parents[int(len(parents) * self._random.random() ** 2)]
+            mutant = self._domain.mutate(pair, self._random)
+            if self._random.random() < 0.3 and self._domain.holds(mutant):
+                mutant = self._domain.mutate(mutant, self._random)
+            yield mutant
+
+    def _population(self, budget: int, stretch: int) -> tuple[int, int]:
+        """How many pairs to start from, without and with those added for breadth."""
+        # Learning costs time for each column, however few the samples.
+        affordable = 320 / min(self._sampler.width, MOST_COLUMNS // 2) ** 0.8
+        affordable *= min(budget / 3e6, 1) ** 0.4
+        sampled = max(math.sqrt(budget) / 2.5, 2)
+        core = min(sampled, max(affordable, 12))
+        size = core
+        if self._broad and stretch == 1:
+            size = min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS)
+        return int(core), int(size)
+
+    def _climb(
+        self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
+    ) -> list[Finding]:
+        stop = self._sampler.used + budget
+        core, size = self._population(budget, stretch)
+        pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
+        pairs += self._distinct(self._discontinuities, core // 2, pairs, stretch)
+        pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
+        untried = (pair for pair in self._met if pair.key not in self.tried)
+        for source in (untried, self._starts, self._met):
+            pairs += self._distinct(source, size - len(pairs), pairs, stretch)
+        sizes = [len(pairs)]
+        while sizes[-1] > 2 * _FINALISTS:
+            sizes.append(max(int(sizes[-1] / (2.4 if sizes[-1] > 40 else 1.7)), 2 * _FINALISTS))
+        findings: list[Finding] = []
+        for turn, count in enumerate(sizes):
+            if findings and self._hurried:
+                break
+            if findings:
+                last = turn == len(sizes) - 1
+                ranked = [finding.pair for finding in _survivors(findings, count)]
+                pairs = ranked[: count * 2 // 3 if last else (count + 1) // 2]
+                pairs += self._distinct(self._mutants(pairs), count - len(pairs), pairs, stretch)
+                pairs += self._distinct(ranked, count - len(pairs), pairs)
+            rows = (stop - self._sampler.used) // (len(sizes) - turn) // max(2 * len(pairs), 1)
+            if rows >= 2:
+                findings = self.probe(pairs, rows, forecast, stretch, float_bits)
+            elif not findings:
+                break
+        return _survivors(findings, _FINALISTS)
+
+
+def _survivors(findings: Sequence[Finding], count: int) -> list[Finding]:
+    """The safest and the most hopeful in turn: a rare event looks poor until it is well sampled."""
+    safest = sorted(findings, key=lambda finding: -finding.value)
+    boldest = sorted(findings, key=lambda finding: -finding.hope)
+    ranked = {f.pair.key: f for f in chain.from_iterable(zip_longest(safest, boldest))}
+    return list(ranked.values())[:count]

@@ -1,0 +1,67 @@
+"""The one catalogue of noise families. Every check reads it, and refuses what it lacks.
+
+Invariant: a family's `price` holds for every shift that its numbers can make. A family with no
+price pays for nothing, and no check may treat it as another.
+"""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from dpcheck.claims.base import Floats
+
+
+class Price(enum.Enum):
+    """What it costs to shift a draw by d scales."""
+
+    LINEAR = enum.auto()
+    """The log-likelihood ratio is at most |d|."""
+    GAUSSIAN = enum.auto()
+    """The two laws are N(0, 1) and N(d, 1)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    sampler: str | None = None
+    """The method of NumPy's generators that draws it."""
+    price: Price | None = None
+    whole: bool = False
+    """Its numbers are whole, and so a shift must be."""
+    tail: Callable[[Floats, float], Floats] | None = None
+    """For a law that is symmetric about 0: P(noise > x) for x ≥ 0, given x and the scale."""
+    reach: float = math.inf
+    """Less than `BEYOND_REACH` of the probability lies further than so many scales from 0."""
+    difference: "Family | None" = None
+    """The law of the difference of two independent draws at one scale, which it keeps."""
+
+
+BEYOND_REACH = 1e-30
+
+
+def _laplace_tail(x: Floats, scale: float) -> Floats:
+    return np.exp(-x / scale) / 2
+
+
+def _gaussian_tail(x: Floats, scale: float) -> Floats:
+    return np.asarray(ndtr(-x / scale))
+
+
+def _geometric_tail(x: Floats, scale: float) -> Floats:
+    beyond: Floats = np.exp(-(np.floor(x) + 1) / scale)
+    return beyond / (1 + math.exp(-1 / scale))
+
+
+LAPLACE = Family("Laplace", "laplace", Price.LINEAR, tail=_laplace_tail, reach=70)
+GAUSSIAN = Family("Gaussian", "normal", Price.GAUSSIAN, tail=_gaussian_tail, reach=12)
+GEOMETRIC = Family("geometric", price=Price.LINEAR, whole=True, tail=_geometric_tail, reach=70)
+"""Two-sided: P(k) is proportional to exp(-|k| / scale)."""
+ONE_SIDED_GEOMETRIC = Family("one-sided geometric", "geometric", whole=True, difference=GEOMETRIC)
+EXPONENTIAL = Family("one-sided exponential", "exponential", difference=LAPLACE)
+UNIFORM = Family("uniform", "uniform")
+
+FAMILIES = (LAPLACE, GAUSSIAN, GEOMETRIC, ONE_SIDED_GEOMETRIC, EXPONENTIAL, UNIFORM)

@@ -1,0 +1,63 @@
+"""What a check of privacy is asked: which code, which claim, on which neighbours, called how.
+
+Invariant: a `Problem` is valid once it is made, so no check validates these arguments again.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from dpcheck.claims import Claim, make_claim
+from dpcheck.domains import Domain
+from dpcheck.errors import InvalidArgument
+from dpcheck.targets.calls import CallOptions
+from dpcheck.targets.naming import Command, Folder, PythonTarget, Target, as_target
+from dpcheck.validation import probability, seed_or_fresh
+
+DEFAULT_CONFIDENCE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Problem:
+    target: Target
+    claim: Claim
+    domain: Domain
+    options: CallOptions
+    confidence: float
+    """Code that meets the claim is accused with probability at most `1 - confidence`."""
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        mechanism: object,
+        domain: object,
+        *,
+        args: object = None,
+        batched: object = None,
+        python: Folder = None,
+        confidence: object = DEFAULT_CONFIDENCE,
+        seed: object = None,
+        **claim_keywords: Any,
+    ) -> Self:
+        """From a user's keywords."""
+        if not isinstance(domain, Domain):
+            raise InvalidArgument(
+                "domain must be Datasets(...), Tables(...), Vectors(...), Strings(...), Matching() "
+                f"or Pairs(...), not {domain!r}"
+            )
+        claim = make_claim(**claim_keywords)
+        return cls(
+            as_target(mechanism, python),
+            claim,
+            domain,
+            CallOptions.checked(claim.keywords, args, batched),
+            probability("confidence", confidence),
+            seed_or_fresh(seed),
+        )
+
+    def function(self) -> Callable[..., Any]:
+        """The target, loaded into this process."""
+        if isinstance(self.target, Command):
+            raise InvalidArgument("a command runs in another process, so it can only be audited")
+        return self.target.load() if isinstance(self.target, PythonTarget) else self.target

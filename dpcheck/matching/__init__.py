@@ -1,0 +1,1 @@
+"""All that serves the paper alone: its accuracy game, exact laws, file search and suite."""

@@ -1,0 +1,1 @@
+"""The accuracy game: does a pattern matcher keep its guarantee on every text?"""

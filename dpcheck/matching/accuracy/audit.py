@@ -1,0 +1,280 @@
+"""The accuracy audit: hard texts, fresh runs, exact bounds, a small witness."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any
+
+from dpcheck.errors import InvalidArgument
+from dpcheck.matching import exact
+from dpcheck.matching.accuracy import claims
+from dpcheck.matching.accuracy.evidence import Evidence
+from dpcheck.matching.accuracy.results import AccuracyResult, Claim, FailingText
+from dpcheck.matching.accuracy.texts import HardTexts, Named
+from dpcheck.matching.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
+from dpcheck.matching.accuracy.truth import RAISED
+from dpcheck.progress import Progress
+from dpcheck.targets.runners import TargetRunner, open_runner
+from dpcheck.validation import positive, probability, seed_or_fresh, whole
+
+DEFAULT_SAMPLES = 200_000
+DEFAULT_SECONDS = 60.0
+
+_CANDIDATE_TRIALS = 200
+_MOST_SWEPT = 128
+_SWEEP_COMPARISONS = 10**9
+_SWEEP_RUNS = (2, 10)
+_FOLLOWED_UP = 8
+_FOLLOW_UP_RUNS = 16
+_PROMOTED = 2
+
+
+def audit_accuracy(
+    mechanism: Any,
+    *,
+    query: str,
+    k: int,
+    alpha: float | None = None,
+    gamma: float = 0.0,
+    max_distance: int | None = None,
+    beta: float = 0.05,
+    epsilon: float | None = None,
+    pattern: str | None = None,
+    m: int | None = None,
+    text: str | None = None,
+    n: int | None = None,
+    alphabet: str | None = None,
+    require_witness: bool = True,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    try_first: Iterable[FailingText] = (),
+    progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
+    python: str | None = None,
+) -> AccuracyResult:
+    """Test that `mechanism(text, pattern, k)` answers `query` within its claimed error.
+
+    The claim: on every text of up to `n` symbols, with probability 1 - `beta`, the answer takes
+    in every window within `k` of the pattern and none beyond (1 + `gamma`)k + `alpha`.
+
+    query: "exists", "count" or "report".
+    max_distance: the allowed distance itself, in place of `alpha` and `gamma`.
+    epsilon: the privacy claimed too, to see whether both claims can hold. If no error is given,
+        the paper's guarantee at this ε is tested.
+    pattern, m: the pattern, or the length of a piece of the real text to serve as one.
+    text, n: a real text in place of the lambda genome, and the length of the texts to try.
+    alphabet: the symbols that the claim covers; by default, those of the pattern and the text.
+    require_witness: False for a mechanism that returns a bare yes or no, or a bare count.
+    samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
+    try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
+    args, batched: further keywords for the mechanism, and whether its `size` counts answers.
+    python: the interpreter of another environment, in which a named function is to run.
+    """
+    claim = claims.make_claim(
+        query=query,
+        k=k,
+        alpha=alpha,
+        gamma=gamma,
+        max_distance=max_distance,
+        beta=beta,
+        epsilon=epsilon,
+        pattern=pattern,
+        m=m,
+        text=text,
+        n=n,
+        alphabet=alphabet,
+        require_witness=require_witness,
+    )
+    own = claims.own_symbols(claim.pattern, text)
+    saved = [_failing_text(witness) for witness in try_first]
+    saved = [witness for witness in saved if witness.fits(claim)]
+
+    def search_with(evidence: Evidence, symbols: str) -> None:
+        evidence.conflict = _conflict(claim, symbols)
+        first = [("a saved witness", w.text) for w in saved if set(w.text) <= set(symbols)]
+        _search(evidence, first, HardTexts(claim, symbols, text, evidence.seed))
+
+    def search(evidence: Evidence) -> None:
+        if alphabet is None:
+            _search_with_stranger(evidence, own, search_with)
+        else:
+            search_with(evidence, alphabet)
+
+    open_target = partial(
+        open_runner,
+        mechanism,
+        workers=workers,
+        scheduler=scheduler,
+        args=args,
+        batched=batched,
+        python=python,
+    )
+    with _evidence(
+        open_target, claim, saved, samples, seconds, confidence, seed, progress
+    ) as evidence:
+        return evidence.run(search)
+
+
+def replay(
+    mechanism: Any,
+    witness: FailingText,
+    *,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = 1 - 1e-6,
+    seed: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    args: Mapping[str, Any] | None = None,
+    batched: bool | None = None,
+    python: str | None = None,
+) -> AccuracyResult:
+    """Test the claim of a saved witness again, on its text alone and on fresh runs."""
+    claim, saved = _failing_text(witness).claim, [witness]
+
+    def retest(evidence: Evidence) -> None:
+        evidence.expect(1)
+        evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
+        evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
+
+    open_target = partial(
+        open_runner,
+        mechanism,
+        workers=workers,
+        scheduler=scheduler,
+        args=args,
+        batched=batched,
+        python=python,
+    )
+    with _evidence(
+        open_target, claim, saved, samples, seconds, confidence, seed, progress
+    ) as evidence:
+        return evidence.run(retest)
+
+
+def _search_with_stranger(
+    evidence: Evidence, own: str, search_with: Callable[[Evidence, str], None]
+) -> None:
+    """A symbol that the pattern lacks makes the hardest texts, but the user never offered it.
+
+    So a failure on such a text only starts the search again, on the user's own symbols.
+    """
+    claim, stranger = evidence.claim, claims.stranger(own)
+    evidence.stranger, evidence.stranger_is_needed = stranger, len(own) == 1
+    probe = Case(claim, "probe", stranger * claim.n, singly=True)
+    evidence.sampler.draw([(probe, 2)])
+    if evidence.stranger_is_needed or probe.marks.faults[RAISED] < probe.marks.trials:
+        search_with(evidence, own + stranger)
+        if evidence.violated or not evidence.failed:
+            return
+        marks, kind = evidence.failed[0].marks, evidence.failed[0].commonest_fault
+        evidence.conflict = None
+        # To raise is to refuse the symbol. A wrong answer may be a misreading of it, or a bug.
+        if kind != RAISED or evidence.stranger_is_needed:
+            evidence.stranger_fault = marks.examples[kind].fault
+    if not evidence.stranger_is_needed:
+        evidence.cases.clear()
+        search_with(evidence, own)
+
+
+def _search(evidence: Evidence, saved: list[Named], texts: HardTexts) -> None:
+    claim, sampler = evidence.claim, evidence.sampler
+    fixed = list(texts.fixed())
+    searches = 1 if evidence.stranger is None else 2
+    evidence.expect(searches * (len(saved) + len(fixed) + _PROMOTED + 1))
+    sampler.settle(evidence.add(saved), _CANDIDATE_TRIALS)
+    if evidence.failed and sampler.answered:
+        return
+    sampler.settle(evidence.add(fixed), FIRST_LOOK)
+    sampler.settle([case for case in evidence.cases if case.rate > claim.beta], _CANDIDATE_TRIALS)
+    if claim.query == "exists" and not claim.require_witness:
+        evidence.yes_is_always_right = all(case.judge.allowed for case in evidence.cases)
+    if not evidence.failed:
+        evidence.add(_sweep(claim, texts, sampler))
+        evidence.swept = True
+        sampler.settle(evidence.cases)
+    evidence.shrink()
+
+
+def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
+    """Try many texts a few times each, and name the worst. These runs count for no bound."""
+
+    def suspicion(case: Case) -> float:
+        batch_raised = case.singly and not case.marks.trials
+        return 1 if batch_raised else case.rate
+
+    def draw(cases: list[Case], runs: int) -> None:
+        runs = min(runs, sampler.left // (4 * len(cases) or 1))
+        sampler.draw([(case, runs) for case in cases])
+
+    affordable = _SWEEP_COMPARISONS // ((claim.n - claim.m + 1) * claim.m + 500 * claim.n)
+    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.left // 20))
+    cases = [Case(claim, *named) for named in swept]
+    # A short pass first, so that a slow mechanism shows a gross fault within its time.
+    for runs in _SWEEP_RUNS:
+        draw(cases, runs)
+        failed = sorted(filter(suspicion, cases), key=suspicion, reverse=True)
+        draw(failed[:_FOLLOWED_UP], _FOLLOW_UP_RUNS)
+        if any(case.rate > (1 + claim.beta) / 2 for case in failed[:_FOLLOWED_UP]):
+            break
+    candidates = [case for case in cases if case.marks.failures > 1]
+    candidates.sort(key=suspicion, reverse=True)
+    return [(case.name, case.text) for case in candidates[:_PROMOTED]]
+
+
+def _conflict(claim: Claim, alphabet: str) -> str | None:
+    if claim.epsilon is None:
+        return None
+    return exact.conflict(
+        claim.n,
+        claim.pattern,
+        claim.k,
+        alpha=claim.alpha,
+        epsilon=claim.epsilon,
+        beta=claim.beta,
+        query=claim.query,
+        witness=claim.require_witness,
+        alphabet=alphabet,
+    )
+
+
+def _failing_text(witness: object) -> FailingText:
+    if not isinstance(witness, FailingText):
+        raise InvalidArgument(
+            f"expected the witness of an accuracy audit, not a {type(witness).__name__}"
+        )
+    return witness
+
+
+@contextmanager
+def _evidence(
+    open_target: Callable[..., AbstractContextManager[TargetRunner]],
+    claim: Claim,
+    saved: list[FailingText],
+    samples: int | None,
+    seconds: float | None,
+    confidence: float,
+    seed: int | None,
+    progress: Progress | None,
+) -> Iterator[Evidence]:
+    if samples is None and seconds is None:
+        samples, seconds = DEFAULT_SAMPLES, DEFAULT_SECONDS
+    samples = MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES)
+    seconds = None if seconds is None else positive("seconds", seconds)
+    confidence = probability("confidence", confidence)
+    seed = seed_or_fresh(seed)
+    # The seed that found a witness must not draw the same samples again to test it. The 1 keeps
+    # the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
+    stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
+    report = progress or (lambda _: None)
+    privacy = {} if claim.epsilon is None else {"epsilon": claim.epsilon, "delta": 0.0}
+    with open_target(claim=privacy) as runner:
+        yield Evidence(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
+    report(1.0)

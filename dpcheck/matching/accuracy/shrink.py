@@ -1,0 +1,49 @@
+"""Cutting a failing text down to the part that matters."""
+
+import math
+from collections.abc import Iterator
+
+from dpcheck.matching.accuracy.trials import Case, Sampler, UnreadableOutput
+
+_MOST_CANDIDATES = 80
+_MOST_SAMPLES = 5_000
+
+
+def shrink(case: Case, sampler: Sampler, error: float) -> Case:
+    """A shorter text with the same fault, convicted on samples of its own; else `case`."""
+    fault, claim = case.commonest_fault, case.claim
+    rate = case.marks.faults[fault] / case.marks.trials
+    trials = math.ceil(3 / rate) if rate == 1 else math.ceil(24 / rate)
+    # Always measured against the first text, so that small losses cannot add up.
+    least_rate = 1 if rate == 1 else max(0.75 * rate, (rate + claim.beta) / 2)
+    reserve = 4 * case.marks.trials
+    tries = min(_MOST_CANDIDATES, min(_MOST_SAMPLES, sampler.left - reserve) // trials)
+
+    def still_fails(text: str) -> bool:
+        candidate = Case(claim, case.name, text, singly=case.singly)
+        try:
+            sampler.draw([(candidate, trials)])
+        except UnreadableOutput:  # With one window or two, positions can look like a mask.
+            return False
+        return candidate.marks.faults[fault] >= least_rate * trials
+
+    text = case.text
+    for cut in _cuts(len(text) - claim.m, claim.m):
+        for keep in (slice(cut, None), slice(None, -cut)):
+            while tries > 0 and len(text) - cut >= claim.m:
+                tries -= 1
+                if not still_fails(text[keep]):
+                    break
+                text = text[keep]
+    if text == case.text:
+        return case
+    smaller = Case(claim, f"cut from: {case.name}", text, error, singly=case.singly)
+    sampler.settle([smaller], reserve)
+    return smaller if smaller.violated else case
+
+
+def _cuts(spare: int, m: int) -> Iterator[int]:
+    """Long cuts first; multiples of m, which keep a match's place in its block, before others."""
+    for unit, most in ((m, spare // m), (1, min(spare, m - 1))):
+        for power in reversed(range(most.bit_length())):
+            yield unit << power

@@ -1,0 +1,175 @@
+"""The three problem definitions, applied to brute-force distances.
+
+Nothing here comes from dpmatch, so that a fault there cannot excuse itself.
+"""
+
+import reprlib
+import textwrap
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.matching.accuracy.answers import (
+    Unreadable,
+    as_bit,
+    read_count,
+    read_existence,
+    read_positions,
+)
+from dpcheck.matching.accuracy.results import Claim
+from dpcheck.targets.jobs import Outputs, Raised
+
+RAISED = "raised"
+
+
+def code_points(text: str) -> NDArray[np.uint32]:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), dtype="<u4")
+
+
+def true_distances(text: str, pattern: str) -> NDArray[np.unsignedinteger[Any]]:
+    """The Hamming distance of every window, by comparing every symbol."""
+    narrow = np.uint8 if text.isascii() and pattern.isascii() else np.uint32
+    haystack, needle = code_points(text).astype(narrow), code_points(pattern).astype(narrow)
+    m, windows = len(needle), len(haystack) - len(needle) + 1
+    distances = np.zeros(windows, np.min_scalar_type(m))
+    if windows < m:
+        distances[:] = [np.count_nonzero(haystack[i : i + m] != needle) for i in range(windows)]
+    else:
+        for offset, symbol in enumerate(needle):
+            distances += haystack[offset : offset + windows] != symbol
+    return distances
+
+
+class Fault(NamedTuple):
+    kind: str
+    words: str
+
+
+class Example(NamedTuple):
+    output: str
+    fault: str
+
+
+@dataclass
+class Marks:
+    """What became of some outputs on one text."""
+
+    trials: int = 0
+    faults: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, Example] = field(default_factory=dict)
+    unreadable: str | None = None
+    raised: Raised | None = None
+    """The first exception in this batch."""
+    bits: set[int | None] = field(default_factory=set)
+    """Which of a bare 0, a bare 1 and anything else (None) were seen in this batch."""
+
+    @property
+    def failures(self) -> int:
+        return self.faults.total()
+
+    def __add__(self, later: "Marks") -> "Marks":
+        return Marks(
+            self.trials + later.trials, self.faults + later.faults, later.examples | self.examples
+        )
+
+
+class Judge:
+    """Marks outputs where they are drawn, so that only counts travel back from a worker."""
+
+    def __init__(self, claim: Claim, text: str) -> None:
+        self._claim = claim
+        self._distances = true_distances(text, claim.pattern)
+        self._required = np.flatnonzero(self._distances <= claim.k)
+        self.allowed = int(np.count_nonzero(self._distances <= claim.max_distance))
+
+    def __call__(self, outputs: Outputs) -> Marks:
+        marks = Marks(len(outputs), bits=set(map(as_bit, outputs)))
+        for output in outputs:
+            try:
+                fault = self.fault(output)
+            except Unreadable as error:
+                marks.unreadable = (
+                    f"cannot read {_shown(output)} as an answer to {self._claim.query!r}: {error}"
+                )
+                break
+            if fault is not None:
+                marks.faults[fault.kind] += 1
+                if fault.kind not in marks.examples:
+                    marks.examples[fault.kind] = Example(_shown(output), fault.words)
+                    if fault.kind == RAISED:
+                        marks.raised = output
+        return marks
+
+    def fault(self, output: Any) -> Fault | None:
+        if isinstance(output, Raised):
+            return Fault(RAISED, f"raised {output.summary}")
+        if self._claim.query == "exists":
+            return self._of_existence(*read_existence(output, self._claim.require_witness))
+        if self._claim.query == "count":
+            return self._of_count(*read_count(output, self._claim.require_witness))
+        return self._of_report(read_positions(output, len(self._distances)))
+
+    def _of_existence(self, found: bool, witness: int | None) -> Fault | None:
+        if not found and len(self._required):
+            return Fault("missed", f"said no, but {self._window(self._required[0])}")
+        if found and not self.allowed:
+            closest = self._window(self._distances.argmin())
+            return Fault("too far", f"said yes, but even the closest, {closest}")
+        return self._of_witness(witness) if found else None
+
+    def _of_count(self, count: float, witness: int | None) -> Fault | None:
+        if not count >= len(self._required):
+            within = f"{len(self._required):,} within {self._claim.k:,}"
+            return Fault("missed", f"counted {count}, but the text has {within}")
+        if count > self.allowed:
+            within = f"{self.allowed:,} within {self._claim.max_distance:,}"
+            return Fault("too far", f"counted {count}, but the text has only {within}")
+        return self._of_witness(witness) if count > 0 else None
+
+    def _of_report(self, positions: NDArray[np.int64]) -> Fault | None:
+        outside = positions[(positions < 0) | (positions >= len(self._distances))]
+        if len(outside):
+            return Fault("no window", f"reported {self._no_window(outside[0])}")
+        far = positions[self._distances[positions] > self._claim.max_distance]
+        if len(far):
+            return Fault("too far", f"reported {far[0]}, but {self._window(far[0])}")
+        missed = self._required[~np.isin(self._required, positions)]
+        if len(missed):
+            return Fault("missed", f"left out {missed[0]}, but {self._window(missed[0])}")
+        return None
+
+    def _of_witness(self, witness: int | None) -> Fault | None:
+        if not self._claim.require_witness:
+            return None
+        if witness is None:
+            return Fault("no witness", "found a match but gave no witness")
+        if not 0 <= witness < len(self._distances):
+            return Fault("wrong witness", f"gave the witness {self._no_window(witness)}")
+        if int(self._distances[witness]) > self._claim.max_distance:
+            return Fault(
+                "wrong witness", f"gave the witness {witness}, but {self._window(witness)}"
+            )
+        return None
+
+    def _window(self, position: Any) -> str:
+        return f"window {position} is at distance {self._distances[position]}"
+
+    def _no_window(self, position: Any) -> str:
+        return f"{position}, but the windows start at 0 to {len(self._distances) - 1}"
+
+
+def _shown(output: Any) -> str:
+    if isinstance(output, Raised):
+        return output.kind
+    if isinstance(output, np.ndarray | np.generic):
+        output = output.tolist()
+    try:
+        if not isinstance(output, Collection):
+            return textwrap.shorten(repr(output), 60, placeholder=" ...")
+        return " ".join(reprlib.repr(output).split())
+    except Exception:  # An integer of too many digits, or a broken __repr__.
+        return f"<{type(output).__name__}>"

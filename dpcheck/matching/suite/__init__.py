@@ -1,0 +1,1 @@
+"""What `dpcheck check` runs when a project lists no checks of its own."""

@@ -1,0 +1,25 @@
+"""One adapter a library. Each has `install(patches, seed)`, and needs its library imported."""
+
+import importlib
+import sys
+
+from dpcheck.noise.patches import Patches
+
+_ADAPTERS = {
+    "random": "python_random",
+    "numpy.random": "numpy_random",
+    "scipy.stats": "scipy_stats",
+    "pandas": "pandas_frames",
+    "polars": "polars_series",
+    "torch": "pytorch",
+    "diffprivlib": "diffprivlib_mechanisms",
+    "opendp.mod": "opendp_measurements",
+}
+
+
+def install_new(patches: Patches, installed: set[str], seed: int) -> None:
+    """Adapt the libraries that have been imported and are not yet in `installed`."""
+    for library, adapter in _ADAPTERS.items():
+        if sys.modules.get(library) is not None and library not in installed:
+            installed.add(library)
+            importlib.import_module(f"{__name__}.{adapter}").install(patches, seed)

@@ -1,0 +1,20 @@
+"""Operators of data frame libraries, which would turn noise into an array before they used it."""
+
+import functools
+import operator
+from typing import Any
+
+from dpcheck.noise.patches import Function
+from dpcheck.noise.traced import TracedNoise, operate
+
+OPERATORS = ("add", "sub", "lt", "le", "gt", "ge")
+
+
+def with_noise(name: str, original: Function) -> Function:
+    @functools.wraps(original)
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if len(args) == 1 and isinstance(args[0], TracedNoise) and not kwargs:
+            return operate(name, getattr(operator, name), (self, *args))
+        return original(self, *args, **kwargs)
+
+    return method

@@ -1,0 +1,162 @@
+"""PyTorch's samplers, seen through a function mode however they were imported."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from dpcheck.noise.adapters.samplers import (
+    floats,
+    mask,
+    noise,
+    order,
+    replayed_seed,
+    seeded_with,
+    whole_number,
+)
+from dpcheck.noise.arrays import overwrite
+from dpcheck.noise.laws import GAUSSIAN
+from dpcheck.noise.patches import Function, Patches
+from dpcheck.noise.places import is_plumbing, site_of
+from dpcheck.noise.run import Run, active
+from dpcheck.noise.traced import holds_fresh_noise, operate
+
+_STANDARD_NORMAL = {"randn", "randn_like"}
+_UNIFORM = {"rand", "rand_like"}
+_INTEGERS = {"randint", "randint_like", "random_"}
+_DROPOUT = {f"dropout{suffix}" for suffix in ("", "_", "1d", "2d", "3d")} | {"alpha_dropout"}
+_INITIAL = {"kaiming_uniform_", "kaiming_normal_", "xavier_uniform_", "xavier_normal_"}
+_SAMPLERS = {
+    *_STANDARD_NORMAL,
+    *_UNIFORM,
+    *_INTEGERS,
+    *_DROPOUT,
+    *_INITIAL,
+    *("normal", "normal_", "uniform_", "randperm", "bernoulli", "bernoulli_", "multinomial"),
+    *("poisson", "binomial", "cauchy_", "exponential_", "geometric_", "log_normal_", "rrelu"),
+    *("_standard_gamma", "_sample_dirichlet", "gumbel_softmax", "feature_alpha_dropout"),
+}
+_INIT_FILE = str(torch.nn.init.__file__)
+_DATA_FOLDER = os.path.dirname(torch.utils.data.__file__)
+
+
+def install(patches: Patches, seed: int) -> None:
+    patches.later(functools.partial(torch.set_rng_state, torch.get_rng_state()))
+    torch.default_generator.manual_seed(seed % 2**63)
+    mode = _Samplers()
+    patches.later(mode.leave)
+    mode.enter()
+    # These two take no part in the function mode.
+    patches.function(torch.from_numpy, _from_numpy)
+    new = torch.nn.Parameter.__new__
+    patches.set(torch.nn.Parameter, "__new__", staticmethod(functools.partial(_parameter, new)))
+
+
+def _from_numpy(run: Run, original: Function, array: Any) -> Any:
+    return operate("from_numpy", original, [array])
+
+
+def _parameter(original: Function, *args: Any, **kwargs: Any) -> Any:
+    return operate("Parameter", original, args, kwargs)
+
+
+class _Samplers(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
+    entered = False
+
+    def enter(self) -> None:
+        self.__enter__()
+        self.entered = True
+
+    def leave(self) -> None:
+        if self.entered:
+            self.entered = False
+            self.__exit__(None, None, None)
+
+    def __torch_function__(
+        self, function: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        name, kwargs = getattr(function, "__name__", ""), kwargs or {}
+        if (name in _SAMPLERS or "generator" in kwargs) and (run := active()) and not run.own:
+            return _sample(run, name, function, args, kwargs)
+        if name in ("tensor", "as_tensor") and args and holds_fresh_noise(args[0]):
+            return operate(name, function, args, kwargs)
+        return function(*args, **kwargs)
+
+
+def _sample(run: Run, name: str, function: Function, args: Any, kwargs: Any) -> Any:
+    if name in _DROPOUT and not kwargs.get("training", True):
+        return function(*args, **kwargs)
+    generator = kwargs.get("generator") or torch.default_generator
+    seeded_with(run, generator.initial_seed())
+    key = int(torch.randint(2**62, (), generator=generator, device=generator.device))
+    run.sources.append(key)
+    if run.in_primitive:
+        return function(*args, **kwargs)
+    with run.drawing():
+        return _followed(run, name, key, generator, functools.partial(function, *args, **kwargs))
+
+
+def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.partial[Any]) -> Any:
+    function, args, kwargs = draw.func, draw.args, draw.keywords
+    if what := _public_draw(name, kwargs):
+        return _replay(generator, replayed_seed(run, key, what), draw)
+    if kwargs.get("out") is None:
+        if name in _STANDARD_NORMAL:
+            return noise(run, GAUSSIAN, key, draw(), 1.0)
+        if name == "normal_":
+            return _filled(run, key, function, *args, **kwargs)
+        if name == "normal":
+            return _normal(run, key, function, *args, **kwargs)
+    sample = draw()
+    if name in _UNIFORM and sample.ndim and kwargs.get("out") is None:
+        return mask(run, key, sample)
+    if name == "randperm":
+        return overwrite(sample, order(run, key, len(sample)))
+    if name in _INTEGERS:
+        whole_number(run, f"PyTorch's {name}", sample.cpu().numpy())
+    else:
+        run.unseen(f"PyTorch's {name}")
+    return sample
+
+
+def _public_draw(name: str, kwargs: Any) -> str | None:
+    """What a draw is for, where PyTorch's own interface says that it is no noise."""
+    file = next((frame[0] for frame in site_of() if not is_plumbing(frame[0])), "")
+    if file == _INIT_FILE or kwargs.get("requires_grad"):
+        return "weights"
+    if name == "random_" and file.startswith(_DATA_FOLDER):
+        return "data loader's seed"
+    return "dropout" if name in _DROPOUT else None
+
+
+def _replay(generator: Any, key: int, draw: Callable[[], Any]) -> Any:
+    state = generator.get_state()
+    try:
+        generator.manual_seed(key)
+        return draw()
+    finally:
+        generator.set_state(state)
+
+
+def _normal(
+    run: Run,
+    key: int,
+    function: Function,
+    mean: Any = 0.0,
+    std: Any = 1.0,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    zero = torch.zeros_like(mean) if isinstance(mean, torch.Tensor) else 0.0
+    return noise(run, GAUSSIAN, key, function(zero, std, *args, **kwargs), std, floats(mean))
+
+
+def _filled(
+    run: Run, key: int, function: Function, tensor: Any, mean: Any = 0, std: Any = 1, **kwargs: Any
+) -> Any:
+    """Only what `normal_` returns can be followed, not the tensor that it fills."""
+    sample = function(tensor, mean, std, **kwargs) - mean
+    run.doubt("use", "normal_ fills a tensor that cannot be followed; use what it returns", (key,))
+    return noise(run, GAUSSIAN, key, sample, std, floats(mean))

@@ -1,0 +1,59 @@
+"""Operations that leave noise as it is in law: they negate, move or convert its numbers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dpcheck.noise.arrays import is_labelled, is_tensor, like
+from dpcheck.noise.draws import View
+
+_REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
+_CONVERSIONS = {
+    *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
+    *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
+    *("int", "long", "array", "asarray"),
+}
+ROUNDINGS = {"round", "floor", "ceil", "trunc"}
+_WHOLE = {"int", "int32", "int64"}
+
+
+def changed(
+    view: View, name: str, function: Callable[..., Any], args: Any, kwargs: Any
+) -> View | None:
+    """The view after such an operation, or None for any other."""
+
+    def apply(value: Any) -> Any:
+        return function(value, *args, **kwargs)
+
+    if name == "neg":
+        return view.scaled(-1, apply(view.model))
+    if name in ROUNDINGS and not args and not kwargs and _type_name(view.model) in _WHOLE:
+        name = "int"
+    if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
+        model = apply(view.model)
+        if keeps_numbers(view.model, model):
+            shape = getattr(model, "shape", ())
+            index, factor = view.index.reshape(shape), view.factor.reshape(shape)
+            return replace(view, model=model, index=index, factor=factor)
+    if name in _REARRANGEMENTS and view.offset is None and not is_labelled(view.model):
+        model = apply(view.model)
+        layout = view.index, view.factor
+        if is_tensor(model):
+            parts = (np.asarray(apply(like(model.double(), part))) for part in layout)
+        else:
+            parts = (np.asarray(apply(part)) for part in layout)
+        index, factor = parts
+        if index.size < 2 or np.unique(index).size == index.size:
+            return replace(view, model=model, index=index.astype(np.intp), factor=factor)
+    return None
+
+
+def _type_name(value: Any) -> str:
+    return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
+
+
+def keeps_numbers(before: Any, after: Any) -> bool:
+    """Whether a conversion changes no more than the low bits of a float."""
+    return "float" in _type_name(after) or {_type_name(before), _type_name(after)} <= _WHOLE

@@ -1,0 +1,183 @@
+"""Drawn numbers, and their coupling between a recording and its replay.
+
+The first use of a number decides it. If it is added to a value, the replay moves it by just what
+gives the recorded sum. Otherwise the replay takes it as recorded. Each later use sees the number
+so decided, which makes the replay a run that the untouched code could have had.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.noise.arrays import Floats, contents, like, overwrite
+from dpcheck.noise.laws import GAUSSIAN, GEOMETRIC, TWO_SIDED, UNIFORM, Law, Release
+from dpcheck.noise.places import Site
+from dpcheck.noise.run import Run
+
+
+@dataclass(eq=False, slots=True)
+class Draw:
+    """Independent numbers from one call of a sampler, in flat arrays."""
+
+    run: Run
+    law: Law
+    site: Site
+    sources: tuple[Hashable, ...]
+    numbers: Floats
+    scale: Floats
+    step: Floats
+    """The distance between the values that discrete noise can take."""
+    used: NDArray[np.bool_]
+    seen: bool = False
+    changes: int = 0
+    """Counts what happened to the numbers that older views cannot follow."""
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """`draw.numbers[index] * factor + offset`, in a value of the type of `model`."""
+
+    draw: Draw
+    index: NDArray[np.intp]
+    factor: Floats
+    model: Any
+    changes: int = 0
+    offset: Floats | None = None
+    """What was added to one-sided noise, while its other half is awaited."""
+
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        law: Law,
+        site: Site,
+        sources: tuple[Hashable, ...],
+        model: Any,
+        numbers: Floats,
+        scale: Any,
+        step: Any = 1.0,
+    ) -> "View":
+        ones, used = np.ones(numbers.shape), np.zeros(numbers.size, bool)
+        scale, step = (ones * scale).ravel(), (ones * step).ravel()
+        draw = Draw(run, law, site, sources, numbers.ravel(), scale, step, used)
+        run.unused += 1
+        return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
+
+    @property
+    def fresh(self) -> bool:
+        """Whether nothing that the program has done so far depends on these numbers."""
+        return self.changes == self.draw.changes and not (
+            self.draw.seen and self.draw.used[self.index].any()
+        )
+
+    @property
+    def scale(self) -> Floats:
+        return np.asarray(self.draw.scale[self.index] * np.abs(self.factor))
+
+    def numbers(self) -> Floats:
+        numbers = np.asarray(self.draw.numbers[self.index] * self.factor)
+        return numbers if self.offset is None else numbers + self.offset
+
+    def value(self) -> Any:
+        return like(self.model, self.numbers())
+
+    def covers(self, value: Floats) -> bool:
+        """Whether each entry of `value` would meet a number of its own."""
+        return (
+            value.shape in ((), self.index.shape)
+            or np.broadcast(value, self.index).size == self.index.size
+        )
+
+    def scaled(self, by: Any, model: Any) -> "View":
+        factor = np.asarray(self.factor * by)
+        offset = None if self.offset is None else self.offset * by
+        index = self.index.reshape(factor.shape)
+        return View(self.draw, index, factor, model, self.changes, offset)
+
+    def mark(self, index: Any) -> None:
+        self.draw.used[index] = True
+        self.draw.run.unused -= not self.draw.seen
+        self.draw.seen = True
+        self.draw.run.doubts.pop(self.draw.sources, None)  # One that only a use can clear.
+
+    def release(self, value: Floats, total: Callable[[Any], Any]) -> Any:
+        """Cover `value` with this fresh noise. `total` makes the sum from the noise's numbers."""
+        draw, run = self.draw, self.draw.run
+        result = total(self.numbers())
+        if value.shape != self.index.shape:
+            value = value + np.zeros(self.index.shape)
+        index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
+        step = draw.step[index] * np.abs(factor) if draw.law is GEOMETRIC else 0.0
+        release = Release(
+            draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
+        )
+        self.mark(index)
+        release.outcome = contents(result), draw.numbers[index], factor
+        if recorded := run.release(release):
+            outcome, numbers, recorded_factor = recorded.outcome
+            with np.errstate(all="ignore"):
+                moved = numbers * (recorded_factor / factor) + (recorded.value - value) / factor
+            draw.numbers[index] = np.where(np.isfinite(moved), moved, numbers)
+            result = overwrite(result, outcome)
+        run.last_noisy = result
+        return result
+
+    def reveal(self) -> Any:
+        """The value itself. Numbers that were still fresh now pay for nothing."""
+        if self.draw.law.cost is None:
+            self.mark(self.index)
+        elif (unused := np.unique(self.index[~self.draw.used[self.index]])).size:
+            whole = self.fresh and unused.size == self.index.size
+            part = self if whole else View(self.draw, unused, np.ones(unused.size), unused * 1.0)
+            part.release(np.zeros(()), np.array)
+        return self.value()
+
+
+def merge(first: View, second: View, model: Any) -> View | None:
+    """The sum of two fresh views as one draw, where its law is known."""
+    a, b = first.draw, second.draw
+    if a.law is not b.law or first.index.shape != second.index.shape:
+        return None
+    if a is b and np.intersect1d(first.index, second.index).size:
+        return None
+    if a.law is GAUSSIAN:
+        law, scale = GAUSSIAN, np.hypot(first.scale, second.scale)
+    elif a.law in TWO_SIDED and _mirrored(first, second):
+        law, scale = TWO_SIDED[a.law], first.scale
+    else:
+        return None
+    numbers = np.asarray(sum(replace(view, offset=None).numbers() for view in (first, second)))
+    sources = _retire((first, second))
+    return View.of(a.run, law, a.site, sources, model, numbers, scale, np.abs(first.factor))
+
+
+def gather(views: Sequence[View], model: Any) -> View | None:
+    """Fresh views, end to end, as one draw."""
+    first = views[0].draw
+    entries = [(view.draw, at) for view in views for at in view.index.flat]
+    alike = all(view.draw.law is first.law and view.offset is None for view in views)
+    if not alike or first.law is UNIFORM or len(set(entries)) < len(entries):
+        return None
+    numbers, scale, step = (
+        np.reshape([getattr(draw, name)[at] for draw, at in entries], model.shape)
+        for name in ("numbers", "scale", "step")
+    )
+    sources = _retire(views)
+    whole = View.of(first.run, first.law, first.site, sources, model, numbers, scale, step)
+    factors = np.concatenate([view.factor.ravel() for view in views])
+    return whole.scaled(factors.reshape(model.shape), model)
+
+
+def _retire(views: Sequence[View]) -> tuple[Hashable, ...]:
+    """Their numbers go into a new draw, which takes over their sources."""
+    for view in views:
+        view.mark(view.index)
+        view.draw.changes += 1
+    return tuple({source for view in views for source in view.draw.sources})
+
+
+def _mirrored(first: View, second: View) -> bool:
+    return bool((first.factor == -second.factor).all() and (first.scale == second.scale).all())

@@ -1,0 +1,154 @@
+"""The kinds of noise, and what it costs to give one outcome from two different values."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dpcheck.noise.arrays import Floats
+from dpcheck.noise.places import Site
+
+ROUNDING_STEPS = 64
+"""A computed value may be this many units in the last place off without being charged for it."""
+MOST_ROUNDING = 1e-3
+"""But never more than this share of the distance that it moved."""
+
+_ROUND_BITS = 8
+"""A distance of so few significant bits, such as 1, is taken to be exact."""
+_WHOLE = 1e-14
+"""A number of steps that is this close to a whole one, in proportion, is taken for it."""
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+_NOTHING: Floats = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The privacy loss of one release, as independent parts that compose."""
+
+    moved: float
+    gaussian: float = 0.0
+    """The square of the shift in standard deviations."""
+    laplace: Floats = field(default_factory=lambda: _NOTHING)
+    """Shifts in units of the scale."""
+    pure: Floats = field(default_factory=lambda: _NOTHING)
+    """Bounds on the absolute log-likelihood ratio."""
+    width: float = np.inf
+    """The length of an interval that holds the log-likelihood ratio of each `pure` part."""
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    name: str
+    cost: "Callable[[Release, Release], Cost] | None" = None
+    """None for randomness that protects nothing by itself."""
+
+
+@dataclass(slots=True)
+class Release:
+    """A value that noise covered. A replay gives it the recorded outcome."""
+
+    law: Law
+    site: Site
+    value: Floats
+    scale: Floats
+    public: Any = 0.0
+    """Further parameters of the law, which must not depend on the data either."""
+    count: int = 1
+    sensitivity: float | None = None
+    """What a library was told that the value could move by."""
+    sources: tuple[Hashable, ...] = ()
+    """Two draws share one only if their generators were in the same state."""
+    detail: Any = None
+    """Private data that the law's cost reads, where it has no fixed shape."""
+    outcome: Any = None
+    """As drawn, before a replay forces another."""
+
+
+def shift(first: Release, second: Release) -> Floats:
+    """How far each entry moved. NaN on one side alone is infinitely far."""
+    a, b = first.value.ravel(), second.value.ravel()
+    change = np.asarray(b - a, dtype=float)
+    if not math.isfinite(change.sum()):
+        change[np.isnan(change)] = np.inf
+        change[(a == b) | (np.isnan(a) & np.isnan(b))] = 0.0
+    return change
+
+
+def _scaled(first: Release, second: Release) -> tuple[Floats, Floats]:
+    """The distances that are not zero, and the same in units of the scale, less rounding."""
+    distance = np.abs(shift(first, second))
+    (moved,) = distance.nonzero()
+    if not moved.size:
+        return _NOTHING, _NOTHING
+    distance, scale = distance[moved], first.scale.ravel()[moved]
+    if not np.count_nonzero(np.frexp(distance)[0] % 2.0**-_ROUND_BITS):
+        return distance, distance / scale
+    values = np.concatenate([first.value.ravel()[moved], second.value.ravel()[moved]])
+    # The dtype does not tell: a sum may be taken in float32 and widened afterwards.
+    single = not np.count_nonzero(values.astype(np.float32) != values) and (values % 1).any()
+    error = ROUNDING_STEPS * (_SINGLE_EPSILON if single else math.ulp(1))
+    share = min(MOST_ROUNDING, error * (1 + float(np.abs(values).max() / distance.max())))
+    return distance, distance * (1 - share) / scale
+
+
+def _laplace(first: Release, second: Release) -> Cost:
+    distance, scaled = _scaled(first, second)
+    return Cost(float(distance.sum()), laplace=scaled)
+
+
+def _gaussian(first: Release, second: Release) -> Cost:
+    distance, scaled = _scaled(first, second)
+    return Cost(float(np.sqrt(distance @ distance)), gaussian=float(scaled @ scaled))
+
+
+def off_lattice(first: Release, second: Release) -> bool:
+    """Whether whole steps of discrete noise, `public` apart, cannot make up the shift."""
+    if first.law is not GEOMETRIC:
+        return False
+    change = shift(first, second)
+    steps = (change / np.ravel(first.public))[change != 0]
+    return (
+        bool(steps.size) and not (np.abs(steps - np.round(steps)) <= _WHOLE * np.abs(steps)).all()
+    )
+
+
+def _geometric(first: Release, second: Release) -> Cost:
+    distance, scaled = _scaled(first, second)
+    return Cost(float(distance.sum()), pure=scaled + (np.inf if off_lattice(first, second) else 0))
+
+
+def log_ratios(ratios: Floats, moved: float, count: int = 1) -> Cost:
+    """The cost of `count` draws whose log-likelihood ratios reach their extremes in `ratios`."""
+    worst = float(np.abs(ratios).max(initial=0))
+    width = float(np.ptp(ratios)) if 0 < worst < np.inf else np.inf
+    return Cost(moved, pure=np.full(count if worst else 0, worst), width=width)
+
+
+def _choice(first: Release, second: Release) -> Cost:
+    """The values are logarithms of probabilities."""
+    ratios = shift(first, second)
+    return log_ratios(ratios, float(np.abs(ratios).max(initial=0)), first.count)
+
+
+def _selection(first: Release, second: Release) -> Cost:
+    """The values are scores. Moving all alike changes nothing, so their spread is what counts."""
+    change = shift(first, second)
+    moved = float(np.abs(change).max(initial=0))
+    spread = float(np.ptp(change / first.scale.ravel())) if moved else 0.0
+    return Cost(moved, pure=np.array([spread]) if spread else _NOTHING)
+
+
+LAPLACE = Law("Laplace", _laplace)
+GAUSSIAN = Law("Gaussian", _gaussian)
+GEOMETRIC = Law("geometric", _geometric)
+"""Two-sided: P(k steps) is proportional to exp(-|k steps| / scale)."""
+CHOICE = Law("weighted choice", _choice)
+SELECTION = Law("selection", _selection)
+ONE_SIDED_GEOMETRIC = Law("one-sided geometric")
+EXPONENTIAL = Law("one-sided exponential")
+UNIFORM = Law("uniform")
+
+TWO_SIDED = {ONE_SIDED_GEOMETRIC: GEOMETRIC, EXPONENTIAL: LAPLACE}
+"""The law of the difference of two independent draws."""

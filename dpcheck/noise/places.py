@@ -1,0 +1,59 @@
+"""Where in the source something happens."""
+
+import linecache
+import os
+import sys
+from pathlib import Path
+from types import FrameType
+
+from dpcheck.core.places import Line, Place
+from dpcheck.targets.portable.places import installed_folders
+
+Site = tuple[tuple[str, int, int], ...]
+"""File, line and instruction of each frame under the traced call, innermost first."""
+
+_PACKAGE = Path(__file__).parents[1]
+_OURS = tuple(f"{_PACKAGE / part}{os.sep}" for part in ("core", "noise", "targets", "tracing"))
+_CALLER = str(_PACKAGE / "tracing" / "judge" / "calls.py")
+_PLUMBING = os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")
+"""Lines here only pass a draw on. The line that called them chose the value and the scale."""
+
+
+def is_ours(file: str) -> bool:
+    return file.startswith(_OURS)
+
+
+def is_users(file: str) -> bool:
+    return not file.startswith((*installed_folders(), *_OURS, "<frozen"))
+
+
+def site_of(frame: FrameType | None = None) -> Site:
+    """Of the given frame, or else of the code that called into the tracer."""
+    frames = []
+    frame = frame or sys._getframe(1)
+    while frame is not None and (file := frame.f_code.co_filename) != _CALLER:
+        if not file.startswith(_OURS):
+            frames.append((file, frame.f_lineno or 0, frame.f_lasti))
+        frame = frame.f_back
+    return tuple(frames)
+
+
+def is_import(site: Site) -> bool:
+    """What a module draws as it loads, it keeps after the trace."""
+    return any(file.startswith("<frozen importlib") for file, _, _ in site)
+
+
+def is_plumbing(file: str) -> bool:
+    return file.startswith("<frozen") or any(part in file for part in _PLUMBING)
+
+
+def place_of(site: Site) -> Place:
+    if not site:
+        return Place("<the target itself>", 0, "")
+    inner = next((frame for frame in site if not is_plumbing(frame[0])), site[0])[:2]
+    own = next((frame[:2] for frame in site if is_users(frame[0])), inner)
+    return Place(*own, _text(*own), None if inner == own else Line(*inner, _text(*inner)))
+
+
+def _text(file: str, line: int) -> str:
+    return linecache.getline(file, line).strip()

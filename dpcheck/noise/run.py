@@ -1,0 +1,175 @@
+"""One call of the traced function: what it drew, and what a replay forces on it."""
+
+import enum
+import threading
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from dpcheck.noise.findings import Finding, Kind
+from dpcheck.noise.laws import Release
+from dpcheck.noise.places import Site, place_of, site_of
+from dpcheck.noise.rows import SharedRows
+
+T = TypeVar("T")
+
+WIDE_NOISE = 4
+"""How much wider some recordings draw their noise, to reach branches in its tails."""
+COIN_ADVICE = "for randomised response, draw the answer with `choice(answers, p=chances)`"
+REPEATS = 3
+"""Calls that must draw the same to show a fixed seed. Two may share 32 bits by chance."""
+
+
+class Luck(enum.Enum):
+    """The count must hold whatever is drawn, so a recording may favour unlikely draws."""
+
+    FAIR = enum.auto()
+    LOW = enum.auto()
+    """Every row is sampled, and the rows that differ come first in a shuffle."""
+    HIGH = enum.auto()
+    """No row is sampled, the rows that differ come last, and noise is wide."""
+
+
+@dataclass(eq=False)
+class Run:
+    located: set[Site]
+    """Sites that have passed a value as `loc`; shared by all runs of a trace."""
+    gathered: set[Site]
+    """Sites whose noise is still noise after it is added to zeros; shared too."""
+    earlier: Counter[Hashable]
+    """In how many finished calls of the trace each source was seen."""
+    entropy: Callable[[int], int]
+    """Gives so many bits in place of the operating system, so that a seed repeats a trace."""
+    rows: SharedRows
+    luck: Luck
+    recording: "Run | None" = None
+
+    releases: list[Release] = field(default_factory=list)
+    replayed: list[Any] = field(default_factory=list)
+    """Draws that pay for nothing and are the same on both inputs, such as shuffles."""
+    rates: list[tuple[float, Site]] = field(default_factory=list)
+    """What uniform draws were compared with."""
+    sources: list[Hashable] = field(default_factory=list)
+    """The state of the generator at each draw."""
+    doubts: dict[Hashable, tuple[Kind, str, Site]] = field(default_factory=dict)
+    """What was not understood. Any one rules out a pass."""
+    hints: dict[Hashable, tuple[Kind, str, Site]] = field(default_factory=dict)
+    """What was understood, but may explain a failure."""
+    public: dict[Site, str] = field(default_factory=dict)
+    """Where randomness was taken to be public, and what it was for."""
+    trusted: set[str] = field(default_factory=set)
+    """The declared functions that were called."""
+    converting: set[str] = field(default_factory=set)
+    """Files whose code converted noise, or asked for its type."""
+    unused: int = 0
+    """How many draws of noise have not been looked at."""
+    touched: set[int] = field(default_factory=set)
+    """The generators whose use was seen, by id."""
+    last_noisy: Any = None
+    in_primitive: bool = False
+    own: bool = False
+    diverged: bool = False
+    thread: int = field(default_factory=threading.get_ident)
+
+    def release(self, release: Release) -> Release | None:
+        """Note a release, and return the recorded one whose outcome it must take, if any."""
+        position = len(self.releases)
+        self.releases.append(release)
+        if self.recording is None or self.diverged or position >= len(self.recording.releases):
+            return None
+        recorded = self.recording.releases[position]
+        self.diverged = not alike(recorded, release)
+        return None if self.diverged else recorded
+
+    def outcome(self, release: Release, draw: Callable[[], Any]) -> Any:
+        """The outcome of a primitive. A replay draws too, so that it raises where it would."""
+        known = len(self.sources)
+        with self.inside():
+            release.outcome = draw()
+        release.sources = tuple(self.sources[known:])
+        recorded = self.release(release)
+        return (recorded or release).outcome
+
+    def next_replayed(self, kind: type[T]) -> T | None:
+        """What the recording has in the next place of `replayed`, if it is of this kind."""
+        recorded = self.recording.replayed if self.recording else []
+        position = len(self.replayed)
+        found = recorded[position] if position < len(recorded) else None
+        return found if isinstance(found, kind) else None
+
+    def is_fixed(self, source: Hashable) -> bool:
+        """Whether a draw of this call comes from a seed that is no secret."""
+        return self.earlier[source] + 1 >= REPEATS
+
+    def note_public(self, what: str, site: Site) -> None:
+        self.public.setdefault(site, what)
+
+    def doubt(self, kind: Kind, message: str, key: Hashable = None) -> None:
+        """`key` lets a later event withdraw the doubt."""
+        site = site_of()
+        self.doubts.setdefault((message, site) if key is None else key, (kind, message, site))
+
+    def unseen(self, source: str, key: Hashable = None) -> None:
+        self.doubt("unseen", f"{source} is randomness that the tracer cannot account for", key)
+
+    def hint(self, message: str, site: Site) -> None:
+        self.hints[message, site] = "use", message, site
+
+    def inside(self) -> AbstractContextManager[None]:
+        """Within a primitive, whose law is known, draws are left alone."""
+        return self._setting("in_primitive")
+
+    def drawing(self) -> AbstractContextManager[None]:
+        """The tracer's own draws are not even noted."""
+        return self._setting("own")
+
+    @contextmanager
+    def _setting(self, flag: str) -> Iterator[None]:
+        before = getattr(self, flag)
+        setattr(self, flag, True)
+        try:
+            yield
+        finally:
+            setattr(self, flag, before)
+
+
+def alike(first: Release, second: Release) -> bool:
+    same_shape = first.value.shape == second.value.shape and first.count == second.count
+    return first.law is second.law and same_shape
+
+
+def findings(noted: dict[Hashable, tuple[Kind, str, Site]]) -> list[Finding]:
+    found = (
+        Finding(kind, text, place_of(site) if site else None) for kind, text, site in noted.values()
+    )
+    return list(dict.fromkeys(found))
+
+
+_active: Run | None = None
+
+
+@contextmanager
+def running(run: Run) -> Iterator[None]:
+    global _active
+    try:
+        _active = run
+        yield
+    finally:
+        _active = None
+
+
+def active() -> Run | None:
+    """The run under way in this thread. The order of draws in other threads cannot be replayed."""
+    run = _active
+    if run is not None and run.thread != threading.get_ident():
+        run.doubt("unseen", "randomness is used in another thread, where it cannot be replayed")
+        return None
+    return run
+
+
+def watching() -> Run | None:
+    """The same, but None inside a sampler."""
+    run = active()
+    return None if run is None or run.in_primitive or run.own else run

@@ -1,0 +1,196 @@
+"""Calling the function with every sampler patched, within the budget."""
+
+import functools
+import logging
+import random
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from dpcheck.domains import Pair
+from dpcheck.errors import TargetError
+from dpcheck.noise import adapters, primitives
+from dpcheck.noise.adapters.numpy_random import global_state
+from dpcheck.noise.conversions import Conversions
+from dpcheck.noise.findings import Kind
+from dpcheck.noise.patches import Patches
+from dpcheck.noise.places import Site, is_ours
+from dpcheck.noise.rows import SharedRows
+from dpcheck.noise.run import Luck, Run, active, running
+from dpcheck.noise.traced import TracedNoise
+from dpcheck.progress import Progress
+from dpcheck.targets.calls import Call, CallOptions, plan_call
+from dpcheck.targets.copies import copier
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.messages import exception_line
+from dpcheck.tracing.judge.outputs import Part, Unreadable, parts_of
+
+_one_trace = threading.Lock()
+"""Patches belong to the process."""
+
+
+class OutOfCalls(Exception):
+    """The budget of calls is spent."""
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A finished call."""
+
+    run: Run
+    output: list[Part]
+    error: BaseException | None
+
+
+Observer = Callable[[Run], AbstractContextManager[Any]]
+
+
+class Caller:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        options: CallOptions,
+        *,
+        calls: int,
+        seconds: float,
+        seed: int,
+        progress: Progress | None,
+    ) -> None:
+        self._function, self._options, self._seed = function, options, seed
+        self._most, self._seconds, self._progress = calls, seconds, progress
+        self._started = time.monotonic()
+        self._entropy = random.Random(f"entropy {seed}").getrandbits
+        self._plans: dict[tuple[str, ...], Call] = {}
+        self._patches = Patches([getattr(function, "__globals__", {})])
+        self._conversions = Conversions(self._patches)
+        self._installed: set[Any] = set()
+        self._modules = self._kept = 0
+        self._calling_since: float | None = None
+        self.deadline = self._started + seconds
+        self.located: set[Site] = set()
+        self.gathered: set[Site] = set()
+        self.sources: Counter[Hashable] = Counter()
+        self.plan: Call | None = None
+        self.used = 0
+
+    @property
+    def left(self) -> int:
+        return self._most - self.used
+
+    @property
+    def hung(self) -> bool:
+        """Whether a call was cut short after it had taken longer than all before it."""
+        since = self._calling_since
+        return since is not None and time.monotonic() - since > since - self._started
+
+    @contextmanager
+    def patched(self) -> Iterator[None]:
+        if active():
+            raise TargetError("a traced function cannot start a trace of its own")
+        with _one_trace:
+            try:
+                # Unlikely draws, such as an empty batch, make libraries log on every call.
+                self._patches.later(
+                    functools.partial(logging.disable, logging.root.manager.disable)
+                )
+                logging.disable(max(logging.WARNING, logging.root.manager.disable))
+                yield
+            finally:
+                self._patches.undo()
+
+    def record(self, pair: Pair, luck: Luck) -> Traced:
+        """Call the function on the pair's first input."""
+        rows = SharedRows(pair.first, pair.second)
+        return self._call(pair.first, pair, None, luck=luck, rows=rows)
+
+    def replay(self, pair: Pair, data: Any, of: Traced, observer: Observer | None = None) -> Traced:
+        """Call it on `data`, forcing what was recorded."""
+        run = of.run
+        return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
+
+    def _call(self, data: Any, pair: Pair, observer: Observer | None, **settings: Any) -> Traced:
+        while True:
+            self._spend()
+            self._adapt()
+            run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
+            self._calling_since = time.monotonic()
+            traced = self._call_once(run, data, pair, observer)
+            self._calling_since = None
+            # What was imported during the call was not patched, and may draw as it loads.
+            if len(sys.modules) == self._modules and not self._conversions.open(run.converting):
+                self._kept += 1
+                self.sources.update(set(run.sources))
+                return traced
+
+    def _spend(self) -> None:
+        elapsed = time.monotonic() - self._started
+        if not self.left:
+            raise OutOfCalls
+        if elapsed > self._seconds:
+            raise OutOfTime
+        if self._progress:
+            self._progress(max(self.used / self._most, elapsed / self._seconds))
+        self.used += 1
+
+    def _adapt(self) -> None:
+        if len(sys.modules) != self._modules:
+            adapters.install_new(self._patches, self._installed, self._seed)
+            primitives.install(self._patches, self._installed)
+            self._patches.rebind()
+            self._modules = len(sys.modules)
+
+    def _call_once(self, run: Run, data: Any, pair: Pair, observer: Observer | None) -> Traced:
+        names = ("input", *pair.public)
+        if names not in self._plans:
+            self._plans[names] = plan_call(self._function, names, self._options)
+        self.plan = plan = self._plans[names]
+        arguments = [copier(argument)() for argument in (data, *pair.public.values())]
+        # Each call has seeds of its own, so that what is not replayed shows as a difference.
+        function = plan.bind(self._function, (self._seed, self._kept))
+        size = {"size": 1} if plan.batched else {}
+        generator, state = global_state()
+        error = None
+        with running(run):
+            try:
+                with observer(run) if observer else nullcontext():
+                    result = function(*arguments, **size)
+            except (Exception, SystemExit) as raised:
+                error, result = (
+                    raised,
+                    (exception_line(raised), type(raised), raised.args, vars(raised)),
+                )
+                _doubt_exception(run, raised)
+            try:
+                output = parts_of(result, "the exception" if error else "output")
+            except Unreadable as unreadable:
+                output = []
+                run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
+            if generator not in run.touched and global_state()[1] != state:
+                run.unseen("a draw from numpy.random by a name that was bound beforehand")
+        return Traced(run, output, error)
+
+
+def site_of_error(error: BaseException) -> Site:
+    frames = []
+    entry = error.__traceback__
+    while entry is not None:
+        frames.append((entry.tb_frame.f_code.co_filename, entry.tb_lineno, entry.tb_lasti))
+        entry = entry.tb_next
+    return tuple(frame for frame in reversed(frames) if not is_ours(frame[0]))
+
+
+def _doubt_exception(run: Run, error: BaseException) -> None:
+    """Code that wants a real float or array may refuse what stands for one."""
+    refused = isinstance(error, TypeError | AttributeError | AssertionError) and run.unused
+    if refused or TracedNoise.__name__ in str(error):
+        run.doubts[exception_line(error)] = refusal(error)
+
+
+def refusal(error: BaseException) -> tuple[Kind, str, Site]:
+    cause = "traced noise is no real float or array until it is added to something"
+    return "use", f"{exception_line(error)}, perhaps because {cause}", site_of_error(error)

@@ -1,0 +1,180 @@
+"""Comparing a recording with its replay: what differs, and what the noise had to pay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpcheck.claims import Claim
+from dpcheck.core.places import Place
+from dpcheck.noise.findings import Finding
+from dpcheck.noise.laws import CHOICE, Cost, Release, off_lattice
+from dpcheck.noise.places import place_of
+from dpcheck.noise.run import alike, findings
+from dpcheck.targets.messages import exception_line
+from dpcheck.tracing.judge.calls import Traced, site_of_error
+from dpcheck.tracing.judge.composition import TOLERANCE, compose, within
+from dpcheck.tracing.judge.outputs import first_difference, in_words
+from dpcheck.tracing.results import Spending
+
+WENT_ROUND = "data went round the noise: "
+_SAME_SCALE = 1e-12
+"""Scales that differ by a smaller share differ by rounding."""
+
+
+@dataclass(frozen=True)
+class Charge:
+    recorded: Release
+    replayed: Release
+    cost: Cost
+
+
+@dataclass(frozen=True)
+class Comparison:
+    charges: list[Charge]
+    differences: list[Finding]
+    """What the data changed that no noise covered."""
+    total: float | None
+    """None if the two runs drew different noise."""
+
+    @property
+    def moved(self) -> bool:
+        return any(charge.cost.moved for charge in self.charges)
+
+
+def compare(recorded: Traced, replayed: Traced, claim: Claim) -> Comparison:
+    charges = []
+    mismatch = _rate_mismatch(recorded, replayed)
+    first, second = recorded.run.releases, replayed.run.releases
+    with np.errstate(all="ignore"):
+        for a, b in zip(first, second, strict=False):
+            if mismatch := mismatch or _mismatch(a, b):
+                break
+            assert a.law.cost is not None
+            charges.append(Charge(a, b, a.law.cost(a, b)))
+    output = _output_difference(recorded, replayed)
+    if not mismatch and len(first) != len(second):
+        extra = max(first, second, key=len)[len(charges)]
+        message = (
+            f"the number of draws depends on the data: {len(first):,} on A and {len(second):,} on B"
+        )
+        raised = recorded.error or replayed.error
+        mismatch = output if raised and output else Finding("draws", message, place_of(extra.site))
+    if mismatch:
+        return Comparison(charges, [mismatch], None)
+    total = compose([charge.cost for charge in charges], claim)
+    return Comparison(charges, [output, *findings(replayed.run.hints)] if output else [], total)
+
+
+def _rate_mismatch(recorded: Traced, replayed: Traced) -> Finding | None:
+    for (a, site), (b, _) in zip(recorded.run.rates, replayed.run.rates, strict=False):
+        if a != b:
+            message = f"the sampling rate depends on the data: {a:.6g} on A and {b:.6g} on B"
+            return Finding("scale", message, place_of(site))
+    return None
+
+
+def _mismatch(a: Release, b: Release) -> Finding | None:
+    if a.law is not b.law:
+        message = f"the kind of noise depends on the data: {a.law.name} on A, {b.law.name} on B"
+        return Finding("draws", message, place_of(a.site))
+    if not alike(a, b):
+        shapes = (
+            (a.value.shape, b.value.shape)
+            if a.count == b.count or a.value.shape != b.value.shape
+            else (a.count, b.count)
+        )
+        message = "the shape of the noise depends on the data: {} on A and {} on B"
+        return Finding("shape", message.format(*shapes), place_of(a.site))
+    for what, first, second in (("scale", a.scale, b.scale), ("range", a.public, b.public)):
+        x, y = np.asarray(first).ravel(), np.asarray(second).ravel()
+        if x.tobytes() == y.tobytes():
+            continue
+        unequal = np.flatnonzero(~np.isclose(x, y, rtol=_SAME_SCALE, atol=0, equal_nan=True))
+        if unequal.size:
+            at = unequal[0]
+            values = f"{x[at]:.7g} on A and {y[at]:.7g} on B"
+            message = f"the {what} of the noise depends on the data: {values}"
+            return Finding("scale", message, place_of(a.site))
+    return None
+
+
+def _output_difference(recorded: Traced, replayed: Traced) -> Finding | None:
+    parts = first_difference(recorded.output, replayed.output)
+    if parts is None:
+        return None
+    if error := recorded.error or replayed.error:
+        a, b = (
+            f"raises {exception_line(call.error)}" if call.error else "returns"
+            for call in (recorded, replayed)
+        )
+        message = f"with the same noisy values, the call {a} on A and {b} on B"
+        message = WENT_ROUND + in_words(*parts) if a == b else message
+        return Finding("output", message, place_of(site_of_error(error)))
+    return Finding("output", WENT_ROUND + in_words(*parts))
+
+
+def spending(charges: Sequence[Charge], claim: Claim) -> list[Spending]:
+    return [row for row, _ in _by_line(charges, claim)]
+
+
+def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending, list[Charge]]]:
+    lines: dict[tuple[Place, str], list[Charge]] = {}
+    for charge in charges:
+        key = place_of(charge.recorded.site), charge.recorded.law.name
+        lines.setdefault(key, []).append(charge)
+    for (place, name), own in lines.items():
+        scales = np.concatenate([charge.recorded.scale.ravel() for charge in own])
+        if scales.size and own[0].recorded.law is not CHOICE:
+            ends = dict.fromkeys(f"{scale:.4g}" for scale in (scales.min(), scales.max()))
+            name += f", scale {' to '.join(ends)}"
+        draws = sum(charge.recorded.count for charge in own)
+        moved = max(charge.cost.moved for charge in own)
+        yield Spending(place, name, draws, moved, compose([c.cost for c in own], claim)), own
+
+
+def overspending(comparison: Comparison, claim: Claim) -> list[Finding]:
+    """Why the total is above the claim, if it is."""
+    if comparison.total is None or within(comparison.total, claim):
+        return []
+    lines = list(_by_line(comparison.charges, claim))
+    found = [
+        Finding("sensitivity", message, row.place)
+        for row, own in lines
+        if (message := _excess(own, claim))
+    ]
+    costliest = max((row for row, _ in lines), key=lambda row: row.spent)
+    total = f"{claim.symbol} = {_above(comparison.total, claim)}"
+    message = f"the total is {total}, above the claim; this line spends the most"
+    return [*found, Finding("total", message, costliest.place)]
+
+
+def _above(total: float, claim: Claim) -> str:
+    """With enough digits to tell it from the claim."""
+    return f"{total:.4g}" if f"{total:.4g}" != f"{claim.value:.4g}" else f"{total:.8g}"
+
+
+def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
+    """What is wrong with the worst single draw of a line."""
+    spent, charge = max(((compose([c.cost], claim), c) for c in charges), key=lambda x: x[0])
+    release, moved = charge.recorded, charge.cost.moved
+    if moved == math.inf:
+        if release.law is CHOICE:
+            return "an option is possible on one input only"
+        return "a value is NaN or infinite on one input only, which no noise hides"
+    with np.errstate(all="ignore"):
+        if off_lattice(release, charge.replayed):
+            return f"a value moved by {moved:.6g}, which whole steps of discrete noise cannot hide"
+    if release.sensitivity is not None and moved > release.sensitivity * (1 + TOLERANCE):
+        return (
+            f"a value moved by {moved:.6g}, but its sensitivity is given as {release.sensitivity:g}"
+        )
+    if within(spent, claim):
+        return None
+    if charge.cost.gaussian and claim.keywords.get("delta") == 0:
+        return "Gaussian noise meets no claim with δ = 0; give delta, rho or mu"
+    return (
+        f"a value moved by {moved:.6g}, more than its noise pays for: "
+        f"that alone costs {claim.symbol} = {_above(spent, claim)}"
+    )

@@ -1,0 +1,1 @@
+"""What decides whether an alignment is a proof. It never imports the search."""

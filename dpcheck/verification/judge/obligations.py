@@ -1,0 +1,59 @@
+"""From a coupling and its loop invariants to questions that a solver must answer with `unsat`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from dpcheck.verification.judge.alignment import Coupling, Rejected
+from dpcheck.verification.symbolic.program import INDEX, Goal
+from dpcheck.verification.symbolic.terms import TRUE, ZERO, Substitution, Term, conjuncts, every
+
+
+@dataclass(frozen=True)
+class Question:
+    goal: Goal
+    premises: Term
+
+    @property
+    def counterexample(self) -> Term:
+        return self.premises & ~self.goal.term
+
+
+class Induction:
+    """What is known outside the loops, and inside them at an arbitrary index."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        variables, length = coupling.recurrences, coupling.pair.length
+        facts = conjuncts(every(coupling.facts))
+        self.outside = every(fact for fact in facts if not fact.indexed)
+        self.inside = every(facts) & (TRUE if length is None else length > INDEX)
+        self._names = {INDEX, *(variable.current for variable in variables)}
+        self.at_start = Substitution({INDEX: ZERO} | {v.current: v.initial for v in variables})
+        self.after_step = Substitution({INDEX: INDEX + 1} | {v.current: v.step for v in variables})
+        ends = {v.current: v.final for v in variables}
+        self._at_end = Substitution(ends if length is None else {INDEX: length} | ends)
+
+    def is_about_state(self, term: Term) -> bool:
+        return all(name in self._names or not name.indexed for name in term.symbols)
+
+    def establish(self, invariant: Term) -> list[Question]:
+        """The questions that prove the invariant. From here on it is taken as known."""
+        if not self.is_about_state(invariant):
+            raise Rejected("an invariant mentions the current row or its noise")
+        start = Goal(self.at_start(invariant), "the loop invariant holds at the start")
+        step = Goal(self.after_step(invariant), "each round keeps the loop invariant")
+        questions = [Question(start, self.outside), Question(step, self.inside & invariant)]
+        self.outside &= self._at_end(invariant)
+        self.inside &= invariant & self._at_end(invariant)
+        return questions
+
+    def question(self, goal: Goal) -> Question:
+        return Question(goal, self.inside if goal.term.indexed else self.outside)
+
+
+def questions(coupling: Coupling, invariants: Sequence[Term] = ()) -> Iterator[Question]:
+    """Each invariant may rest on those before it. The last question is about the budget."""
+    induction = Induction(coupling)
+    for invariant in invariants:
+        yield from induction.establish(invariant)
+    yield from (induction.question(goal) for goal in coupling.goals if goal.term is not TRUE)
+    yield induction.question(coupling.budget_goal)

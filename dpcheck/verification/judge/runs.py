@@ -1,0 +1,199 @@
+"""Symbolic inputs, and the pairs of runs that cover a neighbour relation."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpcheck.verification.model.constants import array_type
+from dpcheck.verification.model.values import NUMBER_TYPES, Item, Num, Seq, Span, Value, fixed
+from dpcheck.verification.statement import Neighbours, Number, Row
+from dpcheck.verification.symbolic.program import INDEX, Program
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    TRUE,
+    Sort,
+    Term,
+    equal,
+    every,
+    implies,
+    indicator,
+    ite,
+    rational,
+    symbol,
+)
+
+CHANGED = symbol("changed index", "Int", low=Fraction(0))
+_SHORTER = symbol("is the shorter input", "Bool")
+_MOVES = {"one": (-1, 1), "all": (-1, 1), "up": (0, 1), "down": (-1, 0)}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two programs, and what their input symbols stand for in the first run and in the second."""
+
+    first: Program
+    second: Program
+    left: Mapping[Term, Term]
+    right: Mapping[Term, Term]
+    facts: Term = TRUE
+    """Those that mention the index hold at each index."""
+    length: Term | None = None
+    """The number of indices, unless the length is fixed."""
+    changed_row: Mapping[Term, Term] | None = None
+    """What the current row's symbols equal at the index `CHANGED`."""
+
+
+def directions(neighbours: Neighbours) -> tuple[str, ...]:
+    """Kinds of ordered pairs. Together they cover the relation, and each has its own alignment."""
+    both = {"monotone": ("up", "down"), "add_remove": ("add", "remove")}
+    return both.get(neighbours.relation, (neighbours.relation,))
+
+
+def _columns(row: Row, name: str, *, indexed: bool = False) -> list[Term]:
+    if isinstance(row, tuple):
+        parts = enumerate(row)
+        return [c for at, part in parts for c in _columns(part, f"{name}.{at}", indexed=indexed)]
+    bounds = (0, 1) if row.kind is bool else (row.low, row.high)
+    low, high = (None if b is None or math.isinf(b) else _exact(b) for b in bounds)
+    sort: Sort = "Real" if row.kind is float and not row.whole else "Int"
+    return [symbol(name, sort, indexed=indexed, low=low, high=high)]
+
+
+def _exact(bound: float) -> Fraction:
+    return rational(bound) if isinstance(bound, float) else Fraction(bound)
+
+
+def _arranged(row: Row, columns: Iterator[Term], leaf: Callable[..., Any], group: Any) -> Any:
+    if isinstance(row, tuple):
+        return group([_arranged(part, columns, leaf, group) for part in row])
+    return leaf(row, next(columns))
+
+
+def _row_value(neighbours: Neighbours, columns: Sequence[Term]) -> Value:
+    def leaf(number: Number, term: Term) -> Num:
+        return Num(term, *NUMBER_TYPES[np.float64 if neighbours.is_array else number.kind])
+
+    return _arranged(neighbours.row, iter(columns), leaf, lambda values: fixed(tuple, values))
+
+
+def _sequence(neighbours: Neighbours, parts: Sequence[Item | Span]) -> Seq:
+    if neighbours.is_array:
+        return Seq(np.ndarray, tuple(parts), array_type(float))
+    return Seq(list, tuple(parts))
+
+
+def _moved(column: Term, direction: str, *, indexed: bool = False) -> Term:
+    low, high = map(Fraction, _MOVES[direction])
+    return column + symbol(f"move of {column}", column.sort, indexed=indexed, low=low, high=high)
+
+
+def _within(term: Term, column: Term) -> Term:
+    low, high = column.data.low, column.data.high
+    return (TRUE if low is None else term >= low) & (TRUE if high is None else term <= high)
+
+
+def _change(row: Row, direction: str) -> tuple[list[Term], list[Term], Term]:
+    """The one row that differs, before and after, and what is known of it."""
+    old = _columns(row, "old")
+    if direction != "one":
+        return old, _columns(row, "new"), TRUE
+    new = _moved(old[0], direction)
+    return old, [new], _within(new, old[0])
+
+
+class AnyLength:
+    """An input with one arbitrary row at an arbitrary index."""
+
+    def __init__(self, neighbours: Neighbours, *, bounded: bool) -> None:
+        self.neighbours = neighbours
+        least = max(neighbours.min_length + (neighbours.relation == "add_remove"), 1)
+        low, high = (Fraction(least), Fraction(neighbours.max_length)) if bounded else (1, None)
+        self.length = symbol("n", "Int", low=low, high=high)
+        self.columns = _columns(neighbours.row, "row[i]", indexed=True)
+
+    def data(self) -> Seq:
+        # The shorter input is the longer one without the row at one index.
+        shorter = _SHORTER if self.neighbours.relation == "add_remove" else FALSE
+        span = Span(
+            _row_value(self.neighbours, self.columns),
+            ~(shorter & equal(INDEX, CHANGED)),
+            INDEX - indicator(shorter & (INDEX > CHANGED)),
+            self.length - indicator(shorter),
+        )
+        return _sequence(self.neighbours, [span])
+
+    def pair(self, program: Program, direction: str) -> Pair:
+        if direction in ("all", "up", "down"):
+            (column,) = self.columns
+            moved = _moved(column, direction, indexed=True)
+            return Pair(program, program, {}, {column: moved}, _within(moved, column), self.length)
+        old, new, facts = _change(self.neighbours.row, direction)
+        here, row = equal(INDEX, CHANGED), dict(zip(self.columns, old, strict=True))
+        facts &= self.length > CHANGED
+        facts &= implies(here, every(equal(column, value) for column, value in row.items()))
+        if direction in ("add", "remove"):
+            is_added = TRUE if direction == "add" else FALSE
+            left, right = {_SHORTER: is_added}, {_SHORTER: ~is_added}
+        else:
+            changes = zip(self.columns, old, new, strict=True)
+            left, right = {}, {c: ite(here, b, c) for c, _, b in changes}
+        return Pair(program, program, left, right, facts, self.length, row)
+
+
+class FixedLengths:
+    """Inputs with a symbol for each entry."""
+
+    def __init__(self, neighbours: Neighbours, translate: Callable[[Seq], Program]) -> None:
+        self.neighbours, self._translate = neighbours, translate
+        self._programs: dict[int, Program] = {}
+
+    def rows(self, length: int) -> list[list[Term]]:
+        return [_columns(self.neighbours.row, f"row{at}") for at in range(length)]
+
+    def program(self, length: int) -> Program:
+        if length not in self._programs:
+            items = [Item(_row_value(self.neighbours, row)) for row in self.rows(length)]
+            self._programs[length] = self._translate(_sequence(self.neighbours, items))
+        return self._programs[length]
+
+    def lengths(self) -> range:
+        """Those of the longer input of a pair."""
+        least = self.neighbours.min_length + (self.neighbours.relation == "add_remove")
+        return range(max(least, 1), self.neighbours.max_length + 1)
+
+    def pairs(self, length: int, direction: str) -> Iterator[Pair]:
+        rows = self.rows(length)
+        if direction in ("all", "up", "down"):
+            moved = [[_moved(column, direction)] for (column,) in rows]
+            facts = every(_within(a, b) for (a,), (b,) in zip(moved, rows, strict=True))
+            yield self._pair(rows, moved, facts)
+            return
+        old, new, facts = _change(self.neighbours.row, direction)
+        for at in range(length):
+            # Naming the rows alike at each position lets the solver's answers be reused.
+            head, tail = rows[:at], rows[at : length - 1]
+            first = head + [old] * (direction != "add") + tail
+            yield self._pair(first, head + [new] * (direction != "remove") + tail, facts)
+
+    def _pair(self, first: list[list[Term]], second: list[list[Term]], facts: Term) -> Pair:
+        left, right = (
+            {
+                name: value
+                for names, values in zip(self.rows(len(rows)), rows, strict=True)
+                for name, value in zip(names, values, strict=True)
+            }
+            for rows in (first, second)
+        )
+        return Pair(self.program(len(first)), self.program(len(second)), left, right, facts)
+
+    def real_input(self, side: Mapping[Term, Term], value: Callable[[Term], Term]) -> list[Any]:
+        def leaf(number: Number, term: Term) -> Any:
+            return number.kind(value(term).data)
+
+        columns = iter(side.values())
+        count = len(side) // max(len(_columns(self.neighbours.row, "row")), 1)
+        return [_arranged(self.neighbours.row, columns, leaf, tuple) for _ in range(count)]

@@ -1,0 +1,124 @@
+"""The values that a Hypothesis strategy can give, as bounds that a proof may rely on.
+
+Too narrow a bound would be a false proof. So only the exact classes below are read, anything else
+is refused, and what was read is checked against drawn values.
+"""
+
+import math
+import sys
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+from dpcheck.verification.statement import Number, Row
+
+_MOST_ELEMENTS = 10**6
+_HUGE = 1e150
+"""The product of two numbers beyond this may overflow."""
+_READABLE = "integers, floats, booleans, just, sampled_from, one_of and tuples"
+
+
+class Unreadable(Exception):
+    """The message says, in one line, why no proof can cover the domain."""
+
+
+def row_of_strategy(strategy: Any) -> Row:
+    try:
+        return _read(strategy)
+    except AttributeError as error:
+        raise Unreadable(f"this version of Hypothesis hides the rows' bounds ({error})") from None
+
+
+def _read(strategy: Any) -> Row:
+    kind = type(strategy)
+    match kind.__name__ if kind.__module__.startswith("hypothesis.") else None:
+        case "LazyStrategy":
+            return _read(strategy.wrapped_strategy)
+        case "IntegersStrategy":
+            return Number(int, strategy.start, strategy.end)
+        case "BooleansStrategy":
+            return Number(bool)
+        case "FloatStrategy":
+            ends = float(strategy.min_value), float(strategy.max_value)
+            _require_finite(*ends, *[math.nan] * strategy.allow_nan)
+            low, high = (None if abs(end) == sys.float_info.max else end for end in ends)
+            return Number(float, low, high)
+        case "JustStrategy" | "SampledFromStrategy" if not strategy._transformations:
+            return _of_elements(strategy.elements)
+        case "OneOfStrategy":
+            return reduce(_join, map(_read, strategy.original_strategies))
+        case "TupleStrategy":
+            return tuple(map(_read, strategy.element_strategies))
+        case "FilteredStrategy":
+            return _read(strategy.filtered_strategy)  # a filter only takes values away
+    raise Unreadable(f"a proof reads the rows' bounds from {_READABLE}, not from {strategy!r}")
+
+
+def _of_elements(elements: Any) -> Row:
+    if isinstance(elements, range):
+        return row_of_values((elements[0], elements[-1]))
+    if len(elements) > _MOST_ELEMENTS:
+        raise Unreadable(f"sampled_from has more than {_MOST_ELEMENTS:,} elements")
+    return row_of_values(elements)
+
+
+def row_of_values(values: Iterable[Any]) -> Row:
+    """The narrowest row that holds them all."""
+    return reduce(_join, map(_of_value, values))
+
+
+def _of_value(value: Any) -> Row:
+    if type(value) is tuple:
+        return tuple(map(_of_value, value))
+    if type(value) is bool:
+        return Number(bool)
+    if type(value) is int:
+        return Number(int, value, value)
+    if type(value) is float:
+        _require_finite(value)
+        return Number(float, value, value, whole=value.is_integer())
+    raise Unreadable(
+        f"a proof takes rows of int, float, bool or tuples of them, not {type(value).__name__}"
+    )
+
+
+def _require_finite(*values: float) -> None:
+    if any(map(math.isnan, values)):
+        raise Unreadable(
+            "a row may be NaN, which min and max let through and real arithmetic lacks; "
+            "give floats() allow_nan=False and allow_infinity=False, or both bounds"
+        )
+    if any(map(math.isinf, values)):
+        raise Unreadable(
+            "a row may be infinite, which real arithmetic lacks; "
+            "give floats() allow_infinity=False, or both bounds"
+        )
+
+
+def _join(a: Row, b: Row) -> Row:
+    if isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
+        return tuple(map(_join, a, b))
+    if isinstance(a, tuple) or isinstance(b, tuple) or a.kind is not b.kind:
+        raise Unreadable("the rows are not all of one type, and an output's type can leak")
+    low = None if a.low is None or b.low is None else min(a.low, b.low)
+    high = None if a.high is None or b.high is None else max(a.high, b.high)
+    return Number(a.kind, low, high, a.whole and b.whole)
+
+
+def is_unbounded(row: Row) -> bool:
+    if isinstance(row, tuple):
+        return any(map(is_unbounded, row))
+    ends = (row.low, row.high)
+    return row.kind is not bool and any(end is None or abs(end) > _HUGE for end in ends)
+
+
+def contains(row: Row, value: Any) -> bool:
+    if isinstance(row, tuple):
+        return type(value) is tuple and len(value) == len(row) and all(map(contains, row, value))
+    return (
+        type(value) is row.kind
+        and -math.inf < value < math.inf
+        and (row.low is None or row.low <= value)
+        and (row.high is None or value <= row.high)
+        and (not row.whole or value == int(value))
+    )

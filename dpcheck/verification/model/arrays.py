@@ -1,0 +1,335 @@
+"""NumPy arrays of one or two dimensions, of float64, int64 or bool."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dpcheck.verification.model import containers, scalars
+from dpcheck.verification.model.constants import array_type, numpy_class
+from dpcheck.verification.model.containers import Slice, is_scalar, truth
+from dpcheck.verification.model.iteration import append, collect, elements, iterate, rank, zipped
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.values import (
+    LOST,
+    Choice,
+    Num,
+    Ref,
+    Seq,
+    Transient,
+    Value,
+    as_num,
+    describe,
+    fixed,
+    is_infinite,
+    map_values,
+    merge,
+    options,
+)
+from dpcheck.verification.symbolic.program import Unsupported
+from dpcheck.verification.symbolic.terms import FALSE, ONE, TRUE, Term, equal, every, indicator, ite
+
+_TYPE_NAMES = {"float": float, "float64": float, "int": int, "int64": int, "bool": bool}
+
+
+def is_array(machine: Machine, value: Value) -> bool:
+    return machine.kind(value) is np.ndarray
+
+
+def parse_type(dtype: Value) -> Num:
+    if isinstance(dtype, ArrayType):
+        return dtype.example
+    kind: Any = _TYPE_NAMES.get(dtype) if type(dtype) is str else dtype
+    if not any(kind is known for known in (float, int, bool, np.float64, np.int64, np.bool_)):
+        raise Unsupported("only arrays of float64, int64 and bool are modelled")
+    return array_type(kind)
+
+
+class ArrayType(Transient):
+    """The `dtype` of an array."""
+
+    def __init__(self, example: Num) -> None:
+        self.example = example
+
+
+def cast(machine: Machine, value: Value, dtype: Num) -> Value:
+    def convert(option: Value) -> Value:
+        if isinstance(option, Seq) and option.kind is np.ndarray:
+            return replace(map_values(option, lambda v: cast(machine, v, dtype)), dtype=dtype)
+        if is_infinite(option) and not machine.possible(~dtype.floating):
+            return np.float64(option)
+        num = as_num(option)
+        if num.term.op in ("symbol", "constant"):
+            scalars.check_fits(machine, num.term, dtype)
+        if not isinstance(option, Num) and (kind := numpy_class(dtype)):
+            return kind(option)
+        term = ite(dtype.floating | ~num.floating, num.term, scalars.truncated(num.term))
+        if dtype.boolean is not FALSE:
+            term = ite(dtype.boolean, indicator(scalars.nonzero(num.term)), term)
+        return replace(dtype, term=term)
+
+    if isinstance(value, Choice):
+        return map_values(value, lambda option: cast(machine, option, dtype))
+    return value if value is LOST else convert(value)
+
+
+def _common_type(machine: Machine, content: Seq) -> Num:
+    """The type that NumPy would choose for these elements. For none it is float."""
+    so_far = machine.allocate(array_type(bool), is_variable=True)
+
+    def include(value: Value) -> None:
+        floating, boolean = _flags(value)
+        old = machine.peek(so_far)
+        machine.path.store[so_far] = Num(ONE, old.floating | floating, old.boolean & boolean, TRUE)
+
+    kinds = {_flags(part.value) for part in content.parts}
+    if len(kinds) == 1 and not any(flag.indexed for flags in kinds for flag in flags):
+        include(content.parts[0].value)
+    else:
+        iterate(machine, content, include)
+    found, empty = machine.peek(so_far), equal(content.length, 0)
+    return Num(ONE, found.floating | empty, found.boolean & ~empty, TRUE)
+
+
+def _flags(value: Value) -> tuple[Term, Term]:
+    floating = boolean = FALSE
+    for guard, option in options(value):
+        num = option.dtype if isinstance(option, Seq) else option
+        num = as_num(1.0 if is_infinite(num) else num)
+        floating, boolean = floating | guard & num.floating, boolean | guard & num.boolean
+    return floating, boolean
+
+
+def converted(machine: Machine, source: Value, dtype: Value = None) -> Value:
+    """The content of `np.array(source, dtype)`."""
+    if machine.kind(source) not in (list, tuple, range, np.ndarray):
+        raise Unsupported(f"an array of {describe(source)} is not modelled")
+    content = machine.content(source) if isinstance(source, Ref) else elements(machine, source)
+    if content.kind is not np.ndarray:
+        content = map_values(content, lambda v: _as_row(machine, v))
+        widths = {len(p.value.parts) if isinstance(p.value, Seq) else None for p in content.parts}
+        if len(widths) > 1 or rank(content) > 2:
+            raise Unsupported("only vectors and rectangular tables are modelled")
+        content = Seq(np.ndarray, content.parts, _common_type(machine, content))
+    elif dtype is None:
+        return content
+    assert content.dtype is not None
+    wanted = content.dtype if dtype is None else parse_type(dtype)
+    result = cast(machine, content, wanted)
+    if rank(content) > 1 and not is_array(machine, source):
+        # Without rows there is no second dimension.
+        return merge(equal(content.length, 0), fixed(np.ndarray, (), wanted), result)
+    return result
+
+
+def _as_row(machine: Machine, value: Value) -> Value:
+    if _is_number_like(value):
+        return value
+    row = converted(machine, value)
+    if not (isinstance(row, Seq) and row.is_fixed):
+        raise Unsupported("the rows of a table must have a known length")
+    return row
+
+
+def array(machine: Machine, /, object: Value, dtype: Value = None) -> Value:
+    return machine.split(converted(machine, object, dtype), machine.allocate)
+
+
+def asarray(machine: Machine, /, a: Value, dtype: Value = None) -> Value:
+    if not is_array(machine, a):
+        return array(machine, a, dtype)
+    if dtype is None:
+        return a
+    flags = zip(machine.peek(a).dtype.flags, parse_type(dtype).flags, strict=True)
+    same = every(equal(have, want) for have, want in flags)
+    return machine.fork(same, lambda: a, lambda: array(machine, a, dtype))
+
+
+def full(machine: Machine, /, shape: Value, fill_value: Value, dtype: Value = None) -> Value:
+    sizes = containers.unpack(machine, shape) if machine.kind(shape) in (tuple, list) else [shape]
+    kind = Num(ONE, *_flags(fill_value), TRUE) if dtype is None else parse_type(dtype)
+    if not 1 <= len(sizes) <= 2 or isinstance(fill_value, Seq):
+        raise Unsupported("only vectors and tables of one number are modelled")
+    value = cast(machine, fill_value, kind)
+    for size in reversed(sizes):
+        places = containers.counting(machine, size)
+        if isinstance(value, Seq) and not (value.is_fixed and places.parts):
+            raise Unsupported("a table must have rows, of a known length")
+        value = Seq(np.ndarray, tuple(replace(p, value=value) for p in places.parts), kind)
+    return machine.allocate(value)
+
+
+def shape_of(machine: Machine, value: Value) -> Seq:
+    content = machine.peek(value)
+    inner = [len(content.parts[0].value.parts)] if rank(content) > 1 else []
+    return fixed(tuple, [containers.length(machine, value), *inner])
+
+
+def check_same_shape(machine: Machine, left: Value, right: Value) -> None:
+    zipped([machine.content(left), machine.content(right)])
+    if shape_of(machine, left).values()[1:] != shape_of(machine, right).values()[1:]:
+        raise Unsupported("these arrays differ in shape")
+
+
+def broadcast(
+    machine: Machine,
+    operation: Callable[..., Value],
+    result_type: Callable[..., Num],
+    operands: Sequence[Value],
+) -> Value:
+    """Applies an operation to each element. The operands may be numbers, lists or arrays."""
+
+    def spread(*values: Value) -> Value:
+        if not any(isinstance(value, Seq) for value in values):
+            for num in (as_num(value) for value in values if not is_infinite(value)):
+                scalars.check_fits(machine, num.term, num)
+            return operation(*values)
+        dtype = result_type(*(v.dtype if isinstance(v, Seq) else v for v in values))
+        return machine.allocate(_spread(machine, operation, dtype, values))
+
+    contents = [v if _is_number_like(v) else converted(machine, v) for v in operands]
+    return machine.split_all(contents, spread)
+
+
+def _is_number_like(value: Value) -> bool:
+    return all(is_scalar(option) for _, option in options(value))
+
+
+def _spread(
+    machine: Machine, operation: Callable[..., Value], dtype: Num, values: Sequence[Value]
+) -> Value:
+    top = max(map(rank, values))
+    if top == 0:
+        return cast(machine, machine.split_all(values, operation), dtype)
+    leading = [at for at, value in enumerate(values) if rank(value) == top]
+    long = [at for at in leading if values[at].length is not ONE or not values[at].is_fixed]
+    long = long or leading
+    repeated = [
+        v.parts[0].value if at in leading and at not in long else v for at, v in enumerate(values)
+    ]
+
+    def element(entry: Seq) -> Value:
+        own = dict(zip(long, entry.values(), strict=True))
+        return _spread(machine, operation, dtype, [own.get(at, v) for at, v in enumerate(repeated)])
+
+    parts = machine.content(collect(machine, zipped([values[at] for at in long]), element)).parts
+    if top > 1 and not parts:
+        raise Unsupported("a table without rows is not modelled")
+    return Seq(np.ndarray, parts, dtype)
+
+
+def ufunc(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value:
+    return broadcast(
+        machine,
+        lambda *values: scalars.apply(machine, real, *values),
+        lambda *types: scalars.result_type(machine, real, types),
+        operands,
+    )
+
+
+def where(machine: Machine, condition: Value, yes: Value, no: Value, /) -> Value:
+    if all(map(is_scalar, (condition, yes, no))):
+        raise Unsupported("an array without dimensions is not modelled")
+    return broadcast(
+        machine,
+        lambda test, a, b: machine.fork(truth(machine, test), lambda: a, lambda: b),
+        lambda _, *types: scalars.result_type(machine, np.maximum, types),
+        [condition, yes, no],
+    )
+
+
+def view(machine: Machine, base: Value, content: Value) -> Value:
+    if isinstance(base, Ref) and isinstance(content, Seq):
+        machine.viewed.add(base)
+    return content
+
+
+def _is_mask(machine: Machine, key: Value) -> bool:
+    return is_array(machine, key) and not machine.possible(~machine.peek(key).dtype.boolean)
+
+
+def may_be_boolean(machine: Machine, value: Value) -> bool:
+    return is_array(machine, value) and machine.possible(machine.peek(value).dtype.boolean)
+
+
+def read(machine: Machine, source: Value, key: Value) -> Value:
+    if isinstance(key, Slice | slice):
+        part = containers.sliced(machine, machine.content(source), key)
+        if not part.parts and rank(machine.peek(source)) > 1:
+            raise Unsupported("a table without rows is not modelled")
+        return view(machine, source, part)
+    if machine.kind(key) is tuple:
+        return _read_table(machine, source, *key.values())
+    if machine.kind(key) not in (list, np.ndarray):
+        return view(machine, source, containers.read(machine, source, key))
+    content, keys = machine.content(source), converted(machine, key)
+    if rank(keys) != 1 or (rank(content) != 1 and not _is_mask(machine, keys)):
+        raise Unsupported("this kind of index is not modelled")
+    result = machine.allocate(fixed(list, ()))
+
+    def keep(entry: Seq) -> None:
+        value, wanted = entry.values()
+        machine.fork(truth(machine, wanted), lambda: append(machine, result, value), bool)
+
+    if _is_mask(machine, keys):
+        iterate(machine, zipped([content, keys]), keep)
+    else:
+        containers.whole(machine, keys.dtype)
+        result = collect(machine, keys, lambda at: containers.read(machine, content, at))
+    parts = machine.content(result).parts
+    if not parts and rank(content) > 1:
+        raise Unsupported("a table without rows is not modelled")
+    return machine.allocate(replace(content, parts=parts))
+
+
+def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
+    content = machine.peek(source)
+    if len(key) != 2:
+        raise Unsupported("this kind of index is not modelled")
+    row, column = key
+    is_every_row = type(row) is slice and row == slice(None)
+    if is_every_row and column is None and rank(content) == 1 and content.parts:
+        rows = map_values(machine.content(source), lambda v: fixed(np.ndarray, [v], content.dtype))
+        return view(machine, source, rows)
+    if rank(content) == 1 and (is_every_row or is_scalar(row)) and is_scalar(column):
+        for index in key[is_every_row:]:
+            containers.whole(machine, index)
+        machine.throw("too many indices for a vector", column, None if is_every_row else row)
+    if is_scalar(row) and is_scalar(column):
+        return containers.read(machine, containers.read(machine, content, row), column)
+    if not (is_every_row and type(column) is int):
+        raise Unsupported("of a table, only an entry, rows or a column can be read")
+    columns = map_values(machine.content(source), lambda r: containers.read(machine, r, column))
+    return view(machine, source, columns)
+
+
+def store(machine: Machine, target: Value, key: Value, value: Value) -> None:
+    content = machine.peek(target)
+    if not _is_number_like(value):
+        raise Unsupported("only single numbers can be written into an array")
+    value = cast(machine, value, content.dtype)
+    if _is_mask(machine, key):
+        check_same_shape(machine, target, key)
+        update(machine, target, where(machine, key, value, target))
+    elif rank(content) == 1:
+        containers.store(machine, target, key, value)
+    elif machine.kind(key) is tuple and len(key.parts) == 2:
+        at, column = key.values()
+        row = machine.allocate(containers.read(machine, content, as_num(at)))
+        containers.store(machine, row, column, value)
+        containers.store(machine, target, at, machine.peek(row))
+    else:
+        raise Unsupported("this kind of index is not modelled")
+
+
+def update(machine: Machine, target: Value, result: Value) -> None:
+    """Finishes an operation in place, which can change neither shape nor type."""
+    old, new = machine.content(target), machine.content(result)
+    assert old.dtype is not None and new.dtype is not None  # noqa: PT018
+    check_same_shape(machine, old, new)
+    narrows = new.dtype.floating & ~old.dtype.floating | old.dtype.boolean & ~new.dtype.boolean
+    machine.throw_if(
+        narrows, "an operation in place on an array of another type", old.dtype, new.dtype
+    )
+    machine.write(target, cast(machine, new, old.dtype))

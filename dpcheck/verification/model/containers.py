@@ -1,0 +1,285 @@
+"""Lists, tuples and dictionaries: length, comparison, reading and writing by key."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dpcheck.verification.model import scalars
+from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
+from dpcheck.verification.model.iteration import Generator, View, collect, positions
+from dpcheck.verification.model.loops import truth_of
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.values import (
+    Choice,
+    Item,
+    Num,
+    Opaque,
+    RandomSource,
+    Ref,
+    Seq,
+    Span,
+    Transient,
+    Value,
+    as_num,
+    describe,
+    fixed,
+    from_truth,
+    from_whole,
+    is_infinite,
+    is_number,
+    merge,
+)
+from dpcheck.verification.symbolic.program import Unsupported
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Substitution,
+    Term,
+    equal,
+    every,
+    ite,
+    some,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Transient):
+    bounds: tuple[Value, Value, Value]
+
+
+def truth(machine: Machine, value: Value) -> Term:
+    def decide(option: Value) -> Value:
+        content = machine.peek(option)
+        if isinstance(content, Num):
+            return from_truth(scalars.nonzero(content.term))
+        if isinstance(content, Seq) and content.kind is not np.ndarray:
+            return from_truth(content.length > 0)
+        if isinstance(content, Seq | Opaque | Choice):
+            return from_truth(truth_of(machine, option))
+        if isinstance(content, RandomSource) or is_plain(content):
+            return bool(content)
+        raise Unsupported(f"the truth of {describe(content)} is not modelled")
+
+    return scalars.nonzero(as_num(machine.split(value, decide)).term)
+
+
+def length(machine: Machine, value: Value, /) -> Value:
+    content = machine.peek(value)
+    if not isinstance(content, Seq):
+        raise Unsupported(f"the length of {describe(content)} is not modelled")
+    if [*map(type, content.parts)] == [Span]:
+        machine.layouts.setdefault(content.length, content.parts[0])
+    return from_whole(content.length)
+
+
+def whole(machine: Machine, value: Value) -> Term:
+    """The term of an `int`."""
+    num = as_num(value)
+    if machine.possible(num.floating | num.boolean):
+        raise Unsupported("an integer is needed here")
+    return num.term
+
+
+def counting(machine: Machine, count: Value) -> Seq:
+    """The numbers from 0 up to the count."""
+    term = whole(machine, count)
+    if term.op == "constant" and 0 <= term.data <= MAX_ELEMENTS:
+        return fixed(list, range(int(term.data)))
+    if term not in machine.layouts or machine.in_loop:
+        raise Unsupported("a count must be a constant or the length of a sequence")
+    span = machine.layouts[term]
+    return Seq(list, (replace(span, value=Num(span.position)),))
+
+
+def check_iterable(machine: Machine, value: Value) -> None:
+    """A generator expression raises at once if its source is not iterable, even if never used."""
+    if isinstance(value, Opaque):
+        machine.release("starting a loop", value)
+    elif not isinstance(value, Ref | Seq | Generator | View | range | str | set | frozenset):
+        raise Unsupported(f"a loop over {describe(value)} is not supported")
+
+
+def made(machine: Machine, content: Seq) -> Value:
+    return content if content.kind is tuple else machine.allocate(content)
+
+
+def unpack(machine: Machine, value: Value) -> list[Value]:
+    if isinstance(value, Seq) and value.kind is tuple:
+        return value.values()
+    return machine.content(collect(machine, value)).values()
+
+
+def is_scalar(value: Value) -> bool:
+    return is_number(value) or is_infinite(value)
+
+
+def compare(machine: Machine, test: Callable[..., Any], left: Value, right: Value) -> Value:
+    """Compares numbers, strings, or lists or tuples of them. The result may be NumPy's `bool`."""
+
+    def decide(a: Value, b: Value) -> Value:
+        kinds = machine.kind(a), machine.kind(b)
+        if is_scalar(a) and is_scalar(b):
+            return scalars.apply(machine, test, a, b)
+        if kinds in ((tuple, tuple), (list, list)):
+            xs, ys = machine.content(a).values(), machine.content(b).values()
+            return _lexicographic(machine, test, xs, ys)
+        if test in (operator.eq, operator.ne) and all(map(_is_atom, (a, b))):
+            return scalars.over_types([a, b], test)
+        if kinds == (str, str):
+            return test(a, b)
+        raise Unsupported(f"comparing {describe(a)} with {describe(b)} is not modelled")
+
+    return machine.split_all([left, right], decide)
+
+
+def _is_atom(value: Value) -> bool:
+    return value is None or type(value) is str or is_scalar(value)
+
+
+def _lexicographic(
+    machine: Machine, test: Callable[..., Any], left: list[Value], right: list[Value]
+) -> Value:
+    if not left or not right:
+        return test(len(left), len(right))
+    return machine.fork(
+        _same(machine, left[0], right[0]),
+        lambda: _lexicographic(machine, test, left[1:], right[1:]),
+        lambda: (
+            test is operator.ne
+            if test in (operator.eq, operator.ne)
+            else compare(machine, test, left[0], right[0])
+        ),
+    )
+
+
+def _matches(machine: Machine, content: Seq, key: Value) -> list[Term]:
+    """For each entry of a dictionary, whether it has this key."""
+    check_hashable(key)
+    return [part.present & _same(machine, part.value.parts[0].value, key) for part in content.parts]
+
+
+def _same(machine: Machine, left: Value, right: Value) -> Term:
+    if type(left) in (int, str) and type(right) in (int, str):
+        return TRUE if left == right else FALSE
+    return truth(machine, compare(machine, operator.eq, left, right))
+
+
+def check_hashable(key: Value) -> None:
+    if isinstance(key, Choice):
+        inner = [option for _, option in key.options]
+    elif isinstance(key, Seq) and key.kind is tuple:
+        inner = key.values()
+    elif _is_atom(key):
+        inner = []
+    else:
+        raise Unsupported(f"{describe(key)} is not supported as a key")
+    for part in inner:
+        check_hashable(part)
+
+
+def has_key(machine: Machine, container: Value, key: Value) -> Term:
+    return some(_matches(machine, machine.content(container), key))
+
+
+def _selected(machine: Machine, content: Seq, key: Value) -> list[Term]:
+    """For each part of a sequence, whether the index points to it. Raises if none."""
+    num = as_num(key)
+    if machine.possible(num.floating | num.boolean & (num.numpy | _is_array(content))):
+        raise Unsupported("an index must be an integer")
+    at, size = num.term, content.length
+    if content.is_unrolled:
+        machine.throw_if((at < -size) | (at >= size), "an index out of range", key, Num(size))
+        if machine.possible(at < 0):
+            at = ite(at < 0, at + size, at)
+        if at.op == "constant" and content.is_fixed:
+            return [TRUE if k == at.data else FALSE for k in range(len(content.parts))]
+        places = zip(content.parts, positions(content), strict=True)
+        return [part.present & equal(position, at) for part, position in places]
+    if not machine.in_loop or [*map(type, content.parts)] != [Span]:
+        raise Unsupported("a sequence of any length is read other than in step with a loop")
+    span = content.parts[0]
+    machine.require(span.present & equal(at, span.position), "the index follows the loop")
+    return [TRUE]
+
+
+def _is_array(content: Seq) -> Term:
+    return TRUE if content.kind is np.ndarray else FALSE
+
+
+def _first(conditions: list[Term], values: list[Value]) -> Value:
+    *others, (_, result) = [
+        (c, v) for c, v in zip(conditions, values, strict=True) if c is not FALSE
+    ]
+    for condition, value in reversed(others):
+        result = merge(condition, value, result)
+    return result
+
+
+def read(machine: Machine, container: Value, key: Value) -> Value:
+    content = machine.peek(container)
+    if not isinstance(content, Seq):
+        raise Unsupported(f"indexing {describe(content)} is not modelled")
+    if content.kind is dict:
+        found = _matches(machine, content, key)
+        machine.throw_if(~some(found), "a missing key", key)
+        return _first(found, [part.value.parts[1].value for part in content.parts])
+    if isinstance(key, Slice | slice):
+        return made(machine, sliced(machine, machine.content(container), key))
+    return _first(_selected(machine, content, key), [part.value for part in content.parts])
+
+
+def sliced(machine: Machine, content: Seq, key: Slice | slice) -> Seq:
+    if content.kind is range:
+        raise Unsupported("a slice of this range is not modelled")
+    if isinstance(key, slice):
+        if key == slice(None):
+            return content
+        if content.is_fixed and key.step != 0:
+            return replace(content, parts=content.parts[key])
+    start, stop, step = key.bounds if isinstance(key, Slice) else (key.start, key.stop, key.step)
+    if step is not None or not content.is_unrolled:
+        raise Unsupported("this slice is not modelled")
+    size = content.length
+    ends = [end if v is None else whole(machine, v) for v, end in ((start, ZERO), (stop, size))]
+    low, high = (ite(end < 0, end + size, end) for end in ends)
+    places = zip(content.parts, positions(content), strict=True)
+    parts = (Item(p.value, every((p.present, at >= low, at < high))) for p, at in places)
+    return replace(content, parts=tuple(parts))
+
+
+def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
+    content = machine.peek(container)
+    if content.kind is not dict:
+        found = _selected(machine, content, key)
+        parts = [
+            part
+            if at is FALSE
+            else replace(part, value=merge(at, _given(at, found, value), part.value))
+            for part, at in zip(content.parts, found, strict=True)
+        ]
+    else:
+        found = _matches(machine, content, key)
+        parts = [
+            part if at is FALSE else _rebound(part, at, _given(at, found, value))
+            for part, at in zip(content.parts, found, strict=True)
+        ]
+        if machine.possible(~some(found)):
+            parts.append(Item(fixed(tuple, (key, value)), ~some(found)))
+    machine.write(container, replace(content, parts=tuple(parts)))
+
+
+def _given(case: Term, cases: list[Term], value: Value) -> Value:
+    """The value in one of several exclusive cases. It keeps `counts[k] += 1` a sum for each k."""
+    if not isinstance(value, Num) or case is TRUE:
+        return value
+    known = Substitution({c: TRUE if c is case else FALSE for c in cases if c.symbols})
+    return Num(*map(known, (value.term, *value.flags)))
+
+
+def _rebound(entry: Item, condition: Term, value: Value) -> Item:
+    key, old = entry.value.values()
+    return Item(fixed(tuple, (key, merge(condition, value, old))), entry.present)

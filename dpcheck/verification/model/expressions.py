@@ -1,0 +1,270 @@
+"""Evaluating expressions."""
+
+import ast
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from dpcheck.verification.model import containers, objects, operations, prelude, prelude_numpy
+from dpcheck.verification.model.containers import Slice, truth, unpack
+from dpcheck.verification.model.frames import Frame, Function, check_unmangled, stored_names
+from dpcheck.verification.model.iteration import Body, Generator, collect, iterate, pinned, unused
+from dpcheck.verification.model.operations import operate
+from dpcheck.verification.model.source import Definition
+from dpcheck.verification.model.values import Value, fixed, from_truth
+from dpcheck.verification.symbolic.program import Unsupported
+
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Invert: operator.invert,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+_CONVERSIONS = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
+
+
+@contextmanager
+def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
+    """Notes where the machine is. A library function's model is placed at its call."""
+    machine, file = frame.machine, frame.function.file
+    outer = machine.site, machine.place, machine.in_model
+    machine.site = (*frame.stack, (node.lineno, node.col_offset, node.end_col_offset or 0))
+    machine.in_model = file.name in (prelude.__file__, prelude_numpy.__file__)
+    if not machine.in_model:
+        machine.place = file.place(node.lineno)
+    try:
+        yield
+    except Unsupported as refusal:
+        refusal.place = refusal.place or machine.place
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        # A model met operands that it was not written for. The real code most likely raises.
+        raise Unsupported(f"this line could not be modelled ({error!r})", machine.place) from error
+    finally:
+        machine.site, machine.place, machine.in_model = outer
+
+
+def evaluate(frame: Frame, node: ast.expr) -> Value:
+    if isinstance(node, ast.Constant):
+        return node.value
+    with located(frame, node):
+        return _evaluate(frame, node)
+
+
+def _evaluate(frame: Frame, node: ast.expr) -> Value:
+    machine, value = frame.machine, partial(evaluate, frame)
+    match node:
+        case ast.Name(name):
+            return frame.get(name)
+        case ast.BinOp(left, op, right):
+            return operate(machine, OPERATORS[type(op)], value(left), value(right))
+        case ast.UnaryOp(ast.Not(), operand):
+            return from_truth(~truth(machine, value(operand)))
+        case ast.UnaryOp(op, operand):
+            return operate(machine, OPERATORS[type(op)], value(operand))
+        case ast.BoolOp(op, parts):
+            return _short_circuit(frame, isinstance(op, ast.And), value(parts[0]), parts[1:])
+        case ast.Compare(left, ops, others):
+            return _chain(frame, value(left), list(zip(ops, others, strict=True)))
+        case ast.IfExp(test, yes, no):
+            return machine.fork(truth(machine, value(test)), lambda: value(yes), lambda: value(no))
+        case ast.Call(function, args, keywords):
+            return machine.call(value(function), *_spread(frame, args), **_named(frame, keywords))
+        case ast.Attribute(owner, name):
+            check_unmangled(name)
+            return machine.split(value(owner), lambda one: objects.attribute(machine, one, name))
+        case ast.Subscript(container, key):
+            return operations.subscript(machine, value(container), value(key))
+        case ast.Slice(lower, upper, step):
+            start, stop, stride = (part and value(part) for part in (lower, upper, step))
+            known = all(bound is None or type(bound) is int for bound in (start, stop, stride))
+            return slice(start, stop, stride) if known else Slice((start, stop, stride))
+        case ast.Tuple(parts):
+            return fixed(tuple, _spread(frame, parts))
+        case ast.List(parts):
+            return machine.allocate(fixed(list, _spread(frame, parts)))
+        case ast.Set(parts):
+            return machine.call(set, fixed(tuple, _spread(frame, parts)))
+        case ast.Dict(keys, values):
+            return _dictionary(frame, keys, values)
+        case ast.GeneratorExp(element, loops):
+            return _generator(frame, loops, [element])
+        case ast.ListComp(element, loops):
+            return collect(machine, _generator(frame, loops, [element]))
+        case ast.SetComp(element, loops):
+            return machine.call(set, _generator(frame, loops, [element]))
+        case ast.DictComp(key, entry, loops):
+            result = machine.allocate(fixed(dict, ()))
+            put = partial(operations.assign_item, machine, result)
+            iterate(machine, _generator(frame, loops, [key, entry]), lambda p: put(*p.values()))
+            return result
+        case ast.Lambda():
+            return closure(frame, node)
+        case ast.NamedExpr(target, source):
+            assign(frame, target, result := value(source))
+            return result
+        case ast.JoinedStr(parts):
+            join = objects.Method("", "join")
+            return machine.call(join, fixed(tuple, [value(part) for part in parts]))
+        case ast.FormattedValue(source, conversion, spec):
+            shown = value(source)
+            shown = machine.call(_CONVERSIONS[conversion], shown) if conversion > 0 else shown
+            return machine.call(format, shown, value(spec) if spec else "")
+        case ast.Yield(source) if frame.consumer:
+            frame.consumer(source and value(source))
+            return None
+    raise Unsupported(f"`{ast.unparse(node)}` is not supported")
+
+
+def _short_circuit(frame: Frame, is_and: bool, first: Value, rest: Sequence[ast.expr]) -> Value:
+    if not rest:
+        return first
+    holds = truth(frame.machine, first)
+    return frame.machine.fork(
+        holds if is_and else ~holds,
+        lambda: _short_circuit(frame, is_and, evaluate(frame, rest[0]), rest[1:]),
+        lambda: first,
+    )
+
+
+def _chain(frame: Frame, left: Value, links: Sequence[tuple[ast.cmpop, ast.expr]]) -> Value:
+    machine, (op, node) = frame.machine, links[0]
+    right = evaluate(frame, node)
+    if isinstance(op, ast.In | ast.NotIn):
+        found = operations.contains(machine, right, left)
+        result = from_truth(found if isinstance(op, ast.In) else ~found)
+    elif isinstance(op, ast.Is | ast.IsNot):
+        same = operations.identical(machine, left, right)
+        result = from_truth(same if isinstance(op, ast.Is) else ~same)
+    else:
+        result = operate(machine, OPERATORS[type(op)], left, right)
+    if len(links) == 1:
+        return result
+    holds = truth(machine, result)
+    return machine.fork(holds, lambda: _chain(frame, right, links[1:]), lambda: result)
+
+
+def _spread(frame: Frame, nodes: Sequence[ast.expr]) -> list[Value]:
+    values = []
+    for node in nodes:
+        if isinstance(node, ast.Starred):
+            values += unpack(frame.machine, evaluate(frame, node.value))
+        else:
+            values.append(evaluate(frame, node))
+    return values
+
+
+def _pairs(frame: Frame, node: ast.expr) -> list[list[Value]]:
+    content = frame.machine.content(evaluate(frame, node))
+    if content.kind is not dict:
+        raise Unsupported("`**` needs a dictionary")
+    return [entry.values() for entry in content.values()]
+
+
+def _named(frame: Frame, keywords: Sequence[ast.keyword]) -> dict[str, Value]:
+    named: dict[str, Value] = {}
+    for keyword in keywords:
+        given = [[keyword.arg, evaluate(frame, keyword.value)]] if keyword.arg else None
+        for name, value in given or _pairs(frame, keyword.value):
+            if type(name) is not str or name in named:
+                raise Unsupported("keywords must be distinct strings")
+            named[name] = value
+    return named
+
+
+def _dictionary(frame: Frame, keys: Sequence[ast.expr | None], values: Sequence[ast.expr]) -> Value:
+    pairs = []
+    for key, node in zip(keys, values, strict=True):
+        pairs += [[evaluate(frame, key), evaluate(frame, node)]] if key else _pairs(frame, node)
+    result = frame.machine.allocate(fixed(dict, ()))
+    for name, value in pairs:
+        operations.assign_item(frame.machine, result, name, value)
+    return result
+
+
+def _generator(
+    outer: Frame, loops: Sequence[ast.comprehension], results: Sequence[ast.expr]
+) -> Generator:
+    machine = outer.machine
+    first = evaluate(outer, loops[0].iter)
+    machine.split(first, partial(containers.check_iterable, machine))
+    check_length = pinned(machine, first)
+    outer.capture()
+
+    def produce(body: Body) -> None:
+        check_length()
+        frame = Frame(machine, outer.function, outer, outer.stack)
+        frame.declare(stored_names(loop.target for loop in loops), {})
+
+        def run(depth: int, tests: Sequence[ast.expr]) -> None:
+            if tests:
+                passes = truth(machine, evaluate(frame, tests[0]))
+                machine.fork(passes, lambda: run(depth, tests[1:]), lambda: None)
+            elif depth < len(loops):
+                source = evaluate(frame, loops[depth].iter) if depth else first
+                iterate(machine, source, partial(enter, depth))
+            else:
+                values = [evaluate(frame, node) for node in results]
+                body(fixed(tuple, values) if len(values) > 1 else values[0])
+
+        def enter(depth: int, element: Value) -> None:
+            assign(frame, loops[depth].target, element)
+            run(depth + 1, loops[depth].ifs)
+
+        run(0, ())
+
+    return Generator(produce, unused(machine))
+
+
+def closure(frame: Frame, node: Definition) -> Function:
+    spec = node.args
+    defaults = [evaluate(frame, default) for default in spec.defaults]
+    pairs = zip(spec.kwonlyargs, spec.kw_defaults, strict=True)
+    named = {arg.arg: evaluate(frame, default) for arg, default in pairs if default}
+    outer = frame.function
+    return Function(node, outer.file, outer.origin, frame.capture(), defaults, named)
+
+
+def assign(frame: Frame, target: ast.expr, value: Value) -> None:
+    machine = frame.machine
+    match target:
+        case ast.Name(name):
+            frame.set(name, value)
+        case ast.Subscript(container, key):
+            operations.assign_item(machine, evaluate(frame, container), evaluate(frame, key), value)
+        case ast.Tuple(targets) | ast.List(targets):
+            machine.split(value, partial(_assign_each, frame, targets))
+        case _:
+            raise Unsupported(f"assigning to `{ast.unparse(target)}` is not supported")
+
+
+def _assign_each(frame: Frame, targets: Sequence[ast.expr], source: Value) -> None:
+    machine = frame.machine
+    if operations.is_opaque(machine, source):
+        values = [machine.release(f"unpacking {len(targets)} values", source) for _ in targets]
+    else:
+        values = unpack(machine, source)
+    if len(values) != len(targets):
+        raise Unsupported(f"{len(values)} values are unpacked into {len(targets)} names")
+    for target, value in zip(targets, values, strict=True):
+        assign(frame, target, value)

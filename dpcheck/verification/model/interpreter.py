@@ -1,0 +1,317 @@
+"""Running statements and calls, and so a whole function."""
+
+import ast
+import functools
+import importlib
+import os
+import sysconfig
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from types import FunctionType, MethodType
+from typing import Any
+
+from dpcheck.verification.model import library, objects, operations
+from dpcheck.verification.model.containers import truth
+from dpcheck.verification.model.expressions import OPERATORS, assign, closure, evaluate, located
+from dpcheck.verification.model.frames import Frame, Function
+from dpcheck.verification.model.iteration import Body, Generator, iterate, unused
+from dpcheck.verification.model.library import Partial
+from dpcheck.verification.model.loops import over_span
+from dpcheck.verification.model.machine import Ended, Machine
+from dpcheck.verification.model.names import library_name
+from dpcheck.verification.model.objects import Method, constant
+from dpcheck.verification.model.source import definition, scope
+from dpcheck.verification.model.values import Seq, Span, Value, describe
+from dpcheck.verification.outcome import Place
+from dpcheck.verification.symbolic.program import Program, Unsupported
+from dpcheck.verification.symbolic.smt import Solver
+from dpcheck.verification.symbolic.terms import FALSE, TRUE
+
+_MAX_DEPTH = 24
+_MAX_ROUNDS = 100_000
+_MAX_UNCERTAIN_ROUNDS = 64
+_INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib"))
+_IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "functools", "random")
+
+
+def interpret(function: Any, data: Seq, keywords: Mapping[str, Value], solver: Solver) -> Program:
+    """The program of `function(data, **keywords)`."""
+    machine = Machine(solver, _first_place(function), _call)
+    for span in (part for part in data.parts if isinstance(part, Span)):
+        machine.layouts[span.length] = span
+    try:
+        with suppress(Ended):
+            machine.output(machine.call(constant(function), machine.allocate(data), **keywords))
+    except RecursionError:
+        raise Unsupported("the code or its output is nested too deeply") from None
+    return machine.program
+
+
+def _first_place(function: Any) -> Place:
+    while type(function) in (functools.partial, MethodType):
+        function = function.func if type(function) is functools.partial else function.__func__
+    if type(function) is not FunctionType:
+        name = getattr(function, "__name__", type(function).__name__)
+        function = _call_method(function)
+        if function is None:
+            raise Unsupported(f"{name} has no Python source to read")
+    node, file = definition(function)
+    return file.place(node.lineno)
+
+
+def _call_method(thing: Any) -> FunctionType | None:
+    found = (vars(base)["__call__"] for base in type(thing).__mro__ if "__call__" in vars(base))
+    method = next(found, None)
+    return method if type(method) is FunctionType else None
+
+
+def _call(
+    machine: Machine, function: Value, args: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    return machine.split(function, lambda one: _dispatch(machine, one, args, keywords))
+
+
+def _dispatch(
+    machine: Machine, function: Value, args: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    def with_options(action: Any) -> Value:
+        def run(*values: Value) -> Value:
+            named = dict(zip(keywords, values[len(args) :], strict=True))
+            return action(values[: len(args)], named)
+
+        return machine.split_all([*args, *keywords.values()], run)
+
+    if isinstance(function, Function):
+        return _enter(machine, function, function.bind(machine, args, keywords))
+    if isinstance(function, Method):
+        run = partial(library.call_method, machine, function.name, function.receiver)
+        if not library.has_method(machine, function.receiver, function.name):
+            raise Unsupported(
+                f"`{function.name}` of {describe(function.receiver)} is not supported"
+            )
+        return run(args, keywords) if function.name == "append" else with_options(run)
+    if name := library_name(function):
+        return with_options(partial(library.call, machine, name, function))
+    if type(function) is FunctionType:
+        with _placed_at_call(function, machine.place):
+            return _dispatch(machine, Function.of(function), args, keywords)
+    if inner := _unwrapped(function):
+        return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
+    if objects.is_record_class(function):
+        held = [*args, *objects.record_defaults(function)]
+        operands = operations.operands_of(machine, "a record", held, keywords)
+        return machine.release(f"making a {function.__name__}", function, *operands)
+    name = getattr(function, "__name__", None) if callable(function) else None
+    raise Unsupported(f"calling {name or describe(function)} is not supported")
+
+
+@contextmanager
+def _placed_at_call(function: FunctionType, call: Place) -> Iterator[None]:
+    """What is refused inside an installed library is reported at the user's own line."""
+    try:
+        yield
+    except Unsupported as refusal:
+        inside = refusal.place.file if refusal.place else function.__code__.co_filename
+        if call.file.startswith(_INSTALLED) or not inside.startswith(_INSTALLED):
+            raise
+        name = f"{function.__module__}.{function.__name__}"
+        raise Unsupported(f"calling {name} is not supported", call) from refusal
+
+
+def _unwrapped(function: Value) -> Partial | None:
+    if isinstance(function, Partial):
+        return function
+    if type(function) is functools.partial:
+        named = {name: constant(value) for name, value in function.keywords.items()}
+        return Partial(constant(function.func), tuple(map(constant, function.args)), named)
+    if type(function) is MethodType:
+        return Partial(function.__func__, (constant(function.__self__),), {})
+    method = _call_method(function)
+    return method and Partial(method, (function,), {})
+
+
+def _enter(machine: Machine, function: Function, arguments: Mapping[str, Value]) -> Value:
+    if len(machine.site) > _MAX_DEPTH:
+        raise Unsupported("calls are nested too deeply")
+    node, names, stack = function.node, scope(function.node, function.file), machine.site
+
+    def run(consumer: Body | None = None) -> Value:
+        frame = Frame(machine, function, function.parent, stack, consumer=consumer)
+        frame.declare(names.names, arguments)
+
+        def body(block: int) -> Value:
+            frame.result = block
+            if isinstance(node, ast.Lambda):
+                return evaluate(frame, node.body)
+            _run(frame, node.body)
+            return None
+
+        result = machine.block(body)
+        frame.close()
+        return result
+
+    return Generator(run, unused(machine)) if names.is_generator else run()
+
+
+def _run(frame: Frame, statements: Sequence[ast.stmt]) -> None:
+    for statement in statements:
+        with located(frame, statement):
+            _execute(frame, statement)
+
+
+def _execute(frame: Frame, node: ast.stmt) -> None:
+    machine, value = frame.machine, partial(evaluate, frame)
+    match node:
+        case ast.Expr(ast.YieldFrom(source)) if frame.consumer:
+            iterate(machine, value(source), frame.consumer)
+        case ast.Expr(expression):
+            value(expression)
+        case ast.Assign(targets, source):
+            result = value(source)
+            for target in targets:
+                assign(frame, target, result)
+        case ast.AnnAssign(ast.Name() as target, _, source):
+            if source:
+                assign(frame, target, value(source))
+        case ast.AugAssign(ast.Name(name), op, source):
+            update = partial(operations.operate_in_place, machine, OPERATORS[type(op)])
+            frame.set(name, update(frame.get(name), value(source)))
+        case ast.AugAssign(ast.Subscript(owner, index), op, source):
+            container, key = value(owner), value(index)
+            old = operations.subscript(machine, container, key)
+            new = operations.operate_in_place(machine, OPERATORS[type(op)], old, value(source))
+            operations.assign_item(machine, container, key, new)
+        case ast.If(test, yes, no):
+            holds = truth(machine, value(test))
+            machine.fork(holds, lambda: _run(frame, yes), lambda: _run(frame, no))
+        case ast.For():
+            machine.block(partial(_for, frame, node))
+        case ast.While():
+            machine.block(partial(_while, frame, node))
+        case ast.Break() | ast.Continue():
+            machine.leave(frame.loops[-1][isinstance(node, ast.Continue)])
+        case ast.Return(source):
+            machine.leave(frame.result, source and value(source))
+        case ast.Raise(ast.Name("NotImplementedError")):
+            raise Unsupported("this use is not modelled")
+        case ast.Raise(error, None) if error:
+            machine.split(value(error), partial(_raise, machine))
+        case ast.Assert(test, message):
+            if __debug__:
+                fail = lambda: machine.throw("a failed assertion", message and value(message))  # noqa: E731
+                machine.fork(truth(machine, value(test)), lambda: None, fail)
+        case ast.FunctionDef(name, decorator_list=[]):
+            _check_annotations(machine, node)
+            frame.set(name, closure(frame, node))
+        case ast.Import(aliases):
+            for alias in aliases:
+                top = alias.name if alias.asname else alias.name.partition(".")[0]
+                _module(alias.name)
+                frame.set(alias.asname or top, _module(top))
+        case ast.ImportFrom(str(module), aliases, 0):
+            for alias in aliases:
+                found = objects.attribute(machine, _module(module), alias.name)
+                frame.set(alias.asname or alias.name, found)
+        case ast.Pass() | ast.Nonlocal():
+            pass
+        case _:
+            raise Unsupported(f"`{ast.unparse(node).splitlines()[0]}` is not supported")
+
+
+def _raise(machine: Machine, error: Value) -> None:
+    if issubclass(error if isinstance(error, type) else type(error), StopIteration):
+        raise Unsupported("StopIteration, which can end a `map` silently, is not modelled")
+    machine.throw("what is raised", error)
+
+
+def _module(name: str) -> Value:
+    if name not in _IMPORTABLE:
+        raise Unsupported(f"importing {name} inside the function is not supported")
+    return importlib.import_module(name)
+
+
+def _check_annotations(machine: Machine, node: ast.FunctionDef) -> None:
+    """Annotations are evaluated at the definition: they may do nothing, or raise on each input."""
+    inert = (
+        ast.Name | ast.Attribute | ast.Subscript | ast.Constant | ast.BinOp | ast.Tuple | ast.List
+    )
+    notes = [node.returns, *(a.annotation for a in ast.walk(node.args) if isinstance(a, ast.arg))]
+    for part in (part for note in notes if note for part in ast.walk(note)):
+        if (
+            machine.in_loop
+            or machine.guard is not TRUE
+            or (isinstance(part, ast.expr) and not isinstance(part, inert))
+        ):
+            raise Unsupported("an annotation is not supported here")
+
+
+def _round(frame: Frame, body: Sequence[ast.stmt], end: int) -> None:
+    def run(block: int) -> None:
+        frame.loops.append((end, block))
+        try:
+            _run(frame, body)
+        finally:
+            frame.loops.pop()
+
+    frame.machine.block(run)
+
+
+def _for(frame: Frame, node: ast.For, end: int) -> None:
+    def body(element: Value) -> None:
+        assign(frame, node.target, element)
+        _round(frame, node.body, end)
+
+    iterate(frame.machine, evaluate(frame, node.iter), body)
+    _run(frame, node.orelse)
+
+
+def _while(frame: Frame, node: ast.While, end: int) -> None:
+    machine = frame.machine
+
+    def test(done: int) -> None:
+        holds = truth(machine, evaluate(frame, node.test))
+        machine.fork(holds, lambda: None, lambda: machine.leave(done))
+
+    def unrolled(done: int) -> None:
+        outside = before = machine.guard
+        uncertain = 0
+        lengths = frozenset().union(*(length.symbols for length in machine.layouts))
+        for _ in range(_MAX_ROUNDS):
+            machine.solver.seconds_left()
+            test(done)
+            if machine.guard is not before:
+                if not machine.possible(TRUE):
+                    raise Ended
+                before, uncertain = machine.guard, uncertain + 1
+            if (
+                uncertain > _MAX_UNCERTAIN_ROUNDS
+                or lengths & machine.guard.symbols - outside.symbols
+            ):
+                break
+            _round(frame, node.body, end)
+        raise Unsupported("this `while` loop is not known to end")
+
+    def along_input(done: int) -> None:
+        if machine.in_loop or not machine.layouts:
+            raise Unsupported("this `while` loop is not known to end")
+
+        def body(_: Value) -> None:
+            test(done)
+            _round(frame, node.body, end)
+
+        over_span(machine, next(iter(machine.layouts.values())), body)
+        test(done)
+        machine.require(FALSE, "the `while` loop has at most one round for each row")
+        raise Ended
+
+    outer, machine.batch = machine.batch, machine.tick()
+    try:
+        machine.block(
+            lambda done: operations.attempt(
+                machine, partial(unrolled, done), lambda _: along_input(done)
+            )
+        )
+    finally:
+        machine.batch = outer
+    _run(frame, node.orelse)

@@ -1,0 +1,369 @@
+"""Calls of builtins, `math` and NumPy, and methods of their objects."""
+
+import inspect
+import itertools
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from dpcheck.verification.model import arrays, containers, noise, prelude, prelude_numpy, scalars
+from dpcheck.verification.model.constants import concretely
+from dpcheck.verification.model.containers import is_scalar
+from dpcheck.verification.model.iteration import (
+    Generator,
+    View,
+    append,
+    collect,
+    elements,
+    entries,
+    numbered,
+    pinned,
+    rank,
+    unused,
+    zipped,
+)
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.names import PURE, WRITING_KEYWORDS
+from dpcheck.verification.model.operations import (
+    Counter,
+    change,
+    is_opaque,
+    opaquely,
+    operate,
+    perform,
+)
+from dpcheck.verification.model.values import (
+    GENERATOR,
+    LOST,
+    OTHER_GENERATOR,
+    SEED,
+    Num,
+    RandomSource,
+    Seq,
+    Transient,
+    Value,
+    as_num,
+    fixed,
+    from_truth,
+    from_whole,
+    map_values,
+)
+from dpcheck.verification.symbolic.program import Unsupported
+from dpcheck.verification.symbolic.terms import FALSE, equal
+
+Keywords = Mapping[str, Value]
+
+
+@dataclass(frozen=True, eq=False)
+class Partial(Transient):
+    function: Value
+    args: tuple[Value, ...]
+    keywords: Keywords
+
+
+def _run(machine: Machine, name: str, model: Any, /, *args: Value, **keywords: Value) -> Value:
+    if model.__module__ in (prelude.__name__, prelude_numpy.__name__):
+        return machine.call(model, *args, **keywords)
+    try:
+        _signature(model).bind(machine, *args, **keywords)
+    except TypeError:
+        raise Unsupported(f"{name} is not modelled with these arguments") from None
+    return model(machine, *args, **keywords)
+
+
+_signature = cache(inspect.signature)
+
+
+def call(
+    machine: Machine, name: str, real: Any, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    if name in _STATEFUL:
+        if name in ("enumerate", "zip", "reversed") and any(is_opaque(machine, a) for a in args):
+            return opaquely(machine, name, args, keywords)
+        return _run(machine, name, _STATEFUL[name], *args, **keywords)
+    if name == "print" and "file" not in keywords:
+        opaquely(machine, "print", args, keywords)
+        return None
+    is_ufunc = isinstance(real, np.ufunc)
+    limit = real.nin if is_ufunc else len(args) if name.startswith("math.") else PURE.get(name)
+    if limit is None:
+        raise Unsupported(f"{name} is not supported")
+    if len(args) > limit or WRITING_KEYWORDS & keywords.keys():
+        raise Unsupported(f"{name} is not supported with these arguments")
+    model = _NATIVE.get(name) or prelude.MODELS.get(name)
+    if is_ufunc:
+        model = _elementwise(real)
+    elif model is None and real.__name__ in scalars.FORMULAS:
+        model = _scalar(real)
+    return _perform(machine, name, real, model, args, keywords)
+
+
+def _perform(
+    machine: Machine, name: str, real: Any, model: Any, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    return perform(
+        machine, name, real, model and partial(_run, machine, name, model), args, keywords
+    )
+
+
+@cache
+def _elementwise(real: np.ufunc) -> Callable[..., Value]:
+    def model(machine: Machine, /, *operands: Value) -> Value:
+        if len(operands) != real.nin:
+            raise Unsupported(f"{real.__name__} takes {real.nin} arguments")
+        return arrays.ufunc(machine, real, *operands)
+
+    return model
+
+
+@cache
+def _scalar(real: Any) -> Callable[..., Value]:
+    return lambda machine, x, /: scalars.apply(machine, real, x)
+
+
+def _round(machine: Machine, /, number: Value, ndigits: Value = None) -> Value:
+    return scalars.apply(machine, round, number, *([] if ndigits is None else [ndigits]))
+
+
+def _round_array(machine: Machine, /, a: Value, decimals: Value = 0) -> Value:
+    result = arrays.ufunc(machine, np.round, a, as_num(decimals))
+    if arrays.is_array(machine, a) and machine.possible(~machine.peek(a).dtype.floating):
+        # NumPy hands back the very same array of integers.
+        return arrays.view(machine, a, machine.content(result))
+    return result
+
+
+def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
+    def test(kind: type) -> Value:
+        result = concretely(machine, issubclass, [kind, classes], {})
+        if result is None:
+            raise Unsupported("isinstance is not modelled for this value")
+        return result[0]
+
+    if isinstance(value, Num):
+        return scalars.over_types([value], lambda example: test(type(example)))
+    return test(np.random.Generator if isinstance(value, RandomSource) else machine.kind(value))
+
+
+def _range(machine: Machine, *bounds: Value) -> Value:
+    if not (len(bounds) == 1 or (len(bounds) == 2 and type(bounds[0]) is int and bounds[0] == 0)):
+        raise Unsupported("a range up to a length must start at 0")
+    return replace(containers.counting(machine, bounds[-1]), kind=range)
+
+
+def _argsort(machine: Machine, /, a: Value) -> Value:
+    vector = arrays.asarray(machine, a)
+    for x, y in itertools.combinations(machine.content(vector).values(), 2):
+        if not scalars.is_negligible(machine, equal(as_num(x).term, as_num(y).term)):
+            raise Unsupported("argsort is modelled only where continuous noise rules out ties")
+    return machine.call(prelude_numpy.argsort, vector)
+
+
+def _where(machine: Machine, condition: Value, /, *arms: Value) -> Value:
+    if len(arms) == 2:
+        return arrays.where(machine, condition, *arms)
+    return machine.call(prelude_numpy.nonzero, condition, *arms)
+
+
+def _item(machine: Machine, value: Value, /) -> Value:
+    return replace(as_num(value), numpy=FALSE)
+
+
+def _empty(machine: Machine, /, shape: Value, dtype: Value = float) -> Value:
+    # Fresh memory may hold anything, the private data included.
+    zeros = machine.content(arrays.full(machine, shape, 0, dtype))
+    if rank(zeros) > 1:
+        raise Unsupported("numpy.empty is modelled for vectors only")
+    return machine.allocate(map_values(zeros, lambda _: LOST))
+
+
+def _empty_like(machine: Machine, prototype: Value, /, dtype: Value = None) -> Value:
+    like = machine.peek(arrays.asarray(machine, prototype, dtype))
+    return _empty(machine, arrays.shape_of(machine, like), arrays.ArrayType(like.dtype))
+
+
+def _enumerate(machine: Machine, /, iterable: Value, start: Value = 0) -> Value:
+    first = containers.whole(machine, start)
+    if isinstance(iterable, Generator):
+        return machine.call(prelude.counted, iterable, from_whole(first))
+    return _view(machine, lambda content: numbered(content, first), iterable)
+
+
+def _zip(machine: Machine, /, *sources: Value, strict: Value = False) -> Value:
+    def compute(*contents: Seq) -> Seq:
+        if strict is False and contents and all(content.is_fixed for content in contents):
+            least = min(len(content.parts) for content in contents)
+            contents = tuple(replace(content, parts=content.parts[:least]) for content in contents)
+        return zipped(contents)
+
+    if type(strict) is not bool:
+        raise Unsupported("`strict` must be True or False")
+    return _view(machine, compute, *sources)
+
+
+def _reversed(machine: Machine, sequence: Value, /) -> Value:
+    if machine.kind(sequence) not in (list, tuple, range, np.ndarray):
+        raise Unsupported("only a sequence can be reversed")
+    return _view(machine, lambda content: fixed(list, content.values()[::-1]), sequence)
+
+
+def _view(machine: Machine, compute: Callable[..., Seq], *sources: Value) -> View:
+    check_lengths = pinned(machine, View(compute, sources))
+
+    def read(*bases: Value) -> Seq:
+        check_lengths()
+        return compute(*(elements(machine, base) for base in bases))
+
+    read(*sources)
+    return View(read, sources, unused(machine))
+
+
+def _next(machine: Machine, iterator: Value, /, *default: Value) -> Value:
+    if not isinstance(iterator, Generator) or len(default) > 1:
+        raise Unsupported("`next` is modelled on a generator only")
+    return machine.call(prelude.first, iterator, *default)
+
+
+def _counter(machine: Machine, values: Value, /) -> Value:
+    if machine.kind(values) is dict:
+        raise Unsupported("a Counter is modelled only when made from a sequence")
+    counted = machine.content(collect(machine, values))
+    for part in counted.parts:
+        containers.check_hashable(part.value)
+    return Counter(counted)
+
+
+def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
+    if seed is SEED and machine.peek(machine.seed_unused) is True:
+        machine.path.store[machine.seed_unused] = False
+        return GENERATOR
+    if isinstance(seed, RandomSource):
+        return seed
+    if seed is not None:
+        raise Unsupported("a generator with a fixed or reused seed gives noise that can be known")
+    return OTHER_GENERATOR
+
+
+_NATIVE: dict[str, Callable[..., Value]] = {
+    "len": containers.length,
+    "list": lambda machine, values, /: collect(machine, values),
+    "tuple": lambda m, values, /: replace(m.content(collect(m, values)), kind=tuple),
+    "bool": lambda machine, value, /: from_truth(containers.truth(machine, value)),
+    "abs": lambda machine, value, /: operate(machine, operator.abs, value),
+    "pow": lambda machine, base, exp: operate(machine, operator.pow, base, exp),
+    "math.pow": lambda machine, x, y, /: scalars.apply(machine, math.pow, x, y),
+    "round": _round,
+    "range": _range,
+    "isinstance": _isinstance,
+    "numpy.array": arrays.array,
+    "numpy.asarray": arrays.asarray,
+    "numpy.full": arrays.full,
+    "numpy.where": _where,
+    "numpy.round": _round_array,
+    "numpy.around": _round_array,
+    "numpy.argsort": _argsort,
+    "numpy.shape": lambda machine, a: arrays.shape_of(machine, arrays.converted(machine, a)),
+    "ndarray.item": _item,
+    "list.clear": lambda m, values, /: m.write(values, replace(m.content(values), parts=())),
+    "dict.keys": lambda m, d, /: View(lambda held: entries(m.content(held), 0), (d,)),
+    "dict.values": lambda m, d, /: View(lambda held: entries(m.content(held), 1), (d,)),
+    "dict.items": lambda m, d, /: View(lambda held: replace(m.content(held), kind=list), (d,)),
+}
+# Their results cannot be had by really calling them.
+_STATEFUL: dict[str, Callable[..., Value]] = {
+    "enumerate": _enumerate,
+    "zip": _zip,
+    "reversed": _reversed,
+    "next": _next,
+    "numpy.empty": _empty,
+    "numpy.empty_like": _empty_like,
+    "numpy.random.default_rng": _default_rng,
+    "collections.Counter": _counter,
+    "functools.partial": lambda _, function, /, *args, **named: Partial(function, args, named),
+    **{name: prelude.MODELS[name] for name in ("map", "filter", "itertools.accumulate")},
+}
+_READING = {
+    "list": "copy count index",
+    "tuple": "count index",
+    "dict": "copy get items keys values",
+    "str": "format join lower upper strip split startswith endswith replace title",
+    "ndarray": "all any argmax argmin argsort astype clip copy cumsum dot flatten item max mean "
+    "min nonzero prod ravel reshape round std sum tolist var",
+}
+_WRITING = {
+    "list": "append clear extend insert pop remove reverse sort",
+    "dict": "clear pop setdefault update",
+    "ndarray": "fill sort",
+}
+METHODS = frozenset(" ".join([*_READING.values(), *_WRITING.values()]).split())
+_ATTRIBUTE_FIELD = re.compile(r"\{(\[[^]]*\]|[^{}:![])*\.")
+"""As in "{0.base}", which can show more of an object than its value."""
+_COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", "permutation")
+
+
+def has_method(machine: Machine, receiver: Value, name: str) -> bool:
+    if isinstance(receiver, RandomSource):
+        return name in noise.SAMPLERS or name in _COINS
+    if isinstance(receiver, Counter):
+        return name == "get"
+    if name == "format":
+        return type(receiver) is str and not _ATTRIBUTE_FIELD.search(receiver)
+    if is_scalar(receiver):
+        is_numpy = not machine.possible(~as_num(receiver).numpy)
+        return is_numpy and name in ("item", "clip", "round")
+    kind = machine.kind(receiver).__name__
+    known = machine.kind(receiver) in (list, tuple, dict, str, np.ndarray)
+    owners = _READING if is_opaque(machine, receiver) else [kind] * known
+    return any(name in f"{_READING[k]} {_WRITING.get(k, '')}".split() for k in owners)
+
+
+def call_method(
+    machine: Machine, name: str, receiver: Value, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    if isinstance(receiver, RandomSource) and receiver is not GENERATOR:
+        _note_generator(machine, receiver.bits)
+    if isinstance(receiver, RandomSource) and name in noise.SAMPLERS:
+        return _run(machine, name, noise.SAMPLERS[name], *args, **keywords)
+    limit = _COIN_ARGS if name == "random" else PURE.get(f"numpy.{name}", math.inf)
+    if (len(args) >= limit and name != "reshape") or WRITING_KEYWORDS & keywords.keys():
+        raise Unsupported(f".{name} is not supported with these arguments")
+    if isinstance(receiver, RandomSource):
+        # Both runs may be given the same coins, as long as they ask for them alike.
+        return opaquely(machine, f"the sampler `{name}`", args, keywords)
+    kind = "ndarray" if is_scalar(receiver) else machine.kind(receiver).__name__
+    full = f"{kind}.{name}"
+    model = _NATIVE.get(full) or prelude.MODELS.get(full)
+    if any(name in names.split() for names in _WRITING.values()):
+        model = append if full == "list.append" else model or _unmodelled
+        run = partial(_run, machine, full, model, receiver, *args, **keywords)
+        return change(machine, f".{name}", run, receiver, args, keywords)
+    if model is not None and kind in ("dict", "Counter") and name != "copy":
+        return _run(machine, full, model, receiver, *args, **keywords)
+    if kind == "ndarray" and "a" not in keywords:
+        model = model or _NATIVE.get(f"numpy.{name}") or prelude.MODELS.get(f"numpy.{name}")
+
+    def real(owner: Any, /, *others: Any, **named: Any) -> Any:
+        return getattr(owner, name)(*others, **named)
+
+    return _perform(machine, f".{name}", real, model, [receiver, *args], keywords)
+
+
+def _note_generator(machine: Machine, bits: Any) -> None:
+    machine.program.other_generators.append(machine.place)
+    seed = bits and (bits.seed_seq.entropy, bits.seed_seq.spawn_key)
+    if machine.generators.setdefault(seed, bits) is not bits:
+        raise Unsupported("two generators with one seed give the same noise")
+
+
+_COIN_ARGS = 3
+"""`random` takes an array to write to as its third argument."""
+
+
+def _unmodelled(*_: Value, **__: Value) -> Value:
+    raise Unsupported("this method is not modelled")

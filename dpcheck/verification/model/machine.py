@@ -1,0 +1,368 @@
+"""The state of a symbolic run: all paths at once, joined again after each branch."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dpcheck.verification.model.values import (
+    LOST,
+    Choice,
+    Growing,
+    Marker,
+    Num,
+    Opaque,
+    Ref,
+    Seq,
+    Span,
+    Transient,
+    Value,
+    as_num,
+    describe,
+    is_infinite,
+    is_number,
+    kind_of,
+    merge,
+    merge_contents,
+    options,
+    shape,
+)
+from dpcheck.verification.outcome import Place
+from dpcheck.verification.symbolic.program import (
+    FINITE,
+    OUTPUT,
+    Goal,
+    Hint,
+    Observation,
+    Program,
+    Site,
+    Unsupported,
+)
+from dpcheck.verification.symbolic.smt import QUICK, Solver
+from dpcheck.verification.symbolic.terms import FALSE, TRUE, ZERO, Term, every, implies, ite, symbol
+
+
+class Ended(Exception):
+    """The current path has returned, raised, or left its loop."""
+
+
+@dataclass(frozen=True)
+class Path:
+    conditions: tuple[Term, ...] = ()
+    store: dict[Ref, Value] = field(default_factory=dict)
+    drawn: dict[Hashable, int] = field(default_factory=dict)
+    """How many noise symbols of each kind are taken."""
+
+    def branch(self, *conditions: Term) -> Path:
+        return Path(self.conditions + conditions, dict(self.store), dict(self.drawn))
+
+
+@dataclass(frozen=True)
+class Exit:
+    """A path that waits at the end of a block, having left it by break, continue or return."""
+
+    block: int
+    path: Path
+    value: Value
+
+
+class Machine:
+    def __init__(self, solver: Solver, place: Place, call: Callable[..., Value]) -> None:
+        self.solver, self.place, self._call = solver, place, call
+        self.program = Program()
+        self.path = Path()
+        self.exits: list[Exit] = []
+        self.site: Site = ()
+        self.batch = 0
+        self.in_loop = False
+        """Whether this is the body of a loop over the input's index."""
+        self.in_model = False
+        """Whether the current line is in a library function's model, and not the user's."""
+        self.layouts: dict[Term, Span] = {}
+        """For each symbolic length, a span that has it."""
+        self.viewed: set[Ref] = set()
+        """Objects of which a copy or a view is held as if it could not change."""
+        self.escaped: dict[Ref | None, int] = {}
+        """Objects that an opaque value may share memory with. None is any unchangeable one."""
+        self.generators: dict[Hashable, object] = {}
+        """For each seed, the generator from outside the function that has drawn with it."""
+        self.has_signed_zero = False
+        """Whether a product has come to 0.0 or -0.0, according to the sign of a variable."""
+        self._raises = 0
+        self._clock = itertools.count(1)
+        self.seed_unused = self.allocate(True, is_variable=True)
+
+    def call(self, function: Value, /, *args: Value, **keywords: Value) -> Value:
+        return self._call(self, function, args, keywords)
+
+    def tick(self) -> int:
+        return next(self._clock)
+
+    @property
+    def guard(self) -> Term:
+        return every(self.path.conditions)
+
+    def possible(self, condition: Term) -> bool:
+        if condition is FALSE or self.solver.refutes([condition], QUICK):
+            return False
+        return not self.solver.refutes([self.guard, condition], QUICK)
+
+    def require(self, condition: Term, what: str) -> None:
+        if (term := implies(self.guard, condition)) is not TRUE:
+            self.program.requirements.append(Goal(term, what, self.place))
+
+    def hint(self, term: Term) -> None:
+        if any(name.data.random for name in term.symbols):
+            self.program.hints.append(Hint(self.guard, term, self.site))
+
+    def checkpoint(self) -> Callable[[], None]:
+        """Returns a function that undoes all that has happened since."""
+        saved = self.path.branch(), self.program.copy(), list(self.exits)
+
+        def restore() -> None:
+            self.path, self.program, self.exits = saved[0].branch(), saved[1].copy(), saved[2][:]
+
+        return restore
+
+    # Memory
+
+    def allocate(self, content: Value, *, is_variable: bool = False) -> Ref:
+        ref = Ref(self.tick(), is_variable)
+        self.path.store[ref] = content
+        return ref
+
+    def peek(self, value: Value) -> Value:
+        return self.path.store[value] if isinstance(value, Ref) else value
+
+    def content(self, value: Value) -> Seq:
+        """A sequence, to be read as a whole."""
+        content = self.peek(value)
+        if not isinstance(content, Seq):
+            raise Unsupported(f"a sequence is needed here, not {describe(content)}")
+        if self.in_loop and not content.is_unrolled:
+            raise Unsupported("a loop over the input reads a whole sequence in each round")
+        return content
+
+    def kind(self, value: Value) -> type:
+        return kind_of(self.peek(value))
+
+    def write(self, target: Value, content: Seq) -> None:
+        self._check_writable(target)
+        self.path.store[target] = content
+        if target in self.escaped:
+            self.release("a change to a released object", target)
+
+    def overwrite(self, what: str, target: Value, *operands: Value) -> Opaque:
+        """Releases the operands of an operation that changes the target in some unknown way."""
+        result = self.release(what, target, *operands)
+        # An opaque target may be any object that was ever released, or a view of one.
+        for changed in list(self.escaped) if isinstance(target, Opaque) else [target]:
+            self._check_writable(changed)
+            if changed in self.path.store:
+                self.path.store[changed] = self.release(f"what {what} may change", changed)
+        return result
+
+    def escape(self, target: Ref | None) -> int:
+        """Numbers the objects as they escape, so that two runs can be seen to share them alike."""
+        return self.escaped.setdefault(target, len(self.escaped))
+
+    def _check_writable(self, target: Value) -> None:
+        if not isinstance(target, Ref):
+            raise Unsupported("this changes an object that outlives the call, or a view of another")
+        if target in self.viewed:
+            raise Unsupported("this changes an object of which there is a view")
+
+    # Control flow
+
+    def fork(
+        self, condition: Term, then: Callable[[], Value], otherwise: Callable[[], Value]
+    ) -> Value:
+        if condition is TRUE or condition in self.path.conditions:
+            return then()
+        if condition is FALSE or ~condition in self.path.conditions:
+            return otherwise()
+        self.hint(condition)
+        start, losses, ends = self.path, self._losses(), []
+        for literal, action in ((condition, then), (~condition, otherwise)):
+            self.path = start.branch(literal)
+            try:
+                value = action()
+                ends.append((self.path, value))
+            except Ended:
+                pass
+            except Unsupported:
+                self.path = start
+                if self.possible(literal):
+                    raise
+        return self._rejoin(ends, start.conditions, losses)
+
+    def split(self, value: Value, action: Callable[[Value], Value]) -> Value:
+        """Runs the action on each option of the value."""
+        if value is LOST:
+            raise Unsupported(f"this reads {LOST.name}")
+        if not isinstance(value, Choice):
+            return action(value)
+        if any(is_infinite(option) for _, option in value.options):
+            numbers = (choice for choice in value.options if isinstance(choice[1], Num))
+            self.program.hints += [Hint(guard, num.term, FINITE) for guard, num in numbers]
+        (guard, first), *rest = value.options
+        others = Choice(tuple(rest)) if len(rest) > 1 else rest[0][1]
+        return self.fork(
+            guard, lambda: self.split(first, action), lambda: self.split(others, action)
+        )
+
+    def split_all(self, values: Sequence[Value], action: Callable[..., Value]) -> Value:
+        for at, value in enumerate(values):
+            if isinstance(value, Choice) or value is LOST:
+                before, after = values[:at], values[at + 1 :]
+                return self.split(value, lambda v: self.split_all([*before, v, *after], action))  # noqa: B023
+        return action(*values)
+
+    def block(self, body: Callable[[int], Value]) -> Value:
+        """Runs a body that is given a name by which to `leave` it."""
+        name, conditions, losses = self.tick(), self.path.conditions, self._losses()
+        try:
+            self.leave(name, body(name))
+        except Ended:
+            ends = [(exit.path, exit.value) for exit in self.exits if exit.block == name]
+        self.exits = [exit for exit in self.exits if exit.block != name]
+        return self._rejoin(ends, conditions, losses)
+
+    def leave(self, block: int, value: Value = None) -> NoReturn:
+        self.exits.append(Exit(block, self.path, value))
+        raise Ended
+
+    def throw(self, what: str, *details: Value) -> NoReturn:
+        self.release(what, *details)
+        self._raises += 1
+        raise Ended
+
+    def throw_if(self, condition: Term, what: str, *details: Value) -> None:
+        if condition is TRUE or self.possible(condition):
+            self.fork(condition, lambda: self.throw(what, *details), lambda: None)
+
+    def _losses(self) -> tuple[int, int]:
+        return len(self.exits), self._raises
+
+    def _rejoin(
+        self, ends: list[tuple[Path, Value]], conditions: tuple[Term, ...], losses: tuple[int, int]
+    ) -> Value:
+        if not ends:
+            raise Ended
+        self.path, value = ends[-1]
+        for path, other in reversed(ends[:-1]):
+            self.path, condition = _join(path, self.path)
+            value = merge(condition, other, value)
+        if losses == self._losses():
+            self.path = replace(self.path, conditions=conditions)
+        return value
+
+    # What the run reveals
+
+    def release(self, what: str, *values: Value, flavoured: bool = True, why: str = "") -> Opaque:
+        """Observes the operands of a pure operation. Its result is then the same in both runs.
+
+        If `flavoured`, the operation may tell NumPy's scalars from Python's. `why` says why it has
+        no model here.
+        """
+        released = self.program.released
+        result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
+        label = (len(released), what, self.site)
+        seen = [(label, self.guard, ())]
+        for at, value in enumerate(values):
+            seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)
+        self._observe(seen, f"{what} ({why})" if why else what)
+        used = {name for _, guard, terms in seen for t in (guard, *terms) for name in t.symbols}
+        released[result] = frozenset(used).union(list(released)[-1:])
+        return Opaque(result)
+
+    def output(self, value: Value) -> None:
+        self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), OUTPUT)
+
+    def _observe(self, seen: Sequence[Any], what: str) -> None:
+        observations = self.program.observations
+        for label, guard, terms in seen:
+            if (other := observations.get(label)) is not None:
+                terms = tuple(ite(guard, a, b) for a, b in zip(terms, other.terms, strict=True))
+                guard |= other.guard
+            observations[label] = Observation(guard, terms, what, self.place)
+
+    def _parts(
+        self, value: Value, label: tuple[Any, ...], guard: Term, flavoured: bool, *, escapes: bool
+    ) -> Iterator[Any]:
+        for condition, option in options(value):
+            if (here := guard & condition) is FALSE:
+                continue
+            content = self.peek(option)
+            if escapes and isinstance(option, Ref):
+                yield (*label, "object", self.escape(option)), here, ()
+            elif escapes and kind_of(option) in (list, dict, set, np.ndarray):
+                self.escape(None)
+            if isinstance(content, Choice):
+                yield from self._parts(content, label, here, flavoured, escapes=escapes)
+            elif is_number(content):
+                if self.has_signed_zero and _is_computed_zero(content):
+                    raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
+                num = as_num(content)
+                yield (*label, "number"), here, (num.term, *num.flags[: 2 + flavoured])
+            elif isinstance(content, Seq):
+                content = self.content(content)
+                yield (*label, content.kind), here, _header(content)
+                for at, part in enumerate(content.parts):
+                    inner = (*label, content.kind, at, isinstance(part, Span))
+                    present = here & part.present
+                    yield from self._parts(part.value, inner, present, flavoured, escapes=escapes)
+            elif content is LOST:
+                self.require(~here, f"nothing reads {LOST.name}")
+            elif isinstance(content, Transient | Marker | Growing):
+                raise Unsupported(f"{describe(content)} cannot be an output")
+            else:
+                yield (*label, _Constant(content)), here, ()
+
+
+def _is_computed_zero(value: Value) -> bool:
+    return isinstance(value, Num) and value.term is ZERO and value.floating is not FALSE
+
+
+def _header(content: Seq) -> tuple[Term, ...]:
+    """What an array reveals even when it is empty: its type and its width."""
+    if content.dtype is None:
+        return ()
+    rows = [part.value for part in content.parts[:1] if isinstance(part.value, Seq)]
+    return (*content.dtype.flags, rows[0].length if rows else as_num(-1).term)
+
+
+class _Constant:
+    """A label for an object, which keeps it alive so that no other takes its `id`."""
+
+    def __init__(self, value: Value) -> None:
+        self.value, self.key = value, shape(value)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Constant) and self.key == other.key
+
+
+def _join(first: Path, second: Path) -> tuple[Path, Term]:
+    """Both paths as one, and the condition that tells the first from the second."""
+    pairs = zip(first.conditions, second.conditions, strict=False)
+    shared = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] is pair[1], pairs))
+    condition = every(first.conditions[shared:])
+    either = condition | every(second.conditions[shared:])
+    store = {**first.store, **second.store}
+    for ref, value in first.store.items():
+        if store[ref] is not value:
+            combine = merge if ref.is_variable else merge_contents
+            store[ref] = combine(condition, value, store[ref])
+    conditions = first.conditions[:shared] + (() if either is TRUE else (either,))
+    return Path(conditions, store, _most(first.drawn, second.drawn)), condition
+
+
+def _most(first: Mapping[Hashable, int], second: Mapping[Hashable, int]) -> dict[Hashable, int]:
+    return {kind: max(first.get(kind, 0), second.get(kind, 0)) for kind in {**first, **second}}

@@ -1,0 +1,156 @@
+"""Draws from a random generator."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dpcheck.verification.model import arrays
+from dpcheck.verification.model.constants import array_type
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.values import Num, Value, as_num
+from dpcheck.verification.symbolic.program import Draw, Family, Program, Unsupported
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Substitution,
+    Term,
+    factored,
+    number,
+    rational,
+    renamed,
+    summands,
+    symbol,
+    total,
+    walk,
+)
+
+_DIFFERENCES: dict[Family, Family] = {"geometric": "discrete", "exponential": "laplace"}
+
+
+def _scale(machine: Machine, family: Family, parameter: Value) -> Term:
+    """The b of a density exp(-|x|/b), or a Gaussian's σ."""
+    term = as_num(parameter).term
+    if family != "geometric":
+        scale = term
+    elif term.op == "constant":
+        if not 0 < term.data < 1:
+            raise Unsupported("the p of a geometric draw must lie strictly between 0 and 1")
+        scale = number(rational(-1 / math.log1p(-float(term.data))))
+    else:
+        lead, powers = factored(ONE - term)
+        if lead != 1 or any(base.op != "exp" for base in powers):
+            raise Unsupported("the p of a geometric draw must be a constant, or 1 - exp(...)")
+        scale = -(total(base.args[0] * k for base, k in powers.items()) ** -1)
+    if scale is not ZERO or family == "geometric":
+        machine.require(scale > 0, "the scale of the noise is positive")
+    return scale
+
+
+def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Value) -> Num:
+    scale, centre = _scale(machine, family, parameter), as_num(loc).term
+    if scale is ZERO:
+        return Num(centre, TRUE)
+    kind = (family, machine.in_loop)
+    taken = machine.path.drawn.get(kind, 0)
+    machine.path.drawn[kind] = taken + 1
+    is_whole = family == "geometric"
+    name = f"{family}{taken}{'[i]' * machine.in_loop}"
+    noise = symbol(name, "Int" if is_whole else "Real", random=True, indexed=machine.in_loop)
+    machine.program.draws.append(
+        Draw(noise, family, machine.guard, scale, machine.site, machine.batch, machine.place)
+    )
+    machine.hint(centre + noise)
+    return Num(centre + noise, FALSE if is_whole else TRUE)
+
+
+def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size: Value) -> Value:
+    operands = [loc, parameter]
+    if size is not None:
+        operands.append(arrays.full(machine, size, 0))
+    if machine.kind(parameter) not in (list, tuple, np.ndarray):
+        # NumPy checks the parameter even if it draws nothing.
+        _scale(machine, family, parameter)
+    dtype = array_type(int if family == "geometric" else float)
+    result = arrays.broadcast(machine, partial(_draw, machine, family), lambda *_: dtype, operands)
+    if size is not None:
+        machine.split(result, lambda drawn: arrays.check_same_shape(machine, drawn, operands[-1]))
+    return result
+
+
+def _centred(family: Family) -> Callable[..., Value]:
+    def sample(m: Machine, /, loc: Value = 0.0, scale: Value = 1.0, size: Value = None) -> Value:
+        return _sample(m, family, loc, scale, size)
+
+    return sample
+
+
+def _geometric(machine: Machine, /, p: Value, size: Value = None) -> Value:
+    return _sample(machine, "geometric", 0, p, size)
+
+
+def _exponential(machine: Machine, /, scale: Value = 1.0, size: Value = None) -> Value:
+    return _sample(machine, "exponential", 0.0, scale, size)
+
+
+def _standard_normal(machine: Machine, /, size: Value = None) -> Value:
+    return _sample(machine, "gaussian", 0.0, 1.0, size)
+
+
+SAMPLERS: dict[str, Callable[..., Value]] = {
+    "laplace": _centred("laplace"),
+    "normal": _centred("gaussian"),
+    "standard_normal": _standard_normal,
+    "geometric": _geometric,
+    "exponential": _exponential,
+}
+
+
+def paired(program: Program) -> Program:
+    """Makes one two-sided draw of each two one-sided draws of which only the difference is used."""
+    single = [draw for draw in program.draws if draw.family in _DIFFERENCES]
+    if not single:
+        return program.sliced()
+    uses: dict[Term, list[tuple[Term, Term]]] = {}
+    for draw in single:
+        uses.setdefault(draw.symbol, []).append((draw.guard, draw.scale))
+    # A draw made once is no partner for one that is made at each index.
+    kinds = {d.symbol: (d.family, d.symbol.indexed, uses[d.symbol]) for d in single}
+    partners: dict[Term, Term] = {}
+    for term in walk([*(hint.term for hint in program.hints), *program.revealed()]):
+        parts = (
+            {name: k for name, k in summands(term).items() if name in uses}
+            if term.op == "+"
+            else {}
+        )
+        for name in (name for name in uses if name in parts):
+            for other in (other for other in uses if parts.get(other) == -parts[name]):
+                is_free = {name, other}.isdisjoint({*partners, *partners.values()})
+                if is_free and kinds[name] == kinds[other]:
+                    partners[name] = other
+    differences = {name: renamed(name, f"{name} - {other}") for name, other in partners.items()}
+    change = Substitution({name: differences[name] + other for name, other in partners.items()})
+    result = program.substituted(change)
+    result.released = {
+        name: frozenset(differences.get(used, used) for used in sources) - {*partners.values()}
+        for name, sources in program.released.items()
+    }
+    result.draws = [
+        replace(d, symbol=differences[d.symbol], family=_DIFFERENCES[d.family])
+        if d.symbol in partners
+        else d
+        for d in result.draws
+    ]
+    result = result.sliced()
+    for draw in result.draws:
+        if draw.family in _DIFFERENCES:
+            raise Unsupported(
+                f"a {draw.family} draw is modelled only in a difference with another of the same "
+                "parameter, where neither is used for anything else",
+                draw.place,
+            )
+    return result

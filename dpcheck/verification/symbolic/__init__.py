@@ -1,0 +1,1 @@
+"""Terms, the programs made of them, and asking Z3 about both."""
