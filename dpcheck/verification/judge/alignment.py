@@ -10,9 +10,17 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
+from dpcheck.core.families import LAPLACE, Price
 from dpcheck.verification.judge.runs import Pair
 from dpcheck.verification.outcome import Place
-from dpcheck.verification.symbolic.program import INDEX, Draw, Goal, Program, Recurrence, reachable
+from dpcheck.verification.symbolic.program import (
+    INDEX,
+    Goal,
+    Program,
+    Recurrence,
+    SymbolicDraw,
+    reachable,
+)
 from dpcheck.verification.symbolic.terms import (
     FALSE,
     TRUE,
@@ -34,6 +42,11 @@ from dpcheck.verification.symbolic.terms import (
 
 TOLERANCE = Fraction(1, 10**9)
 """The share by which the budget may be exceeded, for constants that were rounded to floats."""
+_PAYS_FOR = {
+    "pure": (Price.LINEAR,),
+    "zcdp": (Price.LINEAR, Price.GAUSSIAN),
+    "gaussian": (Price.GAUSSIAN,),
+}
 
 
 class Both(NamedTuple):
@@ -47,7 +60,7 @@ class Both(NamedTuple):
 class Move:
     """If `when` holds, the draw is shifted so that centre + noise rises by the amount."""
 
-    draw: Draw
+    draw: SymbolicDraw
     centre: Both
     amount: Fraction = Fraction(0)
     when: Both = Both(TRUE, TRUE)  # noqa: RUF009
@@ -77,14 +90,13 @@ class Budget:
     kind: Literal["pure", "zcdp", "gaussian"]
     value: Term
 
-    def share(self, draw: Draw, shift: Term, scale: Term) -> Term | None:
+    def share(self, draw: SymbolicDraw, shift: Term, scale: Term) -> Term | None:
         """How much of the budget a shift uses. None if this noise cannot be shifted at all."""
-        if self.value is ZERO:
+        price = draw.family.price
+        if self.value is ZERO or price not in _PAYS_FOR[self.kind]:
             return None
         if self.kind == "zcdp":
             return (shift / scale) ** 2 / (self.value * 2)
-        if (draw.family == "gaussian") != (self.kind == "gaussian"):
-            return None
         ratio = shift / scale / self.value
         return abs(ratio) if self.kind == "pure" else ratio**2
 
@@ -140,7 +152,7 @@ def couple(pair: Pair, alignment: Alignment, budget: Budget) -> Coupling:
             if draw in plans:
                 move, when, amount = plans[draw]
                 own = amount + left(move.centre.first) - before(move.centre.second)
-                own = floor(own) if draw.family == "discrete" else own
+                own = floor(own) if draw.family.whole else own
                 _charge(coupling, budget, draw, when, own)
                 own = ite(when, own, ZERO)
             shift = ite(left(draw.guard), own, shift)
@@ -164,8 +176,8 @@ def _changed(variable: Recurrence, side: Substitution) -> Recurrence:
     return Recurrence(*map(side, vars(variable).values()))
 
 
-def _instances(program: Program) -> dict[Term, list[Draw]]:
-    found: dict[Term, list[Draw]] = {}
+def _instances(program: Program) -> dict[Term, list[SymbolicDraw]]:
+    found: dict[Term, list[SymbolicDraw]] = {}
     for draw in program.draws:
         found.setdefault(draw.symbol, []).append(draw)
     return found
@@ -214,11 +226,13 @@ def _ordered(names: frozenset[Term]) -> list[Term]:
     return sorted((name for name in names if name.data.random), key=lambda name: name.rank)
 
 
-def _charge(coupling: Coupling, budget: Budget, draw: Draw, when: Term, shift: Term) -> None:
+def _charge(
+    coupling: Coupling, budget: Budget, draw: SymbolicDraw, when: Term, shift: Term
+) -> None:
     made = coupling.left(draw.guard) & when
     share = budget.share(draw, shift, coupling.left(draw.scale))
     if share is None:
-        what = f"the {draw.family} noise, which cannot meet this claim, is left alone"
+        what = f"the {draw.family.name} noise, which cannot meet this claim, is left alone"
         coupling.goals.append(Goal(implies(made, equal(shift, 0)), what, draw.place))
     elif draw.symbol.indexed:
         name = f"spent{len(coupling.spending)}"
@@ -243,7 +257,7 @@ def _same_draws(coupling: Coupling) -> Iterator[Goal]:
         yield Goal(same_scale, "the noise has the same scale in both runs", place)
 
 
-def _distribution(draws: Sequence[Draw], side: Substitution) -> tuple[Term, Term]:
+def _distribution(draws: Sequence[SymbolicDraw], side: Substitution) -> tuple[Term, Term]:
     scale = side(draws[-1].scale) if draws else ZERO
     for draw in reversed(draws[:-1]):
         scale = ite(side(draw.guard), side(draw.scale), scale)
@@ -294,14 +308,14 @@ class _Contest:
         if any(draw.symbol.indexed != self.is_indexed for draw in draws):
             raise Rejected("a race mixes single draws with draws at each index")
         instances = _instances(self.coupling.pair.first)
-        alone = all(instances[d.symbol] == [d] and d.family == "laplace" for d in draws)
+        alone = all(instances[d.symbol] == [d] and d.family is LAPLACE for d in draws)
         guards = {*self.entered, *(self.coupling.left(draw.guard) for draw in draws)}
         if race.top and not (
             alone and len(guards) == 1 and race.top < len(set(draws)) == len(draws)
         ):
             raise Rejected("several winners need more entrants, with continuous noise of their own")
 
-    def plans(self) -> dict[Draw, tuple[Move, Term, Term]]:
+    def plans(self) -> dict[SymbolicDraw, tuple[Move, Term, Term]]:
         amount = (self.later_mark - self.mark) * self.race.sign
         entrants = zip(self.race.moves, self.entered, self.wins, strict=True)
         return {move.draw: (move, entered & wins, amount) for move, entered, wins in entrants}

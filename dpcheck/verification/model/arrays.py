@@ -13,7 +13,7 @@ from dpcheck.verification.model.iteration import append, collect, elements, iter
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     LOST,
-    Choice,
+    Alternatives,
     Num,
     Ref,
     Seq,
@@ -69,7 +69,7 @@ def cast(machine: Machine, value: Value, dtype: Num) -> Value:
             term = ite(dtype.boolean, indicator(scalars.nonzero(num.term)), term)
         return replace(dtype, term=term)
 
-    if isinstance(value, Choice):
+    if isinstance(value, Alternatives):
         return map_values(value, lambda option: cast(machine, option, dtype))
     return value if value is LOST else convert(value)
 

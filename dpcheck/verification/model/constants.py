@@ -11,7 +11,7 @@ import numpy as np
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     NUMBER_TYPES,
-    Choice,
+    Alternatives,
     Num,
     Opaque,
     Ref,
@@ -145,7 +145,7 @@ def concretely(
 def check_inert(machine: Machine, value: Value) -> None:
     """Refuses objects through which a library function could reach the user's own code."""
     content = machine.peek(value)
-    if isinstance(content, Choice):
+    if isinstance(content, Alternatives):
         inner = [option for _, option in content.options]
     elif isinstance(content, Seq):
         inner = [part.value for part in machine.content(content).parts]

@@ -9,11 +9,11 @@ import numpy as np
 
 from dpcheck.verification.model import scalars
 from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
-from dpcheck.verification.model.iteration import Generator, View, collect, positions
+from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, positions
 from dpcheck.verification.model.loops import truth_of
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
-    Choice,
+    Alternatives,
     Item,
     Num,
     Opaque,
@@ -58,7 +58,7 @@ def truth(machine: Machine, value: Value) -> Term:
             return from_truth(scalars.nonzero(content.term))
         if isinstance(content, Seq) and content.kind is not np.ndarray:
             return from_truth(content.length > 0)
-        if isinstance(content, Seq | Opaque | Choice):
+        if isinstance(content, Seq | Opaque | Alternatives):
             return from_truth(truth_of(machine, option))
         if isinstance(content, RandomSource) or is_plain(content):
             return bool(content)
@@ -99,7 +99,7 @@ def check_iterable(machine: Machine, value: Value) -> None:
     """A generator expression raises at once if its source is not iterable, even if never used."""
     if isinstance(value, Opaque):
         machine.release("starting a loop", value)
-    elif not isinstance(value, Ref | Seq | Generator | View | range | str | set | frozenset):
+    elif not isinstance(value, Ref | Seq | Producer | DerivedSeq | range | str | set | frozenset):
         raise Unsupported(f"a loop over {describe(value)} is not supported")
 
 
@@ -169,7 +169,7 @@ def _same(machine: Machine, left: Value, right: Value) -> Term:
 
 
 def check_hashable(key: Value) -> None:
-    if isinstance(key, Choice):
+    if isinstance(key, Alternatives):
         inner = [option for _, option in key.options]
     elif isinstance(key, Seq) and key.kind is tuple:
         inner = key.values()

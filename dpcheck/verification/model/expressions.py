@@ -9,8 +9,8 @@ from typing import Any
 
 from dpcheck.verification.model import containers, objects, operations, prelude, prelude_numpy
 from dpcheck.verification.model.containers import Slice, truth, unpack
-from dpcheck.verification.model.frames import Frame, Function, check_unmangled, stored_names
-from dpcheck.verification.model.iteration import Body, Generator, collect, iterate, pinned, unused
+from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, stored_names
+from dpcheck.verification.model.iteration import Body, Producer, collect, iterate, pinned, unused
 from dpcheck.verification.model.operations import operate
 from dpcheck.verification.model.source import Definition
 from dpcheck.verification.model.values import Value, fixed, from_truth
@@ -124,7 +124,7 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             assign(frame, target, result := value(source))
             return result
         case ast.JoinedStr(parts):
-            join = objects.Method("", "join")
+            join = objects.BoundMethod("", "join")
             return machine.call(join, fixed(tuple, [value(part) for part in parts]))
         case ast.FormattedValue(source, conversion, spec):
             shown = value(source)
@@ -204,7 +204,7 @@ def _dictionary(frame: Frame, keys: Sequence[ast.expr | None], values: Sequence[
 
 def _generator(
     outer: Frame, loops: Sequence[ast.comprehension], results: Sequence[ast.expr]
-) -> Generator:
+) -> Producer:
     machine = outer.machine
     first = evaluate(outer, loops[0].iter)
     machine.split(first, partial(containers.check_iterable, machine))
@@ -233,16 +233,16 @@ def _generator(
 
         run(0, ())
 
-    return Generator(produce, unused(machine))
+    return Producer(produce, unused(machine))
 
 
-def closure(frame: Frame, node: Definition) -> Function:
+def closure(frame: Frame, node: Definition) -> Closure:
     spec = node.args
     defaults = [evaluate(frame, default) for default in spec.defaults]
     pairs = zip(spec.kwonlyargs, spec.kw_defaults, strict=True)
     named = {arg.arg: evaluate(frame, default) for arg, default in pairs if default}
     outer = frame.function
-    return Function(node, outer.file, outer.origin, frame.capture(), defaults, named)
+    return Closure(node, outer.file, outer.origin, frame.capture(), defaults, named)
 
 
 def assign(frame: Frame, target: ast.expr, value: Value) -> None:

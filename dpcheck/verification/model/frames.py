@@ -10,11 +10,11 @@ from typing import Any
 
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.objects import constant
-from dpcheck.verification.model.source import Definition, File, definition
+from dpcheck.verification.model.source import Definition, SourceFile, definition
 from dpcheck.verification.model.values import (
     LOST,
     UNBOUND,
-    Choice,
+    Alternatives,
     Ref,
     Transient,
     Value,
@@ -26,9 +26,9 @@ from dpcheck.verification.symbolic.terms import some
 
 
 @dataclass(frozen=True, eq=False)
-class Function(Transient):
+class Closure(Transient):
     node: Definition
-    file: File
+    file: SourceFile
     origin: FunctionType
     """The real function that is, or encloses, this one. It has the globals and the closure."""
     parent: Frame | None
@@ -36,10 +36,10 @@ class Function(Transient):
     keyword_defaults: Mapping[str, Value]
 
     @staticmethod
-    def of(real: FunctionType) -> Function:
+    def of(real: FunctionType) -> Closure:
         named = {name: constant(value) for name, value in (real.__kwdefaults__ or {}).items()}
         defaults = [constant(value) for value in real.__defaults__ or ()]
-        return Function(*definition(real), real, None, defaults, named)
+        return Closure(*definition(real), real, None, defaults, named)
 
     def bind(
         self, machine: Machine, args: Sequence[Value], keywords: Mapping[str, Value]
@@ -68,7 +68,7 @@ class Function(Transient):
 @dataclass(eq=False)
 class Frame:
     machine: Machine
-    function: Function
+    function: Closure
     parent: Frame | None
     stack: Site
     variables: dict[str, Ref] = field(default_factory=dict)
@@ -118,7 +118,7 @@ class Frame:
             return self.machine.peek(ref)
         unbound = some(guard for guard, value in choices if value is UNBOUND)
         self.machine.throw_if(unbound, f"reading `{name}` before it is set")
-        return Choice(bound) if len(bound) > 1 else bound[0][1]
+        return Alternatives(bound) if len(bound) > 1 else bound[0][1]
 
     def _outside(self, name: str) -> object:
         origin: Any = self.function.origin

@@ -14,13 +14,13 @@ from typing import Any
 from dpcheck.verification.model import library, objects, operations
 from dpcheck.verification.model.containers import truth
 from dpcheck.verification.model.expressions import OPERATORS, assign, closure, evaluate, located
-from dpcheck.verification.model.frames import Frame, Function
-from dpcheck.verification.model.iteration import Body, Generator, iterate, unused
-from dpcheck.verification.model.library import Partial
+from dpcheck.verification.model.frames import Closure, Frame
+from dpcheck.verification.model.iteration import Body, Producer, iterate, unused
+from dpcheck.verification.model.library import PartialCall
 from dpcheck.verification.model.loops import over_span
-from dpcheck.verification.model.machine import Ended, Machine
+from dpcheck.verification.model.machine import Machine, PathEnded
 from dpcheck.verification.model.names import library_name
-from dpcheck.verification.model.objects import Method, constant
+from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
 from dpcheck.verification.model.values import Seq, Span, Value, describe
 from dpcheck.verification.outcome import Place
@@ -41,7 +41,7 @@ def interpret(function: Any, data: Seq, keywords: Mapping[str, Value], solver: S
     for span in (part for part in data.parts if isinstance(part, Span)):
         machine.layouts[span.length] = span
     try:
-        with suppress(Ended):
+        with suppress(PathEnded):
             machine.output(machine.call(constant(function), machine.allocate(data), **keywords))
     except RecursionError:
         raise Unsupported("the code or its output is nested too deeply") from None
@@ -82,9 +82,9 @@ def _dispatch(
 
         return machine.split_all([*args, *keywords.values()], run)
 
-    if isinstance(function, Function):
+    if isinstance(function, Closure):
         return _enter(machine, function, function.bind(machine, args, keywords))
-    if isinstance(function, Method):
+    if isinstance(function, BoundMethod):
         run = partial(library.call_method, machine, function.name, function.receiver)
         if not library.has_method(machine, function.receiver, function.name):
             raise Unsupported(
@@ -95,7 +95,7 @@ def _dispatch(
         return with_options(partial(library.call, machine, name, function))
     if type(function) is FunctionType:
         with _placed_at_call(function, machine.place):
-            return _dispatch(machine, Function.of(function), args, keywords)
+            return _dispatch(machine, Closure.of(function), args, keywords)
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
     if objects.is_record_class(function):
@@ -119,19 +119,19 @@ def _placed_at_call(function: FunctionType, call: Place) -> Iterator[None]:
         raise Unsupported(f"calling {name} is not supported", call) from refusal
 
 
-def _unwrapped(function: Value) -> Partial | None:
-    if isinstance(function, Partial):
+def _unwrapped(function: Value) -> PartialCall | None:
+    if isinstance(function, PartialCall):
         return function
     if type(function) is functools.partial:
         named = {name: constant(value) for name, value in function.keywords.items()}
-        return Partial(constant(function.func), tuple(map(constant, function.args)), named)
+        return PartialCall(constant(function.func), tuple(map(constant, function.args)), named)
     if type(function) is MethodType:
-        return Partial(function.__func__, (constant(function.__self__),), {})
+        return PartialCall(function.__func__, (constant(function.__self__),), {})
     method = _call_method(function)
-    return method and Partial(method, (function,), {})
+    return method and PartialCall(method, (function,), {})
 
 
-def _enter(machine: Machine, function: Function, arguments: Mapping[str, Value]) -> Value:
+def _enter(machine: Machine, function: Closure, arguments: Mapping[str, Value]) -> Value:
     if len(machine.site) > _MAX_DEPTH:
         raise Unsupported("calls are nested too deeply")
     node, names, stack = function.node, scope(function.node, function.file), machine.site
@@ -151,7 +151,7 @@ def _enter(machine: Machine, function: Function, arguments: Mapping[str, Value])
         frame.close()
         return result
 
-    return Generator(run, unused(machine)) if names.is_generator else run()
+    return Producer(run, unused(machine)) if names.is_generator else run()
 
 
 def _run(frame: Frame, statements: Sequence[ast.stmt]) -> None:
@@ -282,7 +282,7 @@ def _while(frame: Frame, node: ast.While, end: int) -> None:
             test(done)
             if machine.guard is not before:
                 if not machine.possible(TRUE):
-                    raise Ended
+                    raise PathEnded
                 before, uncertain = machine.guard, uncertain + 1
             if (
                 uncertain > _MAX_UNCERTAIN_ROUNDS
@@ -303,7 +303,7 @@ def _while(frame: Frame, node: ast.While, end: int) -> None:
         over_span(machine, next(iter(machine.layouts.values())), body)
         test(done)
         machine.require(FALSE, "the `while` loop has at most one round for each row")
-        raise Ended
+        raise PathEnded
 
     outer, machine.batch = machine.batch, machine.tick()
     try:

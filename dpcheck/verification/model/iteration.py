@@ -10,7 +10,7 @@ from dpcheck.verification.model.constants import MAX_ELEMENTS, check_inert, is_p
 from dpcheck.verification.model.loops import over_opaque, over_span
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
-    Choice,
+    Alternatives,
     Item,
     Opaque,
     Ref,
@@ -29,7 +29,7 @@ Body: TypeAlias = Callable[[Value], object]
 
 
 @dataclass(frozen=True, eq=False)
-class Generator(Transient):
+class Producer(Transient):
     """Its code runs only when it is consumed, and hands each element to the consumer."""
 
     produce: Callable[[Body], object]
@@ -37,7 +37,7 @@ class Generator(Transient):
 
 
 @dataclass(frozen=True, eq=False)
-class View(Transient):
+class DerivedSeq(Transient):
     """Elements computed from what other containers hold at the time, as by `zip`."""
 
     compute: Callable[..., Seq]
@@ -51,25 +51,25 @@ def unused(machine: Machine) -> Ref:
 
 
 def _use_up(machine: Machine, source: Value) -> None:
-    if isinstance(source, Generator | View) and source.unused is not None:
+    if isinstance(source, Producer | DerivedSeq) and source.unused is not None:
         if machine.peek(source.unused) is not True:
             raise Unsupported("an iterator is used more than once")
         machine.path.store[source.unused] = False
-    for base in source.bases if isinstance(source, View) else ():
+    for base in source.bases if isinstance(source, DerivedSeq) else ():
         _use_up(machine, base)
 
 
 def _held(machine: Machine, source: Value) -> list[Value]:
-    if isinstance(source, View):
+    if isinstance(source, DerivedSeq):
         return [content for base in source.bases for content in _held(machine, base)]
-    if isinstance(source, Choice):
+    if isinstance(source, Alternatives):
         return [content for _, option in source.options for content in _held(machine, option)]
     return [machine.peek(source)]
 
 
 def elements(machine: Machine, source: Value) -> Seq:
     """What going through the source would yield, if nothing changed it meanwhile."""
-    if isinstance(source, View):
+    if isinstance(source, DerivedSeq):
         return source.compute(*source.bases)
     if type(source) in (range, str, bytes, set, frozenset) and is_plain(source):
         if len(source[: MAX_ELEMENTS + 1] if type(source) is range else source) > MAX_ELEMENTS:
@@ -104,7 +104,7 @@ def iterate(machine: Machine, source: Value, body: Body) -> None:
 
 def _iterate(machine: Machine, source: Value, body: Body) -> None:
     _use_up(machine, source)
-    if isinstance(source, Generator):
+    if isinstance(source, Producer):
         source.produce(body)
         return
     if isinstance(machine.peek(source), Opaque):

@@ -16,8 +16,8 @@ from dpcheck.verification.model import arrays, containers, noise, prelude, prelu
 from dpcheck.verification.model.constants import concretely
 from dpcheck.verification.model.containers import is_scalar
 from dpcheck.verification.model.iteration import (
-    Generator,
-    View,
+    DerivedSeq,
+    Producer,
     append,
     collect,
     elements,
@@ -31,7 +31,7 @@ from dpcheck.verification.model.iteration import (
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.names import PURE, WRITING_KEYWORDS
 from dpcheck.verification.model.operations import (
-    Counter,
+    Tally,
     change,
     is_opaque,
     opaquely,
@@ -61,7 +61,7 @@ Keywords = Mapping[str, Value]
 
 
 @dataclass(frozen=True, eq=False)
-class Partial(Transient):
+class PartialCall(Transient):
     function: Value
     args: tuple[Value, ...]
     keywords: Keywords
@@ -190,7 +190,7 @@ def _empty_like(machine: Machine, prototype: Value, /, dtype: Value = None) -> V
 
 def _enumerate(machine: Machine, /, iterable: Value, start: Value = 0) -> Value:
     first = containers.whole(machine, start)
-    if isinstance(iterable, Generator):
+    if isinstance(iterable, Producer):
         return machine.call(prelude.counted, iterable, from_whole(first))
     return _view(machine, lambda content: numbered(content, first), iterable)
 
@@ -213,19 +213,19 @@ def _reversed(machine: Machine, sequence: Value, /) -> Value:
     return _view(machine, lambda content: fixed(list, content.values()[::-1]), sequence)
 
 
-def _view(machine: Machine, compute: Callable[..., Seq], *sources: Value) -> View:
-    check_lengths = pinned(machine, View(compute, sources))
+def _view(machine: Machine, compute: Callable[..., Seq], *sources: Value) -> DerivedSeq:
+    check_lengths = pinned(machine, DerivedSeq(compute, sources))
 
     def read(*bases: Value) -> Seq:
         check_lengths()
         return compute(*(elements(machine, base) for base in bases))
 
     read(*sources)
-    return View(read, sources, unused(machine))
+    return DerivedSeq(read, sources, unused(machine))
 
 
 def _next(machine: Machine, iterator: Value, /, *default: Value) -> Value:
-    if not isinstance(iterator, Generator) or len(default) > 1:
+    if not isinstance(iterator, Producer) or len(default) > 1:
         raise Unsupported("`next` is modelled on a generator only")
     return machine.call(prelude.first, iterator, *default)
 
@@ -236,7 +236,7 @@ def _counter(machine: Machine, values: Value, /) -> Value:
     counted = machine.content(collect(machine, values))
     for part in counted.parts:
         containers.check_hashable(part.value)
-    return Counter(counted)
+    return Tally(counted)
 
 
 def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
@@ -271,9 +271,11 @@ _NATIVE: dict[str, Callable[..., Value]] = {
     "numpy.shape": lambda machine, a: arrays.shape_of(machine, arrays.converted(machine, a)),
     "ndarray.item": _item,
     "list.clear": lambda m, values, /: m.write(values, replace(m.content(values), parts=())),
-    "dict.keys": lambda m, d, /: View(lambda held: entries(m.content(held), 0), (d,)),
-    "dict.values": lambda m, d, /: View(lambda held: entries(m.content(held), 1), (d,)),
-    "dict.items": lambda m, d, /: View(lambda held: replace(m.content(held), kind=list), (d,)),
+    "dict.keys": lambda m, d, /: DerivedSeq(lambda held: entries(m.content(held), 0), (d,)),
+    "dict.values": lambda m, d, /: DerivedSeq(lambda held: entries(m.content(held), 1), (d,)),
+    "dict.items": lambda m, d, /: DerivedSeq(
+        lambda held: replace(m.content(held), kind=list), (d,)
+    ),
 }
 # Their results cannot be had by really calling them.
 _STATEFUL: dict[str, Callable[..., Value]] = {
@@ -285,7 +287,7 @@ _STATEFUL: dict[str, Callable[..., Value]] = {
     "numpy.empty_like": _empty_like,
     "numpy.random.default_rng": _default_rng,
     "collections.Counter": _counter,
-    "functools.partial": lambda _, function, /, *args, **named: Partial(function, args, named),
+    "functools.partial": lambda _, function, /, *args, **named: PartialCall(function, args, named),
     **{name: prelude.MODELS[name] for name in ("map", "filter", "itertools.accumulate")},
 }
 _READING = {
@@ -310,7 +312,7 @@ _COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", 
 def has_method(machine: Machine, receiver: Value, name: str) -> bool:
     if isinstance(receiver, RandomSource):
         return name in noise.SAMPLERS or name in _COINS
-    if isinstance(receiver, Counter):
+    if isinstance(receiver, Tally):
         return name == "get"
     if name == "format":
         return type(receiver) is str and not _ATTRIBUTE_FIELD.search(receiver)
@@ -343,7 +345,7 @@ def call_method(
         model = append if full == "list.append" else model or _unmodelled
         run = partial(_run, machine, full, model, receiver, *args, **keywords)
         return change(machine, f".{name}", run, receiver, args, keywords)
-    if model is not None and kind in ("dict", "Counter") and name != "copy":
+    if model is not None and kind in ("dict", "Tally") and name != "copy":
         return _run(machine, full, model, receiver, *args, **keywords)
     if kind == "ndarray" and "a" not in keywords:
         model = model or _NATIVE.get(f"numpy.{name}") or prelude.MODELS.get(f"numpy.{name}")

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dpcheck.verification.model.constants import is_plain
-from dpcheck.verification.model.machine import Ended, Exit, Machine
+from dpcheck.verification.model.machine import BlockExit, Machine, PathEnded
 from dpcheck.verification.model.values import (
     LOST,
     UNBOUND,
-    Choice,
+    Alternatives,
     Growing,
     Item,
     Num,
@@ -86,7 +86,7 @@ class _Loop:
         machine.path = before.branch()
         try:
             machine.fork(self.span.present & running, lambda: machine.block(self._round), bool)
-        except Ended:
+        except PathEnded:
             # Each path raised, which is observed. What the model does after that is immaterial.
             machine.path = before
         finally:
@@ -99,12 +99,12 @@ class _Loop:
         finally:
             machine.exits[waiting:] = [self._deferred(e, end) for e in machine.exits[waiting:]]
 
-    def _deferred(self, exit: Exit, end: int) -> Exit:
+    def _deferred(self, exit: BlockExit, end: int) -> BlockExit:
         if exit.block not in self.left:
             self.left[exit.block] = Ref(self.start, is_variable=True)
             self.initial[self.left[exit.block]] = UNBOUND
         exit.path.store[self.left[exit.block]] = exit.value
-        return Exit(end, exit.path, None)
+        return BlockExit(end, exit.path, None)
 
     def _changes(self) -> Iterator[tuple[Ref, Value, Value]]:
         store = self.machine.path.store
@@ -154,7 +154,7 @@ class _Loop:
             value = machine.peek(value)
         if isinstance(value, Seq) and value.is_unrolled and carried and not value.is_fixed:
             return LOST
-        if isinstance(value, Choice) or (isinstance(value, Seq) and value.is_unrolled):
+        if isinstance(value, Alternatives) or (isinstance(value, Seq) and value.is_unrolled):
             return map_values(value, lambda inner: self._detached(inner, carried=carried))
         is_local = isinstance(value, Opaque) and value.symbol.indexed
         return LOST if isinstance(value, Transient) or (is_local and carried) else value
@@ -250,7 +250,7 @@ def _rebuilt(value: Value, terms: Mapping[_Key, Term], key: _Key) -> Value:
         guard = TRUE if is_last else terms.get((*here, "is"), guard)
         rebuilt.append((remaining & guard, option))
         remaining &= ~guard
-    return Choice(tuple(rebuilt)) if len(rebuilt) > 1 else rebuilt[0][1]
+    return Alternatives(tuple(rebuilt)) if len(rebuilt) > 1 else rebuilt[0][1]
 
 
 def over_opaque(machine: Machine, source: Value, body: _Body) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dpcheck.verification.model.values import (
     LOST,
-    Choice,
+    Alternatives,
     Growing,
     Marker,
     Num,
@@ -46,27 +46,27 @@ from dpcheck.verification.symbolic.smt import QUICK, Solver
 from dpcheck.verification.symbolic.terms import FALSE, TRUE, ZERO, Term, every, implies, ite, symbol
 
 
-class Ended(Exception):
+class PathEnded(Exception):
     """The current path has returned, raised, or left its loop."""
 
 
 @dataclass(frozen=True)
-class Path:
+class PathState:
     conditions: tuple[Term, ...] = ()
     store: dict[Ref, Value] = field(default_factory=dict)
     drawn: dict[Hashable, int] = field(default_factory=dict)
     """How many noise symbols of each kind are taken."""
 
-    def branch(self, *conditions: Term) -> Path:
-        return Path(self.conditions + conditions, dict(self.store), dict(self.drawn))
+    def branch(self, *conditions: Term) -> PathState:
+        return PathState(self.conditions + conditions, dict(self.store), dict(self.drawn))
 
 
 @dataclass(frozen=True)
-class Exit:
+class BlockExit:
     """A path that waits at the end of a block, having left it by break, continue or return."""
 
     block: int
-    path: Path
+    path: PathState
     value: Value
 
 
@@ -74,8 +74,8 @@ class Machine:
     def __init__(self, solver: Solver, place: Place, call: Callable[..., Value]) -> None:
         self.solver, self.place, self._call = solver, place, call
         self.program = Program()
-        self.path = Path()
-        self.exits: list[Exit] = []
+        self.path = PathState()
+        self.exits: list[BlockExit] = []
         self.site: Site = ()
         self.batch = 0
         self.in_loop = False
@@ -192,7 +192,7 @@ class Machine:
             try:
                 value = action()
                 ends.append((self.path, value))
-            except Ended:
+            except PathEnded:
                 pass
             except Unsupported:
                 self.path = start
@@ -204,20 +204,20 @@ class Machine:
         """Runs the action on each option of the value."""
         if value is LOST:
             raise Unsupported(f"this reads {LOST.name}")
-        if not isinstance(value, Choice):
+        if not isinstance(value, Alternatives):
             return action(value)
         if any(is_infinite(option) for _, option in value.options):
             numbers = (choice for choice in value.options if isinstance(choice[1], Num))
             self.program.hints += [Hint(guard, num.term, FINITE) for guard, num in numbers]
         (guard, first), *rest = value.options
-        others = Choice(tuple(rest)) if len(rest) > 1 else rest[0][1]
+        others = Alternatives(tuple(rest)) if len(rest) > 1 else rest[0][1]
         return self.fork(
             guard, lambda: self.split(first, action), lambda: self.split(others, action)
         )
 
     def split_all(self, values: Sequence[Value], action: Callable[..., Value]) -> Value:
         for at, value in enumerate(values):
-            if isinstance(value, Choice) or value is LOST:
+            if isinstance(value, Alternatives) or value is LOST:
                 before, after = values[:at], values[at + 1 :]
                 return self.split(value, lambda v: self.split_all([*before, v, *after], action))  # noqa: B023
         return action(*values)
@@ -227,19 +227,19 @@ class Machine:
         name, conditions, losses = self.tick(), self.path.conditions, self._losses()
         try:
             self.leave(name, body(name))
-        except Ended:
+        except PathEnded:
             ends = [(exit.path, exit.value) for exit in self.exits if exit.block == name]
         self.exits = [exit for exit in self.exits if exit.block != name]
         return self._rejoin(ends, conditions, losses)
 
     def leave(self, block: int, value: Value = None) -> NoReturn:
-        self.exits.append(Exit(block, self.path, value))
-        raise Ended
+        self.exits.append(BlockExit(block, self.path, value))
+        raise PathEnded
 
     def throw(self, what: str, *details: Value) -> NoReturn:
         self.release(what, *details)
         self._raises += 1
-        raise Ended
+        raise PathEnded
 
     def throw_if(self, condition: Term, what: str, *details: Value) -> None:
         if condition is TRUE or self.possible(condition):
@@ -249,10 +249,13 @@ class Machine:
         return len(self.exits), self._raises
 
     def _rejoin(
-        self, ends: list[tuple[Path, Value]], conditions: tuple[Term, ...], losses: tuple[int, int]
+        self,
+        ends: list[tuple[PathState, Value]],
+        conditions: tuple[Term, ...],
+        losses: tuple[int, int],
     ) -> Value:
         if not ends:
-            raise Ended
+            raise PathEnded
         self.path, value = ends[-1]
         for path, other in reversed(ends[:-1]):
             self.path, condition = _join(path, self.path)
@@ -302,7 +305,7 @@ class Machine:
                 yield (*label, "object", self.escape(option)), here, ()
             elif escapes and kind_of(option) in (list, dict, set, np.ndarray):
                 self.escape(None)
-            if isinstance(content, Choice):
+            if isinstance(content, Alternatives):
                 yield from self._parts(content, label, here, flavoured, escapes=escapes)
             elif is_number(content):
                 if self.has_signed_zero and _is_computed_zero(content):
@@ -349,7 +352,7 @@ class _Constant:
         return isinstance(other, _Constant) and self.key == other.key
 
 
-def _join(first: Path, second: Path) -> tuple[Path, Term]:
+def _join(first: PathState, second: PathState) -> tuple[PathState, Term]:
     """Both paths as one, and the condition that tells the first from the second."""
     pairs = zip(first.conditions, second.conditions, strict=False)
     shared = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] is pair[1], pairs))
@@ -361,7 +364,7 @@ def _join(first: Path, second: Path) -> tuple[Path, Term]:
             combine = merge if ref.is_variable else merge_contents
             store[ref] = combine(condition, value, store[ref])
     conditions = first.conditions[:shared] + (() if either is TRUE else (either,))
-    return Path(conditions, store, _most(first.drawn, second.drawn)), condition
+    return PathState(conditions, store, _most(first.drawn, second.drawn)), condition
 
 
 def _most(first: Mapping[Hashable, int], second: Mapping[Hashable, int]) -> dict[Hashable, int]:

@@ -1,4 +1,8 @@
-"""Draws from a random generator."""
+"""Draws from a random generator.
+
+Assumes that each sampler has the law that `core.families` gives it. Keeps true that every draw of a
+finished program has a family of that catalogue, with a price.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,11 +11,19 @@ from functools import partial
 
 import numpy as np
 
+from dpcheck.core.families import (
+    EXPONENTIAL,
+    FAMILIES,
+    GAUSSIAN,
+    LAPLACE,
+    ONE_SIDED_GEOMETRIC,
+    Family,
+)
 from dpcheck.verification.model import arrays
 from dpcheck.verification.model.constants import array_type
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import Num, Value, as_num
-from dpcheck.verification.symbolic.program import Draw, Family, Program, Unsupported
+from dpcheck.verification.symbolic.program import Program, SymbolicDraw, Unsupported
 from dpcheck.verification.symbolic.terms import (
     FALSE,
     ONE,
@@ -29,13 +41,11 @@ from dpcheck.verification.symbolic.terms import (
     walk,
 )
 
-_DIFFERENCES: dict[Family, Family] = {"geometric": "discrete", "exponential": "laplace"}
-
 
 def _scale(machine: Machine, family: Family, parameter: Value) -> Term:
     """The b of a density exp(-|x|/b), or a Gaussian's σ."""
     term = as_num(parameter).term
-    if family != "geometric":
+    if family is not ONE_SIDED_GEOMETRIC:
         scale = term
     elif term.op == "constant":
         if not 0 < term.data < 1:
@@ -46,7 +56,7 @@ def _scale(machine: Machine, family: Family, parameter: Value) -> Term:
         if lead != 1 or any(base.op != "exp" for base in powers):
             raise Unsupported("the p of a geometric draw must be a constant, or 1 - exp(...)")
         scale = -(total(base.args[0] * k for base, k in powers.items()) ** -1)
-    if scale is not ZERO or family == "geometric":
+    if scale is not ZERO or family is ONE_SIDED_GEOMETRIC:
         machine.require(scale > 0, "the scale of the noise is positive")
     return scale
 
@@ -58,14 +68,15 @@ def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Va
     kind = (family, machine.in_loop)
     taken = machine.path.drawn.get(kind, 0)
     machine.path.drawn[kind] = taken + 1
-    is_whole = family == "geometric"
-    name = f"{family}{taken}{'[i]' * machine.in_loop}"
-    noise = symbol(name, "Int" if is_whole else "Real", random=True, indexed=machine.in_loop)
+    name = f"{family.sampler}{taken}{'[i]' * machine.in_loop}"
+    noise = symbol(name, "Int" if family.whole else "Real", random=True, indexed=machine.in_loop)
     machine.program.draws.append(
-        Draw(noise, family, machine.guard, scale, machine.site, machine.batch, machine.place)
+        SymbolicDraw(
+            noise, family, machine.guard, scale, machine.site, machine.batch, machine.place
+        )
     )
     machine.hint(centre + noise)
-    return Num(centre + noise, FALSE if is_whole else TRUE)
+    return Num(centre + noise, FALSE if family.whole else TRUE)
 
 
 def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size: Value) -> Value:
@@ -75,7 +86,7 @@ def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size
     if machine.kind(parameter) not in (list, tuple, np.ndarray):
         # NumPy checks the parameter even if it draws nothing.
         _scale(machine, family, parameter)
-    dtype = array_type(int if family == "geometric" else float)
+    dtype = array_type(int if family.whole else float)
     result = arrays.broadcast(machine, partial(_draw, machine, family), lambda *_: dtype, operands)
     if size is not None:
         machine.split(result, lambda drawn: arrays.check_same_shape(machine, drawn, operands[-1]))
@@ -90,20 +101,20 @@ def _centred(family: Family) -> Callable[..., Value]:
 
 
 def _geometric(machine: Machine, /, p: Value, size: Value = None) -> Value:
-    return _sample(machine, "geometric", 0, p, size)
+    return _sample(machine, ONE_SIDED_GEOMETRIC, 0, p, size)
 
 
 def _exponential(machine: Machine, /, scale: Value = 1.0, size: Value = None) -> Value:
-    return _sample(machine, "exponential", 0.0, scale, size)
+    return _sample(machine, EXPONENTIAL, 0.0, scale, size)
 
 
 def _standard_normal(machine: Machine, /, size: Value = None) -> Value:
-    return _sample(machine, "gaussian", 0.0, 1.0, size)
+    return _sample(machine, GAUSSIAN, 0.0, 1.0, size)
 
 
 SAMPLERS: dict[str, Callable[..., Value]] = {
-    "laplace": _centred("laplace"),
-    "normal": _centred("gaussian"),
+    "laplace": _centred(LAPLACE),
+    "normal": _centred(GAUSSIAN),
     "standard_normal": _standard_normal,
     "geometric": _geometric,
     "exponential": _exponential,
@@ -111,10 +122,26 @@ SAMPLERS: dict[str, Callable[..., Value]] = {
 
 
 def paired(program: Program) -> Program:
+    """The program with only the draws that it needs, each of a family that has a price."""
+    result = _with_differences(program).sliced()
+    for draw in result.draws:
+        name = draw.family.name
+        if draw.family.difference and draw.family.price is None:
+            raise Unsupported(
+                f"a {name} draw is modelled only in a difference with another of the same "
+                "parameter, where neither is used for anything else",
+                draw.place,
+            )
+        if draw.family not in FAMILIES or draw.family.price is None:
+            raise Unsupported(f"the cost of shifting {name} noise is not known", draw.place)
+    return result
+
+
+def _with_differences(program: Program) -> Program:
     """Makes one two-sided draw of each two one-sided draws of which only the difference is used."""
-    single = [draw for draw in program.draws if draw.family in _DIFFERENCES]
+    single = [draw for draw in program.draws if draw.family.difference]
     if not single:
-        return program.sliced()
+        return program
     uses: dict[Term, list[tuple[Term, Term]]] = {}
     for draw in single:
         uses.setdefault(draw.symbol, []).append((draw.guard, draw.scale))
@@ -140,17 +167,9 @@ def paired(program: Program) -> Program:
         for name, sources in program.released.items()
     }
     result.draws = [
-        replace(d, symbol=differences[d.symbol], family=_DIFFERENCES[d.family])
-        if d.symbol in partners
+        replace(d, symbol=differences[d.symbol], family=d.family.difference)
+        if d.symbol in partners and d.family.difference
         else d
         for d in result.draws
     ]
-    result = result.sliced()
-    for draw in result.draws:
-        if draw.family in _DIFFERENCES:
-            raise Unsupported(
-                f"a {draw.family} draw is modelled only in a difference with another of the same "
-                "parameter, where neither is used for anything else",
-                draw.place,
-            )
     return result

@@ -50,7 +50,7 @@ _ARRAY_FACTS = ("shape", "size", "ndim", "dtype", "T")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Method(Transient):
+class BoundMethod(Transient):
     receiver: Value
     name: str
 
@@ -60,9 +60,9 @@ def constant(thing: Any) -> Value:
     if type(thing) in (BuiltinFunctionType, MethodType):
         owner, name = thing.__self__, thing.__name__
         if owner is np.random.mtrand._rand or type(owner) is np.random.Generator:
-            return Method(_generator(owner), name)
+            return BoundMethod(_generator(owner), name)
         if owner is random._inst and name in ("gauss", "normalvariate"):
-            return library.Partial(prelude.gauss, (OTHER_GENERATOR,), {})
+            return library.PartialCall(prelude.gauss, (OTHER_GENERATOR,), {})
     return _generator(thing) if type(thing) is np.random.Generator else load(thing)
 
 
@@ -95,7 +95,7 @@ def attribute(machine: Machine, owner: Value, name: str) -> Value:
     elif arrays.is_array(machine, owner) and name in _ARRAY_FACTS:
         return _array_fact(machine, owner, name)
     elif library.has_method(machine, owner, name):
-        return Method(owner, name)
+        return BoundMethod(owner, name)
     elif owner is dict and name == "fromkeys":
         return dict.fromkeys
     elif not isinstance(owner, Num | Ref | Seq | Marker | Transient | Opaque) and not is_plain(

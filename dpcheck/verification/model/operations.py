@@ -11,11 +11,11 @@ import numpy as np
 from dpcheck.verification.model import arrays, containers, prelude, prelude_numpy, scalars
 from dpcheck.verification.model.constants import check_inert, concretely
 from dpcheck.verification.model.containers import Slice, is_scalar
-from dpcheck.verification.model.iteration import Generator, View, collect, elements, rank
+from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, elements, rank
 from dpcheck.verification.model.loops import over_opaque, truth_of
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
-    Choice,
+    Alternatives,
     Num,
     Opaque,
     Ref,
@@ -57,7 +57,7 @@ _CONSUMING = (*_ORDERING, "list", "tuple", "set", "frozenset", "dict", "sum", ".
 
 
 @dataclass(frozen=True, eq=False)
-class Counter(Transient):
+class Tally(Transient):
     """A `collections.Counter`, which can only be asked for the count of a key."""
 
     counted: Seq
@@ -101,7 +101,7 @@ def attempt(machine: Machine, first: Callable[[], Value], second: Callable[[str]
 
 
 def is_opaque(machine: Machine, value: Value) -> bool:
-    return isinstance(machine.peek(value), Opaque | Choice)
+    return isinstance(machine.peek(value), Opaque | Alternatives)
 
 
 def opaquely(
@@ -124,7 +124,7 @@ def operands_of(
             over_opaque(machine, source, partial(_release_key, machine, value))
             continue
         if (
-            isinstance(value, Generator | View)
+            isinstance(value, Producer | DerivedSeq)
             and what in _CONSUMING
             and name == _source_at(what, args)
         ):
@@ -191,7 +191,7 @@ def operate_in_place(
 ) -> Value:
     def update(value: Value, operand: Value) -> Value:
         kind = machine.kind(value)
-        if kind not in (list, dict, set, np.ndarray, Opaque, Choice):
+        if kind not in (list, dict, set, np.ndarray, Opaque, Alternatives):
             return operate(machine, real, value, operand)
 
         def model() -> None:
@@ -229,7 +229,7 @@ def change(
 
 def subscript(machine: Machine, container: Value, key: Value) -> Value:
     def read(source: Value, at: Value) -> Value:
-        if isinstance(source, Counter):
+        if isinstance(source, Tally):
             containers.check_hashable(at)
             return machine.call(prelude.count, source.counted, at)
         model = arrays.read if arrays.is_array(machine, source) else containers.read
@@ -244,7 +244,7 @@ def subscript(machine: Machine, container: Value, key: Value) -> Value:
 
 def assign_item(machine: Machine, container: Value, key: Value, value: Value) -> None:
     def store(target: Value, at: Value) -> None:
-        if machine.kind(target) not in (list, dict, np.ndarray, Opaque, Choice):
+        if machine.kind(target) not in (list, dict, np.ndarray, Opaque, Alternatives):
             raise Unsupported("only lists, dictionaries and arrays can be assigned to")
         model = arrays.store if arrays.is_array(machine, target) else containers.store
         what = "an assignment to an element"
@@ -258,7 +258,7 @@ def contains(machine: Machine, container: Value, wanted: Value) -> Term:
         kind = machine.kind(source)
         if kind is dict:
             return from_truth(containers.has_key(machine, source, value))
-        if kind in (set, frozenset) or (isinstance(source, View) and source.unused is None):
+        if kind in (set, frozenset) or (isinstance(source, DerivedSeq) and source.unused is None):
             containers.check_hashable(value)
         elif kind is np.ndarray:
             if not is_scalar(value) or rank(elements(machine, source)) > 1:

@@ -148,7 +148,7 @@ def count(values: Any, wanted: Any, /) -> int:
     return sum(1 for value in values if value == wanted)
 
 
-@models("Counter.get")
+@models("Tally.get")
 def _get_count(counter: Any, key: Any, default: Any = None, /) -> Any:
     return counter[key] or default
 

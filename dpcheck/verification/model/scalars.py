@@ -276,7 +276,7 @@ def is_negligible(machine: Machine, event: Term) -> bool:
         return False
     parts, sources = summands(event.args[0]), machine.program.sources()
     for draw in machine.program.draws:
-        if draw.symbol in parts and draw.family != "geometric":
+        if draw.symbol in parts and not draw.family.whole:
             rest = (event.args[0] - draw.symbol * number(parts[draw.symbol])).symbols
             # What a variable of the current loop depends on is not known yet.
             settled = all(name in sources for name in rest if name.data.random)

@@ -29,7 +29,7 @@ _REFUSED = {
 
 
 @dataclass(frozen=True)
-class File:
+class SourceFile:
     name: str
     lines: tuple[str, ...]
 
@@ -37,13 +37,13 @@ class File:
         return Place(self.name, line, self.lines[line - 1].strip())
 
 
-def definition(function: FunctionType) -> tuple[Definition, File]:
+def definition(function: FunctionType) -> tuple[Definition, SourceFile]:
     code = function.__code__
     linecache.checkcache(code.co_filename)
     lines = linecache.getlines(code.co_filename, function.__globals__)
     if not lines:
         raise Unsupported(f"{code.co_name} has no source to read: define it in a file")
-    file = File(code.co_filename, tuple(lines))
+    file = SourceFile(code.co_filename, tuple(lines))
     node = _find(code, file)
     if node is None:
         raise Unsupported(
@@ -54,7 +54,7 @@ def definition(function: FunctionType) -> tuple[Definition, File]:
 
 
 @lru_cache(maxsize=256)
-def _find(code: CodeType, file: File) -> Definition | None:
+def _find(code: CodeType, file: SourceFile) -> Definition | None:
     flags = code.co_flags & __future__.annotations.compiler_flag
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -125,7 +125,7 @@ class Scope:
 
 
 @lru_cache(maxsize=1024)
-def scope(node: Definition, file: File) -> Scope:
+def scope(node: Definition, file: SourceFile) -> Scope:
     names = {arg.arg for arg in ast.walk(node.args) if isinstance(arg, ast.arg) and _own(arg, node)}
     outer: set[str] = set()
     is_generator = False

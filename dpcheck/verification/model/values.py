@@ -107,7 +107,7 @@ class Ref:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Alternatives:
     """Values of different shapes, of which exactly one has a true condition."""
 
     options: tuple[tuple[Term, Value], ...]
@@ -200,11 +200,11 @@ def describe(value: Value) -> str:
 
 
 def options(value: Value) -> tuple[tuple[Term, Value], ...]:
-    return value.options if isinstance(value, Choice) else ((TRUE, value),)
+    return value.options if isinstance(value, Alternatives) else ((TRUE, value),)
 
 
 def shape(value: Value) -> Hashable:
-    """Values of one shape merge part by part. Others stay apart, in a `Choice`."""
+    """Values of one shape merge part by part. Others stay apart, in a `Alternatives`."""
     if is_number(value):
         return "number"
     if isinstance(value, Seq) and value.is_fixed:
@@ -230,7 +230,7 @@ def merge(condition: Term, yes: Value, no: Value) -> Value:
         value = _merge_alike(condition, a, b) if both else a if key in left else b
         if (guard := ite(condition, if_yes, if_no)) is not FALSE:
             merged.append((guard, value))
-    return merged[0][1] if len(merged) == 1 else Choice(tuple(merged))
+    return merged[0][1] if len(merged) == 1 else Alternatives(tuple(merged))
 
 
 def _merge_alike(condition: Term, yes: Value, no: Value) -> Value:
@@ -271,8 +271,8 @@ def _only(part: Item | Span | Growing, condition: Term) -> Item | Span:
 
 
 def map_values(value: Value, change: Callable[[Value], Value]) -> Value:
-    """Applies the change to each value directly inside a `Seq` or a `Choice`."""
-    if isinstance(value, Choice):
+    """Applies the change to each value directly inside a `Seq` or a `Alternatives`."""
+    if isinstance(value, Alternatives):
         result = change(value.options[-1][1])
         for guard, option in reversed(value.options[:-1]):
             result = merge(guard, change(option), result)

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 from dpcheck.verification.judge.alignment import Alignment, Both, Move, Race
 from dpcheck.verification.judge.runs import Pair
 from dpcheck.verification.search.bounds import supremum
-from dpcheck.verification.symbolic.program import FINITE, Draw, Hint, Program, Site
+from dpcheck.verification.symbolic.program import FINITE, Hint, Program, Site, SymbolicDraw
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import (
     FALSE,
@@ -64,7 +64,7 @@ CANCEL = Rule()
 _ELSEWHERE: Site = ()
 
 
-def rule_for(plan: Plan, draw: Draw) -> Rule:
+def rule_for(plan: Plan, draw: SymbolicDraw) -> Rule:
     return plan.get(draw.site, plan.get(_ELSEWHERE, CANCEL))
 
 
@@ -78,20 +78,20 @@ class _Reader:
         for hint in program.hints:
             for name in hint.term.symbols & self.order.keys():
                 self.hints[name].append(hint)
-        self._centres: dict[tuple[Draw, bool], Term] = {}
+        self._centres: dict[tuple[SymbolicDraw, bool], Term] = {}
 
-    def counterpart(self, other: Draw) -> Draw:
+    def counterpart(self, other: SymbolicDraw) -> SymbolicDraw:
         same = [draw for draw in self.program.draws if draw.symbol is other.symbol]
         exact = (draw for draw in same if draw is other)
         return next(exact, next((d for d in same if d.site == other.site), (*same, other)[0]))
 
-    def uses(self, draw: Draw) -> list[Hint]:
+    def uses(self, draw: SymbolicDraw) -> list[Hint]:
         return [h for h in self.hints.get(draw.symbol, []) if h.guard & draw.guard is not FALSE]
 
-    def tests(self, draw: Draw) -> list[Hint]:
+    def tests(self, draw: SymbolicDraw) -> list[Hint]:
         return [hint for hint in self.uses(draw) if hint.term.sort == "Bool"]
 
-    def centre(self, draw: Draw, rule: Rule) -> Term:
+    def centre(self, draw: SymbolicDraw, rule: Rule) -> Term:
         if rule.kind == "shift" or draw.symbol not in self.order:
             return ZERO
         if (draw, rule.outermost) not in self._centres:
@@ -104,7 +104,7 @@ class _Reader:
         parts = summands(term).items()
         return combination({m: k for m, k in parts if self.order.get(m, -1) <= after})
 
-    def _centre(self, draw: Draw, outermost: bool) -> Term:
+    def _centre(self, draw: SymbolicDraw, outermost: bool) -> Term:
         noise = draw.symbol
         sums = [hint.term for hint in self.uses(draw) if hint.term.sort != "Bool"]
         if outermost:
@@ -119,7 +119,7 @@ class _Reader:
                 return self._quiet(rest / factor, self.order[noise])
         return ZERO
 
-    def when(self, draw: Draw, rule: Rule) -> Term:
+    def when(self, draw: SymbolicDraw, rule: Rule) -> Term:
         if rule.kind == "race":
             # An entry that is masked by an infinity does not take part.
             masks = (
@@ -161,7 +161,7 @@ def align(pair: Pair, plan: Plan) -> Alignment:
 def plans(pairs: Sequence[Pair], solver: Solver, *, conditional: bool) -> Iterator[Plan]:
     """The likelier first. The pairs are examples, of one short length."""
     reader = _reader(pairs[0].first)
-    sites: dict[Site, list[Draw]] = {}
+    sites: dict[Site, list[SymbolicDraw]] = {}
     for draw in reader.program.draws:
         sites.setdefault(draw.site, []).append(draw)
     rivals = {
@@ -199,14 +199,14 @@ def _cheapest_first(options: Sequence[Sequence[Rule]]) -> Iterator[tuple[Rule, .
         yield from straying(options, distance)
 
 
-def _cancels(reader: _Reader, pair: Pair, draws: Sequence[Draw]) -> list[Rule]:
+def _cancels(reader: _Reader, pair: Pair, draws: Sequence[SymbolicDraw]) -> list[Rule]:
     outermost, theirs = Rule(outermost=True), _reader(pair.second)
     sides = [(reader, d) for d in draws] + [(theirs, theirs.counterpart(d)) for d in draws]
     differs = any(r.centre(d, outermost) is not r.centre(d, CANCEL) for r, d in sides)
     return [CANCEL, outermost] if differs else [CANCEL]
 
 
-def _rivals(reader: _Reader, draws: Sequence[Draw]) -> set[Site]:
+def _rivals(reader: _Reader, draws: Sequence[SymbolicDraw]) -> set[Site]:
     """The sites whose noise is compared with that of these draws."""
     met = {
         name
@@ -218,7 +218,7 @@ def _rivals(reader: _Reader, draws: Sequence[Draw]) -> set[Site]:
 
 
 def _sensitivity(
-    pairs: Sequence[Pair], draws: Sequence[Draw], sign: int, solver: Solver
+    pairs: Sequence[Pair], draws: Sequence[SymbolicDraw], sign: int, solver: Solver
 ) -> Fraction | None:
     """How far the compared values can move in the direction of the sign."""
     most: Fraction | None = Fraction(0)
@@ -235,7 +235,7 @@ def _sensitivity(
 
 
 def _conditional(
-    reader: _Reader, draws: Sequence[Draw], rivals: set[Site], sign: int, amount: Fraction
+    reader: _Reader, draws: Sequence[SymbolicDraw], rivals: set[Site], sign: int, amount: Fraction
 ) -> Iterator[Rule]:
     site = draws[0].site
     centres = [reader.centre(draw, Rule("branch")) for draw in draws]

@@ -6,8 +6,9 @@ All loops over the input share one index. A program for one fixed length has no 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
+from dpcheck.core.families import Family
 from dpcheck.verification.outcome import Place
 from dpcheck.verification.symbolic.terms import Substitution, Term, symbol
 
@@ -18,7 +19,6 @@ Site: TypeAlias = tuple[tuple[int, ...], ...]
 OUTPUT = "the output"
 FINITE: Site = ()
 """Marks a hint whose guard says when the term has not been replaced by an infinity."""
-Family: TypeAlias = Literal["laplace", "discrete", "gaussian", "geometric", "exponential"]
 
 
 class Unsupported(Exception):
@@ -30,7 +30,7 @@ class Unsupported(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class SymbolicDraw:
     """Noise centred on 0, drawn if the guard holds. Draws that exclude each other share symbols."""
 
     symbol: Term
@@ -83,7 +83,7 @@ class Hint:
 class Program:
     """What the function returns or raises is determined by the observations and their labels."""
 
-    draws: list[Draw] = field(default_factory=list)
+    draws: list[SymbolicDraw] = field(default_factory=list)
     observations: dict[Hashable, Observation] = field(default_factory=dict)
     requirements: list[Goal] = field(default_factory=list)
     """The model is faithful only where these hold."""

@@ -4,15 +4,19 @@ import math
 import random
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
 from verifier_semantics import FUNCTIONS
-from verifier_styles import CASES
+from verifier_styles import CASES, ONE
 
+from dpcheck.core.families import LAPLACE, UNIFORM, Family, Price
 from dpcheck.verification.judge.runs import AnyLength, FixedLengths
 from dpcheck.verification.model.interpreter import interpret
+from dpcheck.verification.model.noise import paired
 from dpcheck.verification.model.objects import constant
 from dpcheck.verification.model.values import GENERATOR, Opaque
 from dpcheck.verification.statement import Neighbours, Number
@@ -78,7 +82,7 @@ class Run:
         for draw in self.program.draws:
             if draw.symbol is name and self.value(draw.guard, at):
                 unit = Fraction(self.noise(self, draw))
-                is_whole = draw.family == "geometric"
+                is_whole = draw.family.whole
                 return math.ceil(abs(unit)) if is_whole else unit * self.value(draw.scale, at)
         return 0 if name.data.random else at if name is INDEX else self.inputs(name, at)
 
@@ -229,3 +233,18 @@ def test_mechanisms(name):
     unrolled, looped = compare(function, neighbours, {claim: 0.5, **args}, has_rng=True)
     assert unrolled >= INPUTS
     assert looped or expected == "bounded"
+
+
+@pytest.mark.parametrize(
+    "family", [UNIFORM, Family("Gumbel", "gumbel", Price.LINEAR)], ids=["no price", "not listed"]
+)
+def test_noise_that_the_catalogue_does_not_price_is_refused(family):
+    def noisy(q, rng):
+        return q[0] + rng.laplace()
+
+    model = partial(interpret, noisy, keywords={"rng": GENERATOR}, solver=Solver(math.inf))
+    program = FixedLengths(ONE, model).program(1)
+    assert [draw.family for draw in paired(program).draws] == [LAPLACE]
+    program.draws = [replace(draw, family=family) for draw in program.draws]
+    with pytest.raises(Unsupported, match=f"shifting {family.name} noise"):
+        paired(program)
