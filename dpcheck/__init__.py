@@ -70,7 +70,7 @@ _HOMES = {
     "assert_verified": "assertions",
     "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
-    "declare_noise": "tracing.primitives",
+    "declare_noise": "noise.primitives",
     "trace": "tracing.trace",
     "verify": "verification.verify",
 }
