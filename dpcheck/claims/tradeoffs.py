@@ -1,5 +1,7 @@
 """The claims that are a trade-off curve and nothing more: (ε, δ)-DP and Gaussian DP."""
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,11 @@ from dpcheck.claims.base import Claim, Floats, Inequalities, blends
 
 _LARGEST_EXPONENT = 300.0
 """e^ε is cut here to stay finite; no sample could tell the difference."""
+_ROUNDING = 1e-11
+"""The share by which the first term of a Gaussian δ is raised, to outweigh rounding in both."""
+_LARGEST_MU = 100.0
+_HALVINGS = 60
+_ROOT_PRECISION = 1e-13
 
 
 def _likeliest_events(p: Floats, q: Floats) -> Floats:
@@ -56,7 +63,7 @@ class ApproximateDP(Claim):
         return events - self.delta, -self._factor * events
 
     def __str__(self) -> str:
-        return super().__str__() + f", δ = {self.delta:g}" * (self.delta > 0)
+        return f"{super().__str__()}, δ = {self.delta:g}" if self.delta else super().__str__()
 
 
 @dataclass(frozen=True)
@@ -87,13 +94,47 @@ class GaussianDP(Claim):
 
     def excess(self, inequalities: Inequalities) -> tuple[Floats, Floats]:
         events, epsilon = inequalities
-        factor = np.exp(epsilon)
-        if self.mu:
-            touching = -epsilon / self.mu - self.mu / 2
-            delta = _normal_cdf(touching + self.mu) - factor * _normal_cdf(touching)
-        else:
-            delta = np.maximum(1 - factor, 0)
-        return events - delta, -factor * events
+        return events - gaussian_delta(self.mu, epsilon), -np.exp(epsilon) * events
+
+
+def gaussian_delta(mu: float, epsilon: Floats | float) -> Floats:
+    """The δ of μ-GDP at ε, rounded up: Φ(μ/2 - ε/μ) - exp(ε) Φ(-μ/2 - ε/μ).
+
+    Dong, Roth and Su, Gaussian Differential Privacy, Corollary 2.13.
+    """
+    from scipy.special import log_ndtr
+
+    if not mu:
+        return np.asarray(-np.expm1(np.minimum(epsilon, 0)))
+    first, second = log_ndtr(mu / 2 - epsilon / mu), epsilon + log_ndtr(-mu / 2 - epsilon / mu)
+    return np.asarray(np.exp(first) * (1 + _ROUNDING) - np.exp(np.minimum(second, first)))
+
+
+@functools.lru_cache(maxsize=1024)
+def gaussian_epsilon(mu: float, delta: float) -> float:
+    """Just over the least ε at which μ-GDP has this δ > 0."""
+    from scipy.optimize import brentq
+
+    def excess(epsilon: float) -> float:
+        return float(gaussian_delta(mu, epsilon)) - delta
+
+    if mu < math.inf and excess(0) <= 0:
+        return 0.0
+    enough = mu * (mu / 2 - float(_probit(np.array(delta))))  # Here the first term alone is δ.
+    if not enough < math.inf or excess(enough) >= 0:
+        return enough
+    precision = enough * _ROOT_PRECISION
+    return float(brentq(excess, 0, enough, xtol=precision)) + 2 * precision
+
+
+def gaussian_mu(claim: ApproximateDP) -> float:
+    """Just under the largest μ at which Gaussian DP implies the claim; 0 if rounding hides it."""
+    low, high = 0.0, _LARGEST_MU
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        implies = gaussian_delta(middle, claim.epsilon) <= claim.delta
+        low, high = (middle, high) if implies else (low, middle)
+    return low
 
 
 def _normal_cdf(z: Floats) -> Floats:

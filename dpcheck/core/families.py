@@ -22,6 +22,8 @@ class Price(enum.Enum):
     """The log-likelihood ratio is at most |d|."""
     GAUSSIAN = enum.auto()
     """The two laws are N(0, 1) and N(d, 1)."""
+    DISCRETE_GAUSSIAN = enum.auto()
+    """Its Rényi divergences are at most a Gaussian's, but its δ and its μ may be larger."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,18 @@ LAPLACE = Family("Laplace", "laplace", Price.LINEAR, tail=_laplace_tail, reach=7
 GAUSSIAN = Family("Gaussian", "normal", Price.GAUSSIAN, tail=_gaussian_tail, reach=12)
 GEOMETRIC = Family("geometric", price=Price.LINEAR, whole=True, tail=_geometric_tail, reach=70)
 """Two-sided: P(k) is proportional to exp(-|k| / scale)."""
+DISCRETE_GAUSSIAN = Family("discrete Gaussian", price=Price.DISCRETE_GAUSSIAN, whole=True)
+"""P(k) is proportional to exp(-k² / 2·scale²)."""
 ONE_SIDED_GEOMETRIC = Family("one-sided geometric", "geometric", whole=True, difference=GEOMETRIC)
 EXPONENTIAL = Family("one-sided exponential", "exponential", difference=LAPLACE)
 UNIFORM = Family("uniform", "uniform")
 
-FAMILIES = (LAPLACE, GAUSSIAN, GEOMETRIC, ONE_SIDED_GEOMETRIC, EXPONENTIAL, UNIFORM)
+FAMILIES = (
+    LAPLACE,
+    GAUSSIAN,
+    GEOMETRIC,
+    DISCRETE_GAUSSIAN,
+    ONE_SIDED_GEOMETRIC,
+    EXPONENTIAL,
+    UNIFORM,
+)

@@ -26,6 +26,11 @@ def is_labelled(value: object) -> bool:
     return pandas is not None and type(value) in (pandas.Series, pandas.DataFrame)
 
 
+def type_name(value: Any) -> str:
+    """Of its entries, in whichever library: "float", "float32", "int64" and so on."""
+    return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
+
+
 def numbers_in(value: Any) -> Floats | None:
     """A copy, since `+=` overwrites the original. None for what holds more than real numbers."""
     if isinstance(value, float) or (type(value) is np.ndarray and value.dtype == float):

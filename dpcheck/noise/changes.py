@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.noise.arrays import is_labelled, is_tensor, like
-from dpcheck.noise.draws import View
+from dpcheck.noise.arrays import is_labelled, is_tensor, like, type_name
+from dpcheck.noise.draws import NoiseView
 
 _REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
 _CONVERSIONS = {
@@ -20,8 +20,8 @@ _WHOLE = {"int", "int32", "int64"}
 
 
 def changed(
-    view: View, name: str, function: Callable[..., Any], args: Any, kwargs: Any
-) -> View | None:
+    view: NoiseView, name: str, function: Callable[..., Any], args: Any, kwargs: Any
+) -> NoiseView | None:
     """The view after such an operation, or None for any other."""
 
     def apply(value: Any) -> Any:
@@ -29,7 +29,7 @@ def changed(
 
     if name == "neg":
         return view.scaled(-1, apply(view.model))
-    if name in ROUNDINGS and not args and not kwargs and _type_name(view.model) in _WHOLE:
+    if name in ROUNDINGS and not args and not kwargs and type_name(view.model) in _WHOLE:
         name = "int"
     if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
         model = apply(view.model)
@@ -50,10 +50,6 @@ def changed(
     return None
 
 
-def _type_name(value: Any) -> str:
-    return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
-
-
 def keeps_numbers(before: Any, after: Any) -> bool:
     """Whether a conversion changes no more than the low bits of a float."""
-    return "float" in _type_name(after) or {_type_name(before), _type_name(after)} <= _WHOLE
+    return "float" in type_name(after) or {type_name(before), type_name(after)} <= _WHOLE

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.noise.arrays import Floats, contents, like, overwrite
-from dpcheck.noise.laws import GAUSSIAN, GEOMETRIC, TWO_SIDED, UNIFORM, Law, Release
+from dpcheck.noise.laws import GAUSSIAN, TWO_SIDED, UNIFORM, Law, Release
 from dpcheck.noise.places import Site
 from dpcheck.noise.run import Run
 
 
 @dataclass(eq=False, slots=True)
-class Draw:
+class NoiseDraw:
     """Independent numbers from one call of a sampler, in flat arrays."""
 
     run: Run
@@ -37,10 +37,10 @@ class Draw:
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class NoiseView:
     """`draw.numbers[index] * factor + offset`, in a value of the type of `model`."""
 
-    draw: Draw
+    draw: NoiseDraw
     index: NDArray[np.intp]
     factor: Floats
     model: Any
@@ -59,10 +59,10 @@ class View:
         numbers: Floats,
         scale: Any,
         step: Any = 1.0,
-    ) -> "View":
+    ) -> "NoiseView":
         ones, used = np.ones(numbers.shape), np.zeros(numbers.size, bool)
         scale, step = (ones * scale).ravel(), (ones * step).ravel()
-        draw = Draw(run, law, site, sources, numbers.ravel(), scale, step, used)
+        draw = NoiseDraw(run, law, site, sources, numbers.ravel(), scale, step, used)
         run.unused += 1
         return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
 
@@ -91,11 +91,11 @@ class View:
             or np.broadcast(value, self.index).size == self.index.size
         )
 
-    def scaled(self, by: Any, model: Any) -> "View":
+    def scaled(self, by: Any, model: Any) -> "NoiseView":
         factor = np.asarray(self.factor * by)
         offset = None if self.offset is None else self.offset * by
         index = self.index.reshape(factor.shape)
-        return View(self.draw, index, factor, model, self.changes, offset)
+        return NoiseView(self.draw, index, factor, model, self.changes, offset)
 
     def mark(self, index: Any) -> None:
         self.draw.used[index] = True
@@ -110,7 +110,7 @@ class View:
         if value.shape != self.index.shape:
             value = value + np.zeros(self.index.shape)
         index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
-        step = draw.step[index] * np.abs(factor) if draw.law is GEOMETRIC else 0.0
+        step = draw.step[index] * np.abs(factor) if draw.law.whole else 0.0
         release = Release(
             draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
         )
@@ -131,12 +131,14 @@ class View:
             self.mark(self.index)
         elif (unused := np.unique(self.index[~self.draw.used[self.index]])).size:
             whole = self.fresh and unused.size == self.index.size
-            part = self if whole else View(self.draw, unused, np.ones(unused.size), unused * 1.0)
+            part = (
+                self if whole else NoiseView(self.draw, unused, np.ones(unused.size), unused * 1.0)
+            )
             part.release(np.zeros(()), np.array)
         return self.value()
 
 
-def merge(first: View, second: View, model: Any) -> View | None:
+def merge(first: NoiseView, second: NoiseView, model: Any) -> NoiseView | None:
     """The sum of two fresh views as one draw, where its law is known."""
     a, b = first.draw, second.draw
     if a.law is not b.law or first.index.shape != second.index.shape:
@@ -151,10 +153,10 @@ def merge(first: View, second: View, model: Any) -> View | None:
         return None
     numbers = np.asarray(sum(replace(view, offset=None).numbers() for view in (first, second)))
     sources = _retire((first, second))
-    return View.of(a.run, law, a.site, sources, model, numbers, scale, np.abs(first.factor))
+    return NoiseView.of(a.run, law, a.site, sources, model, numbers, scale, np.abs(first.factor))
 
 
-def gather(views: Sequence[View], model: Any) -> View | None:
+def gather(views: Sequence[NoiseView], model: Any) -> NoiseView | None:
     """Fresh views, end to end, as one draw."""
     first = views[0].draw
     entries = [(view.draw, at) for view in views for at in view.index.flat]
@@ -166,12 +168,12 @@ def gather(views: Sequence[View], model: Any) -> View | None:
         for name in ("numbers", "scale", "step")
     )
     sources = _retire(views)
-    whole = View.of(first.run, first.law, first.site, sources, model, numbers, scale, step)
+    whole = NoiseView.of(first.run, first.law, first.site, sources, model, numbers, scale, step)
     factors = np.concatenate([view.factor.ravel() for view in views])
     return whole.scaled(factors.reshape(model.shape), model)
 
 
-def _retire(views: Sequence[View]) -> tuple[Hashable, ...]:
+def _retire(views: Sequence[NoiseView]) -> tuple[Hashable, ...]:
     """Their numbers go into a new draw, which takes over their sources."""
     for view in views:
         view.mark(view.index)
@@ -179,5 +181,5 @@ def _retire(views: Sequence[View]) -> tuple[Hashable, ...]:
     return tuple({source for view in views for source in view.draw.sources})
 
 
-def _mirrored(first: View, second: View) -> bool:
+def _mirrored(first: NoiseView, second: NoiseView) -> bool:
     return bool((first.factor == -second.factor).all() and (first.scale == second.scale).all())

@@ -1,12 +1,27 @@
-"""The kinds of noise, and what it costs to give one outcome from two different values."""
+"""The laws of noise, and the privacy event of giving one outcome from two different values.
 
+Assumes that the catalogue's prices are right, and that two releases of one law have the same scale
+and `public`. Keeps true that an event is never smaller than what happened, but for the rounding
+that is forgiven here, and that a NaN is never taken for no change.
+"""
+
+import functools
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dpcheck.claims.events import (
+    BoundedRatios,
+    DiscreteGaussianShifts,
+    GaussianShift,
+    LaplaceShifts,
+    PrivacyEvent,
+)
+from dpcheck.core import families
+from dpcheck.core.families import Family, Price
 from dpcheck.noise.arrays import Floats
 from dpcheck.noise.places import Site
 
@@ -20,22 +35,15 @@ _ROUND_BITS = 8
 _WHOLE = 1e-14
 """A number of steps that is this close to a whole one, in proportion, is taken for it."""
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
-_NOTHING: Floats = np.zeros(0)
+_NOTHING = np.zeros(0)
 
 
 @dataclass(frozen=True)
 class Cost:
-    """The privacy loss of one release, as independent parts that compose."""
+    """What one release gave away."""
 
     moved: float
-    gaussian: float = 0.0
-    """The square of the shift in standard deviations."""
-    laplace: Floats = field(default_factory=lambda: _NOTHING)
-    """Shifts in units of the scale."""
-    pure: Floats = field(default_factory=lambda: _NOTHING)
-    """Bounds on the absolute log-likelihood ratio."""
-    width: float = np.inf
-    """The length of an interval that holds the log-likelihood ratio of each `pure` part."""
+    event: PrivacyEvent
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,8 @@ class Law:
     name: str
     cost: "Callable[[Release, Release], Cost] | None" = None
     """None for randomness that protects nothing by itself."""
+    whole: bool = False
+    """Its noise moves in whole steps, whose length is a release's `public`."""
 
 
 @dataclass(slots=True)
@@ -76,7 +86,7 @@ def shift(first: Release, second: Release) -> Floats:
     return change
 
 
-def _scaled(first: Release, second: Release) -> tuple[Floats, Floats]:
+def _scaled(first: Release, second: Release) -> tuple[Any, Any]:
     """The distances that are not zero, and the same in units of the scale, less rounding."""
     distance = np.abs(shift(first, second))
     (moved,) = distance.nonzero()
@@ -93,19 +103,9 @@ def _scaled(first: Release, second: Release) -> tuple[Floats, Floats]:
     return distance, distance * (1 - share) / scale
 
 
-def _laplace(first: Release, second: Release) -> Cost:
-    distance, scaled = _scaled(first, second)
-    return Cost(float(distance.sum()), laplace=scaled)
-
-
-def _gaussian(first: Release, second: Release) -> Cost:
-    distance, scaled = _scaled(first, second)
-    return Cost(float(np.sqrt(distance @ distance)), gaussian=float(scaled @ scaled))
-
-
 def off_lattice(first: Release, second: Release) -> bool:
     """Whether whole steps of discrete noise, `public` apart, cannot make up the shift."""
-    if first.law is not GEOMETRIC:
+    if not first.law.whole:
         return False
     change = shift(first, second)
     steps = (change / np.ravel(first.public))[change != 0]
@@ -114,16 +114,30 @@ def off_lattice(first: Release, second: Release) -> bool:
     )
 
 
-def _geometric(first: Release, second: Release) -> Cost:
+def _additive(family: Family, first: Release, second: Release) -> Cost:
     distance, scaled = _scaled(first, second)
-    return Cost(float(distance.sum()), pure=scaled + (np.inf if off_lattice(first, second) else 0))
+    moved = float(distance.sum() if family.price is Price.LINEAR else np.linalg.norm(distance))
+    if off_lattice(first, second):
+        return Cost(moved, BoundedRatios(np.array([math.inf])))
+    match family.price:
+        case Price.LINEAR:
+            exact = family is families.LAPLACE
+            return Cost(moved, LaplaceShifts(scaled) if exact else BoundedRatios(scaled))
+        case Price.GAUSSIAN:
+            return Cost(moved, GaussianShift(math.sqrt(scaled @ scaled)))
+        case Price.DISCRETE_GAUSSIAN:
+            change = np.abs(shift(first, second))
+            steps = np.round(change / np.ravel(first.public))[change != 0]
+            sigmas = (first.scale / first.public).ravel()[change != 0]
+            return Cost(moved, DiscreteGaussianShifts(steps, sigmas))
+    raise TypeError(f"{family.name} noise has no price")
 
 
 def log_ratios(ratios: Floats, moved: float, count: int = 1) -> Cost:
     """The cost of `count` draws whose log-likelihood ratios reach their extremes in `ratios`."""
-    worst = float(np.abs(ratios).max(initial=0))
-    width = float(np.ptp(ratios)) if 0 < worst < np.inf else np.inf
-    return Cost(moved, pure=np.full(count if worst else 0, worst), width=width)
+    worst = math.inf if np.isnan(ratios).any() else float(np.abs(ratios).max(initial=0))
+    width = float(np.ptp(ratios)) if 0 < worst < math.inf else math.inf
+    return Cost(moved, BoundedRatios(np.full(count if worst else 0, worst), width))
 
 
 def _choice(first: Release, second: Release) -> Cost:
@@ -137,18 +151,19 @@ def _selection(first: Release, second: Release) -> Cost:
     change = shift(first, second)
     moved = float(np.abs(change).max(initial=0))
     spread = float(np.ptp(change / first.scale.ravel())) if moved else 0.0
-    return Cost(moved, pure=np.array([spread]) if spread else _NOTHING)
+    return Cost(moved, BoundedRatios(np.array([spread]) if spread else _NOTHING))
 
 
-LAPLACE = Law("Laplace", _laplace)
-GAUSSIAN = Law("Gaussian", _gaussian)
-GEOMETRIC = Law("geometric", _geometric)
-"""Two-sided: P(k steps) is proportional to exp(-|k steps| / scale)."""
+LAWS = {
+    family: Law(family.name, family.price and functools.partial(_additive, family), family.whole)
+    for family in families.FAMILIES
+}
+TWO_SIDED = {LAWS[family]: LAWS[family.difference] for family in LAWS if family.difference}
+"""The law of the difference of two independent draws."""
+
+LAPLACE, GAUSSIAN = LAWS[families.LAPLACE], LAWS[families.GAUSSIAN]
+GEOMETRIC, DISCRETE_GAUSSIAN = LAWS[families.GEOMETRIC], LAWS[families.DISCRETE_GAUSSIAN]
+ONE_SIDED_GEOMETRIC = LAWS[families.ONE_SIDED_GEOMETRIC]
+EXPONENTIAL, UNIFORM = LAWS[families.EXPONENTIAL], LAWS[families.UNIFORM]
 CHOICE = Law("weighted choice", _choice)
 SELECTION = Law("selection", _selection)
-ONE_SIDED_GEOMETRIC = Law("one-sided geometric")
-EXPONENTIAL = Law("one-sided exponential")
-UNIFORM = Law("uniform")
-
-TWO_SIDED = {ONE_SIDED_GEOMETRIC: GEOMETRIC, EXPONENTIAL: LAPLACE}
-"""The law of the difference of two independent draws."""

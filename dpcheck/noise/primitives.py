@@ -10,9 +10,17 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.noise.arrays import contents, numbers_in, overwrite
-from dpcheck.noise.draws import View
-from dpcheck.noise.laws import GAUSSIAN, GEOMETRIC, LAPLACE, SELECTION, Law, Release
+from dpcheck.noise.arrays import Floats, contents, numbers_in, overwrite, type_name
+from dpcheck.noise.draws import NoiseView
+from dpcheck.noise.laws import (
+    DISCRETE_GAUSSIAN,
+    GAUSSIAN,
+    GEOMETRIC,
+    LAPLACE,
+    SELECTION,
+    Law,
+    Release,
+)
 from dpcheck.noise.patches import Function, Handler, Patches, intercepted
 from dpcheck.noise.places import site_of
 from dpcheck.noise.run import Run
@@ -24,6 +32,8 @@ F = TypeVar("F", bound=Function)
 Argument = str | float | Callable[..., Any]
 
 _LAWS = {"laplace": LAPLACE, "gaussian": GAUSSIAN, "geometric": GEOMETRIC, "selection": SELECTION}
+_FINE_SPACING = 2.0**-30
+"""Continuous noise is whole by a chance of about the spacing of its floats."""
 _declared: dict[Function, Handler] = {}
 
 
@@ -33,6 +43,7 @@ def declare_noise(function: F, law: str, *, scale: Argument, value: Argument | N
     `law` is "laplace", "gaussian" (`scale` is the standard deviation), "geometric" (two-sided, with
     P(k) proportional to exp(-|k| / scale)) or "selection" (the value holds scores, and the function
     returns position i with probability proportional to exp(score[i] / scale)).
+    Whole "gaussian" noise is priced as the discrete Gaussian, which can cost more.
 
     `scale` and `value` are each a number, the name of a parameter, or a function of the same
     arguments. `value` is the first parameter after `self` unless given; with `value=0` the
@@ -96,6 +107,14 @@ def _reader(function: Function, what: str, argument: Argument) -> Function:
     return read
 
 
+def _is_whole(result: Any, numbers: Floats, value: Floats) -> bool:
+    """Whether the noise in `result` is a whole number, and not by the chance of coarse floats."""
+    kind = type_name(np.asarray(result) if isinstance(result, list | tuple) else result)
+    fine = kind in ("float", "float64") and (np.spacing(np.abs(numbers)) <= _FINE_SPACING).all()
+    whole = numbers.size and (value + np.round(numbers - value) == numbers).all()
+    return bool(whole and (fine or "int" in kind))
+
+
 def _handle(
     law: Law,
     bare: bool,
@@ -126,11 +145,13 @@ def _handle(
     if law is not SELECTION and (numbers is None or not (bare or numbers.shape == value.shape)):
         run.doubt("use", f"{name} does not return one number for each that it was given")
         return result
+    if law is GAUSSIAN and numbers is not None and _is_whole(result, numbers, value):
+        law = DISCRETE_GAUSSIAN
     if bare and numbers is not None:
         model = np.array(result) if isinstance(result, list | tuple) else result
-        return TracedNoise(View.of(run, law, site_of(), sources, model, numbers, scales))
+        return TracedNoise(NoiseView.of(run, law, site_of(), sources, model, numbers, scales))
     count = 1 if law is SELECTION else value.size
-    release = Release(law, site_of(), value, scales, float(law is GEOMETRIC), count)
+    release = Release(law, site_of(), value, scales, float(law.whole), count)
     release.sources = sources
     whole = law is SELECTION or isinstance(result, list | tuple)
     release.outcome = copy.deepcopy(result) if whole else contents(result)

@@ -15,7 +15,7 @@ import numpy as np
 
 from dpcheck.noise.arrays import Floats, is_labelled, is_tensor, like, numbers_in
 from dpcheck.noise.changes import ROUNDINGS, changed, keeps_numbers
-from dpcheck.noise.draws import View, gather, merge
+from dpcheck.noise.draws import NoiseView, gather, merge
 from dpcheck.noise.laws import TWO_SIDED, UNIFORM
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.run import active
@@ -42,7 +42,7 @@ class TracedNoise:
 
     __slots__ = ("_known", "_view")
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: NoiseView) -> None:
         self._view = view
         self._known: Any = None
         """The real value, once this object has been read as a whole."""
@@ -155,7 +155,7 @@ for _function in (float, int, bool, complex, operator.index, str, repr, format, 
     setattr(TracedNoise, f"__{_function.__name__}__", _converter(_function))
 
 
-def located(view: View, value: Floats, site: Site) -> Any:
+def located(view: NoiseView, value: Floats, site: Site) -> Any:
     """Noise centred on `value`. A site whose centre has always been 0 draws noise to add later."""
     sites = view.draw.run.located
     if site not in sites and np.count_nonzero(value):
@@ -202,7 +202,7 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
     return function(*_read(args, name), **_read(kwargs, name))
 
 
-def _fresh(value: Any) -> View | None:
+def _fresh(value: Any) -> NoiseView | None:
     if type(value) is TracedNoise and value._known is None:
         view = value._view
         if view.draw.run is active() and (view.fresh or view.draw.law is UNIFORM):
@@ -210,9 +210,9 @@ def _fresh(value: Any) -> View | None:
     return None
 
 
-def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> View | None:
+def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> NoiseView | None:
     """One view for a list of noise, where the result holds its numbers in the same order."""
-    views: list[View | None] = []
+    views: list[NoiseView | None] = []
 
     def models(value: Any) -> Any:
         if type(value) in (list, tuple):
@@ -279,7 +279,7 @@ def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_
     return TracedNoise(replace(widened, offset=np.asarray(offset)))
 
 
-def _add_noises(first: View, second: View, model: Any) -> Any:
+def _add_noises(first: NoiseView, second: NoiseView, model: Any) -> Any:
     if is_labelled(first.model) and is_labelled(second.model):
         return NotImplemented
     merged = merge(first, second, model)
@@ -289,7 +289,7 @@ def _add_noises(first: View, second: View, model: Any) -> Any:
     return located(merged, np.asarray(sum(offsets)), site_of()) if offsets else TracedNoise(merged)
 
 
-def _compare(function: Function, args: Sequence[Any], views: Sequence[View | None]) -> Any:
+def _compare(function: Function, args: Sequence[Any], views: Sequence[NoiseView | None]) -> Any:
     """Comparing a value with noise is reading the sign of their noisy difference."""
     side = int(views[0] is None)
     view = views[side]
@@ -336,7 +336,7 @@ def _read(value: Any, use: str) -> Any:
     return value._known
 
 
-def _note_use(view: View, use: str) -> None:
+def _note_use(view: NoiseView, use: str) -> None:
     draw, run = view.draw, view.draw.run
     if view.fresh and use in _CONVERTERS:
         run.converting.update(file for file, _, _ in site_of()[:1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.claims import Claim, make_claim
+from dpcheck.claims.composition import has_accountant, is_loose
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.noise.places import place_of
@@ -21,7 +22,6 @@ from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
 from dpcheck.targets.silence import silenced
 from dpcheck.tracing.judge.calls import Caller, OutOfCalls, site_of_error
 from dpcheck.tracing.judge.comparison import spending
-from dpcheck.tracing.judge.composition import has_accountant, is_loose
 from dpcheck.tracing.results import TraceResult, Verdict
 from dpcheck.tracing.search.climbing import Search, Trial
 from dpcheck.validation import positive, probability, seed_or_fresh, whole
@@ -203,7 +203,7 @@ def _notes(search: Search, trial: Trial | None, claim: Claim) -> list[str]:
         still = dict.fromkeys(place_of(site) for site in search.moved)
         notes += [f"No pair moved the value at {place}." for place in still if place not in moved]
     elif trial and any(finding.kind == "total" for finding in trial.findings):
-        costs = [charge.cost for charge in trial.comparison.charges]
+        costs = [charge.cost.event for charge in trial.comparison.charges]
         if is_loose(costs, claim) and not has_accountant():
             notes.append("The total is a closed-form bound; dpcheck[accounting] can tighten it.")
     return notes

@@ -1,23 +1,19 @@
 """Putting a call and a claim to the prover."""
 
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
 from typing import Any
 
 from dpcheck.claims import ApproximateDP, Claim, RenyiDP
+from dpcheck.claims.tradeoffs import gaussian_mu
 from dpcheck.targets.calls import Call, CallOptions, plan_call
 from dpcheck.verification import prover, statement
 from dpcheck.verification.judge.neighbours import neighbours_like
 from dpcheck.verification.judge.strategies import Unreadable
 from dpcheck.verification.outcome import Outcome, Proved, Unknown
 from dpcheck.verification.statement import Neighbours, Problem
-
-_ROUNDING = 1e-11
-_LARGEST_MU = 100.0
-_HALVINGS = 60
 
 
 def plan_single_call(function: Callable[..., Any], claim: Claim, args: Any) -> Call:
@@ -82,19 +78,3 @@ def why_unread(
         if unknown := prover.unsupported(problem):
             return unknown.reason.rstrip(".")
     return None
-
-
-def gaussian_mu(claim: ApproximateDP) -> float:
-    """Just under the largest μ at which Gaussian DP implies the claim; 0 if rounding hides it."""
-    from scipy.special import log_ndtr
-
-    def delta_at(mu: float) -> float:
-        cut = claim.epsilon / mu
-        first, second = log_ndtr(mu / 2 - cut), claim.epsilon + log_ndtr(-mu / 2 - cut)
-        return math.exp(first) * (1 + _ROUNDING) - math.exp(min(second, 0))
-
-    low, high = 0.0, _LARGEST_MU
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if delta_at(middle) <= claim.delta else (low, middle)
-    return low

@@ -38,7 +38,7 @@ _KEY_BITS = 53
 _MT19937_BYTES = 4 * (624 + 1)
 """Its words and its position among them."""
 
-Draw = Callable[..., Any]
+BoundSampler = Callable[..., Any]
 """The untouched method, bound to the user's generator."""
 
 
@@ -113,7 +113,13 @@ def _seed_of(rng: Any) -> Any:
 
 
 def _centred(
-    law: Law, run: Run, key: int, draw: Draw, loc: Any = 0.0, scale: Any = 1.0, size: Any = None
+    law: Law,
+    run: Run,
+    key: int,
+    draw: BoundSampler,
+    loc: Any = 0.0,
+    scale: Any = 1.0,
+    size: Any = None,
 ) -> Any:
     centre = floats(loc)
     return noise(run, law, key, draw(np.zeros(centre.shape), scale, size), scale, centre)
@@ -124,23 +130,23 @@ def _fills_array(args: Any, kwargs: Any) -> bool:
     return any(isinstance(given, np.ndarray) for given in (*args[1:], kwargs.get("out")))
 
 
-def _standard(law: Law, run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
+def _standard(law: Law, run: Run, key: int, draw: BoundSampler, *args: Any, **kwargs: Any) -> Any:
     if _fills_array(args, kwargs):
         return NotImplemented
     return noise(run, law, key, draw(*args, **kwargs), 1.0)
 
 
-def _exponential(run: Run, key: int, draw: Draw, scale: Any = 1.0, size: Any = None) -> Any:
+def _exponential(run: Run, key: int, draw: BoundSampler, scale: Any = 1.0, size: Any = None) -> Any:
     return noise(run, EXPONENTIAL, key, draw(scale, size), scale)
 
 
-def _geometric(run: Run, key: int, draw: Draw, p: Any, size: Any = None) -> Any:
+def _geometric(run: Run, key: int, draw: BoundSampler, p: Any, size: Any = None) -> Any:
     sample = draw(p, size)
     with np.errstate(divide="ignore"):
         return noise(run, ONE_SIDED_GEOMETRIC, key, sample, -1 / np.log1p(-floats(p)))
 
 
-def _random(run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
+def _random(run: Run, key: int, draw: BoundSampler, *args: Any, **kwargs: Any) -> Any:
     if _fills_array(args, kwargs):
         return NotImplemented
     sample = draw(*args, **kwargs)
@@ -150,7 +156,9 @@ def _random(run: Run, key: int, draw: Draw, *args: Any, **kwargs: Any) -> Any:
     return sample
 
 
-def _uniform(run: Run, key: int, draw: Draw, low: Any = 0, high: Any = 1, size: Any = None) -> Any:
+def _uniform(
+    run: Run, key: int, draw: BoundSampler, low: Any = 0, high: Any = 1, size: Any = None
+) -> Any:
     standard = np.ndim(low) == np.ndim(high) == 0 and (low, high) == (0, 1)
     return _random(run, key, draw, size=size) if standard else NotImplemented
 
@@ -160,14 +168,14 @@ def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
     return draw.func(kind(PCG64(replayed_seed(run, key, "shuffle"))), *args, **kwargs)
 
 
-def _permutation(run: Run, key: int, draw: Draw, x: Any, axis: int = 0) -> Any:
+def _permutation(run: Run, key: int, draw: BoundSampler, x: Any, axis: int = 0) -> Any:
     if axis:
         return _permuted(run, key, draw, x, axis)
     shuffled = order(run, key, len(draw(x)))
     return np.asarray(x)[shuffled] if np.ndim(x) else shuffled
 
 
-def _shuffle(run: Run, key: int, draw: Draw, x: Any, *args: Any, **kwargs: Any) -> Any:
+def _shuffle(run: Run, key: int, draw: BoundSampler, x: Any, *args: Any, **kwargs: Any) -> Any:
     if args or kwargs or type(x) not in (list, np.ndarray):
         return _permuted(run, key, draw, x, *args, **kwargs)
     shuffled = order(run, key, len(x))
@@ -178,7 +186,7 @@ def _shuffle(run: Run, key: int, draw: Draw, x: Any, *args: Any, **kwargs: Any) 
 def _choice(
     run: Run,
     key: int,
-    draw: Draw,
+    draw: BoundSampler,
     a: Any,
     size: Any = None,
     replace: bool = True,
@@ -199,7 +207,7 @@ def _choice(
     return options[index] if options.ndim else copy.copy(index)
 
 
-def _weighted(run: Run, key: int, draw: Draw, p: Any, size: Any, count: int) -> Any:
+def _weighted(run: Run, key: int, draw: BoundSampler, p: Any, size: Any, count: int) -> Any:
     weights = floats(p)
     chances = weights if run.luck is Luck.FAIR else np.sign(weights)
     with np.errstate(divide="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.noise.arrays import Floats, like, numbers_in
-from dpcheck.noise.draws import View
+from dpcheck.noise.draws import NoiseView
 from dpcheck.noise.laws import UNIFORM, Law
 from dpcheck.noise.places import is_import, site_of
 from dpcheck.noise.run import WIDE_NOISE, Luck, Run
@@ -33,7 +33,7 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
     numbers = floats(sample)
     if run.luck is Luck.HIGH:
         numbers *= WIDE_NOISE
-    view = View.of(run, law, site, (source,), sample, numbers, floats(scale))
+    view = NoiseView.of(run, law, site, (source,), sample, numbers, floats(scale))
     return TracedNoise(view) if loc is None else located(view, loc, site)
 
 
@@ -89,7 +89,7 @@ def mask(run: Run, key: int, sample: Any) -> Any:
     if is_import(site := site_of()):
         return sample
     numbers = _at_an_end(run, _for_each_row(run, key, tuple(sample.shape), "sampling"), [])
-    return TracedNoise(View.of(run, UNIFORM, site, (key,), sample, numbers, 1.0))
+    return TracedNoise(NoiseView.of(run, UNIFORM, site, (key,), sample, numbers, 1.0))
 
 
 def whole_number(run: Run, name: str, sample: Any) -> None:

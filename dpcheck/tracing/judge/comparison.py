@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpcheck.claims import Claim
+from dpcheck.claims.composition import TOLERANCE, compose, within
 from dpcheck.core.places import Place
 from dpcheck.noise.findings import Finding
-from dpcheck.noise.laws import CHOICE, Cost, Release, off_lattice
+from dpcheck.noise.laws import CHOICE, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
 from dpcheck.noise.places import place_of
 from dpcheck.noise.run import alike, findings
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Traced, site_of_error
-from dpcheck.tracing.judge.composition import TOLERANCE, compose, within
 from dpcheck.tracing.judge.outputs import first_difference, in_words
 from dpcheck.tracing.results import Spending
 
@@ -63,7 +63,7 @@ def compare(recorded: Traced, replayed: Traced, claim: Claim) -> Comparison:
         mismatch = output if raised and output else Finding("draws", message, place_of(extra.site))
     if mismatch:
         return Comparison(charges, [mismatch], None)
-    total = compose([charge.cost for charge in charges], claim)
+    total = compose([charge.cost.event for charge in charges], claim)
     return Comparison(charges, [output, *findings(replayed.run.hints)] if output else [], total)
 
 
@@ -131,7 +131,8 @@ def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending
             name += f", scale {' to '.join(ends)}"
         draws = sum(charge.recorded.count for charge in own)
         moved = max(charge.cost.moved for charge in own)
-        yield Spending(place, name, draws, moved, compose([c.cost for c in own], claim)), own
+        spent = compose([charge.cost.event for charge in own], claim)
+        yield Spending(place, name, draws, moved, spent), own
 
 
 def overspending(comparison: Comparison, claim: Claim) -> list[Finding]:
@@ -157,7 +158,7 @@ def _above(total: float, claim: Claim) -> str:
 
 def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
     """What is wrong with the worst single draw of a line."""
-    spent, charge = max(((compose([c.cost], claim), c) for c in charges), key=lambda x: x[0])
+    spent, charge = max(((compose([c.cost.event], claim), c) for c in charges), key=lambda x: x[0])
     release, moved = charge.recorded, charge.cost.moved
     if moved == math.inf:
         if release.law is CHOICE:
@@ -172,7 +173,7 @@ def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
         )
     if within(spent, claim):
         return None
-    if charge.cost.gaussian and claim.keywords.get("delta") == 0:
+    if release.law in (GAUSSIAN, DISCRETE_GAUSSIAN) and claim.keywords.get("delta") == 0:
         return "Gaussian noise meets no claim with δ = 0; give delta, rho or mu"
     return (
         f"a value moved by {moved:.6g}, more than its noise pays for: "

@@ -1,11 +1,12 @@
 """A declared function is traced like NumPy's samplers."""
 
+import math
 import random
 import sys
 
 import pytest
 
-from dpcheck import InvalidArgument, Vectors, trace
+from dpcheck import InvalidArgument, Pairs, Vectors, trace
 from dpcheck.noise import primitives
 from dpcheck.noise.primitives import declare_noise
 
@@ -68,6 +69,24 @@ def test_methods_lists_bare_noise_and_selections():
         run(lambda x: best(x), epsilon=1),
     ]
     assert [(r.verdict, r.total) for r in results] == [("accounted", pytest.approx(0.5))] * 4
+
+
+@pytest.mark.parametrize("kind", [int, float])
+@pytest.mark.parametrize("bare", [False, True])
+def test_whole_gaussian_noise_is_priced_as_the_discrete_gaussian(kind, bare):
+    def add(value):
+        steps = range(-9, 10)
+        return kind(value + random.choices(steps, [math.exp(-k * k / 2) for k in steps])[0])
+
+    add = declare_noise(add, "gaussian", scale=1, value=0 if bare else None)
+
+    def result(low, high):
+        mechanism = (lambda x: x + add(0)) if bare else add
+        return run(mechanism, Pairs([(low, high)]), epsilon=4.4, delta=1e-5)
+
+    assert (result(0, 1).verdict, round(result(0, 1).total, 2)) == ("unaccounted", 4.43)
+    if kind is float:
+        assert "whole steps" in str(result(0.0, 0.25))
 
 
 def test_a_declaration_that_does_not_fit_is_no_pass():
