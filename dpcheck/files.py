@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from dpcheck.errors import InvalidArgument
@@ -92,6 +93,9 @@ def _replace(path: Path, data: Iterable[bytes]) -> None:
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
+            # Users who share the file through its group must keep it.
+            with suppress(OSError, LookupError, AttributeError):
+                shutil.chown(scratch, group=path.stat().st_gid)
             shutil.copymode(path, scratch)
         scratch.replace(path)
     finally:

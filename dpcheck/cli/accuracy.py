@@ -115,7 +115,7 @@ def _read_text(path: Path, encoding: str | None) -> str:
     from dpcheck.matching.accuracy.results import MAX_TEXT
     from dpcheck.matching.filesearch.formats import (
         EVENT_FORMATS,
-        Reading,
+        FileFormat,
         check_supported,
         format_by_name,
         format_by_pattern,
@@ -125,12 +125,12 @@ def _read_text(path: Path, encoding: str | None) -> str:
 
     check_encoding(encoding)
     check_supported(path)
-    with open_text(path, Reading("text", encoding)) as file:
+    with open_text(path, FileFormat("text", encoding)) as file:
         written = file.read(10 * MAX_TEXT + 1)
     if len(written) > 10 * MAX_TEXT:
         raise InvalidArgument(f"{display_name(path)} has over {10 * MAX_TEXT:,} characters")
     chosen = format_by_name(path) or format_by_pattern(written) or "sequence"
-    reading = Reading("text" if chosen in EVENT_FORMATS else chosen)
+    reading = FileFormat("text" if chosen in EVENT_FORMATS else chosen)
     text = "".join("".join(symbols) for _, symbols in pieces(StringIO(written), reading, warn))
     if not text:
         raise InvalidArgument(f"{display_name(path)} is empty")

@@ -54,13 +54,13 @@ def command(
     from dpcheck.matching.filesearch.ledger import open_ledger
     from dpcheck.matching.filesearch.matching import search
     from dpcheck.matching.filesearch.planning import epsilon_spent
-    from dpcheck.matching.filesearch.request import Request
+    from dpcheck.matching.filesearch.request import SearchRequest
 
     if json and bed and os.path.realpath(json) == os.path.realpath(bed):
         raise InvalidArgument("--json and --bed cannot go to the same path")
     account = open_ledger(ledger, budget)
     protect_inputs([file, asked["pattern_file"]], [json, bed], account)
-    request = Request(file, warn, **asked)
+    request = SearchRequest(file, warn, **asked)
     if account:
         # Refuse before a long read. A vacuous search may turn out to be free.
         account.check(0 if allow_vacuous else request.question.epsilon)
@@ -80,7 +80,7 @@ def command(
 
     # All that can be refused has been, and no noise is drawn yet.
     overall = planner.overall(plan)
-    balance = account.charge(epsilon_spent(overall)) if account else None
+    balance = account.charge(epsilon_spent(overall), warn) if account else None
     rng = None if seed is None else np.random.default_rng(seed)
     with progress_bar("Searching") as progress:
         answers = search(records, request.strands, plan, rng, progress)

@@ -30,14 +30,14 @@ def command(
     from dpcheck.cli.output import progress_bar, warn, write_output
     from dpcheck.matching.filesearch.ledger import open_ledger
     from dpcheck.matching.filesearch.overview import Overview
-    from dpcheck.matching.filesearch.request import Request
+    from dpcheck.matching.filesearch.request import SearchRequest
 
     if (file is None) == (length is None):
         raise InvalidArgument("give either FILE or the text's length, as in -n 5e6")
     account = open_ledger(ledger, budget)
     protect_inputs([file, asked["pattern_file"]], [json], account)
     balance = account.balance() if account else None
-    request = Request(file, warn, **asked)
+    request = SearchRequest(file, warn, **asked)
     n = longest = length or 0
     if file is not None:
         with progress_bar("Reading") as progress:

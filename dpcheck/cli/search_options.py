@@ -53,7 +53,7 @@ _OPTIONS = (
 
 
 def search_options(callback: Callable[..., Any]) -> Callable[..., Any]:
-    """`ledger`, `budget`, and the keyword arguments of `dpcheck.filesearch.request.Request`."""
+    """`ledger`, `budget`, and the keyword arguments of `SearchRequest`."""
     for option in reversed(_OPTIONS):
         callback = option(callback)
     return callback

@@ -9,7 +9,7 @@ import numpy as np
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.exact.inputs import checked_query, measured, pattern_length
-from dpcheck.matching.exact.laws import Blocks, Law, law_of
+from dpcheck.matching.exact.laws import BlockLaw, Law, law_of
 from dpcheck.matching.exact.logspace import log_before, log_sum
 from dpcheck.matching.exact.noises import Flags, Integers
 from dpcheck.matching.exact.scans import log_worst_failure, log_worst_miss
@@ -117,13 +117,13 @@ def _on_text(plan: Plan, law: Law, distances: Integers, allowed: int) -> float:
     return min(float(log_sum(none_before + fails)), 0.0)
 
 
-def _wrong_reports(blocks: Blocks, close: Flags, far: Flags) -> Flags:
+def _wrong_reports(blocks: BlockLaw, close: Flags, far: Flags) -> Flags:
     missed = _marked(blocks, close) < blocks.cut(close).sum(axis=-1, keepdims=True)
     wrong: Flags = missed | (_marked(blocks, far) > 0)
     return wrong
 
 
-def _marked(blocks: Blocks, flags: Flags) -> Integers:
+def _marked(blocks: BlockLaw, flags: Flags) -> Integers:
     """For each block and output, how many of the marked windows are flagged."""
     step = blocks.step
     # Running totals along each residue class, after one step of zeros.

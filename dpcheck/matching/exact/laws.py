@@ -22,7 +22,7 @@ _MOST_RESTARTED_WINDOWS = 1000
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockLaw:
     """Runs of `width` windows that answer independently.
 
     A block's output is a number of marks and the offset of the last; output 0 has none. In a
@@ -45,7 +45,7 @@ class Blocks:
         return _cut(values, self.starts, self.width)
 
 
-Law: TypeAlias = list[Blocks]
+Law: TypeAlias = list[BlockLaw]
 """In the order of the text. For existence and counting it is one block of all the windows."""
 
 Output: TypeAlias = int | tuple[int, int | None] | tuple[int, ...] | None
@@ -67,7 +67,7 @@ def law_of(mechanism: Mechanism, query: str, distances: Integers) -> Law:
         if query == "exists":
             return _witnesses(log_before(unmarked) + _padded(marked, 0, 1))
         log_p = np.stack([unmarked, marked], axis=-1)
-        law = [Blocks(np.arange(windows), 1, np.array([0, 1]), np.array([-1, 0]), log_p)]
+        law = [BlockLaw(np.arange(windows), 1, np.array([0, 1]), np.array([-1, 0]), log_p)]
     return _totalled(law, windows) if query == "count" else law
 
 
@@ -88,7 +88,7 @@ def output_of(query: str, law: Law, choices: list[Integers]) -> Output:
 def _witnesses(log_first: Floats) -> Law:
     lasts = np.arange(-1, log_first.shape[-1] - 1)
     log_p = np.roll(log_first, 1, axis=-1)[..., None, :]
-    return [Blocks(np.array([0]), len(lasts) - 1, np.sign(lasts + 1), lasts, log_p)]
+    return [BlockLaw(np.array([0]), len(lasts) - 1, np.sign(lasts + 1), lasts, log_p)]
 
 
 def _coins(mechanism: Mechanism, distances: Integers) -> tuple[Floats, Floats]:
@@ -113,7 +113,7 @@ def _blockwise(mechanism: Periodic | Counting, distances: Integers) -> Law:
     return law
 
 
-def _progressions(scan: Scan, period: int, starts: Integers, distances: Integers) -> Blocks:
+def _progressions(scan: Scan, period: int, starts: Integers, distances: Integers) -> BlockLaw:
     """Algorithm 2: one scan finds the first mark, and a reversed one bounds the last."""
     width = distances.shape[-1]
     period = min(period, width)
@@ -135,10 +135,10 @@ def _progressions(scan: Scan, period: int, starts: Integers, distances: Integers
     lasts = firsts + np.repeat(spans, width - spans)
     log_p = np.concatenate([empty[..., None], forward[..., firsts] + ends_at[..., lasts]], axis=-1)
     counts = np.append(0, (lasts - firsts) // period + 1)
-    return Blocks(starts, width, counts, np.append(-1, lasts), log_p, period)
+    return BlockLaw(starts, width, counts, np.append(-1, lasts), log_p, period)
 
 
-def _restarts(scan: Scan, cap: int, starts: Integers, distances: Integers) -> Blocks:
+def _restarts(scan: Scan, cap: int, starts: Integers, distances: Integers) -> BlockLaw:
     """Algorithm 3: a chain in which each hit starts a fresh scan of the windows after it."""
     width = distances.shape[-1]
     if width > _MOST_RESTARTED_WINDOWS:
@@ -159,7 +159,7 @@ def _restarts(scan: Scan, cap: int, starts: Integers, distances: Integers) -> Bl
         reached = log_sum(reached[..., None] + onward[..., count:-1], axis=-2)
     counts, lasts = np.triu_indices(min(cap, width), m=width)
     log_p = np.concatenate(pieces, axis=-1)
-    return Blocks(starts, width, np.append(0, counts + 1), np.append(-1, lasts), log_p)
+    return BlockLaw(starts, width, np.append(0, counts + 1), np.append(-1, lasts), log_p)
 
 
 def _totalled(law: Law, windows: int) -> Law:
@@ -183,7 +183,7 @@ def _totalled(law: Law, windows: int) -> Law:
         so_far = total
     counts, lasts = np.triu_indices(most, m=windows)
     log_p = np.concatenate([empty[..., -1:], table[..., counts + 1, lasts]], axis=-1)[..., None, :]
-    return [Blocks(np.array([0]), windows, np.append(0, counts + 1), np.append(-1, lasts), log_p)]
+    return [BlockLaw(np.array([0]), windows, np.append(0, counts + 1), np.append(-1, lasts), log_p)]
 
 
 def _cut(values: NDArray[Any], starts: Integers, width: int) -> NDArray[Any]:

@@ -1,7 +1,5 @@
 """gzip, bzip2, xz and Zstandard: read to the very end, or refused."""
 
-import gzip
-import io
 import re
 import sys
 import zlib
@@ -12,6 +10,12 @@ from typing import Protocol
 from dpcheck.errors import InvalidArgument
 
 _BLOCK = 1 << 16
+_BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
+_BGZIP_HEAD = 14
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+FREE_BYTES = 1 << 30
+MOST_EXPANSION = 1_000
+"""Past `FREE_BYTES`, content may be this many times its packed size. DNA packs about fourfold."""
 
 
 class Readable(Protocol):
@@ -28,7 +32,7 @@ class _Decompressor(Protocol):
     def decompress(self, data: bytes, max_length: int) -> bytes: ...
 
 
-_Opened = tuple[Readable, tuple[type[Exception], ...]]
+_Opened = tuple["_Streams", tuple[type[Exception], ...]]
 """The content, and the errors by which reading it shows damage."""
 
 
@@ -41,6 +45,12 @@ class _Streams:
 
     def __init__(self, source: Readable, start: Callable[[], _Decompressor]) -> None:
         self._source, self._start, self._stream = source, start, start()
+        self.packed_bytes = 0
+
+    def _next_block(self) -> bytes:
+        block = self._source.read(_BLOCK)
+        self.packed_bytes += len(block)
+        return block
 
     def read(self, size: int, /) -> bytes:
         content = b""
@@ -50,36 +60,75 @@ class _Streams:
                 if not (data := self._after_padding(self._stream.unused_data)):
                     break
                 self._stream = self._start()
-            elif self._stream.needs_input and not (data := self._source.read(_BLOCK)):
+            elif self._stream.needs_input and not (data := self._next_block()):
                 raise EOFError
             content += self._stream.decompress(data, size - len(content))
         return content
 
     def _after_padding(self, data: bytes) -> bytes:
         data = data.lstrip(b"\0")
-        while not data and (block := self._source.read(_BLOCK)):
+        while not data and (block := self._next_block()):
             data = block.lstrip(b"\0")
         return data
 
 
-def _gzip(source: io.BufferedIOBase) -> _Opened:
-    return gzip.GzipFile(fileobj=source, mode="rb"), (gzip.BadGzipFile, zlib.error)
+class _GzipMember:
+    """bgzip ends its members with an empty one, which shows a cut that is still valid gzip."""
+
+    def __init__(self, *, must_be_bgzip: bool) -> None:
+        self._zlib, self._must_be_bgzip = zlib.decompressobj(_GZIP_WINDOW), must_be_bgzip
+        self._head, self._has_content = b"", False
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    @property
+    def awaits_end(self) -> bool:
+        return self._has_content and bool(_BGZIP.match(self._head))
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        self._head += data[: _BGZIP_HEAD - len(self._head)]
+        content = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self._has_content |= bool(content)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = len(content) < max_length
+        if self.eof and self._must_be_bgzip and not _BGZIP.match(self._head):
+            raise EOFError
+        return content
+
+
+class _GzipStreams(_Streams):
+    def __init__(self, source: Readable) -> None:
+        self._member = _GzipMember(must_be_bgzip=False)
+        super().__init__(source, self._next_member)
+
+    def _next_member(self) -> _GzipMember:
+        self._member = _GzipMember(must_be_bgzip=self._member.awaits_end)
+        return self._member
+
+    def read(self, size: int, /) -> bytes:
+        content = super().read(size)
+        if len(content) < size and self._member.awaits_end:
+            raise EOFError
+        return content
+
+
+def _gzip(source: Readable) -> _Opened:
+    return _GzipStreams(source), (zlib.error,)
 
 
 # Python can be built without any of the next three, so each is imported when it is needed.
-def _bzip2(source: io.BufferedIOBase) -> _Opened:
+def _bzip2(source: Readable) -> _Opened:
     import bz2
 
     return _Streams(source, bz2.BZ2Decompressor), (OSError,)
 
 
-def _xz(source: io.BufferedIOBase) -> _Opened:
+def _xz(source: Readable) -> _Opened:
     import lzma
 
     return _Streams(source, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)), (lzma.LZMAError,)
 
 
-def _zstandard(source: io.BufferedIOBase) -> _Opened:
+def _zstandard(source: Readable) -> _Opened:
     if sys.version_info >= (3, 14):
         from compression import zstd
     else:
@@ -96,7 +145,7 @@ class Compression:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes
-    open: Callable[[io.BufferedIOBase], _Opened]
+    open: Callable[[Readable], _Opened]
 
     def fault(self, what: str) -> InvalidArgument:
         return InvalidArgument(f"the {self.name} file is {what}")
@@ -129,8 +178,8 @@ def compression_of(head: bytes, suffix: str = "") -> Compression | None:
 class Unpacked:
     """The content of a compressed file."""
 
-    def __init__(self, kind: Compression, source: io.BufferedIOBase) -> None:
-        self._kind = kind
+    def __init__(self, kind: Compression, source: Readable) -> None:
+        self._kind, self._unpacked_bytes = kind, 0
         try:
             self._content, self._damage = kind.open(source)
         except ImportError as error:
@@ -140,8 +189,15 @@ class Unpacked:
 
     def read(self, size: int, /) -> bytes:
         try:
-            return self._content.read(size)
+            content = self._content.read(size)
         except EOFError:
             raise self._kind.fault("truncated") from None
         except self._damage:
             raise self._kind.fault("damaged") from None
+        self._unpacked_bytes += len(content)
+        if self._unpacked_bytes > max(FREE_BYTES, MOST_EXPANSION * self._content.packed_bytes):
+            raise self._kind.fault(
+                f"past the limit: it expands to over {FREE_BYTES:,} bytes, and over "
+                f"{MOST_EXPANSION:,} times its size. If that is meant, unpack it first"
+            )
+        return content

@@ -5,9 +5,9 @@ import re
 import string
 import unicodedata
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeAlias
 
 from dpcheck.errors import InvalidArgument
@@ -31,6 +31,11 @@ class Header:
     delimiter: str
     names: list[str]
 
+    @property
+    def filled(self) -> int:
+        """The first name does not count, since the column of an index often has none."""
+        return sum(map(bool, self.names[1:]))
+
 
 def lines(file: Iterable[str]) -> Iterator[str]:
     return filter(None, map(_label, file))
@@ -42,15 +47,27 @@ def cells(line: str, delimiter: str) -> list[str]:
     return _split(line, delimiter) if row is None else row
 
 
-def column_of(file: Iterator[str], column: str, *, tabs: bool = False) -> Iterator[str]:
+def column_of(
+    file: Iterator[str], column: str, warn: Callable[[str], None], *, tabs: bool = False
+) -> Iterator[str]:
     """The cells under `column`. With `tabs`, a table of one column is taken as tab-separated."""
-    header = find_header(file, column, tabs=tabs)
+    top = list(islice(file, _TITLE_LINES))
+    header = find_header(top, column, tabs=tabs)
     if header is None:
         # Listing the first row would help, but in a file without a header it is private.
         raise InvalidArgument(f"no column is named {column!r} in the first {_TITLE_LINES} lines")
     place, *others = _places(header.names, column)
     if others:
         raise InvalidArgument(f"{len(others) + 1} columns are named {column!r}")
+    for other in _naming(top, column, [header.delimiter]):
+        # Not in the column itself: what is said must not depend on its events.
+        if other.line > header.line and _places(other.names, column, but=place):
+            warn(
+                f"line {header.line} is taken for the header, but line {other.line} has "
+                f"{column!r} in another place; if that is the header, remove the lines above it"
+            )
+            break
+    file = chain(top[header.line :], file)
     width = len(header.names)
     rows = _rows_by_line if header.delimiter in _SELDOM_QUOTED else _rows_of_csv
     for number, row in rows(enumerate(file, start=header.line + 1), header):
@@ -61,22 +78,31 @@ def column_of(file: Iterator[str], column: str, *, tabs: bool = False) -> Iterat
 
 
 def find_header(file: Iterable[str], column: str, *, tabs: bool = False) -> Header | None:
-    """The first line that names the column, split into the most names. Titles may precede it."""
-    for number, line in enumerate(islice(file, _TITLE_LINES), start=1):
+    """Of the first lines that name the column, the fullest: a title may name it too."""
+    top = list(islice(file, _TITLE_LINES))
+    delimiters = ["\t", *DELIMITERS] if tabs else list(DELIMITERS)
+    first = next(_naming(top, column, delimiters), None)
+    if first and (tabs or len(first.names) > 1):
+        delimiters = [first.delimiter]
+    return max(_naming(top, column, delimiters), key=lambda line: line.filled, default=None)
+
+
+def _naming(top: list[str], column: str, delimiters: list[str]) -> Iterator[Header]:
+    """Each line that names the column, split into the most names."""
+    for number, line in enumerate(top, start=1):
         readings = (
             Header(number, delimiter, list(map(_label, cells(line, delimiter))))
-            for delimiter in "\t" * tabs + DELIMITERS
+            for delimiter in delimiters
         )
         if headers := [header for header in readings if _places(header.names, column)]:
-            return max(headers, key=lambda header: len(header.names))
-    return None
+            yield max(headers, key=lambda header: len(header.names))
 
 
-def _places(names: list[str], column: str) -> list[int]:
+def _places(names: list[str], column: str, but: int | None = None) -> list[int]:
     """An exact name wins over one that differs in case."""
     column = _label(column)
-    exact = [i for i, name in enumerate(names) if name == column]
-    return exact or [i for i, name in enumerate(names) if name.casefold() == column.casefold()]
+    alike = [i for i, name in enumerate(names) if i != but and name.casefold() == column.casefold()]
+    return [i for i in alike if names[i] == column] or alike
 
 
 def _label(written: str) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from dpcheck.matching.filesearch.formats import Reading
+from dpcheck.matching.filesearch.formats import FileFormat
 from dpcheck.matching.filesearch.ledger import Balance
-from dpcheck.matching.filesearch.matching import Answer, matches
+from dpcheck.matching.filesearch.matching import StrandAnswer, matches
 from dpcheck.matching.filesearch.planning import epsilon_spent, joins_strands, plan_json
 from dpcheck.matching.filesearch.records import Records
 from dpcheck.reports.text import one_line
@@ -22,10 +22,10 @@ _IS_BED_HEADER = re.compile(r"#.*|track|browser")
 @dataclass(frozen=True)
 class Findings:
     records: Records
-    reading: Reading
+    reading: FileFormat
     plan: Plan
     """For the strands together."""
-    answers: list[Answer]
+    answers: list[StrandAnswer]
     """The given strand's, then perhaps the other's."""
     seed: int | None
     balance: Balance | None

@@ -47,7 +47,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Reading:
+class FileFormat:
     format: str
     """"sequence" is FASTA, FASTQ or bare letters, whichever the file's layout says."""
     encoding: str | None = None

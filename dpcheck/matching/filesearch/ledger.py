@@ -1,9 +1,11 @@
 """A file that keeps count of the ε spent, so that searches together stay within a budget."""
 
+import errno
 import json
 import os
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import MAX_PREC, Context, Decimal, InvalidOperation
@@ -21,6 +23,8 @@ _AMOUNT = re.compile(r"[0-9]{1,1000}(\.[0-9]{1,1000})?")
 _LEAST_BUDGET, _MOST_BUDGET = Decimal("1e-100"), Decimal("1e100")
 _MOST_MEGABYTES = 100
 _SECONDS_TO_WAIT = 60
+_LOCK_MODE = 0o666
+"""The lock holds nothing, and whoever may charge the ledger must be able to open it."""
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,9 @@ class Ledger:
             raise self._error("has hard links, which would miss a charge; use symbolic links")
         return balance
 
-    def charge(self, epsilon: float) -> Balance:
+    def charge(self, epsilon: float, warn: Callable[[str], None]) -> Balance:
         """When this returns, the charge is on the disk."""
-        with self._locked():
+        with self._locked(warn):
             balance = self.check(epsilon)
             balance = replace(balance, charges=(*balance.charges, as_written(epsilon)))
             stored = {
@@ -100,17 +104,33 @@ class Ledger:
         return balance
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def _locked(self, warn: Callable[[str], None]) -> Iterator[None]:
         """The system frees the lock if its holder dies."""
         import filelock
 
+        remedy = f"if no search is running, delete {self.lock_path}"
+        if not _has_flock(self.path.parent):
+            warn(
+                "the ledger's file system has no flock, so its lock is a plain file, which a "
+                f"crash leaves behind; then, {remedy}"
+            )
+        lock = filelock.FileLock(self.lock_path, timeout=_SECONDS_TO_WAIT, mode=_LOCK_MODE)
         try:
-            with filelock.FileLock(self.lock_path, timeout=_SECONDS_TO_WAIT):
-                yield
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "flock not supported")
+                lock.acquire()
         except filelock.Timeout:
             raise self._error(
-                f"has been locked by another search for {_SECONDS_TO_WAIT} seconds"
+                f"has been locked by another search for {_SECONDS_TO_WAIT} seconds; {remedy}"
             ) from None
+        except PermissionError:
+            raise self._error(f"has a lock that this user cannot open; {remedy}") from None
+        except NotImplementedError:
+            raise self._error("cannot be locked, as its file system has no flock") from None
+        try:
+            yield
+        finally:
+            lock.release()
 
     def _parse(self, text: str) -> Balance:
         try:
@@ -164,6 +184,21 @@ def _parse_budget(written: str) -> Decimal:
 
 def _text(amount: Decimal) -> str:
     return f"{amount.normalize(_EXACT):f}"
+
+
+def _has_flock(folder: Path) -> bool:
+    if os.name != "posix":
+        return True
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno != errno.ENOSYS
+    finally:
+        os.close(descriptor)
+    return True
 
 
 def _sync_folder(folder: Path) -> None:

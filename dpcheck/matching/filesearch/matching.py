@@ -21,7 +21,7 @@ _AT_A_TIME = 1 << 14
 
 
 @dataclass(frozen=True)
-class Answer:
+class StrandAnswer:
     """What one strand's search releases: its count, and its positions or its witness."""
 
     count: int
@@ -30,7 +30,7 @@ class Answer:
 
 def search(
     records: Records, strands: Sequence[Pattern], plan: Plan, rng: Rng, progress: Progress
-) -> list[Answer]:
+) -> list[StrandAnswer]:
     """An answer for each strand. The records are one text, so one ε and one β cover them all."""
     windows = window_count(plan.n, plan.m)
 
@@ -44,7 +44,7 @@ def search(
                 done += len(stretch[0])
                 yield stretch
 
-    def run(numbers: Iterable[int]) -> Answer:
+    def run(numbers: Iterable[int]) -> StrandAnswer:
         marks = plan.mechanism.mark_stretches(measured(numbers), 1, rng)
         return _answer(streaming.numbered(marks), plan)
 
@@ -52,23 +52,23 @@ def search(
     if not joins_strands(plan):
         return [run([number]) for number in numbers]
     strand, start = np.divmod(run(numbers).positions, windows)
-    return [Answer(int(number in strand), start[strand == number]) for number in numbers]
+    return [StrandAnswer(int(number in strand), start[strand == number]) for number in numbers]
 
 
-def _answer(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> Answer:
+def _answer(stretches: Iterable[tuple[int, Marks]], plan: Plan) -> StrandAnswer:
     if plan.query == "report":
         positions = streaming.all_positions(stretches)
-        return Answer(len(positions), positions)
+        return StrandAnswer(len(positions), positions)
     if plan.query == "count":
         counted = streaming.read_count(stretches, plan)
         count, witness = counted.count, counted.witness
     else:
         witness = streaming.first_position(stretches)
         count = int(witness is not None)
-    return Answer(count, np.array([] if witness is None else [witness], np.int64))
+    return StrandAnswer(count, np.array([] if witness is None else [witness], np.int64))
 
 
-def matches(records: Records, answers: Sequence[Answer]) -> Iterator[tuple[str, int, str]]:
+def matches(records: Records, answers: Sequence[StrandAnswer]) -> Iterator[tuple[str, int, str]]:
     """The record, start and strand of each position, in the file's order."""
 
     def located(positions: Integers, strand: str) -> Iterator[tuple[int, str, str, int]]:

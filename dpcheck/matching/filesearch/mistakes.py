@@ -11,11 +11,10 @@ from pathlib import Path
 
 from dpcheck.matching.filesearch import formats, nucleotides
 from dpcheck.matching.filesearch.events import DELIMITERS
-from dpcheck.matching.filesearch.formats import Options, Reading, format_by_name, telling_suffix
+from dpcheck.matching.filesearch.formats import FileFormat, Options, format_by_name, telling_suffix
 
 # In proteins, about a quarter of the letters are those of bases.
 _SHARE_OF_BASES_IN_NO_PROTEIN = 0.85
-_LONGEST_PEPTIDE_OF_BASES = 11
 # Programs wrap a sequence at 50 to 80 letters.
 _NARROWEST_WRAP = 50
 _LIST_OF_EVENTS = re.compile(r"[^\W\d][\w ./:-]*(,\w[\w ./:-]*)+|[\w./:-]+(, [\w./:-]+){2,}")
@@ -33,7 +32,7 @@ def likely(
     source: Path | None,
     text: Path | None,
     options: Options,
-    reading: Reading,
+    reading: FileFormat,
 ) -> Iterator[str]:
     """`pattern` holds the symbols of what was `written`, in the file `source` or as an option."""
     named = format_by_name(text)
@@ -53,12 +52,10 @@ def likely(
             yield from _not_meant_as_text(written, source, text, reading)
 
 
-def _in_letters(letters: str, suffix: str, options: Options, reading: Reading) -> Iterator[str]:
+def _in_letters(letters: str, suffix: str, options: Options, reading: FileFormat) -> Iterator[str]:
     stranger = nucleotides.first_stranger(letters)
-    surely_bases = (
-        len(letters) > _LONGEST_PEPTIDE_OF_BASES
-        and nucleotides.share_of_bases(letters) >= _SHARE_OF_BASES_IN_NO_PROTEIN
-    )
+    is_long = len(letters) > nucleotides.LONGEST_PEPTIDE_OF_BASES
+    surely_bases = is_long and nucleotides.share_of_bases(letters) >= _SHARE_OF_BASES_IN_NO_PROTEIN
     if sign := re.search(r"[^A-Z*.-]", letters):
         yield f"the pattern has {sign[0]!r}, which is sought as a symbol like any other"
     elif options.protein:
@@ -67,9 +64,17 @@ def _in_letters(letters: str, suffix: str, options: Options, reading: Reading) -
         if surely_bases or reading.nucleotides:
             yield f"the search is for DNA or RNA, but a {suffix} file holds proteins"
     elif stranger:
-        if surely_bases or reading.nucleotides:
+        if reading.nucleotides or (is_long and nucleotides.mostly_bases(letters)):
             yield f"the pattern has {stranger!r}, which is no base and matches only itself"
-    elif not options.degenerate and (codes := nucleotides.AMBIGUITY_CODES.keys() & set(letters)):
+    elif options.degenerate:
+        return
+    elif nucleotides.INOSINE in letters:
+        if reading.nucleotides or nucleotides.mostly_bases(letters):
+            yield (
+                "the pattern has 'I', which is no base and matches only itself; for inosine, "
+                "pass --degenerate, which reads it as N"
+            )
+    elif codes := nucleotides.AMBIGUITY_CODES.keys() & set(letters):
         yield (
             f"the pattern has {', '.join(sorted(codes))}, and each letter matches only itself; "
             "pass --degenerate for IUPAC codes, or --protein for a peptide"
@@ -85,7 +90,7 @@ def _in_lines_of_letters(written: str) -> Iterator[str]:
 
 
 def _in_events(
-    written: str, events: Sequence[str], source: Path | None, reading: Reading
+    written: str, events: Sequence[str], source: Path | None, reading: FileFormat
 ) -> Iterator[str]:
     if len(events) == 1:
         yield (
@@ -105,7 +110,7 @@ def _in_events(
         yield f"each whole line of {source} is sought as an event, even a header"
 
 
-def _in_text(written: str, reading: Reading) -> Iterator[str]:
+def _in_text(written: str, reading: FileFormat) -> Iterator[str]:
     if reading.keep_carriage_returns:
         yield "the pattern has carriage returns (CRLF), so the text's count as symbols too"
     if special := _ESCAPE_OR_WILDCARD.search(written):
@@ -115,7 +120,7 @@ def _in_text(written: str, reading: Reading) -> Iterator[str]:
 
 
 def _not_meant_as_text(
-    written: str, source: Path | None, text: Path | None, reading: Reading
+    written: str, source: Path | None, text: Path | None, reading: FileFormat
 ) -> Iterator[str]:
     named = format_by_name(source)
     # Primers are often written in threes.

@@ -18,6 +18,9 @@ AMBIGUITY_CODES = {
     "V": "ACG",
     "N": "ACGT",
 }
+INOSINE = "I"
+"""It pairs with every base, so in a probe it stands for N."""
+LONGEST_PEPTIDE_OF_BASES = 11
 _GAP = "-"
 _COMPLEMENTS = str.maketrans("ACGTRYKMBVDH", "TGCAYRMKVBHD")
 # A primer has a few ambiguity codes; many words and peptides have little else.
@@ -29,8 +32,8 @@ def as_dna(letters: str) -> str:
 
 
 def first_stranger(letters: str) -> str | None:
-    """A letter that is neither a base, an ambiguity code nor a gap."""
-    return min(set(letters) - {*BASES, "U", *AMBIGUITY_CODES, _GAP}, default=None)
+    """A letter that is neither a base, an ambiguity code, inosine nor a gap."""
+    return min(set(letters) - {*BASES, "U", *AMBIGUITY_CODES, INOSINE, _GAP}, default=None)
 
 
 def share_of_bases(letters: str) -> float:
@@ -38,7 +41,14 @@ def share_of_bases(letters: str) -> float:
 
 
 def look_like_nucleotides(letters: str) -> bool:
-    return first_stranger(letters) is None and share_of_bases(letters) > _LEAST_SHARE_OF_BASES
+    # With an I, short runs of these letters are words, such as "acting".
+    if INOSINE in letters and len(letters) <= LONGEST_PEPTIDE_OF_BASES:
+        return False
+    return first_stranger(letters) is None and mostly_bases(letters)
+
+
+def mostly_bases(letters: str) -> bool:
+    return share_of_bases(letters.replace(INOSINE, "N")) > _LEAST_SHARE_OF_BASES
 
 
 def reverse_complement(dna: str) -> str:
@@ -51,4 +61,4 @@ def with_sets(dna: str) -> list[Hashable]:
         code: OneOf([*bases, *(c for c, some in AMBIGUITY_CODES.items() if {*some} <= {*bases})])
         for code, bases in AMBIGUITY_CODES.items()
     }
-    return [sets.get(letter, letter) for letter in dna]
+    return [sets.get(letter, letter) for letter in dna.replace(INOSINE, "N")]

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.filesearch import events, formats, mistakes, nucleotides
-from dpcheck.matching.filesearch.formats import Options, Reading
+from dpcheck.matching.filesearch.formats import FileFormat, Options
 from dpcheck.matching.filesearch.readers import Warn, pieces
 from dpcheck.matching.filesearch.streams import check_encoding, display_name, open_text
 from dpmatch.symbols import MAX_PATTERN
@@ -20,7 +20,7 @@ _MOST_CHARACTERS = 10 * MAX_PATTERN
 
 def read_pattern(
     given: str | Path, text: Path | None, options: Options, warn: Warn
-) -> tuple[Pattern, Reading]:
+) -> tuple[Pattern, FileFormat]:
     """The pattern's symbols, and how to read `text` to match them."""
     check_encoding(options.encoding)
     if given == text == formats.STANDARD_INPUT:
@@ -61,7 +61,7 @@ def read_plain_pattern(path: Path, encoding: str | None) -> str:
     return written if _guess(written, None) == "text" else _sequence(written)
 
 
-def _reading(written: str, text: Path | None, options: Options) -> Reading:
+def _reading(written: str, text: Path | None, options: Options) -> FileFormat:
     column = options.column and _from_argument(options.column)
     named = options.format or ("csv" if column is not None else None)
     if named is None:
@@ -74,7 +74,7 @@ def _reading(written: str, text: Path | None, options: Options) -> Reading:
     if flag and chosen not in formats.SEQUENCE_FORMATS:
         raise InvalidArgument(f"{flag} needs FASTA or FASTQ, not {chosen}; see --format")
     tabs = formats.telling_suffix(text) == ".tsv"
-    return Reading(chosen, options.encoding, column, guessed=not named, tabs=tabs)
+    return FileFormat(chosen, options.encoding, column, guessed=not named, tabs=tabs)
 
 
 def _guess(written: str, text: Path | None) -> str:
@@ -114,7 +114,7 @@ def _from_argument(argument: str) -> str:
 
 def _read_file(path: Path, encoding: str | None) -> str:
     """Without the line break that editors put at the end."""
-    reading = Reading("text", keep_carriage_returns=True)
+    reading = FileFormat("text", keep_carriage_returns=True)
     try:
         written = _read(path, reading)
     except InvalidArgument:
@@ -127,13 +127,13 @@ def _read_file(path: Path, encoding: str | None) -> str:
     return written.removesuffix("\n").removesuffix("\r")
 
 
-def _read(path: Path, reading: Reading) -> str:
+def _read(path: Path, reading: FileFormat) -> str:
     with open_text(path, reading) as file:
         return file.read(_MOST_CHARACTERS + 1)
 
 
 def _sequence(written: str) -> str:
-    parts = list(pieces(StringIO(written, newline=None), Reading("sequence"), lambda _: None))
+    parts = list(pieces(StringIO(written, newline=None), FileFormat("sequence"), lambda _: None))
     if (records := sum(name is not None for name, _ in parts)) > 1:
         raise InvalidArgument(f"the pattern must be one record, not {records:,}")
     return "".join(symbols for _, symbols in parts if isinstance(symbols, str))
@@ -153,7 +153,7 @@ def _event_cells(written: str, source: Path | None, column: str | None, warn: Wa
         warn(f"the pattern's first line, {listed[0]!r}, is taken for a header and is not sought")
     try:
         tabs = formats.telling_suffix(source) == ".tsv"
-        return list(events.column_of(iter(lines), column, tabs=tabs))
+        return list(events.column_of(iter(lines), column, warn, tabs=tabs))
     except InvalidArgument as error:
         raise InvalidArgument(f"the pattern, read as a table: {error}") from None
 

@@ -14,7 +14,7 @@ from typing import TextIO, TypeAlias
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.filesearch.events import BLANK, column_of, lines
-from dpcheck.matching.filesearch.formats import Reading
+from dpcheck.matching.filesearch.formats import FileFormat
 from dpcheck.matching.filesearch.nucleotides import as_dna
 
 Piece: TypeAlias = tuple[str | None, str | list[str]]
@@ -33,14 +33,14 @@ _FIRST_HEADER = re.compile(r"^[ \t\ufeff]*([>@])", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*;.*", re.MULTILINE)
 
 
-def pieces(file: TextIO, reading: Reading, warn: Warn) -> Iterator[Piece]:
+def pieces(file: TextIO, reading: FileFormat, warn: Warn) -> Iterator[Piece]:
     if reading.is_sequence:
         parts = _sequences(file, reading, warn)
         return ((name, as_dna(part)) for name, part in parts) if reading.nucleotides else parts
     if reading.format == "text":
         return _one_record("text", iter(partial(file.read, CHUNK), ""))
     column = reading.column
-    events = lines(file) if column is None else column_of(file, column, tabs=reading.tabs)
+    events = lines(file) if column is None else column_of(file, column, warn, tabs=reading.tabs)
     return _one_record("events", iter(lambda: list(islice(events, _EVENTS_AT_A_TIME)), []))
 
 
@@ -50,7 +50,7 @@ def _one_record(name: str, parts: Iterable[str | list[str]]) -> Iterator[Piece]:
         yield None, part
 
 
-def _sequences(file: TextIO, reading: Reading, warn: Warn) -> Iterator[_Letters]:
+def _sequences(file: TextIO, reading: FileFormat, warn: Warn) -> Iterator[_Letters]:
     # A chunk ends with a line, unless the line is too long to be a header.
     chunks = iter(lambda: file.read(CHUNK) + file.readline(CHUNK), "")
     opening = next(chunks, "")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.matching.filesearch.formats import Reading
+from dpcheck.matching.filesearch.formats import FileFormat
 from dpcheck.matching.filesearch.readers import CHUNK, Piece, Warn, pieces
 from dpcheck.matching.filesearch.streams import display_name, open_text
 from dpcheck.progress import Progress
@@ -55,7 +55,11 @@ class Records:
 
 
 def read_records(
-    path: Path, reading: Reading, alphabet: Alphabet, warn: Warn, progress: Progress | None = None
+    path: Path,
+    reading: FileFormat,
+    alphabet: Alphabet,
+    warn: Warn,
+    progress: Progress | None = None,
 ) -> Records:
     with open_text(path, reading, progress) as file:
         records = Records(pieces(file, reading, warn), alphabet)

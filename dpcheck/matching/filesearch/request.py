@@ -21,7 +21,7 @@ from dpmatch.symbols import Alphabet
 _DOUBTFUL_BETA = 0.5
 
 
-class Request:
+class SearchRequest:
     """`said` holds the fields of `Options`."""
 
     def __init__(

@@ -11,13 +11,11 @@ from typing import Any, TextIO
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import BYTE_ORDER_MARKS
-from dpcheck.matching.filesearch.compression import GZIP, Readable, Unpacked, compression_of
-from dpcheck.matching.filesearch.formats import STANDARD_INPUT, Reading
+from dpcheck.matching.filesearch.compression import Readable, Unpacked, compression_of
+from dpcheck.matching.filesearch.formats import STANDARD_INPUT, FileFormat
 from dpcheck.progress import Progress
 
 _HEAD = 4096
-_BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
-_BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _OTHER_ARCHIVES = {
     "zip (or Office)": rb"PK\x03\x04",
     "7-Zip": rb"7z\xbc\xaf\x27\x1c",
@@ -31,11 +29,10 @@ _OTHER_ARCHIVES = {
 
 
 class _Tap(io.RawIOBase):
-    """Passes bytes on, keeping their first, their last and their number."""
+    """Passes bytes on, keeping their first and their number."""
 
     def __init__(self, source: Readable, progress: Progress | None = None, size: int = 0) -> None:
         self.head = self._unread = source.read(_HEAD)
-        self.tail = b""
         self._source, self._progress, self._size, self._passed = source, progress, size, 0
 
     def readable(self) -> bool:
@@ -45,7 +42,6 @@ class _Tap(io.RawIOBase):
         data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
         data = data or self._source.read(len(buffer))
         buffer[: len(data)] = data
-        self.tail = (self.tail + data[-len(_BGZIP_END) :])[-len(_BGZIP_END) :]
         self._passed += len(data)
         if self._progress and self._size:
             self._progress(self._passed / self._size)
@@ -64,7 +60,9 @@ def check_encoding(encoding: str | None) -> None:
 
 
 @contextmanager
-def open_text(path: Path, reading: Reading, progress: Progress | None = None) -> Iterator[TextIO]:
+def open_text(
+    path: Path, reading: FileFormat, progress: Progress | None = None
+) -> Iterator[TextIO]:
     """Whatever goes wrong while the caller reads becomes an InvalidArgument that names the file."""
     try:
         with _open_bytes(path, progress) as source:
@@ -81,6 +79,8 @@ def open_text(path: Path, reading: Reading, progress: Progress | None = None) ->
         problem = f"not valid {tried} text; name its encoding, as in --encoding cp1252"
     except OSError as error:
         problem = f"cannot read it: {error.strerror}"
+    except MemoryError:
+        problem = "it does not fit in memory, at about one byte a symbol"
     except InvalidArgument as error:
         problem = str(error)
     else:
@@ -106,9 +106,6 @@ def _open_bytes(path: Path, progress: Progress | None) -> Iterator[_Tap]:
             if re.match(signature, content.head, re.DOTALL):
                 raise InvalidArgument(f"this is a {name} archive; unpack it first")
         yield content
-        # Cut between two blocks, a bgzip file is still valid gzip.
-        if _BGZIP.match(raw.head) and raw.tail != _BGZIP_END:
-            raise GZIP.fault("truncated")
 
 
 def _encoding(head: bytes, named: str | None) -> str:

@@ -1,3 +1,4 @@
+import errno
 import io
 import itertools
 import json
@@ -6,6 +7,7 @@ import os
 import signal
 import stat
 import sys
+import tempfile
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -49,15 +51,15 @@ def test_ten_tenths_fit_a_budget_of_one_and_nothing_more_does(cli):
     assert "has ε = 0 left of 1, and this search needs 0.1" in runs[10].stderr
     assert charges() == ["0.1"] * 10
     with pytest.raises(InvalidArgument, match="needs"):
-        Ledger(Path("l"), None).charge(1e-100)
+        Ledger(Path("l"), None).charge(1e-100, print)
 
 
 def test_no_sum_is_rounded():
     account = Ledger(Path("l"), "1e30")
-    account.charge(1e-30)
+    account.charge(1e-30, print)
     assert account.balance().left == Decimal("9" * 30 + "." + "9" * 30)
     with pytest.raises(InvalidArgument, match="needs"):
-        account.charge(1e30)
+        account.charge(1e30, print)
 
 
 @given(st.floats(1e-2, 1e3), st.sampled_from(["exponential", "scan"]), st.integers(1, 2))
@@ -190,6 +192,36 @@ def started(work, *arguments):
 def exit_code(process):
     process.join()
     return process.exitcode
+
+
+@forks
+def test_a_file_system_without_flock_is_named(cli, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    assert "has no flock" in cli(f"{MATCH} --budget 1").stderr
+
+
+@forks
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="needs root, to be two users")
+def test_two_users_share_a_ledger_through_its_group():
+    group = 4000
+
+    def charge(path, user):
+        os.setgroups([group])
+        os.setgid(user)
+        os.setuid(user)
+        Ledger(path, None).charge(0.1, print)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "l"
+        Ledger(path, "1").charge(0.1, print)
+        for shared, mode in ((folder, 0o770), (path, 0o660)):
+            os.chown(shared, 0, group)
+            os.chmod(shared, mode)
+        assert [exit_code(started(charge, path, user)) for user in (4001, 4002, 4001)] == [0] * 3
+        assert Ledger(path, None).balance().spent == Decimal("0.4")
 
 
 @forks

@@ -54,6 +54,8 @@ def search(cli, words, files=FILES):
         ("dna.fa --pattern UGUAATC --both-strands", "2-"),
         ("rna.fa --pattern RAYUNCA --degenerate", "2"),
         ("rna.fa --pattern TGNARTY --degenerate --both-strands --query exists", "2-"),
+        ("rna.fa --pattern GAIUACI --degenerate", "2"),
+        ("rna.fa --pattern IGUAITC --degenerate --both-strands", "2-"),
         ("protein.faa --pattern GCUG", "4"),
         ("protein.fa --pattern MKLU", "4"),
         ("protein.fa --pattern MKLT", "0"),
@@ -74,6 +76,11 @@ def test_a_sound_search_finds_its_match_without_a_warning(cli, words, expected):
     assert search(cli, words) == (expected.split(), "")
 
 
+def test_a_probe_with_inosine_still_reads_u_as_t(cli):
+    files = {"rna.fa": ">r\nCCGAUUACAGGUCCGAUU\n"}
+    assert search(cli, "rna.fa --pattern CCGATIACAGGICCGATI -k 3", files)[0] == ["0"]
+
+
 def test_a_pattern_file_may_keep_its_header(cli):
     found, said = search(cli, "ev.csv --column event --pattern-file headed.csv")
     assert found == ["1"]
@@ -92,6 +99,8 @@ def test_a_pattern_file_may_keep_its_header(cli):
         ("dna.fa --pattern-file probes", "2 lines are sought as one"),
         ("dna.fa --pattern GAT,TACA", "has ','"),
         ("dna.fa --pattern CCGATIACAGGTT", "'I', which is no base"),
+        ("dna.fa --pattern CCGATIACAGGICCGATI", "--degenerate, which reads it as N"),
+        ("dna.fa --pattern CCGATXACAGGXCCGATX", "'X', which is no base"),
         ("rna.fq --pattern MKVL", "'L', which is no base"),
         ("protein.faa --pattern GATTACAGATTACA", "holds proteins"),
         ("dna.fa --pattern GATTACA --format text", "suggests --format fasta"),

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.filesearch import compression, events, readers
-from dpcheck.matching.filesearch.formats import STANDARD_INPUT, Options, Reading
+from dpcheck.matching.filesearch.formats import STANDARD_INPUT, FileFormat, Options
 from dpcheck.matching.filesearch.patterns import read_pattern, read_plain_pattern
 from dpcheck.matching.filesearch.records import read_records
 from dpmatch.symbols import Alphabet
@@ -158,7 +158,7 @@ def test_fasta_agrees_with_biopython_wherever_the_chunks_end(sequences, width, c
     found = {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(readers, "CHUNK", chunk)
-        for name, symbols in readers.pieces(io.StringIO(text), Reading("fasta"), pytest.fail):
+        for name, symbols in readers.pieces(io.StringIO(text), FileFormat("fasta"), pytest.fail):
             last = name or next(reversed(found))
             found[last] = found.get(last, "") + symbols
     expected = SeqIO.parse(io.StringIO(text), "fasta-pearson")
@@ -186,6 +186,11 @@ def test_what_is_left_out_or_assumed_is_said(saved):
         "sep=\t\nid\tevent\t\n1\tlog in\t\n2\tcafé\t\n3\t\t\n4\tout\t\n5\tlog in\t\n",
         'Report, May\n\n"id", "event"\n1, "log in"\n2, café\n3,"a\nb"\n"4,5",out\n6,log in\n',
         "event\nlog in\ncafé\nx\nout\nlog in\n",
+        *(
+            f"{title}\nid,event,day,note\n1,log in,,\n2,café,,\n3,x,,\n4,out,,\n5,log in,,\n"
+            for title in ("Event", "Event,,,", "Group by,Event,,", ",,,event", "Event,,,\n,,,")
+        ),
+        ",event,kind\n0,log in,a\n1,café,a\n2,event,a\n3,out,a\n4,log in,a\n",
         'event\nlog in\n\ncafé\n""\n \nout\nlog in\n',
         "note,event\n,log in\n,café\n,\n,out\n,log in\n",
         "note\tevent\n\tlog in\n\tcafé\n\t\n\n\tout\n\tlog in\n",
@@ -205,7 +210,7 @@ def test_tables_as_spreadsheets_save_them(saved, table):
 @pytest.mark.parametrize("quote", ["", '"'])
 def test_a_huge_cell(delimiter, quote):
     table = f"note{delimiter}event\n{quote}{'x' * 140_000}{quote}{delimiter}out\n"
-    assert list(events.column_of(io.StringIO(table), "event")) == ["out"]
+    assert list(events.column_of(io.StringIO(table), "event", print)) == ["out"]
 
 
 def test_a_tsv_file_of_one_column_may_hold_commas_and_quotes(saved):
@@ -222,7 +227,7 @@ def tables(letters):
 @given(tables('a" ,'), st.integers(0, 2))
 def test_no_quote_moves_a_cell_of_an_unquoted_tsv_file(rows, place):
     table = "".join("\t".join(row) + "\n" for row in ["012", *rows])
-    found = events.column_of(io.StringIO(table), str(place))
+    found = events.column_of(io.StringIO(table), str(place), print)
     for event, row in zip(found, rows, strict=True):
         assert '"' in row[place] or event == row[place].strip()
 
@@ -231,7 +236,7 @@ def test_no_quote_moves_a_cell_of_an_unquoted_tsv_file(rows, place):
 def test_a_quoted_tsv_file_reads_as_it_was_written(rows, place):
     csv.writer(table := io.StringIO(), delimiter="\t").writerows(["012", *rows])
     table.seek(0)
-    assert list(events.column_of(table, str(place))) == [row[place].strip() for row in rows]
+    assert list(events.column_of(table, str(place), print)) == [row[place].strip() for row in rows]
 
 
 def test_a_closed_standard_input(monkeypatch):
@@ -296,6 +301,34 @@ def test_a_damaged_byte_in_any_stream_is_an_error_or_changes_nothing(saved, suff
         except InvalidArgument:
             refused += 1
     assert refused > len(whole) / 2
+
+
+@pytest.mark.parametrize("padding", [b"", bytes(512)], ids=["bare", "padded"])
+def test_bgzip_may_be_followed_by_plain_gzip_or_zeros_but_only_when_whole(saved, padding):
+    whole, plain = bgzipped(FASTA.encode()), gzip.compress(FASTA.encode())
+    assert read(saved("a.fa.gz", whole + padding)) == RECORDS
+    assert read(saved("a.fa.gz", whole + padding + plain + padding)) == RECORDS * 2
+    cut = whole[:-28]
+    for damaged in (cut + padding, cut + plain, plain + cut):
+        with pytest.raises(InvalidArgument, match="truncated"):
+            read(saved("a.fa.gz", damaged))
+
+
+@pytest.mark.parametrize("pack", [zstd_checked, lzma.compress])
+def test_expansion_has_a_limit(saved, monkeypatch, pack):
+    path = saved("a.fa", pack(b">r\n" + b"A" * 2**21))
+    assert len(read(path)) == 1
+    monkeypatch.setattr(compression, "FREE_BYTES", 2**20)
+    with pytest.raises(InvalidArgument, match=r"past the limit.*1,048,576 bytes"):
+        read(path)
+
+
+def test_a_title_as_full_as_the_header_is_named(saved):
+    said = []
+    table = "Group by,Event\nevent,id\nout,1\n"
+    read(saved("a.csv", table), NAMES, "abc", said, column="event")
+    assert len(said) == 1
+    assert "line 1 is taken for the header, but line 2" in said[0]
 
 
 def test_a_python_without_a_decompressor_says_so(saved, monkeypatch):
