@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.observations import Observations
 from dpcheck.auditing.judge.resolution import least_probability, least_value
 from dpcheck.auditing.judge.sampler import input_key
 from dpcheck.auditing.results import rounded
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.observations import Observations
-from dpcheck.core.outputs.table import ANY_KEY
+from dpcheck.core.outputs.columns.table import ANY_KEY
 from dpcheck.domains.base import Pair
 
 _MOST_NAMED = 8

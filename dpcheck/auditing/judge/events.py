@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs.features import OPERATIONS, Feature
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.partitions import Bins, Categories, Grid, Partition, Score
-from dpcheck.core.outputs.table import Column, Floats, Indices
+from dpcheck.auditing.judge.features import OPERATIONS, Feature
+from dpcheck.auditing.judge.partitions import Bins, Categories, Grid, Partition, Score
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.table import Column, Floats, Indices
 from dpcheck.errors import InvalidArgument
 from dpcheck.targets.jobs import Outputs
 

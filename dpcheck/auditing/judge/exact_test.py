@@ -15,7 +15,7 @@ from dpcheck.auditing.judge.events import CellCounter, Event
 from dpcheck.auditing.judge.sampler import Request, Sampler, instalments
 from dpcheck.binomial import looks_binomial
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.table import Indices
+from dpcheck.core.outputs.columns.table import Indices
 from dpcheck.domains.base import Pair
 
 _JOBS_A_LOOK = 32

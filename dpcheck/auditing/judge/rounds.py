@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
+from dpcheck.auditing.judge.partitions import Partition
 from dpcheck.auditing.judge.sampler import Request, Sampler
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.partitions import Partition
-from dpcheck.core.outputs.table import Indices, Table
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.table import Indices, Table
 from dpcheck.domains.base import Pair
 
 _UNTESTED_JOBS = 8

@@ -8,10 +8,10 @@ from typing import Any, Generic
 import numpy as np
 
 from dpcheck.auditing.judge.clock import Clock
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.observations import Input, Observations
-from dpcheck.core.outputs.positions import BATCH
-from dpcheck.core.outputs.table import Table, join
+from dpcheck.auditing.judge.observations import Input, Observations
+from dpcheck.auditing.judge.positions import BATCH
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.table import Table, join
 from dpcheck.domains.base import Pair, identity
 from dpcheck.progress import Progress
 from dpcheck.targets.jobs import Job, Outputs, T

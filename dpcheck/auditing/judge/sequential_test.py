@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
+from dpcheck.auditing.judge.partitions import Partition
 from dpcheck.auditing.judge.rounds import Draw, Round, draw_round
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.binomial import looks_binomial
 from dpcheck.claims import Claim
 from dpcheck.claims.base import Inequalities
-from dpcheck.core.outputs.partitions import Partition
-from dpcheck.core.outputs.table import Floats, Indices
+from dpcheck.core.outputs.columns.table import Floats, Indices
 from dpcheck.domains.base import Pair
 
 _HALVINGS = 24

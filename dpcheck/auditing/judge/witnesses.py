@@ -6,10 +6,10 @@ import numpy as np
 
 from dpcheck.auditing.judge.events import event_from_rule
 from dpcheck.auditing.judge.exact_test import Attack, Evidence
+from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.results import Bar, Point, Witness
 from dpcheck.binomial import lower_bound, upper_bound
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.partitions import Bins
 from dpcheck.domains.base import Pair
 from dpcheck.errors import InvalidArgument
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter, Event
 from dpcheck.auditing.judge.exact_test import Attack
+from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.judge.rounds import Round
 from dpcheck.auditing.judge.sequential_test import Bet
 from dpcheck.auditing.search.candidates import bridged
 from dpcheck.auditing.search.forecast import Forecast
+from dpcheck.auditing.search.merging import merge
 from dpcheck.auditing.search.stakes import best_stakes, greatest_growth
 from dpcheck.auditing.search.views import View, blank, learn_views, plainness
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.merging import merge
-from dpcheck.core.outputs.partitions import Bins
-from dpcheck.core.outputs.table import Table
+from dpcheck.core.outputs.columns.table import Table
 from dpcheck.domains.base import Pair
 
 _DOUBT = 1.5

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from dpcheck.auditing.judge.sampler import Sampler
-from dpcheck.core.outputs.table import Column, Table
+from dpcheck.core.outputs.columns.table import Column, Table
 from dpcheck.domains.base import Pair, Walk
 
 _ROWS = 6

@@ -6,11 +6,11 @@ import numpy as np
 
 from dpcheck.auditing.judge.events import Event
 from dpcheck.auditing.judge.exact_test import Attack
+from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.search.forecast import Forecast, log_ratio_lower
 from dpcheck.auditing.search.models import Model, learn
 from dpcheck.auditing.search.views import plainness
-from dpcheck.core.outputs.partitions import Bins
-from dpcheck.core.outputs.table import Floats, Indices, Table, join
+from dpcheck.core.outputs.columns.table import Floats, Indices, Table, join
 from dpcheck.domains.base import Pair
 
 DOUBTS = (3.2, 2.2, 1.2)

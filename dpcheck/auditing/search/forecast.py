@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.table import Floats
+from dpcheck.core.outputs.columns.table import Floats
 
 
 def log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dpcheck.auditing.judge.features import Feature
+from dpcheck.auditing.judge.partitions import Bins, Grid, Partition, Score
 from dpcheck.auditing.search.proposals import categories_for, coarse_bins, edges_for, propose
-from dpcheck.core.outputs.features import Feature
-from dpcheck.core.outputs.partitions import Bins, Grid, Partition, Score
-from dpcheck.core.outputs.table import Floats, Indices, Table
+from dpcheck.core.outputs.columns.table import Floats, Indices, Table
 
 _MOST_COMBINATIONS = 300
 _SWEEPS = 2

@@ -7,10 +7,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from dpcheck.core.outputs.features import Feature
-from dpcheck.core.outputs.partitions import Bins, Categories
-from dpcheck.core.outputs.screening import screen
-from dpcheck.core.outputs.table import Column, Floats, Table
+from dpcheck.auditing.judge.features import Feature
+from dpcheck.auditing.judge.partitions import Bins, Categories
+from dpcheck.auditing.search.screening import screen
+from dpcheck.core.outputs.columns.table import Column, Floats, Table
 
 MOST_COLUMNS = 40
 _FEW_VALUES = 24

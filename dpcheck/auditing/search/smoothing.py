@@ -7,7 +7,7 @@ in it came from the first input.
 import numpy as np
 from scipy.special import betaln, expit, ndtri
 
-from dpcheck.core.outputs.table import Floats
+from dpcheck.core.outputs.columns.table import Floats
 
 Fit = tuple[float, Floats]
 

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from dpcheck.auditing.judge.sequential_test import Stakes, returns
 from dpcheck.claims import Claim
-from dpcheck.core.outputs.table import Floats
+from dpcheck.core.outputs.columns.table import Floats
 
 _NEWTON_STEPS = 8
 _CONVERGED = 0.05

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.partitions import Bins, Partition, Score
 from dpcheck.auditing.search.models import learn
 from dpcheck.auditing.search.proposals import categories_for, edges_for, propose
 from dpcheck.auditing.search.smoothing import smoothed_laws
-from dpcheck.core.outputs.partitions import Bins, Partition, Score
-from dpcheck.core.outputs.table import Floats, Indices, Table, join
+from dpcheck.core.outputs.columns.table import Floats, Indices, Table, join
 
 _FEW_SAMPLES = 20
 """Up to this many on each input, there is a cut between any two values."""

@@ -1,1 +1,1 @@
-"""From outputs of any shape to columns of numbers, and the statistics built on them."""
+"""What of an output can be observed: one catalogue, compared strictly or read as columns."""

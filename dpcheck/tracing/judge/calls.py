@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from dpcheck.core.outputs.strict import Part, UnreadableOutput, parts_of
 from dpcheck.domains import Pair
 from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
@@ -22,13 +23,12 @@ from dpcheck.noise.patches import Patches
 from dpcheck.noise.places import Site, is_ours
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, active, running
-from dpcheck.noise.traced import TracedNoise
+from dpcheck.noise.traced import TracedNoise, returned
 from dpcheck.progress import Progress
 from dpcheck.targets.calls import Call, CallOptions, plan_call
 from dpcheck.targets.copies import copier
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
-from dpcheck.tracing.judge.outputs import Part, Unreadable, parts_of
 
 _one_trace = threading.Lock()
 """Patches belong to the process."""
@@ -166,13 +166,17 @@ class Caller:
                 )
                 _doubt_exception(run, raised)
             try:
-                output = parts_of(result, "the exception" if error else "output")
-            except Unreadable as unreadable:
+                output = parts_of(result, "the exception" if error else "output", _resolved)
+            except UnreadableOutput as unreadable:
                 output = []
                 run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
         return Traced(run, output, error)
+
+
+def _resolved(value: Any) -> Any:
+    return returned(value) if isinstance(value, TracedNoise) else value
 
 
 def site_of_error(error: BaseException) -> Site:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpcheck.claims import Claim
 from dpcheck.claims.composition import TOLERANCE, compose, within
+from dpcheck.core.outputs.strict import first_difference, in_words
 from dpcheck.core.places import Place
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
@@ -15,7 +16,6 @@ from dpcheck.noise.places import place_of
 from dpcheck.noise.run import alike, findings
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Traced, site_of_error
-from dpcheck.tracing.judge.outputs import first_difference, in_words
 from dpcheck.tracing.results import Spending
 
 WENT_ROUND = "data went round the noise: "

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from random import Random
 
 from dpcheck.claims import Claim
+from dpcheck.core.outputs.strict import parts_of
 from dpcheck.domains import Domain, Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.findings import Finding
@@ -14,7 +15,6 @@ from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, findings
 from dpcheck.tracing.judge.calls import Caller, Traced, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Comparison, compare, overspending
-from dpcheck.tracing.judge.outputs import parts_of
 from dpcheck.tracing.search import origins
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)

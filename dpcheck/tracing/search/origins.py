@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.core.outputs.strict import first_difference, parts_of
 from dpcheck.domains import Pair
 from dpcheck.noise.arrays import is_tensor, numbers_in
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.places import Site, is_ours, is_users, place_of, site_of
 from dpcheck.noise.run import Run
 from dpcheck.tracing.judge.calls import Caller, Traced
-from dpcheck.tracing.judge.outputs import first_difference, parts_of
 
 CALLS = 2
 _MOST_STEPS = 20_000

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from dpcheck import Pairs, audit
-from dpcheck.core.outputs.drift import Drift
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.serials import Serial
-from dpcheck.core.outputs.stamps import split_stamps
+from dpcheck.auditing.judge.drift.serials import Serial
+from dpcheck.auditing.judge.drift.watch import Drift
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.stamps import split_stamps
 
 ROWS = Pairs([([], [1]), ([1, 2], [1, 2, 2])])
 

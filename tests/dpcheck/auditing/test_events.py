@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from dpcheck import InvalidArgument
 from dpcheck.auditing.judge.events import CellCounter, Event, event_from_rule
-from dpcheck.core.outputs.features import Feature
-from dpcheck.core.outputs.partitions import Bins, Categories, Grid, Score
-from dpcheck.core.outputs.table import Column, Table
+from dpcheck.auditing.judge.features import Feature
+from dpcheck.auditing.judge.partitions import Bins, Categories, Grid, Score
+from dpcheck.core.outputs.columns.table import Column, Table
 
 OUTPUT = Column("output", "number")
 FIRST = Bins(Feature("value", (Column("output[0]", "number"),)), np.array([0.0, 2.0]))

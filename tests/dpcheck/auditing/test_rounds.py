@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
+from dpcheck.auditing.judge.features import Feature
+from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.auditing.judge.sequential_test import Bet, SequentialTest
 from dpcheck.auditing.search.stakes import best_stakes, greatest_growth
 from dpcheck.claims import ApproximateDP
-from dpcheck.core.outputs.features import Feature
-from dpcheck.core.outputs.partitions import Bins
-from dpcheck.core.outputs.table import Column
+from dpcheck.core.outputs.columns.table import Column
 from dpcheck.domains import Pair
 from dpcheck.targets.runners import open_runner
 

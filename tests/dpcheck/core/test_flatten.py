@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.table import Column, code_of
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.table import Column, code_of
 from dpcheck.targets.jobs import Raised
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from dpcheck import Vectors, trace
-from dpcheck.tracing.judge.outputs import first_difference, in_words, parts_of
+from dpcheck.core.outputs.strict import first_difference, in_words, parts_of
 
 Point = namedtuple("Point", "x y")
 

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from dpcheck.core.outputs.durations import Duration
-from dpcheck.core.outputs.serials import Serial
-from dpcheck.core.outputs.table import Floats, Indices
-from dpcheck.core.outputs.turns import Turn
+from dpcheck.auditing.judge.drift.durations import Duration
+from dpcheck.auditing.judge.drift.serials import Serial
+from dpcheck.core.outputs.columns.table import Floats, Indices
+from dpcheck.core.outputs.columns.turns import Turn
 
 _LOG_CHANCE = math.log(1e-11)
 """An order less likely than this among independent outputs is drift."""
@@ -31,7 +31,7 @@ _HEAP_REACH = 1 / 1024
 
 
 @dataclass(frozen=True)
-class Reading:
+class JobValues:
     """The finite values of one column in one job, in the order of the calls."""
 
     values: Floats
@@ -59,7 +59,7 @@ class Trend:
         self._address = True
         self._still = 0
         """How many readings have repeated the first; -1 once any has not."""
-        self._last: dict[Hashable, Reading] = {}
+        self._last: dict[Hashable, JobValues] = {}
 
     @property
     def explanation(self) -> str | None:
@@ -88,7 +88,7 @@ class Trend:
         """It drifts, and nothing explains it."""
         self.drifts, self._address, self._lattice.broken = True, False, True
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: JobValues) -> None:
         self._order.add(reading)
         self.drifts |= not self._order.mixed and self._order.log_chance < _LOG_CHANCE
         self._address = self._address and _are_addresses(reading)
@@ -108,7 +108,7 @@ class Trend:
         self._lattice.add(reading, last)
 
 
-def _are_addresses(reading: Reading) -> bool:
+def _are_addresses(reading: JobValues) -> bool:
     first = float(reading.values[0])
     if not any(abs(first - known) < known * _HEAP_REACH for known in reading.turn.addresses):
         return False
@@ -130,7 +130,7 @@ class _Order:
     def mixed(self) -> bool:
         return self._rose and self._fell
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: JobValues) -> None:
         values, key = reading.values, (reading.turn.thread, reading.input)
         last, count, ties = self._ends.pop(key, (values[0], 0, 0))
         if len(self._ends) >= _INPUTS_KEPT:
@@ -160,7 +160,7 @@ class _Counter:
     def fits(self) -> bool:
         return bool(self._steps)
 
-    def add(self, reading: Reading, last: Reading | None) -> None:
+    def add(self, reading: JobValues, last: JobValues | None) -> None:
         if not self._steps:
             return
         values, turn = reading.values, reading.turn
@@ -202,7 +202,7 @@ class _Clock:
     def fits(self) -> bool:
         return bool(self._rates)
 
-    def add(self, reading: Reading, last: Reading | None) -> None:
+    def add(self, reading: JobValues, last: JobValues | None) -> None:
         if not self._rates:
             return
         values = reading.values
@@ -232,7 +232,7 @@ class _Lattice:
         self.broken = False
         self._within = self._between = self._steps = 0
 
-    def add(self, reading: Reading, last: Reading | None) -> None:
+    def add(self, reading: JobValues, last: JobValues | None) -> None:
         if self.broken or self._within == 1:
             return
         values = reading.values

@@ -3,15 +3,14 @@
 import enum
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from dpcheck.noise.arrays import is_labelled, is_tensor
-from dpcheck.noise.traced import TracedNoise, returned
+from dpcheck.core.outputs.views import Window, partial_views, view_warning, window_of
 from dpcheck.targets.messages import brief, exception_line
 
 MOST_PARTS = 10**6
@@ -19,7 +18,7 @@ MOST_PARTS = 10**6
 _BY_IDENTITY = (type, ModuleType, CodeType, enum.Enum, np.ufunc)
 
 
-class Unreadable(Exception):
+class UnreadableOutput(Exception):
     """A part of the output cannot be compared."""
 
 
@@ -28,6 +27,7 @@ class Part:
     path: str
     content: Any
     shown: Any = field(compare=False)
+    window: Window | None = field(default=None, compare=False)
 
     @property
     def is_leaf(self) -> bool:
@@ -35,24 +35,32 @@ class Part:
         return not isinstance(self.shown, _Words)
 
 
-def parts_of(output: Any, name: str = "output") -> list[Part]:
+def parts_of(
+    output: Any, name: str = "output", resolve: Callable[[Any], Any] | None = None
+) -> list[Part]:
     """A copy of all that an observer could read. Iterators are run to their end."""
     try:
-        parts = list(itertools.islice(_walk(output, name, {}), MOST_PARTS + 1))
+        parts = list(itertools.islice(_walk(output, name, {0: (0, resolve)}), MOST_PARTS + 1))
     except RecursionError:
-        raise Unreadable("the output contains itself, or is nested too deeply") from None
-    except Unreadable:
+        raise UnreadableOutput("the output contains itself, or is nested too deeply") from None
+    except UnreadableOutput:
         raise
     except Exception as error:
-        raise Unreadable(f"reading the output raised {exception_line(error)}") from error
+        raise UnreadableOutput(f"reading the output raised {exception_line(error)}") from error
     if len(parts) > MOST_PARTS:
-        raise Unreadable(f"the output has over {MOST_PARTS:,} parts outside arrays")
+        raise UnreadableOutput(f"the output has over {MOST_PARTS:,} parts outside arrays")
     return parts
 
 
 def first_difference(first: list[Part], second: list[Part]) -> tuple[Part, Part] | None:
     """A container's part holds its length, so neither list can merely extend the other."""
     return next(((a, b) for a, b in zip(first, second, strict=False) if a != b), None)
+
+
+def view_warnings(parts: list[Part]) -> list[str]:
+    """A sentence for each array or tensor that holds more than the output shows."""
+    windows = ((part.path, part.window) for part in parts if part.window)
+    return list(map(view_warning, partial_views(windows)))
 
 
 def in_words(first: Part, second: Part) -> str:
@@ -88,8 +96,8 @@ def _label(path: str, words: str) -> Part:
 
 
 def _walk(value: Any, path: str, seen: dict[int, tuple[int, Any]]) -> Iterator[Part]:
-    if isinstance(value, TracedNoise):
-        value = returned(value)
+    if resolve := seen[0][1]:
+        value = resolve(value)
     kind = type(value)
     if kind in (float, np.float64):
         yield Part(path, float(value).hex(), value)
@@ -109,7 +117,7 @@ def _walk(value: Any, path: str, seen: dict[int, tuple[int, Any]]) -> Iterator[P
     elif kind in (set, frozenset):
         yield Part(path, frozenset(tuple(_walk(item, "", seen)) for item in value), set(value))
     elif kind is np.ndarray or isinstance(value, np.generic):
-        yield from _array(np.array(value), path, seen)
+        yield from _array(np.array(value), path, seen, window_of(value))
     elif id(value) in seen:
         yield _label(path, f"object {seen[id(value)][0]} again")
     else:
@@ -119,25 +127,25 @@ def _walk(value: Any, path: str, seen: dict[int, tuple[int, Any]]) -> Iterator[P
             yield from _walk(part, f"{path}{name}", seen)
 
 
-def _array(array: Any, path: str, seen: Any) -> Iterator[Part]:
+def _array(array: Any, path: str, seen: Any, window: Window | None) -> Iterator[Part]:
     if array.dtype.hasobject or array.dtype.kind == "T":
         yield _label(path, f"an array of shape {array.shape}")
         yield from _walk(array.tolist(), path, seen)
     else:
         if array.dtype.kind == "f":
             array[np.isnan(array)] = np.nan
-        yield Part(path, (str(array.dtype), array.shape, array.tobytes()), array)
+        yield Part(path, (str(array.dtype), array.shape, array.tobytes()), array, window)
 
 
 def _members(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if is_tensor(value) and not value.is_sparse:
+    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())) and not value.is_sparse:
         yield ".dtype", str(value.dtype)
         plain = value.detach().cpu()
         yield "", (plain.double() if plain.is_floating_point() else plain).numpy()
         yield ".grad", value.grad if value.is_leaf else None
         yield from _attributes(vars(value))
-    elif is_labelled(value):
+    elif pandas and type(value) in (pandas.Series, pandas.DataFrame):
         yield from ((".index", value.index), (".attrs", value.attrs))
         if value.ndim == 1:
             yield from ((".name", value.name), *_column(value))
@@ -180,7 +188,7 @@ def _state(value: Any, path: str) -> Iterator[tuple[str, Any]]:
         reduced = value.__reduce_ex__(4)
     except Exception as error:
         kind = type(value).__qualname__
-        raise Unreadable(f"{path}, a {kind}, does not show what it holds") from error
+        raise UnreadableOutput(f"{path}, a {kind}, does not show what it holds") from error
     attributes = getattr(value, "__dict__", {})
     yield from _attributes(attributes)
     if isinstance(reduced, str):

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dpcheck.core.outputs.table import ANY_KEY, Column, Table, code_of
-from dpcheck.core.outputs.trends import Reading, Trend
+from dpcheck.auditing.judge.drift.trends import JobValues, Trend
+from dpcheck.core.outputs.columns.table import ANY_KEY, Column, Table, code_of
 
 _END_ROWS = 22
 """So many first and last outputs lie wholly apart with a chance of 10⁻¹²."""
@@ -66,7 +66,7 @@ class Drift:
                 continue
             trend = self._trends.get(column) or self._trends.setdefault(column, _trend(column))
             if len(rows):
-                trend.add(Reading(values[rows], rows, input_, table.turn, began))
+                trend.add(JobValues(values[rows], rows, input_, table.turn, began))
             if trend.drifts or trend.explanation:
                 self._moving[column] = trend
                 if len(rows) < _floats_at(table, column):  # a NaN would vanish with the column

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpcheck.core.outputs.table import Entries, Table, join
+from dpcheck.core.outputs.columns.table import Entries, Table, join
 
 
 def merge(tables: Sequence[Table]) -> Table:

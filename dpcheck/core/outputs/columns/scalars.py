@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.names import name_of
-from dpcheck.core.outputs.place import Place
-from dpcheck.core.outputs.table import Column
+from dpcheck.core.outputs.columns.names import name_of
+from dpcheck.core.outputs.columns.place import OutputPlace
+from dpcheck.core.outputs.columns.table import Column
 
 Moment = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 
@@ -22,7 +22,7 @@ _MODULI = (840, 2**48)
 _SECOND = np.timedelta64(1, "s")
 
 
-def read_booleans(place: Place, flags: NDArray[np.bool_]) -> None:
+def read_booleans(place: OutputPlace, flags: NDArray[np.bool_]) -> None:
     if place.path.endswith("]"):  # entries of a sequence are summed as well
         place.put(Column(place.path, "number"), flags)
     else:
@@ -30,7 +30,7 @@ def read_booleans(place: Place, flags: NDArray[np.bool_]) -> None:
         place.put(Column(place.path, "label"), codes.take(flags))
 
 
-def read_integers(place: Place, items: Sequence[Any] | NDArray[Any]) -> None:
+def read_integers(place: OutputPlace, items: Sequence[Any] | NDArray[Any]) -> None:
     try:
         numbers = np.asarray(items, dtype=np.float64)
     except OverflowError:
@@ -45,7 +45,7 @@ def read_integers(place: Place, items: Sequence[Any] | NDArray[Any]) -> None:
         place.put_labels(f"hex({place.path})", [name_of(hex(n)) for n in huge])
 
 
-def read_other_numbers(place: Place, items: Sequence[Any]) -> None:
+def read_other_numbers(place: OutputPlace, items: Sequence[Any]) -> None:
     parts, path = np.array(items, dtype=complex), place.path
     place.put_numbers(path, parts.real)
     if isinstance(items[0], Complex):
@@ -59,7 +59,7 @@ def read_other_numbers(place: Place, items: Sequence[Any]) -> None:
         place.below(f"digits({path})").read([int(Decimal((0, form.digits, 0))) for form in forms])
 
 
-def read_moments(place: Place, items: Sequence[Any]) -> None:
+def read_moments(place: OutputPlace, items: Sequence[Any]) -> None:
     path = place.path
     place.put_numbers(f"seconds({path})", list(map(_seconds, items)))
     zones = [getattr(item, "tzinfo", None) for item in items]

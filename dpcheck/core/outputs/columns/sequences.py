@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.names import NUMERIC_KINDS
-from dpcheck.core.outputs.place import MOST_ENTRIES, Place
-from dpcheck.core.outputs.scalars import read_booleans, read_integers
-from dpcheck.core.outputs.table import ANY_KEY, Column, Indices
+from dpcheck.core.outputs.columns.names import NUMERIC_KINDS
+from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.scalars import read_booleans, read_integers
+from dpcheck.core.outputs.columns.table import ANY_KEY, Column, Indices
 
 
 def lengths_of(items: Sequence[Any]) -> Indices:
@@ -24,7 +24,7 @@ def positions_from(start: int, lengths: Indices) -> tuple[Indices, Indices]:
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts - start)[owners]
 
 
-def read_ends(place: Place, items: Sequence[Any], count: int) -> Indices:
+def read_ends(place: OutputPlace, items: Sequence[Any], count: int) -> Indices:
     """The lengths, the first `count` entries, and the last."""
     lengths, path = lengths_of(items), place.path
     place.put_numbers(f"len({path})", lengths)
@@ -43,7 +43,7 @@ def read_ends(place: Place, items: Sequence[Any], count: int) -> Indices:
     return lengths
 
 
-def read_sequences(place: Place, items: Sequence[Any], width: int | None = None) -> None:
+def read_sequences(place: OutputPlace, items: Sequence[Any], width: int | None = None) -> None:
     if not place.wants(place.path):
         return
     width, path, longest = width or place.width, place.path, max(map(len, items))
@@ -56,7 +56,7 @@ def read_sequences(place: Place, items: Sequence[Any], width: int | None = None)
         read_sums(place, items, width)
 
 
-def read_sums(place: Place, items: Sequence[Any], width: int) -> None:
+def read_sums(place: OutputPlace, items: Sequence[Any], width: int) -> None:
     """Of the items that are longer than `width`."""
     if place.wants(path := f"sum({place.path})"):
         wide = np.flatnonzero(lengths_of(items) > width).tolist()
@@ -68,7 +68,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float)
 
 
-def read_arrays(place: Place, items: Sequence[NDArray[Any]]) -> None:
+def read_arrays(place: OutputPlace, items: Sequence[NDArray[Any]]) -> None:
     masked = isinstance(items[0], np.ma.MaskedArray)
     for (_, dtype), part, group in place.split(items, lambda array: (array.shape, array.dtype)):
         stack = np.ma.array(group) if masked else np.array(group)
@@ -82,7 +82,7 @@ def read_arrays(place: Place, items: Sequence[NDArray[Any]]) -> None:
             read_stacked(part.beside(f"{place.path}.data", some), hidden[some])
 
 
-def read_stacked(place: Place, array: NDArray[Any]) -> None:
+def read_stacked(place: OutputPlace, array: NDArray[Any]) -> None:
     """Values laid along the first axis: the fast way to the same columns."""
     if not place.enter():
         return
@@ -108,7 +108,7 @@ def read_stacked(place: Place, array: NDArray[Any]) -> None:
         place.read(list(array))
 
 
-def _read_rows(place: Place, array: NDArray[Any]) -> None:
+def _read_rows(place: OutputPlace, array: NDArray[Any]) -> None:
     shape, path, numeric = array.shape[1:], place.path, array.dtype.kind in NUMERIC_KINDS
     flat = array.reshape(len(array), array[0].size)
     place.put_type("ndarray")

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpcheck.core.outputs.drift import Drift
-from dpcheck.core.outputs.positions import differing_by_position
-from dpcheck.core.outputs.table import Table, join
+from dpcheck.auditing.judge.drift.watch import Drift
+from dpcheck.auditing.judge.positions import differing_by_position
+from dpcheck.core.outputs.columns.table import Table, join
 from dpcheck.errors import TargetError
 from dpcheck.targets.jobs import Raised
 from dpcheck.targets.messages import brief

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs.keyed import read_mappings
-from dpcheck.core.outputs.names import name_of
-from dpcheck.core.outputs.objects import read_objects
-from dpcheck.core.outputs.place import Place
-from dpcheck.core.outputs.sequences import read_arrays, read_sequences
+from dpcheck.core.outputs.columns.keyed import read_mappings
+from dpcheck.core.outputs.columns.names import name_of
+from dpcheck.core.outputs.columns.objects import read_objects
+from dpcheck.core.outputs.columns.place import OutputPlace
+from dpcheck.core.outputs.columns.sequences import read_arrays, read_sequences
 
 
-def read_frames(place: Place, items: Sequence[Any]) -> None:
+def read_frames(place: OutputPlace, items: Sequence[Any]) -> None:
     """By label, which lines up rows that come and go, and by position, since labels may repeat."""
     if not hasattr(items[0], "iloc"):
         read_mappings(place, [item.to_dict() for item in items])
@@ -61,12 +61,12 @@ def _type_words(dtype: Any) -> str:
     return str(dtype) if categories is None else f"category {list(categories)}"
 
 
-def _read_schemas(place: Place, schemas: Sequence[str]) -> None:
+def _read_schemas(place: OutputPlace, schemas: Sequence[str]) -> None:
     """Names, types and categories, which are often inferred from the data."""
     place.put_labels(f"schema({place.path})", list(map(name_of, schemas)))
 
 
-def read_array_likes(place: Place, items: Sequence[Any]) -> None:
+def read_array_likes(place: OutputPlace, items: Sequence[Any]) -> None:
     path = place.path
     if hasattr(items[0], "to_pydict"):  # an Arrow table, whose columns differ in type
         read_mappings(place, [item.to_pydict() for item in items])
@@ -89,7 +89,7 @@ def _as_array(value: Any) -> Any:
     return np.asarray(value)
 
 
-def read_sparse(place: Place, items: Sequence[Any]) -> None:
+def read_sparse(place: OutputPlace, items: Sequence[Any]) -> None:
     """By coordinates, since where an entry is stored depends on the entries before it."""
     place.put_labels(f"schema({place.path})", [f"{item.shape} {item.dtype}" for item in items])
     if place.is_selective:  # stored events may ask for its attributes

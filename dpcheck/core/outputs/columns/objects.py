@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs.keyed import read_attributes
-from dpcheck.core.outputs.names import ADDRESS, name_of
-from dpcheck.core.outputs.place import MOST_ENTRIES, Place
-from dpcheck.core.outputs.texts import read_strings
+from dpcheck.core.outputs.columns.keyed import read_attributes
+from dpcheck.core.outputs.columns.names import ADDRESS, name_of
+from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.texts import read_strings
 
 _MACHINERY = (
     type,
@@ -38,7 +38,7 @@ _SPELLED = (uuid.UUID, os.PathLike)
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
-def read_objects(place: Place, items: Sequence[Any]) -> None:
+def read_objects(place: OutputPlace, items: Sequence[Any]) -> None:
     if isinstance(items[0], _MACHINERY):
         _read_names(place, items)
     elif isinstance(items[0], _FILES):
@@ -53,14 +53,14 @@ def _is_sink(stream: io.IOBase) -> bool:
     return not stream.closed and not stream.readable()
 
 
-def _read_names(place: Place, items: Sequence[Any]) -> None:
+def _read_names(place: OutputPlace, items: Sequence[Any]) -> None:
     if place.is_selective:  # stored events may ask for their characters
         _read_reprs(place, items)
     else:
         place.put_labels(f"repr({place.path})", [name_of(_repr(item)) for item in items])
 
 
-def _read_contents(place: Place, items: Sequence[Any]) -> None:
+def _read_contents(place: OutputPlace, items: Sequence[Any]) -> None:
     if isinstance(items[0], _SPELLED):
         place.beside(f"str({place.path})").read(list(map(str, items)))
         if not place.is_selective:  # stored events may ask for its attributes
@@ -81,13 +81,13 @@ def _read_contents(place: Place, items: Sequence[Any]) -> None:
         place.read_where(f"state({place.path})", [_native_state(place, item) for item in items])
 
 
-def read_added_attributes(place: Place, items: Sequence[Any]) -> None:
+def read_added_attributes(place: OutputPlace, items: Sequence[Any]) -> None:
     """Those that a subclass of a number, a string or a container keeps beside its value."""
     if any(added := [getattr(item, "__dict__", {}) for item in items]):
         read_attributes(place, added)
 
 
-def _read_reprs(place: Place, items: Sequence[Any]) -> None:
+def _read_reprs(place: OutputPlace, items: Sequence[Any]) -> None:
     read_strings(place.beside(f"repr({place.path})"), list(map(_repr, items)))
 
 
@@ -142,7 +142,7 @@ def _is_native(kind: type) -> bool:
     )
 
 
-def _native_state(place: Place, value: Any) -> Any:
+def _native_state(place: OutputPlace, value: Any) -> Any:
     """What a copy would be made from."""
     if isinstance(value, types.FunctionType):
         cells = [_attribute(cell, "cell_contents") for cell in value.__closure__ or ()]

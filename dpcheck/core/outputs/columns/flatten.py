@@ -14,22 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs import frames, keyed, objects, scalars, sequences, texts
-from dpcheck.core.outputs.names import ADDRESS, NUMERIC_KINDS, type_name
-from dpcheck.core.outputs.place import Place, Reader
-from dpcheck.core.outputs.table import EXCEPTION, Column, Table
-from dpcheck.core.outputs.turns import next_turn
+from dpcheck.core.outputs.columns import frames, keyed, objects, scalars, sequences, texts
+from dpcheck.core.outputs.columns.names import ADDRESS, NUMERIC_KINDS, type_name
+from dpcheck.core.outputs.columns.place import OutputPlace, Reader
+from dpcheck.core.outputs.columns.table import EXCEPTION, Column, Table
+from dpcheck.core.outputs.columns.turns import next_turn
 from dpcheck.errors import TargetError
 from dpcheck.targets.copies import collected
 from dpcheck.targets.jobs import OutOfTime, Outputs, Raised
 
-Read = Callable[[Place, Sequence[Any]], None]
+Read = Callable[[OutputPlace, Sequence[Any]], None]
 
 
 def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table:
     """With `wanted`, only those columns are sure to be complete, which is quicker."""
     table, reader = Table(len(outputs), turn=next_turn(len(outputs))), Reader(_read, wanted)
-    place = Place(reader, table, "output", np.arange(len(outputs)))
+    place = OutputPlace(reader, table, "output", np.arange(len(outputs)))
     try:
         with np.errstate(all="ignore"):
             if isinstance(outputs, np.ndarray):
@@ -48,7 +48,7 @@ def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table
     return table
 
 
-def _read(place: Place, items: Sequence[Any]) -> None:
+def _read(place: OutputPlace, items: Sequence[Any]) -> None:
     for kind, part, group in place.split(items, type):
         name = type_name(kind)
         part.put_type(name)
@@ -57,7 +57,7 @@ def _read(place: Place, items: Sequence[Any]) -> None:
                 read(part, group)
 
 
-def _read_exceptions(place: Place, items: Sequence[Raised]) -> None:
+def _read_exceptions(place: OutputPlace, items: Sequence[Raised]) -> None:
     place.table.raised += len(items)
     place.table.exception = items[0]
     place.put_labels(EXCEPTION, [item.kind for item in items])
@@ -65,7 +65,7 @@ def _read_exceptions(place: Place, items: Sequence[Raised]) -> None:
     texts.read_strings(place.beside(f"{EXCEPTION}'s message"), messages)
 
 
-def _read_others(place: Place, items: Sequence[Any]) -> None:
+def _read_others(place: OutputPlace, items: Sequence[Any]) -> None:
     """A lazy frame gets here only from within an object, where it was not collected at once."""
     if (first := collected(items[0])) is items[0]:
         objects.read_objects(place, items)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from dpcheck.core.outputs.flatten import flatten
-from dpcheck.core.outputs.merging import merge
-from dpcheck.core.outputs.screening import screen
-from dpcheck.core.outputs.table import join
+from dpcheck.auditing.search.merging import merge
+from dpcheck.auditing.search.screening import screen
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.outputs.columns.table import join
 
 WIDE = {
     "array": lambda rng: rng.normal(size=rng.integers(4000, 5000)),

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.special import rel_entr
 
-from dpcheck.core.outputs.table import Floats
+from dpcheck.core.outputs.columns.table import Floats
 
 _STEPS_KEPT = 4096
 """Of each input."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs.table import code_of
+from dpcheck.core.outputs.columns.table import code_of
 
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 NUMERIC_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}

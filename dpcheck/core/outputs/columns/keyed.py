@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.names import name_of
-from dpcheck.core.outputs.place import MOST_ENTRIES, Place
-from dpcheck.core.outputs.sequences import (
+from dpcheck.core.outputs.columns.names import name_of
+from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.sequences import (
     lengths_of,
     positions_from,
     read_ends,
     read_sequences,
     read_sums,
 )
-from dpcheck.core.outputs.table import ANY_KEY, Column, Floats, Indices, key_code
+from dpcheck.core.outputs.columns.table import ANY_KEY, Column, Floats, Indices, key_code
 
 _MOST_KEYS = 512
 _FEW_KEYS = 64
@@ -80,7 +80,7 @@ class _Keys:
         self.numbers = np.fromiter(map(numbers.__getitem__, keys), np.intp, len(keys))
         """For each key, where its name stands in `names`."""
 
-    def with_columns(self, place: Place, path: str) -> list[int]:
+    def with_columns(self, place: OutputPlace, path: str) -> list[int]:
         """The names that get columns of their own: those wanted, or else the commonest."""
         if place.is_selective:
             before, _, after = path.rpartition(ANY_KEY)
@@ -108,26 +108,30 @@ class _Keys:
         _, first, repeats = np.unique(pairs, return_index=True, return_counts=True)
         return chosen[first], repeats
 
-    def entries(self, place: Place, path: str, chosen: Indices) -> Place:
+    def entries(self, place: OutputPlace, path: str, chosen: Indices) -> OutputPlace:
         codes, names = _names(self.names).codes
         return place.entries(path, self.owners[chosen], codes[self.numbers[chosen]], names)
 
 
 def _read_by_key(
-    place: Place, keys: _Keys, values: Sequence[Any], own: list[int], path_of: Callable[[str], str]
+    place: OutputPlace,
+    keys: _Keys,
+    values: Sequence[Any],
+    own: list[int],
+    path_of: Callable[[str], str],
 ) -> None:
     for name, found in keys.where(own):
         owners, first = np.unique(keys.owners[found], return_index=True)
         place.below(path_of(name), owners).read([values[at] for at in found[first].tolist()])
 
 
-def read_attributes(place: Place, items: Sequence[Mapping[str, Any]]) -> None:
+def read_attributes(place: OutputPlace, items: Sequence[Mapping[str, Any]]) -> None:
     keys, values = _Keys(items), _end_to_end(item.values() for item in items)
     own = sorted(range(len(keys.names)), key=keys.names.__getitem__)
     _read_by_key(place, keys, values, own, lambda name: f"{place.path}.{name[1:-1]}")
 
 
-def read_mappings(place: Place, items: Sequence[Mapping[Any, Any]]) -> None:
+def read_mappings(place: OutputPlace, items: Sequence[Mapping[Any, Any]]) -> None:
     path, lengths = place.path, lengths_of(items)
     keys, values = _Keys(items), _end_to_end(item.values() for item in items)
     own = keys.with_columns(place, f"{path}[{ANY_KEY}]")
@@ -143,7 +147,7 @@ def read_mappings(place: Place, items: Sequence[Mapping[Any, Any]]) -> None:
         _read_values(place, items, keys)
 
 
-def _read_order(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
+def _read_order(place: OutputPlace, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
     """The order of the keys can leak too, and so can what keys hold."""
     listed, all_plain = list(map(list, items)), keys.kinds <= _PLAIN
     for plain, part, group in place.split(
@@ -162,7 +166,7 @@ def _read_order(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) -
     keys.entries(place, path, later).put_numbers(path, keys.positions[later])
 
 
-def _read_values(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
+def _read_values(place: OutputPlace, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
     """A key with digits may be an id that is new in every output, so its value goes by position."""
     path = f"{place.path}.values()"
     names = _names(keys.names)
@@ -174,7 +178,7 @@ def _read_values(place: Place, items: Sequence[Mapping[Any, Any]], keys: _Keys) 
         read_sums(place.beside(path), [item.values() for item in items], _MOST_KEYS)
 
 
-def count_members(place: Place, items: Sequence[Collection[Any]]) -> None:
+def count_members(place: OutputPlace, items: Sequence[Collection[Any]]) -> None:
     path = f"{place.path}.count({ANY_KEY})"
     if not place.wants(f"{place.path}.count("):
         return
@@ -188,7 +192,7 @@ def count_members(place: Place, items: Sequence[Collection[Any]]) -> None:
         keys.entries(place, path, rest).put(Column(path, "count"), repeats)
 
 
-def read_lists(place: Place, items: Sequence[Sequence[Any]]) -> None:
+def read_lists(place: OutputPlace, items: Sequence[Sequence[Any]]) -> None:
     read_sequences(place, items)
     if place.wants(f"{place.path}.count("):
         if not all(issubclass(kind, _MEMBERS) for kind in set(map(type, _end_to_end(items)))):
@@ -197,7 +201,7 @@ def read_lists(place: Place, items: Sequence[Sequence[Any]]) -> None:
         count_members(place, items)
 
 
-def read_sets(place: Place, items: Sequence[Set[Any]]) -> None:
+def read_sets(place: OutputPlace, items: Sequence[Set[Any]]) -> None:
     place.put_numbers(f"len({place.path})", lengths_of(items))
     count_members(place, items)
     if place.wants(path := f"sorted({place.path})"):

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.turns import Turn
+from dpcheck.core.outputs.columns.turns import Turn
 from dpcheck.targets.jobs import Raised
 
 Floats = NDArray[np.float64]

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from dpcheck.core.outputs.table import Floats
+from dpcheck.core.outputs.columns.table import Floats
 
 _UNITS_A_SECOND = (1.0, 1e3, 1e6)
 _VALUES_FOR_THE_BIT, _VALUES_FOR_THE_LEAST = 1024, 32

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.table import Column, Entries, Indices, Table, code_of
+from dpcheck.core.outputs.columns.table import Column, Entries, Indices, Table, code_of
 
 MOST_ENTRIES = 1 << 21
 """Of one container."""
@@ -24,7 +24,9 @@ class Reader:
     """What all the places of one batch share."""
 
     def __init__(
-        self, read: Callable[["Place", Sequence[Any]], None], wanted: Collection[Column] | None
+        self,
+        read: Callable[["OutputPlace", Sequence[Any]], None],
+        wanted: Collection[Column] | None,
     ) -> None:
         self.read = read
         # A column's name holds its whole path, so a path that is in no name leads to none.
@@ -34,7 +36,7 @@ class Reader:
 
 
 @dataclass(slots=True, repr=False)
-class Place:
+class OutputPlace:
     """Functions that read a place take one value for each of its `rows`, which ascend."""
 
     reader: Reader
@@ -45,15 +47,15 @@ class Place:
     within: frozenset[int] = field(default_factory=frozenset)
     """The ids of the objects that hold this place."""
 
-    def beside(self, path: str, among: Any = None) -> "Place":
+    def beside(self, path: str, among: Any = None) -> "OutputPlace":
         """Another view of the same values, or of those that `among` indexes."""
         rows = self.rows if among is None else self.rows[among]
-        return Place(self.reader, self.table, path, rows, self.depth, self.within)
+        return OutputPlace(self.reader, self.table, path, rows, self.depth, self.within)
 
-    def only(self, among: Any) -> "Place":
+    def only(self, among: Any) -> "OutputPlace":
         return self.beside(self.path, among)
 
-    def below(self, path: str, among: Any = None) -> "Place":
+    def below(self, path: str, among: Any = None) -> "OutputPlace":
         """A part of the values."""
         place = self.beside(path, among)
         place.depth += 1
@@ -61,12 +63,14 @@ class Place:
 
     def entries(
         self, path: str, owners: Indices, keys: Indices, names: dict[int, str] | None = None
-    ) -> "Place":
+    ) -> "OutputPlace":
         """A place for many entries at once; `owners` index this place's rows."""
         table = Table(len(owners), labels=self.table.labels)
         rows = self.rows[owners]
         self.table.entries.append(Entries(path, table, rows, keys, names, (0, self.table.rows)))
-        return Place(self.reader, table, path, np.arange(table.rows), self.depth + 1, self.within)
+        return OutputPlace(
+            self.reader, table, path, np.arange(table.rows), self.depth + 1, self.within
+        )
 
     @property
     def is_selective(self) -> bool:
@@ -112,14 +116,17 @@ class Place:
 
     def read_once(
         self,
-        read: Callable[["Place", Sequence[Any]], None],
+        read: Callable[["OutputPlace", Sequence[Any]], None],
         distinct: Sequence[Any],
         which: Indices,
     ) -> None:
         """Read each distinct value once; `which` says which of them each row holds."""
         once = Table(len(distinct), labels=self.table.labels)
         if 2 * once.rows <= len(which):
-            read(Place(self.reader, once, self.path, np.arange(once.rows), self.depth), distinct)
+            read(
+                OutputPlace(self.reader, once, self.path, np.arange(once.rows), self.depth),
+                distinct,
+            )
         if once.entries or not once.columns:  # entries belong to one row each
             read(self, [distinct[at] for at in which.tolist()])
             return
@@ -140,7 +147,7 @@ class Place:
 
     def split(
         self, items: Sequence[Any], key: Callable[[Any], Any]
-    ) -> list[tuple[Any, "Place", Sequence[Any]]]:
+    ) -> list[tuple[Any, "OutputPlace", Sequence[Any]]]:
         """Each distinct key, with the items that have it."""
         keys = list(map(key, items))
         distinct = {k: number for number, k in enumerate(dict.fromkeys(keys))}

@@ -6,7 +6,7 @@ A function whose `size` means something else, such as a number of bins, returns 
 import numpy as np
 from scipy.special import chdtri
 
-from dpcheck.core.outputs.table import Floats, Table
+from dpcheck.core.outputs.columns.table import Floats, Table
 
 BATCH = 8
 _CHANCE = 1e-9

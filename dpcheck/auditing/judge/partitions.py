@@ -9,8 +9,8 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.features import Feature, number_text
-from dpcheck.core.outputs.table import EXCEPTION, Column, Floats, Indices, Table, code_of
+from dpcheck.auditing.judge.features import Feature, number_text
+from dpcheck.core.outputs.columns.table import EXCEPTION, Column, Floats, Indices, Table, code_of
 
 
 def _either(options: Sequence[str], most: int = 8) -> str:

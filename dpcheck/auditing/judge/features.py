@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from dpcheck.core.outputs.table import Column, Floats, Table
+from dpcheck.core.outputs.columns.table import Column, Floats, Table
 
 
 def number_text(x: float) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.table import Column, Entries, Floats, Indices, Table
+from dpcheck.core.outputs.columns.table import Column, Entries, Floats, Indices, Table
 
 _MIXER = 0x1E3779B97F4A7C15
 _DENSE_KEYS = 1 << 22

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dpcheck.core.outputs.keyed import count_members
-from dpcheck.core.outputs.names import name_of
-from dpcheck.core.outputs.place import MOST_ENTRIES, Place
-from dpcheck.core.outputs.sequences import (
+from dpcheck.core.outputs.columns.keyed import count_members
+from dpcheck.core.outputs.columns.names import name_of
+from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.sequences import (
     lengths_of,
     positions_from,
     read_ends,
@@ -16,8 +16,8 @@ from dpcheck.core.outputs.sequences import (
     read_stacked,
     read_sums,
 )
-from dpcheck.core.outputs.stamps import split_stamps
-from dpcheck.core.outputs.table import ANY_KEY, Column
+from dpcheck.core.outputs.columns.stamps import split_stamps
+from dpcheck.core.outputs.columns.table import ANY_KEY, Column
 
 _FIRST_CHARACTERS = 48
 _FIRST_NUMBERS = 64
@@ -27,7 +27,7 @@ _WORD = re.compile(r"\w+")
 _PRINTABLE = re.compile(rb"[\t\n\r -~]{2,}")
 
 
-def read_strings(place: Place, items: Sequence[str]) -> None:
+def read_strings(place: OutputPlace, items: Sequence[str]) -> None:
     path = place.path
     place.table.texts.setdefault(path, []).append(place.rows)
     distinct = {item: at for at, item in enumerate(dict.fromkeys(items))}
@@ -43,13 +43,13 @@ def read_strings(place: Place, items: Sequence[str]) -> None:
         place.only(longer).read_once(_read_parts, [texts[at] for at in kept.tolist()], which)
 
 
-def _read_parts(place: Place, items: Sequence[str]) -> None:
+def _read_parts(place: OutputPlace, items: Sequence[str]) -> None:
     _read_characters(place, items)
     count_members(place, items)
     _read_contents(place, items)
 
 
-def _read_characters(place: Place, items: Sequence[str]) -> None:
+def _read_characters(place: OutputPlace, items: Sequence[str]) -> None:
     path, lengths = place.path, lengths_of(items)
     longest = int(lengths.max())
     place.note_length(longest)
@@ -70,7 +70,7 @@ def _read_characters(place: Place, items: Sequence[str]) -> None:
         )
 
 
-def _read_contents(place: Place, items: Sequence[str]) -> None:
+def _read_contents(place: OutputPlace, items: Sequence[str]) -> None:
     """A stamp or a number moves all that follows it, so the rest is read again without them."""
     path = place.path
     if not place.wants(f"({path})"):
@@ -92,7 +92,7 @@ def _read_contents(place: Place, items: Sequence[str]) -> None:
             count_members(part.beside(f"words_in({path})"), [w * (len(w) > 1) for w in words])
 
 
-def read_bytes(place: Place, items: Sequence[bytes]) -> None:
+def read_bytes(place: OutputPlace, items: Sequence[bytes]) -> None:
     path = place.path
     place.put_labels(path, list(map(name_of, items)))
     read_sequences(place, items)
@@ -104,7 +104,7 @@ def read_bytes(place: Place, items: Sequence[bytes]) -> None:
     place.read_where(f"{path}.decode()", texts)
 
 
-def _read_bits(place: Place, items: Sequence[bytes]) -> None:
+def _read_bits(place: OutputPlace, items: Sequence[bytes]) -> None:
     if place.wants(place.path):
         for size, part, group in place.split([item[: MOST_ENTRIES // 8] for item in items], len):
             packed = np.frombuffer(b"".join(group), np.uint8).reshape(len(group), size)

@@ -1,0 +1,1 @@
+"""From many outputs of any shape to named columns of numbers, which statistics can use."""
