@@ -14,11 +14,12 @@ import cloudpickle
 
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.calls import Interface
+from dpcheck.targets.isolation import Failure
 from dpcheck.targets.jobs import Job, OutOfTime, T
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import PythonTarget, Target, describe
 from dpcheck.targets.workers.deaths import DeathRule
-from dpcheck.targets.workers.worker import Answer, Failure, Order
+from dpcheck.targets.workers.worker import Answer, Order
 
 # Workers keep the deadline themselves, and may have a better reason than "out of time".
 _TIME_TO_REPORT = 0.25

@@ -28,17 +28,15 @@ _Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
-class PackedTarget:
-    """A pickled target, and where the user's own modules lie."""
+class Parcel:
+    """A pickled value, and where the user's own modules lie."""
 
-    name: str
     pickled: bytes
     folders: list[str]
     files: dict[str, str]
-    is_function: bool
 
     @classmethod
-    def pack(cls, target: Target, options: CallOptions) -> "PackedTarget":
+    def of(cls, value: object) -> "Parcel":
         installed = installed_folders()  # A worker on another machine has its own copies.
         files = {
             name: file
@@ -49,27 +47,42 @@ class PackedTarget:
         paths = [str(Path(folder).absolute()) for folder in sys.path]
         folders = [path for path in paths if not path.startswith(installed)]
         stream = io.BytesIO()
+        _Packer(stream, files).dump(value)
+        return cls(stream.getvalue(), folders, files)
+
+    def open(self, *, same_modules: bool = False) -> Any:
+        """With `same_modules`, the sender's files come before the search path."""
+        sys.path.extend(folder for folder in self.folders if folder not in sys.path)
+        sys.meta_path.insert(0 if same_modules else len(sys.meta_path), _Finder(self.files))
+        return _Unpacker(io.BytesIO(self.pickled)).load()
+
+
+@dataclass(frozen=True)
+class PackedTarget:
+    name: str
+    parcel: Parcel
+    is_function: bool
+
+    @classmethod
+    def pack(cls, target: Target, options: CallOptions) -> "PackedTarget":
         try:
-            _Packer(stream, files).dump((target, options))
+            return cls(describe(target), Parcel.of((target, options)), callable(target))
         except Exception as error:
             raise TargetError(
                 f"cannot send {describe(target)}{' and its args' * bool(options.args)} to a worker "
                 f"({exception_line(error)}); create "
                 "what it uses at the top level of a module, or name it as 'module:function'"
             ) from error
-        return cls(describe(target), stream.getvalue(), folders, files, callable(target))
 
     def unpack(self) -> tuple[Target, CallOptions]:
-        sys.path.extend(folder for folder in self.folders if folder not in sys.path)
-        # A function must get the very modules it had; a name is looked up afresh.
-        sys.meta_path.insert(0 if self.is_function else len(sys.meta_path), _Finder(self.files))
         try:
-            unpacked: tuple[Target, CallOptions] = _Unpacker(io.BytesIO(self.pickled)).load()
+            # A function must get the very modules it had; a name is looked up afresh.
+            target, options = self.parcel.open(same_modules=self.is_function)
         except (Exception, SystemExit) as error:
             raise TargetError(
                 f"a worker cannot load {self.name}: {exception_line(error)}"
             ) from error
-        return unpacked
+        return target, options
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

@@ -1,12 +1,10 @@
 """A spawned process that runs jobs: the handle on it, and the loop inside it."""
 
 import pickle
-import sys
 import threading
 import time
-import traceback
 import weakref
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,15 +12,15 @@ import cloudpickle
 
 from dpcheck.errors import TargetError
 from dpcheck.targets.calls import CallOptions, Interface
-from dpcheck.targets.child import LOAD_TIMEOUT, Child, Ending, python_environment
+from dpcheck.targets.child import LOAD_TIMEOUT, Child, Ending, python_environment, serving
 from dpcheck.targets.command import CommandRunner
 from dpcheck.targets.function import FunctionRunner
 from dpcheck.targets.interpreter import InterpreterRunner
+from dpcheck.targets.isolation import Failure
 from dpcheck.targets.jobs import Runner
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, PythonTarget, Target
 from dpcheck.targets.portable.pipes import framed, read_message, take_over
-from dpcheck.targets.portable.repeat import remote
 from dpcheck.targets.workers.shipping import PackedTarget
 
 loading = threading.Event()
@@ -30,7 +28,6 @@ loading = threading.Event()
 
 # Past its deadline a worker stops by itself, unless it is stuck where no signal is heard.
 _TIME_TO_STOP = 1.0
-_START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.serve()"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -48,14 +45,6 @@ class Order:
     """May be infinite. Machines do not share a clock, so this is no point in time."""
     fresh: bool
     """Whether to start a new process first."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    """A reply in place of a result: the exception that the caller should see."""
-
-    error: BaseException
-    cause: BaseException | None = None
 
 
 @dataclass(frozen=True)
@@ -108,8 +97,7 @@ class Worker:
 
     def _spawn(self) -> Child:
         limits = dict.fromkeys(_THREAD_LIMITS, "1") if self._shares_cores else {}
-        words = [sys.executable, "-c", _START.format(__name__), *map(str, sys.path)]
-        child = Child(words, read_message, environment=limits | python_environment())
+        child = Child(serving(__name__), read_message, environment=limits | python_environment())
         weakref.finalize(self, child.end)
         return child
 
@@ -151,7 +139,7 @@ def serve() -> None:
                     for job in jobs:
                         send(_pickled_result(*runner.run([job], deadline)))
             except BaseException as error:
-                send(_pickled_failure(error))
+                send(Failure.pickled(error))
             send(b"")
 
 
@@ -173,14 +161,3 @@ def _pickled_result(result: object) -> bytes:
         raise TargetError(
             f"a worker cannot send the mechanism's output back: {exception_line(error)}"
         ) from None
-
-
-def _pickled_failure(error: BaseException) -> bytes:
-    if isinstance(error, Exception | KeyboardInterrupt):
-        if not isinstance(error, TargetError):
-            error.add_note(f"In the worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
-        with suppress(Exception):
-            reply: bytes = cloudpickle.dumps(Failure(error, remote(error.__cause__)))
-            pickle.loads(reply)  # Many exceptions pickle but do not unpickle.
-            return reply
-    return pickle.dumps(Failure(TargetError(f"a worker was stopped by {exception_line(error)}")))

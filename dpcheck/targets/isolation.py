@@ -1,0 +1,244 @@
+"""Running work in a process of its own, which can be killed whatever the work does.
+
+Assumes that the work is not hostile: its replies are unpickled. Keeps true: the caller gets the
+work's result, its error, or word that there is neither; and no process outlives the caller.
+"""
+
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import IO, Any, NoReturn, TypeVar
+
+import cloudpickle
+
+from dpcheck.errors import CallWarning, InvalidArgument, TargetError
+from dpcheck.progress import Progress
+from dpcheck.targets.child import LOAD_TIMEOUT, Child, Fork, python_environment, serving
+from dpcheck.targets.messages import exception_line
+from dpcheck.targets.portable.pipes import framed, read_message, take_over
+from dpcheck.targets.portable.repeat import OutOfTime, remote
+from dpcheck.targets.workers.shipping import Parcel
+
+T = TypeVar("T")
+
+GRACE = 3.0
+"""Seconds in which work may wind up by itself, after its deadline or after Ctrl-C."""
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+_THREAD_EXIT_POLLS, _THREAD_EXIT_POLL = 20, 0.005
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class ProcessDied(TargetError):
+    """The process ended without a result."""
+
+
+class CannotSend(TargetError):
+    """The work needs a new interpreter, and cannot be carried there. None of it has run."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after which the work still returned `result`."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A reply in place of a result: the exception that the caller should see."""
+
+    error: BaseException
+    cause: BaseException | None = None
+
+    @classmethod
+    def pickled(cls, error: BaseException) -> bytes:
+        if isinstance(error, Exception | KeyboardInterrupt):
+            if not isinstance(error, TargetError | InvalidArgument):
+                lines = "".join(traceback.format_tb(error.__traceback__))
+                error.add_note(f"In the worker:\n{lines}")
+            with suppress(Exception):
+                reply: bytes = cloudpickle.dumps(cls(error, remote(error.__cause__)))
+                pickle.loads(reply)  # Many exceptions pickle but do not unpickle.
+                return reply
+        return pickle.dumps(cls(TargetError(f"a worker was stopped by {exception_line(error)}")))
+
+
+def isolated(
+    work: Callable[[Progress], T],
+    *,
+    seconds: float = math.inf,
+    grace: float = GRACE,
+    progress: Progress | None = None,
+    always_fork: bool = False,
+) -> T:
+    """Return `work(progress)` from another process, or raise its error. Its warnings are relayed.
+
+    The process is killed `grace` seconds after `seconds` have passed, which raises `OutOfTime`.
+    Ctrl-C is passed on to it, and raised here within `grace`: as `Interrupted` if the work still
+    returned. What it prints to standard output is discarded.
+
+    The process is a fork if this one has no other thread, since a copy of a thread pool waits
+    for ever; else a new interpreter, to which `work` is pickled. `always_fork` is for work that
+    calls no library of the user's.
+    """
+    child = _started(work, always_fork)
+    try:
+        try:
+            result: T = _result(child, seconds + grace, progress, may_extend=True)
+            return result
+        except KeyboardInterrupt:
+            child.interrupt()
+            with suppress(Exception):
+                raise Interrupted(_result(child, grace, None, may_extend=False)) from None
+            raise
+    finally:
+        child.end()
+
+
+def is_isolated() -> bool:
+    """Whether this process is one that `isolated` started."""
+    return _parent is not None and _parent.child == os.getpid()
+
+
+def restart_clock(extra: float = 0.0) -> None:
+    """In isolated work: its `seconds` count from `extra` seconds after this moment."""
+    if _parent and is_isolated():
+        _parent.tell("clock", extra)
+
+
+def has_other_threads() -> bool:
+    """Those of C libraries too. Ask just after a fork, before which OpenBLAS and Z3 end theirs."""
+    for _ in range(_THREAD_EXIT_POLLS):
+        if len(os.listdir("/proc/self/task")) == 1:
+            return False
+        time.sleep(_THREAD_EXIT_POLL)  # A thread is listed for a moment after it is joined.
+    return True
+
+
+def _started(work: Callable[[Progress], Any], always_fork: bool) -> Child:
+    always_fork = always_fork and hasattr(os, "fork")
+    if always_fork or _may_fork():
+        copy = Fork(partial(serve, work))
+        is_safe = always_fork or not has_other_threads()
+        child = Child(copy, read_message)
+        if is_safe:
+            child.send(framed(b""))
+            return child
+        child.end()
+    try:
+        parcel = Parcel.of(work)
+    except Exception as error:
+        raise CannotSend(f"cannot send the work to a process: {exception_line(error)}") from error
+    child = Child(
+        serving(__name__), read_message, environment=python_environment(), shares_stderr=True
+    )
+    child.send(framed(pickle.dumps(parcel)))
+    return child
+
+
+def _may_fork() -> bool:
+    # macOS's own libraries do not survive a fork, and only Linux lists the threads.
+    return sys.platform == "linux" and threading.active_count() == 1 and os.path.isdir("/proc/self")
+
+
+def _result(child: Child, seconds: float, progress: Progress | None, *, may_extend: bool) -> Any:
+    # The first message starts the clock, so the interpreter's start is not counted.
+    until = time.monotonic() + (LOAD_TIMEOUT if may_extend else seconds)
+    while True:
+        try:
+            message = child.receive(until)
+        except TimeoutError:
+            raise OutOfTime from None
+        if message is None:
+            raise ProcessDied(f"the process of the check {child.end(patiently=True)}")
+        match pickle.loads(message):
+            case Failure(error, cause):
+                raise error from cause
+            case "result", result:
+                return result
+            case "clock", extra if may_extend:
+                until = time.monotonic() + extra + seconds
+            case "progress", share if progress:
+                progress(share)
+            case "warning", text, category:
+                frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+                ours = (frame.f_code.co_filename.startswith(_PACKAGE) for frame in frames)
+                warnings.warn(text, category, stacklevel=[*ours, False].index(False) + 1)
+        if time.monotonic() > until:
+            raise OutOfTime
+
+
+class _Parent:
+    """The child's end of the pipe."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self.child = os.getpid()
+        self._pipe = pipe
+        self._next_report = 0.0
+
+    def send(self, message: bytes) -> None:
+        self._pipe.write(framed(message))
+        self._pipe.flush()
+
+    def tell(self, *message: object) -> None:
+        try:
+            # By reference if it can, so that the parent gets its own classes back.
+            self.send(pickle.dumps(message))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            self.send(cloudpickle.dumps(message))
+
+    def progress(self, share: float) -> None:
+        if (now := time.monotonic()) >= self._next_report:
+            self._next_report = now + _SECONDS_BETWEEN_REPORTS
+            self.tell("progress", float(share))
+
+    def warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        # To unpickle any other class, the parent would import the user's code.
+        known = (c for c in category.__mro__ if c is CallWarning or c.__module__ == "builtins")
+        self.tell("warning", str(message), next(known))
+
+
+_parent: _Parent | None = None
+
+
+def serve(work: Callable[[Progress], Any] | None = None) -> NoReturn:
+    """The life of the child. A fork has its work already, and a new interpreter is sent it."""
+    global _parent
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    requests, _parent = take_over(0, "rb"), _Parent(take_over(1, "wb"))
+    sys.stdout = open(1, "w", encoding="utf-8", errors="replace", closefd=False)  # noqa: SIM115
+    warnings.showwarning = _parent.warn
+    warnings.simplefilter("always", CallWarning)
+    try:
+        # Nothing runs until the parent has set a guard over this process.
+        if (request := read_message(requests)) is not None:
+            work = work or _unpacked(request)
+            restart_clock()
+            result = work(_parent.progress)
+            if is_isolated():  # A target that forks returns twice.
+                _parent.tell("result", result)
+    except BaseException as error:
+        if is_isolated():
+            _parent.send(Failure.pickled(error))
+    finally:
+        os._exit(0)
+
+
+def _unpacked(request: bytes) -> Callable[[Progress], Any]:
+    try:
+        work: Callable[[Progress], Any] = pickle.loads(request).open()
+    except (Exception, SystemExit) as error:
+        raise CannotSend(f"a process cannot load the work: {exception_line(error)}") from error
+    return work
