@@ -1,29 +1,27 @@
-"""The privacy audit's entry points."""
+"""The privacy audit's entry points, which join its search to its judge."""
 
 import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 from dpcheck.auditing.judge.exact_test import Attack
-from dpcheck.auditing.judge.sampler import OutOfSamples, Sampler
+from dpcheck.auditing.judge.sampler import Sampler
+from dpcheck.auditing.judge.tester import Tester
+from dpcheck.auditing.judge.verdict import conclude
 from dpcheck.auditing.judge.witnesses import attack_of
 from dpcheck.auditing.procedure import Procedure
 from dpcheck.auditing.results import AuditResult, Witness, is_integrated
-from dpcheck.auditing.tester import Tester
-from dpcheck.auditing.verdict import conclude
-from dpcheck.claims import Claim, make_claim
+from dpcheck.auditing.search.outlook import best_candidate
+from dpcheck.core.budget import Budget, OutOfSamples
+from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
-from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.runners import open_runner
-from dpcheck.validation import positive, probability, seed_or_fresh, whole
 
 DEFAULT_SAMPLES = 2_000_000
-DEFAULT_SECONDS = 60.0
-MAX_SAMPLES = 10**11
 
 
 def audit(
@@ -37,7 +35,7 @@ def audit(
     order: float | None = None,
     samples: int | None = None,
     seconds: float | None = None,
-    confidence: float = 1 - 1e-6,
+    confidence: float = DEFAULT_CONFIDENCE,
     stop_early: bool = True,
     float_bits: bool = True,
     seed: int | None = None,
@@ -66,74 +64,50 @@ def audit(
     tested before the search, if the domain holds their inputs. Ctrl-C returns what is known so far,
     with `interrupted` set.
     """
-    if not isinstance(domain, Domain):
-        raise InvalidArgument(
-            "domain must be Datasets(...), Tables(...), Vectors(...), Strings(...), Matching() or "
-            f"Pairs(...), not {domain!r}"
-        )
+    problem = Problem.checked(
+        mechanism,
+        domain,
+        epsilon=epsilon,
+        delta=delta,
+        rho=rho,
+        mu=mu,
+        order=order,
+        args=args,
+        batched=batched,
+        python=python,
+        confidence=confidence,
+        seed=seed,
+    )
     saved = [
         attack
         for attack in map(attack_of, filter(_was_sampled, try_first))
         if domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
-    return _run(
-        lambda procedure: procedure.run(saved, float_bits=float_bits),
-        saved,
-        mechanism,
-        domain,
-        make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
-        _budgets(samples, seconds),
-        confidence=confidence,
-        stop_early=stop_early,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        args=args,
-        batched=batched,
-        python=python,
-    )
+    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
+    settings = _Settings(workers, scheduler, stop_early)
+    return _run(problem, budget, settings, saved, lambda p: p.run(saved, float_bits=float_bits))
 
 
 def replay(
     mechanism: Any,
     witness: Witness,
     *,
-    epsilon: float | None = None,
-    delta: float = 0.0,
-    rho: float | None = None,
-    mu: float | None = None,
-    order: float | None = None,
     samples: int | None = None,
     seconds: float | None = None,
-    confidence: float = 1 - 1e-6,
-    seed: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    args: Mapping[str, Any] | None = None,
-    batched: bool | None = None,
-    python: str | os.PathLike[str] | None = None,
+    **keywords: Any,
 ) -> AuditResult:
-    """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given."""
+    """Test a saved pair and event on fresh samples. The pair is taken as neighbours, as given.
+
+    `keywords` are those of `audit` that state the claim and the call, `confidence` and `seed`.
+    """
     attack = attack_of(witness)
-    return _run(
-        lambda procedure: procedure.replay(attack),
-        [attack],
-        mechanism,
-        Pairs([witness.pair], public=witness.public),
-        make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
-        _budgets(samples, seconds),
-        confidence=confidence,
-        stop_early=True,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        args=args,
-        batched=batched,
-        python=python,
-    )
+    problem = Problem.checked(mechanism, Pairs([witness.pair], public=witness.public), **keywords)
+    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
+    settings = _Settings(workers, scheduler)
+    return _run(problem, budget, settings, [attack], lambda procedure: procedure.replay(attack))
 
 
 def _was_sampled(witness: Witness) -> bool:
@@ -141,47 +115,40 @@ def _was_sampled(witness: Witness) -> bool:
     return not is_integrated(getattr(witness, "rule", ()))
 
 
-def _budgets(samples: int | None, seconds: float | None) -> tuple[int, float | None]:
-    if samples is None and seconds is None:
-        return DEFAULT_SAMPLES, DEFAULT_SECONDS
-    return (
-        MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES),
-        None if seconds is None else positive("seconds", seconds),
-    )
+class _Settings(NamedTuple):
+    """What an audit is told besides its problem and its budget."""
+
+    workers: int
+    scheduler: str | None
+    stop_early: bool = True
 
 
 def _run(
-    work: Callable[[Procedure], None],
+    problem: Problem,
+    budget: Budget,
+    settings: _Settings,
     saved: list[Attack],
-    mechanism: Any,
-    domain: Domain,
-    claim: Claim,
-    budgets: tuple[int, float | None],
-    *,
-    confidence: float,
-    stop_early: bool,
-    seed: int | None,
-    progress: Progress | None,
-    **target_options: Any,
+    work: Callable[[Procedure], None],
 ) -> AuditResult:
-    seed = seed_or_fresh(seed)
-    samples, seconds = budgets
     # The seed that found a witness must not draw the same samples again to test it.
-    stream = seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
-    confidence, interrupted = probability("confidence", confidence), False
+    stream = problem.seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
+    interrupted = False
     with (
-        open_runner(mechanism, claim=claim.keywords, **target_options) as runner,
-        nullcontext(progress) if progress else watching("Auditing") as hook,
+        open_runner(
+            problem.target, problem.options, workers=settings.workers, scheduler=settings.scheduler
+        ) as runner,
+        nullcontext(budget.progress) if budget.progress else watching("Auditing") as progress,
     ):
-        sampler = Sampler(runner, samples=samples, seconds=seconds, seed=stream, progress=hook)
-        tester = Tester(sampler, domain, claim, confidence, stop_early=stop_early)
-        procedure = Procedure(tester, seed)
+        budget.progress = progress
+        tester = Tester(Sampler(runner, budget, stream), problem, stop_early=settings.stop_early)
+        procedure = Procedure(tester)
         try:
             work(procedure)
         except OutOfSamples:
             pass
         except OutOfTime:
-            sampler.clock.pressed = True
+            tester.sampler.clock.pressed = True
         except KeyboardInterrupt:
             interrupted = True
-    return conclude(procedure, runner, seed=seed, interrupted=interrupted)
+    shown, outlook = (None, None) if tester.convicted else best_candidate(procedure.schedule)
+    return conclude(tester, shown, outlook, interrupted=interrupted)

@@ -3,16 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable
-from random import Random
 
-from dpcheck.auditing.judge.exact_test import Attack, Evidence
-from dpcheck.auditing.judge.sampler import OutOfSamples
+from dpcheck.auditing.judge.exact_test import Attack, LossEvidence
+from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.search.bettor import Bettor
 from dpcheck.auditing.search.candidates import Candidate
 from dpcheck.auditing.search.opening import Opening
-from dpcheck.auditing.search.search import Search
+from dpcheck.auditing.search.schedule import Schedule
+from dpcheck.auditing.search.search import PairSearch
 from dpcheck.auditing.search.shrink import shrink
-from dpcheck.auditing.tester import Tester
+from dpcheck.core.budget import OutOfSamples
 from dpcheck.targets.jobs import OutOfTime
 
 _FIRST_SEARCH = 1200
@@ -35,24 +35,10 @@ _SHRINK_RESERVE = 0.03
 
 
 class Procedure:
-    def __init__(self, tester: Tester, seed: int) -> None:
-        self.tester, self._sampler = tester, tester.sampler
-        self.search = Search(
-            tester.domain, tester.sampler, Random(seed), tester.claim, broad=tester.stop_early
-        )
-        self._opening = Opening(tester, self.search)
-        self.varied = False
-        self._first_final: int | None = None
-
-    @property
-    def finished(self) -> bool:
-        """Whether the search ran to its end."""
-        return self._first_final is not None
-
-    @property
-    def final_evidence(self) -> list[Evidence]:
-        """From the tests that followed the end of the search."""
-        return self.tester.evidence[self._first_final :] if self.finished else []
+    def __init__(self, tester: Tester) -> None:
+        self.tester, self._sampler, self.schedule = tester, tester.sampler, Schedule(tester)
+        self.search = PairSearch(tester)
+        self._opening = Opening(self.schedule, self.search)
 
     def run(self, saved: list[Attack], *, float_bits: bool) -> None:
         tester, sampler = self.tester, self._sampler
@@ -69,15 +55,15 @@ class Procedure:
             plain = self._search_and_test(limit, float_bits=False)
             found = plain if tester.convicts(plain) else found
         if found and tester.convicts(found):
-            shrink(tester, found)
+            shrink(self.schedule, found)
 
     def replay(self, attack: Attack) -> None:
         self._warm_up()
-        self.search.note(attack.pair, math.inf)
-        self.varied = True
+        self.tester.coverage.note(attack.pair, math.inf)
+        self.tester.coverage.varied = True
         if not self._retest([attack]):
-            self._finish_search()
-            self.tester.measure(attack, self._sampler.left)
+            self.tester.finish_search()
+            self.schedule.measure(attack, self._sampler.left)
 
     def _warm_up(self) -> None:
         """See that the mechanism runs at all. Its first call may load or compile something."""
@@ -92,27 +78,29 @@ class Procedure:
             sampler.observations.require_an_output()
             raise
         sampler.observations.require_an_output()
-        sampler.clock.set_aside(sampler.clock.elapsed)
+        sampler.clock.set_aside(sampler.budget.elapsed)
 
-    def _retest(self, saved: list[Attack]) -> Evidence | None:
+    def _retest(self, saved: list[Attack]) -> LossEvidence | None:
         tester = self.tester
         for attack in saved:
             self.search.prefer(attack.pair)
             bettor = Bettor.on([attack], tester.claim, cells=not tester.claim.events_suffice)
             horizon = min(_SAVED_HORIZON * attack.trials, self._sampler.left / len(saved))
-            betting = tester.start(bettor, _BETTING_ERROR / len(saved), int(horizon * _FIRST_ROUND))
-            if found := tester.pursue([betting], horizon):
+            betting = self.schedule.start(
+                bettor, _BETTING_ERROR / len(saved), int(horizon * _FIRST_ROUND)
+            )
+            if found := self.schedule.pursue([betting], horizon):
                 return found
         return None
 
-    def _open(self) -> Evidence | None:
+    def _open(self) -> LossEvidence | None:
         if found := self._opening.run():
             return found
         self._opening.hand_over()
-        self.varied = bool(self._opening.leaders(1))
+        self.tester.coverage.varied = bool(self._opening.leaders(1))
         return None
 
-    def _search_and_test(self, limit: int, *, float_bits: bool) -> Evidence | None:
+    def _search_and_test(self, limit: int, *, float_bits: bool) -> LossEvidence | None:
         """Search in turns that grow, bet on what each finds, and measure the last one's choice."""
         tester, sampler, clock = self.tester, self._sampler, self._sampler.clock
         stop, allowance = sampler.used + limit, int(limit * _SEARCH_SHARE)
@@ -124,21 +112,21 @@ class Procedure:
         while (allowance := min(allowance, stop - sampler.used)) > 0:
             last = allowance < (_GROWTH // 2 + 1) * size
             size = allowance if last else size
-            if size > (reach := _DRAWING_TIME * clock.reach(sampler.used, until)):
+            if size > (reach := _DRAWING_TIME * clock.reach(until)):
                 clock.pressed = True
                 if (size := int(reach)) <= previous:
                     break
             room = min(sampler.affordable, stop - sampler.used) - size
-            forecast = tester.forecast(room if last else min(room, _GROWTH**2 * size))
+            forecast = self.schedule.forecast(room if last else min(room, _GROWTH**2 * size))
             found = self.search.best(size, forecast, float_bits=float_bits, until=until)
             candidates = found or candidates
-            self.varied |= bool(candidates)
+            self.tester.coverage.varied |= bool(candidates)
             if last:
                 break
             allowance, previous, size = allowance - size, size, size * _GROWTH
             if tester.stop_early and (evidence := self._bet(candidates, min(size, room))):
                 return evidence
-        self._finish_search()
+        self.tester.finish_search()
         room = min(stop - sampler.used, sampler.affordable)
         if tester.stop_early and (evidence := self._bet(candidates, room)):
             return evidence
@@ -146,16 +134,11 @@ class Procedure:
             return self._measure(candidates[0], stop - sampler.used)
         # Too few samples for a search, so the opening's choice stands.
         opened = next((betting.evidence() for betting in self._opening.leaders(1)), None)
-        return opened and tester.measure(opened.attack, stop - sampler.used)
+        return opened and self.schedule.measure(opened.attack, stop - sampler.used)
 
-    def _finish_search(self) -> None:
-        if not self.finished:
-            self._sampler.compare_positions()
-            self._first_final = len(self.tester.evidence)
-
-    def _bet(self, candidates: list[Candidate], horizon: int) -> Evidence | None:
+    def _bet(self, candidates: list[Candidate], horizon: int) -> LossEvidence | None:
         """Bet on each pair's most promising events, and on the opening's pairs again."""
-        claim, forecast = self.tester.claim, self.tester.forecast(horizon)
+        claim, forecast = self.tester.claim, self.schedule.forecast(horizon)
         groups: dict[Hashable, list[Candidate]] = defaultdict(list)
         for candidate in candidates:
             groups[id(candidate.pair), candidate.event.uses_float_bits].append(candidate)
@@ -164,13 +147,13 @@ class Procedure:
             others.sort(key=lambda candidate: -candidate.excess(forecast))
             attacks = [candidate.attack for candidate in (best, *others)[:_EVENTS_A_PAIR]]
             bettor = Bettor.on(attacks, claim, cells=best is candidates[0])
-            bettings.append(self.tester.start(bettor, _BETTING_ERROR / len(groups), first_round))
-        return self.tester.pursue(bettings + self._opening.leaders(1), horizon)
+            bettings.append(self.schedule.start(bettor, _BETTING_ERROR / len(groups), first_round))
+        return self.schedule.pursue(bettings + self._opening.leaders(1), horizon)
 
-    def _measure(self, best: Candidate, room: int) -> Evidence | None:
+    def _measure(self, best: Candidate, room: int) -> LossEvidence | None:
         tester = self.tester
         if best.event.uses_float_bits:
             room = min(room, self._sampler.affordable) // 2
         elif best.value > tester.claim.guide.value and any(tester.domain.simplify(best.pair)):
             room -= int(room * _SHRINK_RESERVE)
-        return tester.measure(best.attack, room)
+        return self.schedule.measure(best.attack, room)

@@ -168,8 +168,10 @@ class AuditResult(Result):
         lines += self.notes
         lines += [f"Warning: {warning}" for warning in self.warnings]
         for heading, parts in (("Set aside", self.set_aside), ("Not read", self.unread)):
-            lines += [f"{heading}: {', '.join(parts)}."] * bool(parts)
-        lines += [f"Called as {self.call}."] * bool(self.call)
+            if parts:
+                lines.append(f"{heading}: {', '.join(parts)}.")
+        if self.call:
+            lines.append(f"Called as {self.call}.")
         lines.append(f"Searched {self.searched}.")
         lines.append(
             f"{self.samples_used:,} samples, seed {self.seed}, "

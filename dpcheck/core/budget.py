@@ -20,7 +20,7 @@ class OutOfSamples(Exception):
 
 
 class Budget:
-    """Its time runs from the moment that it is made. `seconds` is infinite if there is no limit."""
+    """Its time runs from the moment that it is made. With no limit, `seconds` is infinite."""
 
     def __init__(
         self,
@@ -44,6 +44,10 @@ class Budget:
             math.inf if seconds is None else positive("seconds", seconds),
             progress,
         )
+
+    def restart_clock(self) -> None:
+        """Starting a worker, and importing the target there, do not count against `seconds`."""
+        self._start = time.monotonic()
 
     @property
     def left(self) -> int:

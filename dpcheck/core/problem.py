@@ -3,9 +3,9 @@
 Invariant: a `Problem` is valid once it is made, so no check validates these arguments again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain
@@ -15,6 +15,33 @@ from dpcheck.targets.naming import Command, Folder, PythonTarget, Target, as_tar
 from dpcheck.validation import probability, seed_or_fresh
 
 DEFAULT_CONFIDENCE = 1 - 1e-6
+
+
+class Subject(NamedTuple):
+    """The part of a `Problem` that a check of any other claim, such as accuracy, has too."""
+
+    target: Target
+    options: CallOptions
+    confidence: float
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        mechanism: object,
+        claim: Mapping[str, float],
+        args: object,
+        batched: object,
+        python: Folder,
+        confidence: object,
+        seed: object,
+    ) -> "Subject":
+        return cls(
+            as_target(mechanism, python),
+            CallOptions.checked(claim, args, batched),
+            probability("confidence", confidence),
+            seed_or_fresh(seed),
+        )
 
 
 @dataclass(frozen=True)
@@ -47,14 +74,10 @@ class Problem:
                 f"or Pairs(...), not {domain!r}"
             )
         claim = make_claim(**claim_keywords)
-        return cls(
-            as_target(mechanism, python),
-            claim,
-            domain,
-            CallOptions.checked(claim.keywords, args, batched),
-            probability("confidence", confidence),
-            seed_or_fresh(seed),
+        subject = Subject.checked(
+            mechanism, claim.keywords, args, batched, python, confidence, seed
         )
+        return cls(claim=claim, domain=domain, **subject._asdict())
 
     def function(self) -> Callable[..., Any]:
         """The target, loaded into this process."""

@@ -206,7 +206,7 @@ def _warnings(free: Mapping[str, Parameter], options: CallOptions, batched: bool
             advice = f" To run it at the claim, pass args={{{name!r}: {claimed:g}}}."
             yield (
                 f"The target ran with {symbol} = {values[name]} ({source(name)}), but the claim "
-                f"tested is {symbol} = {claimed:g}.{advice * (name not in options.args)}"
+                f"tested is {symbol} = {claimed:g}.{'' if name in options.args else advice}"
             )
     for name in (*_SEED_NAMES, "rng"):
         if isinstance(values.get(name), int) and (name != "rng" or name in options.args):

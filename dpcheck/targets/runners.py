@@ -1,6 +1,6 @@
 """Choosing where a mechanism runs."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.calls import Call, CallOptions, Interface, plan_call, program_call
 from dpcheck.targets.jobs import Job, Runner, T
-from dpcheck.targets.naming import Folder, PythonTarget, as_target, describe
+from dpcheck.targets.naming import PythonTarget, as_target, describe
 from dpcheck.targets.workers.cluster import DaskWorkers
 from dpcheck.targets.workers.local import LocalWorkers
 from dpcheck.targets.workers.pool import Pool
@@ -51,19 +51,15 @@ class TargetRunner:
 @contextmanager
 def open_runner(
     mechanism: Any,
+    options: CallOptions | None = None,
     *,
     workers: int = 1,
     scheduler: str | None = None,
-    claim: Mapping[str, float] | None = None,
-    args: Mapping[str, Any] | None = None,
-    batched: bool | None = None,
-    python: Folder = None,
 ) -> Iterator[TargetRunner]:
     """Load a callable, a `module:function`, a `PythonTarget` or a `Command`, ready for jobs.
 
     With a `scheduler`, the cluster's threads take the place of `workers`. A target given by name
     always runs in another process, so that its crashes are reported instead of suffered.
-    `claim`, `args` and `batched` are those of `CallOptions`; `python` is that of `PythonTarget`.
     """
     workers = whole("workers", workers, most=MOST_WORKERS)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -72,8 +68,7 @@ def open_runner(
         raise TargetError(
             "importing it starts an audit; put the audit under `if __name__ == '__main__':`"
         )
-    target = as_target(mechanism, python)
-    options = CallOptions.checked(claim, args, batched)
+    target, options = as_target(mechanism), options or CallOptions()
 
     def described(runner: Runner, interface: Interface | None) -> TargetRunner:
         if interface is None:

@@ -9,6 +9,7 @@ import numpy as np
 from dpcheck.auditing import audit
 from dpcheck.auditing.results import AuditResult, Verdict, Witness, is_integrated
 from dpcheck.claims import KEYWORDS, Claim, make_claim
+from dpcheck.core.budget import DEFAULT_SECONDS
 from dpcheck.targets.naming import Command, PythonTarget, as_target
 from dpcheck.validation import positive, probability, seed_or_fresh
 from dpcheck.verification.integrated import IntegratedWitness, conviction_text, supervised
@@ -66,7 +67,7 @@ def _integrated_again(
 
     event, target = Event.from_rule(witness.rule), as_target(mechanism)
     given = options.get("seconds")
-    seconds = audit.DEFAULT_SECONDS if given is None else positive("seconds", given)
+    seconds = DEFAULT_SECONDS if given is None else positive("seconds", given)
     if isinstance(target, Command):
         raise NotIntegrable("a command has no Python source")
     function = target.load() if isinstance(target, PythonTarget) else target

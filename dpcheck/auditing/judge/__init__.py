@@ -1,1 +1,1 @@
-"""What may convict. It never imports the search."""
+"""All that may convict or grant a pass. It takes suggestions from a search, and imports none."""

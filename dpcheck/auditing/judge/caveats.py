@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.events import OutputEvent
 from dpcheck.auditing.judge.observations import Observations
 from dpcheck.auditing.judge.resolution import least_probability, least_value
 from dpcheck.auditing.judge.sampler import input_key
@@ -30,7 +30,7 @@ def set_aside(seen: Observations) -> tuple[str, ...]:
     return _listed([*(f"{name} (drifts)" for name in seen.drift.unexplained), *explained])
 
 
-def reads_drift(seen: Observations, event: Event) -> bool:
+def reads_drift(seen: Observations, event: OutputEvent) -> bool:
     """Such an event was learned before the drift showed, and its counts mean nothing."""
     return any(seen.drift.covers(c) for part in event.partition.features for c in part.columns)
 
@@ -87,7 +87,7 @@ def worth(seen: Observations, claim: Claim, trials: tuple[int, int], error: floa
     return notes
 
 
-def next_steps(seen: Observations, pair: Pair, event: Event) -> list[str]:
+def next_steps(seen: Observations, pair: Pair, event: OutputEvent) -> list[str]:
     """Where to look for the cause of a violation."""
     steps = [
         f"On input {side} the mechanism raised {raised.summary}. An observer sees an exception, "

@@ -15,7 +15,7 @@ from dpcheck.targets.jobs import Outputs
 
 
 @dataclass(frozen=True)
-class Event:
+class OutputEvent:
     partition: Partition
     cells: tuple[int, ...]
 
@@ -63,7 +63,7 @@ def _partition_rule(partition: Partition) -> dict[str, Any]:
     }
 
 
-def event_from_rule(rule: Mapping[str, Any]) -> Event:
+def event_from_rule(rule: Mapping[str, Any]) -> OutputEvent:
     try:
         partition = _partition(rule["partition"])
         cells = tuple(rule["cells"])
@@ -73,7 +73,7 @@ def event_from_rule(rule: Mapping[str, Any]) -> Event:
         raise InvalidArgument(f"the witness's event lacks {error}") from None
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InvalidArgument(f"the witness's event is damaged: {error}") from None
-    return Event(partition, cells)
+    return OutputEvent(partition, cells)
 
 
 def _need(condition: object, part: str) -> None:

@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from dpcheck.auditing.judge.bounds import Counts, conditional_lower, separate_lower, separate_upper
-from dpcheck.auditing.judge.events import CellCounter, Event
-from dpcheck.auditing.judge.sampler import Request, Sampler, instalments
+from dpcheck.auditing.judge.events import CellCounter, OutputEvent
+from dpcheck.auditing.judge.sampler import Sampler, SampleRequest, instalments
 from dpcheck.binomial import looks_binomial
 from dpcheck.claims import Claim
 from dpcheck.core.outputs.columns.table import Indices
@@ -28,7 +28,7 @@ class Attack:
     """An event thought likelier on the pair's first input, with rough probabilities on each."""
 
     pair: Pair
-    event: Event
+    event: OutputEvent
     guess: tuple[float, float]
     trials: float
     """About how many samples of each input the guess stands on."""
@@ -44,7 +44,7 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class LossEvidence:
     attack: Attack
     counts: Counts
     cells: tuple[Indices, Indices]
@@ -58,18 +58,6 @@ class Evidence:
     """Whether `lower` was won by betting. It then bounds the loss of the pair, not the event."""
 
 
-class ErrorBudget:
-    """The false-alarm probability of a whole audit. Every look is paid for before it is drawn."""
-
-    def __init__(self, total: float) -> None:
-        self.left = total
-
-    def take(self, share: float) -> float:
-        taken = self.left * min(share, 1)
-        self.left -= taken
-        return taken
-
-
 def schedule(size: int, error: float, *, ratio: float, last_share: float) -> list[Look]:
     """Looks that grow by `ratio` up to `size`. The last gets `last_share`, or an equal share."""
     sizes = [size]
@@ -81,7 +69,7 @@ def schedule(size: int, error: float, *, ratio: float, last_share: float) -> lis
 
 def exact_test(
     sampler: Sampler, attack: Attack, looks: Sequence[Look], claim: Claim
-) -> Iterator[Evidence]:
+) -> Iterator[LossEvidence]:
     """The evidence at each look. Each bound fails with at most its look's error probability."""
     pair, event = attack.pair, attack.event
     p, q = attack.guess
@@ -106,8 +94,8 @@ def exact_test(
         for fresh in instalments(look.samples - before.samples):
             firsts = int(sampler.coin.binomial(fresh, first_share))
             requests = [
-                Request(pair.first, pair.public, firsts, counter),
-                Request(pair.second, pair.public, fresh - firsts, counter),
+                SampleRequest(pair.first, pair.public, firsts, counter),
+                SampleRequest(pair.second, pair.public, fresh - firsts, counter),
             ]
             for side, results in enumerate(sampler.draw(requests, _JOBS_A_LOOK)):
                 for size, (found,) in results:
@@ -133,13 +121,13 @@ def evidence_of(
     lower: float,
     independent: bool,
     sequential: bool = False,
-) -> Evidence:
+) -> LossEvidence:
     counts = _counts(attack.event, cells)
     trials = counts.trials
     # A saved event that no longer happens is a mended bug, if it would have been seen.
     hits = max(sum(counts.hits), int(attack.guess[0] * trials[0] / 2) * attack.saved)
     hits += int(float(claim.largest_p(0)) * trials[0])
-    return Evidence(
+    return LossEvidence(
         attack,
         counts,
         (cells[0], cells[1]),
@@ -152,6 +140,6 @@ def evidence_of(
     )
 
 
-def _counts(event: Event, cells: Indices) -> Counts:
+def _counts(event: OutputEvent, cells: Indices) -> Counts:
     first, second = cells
     return Counts((event.hits(first), event.hits(second)), (int(first.sum()), int(second.sum())))

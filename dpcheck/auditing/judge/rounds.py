@@ -8,7 +8,7 @@ import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
 from dpcheck.auditing.judge.partitions import Partition
-from dpcheck.auditing.judge.sampler import Request, Sampler
+from dpcheck.auditing.judge.sampler import Sampler, SampleRequest
 from dpcheck.core.outputs.columns.flatten import flatten
 from dpcheck.core.outputs.columns.table import Indices, Table
 from dpcheck.domains.base import Pair
@@ -16,7 +16,7 @@ from dpcheck.domains.base import Pair
 _UNTESTED_JOBS = 8
 
 
-class Draw(NamedTuple):
+class RoundDesign(NamedTuple):
     """How the samples of a test are drawn."""
 
     first_share: float
@@ -43,7 +43,7 @@ def draw_round(
     counter: CellCounter,
     *,
     tables: bool,
-    tested: Draw | None = None,
+    tested: RoundDesign | None = None,
 ) -> Round:
     """In a `tested` round, a batch that raises is `BatchRaised`.
 
@@ -51,8 +51,8 @@ def draw_round(
     """
     firsts = int(sampler.coin.binomial(size, tested.first_share)) if tested else size // 2
     singly = bool(tested and tested.singly)
-    requests: list[Request[Any]] = [
-        Request(data, pair.public, count, flatten if tables else counter, singly)
+    requests: list[SampleRequest[Any]] = [
+        SampleRequest(data, pair.public, count, flatten if tables else counter, singly)
         for data, count in ((pair.first, firsts), (pair.second, size - firsts))
     ]
     began = time.time()

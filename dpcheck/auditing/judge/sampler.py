@@ -10,10 +10,10 @@ import numpy as np
 from dpcheck.auditing.judge.clock import Clock
 from dpcheck.auditing.judge.observations import Input, Observations
 from dpcheck.auditing.judge.positions import BATCH
+from dpcheck.core.budget import Budget, OutOfSamples
 from dpcheck.core.outputs.columns.flatten import flatten
 from dpcheck.core.outputs.columns.table import Table, join
 from dpcheck.domains.base import Pair, identity
-from dpcheck.progress import Progress
 from dpcheck.targets.jobs import Job, Outputs, T
 from dpcheck.targets.runners import TargetRunner
 
@@ -37,16 +37,12 @@ def instalments(total: int) -> Iterator[int]:
     return ((total + at) // count for at in range(count))
 
 
-class OutOfSamples(Exception):
-    """The request is larger than what is left of the budget."""
-
-
 class BatchRaised(Exception):
     """A batched call raised. Its input is sampled one call at a time from now on."""
 
 
 @dataclass(frozen=True)
-class Request(Generic[T]):
+class SampleRequest(Generic[T]):
     data: Any
     public: Mapping[str, Any]
     size: int
@@ -65,21 +61,14 @@ def _length(input_: Input) -> int:
 
 
 class Sampler:
-    def __init__(
-        self,
-        runner: TargetRunner,
-        *,
-        samples: int,
-        seconds: float | None,
-        seed: tuple[int, ...],
-        progress: Progress | None,
-    ) -> None:
-        self.used = 0
+    def __init__(self, runner: TargetRunner, budget: Budget, seed: tuple[int, ...]) -> None:
+        """The budget's time starts here, once the runner has loaded its target."""
+        budget.restart_clock()
+        self.runner, self.budget, self._seed = runner, budget, seed
         self.width = 1
         """The most columns that a table of outputs has had."""
         self.observations = Observations()
-        self._runner, self._samples, self._seed, self._progress = runner, samples, seed, progress
-        self.clock = Clock(seconds)
+        self.clock = Clock(budget)
         self._jobs = 0
         self._bulk = 1
         self._forms: dict[Hashable, str] = {}
@@ -90,21 +79,31 @@ class Sampler:
         """Picks the inputs and the order of a test's samples. The mechanism never sees it."""
 
     @property
-    def batched(self) -> bool:
-        return self._runner.batched
+    def used(self) -> int:
+        return self.budget.used
 
     @property
     def left(self) -> int:
-        return self._samples - self.used
+        return self.budget.left
 
     @property
     def affordable(self) -> int:
         """The samples left or, once time presses, as many as fit at the recent pace."""
-        return int(min(self.left, self.clock.reach(self.used))) if self.clock.pressed else self.left
+        return int(min(self.left, self.clock.reach())) if self.clock.pressed else self.left
 
     def new_seed(self) -> tuple[int, ...]:
         self._jobs += 1
         return (*self._seed, self._jobs)
+
+    def run(self, jobs: Sequence[Job[T]]) -> list[T | None]:
+        """Pay for the jobs and run them. None stands for a batch that raised."""
+        if not jobs:
+            return []
+        self.budget.spend(sum(job.size for job in jobs))
+        start = self.budget.elapsed
+        outcomes = self.runner.run(jobs, self.budget.deadline)
+        self.clock.mark(self.budget.elapsed - start)
+        return outcomes
 
     def too_slow(self, pair: Pair) -> bool:
         """Under a time budget, this takes a first look at a new pair."""
@@ -117,15 +116,15 @@ class Sampler:
         looks, costs = [], []
         # Any one call may meet a busy machine, and what is drawn must not depend on that.
         for _ in range(FIRST_LOOK // 2):
-            start = self.clock.elapsed
+            start = self.budget.elapsed
             looks.append(self.tables([(pair.first, pair.public), (pair.second, pair.public)], 1))
-            costs.append(self.clock.elapsed - start)
+            costs.append(self.budget.elapsed - start)
         if self.clock.timed:
             self.clock.record(pair.key, min(costs))
         return [join(side) for side in zip(*looks, strict=True)]
 
     def draw(
-        self, requests: Sequence[Request[T]], least_jobs: int = 8, *, redraw: bool = False
+        self, requests: Sequence[SampleRequest[T]], least_jobs: int = 8, *, redraw: bool = False
     ) -> list[list[tuple[int, T]]]:
         """For each request, the size and the reduced result of each of its jobs.
 
@@ -154,12 +153,12 @@ class Sampler:
         results: list[list[tuple[int, T]]] = [[] for _ in requests]
         for start in range(0, len(planned), _JOBS_AT_ONCE):
             group = planned[start : start + _JOBS_AT_ONCE]
-            outcomes = self._run([job for _, _, job in group])
+            outcomes = self.run([job for _, _, job in group])
             failed = [at for at, outcome in enumerate(outcomes) if outcome is None]
             self._singly.update(requests[group[at][1]].key for at in failed)
             if failed and not redraw:
                 raise BatchRaised
-            again = self._run([replace(group[at][2], singly=True) for at in failed])
+            again = self.run([replace(group[at][2], singly=True) for at in failed])
             for at, outcome in zip(failed, again, strict=True):
                 outcomes[at] = outcome
             for (_, number, job), outcome in zip(group, outcomes, strict=True):
@@ -167,16 +166,16 @@ class Sampler:
                 results[number].append((job.size, outcome))
         return results
 
-    def explore(self, requests: Sequence[Request[T]]) -> list[list[T]]:
+    def explore(self, requests: Sequence[SampleRequest[T]]) -> list[list[T]]:
         return [[result for _, result in jobs] for jobs in self.draw(requests, redraw=True)]
 
     def tables(self, inputs: Sequence[tuple[Any, Mapping[str, Any]]], size: int) -> list[Table]:
-        requests = [Request(data, public, size, flatten) for data, public in inputs]
+        requests = [SampleRequest(data, public, size, flatten) for data, public in inputs]
         began = time.time()
         return self.observe(requests, self.explore(requests), began)
 
     def observe(
-        self, requests: Sequence[Request[Table]], drawn: list[list[Table]], began: float
+        self, requests: Sequence[SampleRequest[Table]], drawn: list[list[Table]], began: float
     ) -> list[Table]:
         """Take note of each request's jobs, drawn since `began`, and join them for learning."""
         keyed = [Input(request.data, request.public, request.key) for request in requests]
@@ -194,30 +193,16 @@ class Sampler:
 
     def compare_positions(self) -> None:
         """Before a pass: see that the rows of a batch are alike."""
-        batches = min(int(self._samples * _POSITION_SHARE), self.left) // BATCH
+        batches = min(int(self.budget.samples * _POSITION_SHARE), self.left) // BATCH
         batches = min(batches, _POSITION_BATCHES)
-        if not (self.batched and self._largest):
+        if not (self.runner.batched and self._largest):
             return
         data, public, _ = self._largest
         jobs = [Job(data, BATCH, self.new_seed(), flatten, public) for _ in range(batches)]
-        self.observations.compare_positions([table for table in self._run(jobs) if table])
+        self.observations.compare_positions([table for table in self.run(jobs) if table])
 
     def _job_size(self, data: Any) -> int:
         """A batched mechanism often holds `size` copies of its input, whatever it returns."""
         length = len(data) if isinstance(data, str | list | tuple) else getattr(data, "size", 1)
         bulk = max(self._bulk, length // 4 if isinstance(length, int) else 1)
         return max(min(_JOB_SIZE, _JOB_VALUES // bulk), 1)
-
-    def _run(self, jobs: list[Job[T]]) -> list[T | None]:
-        if not jobs:
-            return []
-        self.clock.check()
-        if (size := sum(job.size for job in jobs)) > self.left:
-            raise OutOfSamples
-        self.used += size
-        start = self.clock.elapsed
-        outcomes = self._runner.run(jobs, self.clock.deadline)
-        self.clock.mark(self.used, self.clock.elapsed - start)
-        if self._progress:
-            self._progress(min(max(self.used / self._samples, self.clock.share_used), 1))
-        return outcomes

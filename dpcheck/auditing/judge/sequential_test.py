@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
+from dpcheck.auditing.judge.exact_test import Attack, LossEvidence, evidence_of
 from dpcheck.auditing.judge.partitions import Partition
-from dpcheck.auditing.judge.rounds import Draw, Round, draw_round
+from dpcheck.auditing.judge.rounds import Round, RoundDesign, draw_round
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.binomial import looks_binomial
 from dpcheck.claims import Claim
@@ -91,10 +92,13 @@ class SequentialTest:
         """Settle a bet on `size` new samples, which the caller may then learn from."""
         # If each batch shared its noise and all of them agreed, only their number would count.
         batches = max(math.ceil(_HEADROOM * size * bet.growth / bet.greatest_growth), _LEAST_JOBS)
-        if self._sampler.batched and size >= batches * _LEAST_BATCH:
-            draw, cap = Draw(bet.stakes.first_share, batches, False), batches * bet.greatest_growth
+        if self._sampler.runner.batched and size >= batches * _LEAST_BATCH:
+            draw, cap = (
+                RoundDesign(bet.stakes.first_share, batches, False),
+                batches * bet.greatest_growth,
+            )
         else:
-            draw, cap = Draw(bet.stakes.first_share, _LEAST_JOBS, True), math.inf
+            draw, cap = RoundDesign(bet.stakes.first_share, _LEAST_JOBS, True), math.inf
         drawn = draw_round(self._sampler, self._pair, size, counter, tables=tables, tested=draw)
         in_level = np.equal.outer(bet.levels, np.arange(bet.levels.max() + 1)).astype(np.intp)
         sides = [jobs @ in_level for jobs in drawn.jobs[bet.partition]]
@@ -106,6 +110,18 @@ class SequentialTest:
         self._settled.append((bet.stakes, counts, cap))
         self.log_wealth += min(bet.stakes.log_gain(self._claim, counts), cap)
         return drawn
+
+    def evidence(self, attack: Attack, cells: Indices) -> LossEvidence:
+        """The bound is the pair's. The attack's event and its counts only describe the bets."""
+        return evidence_of(
+            attack,
+            cells,
+            self._claim,
+            self.error,
+            lower=self.lower_bound(),
+            independent=self.independent,
+            sequential=True,
+        )
 
     def lower_bound(self) -> float:
         """The greatest refuted value of the claim's parameter, or 0."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dpcheck.auditing.judge.events import event_from_rule
-from dpcheck.auditing.judge.exact_test import Attack, Evidence
+from dpcheck.auditing.judge.exact_test import Attack, LossEvidence
 from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.results import Bar, Point, Witness
 from dpcheck.binomial import lower_bound, upper_bound
@@ -25,7 +25,7 @@ def attack_of(witness: Witness) -> Attack:
     return Attack(pair, event, (p, q), max(sum(witness.samples) / 2, 1), saved=True)
 
 
-def witness_of(evidence: Evidence, claim: Claim, error: float) -> Witness:
+def witness_of(evidence: LossEvidence, claim: Claim, error: float) -> Witness:
     pair, event = evidence.attack.pair, evidence.attack.event
     return Witness(
         pair=(pair.first, pair.second),
@@ -45,7 +45,7 @@ def witness_of(evidence: Evidence, claim: Claim, error: float) -> Witness:
     )
 
 
-def _points(evidence: Evidence, error: float) -> tuple[Point, ...]:
+def _points(evidence: LossEvidence, error: float) -> tuple[Point, ...]:
     """The event, then some thresholds on the number that it reads, each from its likelier side."""
     trials, found = evidence.counts.trials, [evidence.counts.hits]
     if isinstance(evidence.attack.event.partition, Bins) and all(trials):
@@ -65,7 +65,7 @@ def _points(evidence: Evidence, error: float) -> tuple[Point, ...]:
     )
 
 
-def _histogram(evidence: Evidence) -> tuple[Bar, ...]:
+def _histogram(evidence: LossEvidence) -> tuple[Bar, ...]:
     """The cells that were hit; the rarest are pooled, inside and outside the event."""
     event, counts = evidence.attack.event, np.array(evidence.cells)
     totals = counts.sum(axis=0)

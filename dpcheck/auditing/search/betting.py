@@ -2,14 +2,12 @@
 
 import math
 
-from dpcheck.auditing.judge.exact_test import Evidence, evidence_of
+from dpcheck.auditing.judge.exact_test import LossEvidence
 from dpcheck.auditing.judge.rounds import Round, draw_round
-from dpcheck.auditing.judge.sampler import Sampler
-from dpcheck.auditing.judge.sequential_test import SequentialTest
+from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.search.bettor import Bettor
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.auditing.search.stakes import greatest_growth
-from dpcheck.claims import Claim
 
 _OPTIMISM = 1.5
 """Standard errors by which a hope favours a violation."""
@@ -26,15 +24,16 @@ _LEAST_GROWTH = 1 / 16
 
 class Betting:
     def __init__(
-        self, sampler: Sampler, bettor: Bettor, claim: Claim, error: float, first_round: int
+        self, tester: Tester, bettor: Bettor, error_share: float, first_round: int
     ) -> None:
         self.bettor = bettor
-        self._sampler, self._claim, self._first_round = sampler, claim, first_round
-        self.restart(error)
+        self._tester, self._first_round = tester, first_round
+        self._sampler, self._claim = tester.sampler, tester.claim
+        self.restart(error_share)
 
-    def restart(self, error: float) -> None:
+    def restart(self, error_share: float) -> None:
         """Forget the wealth, but not what was learned."""
-        self.test = SequentialTest(self._sampler, self.bettor.pair, self._claim, error)
+        self.test = self._tester.start_bets(self.bettor.pair, error_share)
         self._review()
 
     @property
@@ -104,22 +103,14 @@ class Betting:
         most = max(drawn * (_STAKED_GROWTH if staked else _IDLE_GROWTH), self._first_round)
         return max(int(min(most, max(self.expected / 2, drawn * _LEAST_GROWTH))), _LEAST_ROUND)
 
-    def evidence(self) -> Evidence | None:
+    def evidence(self) -> LossEvidence | None:
         """The bound is the pair's. The event sums up what was bet on, with its counts."""
         plan, error = self.bettor.plan, self.test.error
         if plan is None or not plan.view.cells.sum(axis=1).all():
             return None
         forecast = Forecast(int(plan.view.samples), error, self._claim)
         attack, swapped = self.bettor.attack(plan.view, forecast)
-        return evidence_of(
-            attack,
-            plan.view.cells[::-1] if swapped else plan.view.cells,
-            self._claim,
-            error,
-            lower=self.test.lower_bound(),
-            independent=self.test.independent,
-            sequential=True,
-        )
+        return self.test.evidence(attack, plan.view.cells[::-1] if swapped else plan.view.cells)
 
 
 def _hopefully(worth: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpcheck.auditing.judge.events import CellCounter, Event
+from dpcheck.auditing.judge.events import CellCounter, OutputEvent
 from dpcheck.auditing.judge.exact_test import Attack
 from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.judge.rounds import Round
@@ -14,7 +14,7 @@ from dpcheck.auditing.search.candidates import bridged
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.auditing.search.merging import merge
 from dpcheck.auditing.search.stakes import best_stakes, greatest_growth
-from dpcheck.auditing.search.views import View, blank, learn_views, plainness
+from dpcheck.auditing.search.views import OutputView, blank, learn_views, plainness
 from dpcheck.claims import Claim
 from dpcheck.core.outputs.columns.table import Table
 from dpcheck.domains.base import Pair
@@ -32,8 +32,8 @@ _AIMING_STEPS = 10
 
 
 @dataclass(frozen=True)
-class Plan:
-    view: View
+class BettingPlan:
+    view: OutputView
     bet: Bet | None
     growth: float
     """The expected logarithm of a sample's payoff."""
@@ -42,13 +42,15 @@ class Plan:
 class Bettor:
     """Bets on the views that it was given and, while it keeps tables, on those that it learns."""
 
-    def __init__(self, pair: Pair, claim: Claim, given: list[View], *, learning: bool) -> None:
+    def __init__(
+        self, pair: Pair, claim: Claim, given: list[OutputView], *, learning: bool
+    ) -> None:
         self.pair, self.learning = pair, learning
         self.given = given
         self.samples = 0
         """How many it has seen."""
         self.first_share = 0.5
-        self._learned: list[View] = []
+        self._learned: list[OutputView] = []
         self._tables: list[Table] = []
         if given and not learning:
             laws = given[0].laws
@@ -60,7 +62,8 @@ class Bettor:
         """For attacks on one pair. With `cells`, the first may be bet on cell by cell too."""
         pair, partition = attacks[0].pair, attacks[0].event.partition
         views = [_view_of(attack, pair, claim) for attack in attacks]
-        views += [View(partition, blank(partition))] * cells
+        if cells:
+            views.append(OutputView(partition, blank(partition)))
         return cls(pair, claim, views, learning=False)
 
     def aim(self, claim: Claim) -> None:
@@ -98,7 +101,7 @@ class Bettor:
         return min(size, _MOST_ROWS, max(_MOST_VALUES // width, 2)) if self.learning else size
 
     def observe(self, drawn: Round, size: int) -> None:
-        def counted(views: list[View]) -> list[View]:
+        def counted(views: list[OutputView]) -> list[OutputView]:
             return [replace(v, cells=v.cells + drawn.cells(v.partition)) for v in views]
 
         self.samples += size
@@ -114,7 +117,7 @@ class Bettor:
             self._learned = counted(self._learned)
         self.aim(self._claim)
 
-    def attack(self, view: View, forecast: Forecast) -> tuple[Attack, bool]:
+    def attack(self, view: OutputView, forecast: Forecast) -> tuple[Attack, bool]:
         """The event that best sums up a view, and whether it is likelier on the second input."""
         used = np.flatnonzero(view.cells.sum(axis=0))
         seen = np.arange(2) if view.event else used
@@ -129,27 +132,27 @@ class Bettor:
         cells = used[np.isin(view.levels[used], levels)]
         if isinstance(view.partition, Bins):
             cells = bridged(cells, used, view.partition.size - 1)
-        event = Event(view.partition, tuple(cells.tolist()))
+        event = OutputEvent(view.partition, tuple(cells.tolist()))
         if view.event and (1 in levels or not event.cells):
             event = view.event
         return Attack(self.pair.swapped() if second else self.pair, event, guess, rows), second
 
-    def _plan(self, view: View) -> Plan:
+    def _plan(self, view: OutputView) -> BettingPlan:
         stakes, growth = best_stakes(self._claim, view.laws, self.first_share)
         if stakes is None or growth * view.samples < _NEGLIGIBLE:
-            return Plan(view, None, growth)
+            return BettingPlan(view, None, growth)
         most = max(greatest_growth(self._claim), growth)
-        return Plan(view, Bet(view.partition, view.levels, stakes, growth, most), growth)
+        return BettingPlan(view, Bet(view.partition, view.levels, stakes, growth, most), growth)
 
 
-def _merit(plan: Plan) -> tuple[float, float]:
+def _merit(plan: BettingPlan) -> tuple[float, float]:
     return plan.growth * plainness(plan.view.partition) ** _PLAINNESS_POWER, plan.view.samples
 
 
-def _view_of(attack: Attack, pair: Pair, claim: Claim) -> View:
+def _view_of(attack: Attack, pair: Pair, claim: Claim) -> OutputView:
     chances = np.array(attack.guess if attack.pair.first is pair.first else attack.guess[::-1])
     earlier = np.column_stack([1 - chances, chances]) * attack.trials
     partition = attack.event.partition
-    view = View(partition, blank(partition), event=attack.event, earlier=earlier)
+    view = OutputView(partition, blank(partition), event=attack.event, earlier=earlier)
     worth = best_stakes(claim, view.laws, 0.5)[1] * earlier.sum()
     return replace(view, earlier=earlier * _EARLIER_WORTH / max(worth, _EARLIER_WORTH))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.events import OutputEvent
 from dpcheck.auditing.judge.exact_test import Attack
 from dpcheck.auditing.judge.partitions import Bins
 from dpcheck.auditing.search.forecast import Forecast, log_ratio_lower
@@ -25,7 +25,7 @@ class Candidate:
     """An event that may be likelier on one input of a pair."""
 
     pair: Pair
-    event: Event
+    event: OutputEvent
     on_second: bool
     plainness: float
     """A little under 1 for an event that is harder to read, so that near ties go to simple ones."""
@@ -48,7 +48,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Finding:
+class PairFinding:
     pair: Pair
     candidates: list[Candidate]
     value: float
@@ -65,7 +65,7 @@ def discounted(bounds: Floats, plainness: Floats | float) -> Floats:
 
 def examine(
     pair: Pair, first: Table, second: Table, forecast: Forecast, *, stretch: int, float_bits: bool
-) -> Finding:
+) -> PairFinding:
     half = first.rows // 2
     table = join([side.part(at, at + half) for at in (0, half) for side in (first, second)])
     with np.errstate(all="ignore"):
@@ -75,7 +75,7 @@ def examine(
             table = join([side.part(at, at + half) for at in (half, 0) for side in (first, second)])
             models = learn(table, float_bits=float_bits)
     if not models:
-        return Finding(pair, [], -np.inf, -np.inf)
+        return PairFinding(pair, [], -np.inf, -np.inf)
     events = _EventCounts(models, half)
     # A weak sample's best event is more often lucky the more events there are to choose from.
     bounds = [
@@ -105,7 +105,7 @@ def examine(
                 candidates[at] = events.candidate(pair, model, at, float(bounds[0][at]))
     value, hope = (float(bound.max()) for bound in bounds[:2])
     one_sided = int(events.x[events.y == 0].max(initial=0))
-    return Finding(pair, list(candidates.values()), value, hope, one_sided)
+    return PairFinding(pair, list(candidates.values()), value, hope, one_sided)
 
 
 def bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
@@ -190,7 +190,7 @@ class _EventCounts:
         ][family]
         if isinstance(partition, Bins) and family > 2:
             cells = bridged(cells, used, partition.size - 1)
-        event = Event(partition, tuple(sorted(cells.tolist())))
+        event = OutputEvent(partition, tuple(sorted(cells.tolist())))
         hits = np.array([self.x[at], self.y[at]])
         plainness = float(self.plainness[at])
         return Candidate(pair, event, bool(on_second), plainness, hits, int(self.n[at]), value)

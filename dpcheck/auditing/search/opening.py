@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from dpcheck.auditing.judge.exact_test import Evidence
+from dpcheck.auditing.judge.exact_test import LossEvidence
 from dpcheck.auditing.judge.rounds import Round
 from dpcheck.auditing.judge.sampler import FIRST_LOOK
 from dpcheck.auditing.search.betting import Betting
 from dpcheck.auditing.search.bettor import Bettor
-from dpcheck.auditing.search.search import Search
-from dpcheck.auditing.tester import Tester
+from dpcheck.auditing.search.schedule import Schedule
+from dpcheck.auditing.search.search import PairSearch
 
 _MOST_PAIRS = 64
 _EARLY = 16
@@ -27,9 +27,9 @@ _HORIZON = 10_000
 class Opening:
     """Gives each round to the pair that might convict soonest, favouring the earlier pairs."""
 
-    def __init__(self, tester: Tester, search: Search) -> None:
+    def __init__(self, schedule: Schedule, search: PairSearch) -> None:
         self._bettings: list[Betting] = []
-        self._tester, self._search = tester, search
+        self._schedule, self._tester, self._search = schedule, schedule.tester, search
 
     def leaders(self, count: int) -> list[Betting]:
         """The pairs whose outputs differed most."""
@@ -38,8 +38,8 @@ class Opening:
         )
         return sorted(played, key=lambda b: (-b.promise, -b.bettor.contrast))[:count]
 
-    def run(self) -> Evidence | None:
-        tester, sampler = self._tester, self._tester.sampler
+    def run(self) -> LossEvidence | None:
+        schedule, sampler = self._schedule, self._tester.sampler
         start, stop = sampler.used, sampler.used + int(sampler.left * _BUDGET_SHARE)
         waiting, explored = self._start_each(), self._bettings
         while sampler.left >= FIRST_LOOK:
@@ -58,7 +58,7 @@ class Opening:
             # While many pairs are compared, rounds double, since learning from each takes time.
             drawn = betting.bettor.samples
             dull = drawn < _EARLY or not (betting.promise > 1 or betting.bettor.separated)
-            if found := tester.play(betting, drawn if dull and len(explored) > 1 else None):
+            if found := schedule.play(betting, drawn if dull and len(explored) > 1 else None):
                 return found
         return None
 
@@ -66,16 +66,16 @@ class Opening:
         """The search starts from the leaders. Only they count as examined; it may drop others."""
         for betting in reversed(self.leaders(_PAIRS_HANDED_ON)):
             self._search.prefer(betting.bettor.pair)
-            self._search.note(betting.bettor.pair, betting.bettor.samples / 2)
+            self._tester.coverage.note(betting.bettor.pair, betting.bettor.samples / 2)
 
     def _start_each(self) -> Iterator[Betting]:
         """The pair of rank k gets a part of the error in proportion to 1/k."""
         tester = self._tester
         count = min(tester.domain.required or _MOST_PAIRS, _MOST_PAIRS)
-        error = tester.errors.left * _ERROR_SHARE / sum(1 / k for k in range(1, count + 1))
+        error = tester.error_left * _ERROR_SHARE / sum(1 / k for k in range(1, count + 1))
         for rank, pair in enumerate(self._search.likely_pairs(count), 1):
             bettor = Bettor(pair, tester.claim, [], learning=True)
-            yield tester.start(bettor, error / rank / tester.errors.left)
+            yield self._schedule.start(bettor, error / rank / tester.error_left)
 
     def _choose(self, explored: list[Betting]) -> Betting | None:
         affordable = self._tester.sampler.affordable
@@ -100,4 +100,4 @@ class Opening:
         sampler, pair = self._tester.sampler, betting.bettor.pair
         betting.observe(Round({}, sampler.first_look(pair)), FIRST_LOOK)
         if self._is_quick(betting):
-            self._search.note(pair, 0)
+            self._tester.coverage.note(pair, 0)

@@ -1,81 +1,38 @@
-"""For an audit with no conviction: how suspicious its best candidate is, and what settles it."""
+"""Estimating how near the tests that did not convict came to it."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from dpcheck.auditing.judge.exact_test import Evidence
-from dpcheck.auditing.judge.resolution import least_value
-from dpcheck.auditing.judge.sampler import Sampler
-from dpcheck.auditing.search.betting import Betting
+from dpcheck.auditing.judge.exact_test import LossEvidence
+from dpcheck.auditing.judge.outlook import WORTH_SAYING, Outlook
+from dpcheck.auditing.search.schedule import Schedule
 from dpcheck.auditing.search.stakes import best_stakes
 from dpcheck.claims import Claim
 
-_WORTH_SAYING = math.log(20)
-_BARS_A_PASS = math.log(3000)
-_SLOW_CALL = 0.01
-_LEAST_TEST, _LARGEST_TEST = 16, 10**12
-_BUDGET_FOR_A_TEST = 3.5
-"""In a small audit, the opening and the search take the rest."""
+
+def outlook_of_counts(evidence: LossEvidence, claim: Claim, error: float) -> Outlook:
+    hits, trials = np.array(evidence.counts.hits), np.array(evidence.counts.trials)
+    chances = (hits + 0.5) / (trials + 1)
+    laws = np.column_stack([1 - chances, chances])
+    _, growth = best_stakes(claim, laws, (trials[0] + 1) / (trials.sum() + 2))
+    return Outlook(growth * trials.sum(), -math.log(error) / growth if growth else math.inf)
 
 
-@dataclass(frozen=True)
-class Outlook:
-    strength: float
-    """The logarithm of the odds that the samples give against the claim, short of a conviction."""
-    calls: float
-    """About how many more would convict; infinite if the samples agree with the claim."""
-
-    @classmethod
-    def of_bets(cls, betting: Betting) -> "Outlook":
-        least = _WORTH_SAYING if betting.bettor.separated else -math.inf
-        return cls(max(betting.earned, least), betting.expected)
-
-    @classmethod
-    def of_counts(cls, evidence: Evidence, claim: Claim, error: float) -> "Outlook":
-        hits, trials = np.array(evidence.counts.hits), np.array(evidence.counts.trials)
-        chances = (hits + 0.5) / (trials + 1)
-        laws = np.column_stack([1 - chances, chances])
-        _, growth = best_stakes(claim, laws, (trials[0] + 1) / (trials.sum() + 2))
-        return cls(growth * trials.sum(), -math.log(error) / growth if growth else math.inf)
-
-    @property
-    def worth_saying(self) -> bool:
-        return self.strength >= _WORTH_SAYING and self.calls < math.inf
-
-    @property
-    def bars_a_pass(self) -> bool:
-        return self.strength >= _BARS_A_PASS and self.calls < math.inf
-
-    def sentence(self, sampler: Sampler) -> str:
-        return (
-            "The best candidate looks like a violation, but is not proved: about "
-            f"{_cost(self.calls, sampler, 'more ')} would settle it."
-        )
-
-
-def calls_for_a_pass(claim: Claim, error: float, sampler: Sampler) -> list[str]:
-    """A sentence, unless no budget could test the claim."""
-    trials = _LEAST_TEST
-    while least_value(claim, (trials, trials), error) == math.inf:
-        if (trials := trials * 3 // 2) > _LARGEST_TEST:
-            return []
-    if (calls := 2 * trials * _BUDGET_FOR_A_TEST) <= sampler.used:
-        return []
-    return [f"An audit of this claim needs at least about {_cost(calls, sampler)} to pass."]
-
-
-def _cost(calls: float, sampler: Sampler, more: str = "") -> str:
-    """The time is given only where it matters, since it differs from run to run."""
-    text = f"{float(f'{math.ceil(calls):.2g}'):,.0f} {more}calls"
-    pace = sampler.clock.pace(sampler.used)
-    if not sampler.clock.pressed and pace * _SLOW_CALL > 1:
-        return text
-    seconds = max(calls / pace, 1)
-    unit, size = next(
-        (unit, size)
-        for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1))
-        if seconds >= 2 * size or size == 1
+def best_candidate(schedule: Schedule) -> tuple[LossEvidence | None, Outlook | None]:
+    """The last tests' best bound, unless bets that were left open look more like a violation."""
+    tester = schedule.tester
+    shown = max(
+        reversed(tester.final_evidence or tester.evidence),
+        key=lambda evidence: (evidence.ceiling > tester.claim.value, evidence.lower),
+        default=None,
     )
-    return f"{text} ({seconds / size:,.0f} {unit})"
+    outlook = None
+    if shown and not shown.sequential:
+        outlook = outlook_of_counts(shown, tester.claim, tester.error)
+    if betting := schedule.leader():
+        least = WORTH_SAYING if betting.bettor.separated else -math.inf
+        bets = Outlook(max(betting.earned, least), betting.expected)
+        if not shown or (bets.worth_saying and not (outlook and outlook.strength > bets.strength)):
+            return schedule.record(betting) or shown, bets
+    return shown, outlook

@@ -1,19 +1,19 @@
 """Searching a domain: successive halving over pairs, with local moves from the leaders."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice, zip_longest
 from random import Random
 
-from dpcheck.auditing.judge.sampler import FIRST_LOOK, Sampler
+from dpcheck.auditing.judge.sampler import FIRST_LOOK
+from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.search.bisection import cost_of, discontinuities
-from dpcheck.auditing.search.candidates import Candidate, Finding, examine
+from dpcheck.auditing.search.candidates import Candidate, PairFinding, examine
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.auditing.search.proposals import MOST_COLUMNS
 from dpcheck.auditing.search.selection import select
-from dpcheck.claims import Claim
-from dpcheck.domains.base import Domain, Pair, Walk
+from dpcheck.domains.base import Pair, Walk
 
 _TABLE_VALUES = 1 << 22
 _MOST_ROWS = 1 << 18
@@ -21,31 +21,57 @@ _LEAST_ROWS = 8
 _MOST_PAIRS = 500
 _FINALISTS = 4
 _OPENERS_A_WALK = 8
-_FAIR_ROWS = 32
-"""So many outputs of each input show a gross leak. A pair that the user gave must get them."""
-_SUSPICIOUS_HITS, _SECOND_ROWS = 7, 128
-"""Luck can hide that leak among pairs that just meet the claim, so a sign of it earns more."""
-_SELECTION_SHARE = 0.25
-_STRETCHED_LOSS = 1.2
-_MOST_STRETCH = 33
+_GROUP = 8
+"""The most pairs that are drawn together."""
 _USUAL_CHANCE = 0.05
 
+# Shares of one turn's samples:
+_BISECTION_SHARE = 0.2
+_STRETCHED_SHARE_BROAD, _STRETCHED_SHARE_DEEP = 0.06, 0.1
+_CLIMBING_PARTS, _SELECTING_PARTS = 5, 2
+"""So many times the stretched share go to each step on stretched pairs."""
+_MOST_SELECTION_SHARE = 1 / 3
 
-class Search:
+# Shares of what is left of them at that step:
+_REQUIRED_SHARE = 0.75
+_PLAINEST_SHARE = 1 / 12
+_SELECTION_SHARE, _SELECTION_SHARE_WITH_HINTS = 0.25, 0.35
+
+# The fewest samples that pay for:
+_LEAST_FOR_STRETCHING = 50_000
+_LEAST_FOR_THE_PLAINEST = 5000
+
+_STRETCHED_LOSS = 1.2
+_LEAST_STRETCH, _MOST_STRETCH = 5, 33
+_LEAST_LOSS_SHARE, _LEAST_LOSS_FOR_A_BOUND = 0.6, 0.1
+"""Stretching aims at no loss below this share of the claim's or, for a bound, of that ε."""
+_STRETCHED_OPENERS = 12
+_HINTS = 6
+
+_DOUBLE_MUTATION = 0.3
+_REPEATS_A_PAIR = 8
+"""A source of pairs may repeat itself so often for each new one."""
+
+# The size of a population, fitted to the time that learning takes:
+_PAIRS_OF_ONE_COLUMN, _WIDTH_POWER = 320, 0.8
+_FULL_BUDGET, _BUDGET_POWER = 3e6, 0.4
+_ROOT_BUDGET_A_PAIR = 2.5
+_LEAST_CORE, _BREADTH, _SAMPLES_A_BROAD_PAIR = 12, 3, 2000
+_MANY_PAIRS, _QUICK_HALVING, _SLOW_HALVING = 40, 2.4, 1.7
+
+
+class PairSearch:
     """Remembers its leaders, so that each call with a larger budget carries on from the last."""
 
-    def __init__(
-        self, domain: Domain, sampler: Sampler, random: Random, claim: Claim, *, broad: bool
-    ) -> None:
-        """A `broad` search spends more time on more pairs, for a verdict rather than a bound."""
-        self._broad = broad
-        self.tried: dict[Hashable, float] = {}
-        """By the key of each pair, the most outputs of an input that were examined together."""
-        self._domain, self._sampler, self._random = domain, sampler, random
+    def __init__(self, tester: Tester) -> None:
+        domain, claim, random = tester.domain, tester.claim, Random(tester.problem.seed)
+        self._domain, self._sampler, self._random = domain, tester.sampler, random
+        self._coverage = tester.coverage
+        self._broad = tester.stop_early
+        """A broad search spends more time on more pairs, for a verdict rather than a bound."""
         self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
         """The logarithm of the ratio that the claim allows for a usual event."""
         self._starts = domain.starts(random)
-        self._suspicious: set[Hashable] = set()
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
         self._loss = 0.0
@@ -79,15 +105,6 @@ class Search:
                 met.append(pair)
                 yield pair
 
-    def note(self, pair: Pair, rows: float) -> None:
-        self.tried[pair.key] = max(self.tried.get(pair.key, 0), rows)
-
-    @property
-    def owed(self) -> int:
-        """How many of the pairs that the domain requires have not had a fair look."""
-        fair = sum(rows >= self._rows_owed(key) for key, rows in self.tried.items())
-        return max(self._domain.required - fair, 0)
-
     def prefer(self, pair: Pair) -> None:
         self._leaders.insert(0, pair)
 
@@ -100,25 +117,30 @@ class Search:
         """
         self._until = until
         stop = self._sampler.used + budget
-        self._bisect(stop - budget * 4 // 5)
+        self._bisect(self._sampler.used + math.ceil(budget * _BISECTION_SHARE))
         stretch = self._stretch()
         hints: list[Candidate] = []
-        if stretch > 1 and budget >= 50_000:
-            part = budget * (3 if self._broad else 5) // 50
-            findings = self._climb(5 * part, forecast, stretch, float_bits=False)
+        if stretch > 1 and budget >= _LEAST_FOR_STRETCHING:
+            part = int(budget * (_STRETCHED_SHARE_BROAD if self._broad else _STRETCHED_SHARE_DEEP))
+            findings = self._climb(_CLIMBING_PARTS * part, forecast, stretch, float_bits=False)
             candidates = [candidate for finding in findings for candidate in finding.candidates]
             wide = {f.pair.key: self._domain.stretch(f.pair, stretch) or f.pair for f in findings}
-            hints = select(self._sampler, candidates, 2 * part, forecast, stretch, wide)[:6]
+            selecting = _SELECTING_PARTS * part
+            hints = select(self._sampler, candidates, selecting, forecast, stretch, wide)[:_HINTS]
             self._leaders = [candidate.pair for candidate in hints] + self._leaders
-        findings = self._probe_required((stop - self._sampler.used) * 3 // 4, forecast, float_bits)
+        required = int((stop - self._sampler.used) * _REQUIRED_SHARE)
+        findings = self._probe_required(required, forecast, float_bits)
         left = stop - self._sampler.used
-        if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= 5000:
+        if len(self.openers(2 * _FINALISTS)) > _FINALISTS and left >= _LEAST_FOR_THE_PLAINEST:
             # The plainest pair is too often right to be dropped by chance.
-            findings += self.probe(self.openers(1), left // 12, forecast, 1, float_bits)
-        climbing = stop - self._sampler.used - int(left * (0.35 if hints else _SELECTION_SHARE))
+            findings += self.probe(
+                self.openers(1), int(left * _PLAINEST_SHARE), forecast, 1, float_bits
+            )
+        reserve = int(left * (_SELECTION_SHARE_WITH_HINTS if hints else _SELECTION_SHARE))
+        climbing = stop - self._sampler.used - reserve
         findings += self._climb(climbing, forecast, 1, float_bits=float_bits)
         candidates = [candidate for finding in findings for candidate in finding.candidates]
-        selecting = min(stop - self._sampler.used, budget // 3)
+        selecting = min(stop - self._sampler.used, int(budget * _MOST_SELECTION_SHARE))
         candidates = select(self._sampler, candidates, selecting, forecast, hints=hints)
         self._leaders = [candidate.pair for candidate in candidates + hints] + [
             f.pair for f in findings
@@ -133,50 +155,52 @@ class Search:
 
     def probe(
         self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
-    ) -> list[Finding]:
-        findings: list[Finding] = []
+    ) -> list[PairFinding]:
+        findings: list[PairFinding] = []
         waiting = (pair for pair in pairs if not self._sampler.too_slow(pair))
         while not (findings and self._hurried):
             # Derived features take about twice the room of the columns they come from.
             width = self._sampler.width + 2 * min(self._sampler.width, MOST_COLUMNS)
             most = max(min(_MOST_ROWS, _TABLE_VALUES // width), _LEAST_ROWS)
             size = min(rows, most)
-            group = list(islice(waiting, max(min(most // size // 2, 8), 1)))
+            group = list(islice(waiting, max(min(most // size // 2, _GROUP), 1)))
             if not group:
                 break
             drawn = [self._domain.stretch(p, stretch) or p if stretch > 1 else p for p in group]
             inputs = [(data, p.public) for p in drawn for data in (p.first, p.second)]
             tables = self._sampler.tables(inputs, size)
             for pair in group:
-                self.note(pair, size)
+                self._coverage.note(pair, size)
             findings += [
                 examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
                 for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
             ]
         return findings
 
-    def _probe_required(self, budget: int, forecast: Forecast, float_bits: bool) -> list[Finding]:
+    def _probe_required(
+        self, budget: int, forecast: Forecast, float_bits: bool
+    ) -> list[PairFinding]:
         """Halving may drop a pair on a handful of outputs, so these get an equal look first."""
         if self._domain.required < 2:
             return []
         stop, findings = self._sampler.used + budget, []
         for pair in self.openers(self._domain.required):
-            while self.tried.get(pair.key, 0) < (rows := self._rows_owed(pair.key)):
+            while self._coverage.tried.get(pair.key, 0) < (
+                rows := self._coverage.rows_owed(pair.key)
+            ):
                 if self._sampler.used + 2 * rows + FIRST_LOOK > stop or self._hurried:
                     break
-                before = self.tried.get(pair.key)
+                before = self._coverage.tried.get(pair.key)
                 for finding in self.probe([pair], rows, forecast, 1, float_bits):
                     findings.append(finding)
-                    if finding.one_sided >= _SUSPICIOUS_HITS:
-                        self._suspicious.add(pair.key)
-                if self.tried.get(pair.key) == before:  # too slow, or too wide for so many rows
+                    self._coverage.note_one_sided(pair, finding.one_sided)
+                if (
+                    self._coverage.tried.get(pair.key) == before
+                ):  # too slow, or too wide for so many rows
                     break
         findings = _survivors(findings, _FINALISTS)
         self._leaders = [finding.pair for finding in findings] + self._leaders
         return findings
-
-    def _rows_owed(self, key: Hashable) -> int:
-        return _SECOND_ROWS if key in self._suspicious else _FAIR_ROWS
 
     def _bisect(self, stop: int) -> None:
         """Take the walks that there are samples for, each once."""
@@ -188,9 +212,12 @@ class Search:
     def _stretch(self) -> int:
         """A small loss is far cheaper to study on inputs that are several steps apart."""
         # A verdict needs no loss under the claim; a bound does, whatever the claim.
-        loss = max(self._loss, 0.6 * (self._epsilon if self._broad else min(self._epsilon, 0.1)))
+        least = self._epsilon if self._broad else min(self._epsilon, _LEAST_LOSS_FOR_A_BOUND)
+        loss = max(self._loss, _LEAST_LOSS_SHARE * least)
         factor = min(int(_STRETCHED_LOSS / max(loss, 1e-9)) | 1, _MOST_STRETCH)
-        fits = factor >= 5 and any(self._domain.stretch(p, factor) for p in self.openers(12))
+        fits = factor >= _LEAST_STRETCH and any(
+            self._domain.stretch(p, factor) for p in self.openers(_STRETCHED_OPENERS)
+        )
         return factor if fits and self._stretching else 1
 
     def _distinct(
@@ -199,7 +226,7 @@ class Search:
         """Up to `count` new, valid pairs. Gives up on a source that only repeats itself."""
         keys = {pair.key for pair in taken}
         found: list[Pair] = []
-        for pair in islice(pairs, 8 * count + len(taken) if count > 0 else 0):
+        for pair in islice(pairs, _REPEATS_A_PAIR * count + len(taken) if count > 0 else 0):
             self._sampler.clock.check()
             if pair.key in keys or not self._domain.holds(pair):
                 continue
@@ -214,37 +241,41 @@ class Search:
         while True:
             pair = parents[int(len(parents) * self._random.random() ** 2)]
             mutant = self._domain.mutate(pair, self._random)
-            if self._random.random() < 0.3 and self._domain.holds(mutant):
+            if self._random.random() < _DOUBLE_MUTATION and self._domain.holds(mutant):
                 mutant = self._domain.mutate(mutant, self._random)
             yield mutant
 
     def _population(self, budget: int, stretch: int) -> tuple[int, int]:
         """How many pairs to start from, without and with those added for breadth."""
         # Learning costs time for each column, however few the samples.
-        affordable = 320 / min(self._sampler.width, MOST_COLUMNS // 2) ** 0.8
-        affordable *= min(budget / 3e6, 1) ** 0.4
-        sampled = max(math.sqrt(budget) / 2.5, 2)
-        core = min(sampled, max(affordable, 12))
+        affordable = (
+            _PAIRS_OF_ONE_COLUMN / min(self._sampler.width, MOST_COLUMNS // 2) ** _WIDTH_POWER
+        )
+        affordable *= min(budget / _FULL_BUDGET, 1) ** _BUDGET_POWER
+        sampled = max(math.sqrt(budget) / _ROOT_BUDGET_A_PAIR, 2)
+        core = min(sampled, max(affordable, _LEAST_CORE))
         size = core
         if self._broad and stretch == 1:
-            size = min(sampled, max(3 * affordable, budget / 2000, core), _MOST_PAIRS)
+            wanted = max(_BREADTH * affordable, budget / _SAMPLES_A_BROAD_PAIR, core)
+            size = min(sampled, wanted, _MOST_PAIRS)
         return int(core), int(size)
 
     def _climb(
         self, budget: int, forecast: Forecast, stretch: int, *, float_bits: bool
-    ) -> list[Finding]:
+    ) -> list[PairFinding]:
         stop = self._sampler.used + budget
         core, size = self._population(budget, stretch)
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
         pairs += self._distinct(self._discontinuities, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
-        untried = (pair for pair in self._met if pair.key not in self.tried)
+        untried = (pair for pair in self._met if pair.key not in self._coverage.tried)
         for source in (untried, self._starts, self._met):
             pairs += self._distinct(source, size - len(pairs), pairs, stretch)
         sizes = [len(pairs)]
         while sizes[-1] > 2 * _FINALISTS:
-            sizes.append(max(int(sizes[-1] / (2.4 if sizes[-1] > 40 else 1.7)), 2 * _FINALISTS))
-        findings: list[Finding] = []
+            ratio = _QUICK_HALVING if sizes[-1] > _MANY_PAIRS else _SLOW_HALVING
+            sizes.append(max(int(sizes[-1] / ratio), 2 * _FINALISTS))
+        findings: list[PairFinding] = []
         for turn, count in enumerate(sizes):
             if findings and self._hurried:
                 break
@@ -262,7 +293,7 @@ class Search:
         return _survivors(findings, _FINALISTS)
 
 
-def _survivors(findings: Sequence[Finding], count: int) -> list[Finding]:
+def _survivors(findings: Sequence[PairFinding], count: int) -> list[PairFinding]:
     """The safest and the most hopeful in turn: a rare event looks poor until it is well sampled."""
     safest = sorted(findings, key=lambda finding: -finding.value)
     boldest = sorted(findings, key=lambda finding: -finding.hope)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpcheck.auditing.judge.events import CellCounter
-from dpcheck.auditing.judge.sampler import Request, Sampler, instalments
+from dpcheck.auditing.judge.sampler import Sampler, SampleRequest, instalments
 from dpcheck.auditing.search.candidates import Candidate, discounted
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.domains.base import Pair
@@ -84,7 +84,9 @@ def _count(
     requests = []
     for group, counter in zip(groups, counters, strict=True):
         pair = stretched.get(group[0].pair.key, group[0].pair)
-        requests += [Request(x, pair.public, rows, counter) for x in (pair.first, pair.second)]
+        requests += [
+            SampleRequest(x, pair.public, rows, counter) for x in (pair.first, pair.second)
+        ]
     drawn = sampler.explore(requests)
     for group, counter, first, second in zip(
         groups, counters, drawn[::2], drawn[1::2], strict=True

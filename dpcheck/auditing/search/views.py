@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dpcheck.auditing.judge.events import Event
+from dpcheck.auditing.judge.events import OutputEvent
 from dpcheck.auditing.judge.partitions import Bins, Partition, Score
 from dpcheck.auditing.search.models import learn
 from dpcheck.auditing.search.proposals import categories_for, edges_for, propose
@@ -23,13 +23,13 @@ _CHOSEN_ODDS = 100.0
 
 
 @dataclass(frozen=True)
-class View:
+class OutputView:
     partition: Partition
     cells: Indices
     """How many of the test's samples fell in each cell, on each input."""
     odds: float = _CHOSEN_ODDS
     """On the inputs differing here, before any sample."""
-    event: Event | None = None
+    event: OutputEvent | None = None
     """If given, the view tells only whether this happened."""
     earlier: Floats | float = 0.0
     """Counts from before the test, outside and inside the event."""
@@ -84,7 +84,7 @@ def blank(partition: Partition) -> Indices:
     return np.zeros((2, partition.size), dtype=np.intp)
 
 
-def learn_views(first: Table, second: Table) -> list[View]:
+def learn_views(first: Table, second: Table) -> list[OutputView]:
     """The few views in which the samples differ most. None reads the low bits of floats."""
     rows, whole = min(first.rows, second.rows), join([first, second])
     balanced = join([first.part(0, rows), second.part(0, rows)])
@@ -103,7 +103,7 @@ def learn_views(first: Table, second: Table) -> list[View]:
             odds = _ODDS[kind] / kinds.count(kind)
             if kind != "summary":  # so that plain words win a tie
                 odds = min(odds, _ODDS["value"] / max(kinds.count("value"), 1))
-            views.append(View(partition, cells, odds))
+            views.append(OutputView(partition, cells, odds))
     views.sort(key=lambda view: -view.contrast * plainness(view.partition) - 2 * np.log(view.odds))
     return views[:_VIEWS_KEPT]
 

@@ -17,7 +17,7 @@ _NO_WITNESS = (
 )
 
 
-class Unreadable(Exception):
+class UnreadableAnswer(Exception):
     """The output is neither right nor wrong, since it is no answer to the query."""
 
 
@@ -32,16 +32,16 @@ def read_existence(output: Any, require_witness: bool) -> tuple[bool, int | None
     if witness is _ABSENT and not _is_truth(found):
         position = _position(found)
         if position == 0 and not require_witness:
-            raise Unreadable(
+            raise UnreadableAnswer(
                 "0 may mean no or the first window; return True or False, or have positions "
                 "judged by leaving out require_witness=False (--no-witness)"
             )
         return position is not None, position
     if found is not None and not (_is_number(found) and found in (0, 1)):
-        raise Unreadable("expected (found, witness), or a position or None, or True or False")
+        raise UnreadableAnswer("expected (found, witness), or a position or None, or True or False")
     is_pair = isinstance(output, tuple | list | np.ndarray) and not hasattr(output, "_fields")
     if is_pair and found == 0 and not _is_truth(found) and _is_number(witness) and witness > 0:
-        raise Unreadable("0 may mean no or the first window; let found be True or False")
+        raise UnreadableAnswer("0 may mean no or the first window; let found be True or False")
     return bool(found), _witness(witness, bool(found) and require_witness)
 
 
@@ -51,7 +51,7 @@ def read_count(output: Any, require_witness: bool) -> tuple[float, int | None]:
     if count is None:
         return 0, None
     if _is_truth(count) or not _is_number(count):
-        raise Unreadable("expected (count, witness), or fields of those names")
+        raise UnreadableAnswer("expected (count, witness), or fields of those names")
     _check_size(count)
     return count, _witness(witness, count > 0 and require_witness)
 
@@ -66,15 +66,15 @@ def read_positions(output: Any, windows: int) -> NDArray[np.int64]:
     if values.ndim == 2 and values.shape[1] in (1, 2):  # np.argwhere, or (start, end)
         values = values[:, 0]
     if values.size and values.ndim != 1:
-        raise Unreadable("expected a flat collection of positions")
+        raise UnreadableAnswer("expected a flat collection of positions")
     if values.dtype == bool or _is_numeric_mask(values, windows):
         if len(values) != windows:
-            raise Unreadable(
+            raise UnreadableAnswer(
                 f"a mask needs one entry for each of the {windows:,} windows, not {len(values):,}"
             )
         return np.flatnonzero(values).astype(np.int64)
     if values.dtype.kind == "f" and not np.all((np.abs(values) < 2**62) & (values % 1 == 0)):
-        raise Unreadable("positions must be whole numbers")
+        raise UnreadableAnswer("positions must be whole numbers")
     positions = values.astype(np.int64).ravel()
     return np.compress(positions != -1, positions)  # -1 pads a rectangular batch
 
@@ -84,18 +84,18 @@ def _is_numeric_mask(values: NDArray[Any], windows: int) -> bool:
     if not values.size or not np.all((values == 0) | (values == 1)):
         return False
     if len(values) == windows <= 2 and sorted(values.tolist()) != list(range(windows)):
-        raise Unreadable("it may be positions or a mask; let a mask hold True and False")
+        raise UnreadableAnswer("it may be positions or a mask; let a mask hold True and False")
     return len(values) > 2
 
 
 def _numbers(output: Any) -> NDArray[Any]:
-    expected = Unreadable("expected a collection of positions, or a mask over the windows")
+    expected = UnreadableAnswer("expected a collection of positions, or a mask over the windows")
     if isinstance(output, str | bytes | Mapping) or not isinstance(output, Iterable):
         raise expected
     if isinstance(output, tuple) and len(output) == 1 and isinstance(output[0], np.ndarray):
         output = output[0]  # np.nonzero
     if isinstance(output, tuple) and len(output) == 2 and isinstance(output[0], list | np.ndarray):
-        raise Unreadable("expected one collection of positions, not a pair of collections")
+        raise UnreadableAnswer("expected one collection of positions, not a pair of collections")
     if isinstance(output, np.ma.MaskedArray):
         output = output.filled(False) if output.dtype == bool else output.compressed()
     try:
@@ -153,7 +153,7 @@ def _witness(value: Any, needed: bool) -> int | None:
     if not needed:
         return None
     if value is _ABSENT:
-        raise Unreadable(_NO_WITNESS)
+        raise UnreadableAnswer(_NO_WITNESS)
     return _position(value)
 
 
@@ -162,19 +162,19 @@ def _position(value: Any) -> int | None:
     if value is None:
         return None
     if _is_truth(value) or not _is_number(value):
-        raise Unreadable("expected a position or None, or (found, witness)")
+        raise UnreadableAnswer("expected a position or None, or (found, witness)")
     _check_size(value)
     if value == -1 or value != value or value == math.inf:
         return None
     if value == -math.inf or value % 1:
-        raise Unreadable("a position must be a whole number")
+        raise UnreadableAnswer("a position must be a whole number")
     return int(value)
 
 
 def _check_size(value: Any) -> None:
     """Python refuses to print a long enough integer."""
     if isinstance(value, Rational) and not -_LARGEST < int(value.numerator) < _LARGEST:
-        raise Unreadable("the number has over 100 digits")
+        raise UnreadableAnswer("the number has over 100 digits")
 
 
 def _is_truth(value: Any) -> bool:

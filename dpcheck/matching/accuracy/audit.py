@@ -1,25 +1,25 @@
 """The accuracy audit: hard texts, fresh runs, exact bounds, a small witness."""
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from dpcheck.auditing.judge.sampler import Sampler
+from dpcheck.core.budget import Budget
+from dpcheck.core.problem import DEFAULT_CONFIDENCE, Subject
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching import exact
 from dpcheck.matching.accuracy import claims
-from dpcheck.matching.accuracy.evidence import Evidence
-from dpcheck.matching.accuracy.results import AccuracyResult, Claim, FailingText
+from dpcheck.matching.accuracy.evidence import AccuracyEvidence
+from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, FailingText
 from dpcheck.matching.accuracy.texts import HardTexts, Named
-from dpcheck.matching.accuracy.trials import FIRST_LOOK, MAX_SAMPLES, Case, Sampler
+from dpcheck.matching.accuracy.trials import FIRST_LOOK, MOST_TRIALS, Case, Trials
 from dpcheck.matching.accuracy.truth import RAISED
 from dpcheck.progress import Progress
-from dpcheck.targets.runners import TargetRunner, open_runner
-from dpcheck.validation import positive, probability, seed_or_fresh, whole
+from dpcheck.targets.runners import open_runner
+from dpcheck.validation import whole
 
 DEFAULT_SAMPLES = 200_000
-DEFAULT_SECONDS = 60.0
 
 _CANDIDATE_TRIALS = 200
 _MOST_SWEPT = 128
@@ -48,7 +48,7 @@ def audit_accuracy(
     require_witness: bool = True,
     samples: int | None = None,
     seconds: float | None = None,
-    confidence: float = 1 - 1e-6,
+    confidence: float = DEFAULT_CONFIDENCE,
     seed: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -95,30 +95,23 @@ def audit_accuracy(
     saved = [_failing_text(witness) for witness in try_first]
     saved = [witness for witness in saved if witness.fits(claim)]
 
-    def search_with(evidence: Evidence, symbols: str) -> None:
+    def search_with(evidence: AccuracyEvidence, symbols: str) -> None:
         evidence.conflict = _conflict(claim, symbols)
         first = [("a saved witness", w.text) for w in saved if set(w.text) <= set(symbols)]
         _search(evidence, first, HardTexts(claim, symbols, text, evidence.seed))
 
-    def search(evidence: Evidence) -> None:
+    def search(evidence: AccuracyEvidence) -> None:
         if alphabet is None:
             _search_with_stranger(evidence, own, search_with)
         else:
             search_with(evidence, alphabet)
 
-    open_target = partial(
-        open_runner,
-        mechanism,
-        workers=workers,
-        scheduler=scheduler,
-        args=args,
-        batched=batched,
-        python=python,
-    )
-    with _evidence(
-        open_target, claim, saved, samples, seconds, confidence, seed, progress
-    ) as evidence:
-        return evidence.run(search)
+    subject = Subject.checked(mechanism, claim.privacy, args, batched, python, confidence, seed)
+    budget = _budget(samples, seconds, progress)
+    with open_runner(
+        subject.target, subject.options, workers=workers, scheduler=scheduler
+    ) as runner:
+        return _run(search, claim, subject, Sampler(runner, budget, _stream(subject, saved)))
 
 
 def replay(
@@ -127,7 +120,7 @@ def replay(
     *,
     samples: int | None = None,
     seconds: float | None = None,
-    confidence: float = 1 - 1e-6,
+    confidence: float = DEFAULT_CONFIDENCE,
     seed: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
@@ -139,28 +132,21 @@ def replay(
     """Test the claim of a saved witness again, on its text alone and on fresh runs."""
     claim, saved = _failing_text(witness).claim, [witness]
 
-    def retest(evidence: Evidence) -> None:
+    def retest(evidence: AccuracyEvidence) -> None:
         evidence.expect(1)
         evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
         evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
 
-    open_target = partial(
-        open_runner,
-        mechanism,
-        workers=workers,
-        scheduler=scheduler,
-        args=args,
-        batched=batched,
-        python=python,
-    )
-    with _evidence(
-        open_target, claim, saved, samples, seconds, confidence, seed, progress
-    ) as evidence:
-        return evidence.run(retest)
+    subject = Subject.checked(mechanism, claim.privacy, args, batched, python, confidence, seed)
+    budget = _budget(samples, seconds, progress)
+    with open_runner(
+        subject.target, subject.options, workers=workers, scheduler=scheduler
+    ) as runner:
+        return _run(retest, claim, subject, Sampler(runner, budget, _stream(subject, saved)))
 
 
 def _search_with_stranger(
-    evidence: Evidence, own: str, search_with: Callable[[Evidence, str], None]
+    evidence: AccuracyEvidence, own: str, search_with: Callable[[AccuracyEvidence, str], None]
 ) -> None:
     """A symbol that the pattern lacks makes the hardest texts, but the user never offered it.
 
@@ -184,7 +170,7 @@ def _search_with_stranger(
         search_with(evidence, own)
 
 
-def _search(evidence: Evidence, saved: list[Named], texts: HardTexts) -> None:
+def _search(evidence: AccuracyEvidence, saved: list[Named], texts: HardTexts) -> None:
     claim, sampler = evidence.claim, evidence.sampler
     fixed = list(texts.fixed())
     searches = 1 if evidence.stranger is None else 2
@@ -203,7 +189,7 @@ def _search(evidence: Evidence, saved: list[Named], texts: HardTexts) -> None:
     evidence.shrink()
 
 
-def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
+def _sweep(claim: AccuracyClaim, texts: HardTexts, sampler: Trials) -> list[Named]:
     """Try many texts a few times each, and name the worst. These runs count for no bound."""
 
     def suspicion(case: Case) -> float:
@@ -211,11 +197,11 @@ def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
         return 1 if batch_raised else case.rate
 
     def draw(cases: list[Case], runs: int) -> None:
-        runs = min(runs, sampler.left // (4 * len(cases) or 1))
+        runs = min(runs, sampler.budget.left // (4 * len(cases) or 1))
         sampler.draw([(case, runs) for case in cases])
 
     affordable = _SWEEP_COMPARISONS // ((claim.n - claim.m + 1) * claim.m + 500 * claim.n)
-    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.left // 20))
+    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.budget.left // 20))
     cases = [Case(claim, *named) for named in swept]
     # A short pass first, so that a slow mechanism shows a gross fault within its time.
     for runs in _SWEEP_RUNS:
@@ -229,7 +215,7 @@ def _sweep(claim: Claim, texts: HardTexts, sampler: Sampler) -> list[Named]:
     return [(case.name, case.text) for case in candidates[:_PROMOTED]]
 
 
-def _conflict(claim: Claim, alphabet: str) -> str | None:
+def _conflict(claim: AccuracyClaim, alphabet: str) -> str | None:
     if claim.epsilon is None:
         return None
     return exact.conflict(
@@ -253,28 +239,32 @@ def _failing_text(witness: object) -> FailingText:
     return witness
 
 
-@contextmanager
-def _evidence(
-    open_target: Callable[..., AbstractContextManager[TargetRunner]],
-    claim: Claim,
-    saved: list[FailingText],
-    samples: int | None,
-    seconds: float | None,
-    confidence: float,
-    seed: int | None,
-    progress: Progress | None,
-) -> Iterator[Evidence]:
-    if samples is None and seconds is None:
-        samples, seconds = DEFAULT_SAMPLES, DEFAULT_SECONDS
-    samples = MAX_SAMPLES if samples is None else whole("samples", samples, most=MAX_SAMPLES)
-    seconds = None if seconds is None else positive("seconds", seconds)
-    confidence = probability("confidence", confidence)
-    seed = seed_or_fresh(seed)
-    # The seed that found a witness must not draw the same samples again to test it. The 1 keeps
-    # the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
-    stream = seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
-    report = progress or (lambda _: None)
-    privacy = {} if claim.epsilon is None else {"epsilon": claim.epsilon, "delta": 0.0}
-    with open_target(claim=privacy) as runner:
-        yield Evidence(claim, Sampler(runner, stream, samples, seconds, report), confidence, seed)
-    report(1.0)
+def _budget(samples: int | None, seconds: float | None, progress: Progress | None) -> Budget:
+    if samples is not None:
+        whole("samples", samples, most=MOST_TRIALS)
+    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
+    budget.samples = min(budget.samples, MOST_TRIALS)
+    return budget
+
+
+def _stream(subject: Subject, saved: list[FailingText]) -> tuple[int, ...]:
+    """The seed that found a witness must not draw the same samples again to test it.
+
+    The 1 keeps the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
+    """
+    return subject.seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
+
+
+def _run(
+    work: Callable[[AccuracyEvidence], None],
+    claim: AccuracyClaim,
+    subject: Subject,
+    sampler: Sampler,
+) -> AccuracyResult:
+    # Most audits end long before their budget does, so `Trials` reports the progress.
+    progress, sampler.budget.progress = sampler.budget.progress, None
+    trials = Trials(sampler, progress)
+    result = AccuracyEvidence(claim, trials, subject.confidence, subject.seed).run(work)
+    if progress:
+        progress(1.0)
+    return result

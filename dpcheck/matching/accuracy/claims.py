@@ -8,7 +8,7 @@ from itertools import chain, count
 import dpmatch
 from dpcheck.data import lambda_genome
 from dpcheck.errors import InvalidArgument
-from dpcheck.matching.accuracy.results import Claim, symbols
+from dpcheck.matching.accuracy.results import AccuracyClaim, symbols
 from dpcheck.matching.exact.inputs import our_errors
 from dpcheck.validation import finite, positive, probability, whole
 
@@ -30,7 +30,7 @@ def make_claim(
     n: int | None = None,
     alphabet: str | None = None,
     require_witness: bool = True,
-) -> Claim:
+) -> AccuracyClaim:
     """Checks these keywords of `audit_accuracy`, and runs nothing."""
     k = whole("k", k, least=0)
     text = None if text is None else symbols("text", text)
@@ -41,7 +41,7 @@ def make_claim(
         n = max(1000, 5 * len(pattern)) if text is None else len(text)
     beta = probability("beta", beta)
     epsilon = None if epsilon is None else positive("epsilon", epsilon)
-    claim = Claim(query, pattern, k, whole("n", n), k, beta, epsilon, require_witness)
+    claim = AccuracyClaim(query, pattern, k, whole("n", n), k, beta, epsilon, require_witness)
     stated = _stated_distance(k, alpha, gamma, max_distance)
     return replace(claim, max_distance=_papers_distance(claim) if stated is None else stated)
 
@@ -88,7 +88,7 @@ def _stated_distance(
     return math.floor(max_distance)
 
 
-def _papers_distance(claim: Claim) -> int:
+def _papers_distance(claim: AccuracyClaim) -> int:
     if claim.epsilon is None:
         raise InvalidArgument(
             "say what is claimed: give alpha or max_distance, or epsilon for the paper's guarantee"

@@ -1,18 +1,29 @@
-"""The evidence of one audit, and the verdict that it supports at whatever point the audit stops."""
+"""The evidence of one audit, and the verdict that it supports at whatever point the audit stops.
+
+Keeps true: the error is split over the texts before any is bounded, and a text with a symbol that
+the user never gave convicts only where no text can do without it.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Self
 
+from dpcheck.core.budget import OutOfSamples
 from dpcheck.errors import TargetError
-from dpcheck.matching.accuracy.results import AccuracyResult, Claim, FailingText, Verdict, abridged
+from dpcheck.matching.accuracy.results import (
+    AccuracyClaim,
+    AccuracyResult,
+    FailingText,
+    Verdict,
+    abridged,
+)
 from dpcheck.matching.accuracy.shrink import shrink
-from dpcheck.matching.accuracy.trials import Case, NotIndependent, OutOfSamples, Sampler
+from dpcheck.matching.accuracy.trials import Case, NotIndependent, Trials
 from dpcheck.matching.accuracy.truth import RAISED
 from dpcheck.targets.jobs import OutOfTime
 
 
-class Evidence:
-    def __init__(self, claim: Claim, sampler: Sampler, confidence: float, seed: int) -> None:
+class AccuracyEvidence:
+    def __init__(self, claim: AccuracyClaim, sampler: Trials, confidence: float, seed: int) -> None:
         self.claim, self.sampler, self.seed = claim, sampler, seed
         self.cases: list[Case] = []
         self.conflict: str | None = None
@@ -38,7 +49,7 @@ class Evidence:
         for name, text in named:
             if all(text != case.text for case in self.cases):
                 self.cases.append(Case(self.claim, name, text, self._error_a_text))
-        self.sampler.expected = self.sampler.used + self._trials_to_confirm() + 1
+        self.sampler.expected = self.sampler.budget.used + self._trials_to_confirm() + 1
         return self.cases[before:]
 
     @property
@@ -77,7 +88,8 @@ class Evidence:
         excused = self.sampler.answered or interrupted or self.raising_is_the_fault
         if self.sampler.exception is not None and not excused:
             case, raised = self.sampler.exception
-            advice = f"; if it refuses {self.stranger!r}, pass alphabet" * self.stranger_is_needed
+            advice = f"; if it refuses {self.stranger!r}, pass alphabet"
+            advice = advice if self.stranger_is_needed else ""
             raise TargetError(
                 f"every call of the mechanism raised {raised.summary}, first as "
                 f"{self.sampler.runner.call} on the text {abridged(case.text)}, the pattern "
@@ -96,7 +108,7 @@ class Evidence:
             texts=tuple(case.result for case in self.cases if self._is_shown(case)),
             witness=self._witness() if self.violated else None,
             conflict=self.conflict,
-            samples_used=self.sampler.used,
+            samples_used=self.sampler.budget.used,
             confidence=self._confidence,
             seed=self.seed,
             reason=reason,
@@ -139,12 +151,15 @@ class Evidence:
         if finished and all(case.confirmed for case in self.cases):
             upper = max(case.result.upper for case in self.cases)
             which = f"each of {len(self.cases)} texts" if len(self.cases) > 1 else "this text"
-            rest = " Other texts had a few runs each, too few for a bound." * self.swept
+            rest = " Other texts had a few runs each, too few for a bound." if self.swept else ""
             return "confirmed", (
                 f"On {which} the guarantee fails with probability at most {upper:.3g}, "
                 f"within β = {claim.beta:g}.{rest}"
             )
-        return "inconclusive", f"{stop} after {self.sampler.used:,} runs{self._what_is_open()}."
+        return (
+            "inconclusive",
+            f"{stop} after {self.sampler.budget.used:,} runs{self._what_is_open()}.",
+        )
 
     def _what_is_open(self) -> str:
         failing = [case for case in self.cases if case.result.failures and not case.confirmed]

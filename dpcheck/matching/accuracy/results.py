@@ -18,7 +18,7 @@ MAX_COMPARISONS = 10**11
 
 
 @dataclass(frozen=True)
-class Claim:
+class AccuracyClaim:
     """On each text of up to `n` symbols, the answer is right with probability 1 - `beta`.
 
     A right answer includes every window within `k` and none beyond `max_distance`.
@@ -53,6 +53,11 @@ class Claim:
     def alpha(self) -> int:
         """All the slack, multiplicative and additive, as one number of mismatches."""
         return self.max_distance - self.k
+
+    @property
+    def privacy(self) -> dict[str, float]:
+        """The keywords of the privacy that is claimed too, if any is."""
+        return {} if self.epsilon is None else {"epsilon": self.epsilon, "delta": 0.0}
 
     @property
     def vacuous(self) -> bool:
@@ -102,7 +107,7 @@ class TextResult:
 class FailingText:
     """A text on which the guarantee fails more often than it may."""
 
-    claim: Claim
+    claim: AccuracyClaim
     name: str
     text: str = field(repr=False)
     fault: str
@@ -137,7 +142,7 @@ class FailingText:
         try:
             stored = dict(data["claim"])
             stored |= {key: whole(key, stored[key], least=0) for key in ("k", "n", "max_distance")}
-            claim = Claim(**stored)
+            claim = AccuracyClaim(**stored)
             witness = cls(
                 claim,
                 **{key: symbols(key, data[key]) for key in ("name", "text", "fault", "output")},
@@ -153,7 +158,7 @@ class FailingText:
             raise InvalidArgument("the saved failing text has a length that its claim excludes")
         return witness
 
-    def fits(self, claim: Claim) -> bool:
+    def fits(self, claim: AccuracyClaim) -> bool:
         """Whether `claim` says anything about this text."""
         same_search = (self.claim.pattern, self.claim.k) == (claim.pattern, claim.k)
         return same_search and claim.m <= len(self.text) <= claim.n
@@ -161,10 +166,10 @@ class FailingText:
 
 @dataclass(frozen=True)
 class AccuracyResult(Result):
-    """The verdict on a `Claim`. All its bounds hold together, at the stated confidence."""
+    """The verdict on an `AccuracyClaim`. All its bounds hold together, at the stated confidence."""
 
     verdict: Verdict
-    claim: Claim
+    claim: AccuracyClaim
     texts: tuple[TextResult, ...]
     witness: FailingText | None
     conflict: str | None

@@ -3,21 +3,26 @@
 import math
 from collections.abc import Iterator
 
-from dpcheck.matching.accuracy.trials import Case, Sampler, UnreadableOutput
+from dpcheck.matching.accuracy.trials import Case, Trials, UnreadableOutput
 
 _MOST_CANDIDATES = 80
 _MOST_SAMPLES = 5_000
+_RUNS_OF_A_SURE_FAULT = 3
+_EXPECTED_FAULTS = 24
+_RATE_KEPT = 0.75
+_CONFIRMING = 4
+"""In units of the runs that the conviction took."""
 
 
-def shrink(case: Case, sampler: Sampler, error: float) -> Case:
+def shrink(case: Case, sampler: Trials, error: float) -> Case:
     """A shorter text with the same fault, convicted on samples of its own; else `case`."""
     fault, claim = case.commonest_fault, case.claim
     rate = case.marks.faults[fault] / case.marks.trials
-    trials = math.ceil(3 / rate) if rate == 1 else math.ceil(24 / rate)
+    trials = _RUNS_OF_A_SURE_FAULT if rate == 1 else math.ceil(_EXPECTED_FAULTS / rate)
     # Always measured against the first text, so that small losses cannot add up.
-    least_rate = 1 if rate == 1 else max(0.75 * rate, (rate + claim.beta) / 2)
-    reserve = 4 * case.marks.trials
-    tries = min(_MOST_CANDIDATES, min(_MOST_SAMPLES, sampler.left - reserve) // trials)
+    least_rate = 1 if rate == 1 else max(_RATE_KEPT * rate, (rate + claim.beta) / 2)
+    reserve = _CONFIRMING * case.marks.trials
+    tries = min(_MOST_CANDIDATES, min(_MOST_SAMPLES, sampler.budget.left - reserve) // trials)
 
     def still_fails(text: str) -> bool:
         candidate = Case(claim, case.name, text, singly=case.singly)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dpcheck.data import lambda_genome
 from dpcheck.matching import exact
-from dpcheck.matching.accuracy.results import Claim
+from dpcheck.matching.accuracy.results import AccuracyClaim
 from dpcheck.matching.accuracy.truth import code_points
 
 Codes = NDArray[np.uint32]
@@ -27,7 +27,9 @@ _PERIOD_COMPARISONS = 10**8
 class HardTexts:
     """Builds texts of the claim's length from the symbols of `alphabet`, two or more."""
 
-    def __init__(self, claim: Claim, alphabet: str, real_text: str | None, seed: int) -> None:
+    def __init__(
+        self, claim: AccuracyClaim, alphabet: str, real_text: str | None, seed: int
+    ) -> None:
         self._claim, self._real_text = claim, real_text
         self._rng = np.random.default_rng(seed)
         self._pattern = code_points(claim.pattern)

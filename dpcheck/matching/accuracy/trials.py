@@ -7,24 +7,25 @@ those. So the bounds hold together, whichever texts get more trials and whenever
 
 import bisect
 import math
-import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate, count, islice
+from itertools import accumulate, islice
 
+from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.binomial import looks_binomial, lower_bound, upper_bound
+from dpcheck.core.budget import OutOfSamples
 from dpcheck.errors import TargetError
-from dpcheck.matching.accuracy.results import Claim, TextResult
+from dpcheck.matching.accuracy.results import AccuracyClaim, TextResult
 from dpcheck.matching.accuracy.truth import RAISED, Judge, Marks
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import Job, Raised
-from dpcheck.targets.runners import TargetRunner
 
-LOOKS = tuple(accumulate(range(95), lambda trials, _: math.ceil(1.25 * trials), initial=1))
+_LOOK_RATIO = 1.25
+LOOKS = tuple(accumulate(range(95), lambda trials, _: math.ceil(_LOOK_RATIO * trials), initial=1))
 FIRST_LOOK = 9
-MAX_SAMPLES = 10**9
+MOST_TRIALS = 10**9
 
 # Two sides at each look, and a second series of looks if batches raise.
 _BOUNDS_A_TEXT = 2 * len(LOOKS) * 2
@@ -32,11 +33,13 @@ _SYMBOLS_A_BATCH = 2**21
 _CANDIDATE_WEIGHT = 8
 _JOBS_A_LOOK = 8
 _JOBS_A_CLEAN_LOOK = 4
-_JOBS_KEPT = 4096
-
-
-class OutOfSamples(Exception):
-    """The budget does not reach the next look."""
+_JOBS_KEPT = _LARGEST_JOB = 4096
+_JOBS_A_CALL = 64
+_CALLS_AHEAD = 4
+"""Calls get shorter once the time left would hold fewer than so many."""
+_ROUND_SPREAD = 1.5
+"""A round serves the texts that have had up to so many times the trials of the neediest."""
+_NEARLY_DONE = 0.99
 
 
 class NotIndependent(Exception):
@@ -51,9 +54,16 @@ class Case:
     """One text, and what is known of the failure probability on it."""
 
     def __init__(
-        self, claim: Claim, name: str, text: str, error: float = 0.0, *, singly: bool = False
+        self,
+        claim: AccuracyClaim,
+        name: str,
+        text: str,
+        error: float = 0.0,
+        *,
+        singly: bool = False,
     ) -> None:
         self.claim, self.name, self.text, self.singly = claim, name, text, singly
+        self.public = {"pattern": claim.pattern, "k": claim.k}
         self._error = error / _BOUNDS_A_TEXT
         self._start()
 
@@ -113,7 +123,7 @@ class Case:
 
         The first look can convict with nothing to compare, so each of its runs is a job.
         """
-        most = min(max(_SYMBOLS_A_BATCH // len(self.text), 1), 4096)
+        most = min(max(_SYMBOLS_A_BATCH // len(self.text), 1), _LARGEST_JOB)
         if not self._error:
             return most
         if self.marks.trials < FIRST_LOOK:
@@ -128,39 +138,25 @@ class Case:
         if trials < self.trials_to_confirm:
             wanted = min(wanted, self.trials_to_confirm)
         elif trials >= FIRST_LOOK:
-            wanted = math.ceil(1.25 * trials)
+            wanted = math.ceil(_LOOK_RATIO * trials)
         return max([look for look in LOOKS if look <= min(wanted, most_trials)], default=0)
 
 
-class Sampler:
-    """Draws and marks outputs, and keeps the budgets."""
+class Trials:
+    """Decides which texts get the next runs, and marks what the sampler draws for them."""
 
-    def __init__(
-        self,
-        runner: TargetRunner,
-        stream: tuple[int, ...],
-        samples: int,
-        seconds: float | None,
-        progress: Progress,
-    ) -> None:
-        self.runner, self._stream, self._progress = runner, stream, progress
-        self._samples, self._seconds = samples, seconds
-        self._started = time.monotonic()
-        self._jobs_made = 0
+    def __init__(self, sampler: Sampler, progress: Progress | None) -> None:
+        self.budget, self.runner = sampler.budget, sampler.runner
+        self._sampler, self._progress = sampler, progress
         self._jobs_a_call = 1
-        self.used = 0
-        self.expected = samples
+        self.expected = self.budget.samples
         """How many samples the audit will probably take; for the progress bar."""
         self.answered = False
         self.bits: set[int | None] = set()
         self.exception: tuple[Case, Raised] | None = None
         """The first exception, and the text that drew it."""
 
-    @property
-    def left(self) -> int:
-        return self._samples - self.used
-
-    def settle(self, cases: Sequence[Case], most_trials: int = MAX_SAMPLES) -> None:
+    def settle(self, cases: Sequence[Case], most_trials: int = MOST_TRIALS) -> None:
         """Sample until one case is violated, or each is confirmed or has had `most_trials`."""
         while not any(case.violated for case in cases):
             if not all(case.independent for case in cases):
@@ -180,12 +176,12 @@ class Sampler:
 
         cases = sorted(cases, key=weighted_trials)
         requests: list[tuple[Case, int]] = []
-        left = self.left
+        left = self.budget.left
         for case in cases:
             trials = case.marks.trials
             size = case.next_look(min(most_trials, trials + left)) - trials
             if size > 0 and (
-                not requests or weighted_trials(case) <= 1.5 * weighted_trials(cases[0])
+                not requests or weighted_trials(case) <= _ROUND_SPREAD * weighted_trials(cases[0])
             ):
                 requests.append((case, size))
                 left -= size
@@ -195,46 +191,42 @@ class Sampler:
 
     def draw(self, requests: Sequence[tuple[Case, int]]) -> None:
         """Run each case so many more times."""
-        total = self.used + sum(size for _, size in requests)
-        if total > self._samples:
+        budget = self.budget
+        total = budget.used + sum(size for _, size in requests)
+        if total > budget.samples:
             raise OutOfSamples
-        deadline = self._started + (self._seconds or math.inf)
         planned = [
-            (case, size, case.job_size(size), case.singly) for case, size in requests if size
+            (case, min(most, size - done), self._sampler.new_seed(), case.singly)
+            for case, size in requests
+            if size and (most := case.job_size(size))
+            for done in range(0, size, most)
         ]
-        pending = self._jobs(planned, count(self._jobs_made))
-        self._jobs_made += sum(math.ceil(size / most) for _, size, most, _ in planned)
+        pending = (
+            (case, Job(case.text, size, seed, case.judge, case.public, singly))
+            for case, size, seed, singly in planned
+        )
         # A deadline loses the call in hand, so calls get shorter as it nears. Their length
         # depends on the clock, but the jobs and their seeds do not.
         # Making a text's first job measures its true distances, which takes time too.
+        deadline = budget.deadline or math.inf
         while call := call_before(deadline, lambda: list(islice(pending, self._jobs_a_call))):
-            began = time.monotonic()
-            results = self.runner.run([job for _, job in call], self._seconds and deadline)
-            now = time.monotonic()
-            hurried = 4 * (now - began) > deadline - now
+            began = budget.elapsed
+            results = self._sampler.run([job for _, job in call])
+            hurried = _CALLS_AHEAD * (budget.elapsed - began) > budget.seconds_left
             self._jobs_a_call = (
-                max(len(call) // 2, 1) if hurried else min(2 * self._jobs_a_call, 64)
+                max(len(call) // 2, 1) if hurried else min(2 * self._jobs_a_call, _JOBS_A_CALL)
             )
-            self.used += sum(job.size for _, job in call)
             for (case, job), marks in zip(call, results, strict=True):
                 if marks is not None and marks.unreadable is not None:
-                    self.used = total  # How much of it has run depends on the clock.
+                    budget.used = total  # How much of it has run depends on the clock.
                     raise UnreadableOutput(marks.unreadable)
                 if marks is not None:
                     self._notice(case, marks)
                 if job.singly == case.singly:
                     case.record(marks)
-            clock = (now - self._started) / (self._seconds or math.inf)
-            self._progress(min(max(self.used / min(self.expected, self._samples), clock), 0.99))
-
-    def _jobs(
-        self, requests: Iterable[tuple[Case, int, int, bool]], numbers: Iterator[int]
-    ) -> Iterator[tuple[Case, Job[Marks]]]:
-        for case, size, most, singly in requests:
-            public = {"pattern": case.claim.pattern, "k": case.claim.k}
-            for done in range(0, size, most):
-                seed = (*self._stream, next(numbers))
-                yield case, Job(case.text, min(most, size - done), seed, case.judge, public, singly)
+            if self._progress:
+                drawn = budget.used / min(self.expected, budget.samples)
+                self._progress(min(max(drawn, self._sampler.clock.share_used), _NEARLY_DONE))
 
     def _notice(self, case: Case, marks: Marks) -> None:
         self.bits |= marks.bits

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.matching.accuracy.answers import (
-    Unreadable,
+    UnreadableAnswer,
     as_bit,
     read_count,
     read_existence,
     read_positions,
 )
-from dpcheck.matching.accuracy.results import Claim
+from dpcheck.matching.accuracy.results import AccuracyClaim
 from dpcheck.targets.jobs import Outputs, Raised
 
 RAISED = "raised"
@@ -49,7 +49,7 @@ class Fault(NamedTuple):
     words: str
 
 
-class Example(NamedTuple):
+class WrongOutput(NamedTuple):
     output: str
     fault: str
 
@@ -60,7 +60,7 @@ class Marks:
 
     trials: int = 0
     faults: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, Example] = field(default_factory=dict)
+    examples: dict[str, WrongOutput] = field(default_factory=dict)
     unreadable: str | None = None
     raised: Raised | None = None
     """The first exception in this batch."""
@@ -80,7 +80,7 @@ class Marks:
 class Judge:
     """Marks outputs where they are drawn, so that only counts travel back from a worker."""
 
-    def __init__(self, claim: Claim, text: str) -> None:
+    def __init__(self, claim: AccuracyClaim, text: str) -> None:
         self._claim = claim
         self._distances = true_distances(text, claim.pattern)
         self._required = np.flatnonzero(self._distances <= claim.k)
@@ -91,7 +91,7 @@ class Judge:
         for output in outputs:
             try:
                 fault = self.fault(output)
-            except Unreadable as error:
+            except UnreadableAnswer as error:
                 marks.unreadable = (
                     f"cannot read {_shown(output)} as an answer to {self._claim.query!r}: {error}"
                 )
@@ -99,7 +99,7 @@ class Judge:
             if fault is not None:
                 marks.faults[fault.kind] += 1
                 if fault.kind not in marks.examples:
-                    marks.examples[fault.kind] = Example(_shown(output), fault.words)
+                    marks.examples[fault.kind] = WrongOutput(_shown(output), fault.words)
                     if fault.kind == RAISED:
                         marks.raised = output
         return marks

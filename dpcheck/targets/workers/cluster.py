@@ -18,7 +18,7 @@ from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.workers.pool import Outcome
 from dpcheck.targets.workers.shipping import PackedTarget
-from dpcheck.targets.workers.worker import Answer, Order, Worker
+from dpcheck.targets.workers.worker import Order, Worker, WorkerAnswer
 
 CONNECT_TIMEOUT = 10.0
 WORKER_TIMEOUT = 30.0
@@ -77,9 +77,9 @@ class DaskWorkers:
         except Exception as error:
             raise self._broken(error) from error
 
-    def _answer(self, future: Any) -> Answer:
+    def _answer(self, future: Any) -> WorkerAnswer:
         try:
-            answer: Answer = future.result()
+            answer: WorkerAnswer = future.result()
         except (Exception, CancelledError) as error:
             raise self._broken(error) from error
         return answer
@@ -117,7 +117,7 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _ask(worker: Worker, audit: str, order: Order) -> Answer:
+def _ask(worker: Worker, audit: str, order: Order) -> WorkerAnswer:
     _audits[worker] = audit
     return worker.ask(order)
 

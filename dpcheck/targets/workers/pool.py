@@ -19,13 +19,13 @@ from dpcheck.targets.jobs import Job, OutOfTime, T
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import PythonTarget, Target, describe
 from dpcheck.targets.workers.deaths import DeathRule
-from dpcheck.targets.workers.worker import Answer, Order
+from dpcheck.targets.workers.worker import Order, WorkerAnswer
 
 # Workers keep the deadline themselves, and may have a better reason than "out of time".
 _TIME_TO_REPORT = 0.25
 _POLL = 1.0
 
-Outcome = Callable[[], Answer]
+Outcome = Callable[[], WorkerAnswer]
 """Returns a finished request's answer, or raises what went wrong on the way."""
 
 
@@ -91,7 +91,7 @@ class Pool:
                 task.result = self._unpickle(reply)
             queues[worker].extendleft(reversed(self._lost(tasks, answer)))
 
-    def _lost(self, tasks: list[_Task], answer: Answer) -> list[_Task]:
+    def _lost(self, tasks: list[_Task], answer: WorkerAnswer) -> list[_Task]:
         """The tasks that a death left undone, if they may be redone."""
         undone = tasks[len(answer.replies) :]
         if answer.death is None or not undone:
@@ -117,7 +117,7 @@ class Pool:
         self._group.submit(worker, order, lambda done: self._finished.put((worker, done)))
         self._busy[worker] = tasks
 
-    def _next_answer(self, deadline: float) -> tuple[int, list[_Task], Answer]:
+    def _next_answer(self, deadline: float) -> tuple[int, list[_Task], WorkerAnswer]:
         while (left := deadline + _TIME_TO_REPORT - time.monotonic()) > 0:
             with suppress(queue.Empty):
                 worker, outcome = self._finished.get(timeout=min(left, _POLL))

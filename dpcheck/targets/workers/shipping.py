@@ -47,14 +47,14 @@ class Parcel:
         paths = [str(Path(folder).absolute()) for folder in sys.path]
         folders = [path for path in paths if not path.startswith(installed)]
         stream = io.BytesIO()
-        _Packer(stream, files).dump(value)
+        _ParcelPickler(stream, files).dump(value)
         return cls(stream.getvalue(), folders, files)
 
     def open(self, *, same_modules: bool = False) -> Any:
         """With `same_modules`, the sender's files come before the search path."""
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
         sys.meta_path.insert(0 if same_modules else len(sys.meta_path), _Finder(self.files))
-        return _Unpacker(io.BytesIO(self.pickled)).load()
+        return _ParcelUnpickler(io.BytesIO(self.pickled)).load()
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class PackedTarget:
         return target, options
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+class _ParcelPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Sends a recipe in place of each object that cannot be copied, or must not be."""
 
     def __init__(self, stream: io.BytesIO, files: dict[str, str]) -> None:
@@ -108,13 +108,13 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if id(value) not in self._globals or isinstance(value, FunctionType | type):
             return None
         try:
-            _Packer(io.BytesIO(), {}).dump(value)
+            _ParcelPickler(io.BytesIO(), {}).dump(value)
         except Exception:
             return self._globals[id(value)]
         return None
 
 
-class _Unpacker(pickle.Unpickler):
+class _ParcelUnpickler(pickle.Unpickler):
     def persistent_load(self, recipe: _Recipe) -> Any:
         make, arguments = recipe
         return make(*arguments)

@@ -48,7 +48,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Answer:
+class WorkerAnswer:
     replies: list[bytes]
     """Pickled results, in order, up to the first `Failure` or the death."""
     death: Ending | None = None
@@ -67,14 +67,14 @@ class Worker:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._packed, self._shares_cores)
 
-    def ask(self, order: Order) -> Answer:
+    def ask(self, order: Order) -> WorkerAnswer:
         deadline = time.monotonic() + order.seconds
         if order.fresh and self._child is not None:
             self._child.end(patiently=True)
             self._child = None
         with self._lock:
             if self._closed:
-                return Answer([], Ending(None, ""))
+                return WorkerAnswer([], Ending(None, ""))
             self._busy = True
             is_new = self._child is None
             child = self._child = self._child or self._spawn()
@@ -101,19 +101,19 @@ class Worker:
         weakref.finalize(self, child.end)
         return child
 
-    def _exchange(self, child: Child, request: object, until: float) -> Answer:
+    def _exchange(self, child: Child, request: object, until: float) -> WorkerAnswer:
         child.send(framed(pickle.dumps(request)))
         replies = []
         try:
             while reply := child.receive(until):
                 replies.append(reply)
             if reply is not None:  # An empty message ends the answer.
-                return Answer(replies)
+                return WorkerAnswer(replies)
             death = child.end(patiently=True)
         except TimeoutError:
             death = child.end()
         self._child = None
-        return Answer(replies, death)
+        return WorkerAnswer(replies, death)
 
 
 def serve() -> None:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from dpcheck import InvalidArgument, Pairs, TargetError, Vectors, audit
 from dpcheck.auditing.audit import replay
 from dpcheck.auditing.judge.clock import Clock
+from dpcheck.core.budget import Budget
 
 BIT = Pairs([(0, 1)])
 
@@ -67,7 +68,9 @@ def test_one_very_slow_input_does_not_take_the_whole_time(slow_time):
 
 
 def test_an_untimed_clock_never_limits():
-    assert Clock(None).reach(10) == math.inf
+    budget = Budget()
+    budget.spend(10)
+    assert Clock(budget).reach() == math.inf
 
 
 def test_one_seed_gives_one_result():

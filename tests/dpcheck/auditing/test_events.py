@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpcheck import InvalidArgument
-from dpcheck.auditing.judge.events import CellCounter, Event, event_from_rule
+from dpcheck.auditing.judge.events import CellCounter, OutputEvent, event_from_rule
 from dpcheck.auditing.judge.features import Feature
 from dpcheck.auditing.judge.partitions import Bins, Categories, Grid, Score
 from dpcheck.core.outputs.columns.table import Column, Table
@@ -25,7 +25,7 @@ BATCH = [(-1, "x"), (0, "x"), (1, "z"), (3, "y"), (None, None)]
     [(FIRST, [2, 1, 1, 1]), (SECOND, [2, 1, 1, 1]), (GRID, [2, 1, 2]), (SCORE, [2, 3, 0])],
 )
 def test_an_event_counts_the_same_after_a_trip_through_json(partition, counts):
-    event = Event(partition, (0, 1))
+    event = OutputEvent(partition, (0, 1))
     stored = event_from_rule(json.loads(json.dumps(event.rule(), allow_nan=False)))
     assert [c.tolist() for c in CellCounter((partition, stored.partition))(BATCH)] == [counts] * 2
     assert str(stored) == str(event)
@@ -50,7 +50,7 @@ def test_bins_follow_their_definition(values, edges):
 )
 def test_words_say_which_side_an_edge_is_on(cells, words):
     bins = Bins(Feature("value", (OUTPUT,)), np.array([math.nextafter(3, 0), 3, 7.5]))
-    assert str(Event(bins, cells)) == words
+    assert str(OutputEvent(bins, cells)) == words
 
 
 def test_a_large_batch_of_scores_falls_in_the_same_cells():
@@ -75,7 +75,7 @@ def test_the_lowest_set_bit_is_exact():
     ],
 )
 def test_a_damaged_rule_is_refused(damage):
-    rule = Event(FIRST, (0,)).rule()
+    rule = OutputEvent(FIRST, (0,)).rule()
     damage(rule)
     with pytest.raises(InvalidArgument, match="event"):
         event_from_rule(rule)

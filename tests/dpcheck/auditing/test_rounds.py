@@ -12,6 +12,7 @@ from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.auditing.judge.sequential_test import Bet, SequentialTest
 from dpcheck.auditing.search.stakes import best_stakes, greatest_growth
 from dpcheck.claims import ApproximateDP
+from dpcheck.core.budget import Budget
 from dpcheck.core.outputs.columns.table import Column
 from dpcheck.domains import Pair
 from dpcheck.targets.runners import open_runner
@@ -25,7 +26,7 @@ def played(mechanism, size):
     stakes, growth = best_stakes(CLAIM, np.array([[0.76, 0.24], [0.24, 0.76]]), 0.5)
     bet = Bet(BINS, np.array([0, 1, 1]), stakes, growth, greatest_growth(CLAIM))
     with open_runner(mechanism) as runner:
-        sampler = Sampler(runner, samples=10**4, seconds=None, seed=(0,), progress=None)
+        sampler = Sampler(runner, Budget(10**4), (0,))
         sampler.tables([(0, {})], 1)
         test = SequentialTest(sampler, Pair(0, 1), CLAIM, 1e-6)
         test.play(bet, size, CellCounter((BINS,)), tables=False)

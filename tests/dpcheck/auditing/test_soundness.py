@@ -7,10 +7,9 @@ import pytest
 from scipy.stats import binom
 
 from dpcheck import Pairs, Vectors, audit
-from dpcheck.auditing import tester
 from dpcheck.auditing.audit import replay
+from dpcheck.auditing.judge import tester
 from dpcheck.auditing.judge.bounds import Counts, conditional_lower, separate_lower
-from dpcheck.auditing.search import betting
 from dpcheck.claims import ApproximateDP
 
 
@@ -67,13 +66,13 @@ def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, sto
         trials.append(sum(look.error for look in looks))
         return real(sampler, attack, looks, claim)
 
-    class Spied(betting.SequentialTest):
+    class Spied(tester.SequentialTest):
         def __init__(self, sampler, pair, claim, error):
             trials.append(error)
             super().__init__(sampler, pair, claim, error)
 
     monkeypatch.setattr(tester, "exact_test", spy)
-    monkeypatch.setattr(betting, "SequentialTest", Spied)
+    monkeypatch.setattr(tester, "SequentialTest", Spied)
 
     def leaky(x, *, rng, size):
         return x.sum() + rng.laplace(0, 1, size)

@@ -12,7 +12,7 @@ from rich.console import Console
 
 from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
 from dpcheck.claims import make_claim
-from dpcheck.matching.accuracy.results import AccuracyResult, Claim, TextResult
+from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, TextResult
 from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import accuracy_check, planted, privacy_check
@@ -46,7 +46,7 @@ VIOLATION = AuditResult(
 )
 CONFIRMED = AccuracyResult(
     verdict="confirmed",
-    claim=Claim("exists", "a" * 20, k=1, n=50, max_distance=5, beta=0.05),
+    claim=AccuracyClaim("exists", "a" * 20, k=1, n=50, max_distance=5, beta=0.05),
     texts=(TextResult("a match at the end", 900, 9, 0.002, 0.03),),
     witness=None,
     conflict=None,

@@ -4,7 +4,9 @@ import time
 import psutil
 import pytest
 
+from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.jobs import Job
+from dpcheck.targets.naming import as_target
 from dpcheck.targets.runners import open_runner
 
 
@@ -14,7 +16,9 @@ def draw():
 
     def draw(mechanism, data=0, size=3, *, public=None, singly=False, seconds=None, **where):
         job = Job(data, size, (1,), lambda outputs: outputs, public or {}, singly)
-        with open_runner(mechanism, **where) as runner:
+        target = as_target(mechanism, where.pop("python", None))
+        options = CallOptions.checked(*(where.pop(k, None) for k in ("claim", "args", "batched")))
+        with open_runner(target, options, **where) as runner:
             return runner.run([job], seconds and time.monotonic() + seconds)[0]
 
     return draw

@@ -135,12 +135,12 @@ def test_a_generator_among_the_args_goes_on_drawing(draw, noise):
 
 def test_a_worker_makes_and_describes_the_same_call(write):
     file = write("m.py", "def f(rows, epsilon, c, seed, delta=0.5): return epsilon, c, seed")
-    job, options = Job(0, 2, (1,), list), {"claim": CLAIM, "args": {"c": [2]}}
-    with open_runner(f"{file}:f", **options) as runner:
+    job, options = Job(0, 2, (1,), list), CallOptions(CLAIM, {"c": [2]})
+    with open_runner(f"{file}:f", options) as runner:
         outputs = runner.run([job])
     assert runner.call == "f(rows, epsilon=1.0, c=[2], seed=<fresh integer>)"
     assert "δ = 0.5" in runner.warnings[0]
-    with open_runner(lambda _, epsilon, c, seed: (epsilon, c, seed), **options) as here:
+    with open_runner(lambda _, epsilon, c, seed: (epsilon, c, seed), options) as here:
         assert here.run([job]) == outputs
 
 

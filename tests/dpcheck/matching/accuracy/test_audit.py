@@ -1,9 +1,7 @@
-import itertools
 import json
 import math
 import time
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ import dpcheck
 from dpcheck import InvalidArgument, TargetError
 from dpcheck.matching.accuracy import trials
 from dpcheck.matching.accuracy.audit import replay
-from dpcheck.matching.accuracy.results import Claim, FailingText, abridged
+from dpcheck.matching.accuracy.results import AccuracyClaim, FailingText, abridged
 from dpcheck.matching.accuracy.texts import HardTexts
 from dpcheck.matching.accuracy.truth import true_distances
 
@@ -391,7 +389,9 @@ def test_hard_texts_exist_for_every_claim(pattern, spare, stranger, data):
     m, alphabet = len(pattern), "abc$" if stranger else "abc"
     k = data.draw(st.integers(0, m - 1))
     allowed = data.draw(st.integers(k, m - 1))
-    hard = HardTexts(Claim("count", pattern, k, m + spare, allowed, 0.05), alphabet, None, 0)
+    hard = HardTexts(
+        AccuracyClaim("count", pattern, k, m + spare, allowed, 0.05), alphabet, None, 0
+    )
     texts = dict([*hard.fixed(), *hard.swept(20)])
     assert all(len(text) == m + spare and set(text) <= set(alphabet) for text in texts.values())
     assert true_distances(texts["a match at the start"], pattern)[0] == k
@@ -452,7 +452,5 @@ def test_a_run_that_ends_before_its_deadline_does_not_depend_on_the_clock(monkey
     monkeypatch.setattr(trials, "_SYMBOLS_A_BATCH", 1)
     calm = audit(noisy, seconds=1e6)
     # Each call seems to take most of the time that is left, so that calls stay short.
-    now = time.monotonic()
-    readings = itertools.chain([now], itertools.cycle([now, now + 9e5]))
-    monkeypatch.setattr(trials, "time", SimpleNamespace(monotonic=readings.__next__))
+    monkeypatch.setattr(trials, "_CALLS_AHEAD", 1e20)
     assert audit(noisy, seconds=1e6) == calm

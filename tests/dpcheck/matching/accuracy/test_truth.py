@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpcheck.matching.accuracy.answers import Unreadable
-from dpcheck.matching.accuracy.results import Claim
+from dpcheck.matching.accuracy.answers import UnreadableAnswer
+from dpcheck.matching.accuracy.results import AccuracyClaim
 from dpcheck.matching.accuracy.truth import Judge, true_distances
 from dpcheck.targets.jobs import Raised
 
@@ -24,7 +24,7 @@ class Report:
 
 
 def kind(query, output, text=TEXT, require_witness=True):
-    claim = Claim(query, PATTERN, 1, len(text), 2, 0.05, require_witness=require_witness)
+    claim = AccuracyClaim(query, PATTERN, 1, len(text), 2, 0.05, require_witness=require_witness)
     fault = Judge(claim, text).fault(output)
     return fault and fault.kind
 
@@ -114,7 +114,7 @@ def test_the_problem_definitions(query, output, expected):
 
 @pytest.mark.parametrize(("text", "mask"), [("aaaa", [1]), ("aaaaa", [1, 1]), ("bbbbb", [0, 0])])
 def test_a_short_mask_of_integers_is_not_taken_for_positions(text, mask):
-    with pytest.raises(Unreadable, match="positions or a mask"):
+    with pytest.raises(UnreadableAnswer, match="positions or a mask"):
         kind("report", mask, text)
     assert kind("report", list(map(bool, mask)), text) is None
 
@@ -123,7 +123,7 @@ def test_without_a_witness_the_answer_is_judged_alone():
     assert kind("exists", True, require_witness=False) is None
     assert kind("exists", None, require_witness=False) == "missed"
     assert kind("exists", 170, require_witness=False) is None
-    with pytest.raises(Unreadable, match="0 may mean no or the first window"):
+    with pytest.raises(UnreadableAnswer, match="0 may mean no or the first window"):
         kind("exists", 0, require_witness=False)
     assert kind("exists", 1, text="abbbb", require_witness=False) == "too far"
     assert kind("count", 3, require_witness=False) is None
@@ -155,5 +155,5 @@ def test_without_a_witness_the_answer_is_judged_alone():
     ],
 )
 def test_what_is_no_answer_is_neither_right_nor_wrong(query, output):
-    with pytest.raises(Unreadable):
+    with pytest.raises(UnreadableAnswer):
         kind(query, output)

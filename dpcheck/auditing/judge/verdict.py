@@ -1,46 +1,41 @@
-"""From an audit's evidence to its verdict, its reason and its notes."""
+"""From an audit's evidence to its verdict, its reason and its notes.
 
-from typing import NamedTuple
+Keeps true: a violation rests on a test's lower bound alone, and a pass needs a finished search, a
+last test that could have failed, and outputs that were all read and looked independent.
+"""
 
 from dpcheck.auditing.judge import caveats
-from dpcheck.auditing.judge.exact_test import Evidence
+from dpcheck.auditing.judge.exact_test import LossEvidence
+from dpcheck.auditing.judge.outlook import Outlook, calls_for_a_pass
 from dpcheck.auditing.judge.resolution import least_probability
+from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.judge.witnesses import witness_of
-from dpcheck.auditing.procedure import Procedure
 from dpcheck.auditing.results import AuditResult, Verdict, rounded
-from dpcheck.auditing.search.outlook import Outlook, calls_for_a_pass
-from dpcheck.auditing.tester import Tester
-from dpcheck.targets.runners import TargetRunner
 
 _MORE = "Allow more samples or seconds."
 _WORTH_A_SECOND_BOUND = 1.1
 
 
-class _Finding(NamedTuple):
-    verdict: Verdict
-    reason: str
-    notes: list[str]
-    shown: Evidence | None
-    lower: float
-
-
 def conclude(
-    procedure: Procedure, runner: TargetRunner, *, seed: int, interrupted: bool
+    tester: Tester, shown: LossEvidence | None, outlook: Outlook | None, *, interrupted: bool
 ) -> AuditResult:
-    tester = procedure.tester
+    """Where nothing convicts, `shown` and `outlook` describe the best candidate."""
     claim, sampler = tester.claim, tester.sampler
-    if any(map(tester.convicts, tester.evidence)):
-        verdict, reason, notes, shown, lower = _violation(tester)
+    if tester.convicted:
+        verdict: Verdict = "violation"
+        reason, notes, shown, lower = _violation(tester)
     else:
-        verdict, reason, notes, shown, lower = _no_violation(procedure, interrupted=interrupted)
+        verdict, reason, notes = _no_violation(tester, shown, outlook, interrupted=interrupted)
+        lower = tester.lower()
     if sampler.clock.pressed:
         notes.append(
             "The time limit shaped this run, so its seed may not repeat it; "
             "with `samples` as the only limit, a seed always does."
         )
-    pairs, slow = len(procedure.search.tried), len(sampler.clock.slow)
-    searched = f"{tester.domain}; {pairs:,} pair{'s' * (pairs != 1)} tried"
-    searched += f", and {slow:,} left out as too slow for the time budget" * (slow > 0)
+    pairs, slow = len(tester.coverage.tried), len(sampler.clock.slow)
+    searched = f"{tester.domain}; {pairs:,} pair{'' if pairs == 1 else 's'} tried"
+    if slow:
+        searched += f", and {slow:,} left out as too slow for the time budget"
     return AuditResult(
         verdict=verdict,
         epsilon_lower=claim.as_epsilon(lower),
@@ -48,16 +43,16 @@ def conclude(
         witness=witness_of(shown, claim, tester.error) if shown and shown.independent else None,
         epsilon=claim.keywords.get("epsilon"),
         delta=claim.keywords.get("delta", 0.0),
-        confidence=tester.confidence,
-        seed=seed,
+        confidence=tester.problem.confidence,
+        seed=tester.problem.seed,
         reason=reason,
         searched=searched,
         epsilon_lower_without_float_bits=claim.as_epsilon(
             min(tester.lower(float_bits=False), lower)
         ),
         interrupted=interrupted,
-        call=runner.call,
-        warnings=runner.warnings,
+        call=sampler.runner.call,
+        warnings=sampler.runner.warnings,
         notes=tuple(notes),
         unread=caveats.unread(sampler.observations),
         set_aside=caveats.set_aside(sampler.observations),
@@ -67,7 +62,7 @@ def conclude(
     )
 
 
-def _violation(tester: Tester) -> _Finding:
+def _violation(tester: Tester) -> tuple[str, list[str], LossEvidence, float]:
     claim, violating = tester.claim, list(filter(tester.convicts, tester.evidence))
     # The last conviction is the simplest: without float bits if possible, and shrunk.
     shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
@@ -90,20 +85,20 @@ def _violation(tester: Tester) -> _Finding:
             f"The audit stopped as soon as it was sure, so the true {claim.symbol} may be far "
             "larger; stop_early=False spends the budget on a tight bound."
         )
-    return _Finding("violation", reason, notes, shown, bound)
+    return reason, notes, shown, bound
 
 
-def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
-    tester = procedure.tester
+def _no_violation(
+    tester: Tester, shown: LossEvidence | None, outlook: Outlook | None, *, interrupted: bool
+) -> tuple[Verdict, str, list[str]]:
     claim, sampler = tester.claim, tester.sampler
-    shown, outlook = _best_candidate(procedure)
     # The pass rests on the largest test that followed the search.
-    tests = ((evidence.counts.trials, evidence.error) for evidence in procedure.final_evidence)
+    tests = ((evidence.counts.trials, evidence.error) for evidence in tester.final_evidence)
     trials, error = max(tests, key=lambda test: sum(test[0]), default=((0, 0), tester.error))
     notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
-    if reason := _fault(procedure, interrupted=interrupted):
-        return _Finding("inconclusive", reason, [], shown, tester.lower())
-    if reason := _shortage(procedure, shown, outlook) or caveats.too_small(claim, trials, error):
+    if reason := _fault(tester, interrupted=interrupted):
+        return "inconclusive", reason, []
+    if reason := _shortage(tester, shown, outlook) or caveats.too_small(claim, trials, error):
         notes = notes or calls_for_a_pass(claim, tester.error, sampler)
     else:
         notes += caveats.worth(sampler.observations, claim, trials, error)
@@ -113,32 +108,13 @@ def _no_violation(procedure: Procedure, *, interrupted: bool) -> _Finding:
             "A claim of `mu` or `rho`, or `trace`, would see more."
         )
     if reason:
-        return _Finding("inconclusive", reason, notes, shown, tester.lower())
+        return "inconclusive", reason, notes
     reason = "No violation was found within the budget, which proves nothing."
-    return _Finding("not_refuted", reason, notes, shown, tester.lower())
+    return "not_refuted", reason, notes
 
 
-def _best_candidate(procedure: Procedure) -> tuple[Evidence | None, Outlook | None]:
-    """The last tests' best bound, unless bets that were left open look more like a violation."""
-    tester = procedure.tester
-    shown = max(
-        reversed(procedure.final_evidence or tester.evidence),
-        key=lambda evidence: (evidence.ceiling > tester.claim.value, evidence.lower),
-        default=None,
-    )
-    outlook = None
-    if shown and not shown.sequential:
-        outlook = Outlook.of_counts(shown, tester.claim, tester.error)
-    if betting := tester.leader():
-        bets = Outlook.of_bets(betting)
-        if not shown or (bets.worth_saying and not (outlook and outlook.strength > bets.strength)):
-            return tester.record(betting) or shown, bets
-    return shown, outlook
-
-
-def _fault(procedure: Procedure, *, interrupted: bool) -> str | None:
+def _fault(tester: Tester, *, interrupted: bool) -> str | None:
     """What bars a pass, whatever the budget."""
-    tester = procedure.tester
     seen = tester.sampler.observations
     if obstacle := caveats.obstacle(seen):
         return obstacle
@@ -149,7 +125,7 @@ def _fault(procedure: Procedure, *, interrupted: bool) -> str | None:
         )
     if interrupted:
         return "Interrupted before the audit was done."
-    if not procedure.varied and procedure.search.tried and procedure.finished:
+    if not tester.coverage.varied and tester.coverage.tried and tester.finished:
         return (
             "The output never varied within a pair, so no test could fail. "
             "Check that the domain holds inputs that the mechanism answers."
@@ -157,20 +133,19 @@ def _fault(procedure: Procedure, *, interrupted: bool) -> str | None:
     return None
 
 
-def _shortage(procedure: Procedure, shown: Evidence | None, outlook: Outlook | None) -> str | None:
+def _shortage(tester: Tester, shown: LossEvidence | None, outlook: Outlook | None) -> str | None:
     """Why this budget cannot give a pass."""
-    tester = procedure.tester
     claim = tester.claim
     if outlook and outlook.bars_a_pass:
         return f"The budget ran out while the evidence against the claim was growing. {_MORE}"
-    if not (shown and procedure.final_evidence and tester.trusts(shown)):
+    if not (shown and tester.final_evidence and tester.trusts(shown)):
         return f"The budget ran out before the best event could be tested. {_MORE}"
-    if untried := procedure.search.owed:
+    if untried := tester.coverage.owed:
         return (
             f"The budget ran out with {untried:,} of the given pairs untried, or sampled too "
             f"little to show a gross leak. {_MORE}"
         )
-    if max(evidence.ceiling for evidence in procedure.final_evidence) <= claim.value:
+    if max(evidence.ceiling for evidence in tester.final_evidence) <= claim.value:
         return (
             f"The budget is too small: with the best event seen {sum(shown.counts.hits):,} times, "
             f"no claim above {claim.symbol} = {rounded(shown.ceiling, up=True)} could have been "

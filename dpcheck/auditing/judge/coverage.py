@@ -1,0 +1,40 @@
+"""How far an audit looked, on which a pass depends.
+
+Assumes that a search notes only what it examined. A wrong note could grant a pass, never convict.
+"""
+
+from collections.abc import Hashable
+
+from dpcheck.domains.base import Pair
+
+_FAIR_ROWS = 32
+"""So many outputs of each input show a gross leak. A pair that the user gave must get them."""
+_SUSPICIOUS_HITS, _SECOND_ROWS = 7, 128
+"""Luck can hide that leak among pairs that just meet the claim, so a sign of it earns more."""
+
+
+class Coverage:
+    def __init__(self, required: int) -> None:
+        self.tried: dict[Hashable, float] = {}
+        """By the key of each pair, the most outputs of an input that were examined together."""
+        self.varied = False
+        """Whether the outputs varied within some pair."""
+        self._required = required
+        self._suspicious: set[Hashable] = set()
+
+    def note(self, pair: Pair, rows: float) -> None:
+        self.tried[pair.key] = max(self.tried.get(pair.key, 0), rows)
+
+    def note_one_sided(self, pair: Pair, hits: int) -> None:
+        """An event had so many hits on one input, and none on the other."""
+        if hits >= _SUSPICIOUS_HITS:
+            self._suspicious.add(pair.key)
+
+    def rows_owed(self, key: Hashable) -> int:
+        return _SECOND_ROWS if key in self._suspicious else _FAIR_ROWS
+
+    @property
+    def owed(self) -> int:
+        """How many of the pairs that the domain requires have not had a fair look."""
+        fair = sum(rows >= self.rows_owed(key) for key, rows in self.tried.items())
+        return max(self._required - fair, 0)
