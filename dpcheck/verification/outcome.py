@@ -1,19 +1,16 @@
 """What the verifier answers: a proof, a construct that it does not model, or no proof."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from dpcheck.core.places import Place
+
+if TYPE_CHECKING:
+    from dpcheck.verification.judge.proofs import Proof
 
 
 @dataclass(frozen=True)
-class Place:
-    file: str
-    line: int
-    text: str
-    """The source line, stripped."""
-
-
-@dataclass(frozen=True)
-class Step:
+class AlignedDraw:
     """How the noise drawn at one place is aligned, in words."""
 
     place: Place
@@ -32,10 +29,11 @@ class Obligation:
 class Proved:
     """The claim holds for the neighbours, the claim's value and the arguments given."""
 
+    proof: "Proof"
     every_length: bool
     every_budget: bool
-    """It also holds for each positive value of the budget parameter, claimed at that value."""
-    alignment: tuple[Step, ...]
+    """It also holds for each positive float as the budget parameter, claimed at that value."""
+    alignment: tuple[AlignedDraw, ...]
     assumptions: tuple[str, ...]
     obligations: tuple[Obligation, ...]
 
@@ -47,7 +45,9 @@ class Unknown:
     reason: str
     """One line, without the place."""
     place: Place | None = None
-    timed_out: bool = False
+
+
+OUT_OF_TIME = Unknown("time ran out")
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,6 @@ class Counterexample:
 
     first: list[Any]
     second: list[Any]
-    noise: tuple[float, ...]
-    """Each draw of the run on `first`, less its `loc`, in the order drawn. It fixes the path."""
 
 
 @dataclass(frozen=True)

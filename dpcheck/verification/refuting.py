@@ -1,27 +1,26 @@
 """Looking for a witness where there is no proof: by sampling, and by integration."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from random import Random
-from time import monotonic
 from typing import Any
 
 import numpy as np
 
 from dpcheck.auditing.audit import audit
 from dpcheck.auditing.results import Witness
-from dpcheck.claims import Claim
-from dpcheck.domains import Domain, Pair, Pairs
+from dpcheck.core.budget import Budget
+from dpcheck.core.problem import Problem
+from dpcheck.domains import Domain, Pair, Pairs, Vectors
 from dpcheck.errors import TargetError
-from dpcheck.progress import Progress
-from dpcheck.targets.calls import Call
-from dpcheck.verification.integrated import IntegratedWitness, supervised
 from dpcheck.verification.integration.affine import NotIntegrable
-from dpcheck.verification.integration.conviction import SAMPLES, integrate
-from dpcheck.verification.integration.paths import Mechanism
-from dpcheck.verification.integration.search import Search
-from dpcheck.verification.proving import why_unread
+from dpcheck.verification.integration.conviction import SAMPLES, check_self_contained, integrate
+from dpcheck.verification.integration.paths import TracedFunction
+from dpcheck.verification.integration.witness import IntegratedWitness, supervised
+from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.limits import share_of
+from dpcheck.verification.outcome import Counterexample, Failed, Unknown
+from dpcheck.verification.search.rare_events import RareEventSearch
 
 _SHORT_AUDIT = 20_000
 _LONG_AUDIT = 1_000_000
@@ -29,94 +28,117 @@ _BRIEF_SECONDS = 2.0
 _MOST_AUDITS = 3
 """They share the false-alarm probability equally. Integration draws on none of it."""
 _MOST_HINTS = 4
-# Of the time that is left when each begins.
+# Of the time that is left when each begins. An audit needs a little more to draw its conclusion.
 _SHORT_AUDIT_TIME = 0.2
 _INTEGRATION_TIME = 0.7
+_LAST_AUDIT_TIME = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleCallWitness(Witness):
+    """Its event reads all that one call returns, even where the function has a `size`."""
 
 
 @dataclass
-class Refuter:
-    """Each method returns a witness only if it convicts."""
-
-    function: Any
-    call: Call
-    domain: Domain
-    claim: Claim
-    confidence: float
-    seed: int
-    deadline: float
-    progress: Progress
+class Refutation:
+    witness: Witness | None = None
+    """Only one that convicts."""
     samples_used: int = 0
     notes: list[str] = field(default_factory=list)
     """What could not be tried, and why."""
-    _audits: int = 0
 
-    def briefly(self) -> Witness | None:
-        """For code outside the prover's subset, whose author should not be kept waiting."""
-        return self._audit(self.domain, _SHORT_AUDIT, min(self._left, _BRIEF_SECONDS))
 
-    def thoroughly(self, hints: Sequence[Pair]) -> Witness | None:
-        hints = hints[:_MOST_HINTS]
+class Refuter:
+    def __init__(self, problem: Problem, conjecture: Conjecture, budget: Budget) -> None:
+        self.problem, self.conjecture, self.budget = problem, conjecture, budget
+        self._found, self._audits = Refutation(), 0
+
+    def refute(self, outcome: Unknown | Failed) -> Refutation:
+        if isinstance(outcome, Failed):
+            self._found.witness = self._thoroughly(outcome.counterexamples)
+        elif outcome.place is None:
+            self._found.witness = self._thoroughly(())
+        else:
+            # The author of code outside the prover's subset should not be kept waiting.
+            seconds = min(self.budget.seconds_left * _LAST_AUDIT_TIME, _BRIEF_SECONDS)
+            self._found.witness = self._audit(self.problem.domain, _SHORT_AUDIT, seconds)
+        return self._found
+
+    def _thoroughly(self, counterexamples: Iterable[Counterexample]) -> Witness | None:
+        domain, budget = self.problem.domain, self.budget
+        hints = pairs_of(counterexamples, domain)[:_MOST_HINTS]
         hinted = [Pairs([(pair.first, pair.second) for pair in hints])] if hints else []
-        for domain in (self.domain, *hinted):
-            if witness := self._audit(domain, _SHORT_AUDIT, self._left * _SHORT_AUDIT_TIME):
+        for each in (domain, *hinted):
+            if witness := self._audit(each, _SHORT_AUDIT, budget.seconds_left * _SHORT_AUDIT_TIME):
                 return witness
-        return self._integrate(hints) or self._audit(self.domain, _LONG_AUDIT, self._left)
-
-    @property
-    def _left(self) -> float:
-        return self.deadline - monotonic()
+        return self._integrate(hints) or self._audit(
+            domain, _LONG_AUDIT, budget.seconds_left * _LAST_AUDIT_TIME
+        )
 
     def _audit(self, domain: Domain, samples: int, seconds: float) -> Witness | None:
         if seconds <= 0:
             return None
         self._audits += 1
         assert self._audits <= _MOST_AUDITS
-        claim: dict[str, Any] = self.claim.keywords
+        claim: dict[str, Any] = self.problem.claim.keywords
         try:
             result = audit(
-                self.function,
+                self.conjecture.function,
                 domain=domain,
                 **claim,
-                args=self.call.keywords,
+                args=self.conjecture.call.keywords,
                 batched=False,
                 samples=samples,
                 seconds=seconds,
-                confidence=1 - (1 - self.confidence) / _MOST_AUDITS,
+                confidence=1 - (1 - self.problem.confidence) / _MOST_AUDITS,
                 float_bits=False,
-                seed=self.seed * _MOST_AUDITS + self._audits,
-                progress=self.progress,
+                seed=self.problem.seed * _MOST_AUDITS + self._audits,
+                progress=self.budget.progress or (lambda _: None),
             )
         except TargetError as error:
-            self.notes.append(f"It could not be sampled: {error}")
+            self._found.notes.append(f"It could not be sampled: {error}")
             return None
-        self.samples_used += result.samples_used
-        if result.verdict == "violation":
-            return result.witness
+        self._found.samples_used += result.samples_used
+        if result.verdict == "violation" and (witness := result.witness):
+            return SingleCallWitness(**{f.name: getattr(witness, f.name) for f in fields(witness)})
         if result.interrupted:
             raise KeyboardInterrupt
         return None
 
     def _integrate(self, hints: Sequence[Pair]) -> Witness | None:
-        deadline = monotonic() + self._left * _INTEGRATION_TIME
+        budget = share_of(self.budget, _INTEGRATION_TIME)
+        mechanism = TracedFunction(self.conjecture.function, self.conjecture.call, budget)
         try:
-            return supervised(partial(self._first_conviction, hints), deadline, self.progress)
+            return supervised(lambda: self._first_conviction(mechanism, hints), budget)
         except NotIntegrable as cause:
-            self.notes.append(f"Rare events were not integrated: {cause}.")
+            self._found.notes.append(f"Rare events were not integrated: {cause}.")
             return None
 
-    def _first_conviction(self, hints: Sequence[Pair], tick: Callable[[], None]) -> Witness | None:
-        mechanism, rng = Mechanism(self.function, self.call, tick), np.random.default_rng(self.seed)
-        search = Search(mechanism, self.domain, self.claim, Random(self.seed))
+    def _first_conviction(self, mechanism: TracedFunction, hints: Sequence[Pair]) -> Witness | None:
+        domain, claim, seed = self.problem.domain, self.problem.claim, self.problem.seed
+        rng = np.random.default_rng(seed)
+        search = RareEventSearch(mechanism, domain, claim, Random(seed))
         for pair, event in search.candidates(hints):
-            if not self.domain.holds(pair):
-                raise AssertionError(f"{pair} are no neighbours in {self.domain}")
+            if not domain.holds(pair):
+                raise AssertionError(f"{pair} are no neighbours in {domain}")
             inputs = pair.first, pair.second
-            # Traced runs cannot see state or other sources of randomness; the prover's reading can.
-            if cause := why_unread(self.function, self.call, inputs, self.claim, self._left):
-                raise NotIntegrable(cause)
-            finding = integrate(mechanism, inputs, event, self.claim, rng)
-            self.samples_used += 2 * SAMPLES
-            if finding.bounds.break_claim(self.claim):
-                return IntegratedWitness.of(finding, self.claim)
+            check_self_contained(mechanism, inputs, claim)
+            found = integrate(mechanism, inputs, event, claim, rng)
+            self._found.samples_used += 2 * SAMPLES
+            if found.bounds.break_claim(claim):
+                return IntegratedWitness.of(found, claim)
         return None
+
+
+def pairs_of(counterexamples: Iterable[Counterexample], domain: Domain) -> list[Pair]:
+    """Those that belong to the domain, once they are padded to its length."""
+    padded = (_padded(each.first, each.second, domain) for each in counterexamples)
+    return list({pair.key: pair for pair in padded if domain.holds(pair)}.values())
+
+
+def _padded(first: list[Any], second: list[Any], domain: Domain) -> Pair:
+    least = domain.length if isinstance(domain, Vectors) else getattr(domain, "min_size", 0)
+    padding = (first or second)[-1:] * (least - min(len(first), len(second)))
+    if isinstance(domain, Vectors):
+        return Pair(np.array(first + padding, float), np.array(second + padding, float))
+    return Pair(first + padding, second + padding)

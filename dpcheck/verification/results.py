@@ -11,10 +11,10 @@ from dpcheck.core.result import Result
 if TYPE_CHECKING:
     from dpcheck.auditing.results import Witness
     from dpcheck.claims import Claim
-    from dpcheck.verification.outcome import Obligation, Place, Step
+    from dpcheck.core.places import Place
+    from dpcheck.verification.outcome import AlignedDraw, Obligation
 
 Verdict = Literal["proved", "violation", "unknown"]
-Evidence = Literal["sampling", "integration"]
 
 UNBOUNDED = "unbounded"
 
@@ -38,8 +38,8 @@ class VerifyResult(Result):
     scope: str | None = None
     """Of a proof: "unbounded" if it holds for every length, else the bound in words."""
     every_budget: bool = False
-    """Whether the proof covers every positive value of the function's ε, ρ or μ parameter."""
-    alignment: tuple[Step, ...] = ()
+    """Whether the proof covers every positive float as the function's ε, ρ or μ parameter."""
+    alignment: tuple[AlignedDraw, ...] = ()
     """For each draw, its `place` (`file`, `line`, `text`) and how it is shifted, in `words`."""
     assumptions: tuple[str, ...] = ()
     obligations: tuple[Obligation, ...] = field(default=(), repr=False)
@@ -50,7 +50,7 @@ class VerifyResult(Result):
 
     witness: Witness | None = None
     """Of a violation only."""
-    evidence: Evidence | None = None
+    evidence: Literal["sampling", "integration"] | None = None
     """What convicted: fresh samples, or probabilities integrated over the function's paths."""
     samples_used: int = 0
     interrupted: bool = False

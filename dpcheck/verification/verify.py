@@ -1,30 +1,38 @@
 """The verifier's entry point."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from time import monotonic
+from functools import partial
 from typing import Any
 
 from dpcheck.auditing.results import Witness, is_integrated
-from dpcheck.claims import make_claim
+from dpcheck.core.budget import DEFAULT_SECONDS, Budget
+from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain
 from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress, watching
-from dpcheck.targets.naming import Command, PythonTarget, as_target, describe
-from dpcheck.validation import positive, probability, seed_or_fresh
-from dpcheck.verification.integrated import conviction_text
-from dpcheck.verification.judge.neighbours import neighbours_of, pairs_of
-from dpcheck.verification.judge.strategies import Unreadable, is_unbounded
-from dpcheck.verification.outcome import Failed, Proved, Unknown
-from dpcheck.verification.proving import attempt, plan_single_call, problem_of
-from dpcheck.verification.refuting import Refuter
+from dpcheck.targets.isolation import ProcessDied
+from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.naming import Command, describe
+from dpcheck.validation import positive
+from dpcheck.verification.integration.witness import conviction_text
+from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.judge.strategies import UncoveredDomain, is_unbounded
+from dpcheck.verification.limits import share_of, within
+from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown
+from dpcheck.verification.prover import prove
+from dpcheck.verification.refuting import Refutation, Refuter
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
-from dpcheck.verification.statement import Neighbours
 
-DEFAULT_SECONDS = 60.0
-_PROVING_TIME = 0.75
+_PROOF_TIME = 0.8
 """The rest is kept for finding a witness."""
+_SEARCH_TIME = 0.9
+"""Of the proof's time. The rest is kept for its replay."""
+_EXHAUSTED = {
+    RecursionError: "its expressions are nested too deeply",
+    MemoryError: "memory ran out",
+}
 _OVERFLOW = (
     "The rows have no bounds, so arithmetic on them can overflow, which a proof does not see. "
     "Clip each row before anything else, or bound the strategy; `audit` tries the extremes."
@@ -44,7 +52,7 @@ def verify(
     args: Mapping[str, Any] | None = None,
     seconds: float = DEFAULT_SECONDS,
     seed: int | None = None,
-    confidence: float = 1 - 1e-6,
+    confidence: float = DEFAULT_CONFIDENCE,
     progress: Progress | None = None,
 ) -> VerifyResult:
     """Prove from its source that `mechanism` meets the claim on `domain`, or find a witness.
@@ -57,108 +65,103 @@ def verify(
     """
     if not isinstance(domain, Domain):
         raise InvalidArgument(f"domain must be Vectors(...) or Datasets(...), not {domain!r}")
+    claim: dict[str, Any] = {
+        "epsilon": epsilon,
+        "delta": delta,
+        "rho": rho,
+        "mu": mu,
+        "order": order,
+    }
+    problem = Problem.checked(
+        mechanism, domain, args=args, confidence=confidence, seed=seed, **claim
+    )
     seconds = positive("seconds", seconds)
-    start = monotonic()
     result = VerifyResult(
         verdict="unknown",
-        claim=make_claim(epsilon=epsilon, delta=delta, rho=rho, mu=mu, order=order),
+        claim=problem.claim,
         reason="",
         domain=str(domain),
-        confidence=probability("confidence", confidence),
-        seed=seed_or_fresh(seed),
+        confidence=problem.confidence,
+        seed=problem.seed,
     )
-    target = as_target(mechanism)
-    if isinstance(target, Command):
+    if isinstance(problem.target, Command):
         return replace(result, reason=f"A command has no Python source to read. {_TRY_AUDIT}")
-    with nullcontext(progress) if progress else watching(describe(target)) as show:
-
-        def tick(_: float) -> None:
-            show(min((monotonic() - start) / seconds, 1))
-
+    with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
         try:
-            return _decide(result, target, domain, args, start + seconds, tick)
+            return _decide(result, problem, Budget(seconds=seconds, progress=show))
+        except UncoveredDomain as cause:
+            return replace(result, reason=f"No proof can cover this domain: {cause}. {_TRY_AUDIT}")
         except KeyboardInterrupt:
             return replace(result, reason="Interrupted before a verdict.", interrupted=True)
 
 
-def _decide(
-    result: VerifyResult,
-    target: Callable[..., Any] | PythonTarget,
-    domain: Domain,
-    args: Mapping[str, Any] | None,
-    deadline: float,
-    progress: Progress,
-) -> VerifyResult:
-    claim = result.claim
+def _decide(result: VerifyResult, problem: Problem, budget: Budget) -> VerifyResult:
+    conjecture = Conjecture.of(problem)
+    conjecture.call.warn()
+    result = replace(result, call=str(conjecture.call), warnings=conjecture.call.warnings)
     try:
-        neighbours = neighbours_of(domain)
-    except Unreadable as cause:
-        return replace(result, reason=f"No proof can cover this domain: {cause}. {_TRY_AUDIT}")
-    function = target.load() if isinstance(target, PythonTarget) else target
-    call = plan_single_call(function, claim, args)
-    call.warn()
-    result = replace(result, call=str(call), warnings=call.warnings)
+        outcome = within(share_of(budget, _PROOF_TIME), partial(_proof, result, conjecture))
+    except OutOfTime:
+        outcome = OUT_OF_TIME
+    except (RecursionError, MemoryError, ProcessDied) as error:
+        outcome = Unknown(_why_exhausted(error))
+    if isinstance(outcome, VerifyResult):
+        return outcome
+    if isinstance(outcome, Unknown) and outcome.place is None and outcome != OUT_OF_TIME:
+        return replace(result, reason=_why_unknown(outcome), call="")
 
-    seconds = (deadline - monotonic()) * _PROVING_TIME
-    problem = problem_of(function, call, neighbours, claim, seconds)
-    budget_is_free = claim.parameter in call.keywords.keys() - set(args or ())
-    outcome = attempt(problem, claim, budget_is_free=budget_is_free)
-
-    def refuter_of(runnable: Any) -> Refuter:
-        return Refuter(
-            runnable, call, domain, claim, result.confidence, result.seed, deadline, progress
-        )
-
-    match outcome:
-        case Proved():
-            return _proved(result, outcome, neighbours, budget_is_free=budget_is_free)
-        case Failed(counterexamples=hints):
-            refuter = refuter_of(function)
-            witness = refuter.thoroughly(pairs_of(hints, domain))
-        case Unknown(timed_out=True):
-            refuter = refuter_of(function)
-            witness = refuter.thoroughly([])
-        case Unknown(place=None):
-            return replace(result, reason=_why_unknown(outcome), call="")
-        case _:
-            # Code that the prover did not read may crash; a named target runs in its own process.
-            refuter = refuter_of(target)
-            witness = refuter.briefly()
-    result = replace(result, samples_used=refuter.samples_used)
-    if witness:
-        return _violation(result, witness, outcome)
-    warnings = (*result.warnings, *dict.fromkeys(refuter.notes))
+    try:
+        found = within(budget, lambda left: Refuter(problem, conjecture, left).refute(outcome))
+    except OutOfTime:
+        found = Refutation(notes=["Time ran out in the search for a witness."])
+    except (RecursionError, MemoryError, ProcessDied) as error:
+        found = Refutation(notes=[f"The search for a witness ended: {_why_exhausted(error)}."])
+    result = replace(result, samples_used=found.samples_used)
+    if found.witness:
+        return _violation(result, found.witness, outcome)
+    warnings = (*result.warnings, *dict.fromkeys(found.notes))
     return replace(result, reason=_why_unknown(outcome), place=outcome.place, warnings=warnings)
 
 
-def _proved(
-    result: VerifyResult, proof: Proved, neighbours: Neighbours, *, budget_is_free: bool
-) -> VerifyResult:
+def _proof(
+    result: VerifyResult, conjecture: Conjecture, budget: Budget
+) -> VerifyResult | Unknown | Failed:
+    proved = prove(conjecture, share_of(budget, _SEARCH_TIME))
+    if not isinstance(proved, Proved):
+        return proved
+    neighbours = conjecture.neighbours
     least, most = neighbours.min_length, neighbours.max_length
     bound = f"length {most:,}" if least == most else f"lengths {least:,} to {most:,}"
-    lengths = "every length" if proof.every_length else f"{bound} only"
-    budgets = f", but is proved at {result.claim} alone" * budget_is_free
-    if proof.every_budget:
-        budgets = f", and every {result.claim.symbol} that it is given"
-    may_overflow = not neighbours.is_array and is_unbounded(neighbours.row)
+    covered = "every length" if proved.every_length else f"{bound} only"
+    if proved.every_budget:
+        covered += f", and every {result.claim.symbol} that it is given as a float"
+    elif conjecture.takes_budget:
+        covered += f", but is proved at {result.claim} alone"
+    warnings = list(result.warnings)
+    if not neighbours.is_array and is_unbounded(neighbours.row):
+        warnings.append(_OVERFLOW)
     return replace(
         result,
         verdict="proved",
-        reason=f"The claim holds for {lengths}{budgets}.",
-        scope=UNBOUNDED if proof.every_length else bound,
-        every_budget=proof.every_budget,
-        alignment=proof.alignment,
-        assumptions=proof.assumptions,
-        obligations=proof.obligations,
-        warnings=(*result.warnings, *[_OVERFLOW] * may_overflow),
+        reason=f"The claim holds for {covered}.",
+        scope=UNBOUNDED if proved.every_length else bound,
+        every_budget=proved.every_budget,
+        alignment=proved.alignment,
+        assumptions=proved.assumptions,
+        obligations=proved.obligations,
+        warnings=tuple(warnings),
     )
+
+
+def _why_exhausted(error: Exception) -> str:
+    return next((why for kind, why in _EXHAUSTED.items() if isinstance(error, kind)), str(error))
 
 
 def _why_unknown(outcome: Unknown | Failed) -> str:
     cause = outcome.reason.rstrip(".")
     if isinstance(outcome, Failed):
         return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
-    if outcome.timed_out:
+    if outcome == OUT_OF_TIME:
         return f"Time ran out before a proof was found; give it more seconds. {_TRY_AUDIT}"
     return f"No proof: {cause}. {_TRY_AUDIT}"
 

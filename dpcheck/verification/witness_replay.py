@@ -1,7 +1,6 @@
 """Testing a saved witness again, by the kind of evidence that found it."""
 
 from collections.abc import Mapping
-from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,22 @@ import numpy as np
 from dpcheck.auditing import audit
 from dpcheck.auditing.results import AuditResult, Verdict, Witness, is_integrated
 from dpcheck.claims import KEYWORDS, Claim, make_claim
-from dpcheck.core.budget import DEFAULT_SECONDS
+from dpcheck.core.budget import DEFAULT_SECONDS, Budget
+from dpcheck.core.problem import Problem
+from dpcheck.domains import Pairs
+from dpcheck.targets.calls import CallOptions
+from dpcheck.targets.isolation import ProcessDied
+from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.naming import Command, PythonTarget, as_target
-from dpcheck.validation import positive, probability, seed_or_fresh
-from dpcheck.verification.integrated import IntegratedWitness, conviction_text, supervised
+from dpcheck.validation import positive
 from dpcheck.verification.integration.affine import NotIntegrable
-from dpcheck.verification.integration.conviction import SAMPLES, integrate
-from dpcheck.verification.integration.events import Event
-from dpcheck.verification.integration.paths import Mechanism
+from dpcheck.verification.integration.conviction import SAMPLES, check_self_contained, integrate
+from dpcheck.verification.integration.events import BoxEvent
+from dpcheck.verification.integration.paths import TracedFunction
+from dpcheck.verification.integration.witness import IntegratedWitness, conviction_text, supervised
+from dpcheck.verification.judge.conjecture import single_call
+from dpcheck.verification.limits import within
+from dpcheck.verification.refuting import SingleCallWitness
 
 
 def replay(mechanism: Any, witness: Witness, **options: Any) -> AuditResult:
@@ -26,14 +33,20 @@ def replay(mechanism: Any, witness: Witness, **options: Any) -> AuditResult:
     A sampled witness gets fresh samples. One that `verify` integrated is integrated again, since
     samples could miss its event and pass the broken code.
     """
+    if isinstance(witness, SingleCallWitness):
+        options = called_as_verified(mechanism, options)
     if not (isinstance(witness, Witness) and is_integrated(witness.rule)):
         return audit.replay(mechanism, witness, **options)
-    claim = make_claim(**{name: options[name] for name in KEYWORDS if name in options})
-    seed = seed_or_fresh(options.get("seed"))
-    found, interrupted = None, False
+    asked = (*KEYWORDS, "args", "confidence", "seed")
+    problem = Problem.checked(
+        mechanism, Pairs([witness.pair]), **{key: options[key] for key in asked if key in options}
+    )
+    seconds = DEFAULT_SECONDS if options.get("seconds") is None else options["seconds"]
+    budget = Budget(seconds=positive("seconds", seconds))
+    claim, found, interrupted = problem.claim, None, False
     verdict: Verdict = "inconclusive"
     try:
-        found = _integrated_again(mechanism, witness, claim, seed, options)
+        found = _integrated_again(problem, witness, budget)
         verdict, reason = _judged(found, claim)
     except NotIntegrable as cause:
         reason = (
@@ -49,8 +62,8 @@ def replay(mechanism: Any, witness: Witness, **options: Any) -> AuditResult:
         witness=found,
         epsilon=claim.keywords.get("epsilon"),
         delta=claim.keywords.get("delta", 0.0),
-        confidence=probability("confidence", options.get("confidence", 1 - 1e-6)),
-        seed=seed,
+        confidence=problem.confidence,
+        seed=problem.seed,
         reason=reason,
         searched="the given pair and event",
         epsilon_lower_without_float_bits=epsilon_lower,
@@ -60,27 +73,47 @@ def replay(mechanism: Any, witness: Witness, **options: Any) -> AuditResult:
     )
 
 
-def _integrated_again(
-    mechanism: Any, witness: Witness, claim: Claim, seed: int, options: Mapping[str, Any]
-) -> IntegratedWitness:
-    from dpcheck.verification.proving import plan_single_call, why_unread
+def called_as_verified(mechanism: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options under which an audit calls the function as `verify` did: never for a batch."""
+    if options.get("batched") is not None:
+        return dict(options)
+    target, args = as_target(mechanism, options.get("python")), options.get("args")
+    if isinstance(target, PythonTarget) and not target.python:
+        target = target.load()
+    if not isinstance(target, Command | PythonTarget):
+        claim = make_claim(**{key: options[key] for key in KEYWORDS if key in options})
+        keywords = single_call(target, CallOptions.checked(claim.keywords, args)).keywords
+        args = {**(args or {}), "size": keywords["size"]} if "size" in keywords else args
+    return {**options, "args": args, "batched": False}
 
-    event, target = Event.from_rule(witness.rule), as_target(mechanism)
-    given = options.get("seconds")
-    seconds = DEFAULT_SECONDS if given is None else positive("seconds", given)
-    if isinstance(target, Command):
+
+def _integrated_again(problem: Problem, witness: Witness, budget: Budget) -> IntegratedWitness:
+    event, claim = BoxEvent.from_rule(witness.rule), problem.claim
+    if isinstance(problem.target, Command):
         raise NotIntegrable("a command has no Python source")
-    function = target.load() if isinstance(target, PythonTarget) else target
-    call = plan_single_call(function, claim, options.get("args"))
-    if cause := why_unread(function, call, witness.pair, claim, seconds):
-        raise NotIntegrable(cause)
-    finding = supervised(
-        lambda tick: integrate(
-            Mechanism(function, call, tick), witness.pair, event, claim, np.random.default_rng(seed)
-        ),
-        monotonic() + seconds,
-    )
-    return IntegratedWitness.of(finding, claim)
+    function = problem.function()
+    mechanism = TracedFunction(function, single_call(function, problem.options), budget)
+
+    def work() -> IntegratedWitness:
+        check_self_contained(mechanism, witness.pair, claim)
+        rng = np.random.default_rng(problem.seed)
+        return IntegratedWitness.of(integrate(mechanism, witness.pair, event, claim, rng), claim)
+
+    def outcome(left: Budget) -> IntegratedWitness | str:
+        try:
+            return supervised(work, left)
+        except NotIntegrable as cause:
+            return str(cause)
+
+    try:
+        found = within(budget, outcome)
+    except OutOfTime:
+        found = "time ran out"
+    except ProcessDied as death:
+        found = str(death)
+    if isinstance(found, str):
+        raise NotIntegrable(found)
+    return found
 
 
 def _judged(found: IntegratedWitness, claim: Claim) -> tuple[Verdict, str]:

@@ -9,7 +9,7 @@ import z3
 
 from dpproofs import solver
 from dpproofs.argument import Argument, Step
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 Number = bool | int | Fraction
 _DIGITS_OF_A_ROOT = 12
@@ -41,13 +41,13 @@ def read_example(argument: Argument, step: Step, model: Any) -> Example:
     }
 
     def shown(value: Any) -> str:
-        return str(_number(model, value.expr) if isinstance(value, Term) else value)
+        return str(_number(model, value.expr) if isinstance(value, Quantity) else value)
 
     calls = [
         f"{call.name}({', '.join(map(shown, call.arguments))}) = {shown(call.result)}"
         for call in argument.code.calls
-        if isinstance(call.result, Term | int)
-        and _names([each.expr for each in call.arguments if isinstance(each, Term)]) <= used
+        if isinstance(call.result, Quantity | int)
+        and _names([each.expr for each in call.arguments if isinstance(each, Quantity)]) <= used
     ]
     return Example(step.words, values, list(dict.fromkeys(calls)))
 

@@ -13,9 +13,9 @@ from typing import Any, NoReturn, TypeAlias
 
 import z3
 
-Value: TypeAlias = "Term | bool | int | float | Fraction"
+Value: TypeAlias = "Quantity | bool | int | float | Fraction"
 _Operation: TypeAlias = Callable[[Any, Any], Any]
-_Method: TypeAlias = Callable[["Term", Value], "Term"]
+_Method: TypeAlias = Callable[["Quantity", Value], "Quantity"]
 
 
 def _real(a: Any) -> Any:
@@ -40,10 +40,10 @@ def _remainder(a: Any, b: Any) -> Any:
 
 
 def _forward(operation: _Operation, *, divides: bool = False) -> _Method:
-    def method(self: Term, other: Value) -> Term:
+    def method(self: Quantity, other: Value) -> Quantity:
         right = self.lift(other)
         divisors = self.divisors + right.divisors + ((right.expr,) if divides else ())
-        return Term(operation(self.expr, right.expr), divisors)
+        return Quantity(operation(self.expr, right.expr), divisors)
 
     return method
 
@@ -53,14 +53,14 @@ def _both_ways(operation: _Operation, *, divides: bool = False) -> tuple[_Method
     return forward, lambda self, other: forward(self.lift(other), self)
 
 
-class Term:
+class Quantity:
     """A number or a truth value, with all that was divided by on the way to it."""
 
     def __init__(self, expr: Any, divisors: tuple[Any, ...] = ()) -> None:
         self.expr = expr
         self.divisors = divisors
 
-    def lift(self, value: Value) -> Term:
+    def lift(self, value: Value) -> Quantity:
         return as_term(value, self.expr.ctx)
 
     __add__, __radd__ = _both_ways(operator.add)
@@ -80,43 +80,43 @@ class Term:
     __ne__ = _forward(operator.ne)  # type: ignore[assignment]
     implies = _forward(z3.Implies)
 
-    def __neg__(self) -> Term:
-        return Term(-self.expr, self.divisors)
+    def __neg__(self) -> Quantity:
+        return Quantity(-self.expr, self.divisors)
 
-    def __abs__(self) -> Term:
+    def __abs__(self) -> Quantity:
         return (self >= 0).choose(self, -self)
 
     def __bool__(self) -> NoReturn:
         raise TypeError("a term has no truth value: if, and, or, not, min and max cannot be proved")
 
-    def negated(self) -> Term:
+    def negated(self) -> Quantity:
         """There is no `~`: on Python's own truth values it does not mean "not"."""
-        return Term(z3.Not(self.expr), self.divisors)
+        return Quantity(z3.Not(self.expr), self.divisors)
 
-    def choose(self, then: Value, otherwise: Value) -> Term:
+    def choose(self, then: Value, otherwise: Value) -> Quantity:
         yes, no = self.lift(then), self.lift(otherwise)
         divisors = self.divisors + yes.divisors + no.divisors
-        return Term(z3.If(self.expr, yes.expr, no.expr), divisors)
+        return Quantity(z3.If(self.expr, yes.expr, no.expr), divisors)
 
-    def indicator(self) -> Term:
+    def indicator(self) -> Quantity:
         return self.choose(1, 0)
 
-    def between(self, low: Value, high: Value) -> Term:
+    def between(self, low: Value, high: Value) -> Quantity:
         """Both ends are included."""
         return (self >= low) & (self <= high)
 
-    def below(self, count: Value) -> Term:
+    def below(self, count: Value) -> Quantity:
         """Whether this is an index of `count` things."""
         return (self >= 0) & (self < count)
 
 
-def as_term(value: Value, context: Any) -> Term:
-    if isinstance(value, Term):
+def as_term(value: Value, context: Any) -> Quantity:
+    if isinstance(value, Quantity):
         return value
     if isinstance(value, bool):
-        return Term(z3.BoolVal(value, context))
+        return Quantity(z3.BoolVal(value, context))
     if isinstance(value, int):
-        return Term(z3.IntVal(value, context))
+        return Quantity(z3.IntVal(value, context))
     if isinstance(value, float | Fraction):
-        return Term(z3.RealVal(str(Fraction(value)), context))
+        return Quantity(z3.RealVal(str(Fraction(value)), context))
     raise TypeError(f"{type(value).__name__} is neither a number nor a truth value")

@@ -19,7 +19,7 @@ from dpmatch import arithmetic
 from dpproofs import LEMMAS
 from dpproofs.checker import check_steps
 from dpproofs.solver import solve
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 SOURCE = Path(arithmetic.__file__)
 DEFINITIONS = {
@@ -81,7 +81,7 @@ def behaviour(module, name):
     value = getattr(module, name)
     if not callable(value):
         return [z3.IntVal(value)]
-    result = value(*(Term(z3.Int(each.arg)) for each in DEFINITIONS[name].args.args))
+    result = value(*(Quantity(z3.Int(each.arg)) for each in DEFINITIONS[name].args.args))
     parts = result if isinstance(result, tuple) else [result]
     return [z3.simplify(part.expr, som=True, sort_sums=True) for part in parts]
 

@@ -6,7 +6,7 @@ import z3
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 INTEGERS = st.integers(-9, 9) | st.integers()
 NUMBERS = INTEGERS | st.fractions(-9, 9, max_denominator=7)
@@ -21,7 +21,7 @@ def on_terms(operation, a, b, symbolic):
     for name, number, as_variable in zip("ab", (a, b), symbolic, strict=True):
         sort = {bool: z3.BoolSort(), int: z3.IntSort(), Fraction: z3.RealSort()}[type(number)]
         variable = z3.Const(name, sort)
-        operands.append(Term(variable) if as_variable else number)
+        operands.append(Quantity(variable) if as_variable else number)
         values.append((variable, sort.cast(number if isinstance(number, int) else str(number))))
     result = z3.simplify(z3.substitute(operation(*operands).expr, *values))
     return z3.is_true(result) if z3.is_bool(result) else Fraction(result.as_string())
@@ -58,4 +58,4 @@ def test_a_float_keeps_its_exact_value():
 @pytest.mark.parametrize("branch", [bool, lambda x: min(x, 1), lambda x: 0 < x < 5])
 def test_a_branch_is_refused_rather_than_guessed(branch):
     with pytest.raises(TypeError, match="no truth value"):
-        branch(Term(z3.Int("x")))
+        branch(Quantity(z3.Int("x")))

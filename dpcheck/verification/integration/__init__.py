@@ -1,4 +1,4 @@
 """Convicting on events too rare to sample, by integrating over the real function's paths.
 
-docs/verifying.md gives the argument. Only `search` may be wrong without harm.
+All of it is trusted. `search.rare_events` proposes the pair and the event.
 """

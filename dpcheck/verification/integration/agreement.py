@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 from dpcheck.verification.integration.affine import Affine, Exact, NotIntegrable
-from dpcheck.verification.integration.events import Event, Reading
-from dpcheck.verification.integration.laws import Geometric, Law
-from dpcheck.verification.integration.paths import Direction, Mechanism, Noise, Region
+from dpcheck.verification.integration.events import BoxEvent, ShapedOutput
+from dpcheck.verification.integration.laws import DrawLaw
+from dpcheck.verification.integration.paths import Direction, Region, SuppliedNoise, TracedFunction
 
 _ORDINARY_RUNS = 100
 _RUNS_IN_EVENT = 20
 _MOST_MOVES = 2_000
+_SEEDS = 2**62
 _ROUNDING = 1e-7
 
 
-def check_ordinary_runs(mechanism: Mechanism, data: Any, rng: np.random.Generator) -> None:
+def check_ordinary_runs(mechanism: TracedFunction, data: Any, rng: np.random.Generator) -> None:
     """With a real generator, the function gives what its traced run predicts for that noise."""
-    for seed in rng.integers(2**62, size=_ORDINARY_RUNS):
+    for seed in rng.integers(_SEEDS, size=_ORDINARY_RUNS):
         real = mechanism.output(data, np.random.default_rng(seed))
         _compare(mechanism, data, real, _replaying([], np.random.default_rng(seed)))
 
 
 def check_runs_in_event(
-    mechanism: Mechanism,
+    mechanism: TracedFunction,
     pair: tuple[Any, Any],
     regions: Sequence[Region],
-    event: Event,
+    event: BoxEvent,
     rng: np.random.Generator,
 ) -> None:
     """Noise from these regions takes the first input into the event, and both run as traced."""
@@ -37,9 +38,11 @@ def check_runs_in_event(
         region = regions[turn % len(regions)]
         if (noise := _point_in(region, rng)) is None:
             continue
-        script, seed = list(zip(region.laws, noise, strict=True)), rng.integers(2**62)
+        script, seed = list(zip(region.laws, noise, strict=True)), rng.integers(_SEEDS)
         for data in reversed(pair):
-            real = mechanism.output(data, Noise(_replaying(script, np.random.default_rng(seed))))
+            real = mechanism.output(
+                data, SuppliedNoise(_replaying(script, np.random.default_rng(seed)))
+            )
             _compare(mechanism, data, real, _replaying(script, np.random.default_rng(seed)))
         reached += event.holds(real)
     if not reached:
@@ -47,19 +50,21 @@ def check_runs_in_event(
 
 
 def _replaying(
-    script: Sequence[tuple[Law, float]], rng: np.random.Generator
-) -> Callable[[Law], float]:
+    script: Sequence[tuple[DrawLaw, float]], rng: np.random.Generator
+) -> Callable[[DrawLaw], float]:
     """The script's values where its laws are asked for, and fresh draws elsewhere."""
     ahead = iter(script)
 
-    def draw(law: Law) -> float:
+    def draw(law: DrawLaw) -> float:
         expected, value = next(ahead, (None, 0.0))
         return value if law == expected else law.sample(rng)
 
     return draw
 
 
-def _compare(mechanism: Mechanism, data: Any, real: Reading, draw: Callable[[Law], float]) -> None:
+def _compare(
+    mechanism: TracedFunction, data: Any, real: ShapedOutput, draw: Callable[[DrawLaw], float]
+) -> None:
     noise: list[float] = []
 
     def choose(direction: Direction, level: Exact) -> bool:
@@ -91,7 +96,7 @@ def _point_in(region: Region, rng: np.random.Generator) -> list[float] | None:
                 moved = noise[draw] + abs(law.sample(rng)) * (
                     1 if (value <= low) == (k > 0) else -1
                 )
-                noise[draw] = max(moved, 1) if isinstance(law, Geometric) else moved
+                noise[draw] = max(moved, 1) if law.family.whole else moved
         if settled:
             return noise
     return None

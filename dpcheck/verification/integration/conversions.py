@@ -1,4 +1,7 @@
-"""Letting a traced number through `float(...)`, which Python's own `float` cannot do."""
+"""Letting a traced number through `float(...)`, which Python's own `float` cannot do.
+
+Assumes that `float` changes no real number. `agreement` compares the copy with the original.
+"""
 
 from collections.abc import Callable
 from functools import partial

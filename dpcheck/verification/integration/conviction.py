@@ -1,4 +1,8 @@
-"""Bounding one event's probability on both inputs over all paths, and judging the claim by that."""
+"""Bounding one event's probability on both inputs over all paths, and judging the claim by that.
+
+Assumes real arithmetic and ideal noise. Keeps true that a claim is broken only by a lower bound on
+one input against an upper bound on the other, and only if real runs agree with the traced ones.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +13,18 @@ import numpy as np
 
 from dpcheck.binomial import lower_bound, upper_bound
 from dpcheck.claims import ApproximateDP, Claim
+from dpcheck.core.families import BEYOND_REACH
 from dpcheck.verification.integration.affine import NotIntegrable
 from dpcheck.verification.integration.agreement import check_ordinary_runs, check_runs_in_event
-from dpcheck.verification.integration.events import Event, Range
-from dpcheck.verification.integration.laws import BEYOND_REACH
-from dpcheck.verification.integration.paths import Mechanism, Region
+from dpcheck.verification.integration.events import BoxEvent, Range
+from dpcheck.verification.integration.paths import Region, TracedFunction
 from dpcheck.verification.integration.probability import Integral
+from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.judge.neighbours import neighbours_like
+from dpcheck.verification.judge.proofs import ProofJudge
+from dpcheck.verification.judge.strategies import UncoveredDomain
+from dpcheck.verification.symbolic.program import Unsupported
+from dpcheck.verification.symbolic.smt import Solver
 
 SAMPLES = 5_000
 """Real calls on each input, whose hits must fit the integrals."""
@@ -49,21 +59,36 @@ class Bounds:
 
 
 @dataclass(frozen=True)
-class Finding:
+class IntegratedEvent:
     pair: tuple[Any, Any]
-    event: Event
+    event: BoxEvent
     bounds: Bounds
     hits: tuple[int, int]
     """Of `SAMPLES` real calls on each input."""
 
 
+def check_self_contained(mechanism: TracedFunction, pair: tuple[Any, Any], claim: Claim) -> None:
+    """Traced runs cannot see state or other sources of randomness; the prover's reading can."""
+    for data, other in (pair, pair[::-1]):
+        try:
+            conjecture = Conjecture(
+                mechanism.function, mechanism.call, neighbours_like(data, other), claim
+            )
+            solver = Solver(mechanism.budget.seconds_left)
+            program = ProofJudge(conjecture, solver).fixed.program(len(data))
+        except (UncoveredDomain, Unsupported) as cause:
+            raise NotIntegrable(str(cause).rstrip(".")) from None
+        if program.other_generators:
+            raise NotIntegrable("noise is drawn from another generator than the one passed")
+
+
 def integrate(
-    mechanism: Mechanism,
+    mechanism: TracedFunction,
     pair: tuple[Any, Any],
-    event: Event,
+    event: BoxEvent,
     claim: Claim,
     rng: np.random.Generator,
-) -> Finding:
+) -> IntegratedEvent:
     """On finer grids until the bounds settle the claim. Raises unless real runs agree."""
     regions = [
         [region for path in mechanism.paths(data) if (region := path.within(event))]
@@ -79,7 +104,7 @@ def integrate(
         _checked_hits(mechanism, data, event, ends, rng)
         for data, ends in zip(pair, (bounds.first, bounds.second), strict=True)
     )
-    return Finding(pair, event, bounds, (first, second))
+    return IntegratedEvent(pair, event, bounds, (first, second))
 
 
 def _bounds(regions: Sequence[Region], cells: int) -> Range:
@@ -92,7 +117,7 @@ def _bounds(regions: Sequence[Region], cells: int) -> Range:
 
 
 def _checked_hits(
-    mechanism: Mechanism, data: Any, event: Event, ends: Range, rng: np.random.Generator
+    mechanism: TracedFunction, data: Any, event: BoxEvent, ends: Range, rng: np.random.Generator
 ) -> int:
     check_ordinary_runs(mechanism, data, rng)
     hits = sum(event.holds(mechanism.output(data, rng)) for _ in range(SAMPLES))

@@ -1,4 +1,7 @@
-"""Events of the form: the output has this shape, and each number in it lies in its range."""
+"""Events of the form: the output has this shape, and each number in it lies in its range.
+
+Keeps true that a traced output and a real one have the same shape if they stand for the same value.
+"""
 
 import dataclasses
 import math
@@ -20,14 +23,14 @@ _NUMBER = "\0"
 
 
 @dataclass(frozen=True)
-class Reading:
+class ShapedOutput:
     """An output, real or traced: its text with the finite numbers taken out, and those numbers."""
 
     shape: str
     numbers: tuple[Affine | float, ...]
 
 
-def read(output: Any) -> Reading:
+def read(output: Any) -> ShapedOutput:
     """Blind to what tracing changes: int or float, and list, tuple or array."""
     numbers: list[Affine | float] = []
 
@@ -51,15 +54,15 @@ def read(output: Any) -> Reading:
             return text({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
         raise NotIntegrable(f"an output holds a {type(value).__name__}")
 
-    return Reading(text(output), tuple(numbers))
+    return ShapedOutput(text(output), tuple(numbers))
 
 
 @dataclass(frozen=True)
-class Event:
+class BoxEvent:
     shape: str
     ranges: tuple[Range, ...]
 
-    def holds(self, output: Reading) -> bool:
+    def holds(self, output: ShapedOutput) -> bool:
         """For a real output; a traced one passes unless its shape or a constant rules it out."""
         return output.shape == self.shape and all(
             isinstance(number, Affine) or low <= number <= high
@@ -98,7 +101,9 @@ class Event:
                 conditions.append(" ≤ ".join(part for part in parts if "inf" not in part))
                 text += name
             text += after
-        return f"the output is {text}" + (f", with {' and '.join(conditions)}" * bool(conditions))
+        return f"the output is {text}" + (
+            f", with {' and '.join(conditions)}" if conditions else ""
+        )
 
 
 def _range(ends: Iterable[float | None]) -> Range:

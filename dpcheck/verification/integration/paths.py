@@ -1,4 +1,8 @@
-"""Running the real function on traced noise, down one path or down all of them."""
+"""Running the real function on traced noise, down one path or down all of them.
+
+Assumes that a run depends on the input and the generator passed alone, which `conviction` checks.
+Keeps true that a path's region holds just the noise that takes that path.
+"""
 
 import copy
 import math
@@ -10,12 +14,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from dpcheck.core.budget import Budget
+from dpcheck.core.families import GAUSSIAN, LAPLACE, ONE_SIDED_GEOMETRIC, Family
 from dpcheck.targets.calls import Call
 from dpcheck.targets.portable.keywords import fresh
 from dpcheck.verification.integration.affine import Affine, Exact, NotIntegrable
 from dpcheck.verification.integration.conversions import with_transparent_float
-from dpcheck.verification.integration.events import Event, Reading, read
-from dpcheck.verification.integration.laws import Geometric, Laplace, Law, Normal
+from dpcheck.verification.integration.events import BoxEvent, ShapedOutput, read
+from dpcheck.verification.integration.laws import DrawLaw
 
 Direction: TypeAlias = tuple[tuple[int, Exact], ...]
 """Draws and their coefficients, in the order drawn. The first coefficient is 1."""
@@ -34,7 +40,7 @@ _OPEN = (-math.inf, math.inf)
 class Region:
     """The noise for which the sum along each direction lies strictly between two ends."""
 
-    laws: list[Law] = field(default_factory=list)
+    laws: list[DrawLaw] = field(default_factory=list)
     ends: dict[Direction, tuple[End, End]] = field(default_factory=dict)
 
     def decide(self, number: Affine, or_equal: bool, choose: Choose) -> bool:
@@ -44,7 +50,7 @@ class Region:
         unit = lead if abs(lead) == 1 else Fraction(1, lead)
         direction = tuple((draw, k * unit) for draw, k in terms)
         level: Exact = -number.constant * unit
-        if all(isinstance(self.laws[draw], Geometric) for draw, _ in direction):
+        if all(self.laws[draw].family.whole for draw, _ in direction):
             level = _between_values(direction, level, tie_is_above=or_equal == (lead > 0))
         low, high = self.ends.get(direction, _OPEN)
         above = level <= low
@@ -65,16 +71,16 @@ def _between_values(direction: Direction, level: Exact, *, tie_is_above: bool) -
 
 
 @dataclass(frozen=True)
-class Path:
+class TracedPath:
     decisions: tuple[bool, ...]
     region: Region
-    output: Reading
+    output: ShapedOutput
 
     @property
     def steps(self) -> int:
         return 1 + len(self.decisions) + len(self.region.laws)
 
-    def within(self, event: Event) -> Region | None:
+    def within(self, event: BoxEvent) -> Region | None:
         """The noise that takes this path into the event; None if there is plainly none."""
         if not event.holds(self.output):
             return None
@@ -92,7 +98,7 @@ def _towards_positive(number: Affine) -> Choose:
     return lambda direction, _: number.terms[direction[0][0]] > 0
 
 
-class Noise(np.random.Generator):
+class SuppliedNoise(np.random.Generator):
     """A generator whose draws come from `source`.
 
     `default_rng` passes a generator through, so this one also serves as a seed.
@@ -100,33 +106,34 @@ class Noise(np.random.Generator):
 
     _UNUSED = np.random.PCG64(0)
 
-    def __init__(self, source: Callable[[Law], Any]) -> None:
+    def __init__(self, source: Callable[[DrawLaw], Any]) -> None:
         super().__init__(self._UNUSED)
         self._source = source
 
     def __getattribute__(self, name: str) -> Any:
-        if not name.startswith("_") and name not in vars(Noise) and hasattr(Noise, name):
+        if (
+            not name.startswith("_")
+            and name not in vars(SuppliedNoise)
+            and hasattr(SuppliedNoise, name)
+        ):
             raise NotIntegrable(f"the generator's {name} is used")
         return super().__getattribute__(name)
 
     def laplace(self, loc: Any = 0, scale: Any = 1, size: Any = None) -> Any:
-        return self._draws(Laplace, loc, scale, size)
+        return self._draws(LAPLACE, loc, scale, size)
 
     def normal(self, loc: Any = 0, scale: Any = 1, size: Any = None) -> Any:
-        return self._draws(Normal, loc, scale, size)
+        return self._draws(GAUSSIAN, loc, scale, size)
 
     def standard_normal(self, size: Any = None) -> Any:  # type: ignore[override]
-        return self._draws(Normal, 0, 1, size)
+        return self._draws(GAUSSIAN, 0, 1, size)
 
     def geometric(self, p: Any, size: Any = None) -> Any:
-        return self._draws(Geometric, 0, p, size)
+        return self._draws(ONE_SIDED_GEOMETRIC, 0, p, size)
 
-    def _draws(self, kind: Callable[[float], Law], loc: Any, parameter: Any, size: Any) -> Any:
+    def _draws(self, family: Family, loc: Any, parameter: Any, size: Any) -> Any:
         def draw(loc: Any, parameter: Any) -> Any:
-            law = kind(float(parameter))
-            if not 0 < law.scale < math.inf:
-                raise NotIntegrable(f"noise has the scale {law.scale}")
-            return self._source(law) + loc
+            return self._source(DrawLaw(family, float(parameter))) + loc
 
         if size is None and not any(isinstance(x, Sequence | np.ndarray) for x in (loc, parameter)):
             return draw(loc, parameter)
@@ -136,21 +143,20 @@ class Noise(np.random.Generator):
 
 
 @dataclass(frozen=True)
-class Mechanism:
+class TracedFunction:
     """The user's function, and how to call it."""
 
     function: Callable[..., Any]
     call: Call
-    tick: Callable[[], None] = lambda: None
-    """Called before each run. It may raise to end the work."""
+    budget: Budget = field(default_factory=Budget)
 
     @cached_property
     def _traceable(self) -> Callable[..., Any]:
         return with_transparent_float(self.function)
 
-    def output(self, data: Any, rng: np.random.Generator, *, traced: bool = False) -> Reading:
-        self.tick()
-        takers = [*self.call.seed_names, *["rng"] * self.call.takes_rng]
+    def output(self, data: Any, rng: np.random.Generator, *, traced: bool = False) -> ShapedOutput:
+        self.budget.spend()
+        takers = [*self.call.seed_names, "rng"] if self.call.takes_rng else self.call.seed_names
         if len(takers) != 1:
             raise NotIntegrable("its noise does not come from one `rng` or `seed` parameter")
         keywords = fresh(dict(self.call.keywords)) | {takers[0]: rng}
@@ -160,7 +166,9 @@ class Mechanism:
         except Exception as error:
             raise NotIntegrable(f"a run raised {type(error).__name__}") from error
 
-    def trace(self, data: Any, choose: Choose, drawn: Callable[[Law], object] = id) -> Path:
+    def trace(
+        self, data: Any, choose: Choose, drawn: Callable[[DrawLaw], object] = id
+    ) -> TracedPath:
         """One run on traced noise. `drawn` hears of each draw."""
         region, decisions = Region(), list[bool]()
 
@@ -173,20 +181,20 @@ class Mechanism:
         def decide(number: Affine, or_equal: bool) -> bool:
             return region.decide(number, or_equal, noted)
 
-        def draw(law: Law) -> Affine:
+        def draw(law: DrawLaw) -> Affine:
             drawn(law)
             region.laws.append(law)
             return Affine(0, {len(region.laws) - 1: 1}, decide)
 
-        output = self.output(data, Noise(draw), traced=True)
-        return Path(tuple(decisions), region, output)
+        output = self.output(data, SuppliedNoise(draw), traced=True)
+        return TracedPath(tuple(decisions), region, output)
 
-    def follow(self, data: Any, decisions: Sequence[bool]) -> Path:
+    def follow(self, data: Any, decisions: Sequence[bool]) -> TracedPath:
         """The path that starts with these decisions, and is below the level in all the rest."""
         ahead = iter(decisions)
         return self.trace(data, lambda *_: next(ahead, False))
 
-    def paths(self, data: Any) -> Iterator[Path]:
+    def paths(self, data: Any) -> Iterator[TracedPath]:
         """Every path. Their regions are disjoint, and together hold all noise."""
         pending: list[tuple[bool, ...]] = [()]
         steps = 0

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpcheck.claims.base import Floats
 from dpcheck.verification.integration.affine import Exact
-from dpcheck.verification.integration.laws import DiscreteLaplace, Floats, Geometric, Symmetric
+from dpcheck.verification.integration.laws import DrawLaw
 from dpcheck.verification.integration.paths import Direction, Region
 
 # Every range is moved to the safe side by this share of its size. That, and the same share of each
@@ -127,24 +128,24 @@ def _sums(weights: Floats, start: np.ndarray, stop: np.ndarray, side: int) -> Fl
     return np.where(start < stop, np.maximum(whole * (1 + side * _SLACK) - rest, 0), 0.0)
 
 
-def _integrable_laws(region: Region) -> tuple[dict[int, Symmetric], set[int]]:
+def _integrable_laws(region: Region) -> tuple[dict[int, DrawLaw], set[int]]:
     """The laws of the constrained draws, and the draws that were merged into earlier ones.
 
-    Two like geometric draws that only ever appear as their difference are one discrete Laplace.
+    Two like one-sided draws that only ever appear as their difference are one two-sided draw.
     """
     uses: dict[int, list[tuple[int, Exact]]] = defaultdict(list)
     for number, direction in enumerate(region.ends):
         for draw, k in direction:
             uses[draw].append((number, k))
-    laws: dict[int, Symmetric] = {}
+    laws: dict[int, DrawLaw] = {}
     unpaired: dict[object, int] = {}
     subtracted = set()
     for draw, use in sorted(uses.items()):
         law = region.laws[draw]
-        if not isinstance(law, Geometric):
+        if law.family.difference is None:
             laws[draw] = law
         elif (opposite := (law, *((number, -k) for number, k in use))) in unpaired:
-            laws[unpaired.pop(opposite)] = DiscreteLaplace(law.scale)
+            laws[unpaired.pop(opposite)] = DrawLaw(law.family.difference, law.scale)
             subtracted.add(draw)
         else:
             unpaired[law, *use] = draw

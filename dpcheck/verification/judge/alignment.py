@@ -1,7 +1,7 @@
 """Alignments: maps from the first run's noise to the second's, and what makes one a proof.
 
-The search proposes an alignment. Nothing here believes it: `couple` either rejects it, or returns
-goals from which the claim follows by the theorem in docs/verifier.md.
+Assumes the theorem of randomness alignment, and the prices in `core.families`. It believes nothing
+of an alignment: `couple` either rejects it, or returns goals from which the guarantee follows.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
 from dpcheck.core.families import LAPLACE, Price
-from dpcheck.verification.judge.runs import Pair
-from dpcheck.verification.outcome import Place
+from dpcheck.core.places import Place
+from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.symbolic.program import (
     INDEX,
     Goal,
@@ -86,7 +86,9 @@ class Alignment:
 
 
 @dataclass(frozen=True)
-class Budget:
+class Guarantee:
+    """ε-DP, ρ-zCDP or μ-Gaussian DP, with the value of its parameter: the budget."""
+
     kind: Literal["pure", "zcdp", "gaussian"]
     value: Term
 
@@ -101,7 +103,7 @@ class Budget:
         return abs(ratio) if self.kind == "pure" else ratio**2
 
 
-class Rejected(Exception):
+class Unaligned(Exception):
     """The alignment is not of a form that the theorem covers."""
 
 
@@ -109,7 +111,7 @@ class Rejected(Exception):
 class Coupling:
     """Both runs as one system. Facts and goals that mention the index are meant for each index."""
 
-    pair: Pair
+    pair: RunPair
     left: Substitution
     right: Substitution
     facts: list[Term]
@@ -131,8 +133,8 @@ class Coupling:
         return Goal(self.cost <= 1 + TOLERANCE, "the shifts stay within the budget")
 
 
-def couple(pair: Pair, alignment: Alignment, budget: Budget) -> Coupling:
-    order = _order(pair, alignment, budget)
+def couple(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> Coupling:
+    order = _order(pair, alignment, guarantee)
     left = Substitution(pair.left)
     second = dict(pair.right)
     for variable in pair.second.recurrences:
@@ -153,7 +155,7 @@ def couple(pair: Pair, alignment: Alignment, budget: Budget) -> Coupling:
                 move, when, amount = plans[draw]
                 own = amount + left(move.centre.first) - before(move.centre.second)
                 own = floor(own) if draw.family.whole else own
-                _charge(coupling, budget, draw, when, own)
+                _charge(coupling, guarantee, draw, when, own)
                 own = ite(when, own, ZERO)
             shift = ite(left(draw.guard), own, shift)
         second[noise] = noise + shift
@@ -183,7 +185,7 @@ def _instances(program: Program) -> dict[Term, list[SymbolicDraw]]:
     return found
 
 
-def _order(pair: Pair, alignment: Alignment, budget: Budget) -> list[Term]:
+def _order(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> list[Term]:
     """The noise symbols, each after those that its shift depends on. No shift depends on itself."""
     needs = pair.first.sources()
     theirs = pair.second.sources()
@@ -195,23 +197,23 @@ def _order(pair: Pair, alignment: Alignment, budget: Budget) -> list[Term]:
         groups += [list(race.moves)] if race.top else [[move] for move in race.moves]
     moved = [move.draw for group in groups for move in group]
     if len(set(moved)) < len(moved):
-        raise Rejected("a draw is shifted twice")
+        raise Unaligned("a draw is shifted twice")
     for group in groups:
         used = frozenset().union(*(term.symbols for move in group for term in move.centre))
         for move in group:
             needs[move.draw.symbol] |= used
             for term, names in zip((*move.centre, *move.when), known * 2, strict=True):
                 if any(name.data.random and name not in names for name in term.symbols):
-                    raise Rejected("a shift mentions a value that the program does not have")
+                    raise Unaligned("a shift mentions a value that the program does not have")
                 if term.indexed and not move.draw.symbol.indexed:
-                    raise Rejected("a single draw cannot be shifted differently at each index")
+                    raise Unaligned("a single draw cannot be shifted differently at each index")
     conditional = alignment.races or any(move.when.first is not TRUE for move in alignment.moves)
-    if conditional and budget.kind != "pure":
-        raise Rejected("composition allows no shift that depends on the outcome")
+    if conditional and guarantee.kind != "pure":
+        raise Unaligned("composition allows no shift that depends on the outcome")
     delayed = {variable.current for variable in pair.first.recurrences}
     # A loop variable looks back by one index, so a cycle through it alone is harmless.
     if delayed and any(not n.indexed and n in reachable(used, needs) for n, used in needs.items()):
-        raise Rejected("a shift depends on its own noise")
+        raise Unaligned("a shift depends on its own noise")
     try:
         now = TopologicalSorter(
             {n: _ordered(used) for n, used in needs.items() if n not in delayed}
@@ -219,7 +221,7 @@ def _order(pair: Pair, alignment: Alignment, budget: Budget) -> list[Term]:
         noises = {draw.symbol for draw in pair.first.draws}
         return [name for name in now.static_order() if name in noises]
     except CycleError:
-        raise Rejected("a shift depends on its own noise") from None
+        raise Unaligned("a shift depends on its own noise") from None
 
 
 def _ordered(names: frozenset[Term]) -> list[Term]:
@@ -227,10 +229,10 @@ def _ordered(names: frozenset[Term]) -> list[Term]:
 
 
 def _charge(
-    coupling: Coupling, budget: Budget, draw: SymbolicDraw, when: Term, shift: Term
+    coupling: Coupling, guarantee: Guarantee, draw: SymbolicDraw, when: Term, shift: Term
 ) -> None:
     made = coupling.left(draw.guard) & when
-    share = budget.share(draw, shift, coupling.left(draw.scale))
+    share = guarantee.share(draw, shift, coupling.left(draw.scale))
     if share is None:
         what = f"the {draw.family.name} noise, which cannot meet this claim, is left alone"
         coupling.goals.append(Goal(implies(made, equal(shift, 0)), what, draw.place))
@@ -304,16 +306,18 @@ class _Contest:
     def _check_form(self) -> None:
         race, draws = self.race, [move.draw for move in self.race.moves]
         if self.is_indexed and (len(draws) > 1 or self.entered[0].indexed or race.top):
-            raise Rejected("a race along the input has one entrant at each index, and one winner")
+            raise Unaligned("a race along the input has one entrant at each index, and one winner")
         if any(draw.symbol.indexed != self.is_indexed for draw in draws):
-            raise Rejected("a race mixes single draws with draws at each index")
+            raise Unaligned("a race mixes single draws with draws at each index")
         instances = _instances(self.coupling.pair.first)
         alone = all(instances[d.symbol] == [d] and d.family is LAPLACE for d in draws)
         guards = {*self.entered, *(self.coupling.left(draw.guard) for draw in draws)}
         if race.top and not (
             alone and len(guards) == 1 and race.top < len(set(draws)) == len(draws)
         ):
-            raise Rejected("several winners need more entrants, with continuous noise of their own")
+            raise Unaligned(
+                "several winners need more entrants, with continuous noise of their own"
+            )
 
     def plans(self) -> dict[SymbolicDraw, tuple[Move, Term, Term]]:
         amount = (self.later_mark - self.mark) * self.race.sign

@@ -1,34 +1,65 @@
-"""A domain as the prover's neighbours, and the prover's counterexamples as the domain's pairs."""
+"""A domain as the bounds and the relation that a proof reasons about.
+
+Assumes the bounds that `strategies` reads. Keeps true that the neighbours hold every pair of the
+domain; they may hold more.
+"""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from dpcheck.domains import Datasets, Domain, Pair, Vectors
+from dpcheck.domains import Datasets, Domain, Vectors
 from dpcheck.verification.judge.strategies import (
-    Unreadable,
+    Number,
+    Row,
+    UncoveredDomain,
     contains,
     row_of_strategy,
     row_of_values,
 )
-from dpcheck.verification.outcome import Counterexample
-from dpcheck.verification.statement import Neighbours, Number, Relation
+
+Relation: TypeAlias = Literal["one", "all", "monotone", "replace", "add_remove"]
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Pairs of sequences, in either order, whose lengths both lie in the inclusive range.
+
+    Under `one`, `all` and `monotone` the input is a float64 array, in which one entry, each entry,
+    or each entry in the same direction moves by at most 1. Under `replace` and `add_remove` it is a
+    list, in which one row is replaced, or added or removed at any position.
+    """
+
+    relation: Relation
+    row: Row
+    min_length: int
+    max_length: int
+
+    @property
+    def is_array(self) -> bool:
+        return self.relation in ("one", "all", "monotone")
+
+    @property
+    def lengths(self) -> range:
+        """Those of the longer input of a pair."""
+        least = self.min_length + (self.relation == "add_remove")
+        return range(max(least, 1), self.max_length + 1)
 
 
 def neighbours_of(domain: Domain) -> Neighbours:
-    """They include every pair of the domain. A subclass may hold others, so it is refused."""
+    """A subclass may hold other pairs, so it is refused."""
     if type(domain) is Vectors:
         return _of_vectors(domain)
     if type(domain) is Datasets:
         return _of_datasets(domain)
-    raise Unreadable(f"a proof covers Vectors and Datasets, not {type(domain).__name__}")
+    raise UncoveredDomain(f"a proof covers Vectors and Datasets, not {type(domain).__name__}")
 
 
 def _of_vectors(domain: Vectors) -> Neighbours:
     if domain.allow_nan or domain.allow_infinity:
-        raise Unreadable(
+        raise UncoveredDomain(
             "an entry may be NaN or infinite, which real arithmetic lacks; "
             "leave out allow_nan and allow_infinity"
         )
@@ -52,7 +83,7 @@ def _of_datasets(domain: Datasets) -> Neighbours:
     row = row_of_strategy(domain.rows)
     for value in drawn:
         if not contains(row, value):
-            raise Unreadable(f"the strategy gave {value!r}, outside the bounds read from it")
+            raise UncoveredDomain(f"the strategy gave {value!r}, outside the bounds read from it")
     relation: Any = domain.relation
     return Neighbours(relation, row, domain.min_size, domain.max_size)
 
@@ -67,19 +98,5 @@ def neighbours_like(data: Any, other: Any) -> Neighbours:
     else:
         values = []
     if not values:
-        raise Unreadable("the inputs are neither arrays nor lists of rows")
+        raise UncoveredDomain("the inputs are neither arrays nor lists of rows")
     return Neighbours(relation, row_of_values(values), len(data), len(data))
-
-
-def pairs_of(counterexamples: Iterable[Counterexample], domain: Domain) -> list[Pair]:
-    """Those that belong to the domain, once they are padded to its length."""
-    padded = (_padded(each.first, each.second, domain) for each in counterexamples)
-    return list({pair.key: pair for pair in padded if domain.holds(pair)}.values())
-
-
-def _padded(first: list[Any], second: list[Any], domain: Domain) -> Pair:
-    least = domain.length if isinstance(domain, Vectors) else getattr(domain, "min_size", 0)
-    padding = (first or second)[-1:] * (least - min(len(first), len(second)))
-    if isinstance(domain, Vectors):
-        return Pair(np.array(first + padding, float), np.array(second + padding, float))
-    return Pair(first + padding, second + padding)

@@ -1,15 +1,19 @@
-"""From a coupling and its loop invariants to questions that a solver must answer with `unsat`."""
+"""From a coupling and its loop invariants to queries that a solver must answer with `unsat`.
+
+Assumes induction over the input's index. Keeps true that no invariant is a premise before the
+queries that establish it, and that each goal of the coupling has a query.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dpcheck.verification.judge.alignment import Coupling, Rejected
+from dpcheck.verification.judge.alignment import Coupling, Unaligned
 from dpcheck.verification.symbolic.program import INDEX, Goal
 from dpcheck.verification.symbolic.terms import TRUE, ZERO, Substitution, Term, conjuncts, every
 
 
 @dataclass(frozen=True)
-class Question:
+class Query:
     goal: Goal
     premises: Term
 
@@ -35,25 +39,25 @@ class Induction:
     def is_about_state(self, term: Term) -> bool:
         return all(name in self._names or not name.indexed for name in term.symbols)
 
-    def establish(self, invariant: Term) -> list[Question]:
-        """The questions that prove the invariant. From here on it is taken as known."""
+    def establish(self, invariant: Term) -> list[Query]:
+        """The queries that prove the invariant. From here on it is taken as known."""
         if not self.is_about_state(invariant):
-            raise Rejected("an invariant mentions the current row or its noise")
+            raise Unaligned("an invariant mentions the current row or its noise")
         start = Goal(self.at_start(invariant), "the loop invariant holds at the start")
         step = Goal(self.after_step(invariant), "each round keeps the loop invariant")
-        questions = [Question(start, self.outside), Question(step, self.inside & invariant)]
+        queries = [Query(start, self.outside), Query(step, self.inside & invariant)]
         self.outside &= self._at_end(invariant)
         self.inside &= invariant & self._at_end(invariant)
-        return questions
+        return queries
 
-    def question(self, goal: Goal) -> Question:
-        return Question(goal, self.inside if goal.term.indexed else self.outside)
+    def query(self, goal: Goal) -> Query:
+        return Query(goal, self.inside if goal.term.indexed else self.outside)
 
 
-def questions(coupling: Coupling, invariants: Sequence[Term] = ()) -> Iterator[Question]:
-    """Each invariant may rest on those before it. The last question is about the budget."""
+def queries(coupling: Coupling, invariants: Sequence[Term] = ()) -> Iterator[Query]:
+    """Each invariant may rest on those before it. The last query is about the budget."""
     induction = Induction(coupling)
     for invariant in invariants:
         yield from induction.establish(invariant)
-    yield from (induction.question(goal) for goal in coupling.goals if goal.term is not TRUE)
-    yield induction.question(coupling.budget_goal)
+    yield from (induction.query(goal) for goal in coupling.goals if goal.term is not TRUE)
+    yield induction.query(coupling.budget_goal)

@@ -1,4 +1,8 @@
-"""Symbolic inputs, and the pairs of runs that cover a neighbour relation."""
+"""Symbolic inputs, and the pairs of runs that cover a neighbour relation.
+
+Assumes that the neighbours' bounds hold. Keeps true that each ordered pair of neighbours, of a
+length that is asked for, is an instance of a pair of runs in one of the directions.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.verification.judge.neighbours import Neighbours
+from dpcheck.verification.judge.strategies import Number, Row
 from dpcheck.verification.model.constants import array_type
 from dpcheck.verification.model.values import NUMBER_TYPES, Item, Num, Seq, Span, Value, fixed
-from dpcheck.verification.statement import Neighbours, Number, Row
 from dpcheck.verification.symbolic.program import INDEX, Program
 from dpcheck.verification.symbolic.terms import (
     FALSE,
@@ -28,11 +33,13 @@ from dpcheck.verification.symbolic.terms import (
 
 CHANGED = symbol("changed index", "Int", low=Fraction(0))
 _SHORTER = symbol("is the shorter input", "Bool")
-_MOVES = {"one": (-1, 1), "all": (-1, 1), "up": (0, 1), "down": (-1, 0)}
+EACH_ENTRY = ("all", "up", "down")
+"""The directions in which every entry may move."""
+MOVES = {"one": (-1, 1), "all": (-1, 1), "up": (0, 1), "down": (-1, 0)}
 
 
 @dataclass(frozen=True)
-class Pair:
+class RunPair:
     """Two programs, and what their input symbols stand for in the first run and in the second."""
 
     first: Program
@@ -87,7 +94,7 @@ def _sequence(neighbours: Neighbours, parts: Sequence[Item | Span]) -> Seq:
 
 
 def _moved(column: Term, direction: str, *, indexed: bool = False) -> Term:
-    low, high = map(Fraction, _MOVES[direction])
+    low, high = map(Fraction, MOVES[direction])
     return column + symbol(f"move of {column}", column.sort, indexed=indexed, low=low, high=high)
 
 
@@ -110,7 +117,7 @@ class AnyLength:
 
     def __init__(self, neighbours: Neighbours, *, bounded: bool) -> None:
         self.neighbours = neighbours
-        least = max(neighbours.min_length + (neighbours.relation == "add_remove"), 1)
+        least = neighbours.lengths.start
         low, high = (Fraction(least), Fraction(neighbours.max_length)) if bounded else (1, None)
         self.length = symbol("n", "Int", low=low, high=high)
         self.columns = _columns(neighbours.row, "row[i]", indexed=True)
@@ -126,11 +133,13 @@ class AnyLength:
         )
         return _sequence(self.neighbours, [span])
 
-    def pair(self, program: Program, direction: str) -> Pair:
-        if direction in ("all", "up", "down"):
+    def pair(self, program: Program, direction: str) -> RunPair:
+        if direction in EACH_ENTRY:
             (column,) = self.columns
             moved = _moved(column, direction, indexed=True)
-            return Pair(program, program, {}, {column: moved}, _within(moved, column), self.length)
+            return RunPair(
+                program, program, {}, {column: moved}, _within(moved, column), self.length
+            )
         old, new, facts = _change(self.neighbours.row, direction)
         here, row = equal(INDEX, CHANGED), dict(zip(self.columns, old, strict=True))
         facts &= self.length > CHANGED
@@ -141,7 +150,7 @@ class AnyLength:
         else:
             changes = zip(self.columns, old, new, strict=True)
             left, right = {}, {c: ite(here, b, c) for c, _, b in changes}
-        return Pair(program, program, left, right, facts, self.length, row)
+        return RunPair(program, program, left, right, facts, self.length, row)
 
 
 class FixedLengths:
@@ -160,14 +169,9 @@ class FixedLengths:
             self._programs[length] = self._translate(_sequence(self.neighbours, items))
         return self._programs[length]
 
-    def lengths(self) -> range:
-        """Those of the longer input of a pair."""
-        least = self.neighbours.min_length + (self.neighbours.relation == "add_remove")
-        return range(max(least, 1), self.neighbours.max_length + 1)
-
-    def pairs(self, length: int, direction: str) -> Iterator[Pair]:
+    def pairs(self, length: int, direction: str) -> Iterator[RunPair]:
         rows = self.rows(length)
-        if direction in ("all", "up", "down"):
+        if direction in EACH_ENTRY:
             moved = [[_moved(column, direction)] for (column,) in rows]
             facts = every(_within(a, b) for (a,), (b,) in zip(moved, rows, strict=True))
             yield self._pair(rows, moved, facts)
@@ -179,7 +183,7 @@ class FixedLengths:
             first = head + [old] * (direction != "add") + tail
             yield self._pair(first, head + [new] * (direction != "remove") + tail, facts)
 
-    def _pair(self, first: list[list[Term]], second: list[list[Term]], facts: Term) -> Pair:
+    def _pair(self, first: list[list[Term]], second: list[list[Term]], facts: Term) -> RunPair:
         left, right = (
             {
                 name: value
@@ -188,7 +192,7 @@ class FixedLengths:
             }
             for rows in (first, second)
         )
-        return Pair(self.program(len(first)), self.program(len(second)), left, right, facts)
+        return RunPair(self.program(len(first)), self.program(len(second)), left, right, facts)
 
     def real_input(self, side: Mapping[Term, Term], value: Callable[[Term], Term]) -> list[Any]:
         def leaf(number: Number, term: Term) -> Any:

@@ -1,16 +1,17 @@
 """The values that a Hypothesis strategy can give, as bounds that a proof may rely on.
 
-Too narrow a bound would be a false proof. So only the exact classes below are read, anything else
-is refused, and what was read is checked against drawn values.
+This reads Hypothesis's internals, which are no public interface, and too narrow a bound would be a
+false proof. It assumes that the classes named below keep their meaning. So anything else is
+refused, each proof checks the bounds against rows that were really drawn, and the tests compare
+them with real draws from generated strategies.
 """
 
 import math
 import sys
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any
-
-from dpcheck.verification.statement import Number, Row
+from typing import Any, TypeAlias
 
 _MOST_ELEMENTS = 10**6
 _HUGE = 1e150
@@ -18,7 +19,21 @@ _HUGE = 1e150
 _READABLE = "integers, floats, booleans, just, sampled_from, one_of and tuples"
 
 
-class Unreadable(Exception):
+@dataclass(frozen=True)
+class Number:
+    """A finite number of exactly this Python type, within inclusive bounds."""
+
+    kind: type[int] | type[float] | type[bool]
+    low: float | None = None
+    high: float | None = None
+    whole: bool = False
+    """A float that holds a whole number."""
+
+
+Row: TypeAlias = "Number | tuple[Row, ...]"
+
+
+class UncoveredDomain(Exception):
     """The message says, in one line, why no proof can cover the domain."""
 
 
@@ -26,7 +41,9 @@ def row_of_strategy(strategy: Any) -> Row:
     try:
         return _read(strategy)
     except AttributeError as error:
-        raise Unreadable(f"this version of Hypothesis hides the rows' bounds ({error})") from None
+        raise UncoveredDomain(
+            f"this version of Hypothesis hides the rows' bounds ({error})"
+        ) from None
 
 
 def _read(strategy: Any) -> Row:
@@ -51,14 +68,14 @@ def _read(strategy: Any) -> Row:
             return tuple(map(_read, strategy.element_strategies))
         case "FilteredStrategy":
             return _read(strategy.filtered_strategy)  # a filter only takes values away
-    raise Unreadable(f"a proof reads the rows' bounds from {_READABLE}, not from {strategy!r}")
+    raise UncoveredDomain(f"a proof reads the rows' bounds from {_READABLE}, not from {strategy!r}")
 
 
 def _of_elements(elements: Any) -> Row:
     if isinstance(elements, range):
         return row_of_values((elements[0], elements[-1]))
     if len(elements) > _MOST_ELEMENTS:
-        raise Unreadable(f"sampled_from has more than {_MOST_ELEMENTS:,} elements")
+        raise UncoveredDomain(f"sampled_from has more than {_MOST_ELEMENTS:,} elements")
     return row_of_values(elements)
 
 
@@ -77,19 +94,19 @@ def _of_value(value: Any) -> Row:
     if type(value) is float:
         _require_finite(value)
         return Number(float, value, value, whole=value.is_integer())
-    raise Unreadable(
+    raise UncoveredDomain(
         f"a proof takes rows of int, float, bool or tuples of them, not {type(value).__name__}"
     )
 
 
 def _require_finite(*values: float) -> None:
     if any(map(math.isnan, values)):
-        raise Unreadable(
+        raise UncoveredDomain(
             "a row may be NaN, which min and max let through and real arithmetic lacks; "
             "give floats() allow_nan=False and allow_infinity=False, or both bounds"
         )
     if any(map(math.isinf, values)):
-        raise Unreadable(
+        raise UncoveredDomain(
             "a row may be infinite, which real arithmetic lacks; "
             "give floats() allow_infinity=False, or both bounds"
         )
@@ -99,7 +116,7 @@ def _join(a: Row, b: Row) -> Row:
     if isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
         return tuple(map(_join, a, b))
     if isinstance(a, tuple) or isinstance(b, tuple) or a.kind is not b.kind:
-        raise Unreadable("the rows are not all of one type, and an output's type can leak")
+        raise UncoveredDomain("the rows are not all of one type, and an output's type can leak")
     low = None if a.low is None or b.low is None else min(a.low, b.low)
     high = None if a.high is None or b.high is None else max(a.high, b.high)
     return Number(a.kind, low, high, a.whole and b.whole)

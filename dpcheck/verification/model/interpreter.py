@@ -11,6 +11,7 @@ from functools import partial
 from types import FunctionType, MethodType
 from typing import Any
 
+from dpcheck.core.places import Place
 from dpcheck.verification.model import library, objects, operations
 from dpcheck.verification.model.containers import truth
 from dpcheck.verification.model.expressions import OPERATORS, assign, closure, evaluate, located
@@ -23,7 +24,6 @@ from dpcheck.verification.model.names import library_name
 from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
 from dpcheck.verification.model.values import Seq, Span, Value, describe
-from dpcheck.verification.outcome import Place
 from dpcheck.verification.symbolic.program import Program, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import FALSE, TRUE

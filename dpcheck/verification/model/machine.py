@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from dpcheck.core.places import Place
 from dpcheck.verification.model.values import (
     LOST,
     Alternatives,
@@ -31,7 +32,6 @@ from dpcheck.verification.model.values import (
     options,
     shape,
 )
-from dpcheck.verification.outcome import Place
 from dpcheck.verification.symbolic.program import (
     FINITE,
     OUTPUT,

@@ -11,7 +11,7 @@ from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any, TypeAlias
 
-from dpcheck.verification.outcome import Place
+from dpcheck.core.places import Place
 from dpcheck.verification.symbolic.program import Unsupported
 
 Definition: TypeAlias = ast.FunctionDef | ast.Lambda

@@ -1,1 +1,4 @@
-"""Guesses at alignments and loop invariants. A mistake here can lose a proof, but not make one."""
+"""Guesses at alignments, loop invariants and rare events.
+
+A mistake here can lose a proof or a conviction, but not make one.
+"""

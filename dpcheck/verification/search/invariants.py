@@ -10,7 +10,7 @@ from dpcheck.verification.judge.obligations import Induction
 from dpcheck.verification.judge.runs import CHANGED
 from dpcheck.verification.search.bounds import supremum
 from dpcheck.verification.symbolic.program import INDEX, Recurrence
-from dpcheck.verification.symbolic.smt import QUICK, Reading, Session, Solver
+from dpcheck.verification.symbolic.smt import QUICK, Arithmetic, Session, Solver
 from dpcheck.verification.symbolic.terms import (
     FALSE,
     ONE,
@@ -69,19 +69,19 @@ def invariants(
 
 def _inductive(guesses: list[Term], induction: Induction, solver: Solver) -> list[Term]:
     guesses = [guess for guess in guesses if induction.at_start(guess) is not FALSE]
-    for reading in ("exact", "linear"):
+    for arithmetic in ("exact", "linear"):
         try:
             starts = [(TRUE, induction.at_start(guess)) for guess in guesses]
-            kept = [guesses[at] for at in _survivors(induction.outside, starts, solver, reading)]
+            kept = [guesses[at] for at in _survivors(induction.outside, starts, solver, arithmetic)]
             steps = [(guess, induction.after_step(guess)) for guess in kept]
-            return [kept[at] for at in _survivors(induction.inside, steps, solver, reading)]
+            return [kept[at] for at in _survivors(induction.inside, steps, solver, arithmetic)]
         except Undecided:
             continue
     return []
 
 
 def _survivors(
-    known: Term, claims: Sequence[tuple[Term, Term]], solver: Solver, reading: Reading
+    known: Term, claims: Sequence[tuple[Term, Term]], solver: Solver, arithmetic: Arithmetic
 ) -> list[int]:
     """The largest set of claims whose premises together give each of their conclusions."""
     used = [symbol(f"uses {at}", "Bool") for at in range(len(claims))]
@@ -89,7 +89,7 @@ def _survivors(
     facts = [known, some(a & b for a, b in zip(used, broken, strict=True))]
     for (premise, conclusion), uses, breaks in zip(claims, used, broken, strict=True):
         facts += [implies(uses, premise), equal(breaks, ~conclusion)]
-    session, alive = Session(solver, facts, reading), list(range(len(claims)))
+    session, alive = Session(solver, facts, arithmetic), list(range(len(claims)))
     while alive and (answer := session.check(_EFFORT, (used[at] for at in alive))) is not False:
         if answer is None:
             raise Undecided

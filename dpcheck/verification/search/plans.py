@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from dpcheck.verification.judge.alignment import Alignment, Both, Move, Race
-from dpcheck.verification.judge.runs import Pair
+from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.search.bounds import supremum
 from dpcheck.verification.symbolic.program import FINITE, Hint, Program, Site, SymbolicDraw
 from dpcheck.verification.symbolic.smt import Solver
@@ -153,12 +153,12 @@ def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignmen
     )
 
 
-def align(pair: Pair, plan: Plan) -> Alignment:
+def align(plan: Plan, pair: RunPair) -> Alignment:
     rules = tuple(rule_for(plan, draw) for draw in pair.first.draws)
     return _align(pair.first, pair.second, rules)
 
 
-def plans(pairs: Sequence[Pair], solver: Solver, *, conditional: bool) -> Iterator[Plan]:
+def plans(pairs: Sequence[RunPair], solver: Solver, *, conditional: bool) -> Iterator[Plan]:
     """The likelier first. The pairs are examples, of one short length."""
     reader = _reader(pairs[0].first)
     sites: dict[Site, list[SymbolicDraw]] = {}
@@ -199,7 +199,7 @@ def _cheapest_first(options: Sequence[Sequence[Rule]]) -> Iterator[tuple[Rule, .
         yield from straying(options, distance)
 
 
-def _cancels(reader: _Reader, pair: Pair, draws: Sequence[SymbolicDraw]) -> list[Rule]:
+def _cancels(reader: _Reader, pair: RunPair, draws: Sequence[SymbolicDraw]) -> list[Rule]:
     outermost, theirs = Rule(outermost=True), _reader(pair.second)
     sides = [(reader, d) for d in draws] + [(theirs, theirs.counterpart(d)) for d in draws]
     differs = any(r.centre(d, outermost) is not r.centre(d, CANCEL) for r, d in sides)
@@ -218,7 +218,7 @@ def _rivals(reader: _Reader, draws: Sequence[SymbolicDraw]) -> set[Site]:
 
 
 def _sensitivity(
-    pairs: Sequence[Pair], draws: Sequence[SymbolicDraw], sign: int, solver: Solver
+    pairs: Sequence[RunPair], draws: Sequence[SymbolicDraw], sign: int, solver: Solver
 ) -> Fraction | None:
     """How far the compared values can move in the direction of the sign."""
     most: Fraction | None = Fraction(0)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from dpcheck.core.families import Family
-from dpcheck.verification.outcome import Place
+from dpcheck.core.places import Place
 from dpcheck.verification.symbolic.terms import Substitution, Term, symbol
 
 INDEX = symbol("i", "Int", indexed=True, low=Fraction(0))

@@ -1,7 +1,10 @@
-"""Terms as SMT-LIB, and Z3 reading that text."""
+"""Terms as SMT-LIB, and Z3 reading that text.
+
+Assumes that Z3 is right. Keeps true that all values of the terms' symbols satisfy what a script
+declares, so that `unsat` of a script is `unsat` of its facts.
+"""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,10 +13,11 @@ from typing import Any, Literal, TypeAlias
 
 import z3
 
+from dpcheck.core.budget import Budget
 from dpcheck.verification.symbolic.terms import FALSE, TRUE, Substitution, Term, every, number, walk
 from dpproofs.solver import Undecided
 
-Reading: TypeAlias = Literal["exact", "linear", "real"]
+Arithmetic: TypeAlias = Literal["exact", "linear", "real"]
 """`linear` forgets what a product means, and `real` that integers are whole. Both allow more
 models, so `unsat` under either is `unsat`."""
 
@@ -22,16 +26,14 @@ QUICK, THOROUGH = 300_000, 30_000_000
 # Its nonlinear procedures count few of their steps.
 _NONLINEAR_SHARE = 10
 _NONLINEAR_SECONDS = 10
+_SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 0.001, 2**20
+"""In seconds. Z3 counts milliseconds in 32 bits, and takes 0 for no limit."""
 _DIGITS = 20
 _MANY_TESTS, _MAX_CASES = 8, 256
 
 
-class OutOfTime(Exception):
-    pass
-
-
-def script(facts: Sequence[Term], reading: Reading = "exact") -> str:
-    writer = _Writer(reading)
+def script(facts: Sequence[Term], arithmetic: Arithmetic = "exact") -> str:
+    writer = _Writer(arithmetic)
     for term in walk(facts):
         writer.define(term)
     asserted = [f"(assert {writer.names[fact]})" for fact in facts]
@@ -49,14 +51,14 @@ def _applied(op: str, args: Sequence[str]) -> str:
 
 
 class _Writer:
-    def __init__(self, reading: Reading) -> None:
-        self.reading = reading
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        self.arithmetic = arithmetic
         self.names: dict[Term, str] = {}
         self.lines: list[str] = []
         self.functions: dict[str, str] = {}
 
     def sort(self, term: Term) -> str:
-        return "Real" if self.reading == "real" and term.sort == "Int" else term.sort
+        return "Real" if self.arithmetic == "real" and term.sort == "Int" else term.sort
 
     def name(self, term: Term, sort: str) -> str:
         if term.op == "constant" and sort != "Bool":
@@ -94,7 +96,7 @@ class _Writer:
                 return self.product(term, sort)
             case "floor" if sort == "Int":
                 return self.floor(term.args[0])
-        if self.reading == "real":
+        if self.arithmetic == "real":
             return None
         return self.uninterpreted(f"{term.op} of", term.args, sort)
 
@@ -112,7 +114,7 @@ class _Writer:
         return f"(div {self.weighted(term.args, (k * scale for k in term.data), 'Int')} {scale})"
 
     def product(self, term: Term, sort: str) -> str:
-        if self.reading == "linear":
+        if self.arithmetic == "linear":
             return self.uninterpreted(f"{sort} powers {term.data}", term.args, sort)
         factors = []
         for base, exponent in zip(term.args, term.data, strict=True):
@@ -144,11 +146,11 @@ class _Writer:
             yield f"(<= (- 1.0) {value} 1.0)"
         elif term.op == "log":
             yield f"(=> (> {x} 0.0) (and (<= {value} (- {x} 1.0)) (= (< {x} 1.0) (< {value} 0.0))))"
-        elif term.op == "floor" and self.reading == "real":
+        elif term.op == "floor" and self.arithmetic == "real":
             yield f"(and (<= {value} {x}) (< {x} (+ {value} 1.0)))"
         elif term.op == "sqrt":
             yield f"(and (>= {value} 0.0) (= (> {x} 0.0) (> {value} 0.0)))"
-            if self.reading != "linear":
+            if self.arithmetic != "linear":
                 yield f"(=> (>= {x} 0.0) (= (* {value} {value}) {x}))"
         elif term.op == "*" and term.data == (2,):
             size = f"(ite (>= {x} 0.0) {x} (- {x}))"
@@ -175,15 +177,13 @@ class Solver:
     """Asks Z3 within a deadline, and remembers the answers."""
 
     def __init__(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds
+        self._budget = Budget(seconds=seconds)
         self._context = z3.Context()
         self._answers: dict[Term, Substitution | None] = {}
 
     def seconds_left(self) -> float:
-        left = self._deadline - time.monotonic()
-        if left <= 0:
-            raise OutOfTime
-        return left
+        self._budget.spend()
+        return max(self._budget.seconds_left, _SHORTEST_TIMEOUT)
 
     def solve(self, facts: Iterable[Term], effort: int = THOROUGH) -> Substitution | None:
         """Values that make the facts true, or None if there are none."""
@@ -215,16 +215,16 @@ class Solver:
         return None
 
     def _solve(self, question: Term, effort: int) -> Substitution | None:
-        tries: list[tuple[Reading, int]] = [("exact", effort)]
+        tries: list[tuple[Arithmetic, int]] = [("exact", effort)]
         if not _is_linear([question]):
             brief, longer = QUICK // _NONLINEAR_SHARE, effort // _NONLINEAR_SHARE
             tries = [("linear", effort), ("exact", brief), ("real", longer), ("exact", longer)]
-        for reading, steps in tries:
-            session = Session(self, [question], reading)
+        for arithmetic, steps in tries:
+            session = Session(self, [question], arithmetic)
             answer = session.check(steps)
             if answer is False:
                 return None
-            if answer and reading == "exact":
+            if answer and arithmetic == "exact":
                 return Substitution({name: session.value(name) for name in question.symbols})
         raise Undecided
 
@@ -232,22 +232,22 @@ class Solver:
 class Session:
     """Facts that Z3 has read once, to be asked about many times."""
 
-    def __init__(self, solver: Solver, facts: Sequence[Term], reading: Reading) -> None:
+    def __init__(self, solver: Solver, facts: Sequence[Term], arithmetic: Arithmetic) -> None:
         self._solver, self._context = solver, solver._context
         self._patience = (
-            math.inf if reading == "linear" or _is_linear(facts) else _NONLINEAR_SECONDS
+            math.inf if arithmetic == "linear" or _is_linear(facts) else _NONLINEAR_SECONDS
         )
         self._handles: dict[Term, Any] = {}
         self._model: Any = None
-        if reading == "real":
+        if arithmetic == "real":
             self._z3 = z3.Tactic("qfnra-nlsat", self._context).solver()
         else:
             self._z3 = z3.SimpleSolver(ctx=self._context)
-        self._z3.from_string(script(facts, reading))
+        self._z3.from_string(script(facts, arithmetic))
 
     def check(self, effort: int, assumed: Iterable[Term] = ()) -> bool | None:
         """Whether the facts can hold along with some boolean symbols. None if Z3 gave up."""
-        seconds = min(self._solver.seconds_left(), self._patience, 2**20)
+        seconds = min(self._solver.seconds_left(), self._patience, _LONGEST_TIMEOUT)
         # Left to itself, Z3 swallows Ctrl-C and answers `unknown`.
         self._z3.set(rlimit=effort, timeout=math.ceil(1000 * seconds), ctrl_c=False)
         answer = self._z3.check(*map(self._handle, assumed))

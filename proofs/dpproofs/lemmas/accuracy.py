@@ -9,18 +9,25 @@ either way, with chance 2p².
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
 from dpproofs.lemmas.blocks import Blocks, periodic_scans
-from dpproofs.terms import Term, Value
+from dpproofs.terms import Quantity, Value
 
 LEMMAS = Chapter()
 
 
-def _setting(a: Argument) -> tuple[Term, Term, Term]:
+def _setting(a: Argument) -> tuple[Quantity, Quantity, Quantity]:
     k, epsilon, log = a.reals("k epsilon log")
     a.assume(k >= 0, epsilon > 0, log > 0)
     return k, epsilon, log
 
 
-def _scan(a: Argument, k: Term, epsilon: Term, log: Term, threshold: Term, allowed: Term) -> None:
+def _scan(
+    a: Argument,
+    k: Quantity,
+    epsilon: Quantity,
+    log: Quantity,
+    threshold: Quantity,
+    allowed: Quantity,
+) -> None:
     d, rho, nu = a.reals("d rho nu")
     a.assume(abs(rho) <= 2 * log * a.code.threshold_scale(epsilon))
     usual = log * a.code.query_scale(epsilon)
@@ -72,7 +79,9 @@ def counting_scan_accuracy(a: Argument) -> None:
     a.show("γ is the paper's", allowed == (1 + 32 * 1152 * log / epsilon) * k)
 
 
-def _union(a: Argument, events: Term, windows: Term, scans: Value, given: list[Term]) -> None:
+def _union(
+    a: Argument, events: Quantity, windows: Quantity, scans: Value, given: list[Quantity]
+) -> None:
     """Looking at so many windows, under so many thresholds."""
     beta, p = a.reals("beta p")
     a.assume(beta > 0, beta < 1, p * events == beta)

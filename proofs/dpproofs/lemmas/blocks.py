@@ -11,7 +11,7 @@ from dpmatch.noise import Rng, Shape
 from dpmatch.scan import Scan
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
-from dpproofs.terms import Term, Value
+from dpproofs.terms import Quantity, Value
 
 LEMMAS = Chapter()
 
@@ -26,12 +26,12 @@ class Blocks:
         self.stride = a.let("stride", getattr(a.code, f"{family}_stride")(self.m))
         self.count = a.let("blocks", a.code.block_count(self.n, self.m, self.stride))
 
-    def span(self, block: Value) -> tuple[Term, Term]:
+    def span(self, block: Value) -> tuple[Quantity, Quantity]:
         """The first symbol, and one past the last."""
         end = self._code.block_end(block, self.n, self.m, self.stride)
         return self._code.block_start(block, self.stride), end
 
-    def holds(self, block: Term, position: Term, length: Value) -> Term:
+    def holds(self, block: Quantity, position: Quantity, length: Value) -> Quantity:
         start, end = self.span(block)
         return block.below(self.count) & (start <= position) & (position + length <= end)
 
@@ -136,7 +136,7 @@ def stretch_alignment(a: Argument) -> None:
     a.show("it is under a stride longer than asked", (step - least).below(stride))
 
 
-def _block_length(a: Argument, blocks: Blocks) -> Term:
+def _block_length(a: Argument, blocks: Blocks) -> Quantity:
     """Shows what both families share, and returns the length of any block."""
     (block,) = a.integers("block")
     a.assume(block.below(blocks.count))

@@ -5,12 +5,12 @@ L is the periodic algorithm's slack, and K the k of the small-k case.
 
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
-from dpproofs.terms import Term, Value
+from dpproofs.terms import Quantity, Value
 
 LEMMAS = Chapter()
 
 
-def _setting(a: Argument) -> tuple[Term, Term, Term]:
+def _setting(a: Argument) -> tuple[Quantity, Quantity, Quantity]:
     m, k = a.integers("m k")
     (slack,) = a.reals("L")
     a.assume(m >= 1, k >= 1, slack > 0)
@@ -19,13 +19,13 @@ def _setting(a: Argument) -> tuple[Term, Term, Term]:
 
 def _cases(
     a: Argument,
-    setting: tuple[Term, Term, Term],
+    setting: tuple[Quantity, Quantity, Quantity],
     shortest: tuple[Value, Value],
     near: tuple[Value, Value],
-) -> dict[str, Term]:
+) -> dict[str, Quantity]:
     """From the shortest periods within 2k and within 2K, each with its deviation."""
     m, k, slack = setting
-    cases: dict[str, Term] = a.code.cases(
+    cases: dict[str, Quantity] = a.code.cases(
         a.code.is_periodic(m, k, slack, *shortest),
         a.code.is_repetitive(m, k, *shortest),
         a.code.is_repetitive(m, a.code.small_k(k, slack), *near),
@@ -132,7 +132,11 @@ def case_split(a: Argument, repaired: bool = True) -> None:
 
 
 def _reported_windows(
-    a: Argument, setting: tuple[Term, Term, Term], period: Term, deviation: Term, allowed: Term
+    a: Argument,
+    setting: tuple[Quantity, Quantity, Quantity],
+    period: Quantity,
+    deviation: Quantity,
+    allowed: Quantity,
 ) -> None:
     """The cited lemma gets `hit`, the whole part of k + L, for its K, and twice that for d."""
     m, k, slack = setting

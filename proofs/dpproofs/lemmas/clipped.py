@@ -3,7 +3,7 @@
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
 from dpproofs.lemmas.strings import triangle
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 LEMMAS = Chapter()
 
@@ -53,7 +53,7 @@ def set_overlap(a: Argument, counts_unequal: bool = False) -> None:
     a.show("the self-overlap is within the limit", within, given=[holds, *close])
 
 
-def _spaced(a: Argument, room: Term, gap: Term, most: Term) -> None:
+def _spaced(a: Argument, room: Quantity, gap: Quantity, most: Quantity) -> None:
     """Starts from 0 to room - 1 that are `gap` or more apart number at most `most`."""
     taken, last, start = a.integers("taken last start")
     a.assume(room >= 1, gap >= 1)
@@ -114,7 +114,7 @@ def clipped_sensitivity(a: Argument) -> None:
     a.show("a clipped distance moves by at most 1", change <= 1, given=[neighbours])
     a.show("it moves only within K", d <= ceiling, other_d <= ceiling, given=[neighbours, moved])
 
-    def packed(total: Term, last: Term, last_d: Term) -> Term:
+    def packed(total: Quantity, last: Quantity, last_d: Quantity) -> Quantity:
         """`last` is the latest window that moved."""
         placed = last.between(first + (total - 1) * gap, changed)
         return (total == 0) | ((total >= 1) & placed & (last_d <= ceiling))

@@ -7,7 +7,7 @@ the filler: k of them in a match, and more in a decoy. Each text has one match.
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
 from dpproofs.lemmas.strings import mismatch
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 LEMMAS = Chapter()
 
@@ -60,8 +60,8 @@ def packing_close(a: Argument) -> None:
     blanks = a.code.packing_blanks(k, alpha)
     match, decoy = (read < k).choose(filler, symbol), (read < blanks).choose(filler, symbol)
 
-    def counted(read: Term, match_d: Term, decoy_d: Term, apart: Term) -> Term:
-        def so_far(limit: Term) -> Term:
+    def counted(read: Quantity, match_d: Quantity, decoy_d: Quantity, apart: Quantity) -> Quantity:
+        def so_far(limit: Quantity) -> Quantity:
             return (read < limit).choose(read, limit)
 
         blanked = (match_d == so_far(k)) & (decoy_d == so_far(blanks))
@@ -139,7 +139,7 @@ def packing_midpoint(a: Argument) -> None:
     apart = a.code.packing_blanks(k, alpha) - k
     too_small = alpha < a.code.midpoint_alpha(changes)
 
-    def close_to_both(restored: Term) -> Term:
+    def close_to_both(restored: Quantity) -> Quantity:
         return restored.below(changes) & restored.between(apart - changes + 1, apart)
 
     a.show("under the bound, the midpoint is close", close_to_both(apart // 2), given=[too_small])

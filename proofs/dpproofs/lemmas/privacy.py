@@ -3,7 +3,7 @@
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, slip, variant
 from dpproofs.lemmas.blocks import periodic_scans
-from dpproofs.terms import Term, Value
+from dpproofs.terms import Quantity, Value
 
 LEMMAS = Chapter()
 
@@ -67,7 +67,7 @@ def alignment_cost(a: Argument, stops: bool = True) -> None:
     a.assume(epsilon > 0)
     a.show("both scales are positive", scales[0] > 0, scales[1] > 0)
 
-    def loss(noise: Term, shift: Value, scale: Term) -> Term:
+    def loss(noise: Quantity, shift: Value, scale: Quantity) -> Quantity:
         return (abs(noise - shift) - abs(noise)) / scale
 
     before_hit, for_hit = _THRESHOLD_SHIFT / scales[0], _HIT_SHIFT / scales[1]

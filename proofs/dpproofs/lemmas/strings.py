@@ -2,12 +2,12 @@
 
 from dpproofs.argument import Argument
 from dpproofs.lemma import Chapter, variant
-from dpproofs.terms import Term
+from dpproofs.terms import Quantity
 
 LEMMAS = Chapter()
 
 
-def mismatch(x: Term, y: Term) -> Term:
+def mismatch(x: Quantity, y: Quantity) -> Quantity:
     """What one more pair of symbols adds to a distance."""
     return (x != y).indicator()
 
@@ -20,7 +20,7 @@ def distance_sensitivity(a: Argument, sensitivity: int = 1) -> None:
     changed, read, d, other_d = a.integers("changed read d other_d")
     differs, other_differs = a.booleans("differs other_differs")
 
-    def close(read: Term, d: Term, other_d: Term) -> Term:
+    def close(read: Quantity, d: Quantity, other_d: Quantity) -> Quantity:
         return (read >= 0) & (abs(d - other_d) <= sensitivity * changed.below(read).indicator())
 
     a.induct(
@@ -33,7 +33,7 @@ def distance_sensitivity(a: Argument, sensitivity: int = 1) -> None:
     )
 
 
-def triangle(a: Argument, names: str) -> tuple[Term, Term, Term, Term]:
+def triangle(a: Argument, names: str) -> tuple[Quantity, Quantity, Quantity, Quantity]:
     """The distances X to Z, X to Y and Y to Z of three strings, and what is proved of them."""
     direct, first, second = a.integers(names)
     x, y, z = a.integers("x y z")

@@ -9,7 +9,6 @@ import inspect
 import linecache
 import os
 import textwrap
-from time import monotonic
 
 import numpy as np
 import pytest
@@ -18,11 +17,13 @@ from hypothesis import strategies as st
 
 from dpcheck import Datasets, Vectors
 from dpcheck.claims import make_claim
+from dpcheck.core.budget import Budget
+from dpcheck.core.problem import Problem
 from dpcheck.verification import refuting
-from dpcheck.verification.integration import search
-from dpcheck.verification.judge.neighbours import neighbours_of
-from dpcheck.verification.outcome import Proved
-from dpcheck.verification.proving import attempt, plan_single_call, problem_of
+from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.outcome import Failed, Proved
+from dpcheck.verification.prover import prove
+from dpcheck.verification.search import rare_events
 
 LONG = int(os.environ.get("DPCHECK_PROGRAMS", 0))
 SAMPLES = 20_000 if LONG else 3_000
@@ -211,25 +212,20 @@ def compiled(body):
 
 
 def witness_against(function, domain, claim):
-    call = plan_single_call(function, claim, None)
-    refuter = refuting.Refuter(
-        function, call, domain, claim, 1 - 1e-9, 0, monotonic() + 10 * SECONDS, lambda _: None
-    )
+    problem = Problem.checked(function, domain, confidence=1 - 1e-9, seed=0, **claim.keywords)
+    refuter = refuting.Refuter(problem, Conjecture.of(problem), Budget(seconds=10 * SECONDS))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(refuting, "_SHORT_AUDIT", SAMPLES)
         patch.setattr(refuting, "_LONG_AUDIT", SAMPLES)
-        patch.setattr(search, "STEPS", SAMPLES)
-        return refuter.thoroughly([])
+        patch.setattr(rare_events, "STEPS", SAMPLES)
+        return refuter.refute(Failed("")).witness
 
 
 def strongest_proved(function, domain):
-    neighbours = neighbours_of(domain)
-    for claim in (make_claim(epsilon=epsilon) for epsilon in EPSILONS):
-        problem = problem_of(
-            function, plan_single_call(function, claim, None), neighbours, claim, SECONDS
-        )
-        if isinstance(attempt(problem, claim, budget_is_free=False), Proved):
-            return claim
+    for epsilon in EPSILONS:
+        conjecture = Conjecture.of(Problem.checked(function, domain, epsilon=epsilon))
+        if isinstance(prove(conjecture, Budget(seconds=SECONDS)), Proved):
+            return conjecture.claim
     return None
 
 

@@ -14,12 +14,13 @@ from dpcheck import InvalidArgument, Vectors
 from dpcheck.binomial import lower_bound, upper_bound
 from dpcheck.claims import make_claim
 from dpcheck.targets.calls import CallOptions, plan_call
-from dpcheck.verification.integration import conviction, paths, search
+from dpcheck.verification.integration import conviction, paths
 from dpcheck.verification.integration.affine import NotIntegrable
 from dpcheck.verification.integration.conviction import Bounds, integrate
-from dpcheck.verification.integration.events import ANYWHERE, Event, read
-from dpcheck.verification.integration.paths import Mechanism
+from dpcheck.verification.integration.events import ANYWHERE, BoxEvent, read
+from dpcheck.verification.integration.paths import TracedFunction
 from dpcheck.verification.integration.probability import Integral
+from dpcheck.verification.search import rare_events
 
 CLAIM = make_claim(epsilon=1)
 
@@ -30,13 +31,13 @@ def few_samples(monkeypatch):
 
 
 def mechanism(function, **args):
-    return Mechanism(function, plan_call(function, ["input"], CallOptions(args=args)))
+    return TracedFunction(function, plan_call(function, ["input"], CallOptions(args=args)))
 
 
 def like(output, *ranges):
     """The event of outputs with this shape; without ranges, with these numbers too."""
     reading = read(output)
-    return Event(reading.shape, ranges or tuple((x, x) for x in reading.numbers))
+    return BoxEvent(reading.shape, ranges or tuple((x, x) for x in reading.numbers))
 
 
 def bounds(function, data, event, cells=2**14):
@@ -148,7 +149,7 @@ def test_every_path_into_the_event_counts_for_the_neighbour():
 
 def convictions(function, domain, **args):
     real, rng = mechanism(function, **args), np.random.default_rng(0)
-    for pair, event in search.Search(real, domain, CLAIM, Random(0)).candidates([]):
+    for pair, event in rare_events.RareEventSearch(real, domain, CLAIM, Random(0)).candidates([]):
         assert domain.holds(pair)
         found = integrate(real, (pair.first, pair.second), event, CLAIM, rng)
         if found.bounds.break_claim(CLAIM):
@@ -279,7 +280,7 @@ def test_endless_paths_are_given_up(monkeypatch):
 
 def test_an_event_is_stored_and_put_into_words():
     event = like({"a\0": [True, 1, 2, 3, 4]}, (1, 1), ANYWHERE, (-math.inf, 2.5), (0, 1))
-    assert Event.from_rule(json.loads(json.dumps(event.rule(), allow_nan=False))) == event
+    assert BoxEvent.from_rule(json.loads(json.dumps(event.rule(), allow_nan=False))) == event
     assert str(event) == (
         "the output is {'a\\x00': [True, 1, any number, x1, x2]}, with x1 ≤ 2.5 and 0 ≤ x2 ≤ 1"
     )
@@ -291,4 +292,4 @@ def test_an_event_is_stored_and_put_into_words():
 )
 def test_a_damaged_event_is_refused(damage):
     with pytest.raises(InvalidArgument, match="cannot be read"):
-        Event.from_rule({"integrated": like(0).rule()["integrated"] | damage})
+        BoxEvent.from_rule({"integrated": like(0).rule()["integrated"] | damage})

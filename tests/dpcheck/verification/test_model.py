@@ -14,12 +14,12 @@ from verifier_semantics import FUNCTIONS
 from verifier_styles import CASES, ONE
 
 from dpcheck.core.families import LAPLACE, UNIFORM, Family, Price
+from dpcheck.verification.judge.neighbours import Neighbours, Number
 from dpcheck.verification.judge.runs import AnyLength, FixedLengths
 from dpcheck.verification.model.interpreter import interpret
 from dpcheck.verification.model.noise import paired
 from dpcheck.verification.model.objects import constant
 from dpcheck.verification.model.values import GENERATOR, Opaque
-from dpcheck.verification.statement import Neighbours, Number
 from dpcheck.verification.symbolic.program import INDEX, OUTPUT, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
 

@@ -2,16 +2,16 @@
 
 import os
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import z3
-from verifier_styles import AGES, ALL, CASES, COUNTS, ONE, laplace
+from verifier_styles import AGES, ALL, CASES, COUNTS, ONE, conjecture, laplace
 
-from dpcheck.verification.outcome import Failed, Proved, Unknown
-from dpcheck.verification.prover import prove, unsupported
-from dpcheck.verification.statement import Claim, Neighbours, Problem
+from dpcheck.core.budget import Budget
+from dpcheck.verification.judge.neighbours import Neighbours
+from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown
+from dpcheck.verification.prover import prove
 
 QUICK = {
     "count_by_len",
@@ -35,22 +35,20 @@ SLOW = {
 EVERYTHING = bool(os.environ.get("ALL_STYLES"))
 PRIVATE = [n for n, case in CASES.items() if case[1] != "never" and (n in QUICK or EVERYTHING)]
 BROKEN = [n for n, case in CASES.items() if case[1] == "never" and (n not in SLOW or EVERYTHING)]
-NO_LIMIT = 10**6
 
 
-def problem(name):
+def outcome_of(name):
     function, _, neighbours, claim, args = CASES[name]
-    return Problem(function, neighbours, Claim(claim, 0.7), args, claim, "rng", seconds=NO_LIMIT)
+    return prove(conjecture(function, neighbours, args, **{claim: 0.7}), Budget())
 
 
-def attempt(function, neighbours, epsilon=1.0, **others):
-    asked = Problem(function, neighbours, Claim("epsilon", epsilon), {}, "epsilon", "rng")
-    return prove(replace(asked, **{"seconds": NO_LIMIT, **others}))
+def attempt(function, neighbours, epsilon=1.0):
+    return prove(conjecture(function, neighbours, epsilon=epsilon), Budget())
 
 
 @pytest.mark.parametrize("name", PRIVATE)
 def test_a_private_program_is_proved(name):
-    outcome = prove(problem(name))
+    outcome = outcome_of(name)
     assert isinstance(outcome, Proved)
     assert outcome.every_length == (CASES[name][1] == "unbounded")
     assert outcome.every_budget
@@ -59,19 +57,19 @@ def test_a_private_program_is_proved(name):
 
 @pytest.mark.parametrize("name", PRIVATE)
 def test_one_percent_less_noise_is_not_proved(name):
-    exact = problem(name)
+    function, _, neighbours, claim, args = CASES[name]
     # Four entries are few enough for the sparse vector technique to have budget to spare.
-    is_sparse = name.startswith("sparse")
-    neighbours = Neighbours("all", COUNTS, 12, 12) if is_sparse else exact.neighbours
-    args = {**exact.args, exact.claim.kind: exact.claim.value * 1.01}
-    outcome = prove(replace(exact, args=args, budget_parameter=None, neighbours=neighbours))
+    if name.startswith("sparse"):
+        neighbours = Neighbours("all", COUNTS, 12, 12)
+    loose = conjecture(function, neighbours, {**args, claim: 0.7 * 1.01}, **{claim: 0.7})
+    outcome = prove(loose, Budget())
     assert isinstance(outcome, Failed)
     assert outcome.counterexamples
 
 
 @pytest.mark.parametrize("name", BROKEN)
 def test_a_broken_program_is_not_proved(name):
-    outcome = prove(problem(name))
+    outcome = outcome_of(name)
     assert isinstance(outcome, Failed) or (outcome.place and "could not be" not in outcome.reason)
 
 
@@ -83,7 +81,6 @@ def test_a_bounded_proof_stops_where_the_leak_begins():
     hint = attempt(late_leak, Neighbours("one", COUNTS, 8, 8)).counterexamples[0]
     assert hint.first[:7] == hint.second[:7]
     assert hint.first[7] != hint.second[7]
-    assert len(hint.noise) == 7
     assert isinstance(attempt(late_leak, Neighbours("one", COUNTS, 1000, 1000)), Failed)
 
 
@@ -100,7 +97,7 @@ def test_a_budget_of_zero_pays_for_nothing(kind):
     def noisy(q, rng):
         return rng.normal(q) if kind == "mu" else rng.laplace(q)
 
-    assert isinstance(attempt(noisy, ONE, claim=Claim(kind, 0), budget_parameter=None), Failed)
+    assert isinstance(prove(conjecture(noisy, ONE, **{kind: 0}), Budget()), Failed)
 
 
 def test_a_long_input_is_proved_at_its_own_length():
@@ -118,9 +115,8 @@ def test_a_seed_serves_one_generator_only():
     def each_time(q, epsilon, seed):
         return [np.random.default_rng(seed).laplace(x, 1 / epsilon) for x in q]
 
-    seeded = {"rng_parameter": None, "seed_parameter": "seed"}
-    assert isinstance(attempt(once, ONE, **seeded), Proved)
-    assert "seed" in attempt(each_time, ONE, **seeded).reason
+    assert isinstance(attempt(once, ONE), Proved)
+    assert "seed" in attempt(each_time, ONE).reason
 
 
 def test_a_jumped_generator_does_not_hide_its_seed():
@@ -172,7 +168,7 @@ def test_an_unsupported_construct_is_placed():
         finally:
             pass
 
-    refusal = unsupported(replace(problem("count_by_len"), function=guarded))
+    refusal = attempt(guarded, ONE)
     assert (refusal.reason, refusal.place.text) == ("`try` is not supported", "try:")
 
 
@@ -183,17 +179,22 @@ def test_a_refusal_inside_a_library_is_placed_at_the_call():
 
 
 def test_noise_from_elsewhere_is_pointed_out():
-    assert unsupported(problem("count_by_len")) is None
-    assert "numpy.random.laplace" in unsupported(problem("global_generator")).place.text
+    def other_generators(name):
+        return outcome_of(name).proof.certificates["add"].program.other_generators
+
+    assert not other_generators("count_by_len")
+    assert "numpy.random.laplace" in other_generators("global_generator")[0].text
 
 
 def test_time_runs_out():
-    assert attempt(CASES["first_below"][0], ALL, seconds=0).timed_out
+    assert (
+        prove(conjecture(CASES["first_below"][0], ALL, epsilon=1), Budget(seconds=0)) == OUT_OF_TIME
+    )
 
 
 @pytest.mark.parametrize("name", ["first_above", "mean_of_public_size"])
 def test_the_obligations_stand_alone(name):
-    obligations = prove(problem(name)).obligations
+    obligations = outcome_of(name).obligations
     assert any("invariant" in obligation.words for obligation in obligations)
     for obligation in obligations:
         solver = z3.Solver()

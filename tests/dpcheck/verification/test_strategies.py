@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from dpcheck import Datasets, Pairs, Vectors
 from dpcheck.verification.judge import neighbours
-from dpcheck.verification.judge.neighbours import neighbours_of, pairs_of
-from dpcheck.verification.judge.strategies import Unreadable, contains, row_of_strategy
+from dpcheck.verification.judge.neighbours import Neighbours, Number, neighbours_of
+from dpcheck.verification.judge.strategies import UncoveredDomain, contains, row_of_strategy
 from dpcheck.verification.outcome import Counterexample
-from dpcheck.verification.statement import Neighbours, Number
+from dpcheck.verification.refuting import pairs_of
 
 READ = [
     (st.integers(-2, 7), Number(int, -2, 7)),
@@ -83,13 +83,13 @@ def doubled(draw):
     ids=repr,
 )
 def test_the_rest_is_refused(strategy, cause):
-    with pytest.raises(Unreadable, match=cause):
+    with pytest.raises(UncoveredDomain, match=cause):
         row_of_strategy(strategy)
 
 
 def test_a_misread_bound_is_caught_by_drawn_values(monkeypatch):
     monkeypatch.setattr(neighbours, "row_of_strategy", lambda _: Number(int, 0, 999))
-    with pytest.raises(Unreadable, match="gave 1000"):
+    with pytest.raises(UncoveredDomain, match="gave 1000"):
         neighbours_of(Datasets(st.integers(0, 1000)))
 
 
@@ -111,14 +111,14 @@ class Wider(Vectors):
     [Vectors(2, allow_nan=True), Vectors(2, allow_infinity=True), Wider(2), Pairs([(0, 1)])],
 )
 def test_other_domains_are_refused(domain):
-    with pytest.raises(Unreadable):
+    with pytest.raises(UncoveredDomain):
         neighbours_of(domain)
 
 
 def test_counterexamples_are_padded_and_kept_only_inside_the_domain():
-    found = [Counterexample(a, b, ()) for a, b in [([0, 2], [1, 2]), ([0], [2]), ([0.5], [1])]]
+    found = [Counterexample(a, b) for a, b in [([0, 2], [1, 2]), ([0], [2]), ([0.5], [1])]]
     (pair,) = pairs_of(found, Vectors(3))
     assert (pair.first.tolist(), pair.second.tolist()) == ([0, 2, 2], [1, 2, 2])
-    found = [Counterexample([], [row], ()) for row in (3, 4)]
+    found = [Counterexample([], [row]) for row in (3, 4)]
     (pair,) = pairs_of(found, Datasets(st.sampled_from([0, 4]), min_size=1))
     assert (pair.first, pair.second) == ([4], [4, 4])

@@ -7,12 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpcheck.verification.judge.alignment import Alignment, Both, Budget, Move, Rejected, couple
-from dpcheck.verification.judge.obligations import questions
+from dpcheck.verification.judge.alignment import (
+    Alignment,
+    Both,
+    Guarantee,
+    Move,
+    Unaligned,
+    couple,
+)
+from dpcheck.verification.judge.neighbours import Neighbours, Number
+from dpcheck.verification.judge.obligations import queries
 from dpcheck.verification.judge.runs import AnyLength, FixedLengths
 from dpcheck.verification.model.interpreter import interpret
 from dpcheck.verification.model.values import GENERATOR
-from dpcheck.verification.statement import Neighbours, Number
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import (
     FALSE,
@@ -27,7 +34,7 @@ from dpcheck.verification.symbolic.terms import (
     symbol,
 )
 
-PURE = Budget("pure", ONE)
+PURE = Guarantee("pure", ONE)
 SINGLE = Neighbours("one", Number(float), 1, 1)
 
 
@@ -40,7 +47,7 @@ def pair_of(function):
 
 
 def missed(coupling, invariants=()):
-    solver, asked = Solver(math.inf), questions(coupling, invariants)
+    solver, asked = Solver(math.inf), queries(coupling, invariants)
     return [q.goal.what for q in asked if not solver.refutes([q.counterexample])]
 
 
@@ -56,7 +63,7 @@ def test_an_alignment_that_folds_the_noise_is_not_injective():
 def test_a_shift_may_not_depend_on_its_own_noise():
     pair = pair_of(lambda q, rng: rng.laplace(q[0], 10))
     (draw,) = pair.first.draws
-    with pytest.raises(Rejected, match="its own noise"):
+    with pytest.raises(Unaligned, match="its own noise"):
         couple(pair, Alignment((Move(draw, Both(draw.symbol, ZERO)),)), PURE)
 
 
@@ -64,7 +71,7 @@ def test_nor_on_it_through_the_result_of_a_loop():
     inputs = AnyLength(SINGLE, bounded=False)
     program = translate(lambda q, rng: sum(rng.laplace(x, 1) for x in q))(inputs.data())
     move = Move(program.draws[0], Both(program.recurrences[0].final, ZERO))
-    with pytest.raises(Rejected, match="its own noise"):
+    with pytest.raises(Unaligned, match="its own noise"):
         couple(inputs.pair(program, "one"), Alignment((move,)), PURE)
 
 
@@ -72,8 +79,8 @@ def test_composition_takes_no_shift_that_depends_on_the_outcome():
     pair = pair_of(lambda q, rng: rng.normal(q[0], 10) > 0)
     (draw,) = pair.first.draws
     move = Move(draw, Both(ZERO, ZERO), when=Both(draw.symbol > 0, draw.symbol > 0))
-    with pytest.raises(Rejected, match="composition"):
-        couple(pair, Alignment((move,)), Budget("zcdp", ONE))
+    with pytest.raises(Unaligned, match="composition"):
+        couple(pair, Alignment((move,)), Guarantee("zcdp", ONE))
 
 
 def test_an_invariant_is_not_taken_on_trust():
@@ -84,7 +91,7 @@ def test_an_invariant_is_not_taken_on_trust():
     same = [equal(a.current, b.current) for a, b in coupling.variables]
     assert "each round keeps the loop invariant" in missed(coupling, same)
     assert missed(coupling, [FALSE]) == ["the loop invariant holds at the start"]
-    with pytest.raises(Rejected, match="current row"):
+    with pytest.raises(Unaligned, match="current row"):
         missed(coupling, [inputs.columns[0] > 0])
 
 

@@ -12,8 +12,12 @@ from hypothesis import strategies as st
 import dpcheck
 from dpcheck import Command, Datasets, InvalidArgument, Strings, TargetError, Vectors
 from dpcheck.claims import make_claim
-from dpcheck.verification import outcome, prover, proving, refuting
+from dpcheck.claims.tradeoffs import gaussian_mu
+from dpcheck.core.budget import Budget
+from dpcheck.core.problem import Problem
+from dpcheck.verification import outcome, prover, refuting
 from dpcheck.verification.integration import conviction
+from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.verify import verify
 from dpcheck.verification.witness_replay import replay
 
@@ -119,8 +123,8 @@ def test_gaussian_noise_is_proved(claim):
 
 def test_the_gaussian_mu_of_a_claim_is_tight_and_safe():
     # The least deviation for (1, 1e-5) is 3.7306 (Balle and Wang's analytic calibration).
-    assert 3.7306 < 1 / proving.gaussian_mu(make_claim(epsilon=1, delta=1e-5)) < 3.7307
-    assert proving.gaussian_mu(make_claim(epsilon=0, delta=1e-20)) <= 1e-20 * math.sqrt(2 * math.pi)
+    assert 3.7306 < 1 / gaussian_mu(make_claim(epsilon=1, delta=1e-5)) < 3.7307
+    assert gaussian_mu(make_claim(epsilon=0, delta=1e-20)) <= 1e-20 * math.sqrt(2 * math.pi)
 
 
 def test_a_loss_in_the_far_tail_is_convicted():
@@ -188,11 +192,11 @@ def test_the_audits_share_one_error_probability(monkeypatch):
         assert options["float_bits"] is False
         return audit(*args, **options | {"samples": 100})
 
-    hint = outcome.Counterexample([0], [1], ())
-    monkeypatch.setattr(prover, "prove", lambda _: outcome.Failed("no alignment", (hint,)))
+    failed = outcome.Failed("no alignment", (outcome.Counterexample([0], [1]),))
     monkeypatch.setattr(refuting, "audit", spy)
-    result = verify(total, epsilon=1, domain=Vectors(2), confidence=0.999, **SETTINGS)
-    assert (result.verdict, result.witness) == ("unknown", None)
+    problem = Problem.checked(total, Vectors(2), epsilon=1, confidence=0.999, seed=0)
+    refuter = refuting.Refuter(problem, Conjecture.of(problem), Budget(seconds=600))
+    assert refuter.refute(failed).witness is None
     assert len(errors) == 3
     assert sum(errors) == pytest.approx(0.001)
 
@@ -239,10 +243,10 @@ def test_a_function_may_be_named(tmp_path):
 
 
 def test_an_interrupt_is_unknown(monkeypatch):
-    def interrupted(_):
+    def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(prover, "prove", interrupted)
+    monkeypatch.setattr(prover, "_prove", interrupted)
     result = verify(total, epsilon=1, domain=Vectors(2))
     assert (result.verdict, result.interrupted) == ("unknown", True)
 

@@ -10,11 +10,22 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dpcheck.verification.statement import Neighbours, Number
+from dpcheck.claims import make_claim
+from dpcheck.targets.calls import CallOptions
+from dpcheck.verification.judge.conjecture import Conjecture, single_call
+from dpcheck.verification.judge.neighbours import Neighbours, Number
 
 COUNTS = Number(float, whole=True)
 ONE, ALL, MONOTONE = (Neighbours(relation, COUNTS, 4, 4) for relation in ("one", "all", "monotone"))
 REAL_ALL = Neighbours("all", Number(float), 4, 4)
+
+
+def conjecture(function, neighbours, args=None, **claimed):
+    """What `verify` would put to the prover, for a domain with these neighbours."""
+    claim = make_claim(**claimed)
+    call = single_call(function, CallOptions.checked(claim.keywords, args))
+    takes_budget = claim.parameter in call.keywords.keys() - set(args or ())
+    return Conjecture(function, call, neighbours, claim, takes_budget)
 
 
 def rows(row, relation="add_remove", least=0):

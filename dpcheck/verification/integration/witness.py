@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 from typing import Self, TypeVar
 
 from dpcheck.auditing.results import Witness, inputs_text, is_integrated, rounded
 from dpcheck.claims import ApproximateDP, Claim
-from dpcheck.progress import Progress
+from dpcheck.core.budget import Budget
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.silence import silenced
 from dpcheck.verification.integration.affine import NotIntegrable
-from dpcheck.verification.integration.conviction import SAMPLES, Bounds, Finding
+from dpcheck.verification.integration.conviction import SAMPLES, Bounds, IntegratedEvent
 
 T = TypeVar("T")
 
@@ -28,22 +27,14 @@ def conviction_text(witness: Witness) -> str:
     return f"{witness.claim.symbol} is at least {bound}, shown by {how}."
 
 
-def supervised(
-    work: Callable[[Callable[[], None]], T], deadline: float, progress: Progress = lambda _: None
-) -> T:
-    """Run the work silently, and end it at the deadline. It is given a `Mechanism`'s `tick`."""
-
-    def tick() -> None:
-        progress(0)
-        if monotonic() > deadline:
-            raise OutOfTime
-
+def supervised(work: Callable[[], T], budget: Budget) -> T:
+    """Run the work silently, and end it when the time is up."""
     try:
         with silenced():
-            return call_before(deadline, lambda: work(tick))
+            return call_before(budget.deadline or math.inf, work)
     except OutOfTime:
         raise NotIntegrable("time ran out") from None
-    except (OverflowError, RecursionError):
+    except (OverflowError, RecursionError, MemoryError):
         raise NotIntegrable("its numbers are too large, or its paths too long") from None
 
 
@@ -54,7 +45,7 @@ class IntegratedWitness(Witness):
     bounds: Bounds
 
     @classmethod
-    def of(cls, finding: Finding, claim: Claim) -> Self:
+    def of(cls, finding: IntegratedEvent, claim: Claim) -> Self:
         bounds, is_epsilon = finding.bounds, isinstance(claim, ApproximateDP)
         lower = _largest_broken(bounds, claim)
         hopeful = Bounds(bounds.first[::-1], bounds.second[::-1])

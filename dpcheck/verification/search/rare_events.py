@@ -14,8 +14,8 @@ from dpcheck.claims import Claim
 from dpcheck.domains import Domain, Pair, Vectors
 from dpcheck.verification.integration.affine import Affine
 from dpcheck.verification.integration.conviction import allowed_probability
-from dpcheck.verification.integration.events import ANYWHERE, Event, Range
-from dpcheck.verification.integration.paths import Mechanism, Path
+from dpcheck.verification.integration.events import ANYWHERE, BoxEvent, Range
+from dpcheck.verification.integration.paths import TracedFunction, TracedPath
 from dpcheck.verification.integration.probability import Integral
 
 STEPS = 300_000
@@ -24,6 +24,8 @@ _CELLS = 400
 _MOST_PATHS_AN_EVENT = 16
 _STARTS = 8
 _MUTATIONS = 12
+_CUTS = (-3, -1, 0, 1, 3)
+"""Where a range may end, in scales from the number's centre."""
 _RAREST = 1e-22
 # In the logarithm of the ratio: what a factor e of rarity must buy, what is worth another sweep,
 # what ends a climb at once, and what is still worth integrating closely when it has stalled.
@@ -36,22 +38,24 @@ _SLIGHT_EXCESS = 1e-3
 @dataclass(frozen=True)
 class _Guess:
     pair: Pair
-    paths: tuple[list[Path], list[Path]]
+    paths: tuple[list[TracedPath], list[TracedPath]]
     """On each input, the paths that are thought to give the event's shape."""
-    event: Event
+    event: BoxEvent
     excess: float
     """The logarithm of the event's probability on the first input, over what the claim allows."""
     score: float
 
 
-class Search:
+class RareEventSearch:
     """For one kind of output after another, climbs by small changes to the pair and the ranges."""
 
-    def __init__(self, mechanism: Mechanism, domain: Domain, claim: Claim, random: Random) -> None:
+    def __init__(
+        self, mechanism: TracedFunction, domain: Domain, claim: Claim, random: Random
+    ) -> None:
         self._mechanism, self._domain, self._claim, self._random = mechanism, domain, claim, random
         self.steps = 0
 
-    def candidates(self, hints: Sequence[Pair]) -> Iterator[tuple[Pair, Event]]:
+    def candidates(self, hints: Sequence[Pair]) -> Iterator[tuple[Pair, BoxEvent]]:
         starts = [*hints, *itertools.islice(self._domain.starts(self._random), _STARTS)]
         for routes in self._routes_by_output(starts[-1].first):
             guesses = (self._guess(pair, routes, None) for pair in starts)
@@ -63,7 +67,7 @@ class Search:
 
     def _routes_by_output(self, data: Any) -> list[list[tuple[bool, ...]]]:
         """The decisions that lead to each kind of output. Long runs can lose most, so they lead."""
-        groups: dict[object, list[Path]] = defaultdict(list)
+        groups: dict[object, list[TracedPath]] = defaultdict(list)
         for path in self._mechanism.paths(data):
             constants = (None if isinstance(x, Affine) else x for x in path.output.numbers)
             groups[path.output.shape, *constants].append(path)
@@ -73,7 +77,7 @@ class Search:
         mixed = {id(paths): paths for both in zip(longest, shuffled, strict=True) for paths in both}
         return [[path.decisions for path in paths] for paths in mixed.values()]
 
-    def _guess(self, pair: Pair, routes: list[tuple[bool, ...]], like: Event | None) -> _Guess:
+    def _guess(self, pair: Pair, routes: list[tuple[bool, ...]], like: BoxEvent | None) -> _Guess:
         first, second = (
             [self._mechanism.follow(data, route) for route in routes]
             for data in (pair.first, pair.second)
@@ -84,16 +88,18 @@ class Search:
             (ANYWHERE if ends[0] == ends[1] else ends) if isinstance(x, Affine) else (x, x)
             for x, ends in zip(output.numbers, kept, strict=False)
         )
-        return self._scored(pair, (first, second), Event(output.shape, tuple(ranges)))
+        return self._scored(pair, (first, second), BoxEvent(output.shape, tuple(ranges)))
 
-    def _scored(self, pair: Pair, paths: tuple[list[Path], list[Path]], event: Event) -> _Guess:
+    def _scored(
+        self, pair: Pair, paths: tuple[list[TracedPath], list[TracedPath]], event: BoxEvent
+    ) -> _Guess:
         p, q = (self._estimate(side, event) for side in paths)
         if p < _RAREST:
             return _Guess(pair, paths, event, -math.inf, -1 / p if p else -math.inf)
         excess = math.log(p / allowed_probability(self._claim, max(q, _RAREST**2)))
         return _Guess(pair, paths, event, excess, excess + _PRICE_OF_RARITY * math.log(p))
 
-    def _estimate(self, paths: list[Path], event: Event) -> float:
+    def _estimate(self, paths: list[TracedPath], event: BoxEvent) -> float:
         self.steps += sum(path.steps for path in paths)
         integrals = [Integral(region) for path in paths if (region := path.within(event))]
         # A coarse upper bound errs alike on both inputs, so the ratio of two is close.
@@ -115,7 +121,7 @@ class Search:
         noisy = [at for at, (low, high) in enumerate(guess.event.ranges) if low < high]
         length = self._domain.length if isinstance(self._domain, Vectors) else 0
         singles = [slice(at, at + 1) for at in reversed(range(length))]
-        return [*[slice(None)] * (length > 1), *noisy, *singles, None]
+        return [*([slice(None)] if length > 1 else []), *noisy, *singles, None]
 
     def _changes(
         self, guess: _Guess, part: slice | int | None, routes: list[tuple[bool, ...]]
@@ -124,7 +130,7 @@ class Search:
         if isinstance(part, int):
             for ends in _other_ranges(path, event, part):
                 ranges = (*event.ranges[:part], ends, *event.ranges[part + 1 :])
-                yield self._scored(pair, guess.paths, Event(event.shape, ranges))
+                yield self._scored(pair, guess.paths, BoxEvent(event.shape, ranges))
             return
         pairs: Iterable[Pair]
         if part is None:
@@ -136,7 +142,7 @@ class Search:
         yield from (self._guess(p, routes, event) for p in pairs if self._domain.holds(p))
 
 
-def _other_ranges(path: Path, event: Event, at: int) -> list[Range]:
+def _other_ranges(path: TracedPath, event: BoxEvent, at: int) -> list[Range]:
     """Half-lines around the number's centre, and the present range with an end moved."""
     numbers = path.output.numbers
     if at >= len(numbers) or not isinstance(number := numbers[at], Affine):
@@ -145,14 +151,14 @@ def _other_ranges(path: Path, event: Event, at: int) -> list[Range]:
     low, high = event.ranges[at]
     ranges = [ANYWHERE, (low - spread, high), (low + spread, high)]
     ranges += [(low, high - spread), (low, high + spread)]
-    for cut in (float(number.constant) + spreads * spread for spreads in (-3, -1, 0, 1, 3)):
+    for cut in (float(number.constant) + spreads * spread for spreads in _CUTS):
         ranges += [(-math.inf, cut), (cut, math.inf)]
     digits = 1 - math.floor(math.log10(spread))
     tidy = dict.fromkeys((round(low, digits), round(high, digits)) for low, high in ranges)
     return [ends for ends in tidy if ends[0] < ends[1] and ends != event.ranges[at]]
 
 
-def _other_vectors(pair: Pair, part: slice, path: Path, domain: Vectors) -> Iterator[Pair]:
+def _other_vectors(pair: Pair, part: slice, path: TracedPath, domain: Vectors) -> Iterator[Pair]:
     """The entries in `part` moved another way between the inputs, or moved on both."""
     first, step = pair.first, pair.second - pair.first
     inside = np.zeros(domain.length, bool)
