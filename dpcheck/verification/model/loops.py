@@ -81,7 +81,7 @@ class _Loop:
     def run_round(self) -> None:
         machine = self.machine
         machine.path.store.update(self.general)
-        before, machine.in_loop = machine.path, True
+        before, machine.in_loop, machine.loop = machine.path, True, self.start
         running = every(_is_unbound(machine.peek(ref)) for ref in self.left.values())
         machine.path = before.branch()
         try:

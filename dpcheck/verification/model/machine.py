@@ -80,6 +80,8 @@ class Machine:
         self.batch = 0
         self.in_loop = False
         """Whether this is the body of a loop over the input's index."""
+        self.loop = 0
+        """Tells the latest such loop from the others."""
         self.in_model = False
         """Whether the current line is in a library function's model, and not the user's."""
         self.layouts: dict[Term, Span] = {}

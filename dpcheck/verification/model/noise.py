@@ -70,11 +70,8 @@ def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Va
     machine.path.drawn[kind] = taken + 1
     name = f"{family.sampler}{taken}{'[i]' * machine.in_loop}"
     noise = symbol(name, "Int" if family.whole else "Real", random=True, indexed=machine.in_loop)
-    machine.program.draws.append(
-        SymbolicDraw(
-            noise, family, machine.guard, scale, machine.site, machine.batch, machine.place
-        )
-    )
+    where = machine.site, machine.batch, machine.place, machine.loop
+    machine.program.draws.append(SymbolicDraw(noise, family, machine.guard, scale, *where))
     machine.hint(centre + noise)
     return Num(centre + noise, FALSE if family.whole else TRUE)
 
@@ -162,6 +159,7 @@ def _with_differences(program: Program) -> Program:
     differences = {name: renamed(name, f"{name} - {other}") for name, other in partners.items()}
     change = Substitution({name: differences[name] + other for name, other in partners.items()})
     result = program.substituted(change)
+    result.differences = {differences[name]: (name, other) for name, other in partners.items()}
     result.released = {
         name: frozenset(differences.get(used, used) for used in sources) - {*partners.values()}
         for name, sources in program.released.items()

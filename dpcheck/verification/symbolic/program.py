@@ -41,6 +41,8 @@ class SymbolicDraw:
     batch: int
     """The loop, or the call with `size=`, that made it."""
     place: Place
+    loop: int = 0
+    """Of a draw at each index: those of one loop over the input are made round by round."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ class Program:
     hints: list[Hint] = field(default_factory=list)
     other_generators: list[Place] = field(default_factory=list)
     """Where it draws from a generator other than the one that it was passed."""
+    differences: dict[Term, tuple[Term, Term]] = field(default_factory=dict)
+    """The two one-sided draws of which each of these draws is the difference."""
 
     def copy(self) -> "Program":
         return Program(**{name: part.copy() for name, part in vars(self).items()})
