@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: check test test-oldest lint wheel-check examples
+.PHONY: check test libraries test-oldest lint wheel-check docs examples
 
 check: $(VENV)/.installed
 	$(BIN)/dpcheck check
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Adds the libraries that only the adapters' tests need. Without them, `make test` skips those.
+libraries: $(VENV)/.installed-libraries
 
 # The same tests on the oldest NumPy and Hypothesis that pyproject.toml allows.
 test-oldest: $(VENV)-oldest/.installed
@@ -20,7 +23,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 wheel-check: $(VENV)/.installed-dev
-	bash .ci/wheel-check $(BIN)/python
+	bash .ci/wheel-check $(BIN)/python $(WHEEL_PYTHON)
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python docs/reference.py
 
 examples:
 	$(MAKE) -C examples PYTHON=$(PYTHON)
@@ -38,8 +44,13 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
 
+$(VENV)/.installed-libraries: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet torch==2.13.0 diffprivlib==0.6.6 scikit-learn==1.7.2 \
+		opendp==0.16.0 pyarrow
+	@touch $@
+
 $(VENV)-oldest/.installed: pyproject.toml
-	$(PYTHON) -m venv $(@D)
+	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable '.[test]' \
 		'numpy==1.26.*' 'hypothesis==6.131.0' 'pandas==2.*'
 	@touch $@

@@ -1,3 +1,5 @@
+import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -5,6 +7,10 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+# CI installs every optional library, so there a skip would hide an adapter that nothing tested.
+if os.environ.get("DPCHECK_REQUIRE_LIBRARIES"):
+    pytest.importorskip = lambda name, *_, **__: import_module(name)
 
 
 @pytest.fixture(scope="session")
