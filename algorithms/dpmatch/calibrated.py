@@ -1,4 +1,15 @@
-"""Our methods. Each takes the least error that its bound on failures allows."""
+"""Our methods. Each takes the least error that its bound on failures allows.
+
+Clipped privacy. Let h(s) count the mismatches of the public pattern with itself shifted by s. Two
+windows s apart are both within K only if h(s) ≤ 2K, so at most `cap` such windows cover a position.
+One symbol then moves the distances, clipped at K, by `cap` in total, which noise of scale cap/ε
+pays for. The lemmas are in dpproofs/lemmas/clipped.py.
+
+Accuracy. With T windows to find among N, a threshold τ and noise of ratio a, a union bound puts a
+miss or a false hit at (T·a^(τ-k+1) + N·a^(K-τ))/(1 + a). The scan's α is so under
+4(ln N + 2 ln(2/β))/ε, half the paper's. In the exponential mechanism "no" weighs at most β times a
+match, and N windows at K at most β/(1 - β) times "no", so α = ⌈2 ln(N(1 - β)/β²)/ε⌉ - 1.
+"""
 
 import math
 

@@ -3,7 +3,8 @@
 For a uniform real number U, a geometric draw is ⌊scale·(offset - ln U)⌋, and a choice is the piece
 of [0, 1] that holds U. Bits of U are drawn until they settle that integer: for noise 15 and a
 table, then 53 and floating point with a wide margin, then as many as it takes and correctly rounded
-decimals. Rounding biases nothing, and no tail is cut.
+decimals. Rounding biases nothing, and no tail is cut, provided that NumPy's logarithm and
+exponential are right to within 100 units in the last place.
 """
 
 import math

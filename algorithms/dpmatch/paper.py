@@ -1,4 +1,14 @@
-"""The paper's choice of algorithm and constants (Steiner, arXiv 2311.07415), errata repaired."""
+"""The paper's choice of algorithm and constants (Steiner, arXiv 2311.07415), errata repaired.
+
+With L = 96 ln(6n/β)/ε and K = max(k, ⌈L/4⌉), the first case that applies gives the distance:
+
+existence        k + 16 ln(2(n - m + 1)/β)/ε
+periodic         8k + 6L, if a period up to m/(32 max(k, L)) fits within 2k
+counting         k + 36864k ln(2304nk/β)/ε, to count if no period up to m/128k fits within 2k
+small_k          the same, with K for k
+nearly_periodic  6(k + L) + δ, if a period up to m/128K fits within δ ≤ 2K; the paper misses this
+trivial          m
+"""
 
 from dataclasses import replace
 

@@ -16,7 +16,11 @@ Verdict = Literal["proved", "refuted", "vacuous", "unknown", "broken"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """Anything but "proved" is a failure."""
+    """Anything but "proved" is a failure.
+
+    "vacuous" means that nothing meets a step's hypotheses, or that a twin is not refuted, and
+    "broken" that the code cannot run on terms, as with `if`, `min` or `max`.
+    """
 
     verdict: Verdict
     reason: str = ""

@@ -1,4 +1,4 @@
-"""The counterexamples of docs/errata.md: the paper as printed, and then the repair."""
+"""The counterexamples of docs/paper.md: the paper as printed, and then the repair."""
 
 import itertools
 import math

@@ -1,7 +1,9 @@
 """The additive error below which no private algorithm can go.
 
-Each of the J texts of a packing needs an answer in its own interval, with probability 1 - β. Each
-is α + 1 symbols from the base text, where all those answers are failures. By group privacy,
+The base text has J slots, each with a decoy that is α + 1 symbols from a match. Text j has a match
+in slot j, so it needs an answer there with probability 1 - β. On the base text those J disjoint
+answers are all failures. The paper compares the texts with one another instead, at twice the
+distance. By group privacy,
 
     J (1 - β) exp(-(α + 1) ε) ≤ β.
 

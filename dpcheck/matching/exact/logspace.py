@@ -7,7 +7,12 @@ import numpy as np
 from dpcheck.matching.exact.noises import Floats
 
 ERROR = 1e-10
-"""Every computed ln p is within ERROR · (1 + |ln p|) of the truth; docs/exact.md says why."""
+"""Every computed ln p is within ERROR · (1 + |ln p|) of the truth.
+
+That rests on estimates and tests, not on interval arithmetic. No probability is a difference of
+two close ones. The quadrature's cut tails hold a share of about e⁻⁴⁰, its Gauss rule errs by about
+10⁻¹⁴, and a sum of up to 10⁶ logarithms of one sign has a relative error under 6×10⁻¹¹.
+"""
 
 
 def log_sum(terms: Floats, axis: int = -1) -> Floats:

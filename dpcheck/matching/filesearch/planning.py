@@ -88,7 +88,7 @@ def as_written(epsilon: float) -> Decimal:
 
 
 def _never_over(epsilon: float) -> float:
-    """The ε that runs."""
+    """The ε that runs. The float 0.1 is over the tenth that is charged, so the one below does."""
     return epsilon if Decimal(epsilon) <= as_written(epsilon) else math.nextafter(epsilon, 0)
 
 

@@ -48,8 +48,8 @@ def test_pairs_hold_literals_and_arrays():
 
 
 def test_the_examples_in_the_manual_parse():
-    manual = (Path(__file__).parents[3] / "docs" / "cli.md").read_text(encoding="utf-8")
-    examples = re.findall(r"`((?:matching|strings|vectors|datasets|pairs)\(.*?)`", manual)
+    manual = (Path(__file__).parents[3] / "docs" / "domains.md").read_text(encoding="utf-8")
+    examples = re.findall(r"`((?:matching|strings|vectors|datasets|tables|pairs)\(.*?)`", manual)
     assert len(examples) > 5
     assert all(isinstance(parse_domain(example), Domain) for example in examples)
 

@@ -60,10 +60,10 @@ def test_ctrl_c_keeps_the_lemmas_that_are_done():
 
 def test_the_docs_name_every_lemma_and_no_other():
     names = {each.name for each in (*LEMMAS, *ASSUMPTIONS)}
-    named = {
-        page: set(re.findall(r"`([a-z]+(?:-[a-z]+)+)`", (DOCS / page).read_text(encoding="utf-8")))
-        for page in ("proofs.md", "paper.md", "errata.md", "methods.md", "suite.md")
-    }
-    assert named["proofs.md"] == names
-    assert set().union(*named.values()) - names == set(proofs.SLIPS)
-    assert f"checks {len(LEMMAS)} lemmas" in (DOCS / "proofs.md").read_text(encoding="utf-8")
+    reference, paper = (
+        (DOCS / page).read_text(encoding="utf-8") for page in ("reference.md", "paper.md")
+    )
+    name = re.compile(r"`([a-z]+(?:-[a-z]+)+)`")
+    assert set(name.findall(reference.partition("## Lemmas")[2])) == names
+    assert set(name.findall(paper)) - names == set(proofs.SLIPS)
+    assert f"checks {len(LEMMAS)} lemmas" in paper
