@@ -162,7 +162,8 @@ def full(machine: Machine, /, shape: Value, fill_value: Value, dtype: Value = No
 
 def shape_of(machine: Machine, value: Value) -> Seq:
     content = machine.peek(value)
-    inner = [len(content.parts[0].value.parts)] if rank(content) > 1 else []
+    # The rows are equally long, but their length may depend on the data.
+    inner = [containers.length(machine, content.parts[0].value)] if rank(content) > 1 else []
     return fixed(tuple, [containers.length(machine, value), *inner])
 
 

@@ -21,6 +21,7 @@ from dpcheck.verification.model.values import (
     fixed,
     from_whole,
     map_values,
+    options,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import ZERO, Term, indicator
@@ -91,7 +92,10 @@ def entries(content: Seq, side: int) -> Seq:
 def rank(value: Value) -> int:
     if not isinstance(value, Seq):
         return 0
-    return 1 + (rank(value.parts[0].value) if value.parts else 0)
+    first = options(value.parts[0].value) if value.parts else ()
+    if len(first) > 1 and any(isinstance(row, Seq) for _, row in first):
+        raise Unsupported("a table is not modelled where its rows depend on a branch in this way")
+    return 1 + max((rank(row) for _, row in first), default=0)
 
 
 def iterate(machine: Machine, source: Value, body: Body) -> None:

@@ -1,0 +1,59 @@
+"""Leaks that turn on a corner of Python or NumPy are not proved. No replay helps here."""
+
+import numpy as np
+import pytest
+from verifier_styles import conjecture, rows
+
+from dpcheck.core.budget import Budget
+from dpcheck.verification.judge.neighbours import Neighbours, Number
+from dpcheck.verification.outcome import Proved, Unknown
+from dpcheck.verification.prover import prove
+
+BITS = rows(Number(int, 0, 1))
+THREE = Neighbours("replace", Number(int, 0, 9), 3, 3)
+
+
+def outcome(function, neighbours=BITS, epsilon=1.0):
+    return prove(conjecture(function, neighbours, epsilon=epsilon), Budget())
+
+
+def is_proved(function, neighbours=BITS, epsilon=1.0):
+    found = outcome(function, neighbours, epsilon)
+    assert not (isinstance(found, Unknown) and "could not be" in found.reason)
+    return isinstance(found, Proved)
+
+
+LEVELS = np.array([4, 7])
+
+
+def under_each_level(marks):
+    marks = np.array(marks)
+    return marks[marks > 1] < LEVELS[:, None]
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        lambda q, rng: rng.laplace(under_each_level(q).mean(1), 2 / 3),
+        lambda q, rng: under_each_level(q).shape,
+        lambda q, rng: under_each_level(q).size,
+        lambda q, rng: np.zeros_like(under_each_level(q)),
+        lambda q, rng: under_each_level(q).sum(0) * 0,
+    ],
+)
+def test_the_width_of_a_table_can_be_private(leak):
+    assert not is_proved(leak, THREE)
+
+
+def test_a_table_of_private_width_can_be_counted():
+    assert is_proved(lambda q, rng: rng.laplace(under_each_level(q).sum(1), 2), THREE)
+
+
+def test_a_table_of_private_width_stays_a_table_when_changed_on_one_path():
+    def leak(q, rng):
+        table = under_each_level(q) * 1
+        if rng.laplace() > 0:
+            table += 1
+        return q[0] if table.ndim == 2 else 0
+
+    assert not is_proved(leak, THREE)
