@@ -257,6 +257,7 @@ def over_opaque(machine: Machine, source: Value, body: _Body) -> None:
     """Post-processing: all that the body reads and writes is observed, and it draws no noise."""
     initial, restore = dict(machine.path.store), machine.checkpoint()
     changed: dict[Ref, None] = {}
+    earlier = len(machine.program.released)
     while True:
         restore()
         counts = len(machine.program.draws), len(machine.exits)
@@ -271,6 +272,7 @@ def over_opaque(machine: Machine, source: Value, body: _Body) -> None:
             raise Unsupported("a loop over a value that is not modelled draws noise or ends early")
         new = [r for r in initial if r not in changed and machine.path.store[r] is not before[r]]
         if not new:
+            machine.end_rounds(earlier)
             _forget(machine, kept, lost)
             return
         changed.update(dict.fromkeys(new))

@@ -285,6 +285,14 @@ class Machine:
         released[result] = frozenset(used).union(list(released)[-1:])
         return Opaque(result)
 
+    def end_rounds(self, earlier: int) -> None:
+        """All but the earlier releases were made in one round that stands for many."""
+        program = self.program
+        own = list(program.released)[earlier:]
+        program.per_round.update(own)
+        end = self.release("the end of a loop").symbol
+        program.released[end] = frozenset().union(*(program.released[name] for name in own))
+
     def output(self, value: Value) -> None:
         self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), OUTPUT)
 

@@ -92,6 +92,9 @@ class Program:
     recurrences: list[Recurrence] = field(default_factory=list)
     released: dict[Term, frozenset[Term]] = field(default_factory=dict)
     """Results of pure operations on observed values, with the symbols that they depend on."""
+    per_round: set[Term] = field(default_factory=set)
+    """Released symbols with a value for each round of a loop that is not modelled. One draw
+    serves all the rounds, so its shift may not mention these."""
     hints: list[Hint] = field(default_factory=list)
     other_generators: list[Place] = field(default_factory=list)
     """Where it draws from a generator other than the one that it was passed."""
@@ -115,13 +118,14 @@ class Program:
             [replace(goal, term=change(goal.term)) for goal in self.requirements],
             [replace(r, initial=change(r.initial), step=change(r.step)) for r in self.recurrences],
             self.released,
+            self.per_round,
             [replace(h, guard=change(h.guard), term=change(h.term)) for h in self.hints],
             self.other_generators,
         )
 
     def sources(self) -> dict[Term, frozenset[Term]]:
-        """The symbols that each symbol is computed from."""
-        sources = dict(self.released)
+        """The symbols that a shift may mention, each with those that it is computed from."""
+        sources = {name: used for name, used in self.released.items() if name not in self.per_round}
         for draw in self.draws:
             known = sources.get(draw.symbol, frozenset())
             sources[draw.symbol] = known | draw.guard.symbols | draw.scale.symbols
@@ -133,7 +137,7 @@ class Program:
     def sliced(self) -> "Program":
         """Without the draws and loop variables that nothing revealed depends on."""
         roots = [*self.revealed(), *(goal.term for goal in self.requirements)]
-        sources = self.sources()
+        sources = self.sources() | self.released
         # What a released value depends on is observed, and so among the roots already.
         live = reachable(
             (name for root in roots for name in root.symbols),

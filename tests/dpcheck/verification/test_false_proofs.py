@@ -57,3 +57,30 @@ def test_a_table_of_private_width_stays_a_table_when_changed_on_one_path():
         return q[0] if table.ndim == 2 else 0
 
     assert not is_proved(leak, THREE)
+
+
+def one_draw_for_each_round(q, rng):
+    noise, out = rng.laplace(), []
+    for is_real in rng.permutation([False, True]):
+        out.append(noise + (len(q) if is_real else 0))
+    return out
+
+
+def one_draw_for_each_key(q, rng):
+    noise = rng.laplace()
+    return sorted(rng.permutation(2), key=lambda k: noise + len(q) if k else noise)
+
+
+@pytest.mark.parametrize("leak", [one_draw_for_each_round, one_draw_for_each_key])
+def test_one_shift_serves_every_round_of_a_loop_that_is_not_modelled(leak):
+    assert not is_proved(leak)
+
+
+def test_a_loop_that_is_not_modelled_may_read_noisy_values_and_guide_later_noise():
+    def private(q, rng):
+        count, out = len(q) + rng.laplace(0, 2), []
+        for is_real in rng.permutation([False, True]):
+            out.append(count if is_real else 0)
+        return out, rng.laplace(len(q) if out[0] else sum(q), 2)
+
+    assert is_proved(private)
