@@ -177,7 +177,7 @@ def _item(machine: Machine, value: Value, /) -> Value:
 
 def _empty(machine: Machine, /, shape: Value, dtype: Value = float) -> Value:
     # Fresh memory may hold anything, the private data included.
-    zeros = machine.content(arrays.full(machine, shape, 0, dtype))
+    zeros = machine.content(arrays.full(machine, shape, 0.0, dtype))
     if rank(zeros) > 1:
         raise Unsupported("numpy.empty is modelled for vectors only")
     return machine.allocate(map_values(zeros, lambda _: LOST))

@@ -45,7 +45,7 @@ def _copy(a: Any) -> Any:
 
 @models("ndarray.astype")
 def _astype(a: Any, /, dtype: Any) -> Any:
-    return np.array(a, dtype)
+    return np.array(a, float if dtype is None else dtype)
 
 
 @models("ndarray.tolist")

@@ -84,3 +84,39 @@ def test_a_loop_that_is_not_modelled_may_read_noisy_values_and_guide_later_noise
         return out, rng.laplace(len(q) if out[0] else sum(q), 2)
 
     assert is_proved(private)
+
+
+def empty_of_default_type(q, rng):
+    cell = np.empty(1, None)
+    cell[0] = len(q) / 10
+    return cell
+
+
+def empty_like_of_default_type(q, rng):
+    cell = np.empty_like([0.5], None)
+    cell[0] = len(q) / 10
+    return cell
+
+
+def converted_to_default_type(q, rng):
+    cell = np.array([len(q)]).astype(None)
+    cell[0] = len(q) / 10
+    return cell
+
+
+@pytest.mark.parametrize(
+    "leak", [empty_of_default_type, empty_like_of_default_type, converted_to_default_type]
+)
+def test_the_default_type_of_an_array_is_float(leak):
+    assert not is_proved(leak)
+
+
+def test_the_budget_has_the_type_that_the_call_gives_it():
+    def truncating(q, epsilon, rng):
+        scales = np.array([epsilon])
+        scales[0] = 1 / epsilon
+        return rng.laplace(len(q), scales[0])
+
+    assert is_proved(truncating, epsilon=2.0)
+    given = conjecture(truncating, BITS, {"epsilon": 2}, epsilon=2.0)
+    assert not isinstance(prove(given, Budget()), Proved)
