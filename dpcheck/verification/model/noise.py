@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from dpcheck.core.families import (
     EXPONENTIAL,
     FAMILIES,
@@ -56,9 +54,15 @@ def _scale(machine: Machine, family: Family, parameter: Value) -> Term:
         if lead != 1 or any(base.op != "exp" for base in powers):
             raise Unsupported("the p of a geometric draw must be a constant, or 1 - exp(...)")
         scale = -(total(base.args[0] * k for base, k in powers.items()) ** -1)
+    if scale is ZERO and _may_be_minus_zero(parameter):
+        raise Unsupported("a scale of zero may be -0.0, on which NumPy raises")
     if scale is not ZERO or family is ONE_SIDED_GEOMETRIC:
         machine.require(scale > 0, "the scale of the noise is positive")
     return scale
+
+
+def _may_be_minus_zero(zero: Value) -> bool:
+    return zero.floating is not FALSE if isinstance(zero, Num) else math.copysign(1, zero) < 0
 
 
 def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Value) -> Num:
@@ -80,9 +84,11 @@ def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size
     operands = [loc, parameter]
     if size is not None:
         operands.append(arrays.full(machine, size, 0))
-    if machine.kind(parameter) not in (list, tuple, np.ndarray):
-        # NumPy checks the parameter even if it draws nothing.
-        _scale(machine, family, parameter)
+    # NumPy checks the whole parameter, even if it draws nothing.
+    check = partial(_scale, machine, family)
+    arrays.broadcast(
+        machine, lambda p: Num(check(p), TRUE), lambda _: array_type(float), [parameter]
+    )
     dtype = array_type(int if family.whole else float)
     result = arrays.broadcast(machine, partial(_draw, machine, family), lambda *_: dtype, operands)
     if size is not None:

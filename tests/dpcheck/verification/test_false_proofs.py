@@ -120,3 +120,18 @@ def test_the_budget_has_the_type_that_the_call_gives_it():
     assert is_proved(truncating, epsilon=2.0)
     given = conjecture(truncating, BITS, {"epsilon": 2}, epsilon=2.0)
     assert not isinstance(prove(given, Budget()), Proved)
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        lambda q, rng: rng.laplace(0, [len(q) - 2], 0),
+        lambda q, rng: rng.normal([], np.array([len(q) - 2])),
+        lambda q, rng: rng.exponential([[len(q) - 2]], (1, 0)),
+        lambda q, rng: rng.geometric([0.5 if q else 2], 0),
+        lambda q, rng: rng.laplace(0, -0.0) if q else 0.0,
+        lambda q, rng: rng.laplace(0, -(len(q) / 2 - len(q) / 2)) if q else 0.0,
+    ],
+)
+def test_numpy_checks_each_scale_even_if_it_draws_nothing(leak):
+    assert not is_proved(leak)
