@@ -76,6 +76,10 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
     match node:
         case ast.Name(name):
             return frame.get(name)
+        case ast.BinOp(ast.Constant(str(text)), ast.Mod(), ast.Tuple(parts)):
+            # CPython may compile this as an f-string, which formats each operand at once.
+            shown = [v for part in parts for v in _without_changes(frame, part)]
+            return operate(machine, operator.mod, text, fixed(tuple, shown))
         case ast.BinOp(left, op, right):
             return operate(machine, OPERATORS[type(op)], value(left), value(right))
         case ast.UnaryOp(ast.Not(), operand):
@@ -88,6 +92,10 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             return _chain(frame, value(left), list(zip(ops, others, strict=True)))
         case ast.IfExp(test, yes, no):
             return machine.fork(truth(machine, value(test)), lambda: value(yes), lambda: value(no))
+        case ast.Call(function, [ast.Starred(source)], keywords):
+            # A lone starred argument is unpacked after the keywords are evaluated.
+            callee, packed, named = value(function), value(source), _named(frame, keywords)
+            return machine.call(callee, *unpack(machine, packed), **named)
         case ast.Call(function, args, keywords):
             return machine.call(value(function), *_spread(frame, args), **_named(frame, keywords))
         case ast.Attribute(owner, name):
@@ -127,9 +135,11 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             join = objects.BoundMethod("", "join")
             return machine.call(join, fixed(tuple, [value(part) for part in parts]))
         case ast.FormattedValue(source, conversion, spec):
-            shown = value(source)
-            shown = machine.call(_CONVERSIONS[conversion], shown) if conversion > 0 else shown
-            return machine.call(format, shown, value(spec) if spec else "")
+            operand = value(source)
+            # Whether the conversion or the format comes first depends on the version of Python.
+            layout = _without_changes(frame, spec) if spec else [""]
+            operand = machine.call(_CONVERSIONS[conversion], operand) if conversion > 0 else operand
+            return machine.call(format, operand, *layout)
         case ast.Yield(source) if frame.consumer:
             frame.consumer(source and value(source))
             return None
@@ -171,6 +181,16 @@ def _spread(frame: Frame, nodes: Sequence[ast.expr]) -> list[Value]:
             values += unpack(frame.machine, evaluate(frame, node.value))
         else:
             values.append(evaluate(frame, node))
+    return values
+
+
+def _without_changes(frame: Frame, node: ast.expr) -> list[Value]:
+    """For an operand whose place in the order of evaluation is not certain."""
+    machine = frame.machine
+    objects = {ref: held for ref, held in machine.path.store.items() if not ref.is_variable}
+    values = _spread(frame, [node])
+    if any(machine.peek(ref) is not held for ref, held in objects.items()):
+        raise Unsupported("an object is changed while a string is being formatted")
     return values
 
 

@@ -128,7 +128,9 @@ def operands_of(
             and what in _CONSUMING
             and name == _source_at(what, args)
         ):
-            value = collect(machine, value)
+            for other in args:
+                _watched(machine, what, other)
+            value = collect(machine, value, partial(_watched, machine, what))
         elif isinstance(value, Slice):
             value = fixed(tuple, ("slice", *value.bounds))
         elif isinstance(value, arrays.ArrayType):
@@ -136,6 +138,20 @@ def operands_of(
         check_inert(machine, value)
         operands += [name, value]
     return operands
+
+
+def _watched(machine: Machine, what: str, value: Value) -> Value:
+    """An operation reads an object when it meets it, and the iterator may change it later."""
+    if _holds_objects(value):
+        machine.release(f"what {what} is applied to", value)
+    return value
+
+
+def _holds_objects(value: Value) -> bool:
+    if isinstance(value, Alternatives):
+        return any(_holds_objects(option) for _, option in value.options)
+    parts = value.parts if isinstance(value, Seq) else ()
+    return isinstance(value, Ref) or any(_holds_objects(part.value) for part in parts)
 
 
 def _source_at(what: str, args: Sequence[Value]) -> int | None:

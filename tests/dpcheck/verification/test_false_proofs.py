@@ -135,3 +135,50 @@ def test_the_budget_has_the_type_that_the_call_gives_it():
 )
 def test_numpy_checks_each_scale_even_if_it_draws_nothing(leak):
     assert not is_proved(leak)
+
+
+def swapped(box, value):
+    box[0] = value
+    return 1
+
+
+def starred_argument_is_unpacked_last(q, rng):
+    box = [0]
+    return max(*box, 0) + (lambda first, other: first)(*box, other=swapped(box, len(q)))
+
+
+def starred_generator_runs_after_the_keywords(q, rng):
+    box = [len(q)]
+    return (lambda first, other: other)(*(swapped(box, 0) for _ in "a"), other=box[0])
+
+
+def conversion_follows_the_format(q, rng):
+    box = [0]
+    return f"{box!r:{swapped(box, len(q))}}"
+
+
+def percent_formats_as_it_goes(q, rng):
+    box = [len(q)]
+    return "%s %s" % (box, swapped(box, 0))  # noqa: UP031
+
+
+def sum_reads_each_element_as_it_comes(q, rng):
+    def boxes():
+        yield (box := [len(q)])
+        box[0] = 0
+
+    return sum(boxes(), list(rng.permutation(2)))
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        starred_argument_is_unpacked_last,
+        starred_generator_runs_after_the_keywords,
+        conversion_follows_the_format,
+        percent_formats_as_it_goes,
+        sum_reads_each_element_as_it_comes,
+    ],
+)
+def test_operands_are_read_when_python_reads_them(leak):
+    assert not is_proved(leak)
