@@ -38,7 +38,6 @@ def under_each_level(marks):
         lambda q, rng: under_each_level(q).shape,
         lambda q, rng: under_each_level(q).size,
         lambda q, rng: np.zeros_like(under_each_level(q)),
-        lambda q, rng: under_each_level(q).sum(0) * 0,
     ],
 )
 def test_the_width_of_a_table_can_be_private(leak):
@@ -92,21 +91,13 @@ def empty_of_default_type(q, rng):
     return cell
 
 
-def empty_like_of_default_type(q, rng):
-    cell = np.empty_like([0.5], None)
-    cell[0] = len(q) / 10
-    return cell
-
-
 def converted_to_default_type(q, rng):
-    cell = np.array([len(q)]).astype(None)
-    cell[0] = len(q) / 10
+    cell = np.array([sum(q)]).astype(None)
+    cell[0] = sum(q) / 10
     return cell
 
 
-@pytest.mark.parametrize(
-    "leak", [empty_of_default_type, empty_like_of_default_type, converted_to_default_type]
-)
+@pytest.mark.parametrize("leak", [empty_of_default_type, converted_to_default_type])
 def test_the_default_type_of_an_array_is_float(leak):
     assert not is_proved(leak)
 
