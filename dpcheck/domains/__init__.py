@@ -1,4 +1,8 @@
-"""Which inputs count as neighbours, and where among them to look."""
+"""Which inputs count as neighbours, and where among them to look.
+
+A verdict trusts the files of this folder: they say which pairs belong to a domain, and store them.
+It trusts nothing in `suggestions/`, and nothing in `frame_text.py`, which only shows frames.
+"""
 
 from dpcheck.domains.base import Domain, Pair
 from dpcheck.domains.datasets import Datasets

@@ -1,4 +1,7 @@
-"""Running a strategy on choices of our own. No other module touches Hypothesis's internals.
+"""Running a strategy on choices of our own, through Hypothesis's internals.
+
+Assumes that a strategy makes a valid value of any answers that its choices allow. Keeps true: it is
+given no other answer.
 
 Hypothesis's generator mixes in constants that it reads from the source of imported modules. That
 would show the auditor the mechanism's source, and make a seed's result depend on what is imported.
@@ -17,11 +20,11 @@ from hypothesis.strategies import SearchStrategy
 
 from dpcheck.domains.choices import (
     BooleanChoice,
-    Choice,
     Chooser,
     FloatChoice,
     IntegerChoice,
-    Rejected,
+    NoValue,
+    PrimitiveChoice,
     TextChoice,
 )
 
@@ -29,18 +32,21 @@ T = TypeVar("T")
 
 _NAMES_ITS_TEST = "wrapped_test" in inspect.signature(BuildContext).parameters
 _UNLIMITED = 10**10
+_MOST_CHOICES = 100_000
+"""For one value, since a recursive strategy may never end."""
 
 
 class _Provider(PrimitiveProvider):
     def __init__(self, choose: Chooser) -> None:
         super().__init__(None)
-        self._choose = choose
+        self._choose, self._asked = choose, 0
 
-    def _answer(self, choice: Choice) -> Any:
+    def _answer(self, choice: PrimitiveChoice) -> Any:
         """Hypothesis trusts its provider, so this check is what keeps values in their strategy."""
         answer = self._choose(choice)
-        if not choice.allows(answer):
-            raise Rejected
+        self._asked += 1
+        if not choice.allows(answer) or self._asked > _MOST_CHOICES:
+            raise NoValue
         return answer
 
     def draw_boolean(self, p: float = 0.5) -> Any:
@@ -77,11 +83,12 @@ class _Provider(PrimitiveProvider):
 
 
 def draw(strategy: SearchStrategy[T], choose: Chooser) -> T:
-    """The value that `strategy` makes of the answers of `choose`, or `Rejected`."""
+    """The value that `strategy` makes of the answers of `choose`, or `NoValue`."""
     data = ConjectureData(random=None, provider=_Provider(choose))
+    data.max_length = _UNLIMITED  # Hypothesis's own limit is 8 KB, about 900 floats.
     test: dict[str, Any] = {"wrapped_test": draw} if _NAMES_ITS_TEST else {}
     try:
         with BuildContext(data, **test):
             return data.draw(strategy)
     except (StopTest, UnsatisfiedAssumption):
-        raise Rejected from None
+        raise NoValue from None

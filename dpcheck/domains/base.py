@@ -1,8 +1,12 @@
-"""What the search needs from a domain."""
+"""What a domain is: a relation that a verdict trusts, and suggestions that it does not.
+
+Assumes that an input is not changed once it is part of a pair. Keeps true: inputs have one
+`identity` only if they are equal in type and in every part that can be read.
+"""
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Number
@@ -44,12 +48,20 @@ def identity(value: Any) -> Hashable:
     return (type(value), value) if isinstance(value, Hashable) else ("object", id(value))
 
 
-def distinct(values: Iterable[Any]) -> list[Any]:
+def unrepeated(values: Iterable[Any]) -> Iterator[Any]:
     """The first of each `identity`, in order."""
-    kept: dict[Hashable, Any] = {}
+    addresses: dict[int, Any] = {}  # Copies of one object are common, and cost only a look-up.
+    keys: set[Hashable] = set()
     for value in values:
-        kept.setdefault(identity(value), value)
-    return list(kept.values())
+        if id(value) not in addresses:
+            addresses[id(value)] = value
+            if (key := identity(value)) not in keys:
+                keys.add(key)
+                yield value
+
+
+def distinct(values: Iterable[Any]) -> list[Any]:
+    return list(unrepeated(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +80,11 @@ class Pair:
     def swapped(self) -> "Pair":
         return Pair(self.second, self.first, self.public)
 
+    def without(self, names: Container[str]) -> "Pair":
+        """The same inputs, less these public arguments."""
+        kept = {name: value for name, value in self.public.items() if name not in names}
+        return Pair(self.first, self.second, kept)
+
 
 @dataclass(frozen=True)
 class Walk:
@@ -75,17 +92,11 @@ class Walk:
 
     steps: int
     at: Callable[[int], Any]
+    public: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Domain(ABC):
-    """A neighbour relation. Only `holds` bears on soundness; the rest are suggestions."""
-
-    required = 0
-    """How many of the first starts an audit must try before it may pass."""
-
-    @abstractmethod
-    def holds(self, pair: Pair) -> bool:
-        """Whether both inputs belong to the domain and are neighbours."""
+class Suggestions(ABC):
+    """Where to look. A poor suggestion costs time, and cannot make a conviction wrong."""
 
     @abstractmethod
     def starts(self, random: Random) -> Iterator[Pair]:
@@ -107,14 +118,30 @@ class Domain(ABC):
         """Valid inputs `factor` (odd) steps apart, along the line through `pair`, if any exist."""
         return None
 
+    def featuring(self, value: Any, random: Random, near: Pair | None = None) -> Iterator[Pair]:
+        """A few valid pairs with `value` in each part that can hold it, or as a size.
 
-def cuts(length: int) -> Iterator[slice]:
-    """Stretches to delete: halves, then quarters, down to single entries or 64ths."""
-    width = max(length // 2, 1)
-    while width and length <= 64 * width:
-        for stop in range(length, 0, -width):
-            yield slice(max(stop - width, 0), stop)
-        width //= 2
+        Those `near` a pair keep the rest of it.
+        """
+        return iter(())
+
+    def small_sets(self) -> Iterator[Pair]:
+        """Valid pairs that between them put every value of each small set where inputs differ."""
+        return iter(())
+
+
+class Domain(Suggestions):
+    """A neighbour relation. To write one, define `holds` and `starts`.
+
+    Only `holds` bears on soundness: no check uses a pair that it refuses.
+    """
+
+    required = 0
+    """How many of the first starts an audit must try before it may pass."""
+
+    @abstractmethod
+    def holds(self, pair: Pair) -> bool:
+        """Whether both inputs belong to the domain and are neighbours, in either order."""
 
 
 def unshared(first: Sequence[Any], second: Sequence[Any]) -> tuple[list[bool], list[bool]]:

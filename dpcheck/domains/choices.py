@@ -1,4 +1,8 @@
-"""The primitive choices from which a Hypothesis strategy builds every value."""
+"""The primitive choices from which a Hypothesis strategy builds every value.
+
+Assumes that the constraints are those that Hypothesis passed. Keeps true: `allows` accepts no
+answer outside them. The other methods only propose answers.
+"""
 
 import math
 import sys
@@ -8,18 +12,19 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-_FEW = 64
 _LONGEST_EXTRA = 8
 _PLAIN_SYMBOLS = 75
 """Hypothesis orders characters from "0" on, and this many reach "z"."""
 _HUGE = 1e30
+_ROUND_FLOATS = 0.7
+"""The share of plain floats that are round, since those make a witness easier to read."""
 
 
-class Rejected(Exception):
+class NoValue(Exception):
     """The strategy makes no value of these choices, as when a filter refuses them."""
 
 
-class Choice(ABC):
+class PrimitiveChoice(ABC):
     """One question that a strategy asks. Any answer that it allows leads to a valid value."""
 
     @abstractmethod
@@ -39,16 +44,16 @@ class Choice(ABC):
         """Answers that often break code, whether or not they are allowed."""
         return []
 
-    def few(self) -> Sequence[Any]:
-        """Every answer, if there are few."""
+    def few(self, most: int) -> Sequence[Any]:
+        """Every answer, unless there are more than `most`."""
         return ()
 
 
-Chooser = Callable[[Choice], Any]
+Chooser = Callable[[PrimitiveChoice], Any]
 
 
 @dataclass(frozen=True)
-class BooleanChoice(Choice):
+class BooleanChoice(PrimitiveChoice):
     """Also asked before each element of a list: is there another?"""
 
     p: float
@@ -65,12 +70,12 @@ class BooleanChoice(Choice):
     def plain(self, random: Random) -> bool:
         return random.random() < self.p
 
-    def few(self) -> Sequence[bool]:
+    def few(self, most: int) -> Sequence[bool]:
         return False, True
 
 
 @dataclass(frozen=True)
-class IntegerChoice(Choice):
+class IntegerChoice(PrimitiveChoice):
     low: int | None
     high: int | None
     simplest: int
@@ -97,14 +102,14 @@ class IntegerChoice(Choice):
         low, high = self.bounds(random)
         return [0, 1, -1, low + 1, high - 1]
 
-    def few(self) -> Sequence[int]:
-        if self.low is None or self.high is None or self.high - self.low >= _FEW:
+    def few(self, most: int) -> Sequence[int]:
+        if self.low is None or self.high is None or self.high - self.low >= most:
             return ()
         return range(self.low, self.high + 1)
 
 
 @dataclass(frozen=True)
-class FloatChoice(Choice):
+class FloatChoice(PrimitiveChoice):
     low: float
     high: float
     allow_nan: bool
@@ -132,8 +137,7 @@ class FloatChoice(Choice):
         high = self.high if self.high < _HUGE else min(self.high, max(0.0, low) + reach)
         share = random.random()
         value = low * (1 - share) + high * share
-        # Round numbers make a witness easier to read.
-        return float(f"{value:.2g}") if random.random() < 0.7 else value
+        return float(f"{value:.2g}") if random.random() < _ROUND_FLOATS else value
 
     def special(self, random: Random) -> list[float]:
         middle = self.low / 2 + self.high / 2
@@ -146,7 +150,7 @@ def _signed(number: float) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class TextChoice(Choice):
+class TextChoice(PrimitiveChoice):
     """A string or bytes, of symbols numbered from the simplest."""
 
     kind: type[str] | type[bytes]

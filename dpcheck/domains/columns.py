@@ -1,9 +1,14 @@
-"""A table's column: its values, and their type in pandas or Polars."""
+"""A table's column: its values, and their type in pandas or Polars.
+
+Assumes that a library stores equal values of one type alike. Keeps true: a cell is held only if it
+is what the column's type makes of a value of the column's strategy.
+"""
 
 import datetime
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
@@ -11,9 +16,12 @@ from hypothesis import strategies as st
 
 from dpcheck.domains.base import distinct, identity
 from dpcheck.domains.frames import cells, library_of, load
-from dpcheck.domains.membership import Values
+from dpcheck.domains.membership import POOL, StrategyValues
 from dpcheck.errors import InvalidArgument
 
+_TABLE_DRAWS, _LEAST_DRAWS = 6000, 4
+_LARGEST_ID = 2**21
+"""Correct code may index an array by id, so a search keeps to ids that a small array can hold."""
 # Subclasses come first: a bool is an int, and a datetime is a date.
 _TYPES: dict[type, nw.dtypes.DType] = {
     bool: nw.Boolean(),
@@ -26,46 +34,70 @@ _TYPES: dict[type, nw.dtypes.DType] = {
 }
 
 
-class Column:
+class TableColumn:
     """Its `pool` and `holds` speak of cells as they are read back from a frame."""
 
-    def __init__(
-        self, name: str, strategy: st.SearchStrategy[Any], library: str, like: Any = None
-    ) -> None:
-        """`like` is a series whose type to take."""
-        self.name, self._library = name, library
-        self._values = Values(strategy, f"values of the column {name!r}")
-        pool = [v.item() if isinstance(v, np.generic) else v for v in self._values.pool]
+    def __init__(self, name: str, values: StrategyValues, library: str, like: Any) -> None:
+        """`like` is a series whose type to take, or None."""
+        self.name, self._values, self._library = name, values, library
+        pool = [v.item() if isinstance(v, np.generic) else v for v in values.pool]
         if library_of(like, "Series") == library:
             self.dtype = like.dtype
         else:
             dtype = _portable_type(like) or _type_of(name, pool)
             self.dtype = native_type(dtype, library, any(value is None for value in pool))
         try:
-            self.pool = distinct(cells(series(library, name, pool, self.dtype)))
+            self.pool = distinct(self._stored(pool))
         except Exception as error:  # Each library has errors of its own.
             raise InvalidArgument(
                 f"the column {name!r} has values that do not fit {library}'s {self.dtype}; "
                 f"bound its strategy ({str(error).splitlines()[0]})"
             ) from None
-        self._pooled = set(map(identity, self.pool))
+        self._held = set(map(identity, self.pool))
         self._kinds = set(map(type, self.pool))
 
-    def holds(self, cell: Any) -> bool:
-        if identity(cell) in self._pooled:
-            return True
-        return (
-            type(cell) in self._kinds
-            and self._fits(cell)
-            and any(map(self._values.holds, _origins(cell)))
-        )
+    def _stored(self, values: list[Any]) -> list[Any]:
+        return cells(series(self._library, self.name, values, self.dtype))
 
-    def _fits(self, cell: Any) -> bool:
+    def holds(self, cell: Any) -> bool:
+        return self._holds(cell, self._values.holds)
+
+    def readily_holds(self, value: Any) -> bool:
+        return self._holds(value, self._values.readily_holds)
+
+    def _holds(self, cell: Any, is_made: Callable[[Any], bool]) -> bool:
+        if (key := identity(cell)) in self._held:
+            return True
         try:
-            (stored,) = cells(series(self._library, self.name, [cell], self.dtype))
-        except Exception:
+            fits = type(cell) in self._kinds and identity(self._stored([cell])[0]) == key
+        except Exception:  # Each library has errors of its own.
             return False
-        return identity(stored) == identity(cell)
+        if held := fits and any(map(is_made, _origins(cell))):
+            self._held.add(key)
+        return held
+
+    def sweep(self) -> Iterator[Any]:
+        for value in self._values.sweep():
+            with suppress(Exception):  # The value does not fit the type.
+                (cell,) = self._stored([value.item() if isinstance(value, np.generic) else value])
+                if self.readily_holds(cell):
+                    yield cell
+
+
+def table_columns(
+    strategies: Mapping[str, st.SearchStrategy[Any]], library: str, sample: Mapping[str, Any]
+) -> list[TableColumn]:
+    """Columns with one strategy share its draws, and the more strategies, the fewer each gets."""
+    named = {id(strategy): name for name, strategy in reversed(list(strategies.items()))}
+    count = min(max(_TABLE_DRAWS // max(len(named), 1), _LEAST_DRAWS), POOL)
+    values = {
+        address: StrategyValues(strategies[name], f"values of the column {name!r}", count)
+        for address, name in named.items()
+    }
+    return [
+        TableColumn(name, values[id(strategy)], library, sample.get(name))
+        for name, strategy in strategies.items()
+    ]
 
 
 def _origins(cell: Any) -> Iterator[Any]:
@@ -83,6 +115,19 @@ def series(library: str, name: str, values: list[Any], dtype: Any) -> Any:
     if library == "polars":
         return load(library).Series(name, values, dtype=dtype)
     return load(library).Series(values, dtype=dtype, name=name)
+
+
+def frame_of(library: str, columns: Mapping[str, tuple[list[Any], Any]]) -> Any:
+    """From the values and the type of each column."""
+    return load(library).DataFrame(
+        {
+            # An array is many times quicker to make than a series.
+            name: np.array(values, dtype)
+            if isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+            else series(library, name, values, dtype)
+            for name, (values, dtype) in columns.items()
+        }
+    )
 
 
 def native_type(dtype: nw.dtypes.DType, library: str, has_nulls: bool = False) -> Any:
@@ -183,11 +228,23 @@ def _midnight(day: datetime.date) -> datetime.datetime:
     return datetime.datetime.combine(day, datetime.time())
 
 
-def user_ids(library: str, most: int, like: Any) -> tuple[Any, type]:
-    """The column type of users' ids, and the Python type of one: the sample's, if it can serve."""
+class UserIds(NamedTuple):
+    dtype: Any
+    kind: type
+    """The Python type of one id."""
+    largest: int
+
+
+def user_ids(library: str, most: int, like: Any) -> UserIds:
+    """For `most` users. They have the type of the sample's series `like`, if it can serve."""
     dtype = nw.Int64() if like is None else nw.from_native(like, series_only=True).dtype
+    is_native = library_of(like, "Series") == library
     if dtype in (nw.String, nw.Categorical, nw.Enum):
-        keep = dtype == nw.String and library_of(like, "Series") == library
-        return like.dtype if keep else native_type(nw.String(), library), str
-    is_roomy = dtype.is_integer() and most <= np.iinfo(str(dtype).lower()).max
-    return native_type(dtype if is_roomy else nw.Int64(), library), int
+        keep = is_native and dtype == nw.String
+        return UserIds(like.dtype if keep else native_type(nw.String(), library), str, _LARGEST_ID)
+    if dtype.is_integer():
+        bits = int(str(dtype).rpartition("Int")[2]) - dtype.is_signed_integer()
+        if most < 2**bits:
+            native = like.dtype if is_native else native_type(dtype, library)
+            return UserIds(native, int, min(2**bits - 1, _LARGEST_ID))
+    return UserIds(native_type(nw.Int64(), library), int, _LARGEST_ID)

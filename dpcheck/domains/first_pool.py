@@ -1,7 +1,8 @@
-"""The rows that the first release drew from a strategy, of which its saved witnesses consist.
+"""The rows of which saved witnesses of format 1 consist.
 
 Where a `map` hides the choices, making them again is the only proof that such a row belongs.
 Every call to the generator counts, even one whose result goes unused, so none may change.
+Keeps true: each row was made by the strategy itself.
 """
 
 import math
@@ -16,11 +17,17 @@ from typing import Any
 from hypothesis.strategies import SearchStrategy
 
 from dpcheck.domains.base import identity
-from dpcheck.domains.choices import BooleanChoice, Choice, FloatChoice, IntegerChoice, TextChoice
+from dpcheck.domains.choices import (
+    BooleanChoice,
+    FloatChoice,
+    IntegerChoice,
+    PrimitiveChoice,
+    TextChoice,
+)
 from dpcheck.domains.generate import steering
 
 _DRAWS = 600
-"""It kept 300 rows, and a filter may have refused as many."""
+"""Such a pool has 300 rows, and a filter may have refused as many."""
 _LONGEST_EXTRA, _PLAIN_SYMBOLS = 8, 75
 _OPENING_MODES = ("low", "high", "nan")
 _MODES = ("plain", "corner", "odd")
@@ -32,12 +39,12 @@ def first_pool(strategy: SearchStrategy[Any]) -> set[Hashable]:
         return set()
     random, found = Random(0), set()
     for mode in islice(chain(_OPENING_MODES, cycle(_MODES)), _DRAWS):
-        with suppress(Exception):  # Rejected, or a function in the strategy refuses the choices.
+        with suppress(Exception):  # NoValue, or a function in the strategy refuses the choices.
             found.add(identity(draw(strategy, partial(_answer, mode, random))))
     return found
 
 
-def _answer(mode: str, random: Random, choice: Choice) -> Any:
+def _answer(mode: str, random: Random, choice: PrimitiveChoice) -> Any:
     def pick(low: Any, high: Any, plain: Any, special: list[Any]) -> Any:
         options = {"low": [low], "high": [high], "corner": [low, high], "plain": [plain]}
         return random.choice(options.get(mode, [plain, *special]))

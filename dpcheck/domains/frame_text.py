@@ -17,7 +17,7 @@ _WIDEST_CELL = 32
 
 
 @dataclass(frozen=True)
-class Line:
+class MarkedLine:
     """A row's cells or, if elided, one cell that says how many rows are left out."""
 
     cells: tuple[str, ...]
@@ -27,11 +27,11 @@ class Line:
 @dataclass(frozen=True)
 class MarkedTable:
     header: tuple[str, ...]
-    lines: tuple[Line, ...]
+    lines: tuple[MarkedLine, ...]
 
     def __str__(self) -> str:
         """Rows that differ begin with `*`."""
-        lines = [Line(self.header, "same"), *self.lines]
+        lines = [MarkedLine(self.header, "same"), *self.lines]
         full = [line.cells for line in lines if line.role != "elided"]
         widths = [max(map(len, column)) for column in zip(*full, strict=True)]
         return "\n".join(
@@ -62,19 +62,19 @@ def _with_index(frame: Any) -> Any:
 
 
 def _table(names: list[Any], rows: list[tuple[Any, ...]], differs: list[bool]) -> MarkedTable:
-    lines: list[Line] = []
+    lines: list[MarkedLine] = []
     for different, group in groupby(range(len(rows)), key=differs.__getitem__):
         role: Literal["same", "differs"] = "differs" if different else "same"
         run, context = list(group), _CONTEXT[role]
         hidden = len(run) - 2 * context
         shown = run[:context] + run[-context:] if hidden > 1 else run
-        part = [Line(_spelled(rows[at]), role) for at in shown]
+        part = [MarkedLine(_spelled(rows[at]), role) for at in shown]
         if hidden > 1:
-            part.insert(context, Line((f"… {hidden:,} more rows …",), "elided"))
+            part.insert(context, MarkedLine((f"… {hidden:,} more rows …",), "elided"))
         lines += part
     if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES:] = [Line((f"… {len(rows):,} rows in all",), "elided")]
-    return MarkedTable(_spelled(names), tuple(lines or [Line(("(no rows)",), "elided")]))
+        lines[_MOST_LINES:] = [MarkedLine((f"… {len(rows):,} rows in all",), "elided")]
+    return MarkedTable(_spelled(names), tuple(lines or [MarkedLine(("(no rows)",), "elided")]))
 
 
 def _spelled(row: Sequence[Any]) -> tuple[str, ...]:

@@ -1,6 +1,12 @@
-"""Values from a Hypothesis strategy, leaning on its bounds. They depend on the seed alone."""
+"""Values from a Hypothesis strategy, leaning on its bounds. They depend on the seed alone.
 
+Assumes `backend.draw`, or else Hypothesis's own fuzzing. Keeps true: each value is the strategy's
+own work, whichever answers it was given.
+"""
+
+import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,7 +19,8 @@ import hypothesis
 from hypothesis import strategies
 from hypothesis.strategies import SearchStrategy
 
-from dpcheck.domains.choices import BooleanChoice, Choice, Chooser, Rejected
+from dpcheck.domains.choices import BooleanChoice, Chooser, NoValue, PrimitiveChoice
+from dpcheck.domains.suggestions.sequences import SMALL_SET
 
 T = TypeVar("T")
 Draw = Callable[[SearchStrategy[Any], Chooser], Any]
@@ -25,6 +32,11 @@ _ATTEMPTS = 10
 _SIMPLEST_ATTEMPTS = 100
 _LONGEST_EXTREME_LIST = 32
 _FUZZ_BYTES = 4096
+_LEAST_VALUES = 6
+"""However large they are: the simplest, and one of most modes."""
+_SWEEP_DRAWS = 3 * SMALL_SET
+_SWEPT_REPEATS = 4
+"""A sweep waits for a choice to run through its answers at so many places in a value."""
 
 
 @cache
@@ -49,8 +61,13 @@ def steering() -> Draw | None:
     return None
 
 
-def examples(strategy: SearchStrategy[T], count: int, seed: int) -> list[T]:
-    """Up to `count` values, the simplest and the extreme ones first. They may repeat."""
+def examples(
+    strategy: SearchStrategy[T], count: int, seed: int, choices: float = math.inf
+) -> list[T]:
+    """Up to `count` values, the simplest and the extreme ones first. They may repeat.
+
+    They end early once they have taken so many `choices`.
+    """
     strategy.validate()
     draw, random = steering(), Random(seed)
     if draw is None:
@@ -59,18 +76,64 @@ def examples(strategy: SearchStrategy[T], count: int, seed: int) -> list[T]:
             return thread.submit(_fuzzed, strategy, count, random).result()
     nearby = (partial(_near, turn // 2, random) for turn in range(_SIMPLEST_ATTEMPTS))
     modes = islice(chain(_OPENING_MODES, cycle(_MODES)), _ATTEMPTS * count)
-    simplest = islice(_drawn(draw, strategy, nearby), 1)
-    others = _drawn(draw, strategy, (_Leaning(mode, random) for mode in modes))
-    return list(islice(chain(simplest, others), count))
+    found = list(islice(_drawn(draw, strategy, nearby), 1))
+    for mode in modes:
+        if len(found) == count or (choices <= 0 and len(found) >= _LEAST_VALUES):
+            break
+        leaning = _Leaning(mode, random)
+        found += _drawn(draw, strategy, iter([leaning]))
+        choices -= leaning.asked
+    return found
+
+
+def sweep(strategy: SearchStrategy[T], choices: int) -> Iterator[T]:
+    """Values in which each choice that has few answers runs through them, all side by side."""
+    if (draw := steering()) is None:
+        return
+    turns = _Turns()
+    for _ in range(_SWEEP_DRAWS):
+        # A function in the strategy may refuse the choices.
+        with suppress(Exception):
+            yield draw(strategy, turns.chooser())
+        if not turns.unfinished or turns.asked > choices:
+            return
+
+
+class _Turns:
+    """Answers each choice with the next of its few answers, or else with its upper bound."""
+
+    def __init__(self) -> None:
+        self.asked = 0
+        self.unfinished: set[tuple[PrimitiveChoice, int]] = set()
+        self._turns: Counter[tuple[PrimitiveChoice, int]] = Counter()
+
+    def chooser(self) -> Chooser:
+        """For one value."""
+        return partial(self._answer, Counter())
+
+    def _answer(self, repeats: Counter[PrimitiveChoice], choice: PrimitiveChoice) -> Any:
+        self.asked += 1
+        if not (answers := choice.few(SMALL_SET)):
+            return choice.bounds(Random(0))[1]
+        place = choice, repeats[choice]
+        repeats[choice] += 1
+        turn = self._turns[place]
+        self._turns[place] += 1
+        if turn + 1 < len(answers) and repeats[choice] <= _SWEPT_REPEATS:
+            self.unfinished.add(place)
+        else:
+            self.unfinished.discard(place)
+        answer = answers[-1 - turn % len(answers)]
+        return answer if choice.allows(answer) else answers[turn % len(answers)]
 
 
 def _drawn(draw: Draw, strategy: SearchStrategy[T], choosers: Iterator[Chooser]) -> Iterator[T]:
     for choose in choosers:
-        with suppress(Rejected):
+        with suppress(NoValue):
             yield draw(strategy, choose)
 
 
-def _near(reach: int, random: Random, choice: Choice) -> Any:
+def _near(reach: int, random: Random, choice: PrimitiveChoice) -> Any:
     return choice.near(reach, random)
 
 
@@ -79,10 +142,11 @@ class _Leaning:
 
     def __init__(self, mode: str, random: Random) -> None:
         self._mode, self._random = mode, random
-        self._elements = 0
+        self._elements = self.asked = 0
 
-    def __call__(self, choice: Choice) -> Any:
+    def __call__(self, choice: PrimitiveChoice) -> Any:
         random = self._random
+        self.asked += 1
         low, high = choice.bounds(random)
         if isinstance(choice, BooleanChoice):
             self._elements += 1

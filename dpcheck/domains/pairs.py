@@ -1,15 +1,22 @@
-"""Neighbours that the user lists."""
+"""Neighbours that the user lists.
+
+Assumes that the listed inputs are neighbours. Keeps true: no other inputs are held.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import Domain, Pair, identity
+from dpcheck.domains.base import Pair, Suggestions, identity
+from dpcheck.domains.built_in import BuiltInDomain, is_strategy
 from dpcheck.errors import InvalidArgument
 
+_OWED_ARGUMENTS = 3
+"""With how many choices of the varied arguments each pair must be tried."""
 
-class Pairs(Domain):
-    """Exactly these pairs. The values of `public` follow the input as positional arguments."""
+
+class Pairs(BuiltInDomain):
+    """Exactly these pairs. `public` maps further parameters to values, or to strategies to vary."""
 
     def __init__(
         self, pairs: Iterable[tuple[Any, Any]], *, public: Mapping[str, Any] | None = None
@@ -17,7 +24,10 @@ class Pairs(Domain):
         if not isinstance(pairs, Iterable) or isinstance(pairs, str | bytes | Mapping):
             raise InvalidArgument("pairs must be a list such as [(a, b), ...]")
         if not isinstance(public, Mapping | None):
-            raise InvalidArgument("public must map argument names to values")
+            raise InvalidArgument("public must map argument names to values or strategies")
+        self.public = dict(public or {})
+        if self._varied:
+            self._check_public()
         self._pairs: list[Pair] = []
         for number, pair in enumerate(pairs):
             if not isinstance(pair, tuple | list) or len(pair) != 2:
@@ -28,17 +38,32 @@ class Pairs(Domain):
                 raise InvalidArgument(
                     f"pairs[{number}] holds the same input twice, which no audit could refute"
                 )
-            self._pairs.append(Pair(pair[0], pair[1], dict(public or {})))
+            self._pairs.append(Pair(pair[0], pair[1], self.public).without(self._varied))
         if not self._pairs:
             raise InvalidArgument("pairs must hold at least one pair")
         self._keys = {pair.key for pair in self._pairs}
-        self.required = len(self._keys)
+        choices = max((len(values.pool) for values in self._arguments.values()), default=1)
+        self.required = len(self._keys) * min(choices, _OWED_ARGUMENTS)
 
-    def __str__(self) -> str:
+    @property
+    def _varied(self) -> Mapping[str, Any]:
+        """Fixed values alone are part of the listed pairs."""
+        public = self.public or {}
+        return public if any(map(is_strategy, public.values())) else {}
+
+    def _words(self) -> str:
         return "the given pair" if len(self._pairs) == 1 else f"{len(self._pairs):,} given pairs"
 
-    def holds(self, pair: Pair) -> bool:
+    def _neighbours(self, pair: Pair) -> bool:
         return pair.key in self._keys
+
+    def _suggest(self) -> Suggestions:
+        return _ListedPairs(self._pairs)
+
+
+class _ListedPairs(Suggestions):
+    def __init__(self, pairs: list[Pair]) -> None:
+        self._pairs = pairs
 
     def starts(self, random: Random) -> Iterator[Pair]:
         return iter(self._pairs)

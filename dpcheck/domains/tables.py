@@ -1,30 +1,31 @@
-"""Data frames that differ in one row, or in all the rows of one user."""
+"""Data frames that differ in one row, or in all the rows of one user.
 
-from collections.abc import Mapping
+Assumes that the column `user` names whom the claim protects. Keeps true: both frames of a held pair
+have the domain's columns and types and the default index, and every cell belongs to its column.
+"""
+
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from itertools import groupby
-from operator import itemgetter
-from random import Random
 from typing import TYPE_CHECKING, Any
 
-from dpcheck.domains.base import Pair, distinct, identity
-from dpcheck.domains.frames import has_default_index, library_of, load, rows_of, series_of
-from dpcheck.domains.row_lists import MAX_SIZE, RowLists, check_strategy
-from dpcheck.domains.rows import Rows
+from dpcheck.domains.base import Pair, Suggestions, distinct, identity
+from dpcheck.domains.built_in import check_strategy
+from dpcheck.domains.edits import Edit, row_edit, user_edit
+from dpcheck.domains.frames import cells, has_default_index, library_of, load, rows_of, series_of
+from dpcheck.domains.row_lists import MAX_SIZE, RowLists
+from dpcheck.domains.suggestions.records import RecordSource, UserSource
+from dpcheck.domains.suggestions.row_lists import RowListSuggestions
+from dpcheck.domains.suggestions.rows import Rows
+from dpcheck.domains.suggestions.users import UserSuggestions
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import whole
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-    from dpcheck.domains.columns import Column
+    from dpcheck.domains.columns import TableColumn, UserIds
 
-_POOL = 300
-_OPENING = 4
-_HEAVY_USER = 32
-"""How many rows the busiest user starts with, where there is no limit."""
-_USUAL_USER = 8
 _COLUMNS_NAMED = 12
 
 
@@ -34,7 +35,7 @@ class Tables(RowLists):
 
     With `user`, dpcheck supplies a column of that name, a neighbour differs in all the rows of one
     user, and the sizes count users. `frame` is "pandas" or "polars". The mechanism is called as
-    `f(frame)`.
+    `f(frame)`, and with values of the strategies in `public`.
     """
 
     columns: "Mapping[str, SearchStrategy[Any]]" = field(hash=False)
@@ -45,6 +46,7 @@ class Tables(RowLists):
     user: str | None = None
     max_rows_per_user: int | None = None
     frame: str = "pandas"
+    public: Mapping[str, Any] | None = field(default=None, hash=False)
     _sample: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -60,6 +62,7 @@ class Tables(RowLists):
             check_strategy(f"the column {name!r}", strategy)
         self._check_sizes()
         self._check_user()
+        self._check_public()
         load(self.frame)
 
     def _check_user(self) -> None:
@@ -87,6 +90,7 @@ class Tables(RowLists):
         user: str | None = None,
         max_rows_per_user: int | None = None,
         frame: str | None = None,
+        public: Mapping[str, Any] | None = None,
     ) -> "Tables":
         """Tables with the types, ranges and categories of `sample`, by default in its library.
 
@@ -114,11 +118,12 @@ class Tables(RowLists):
             user=user,
             max_rows_per_user=max_rows_per_user,
             frame=library if frame is None else frame,
+            public=public,
         )
         tables._sample.update(named)
         return tables
 
-    def __str__(self) -> str:
+    def _words(self) -> str:
         names = [*self.columns][:_COLUMNS_NAMED] + ["…"] * (len(self.columns) > _COLUMNS_NAMED)
         members = "rows" if self.user is None else f"users (by {self.user})"
         if self.max_rows_per_user:
@@ -129,16 +134,13 @@ class Tables(RowLists):
         )
 
     @cached_property
-    def _columns(self) -> "list[Column]":
-        from dpcheck.domains.columns import Column
+    def _columns(self) -> "list[TableColumn]":
+        from dpcheck.domains.columns import table_columns
 
-        return [
-            Column(name, strategy, self.frame, self._sample.get(name))
-            for name, strategy in self.columns.items()
-        ]
+        return table_columns(self.columns, self.frame, self._sample)
 
     @cached_property
-    def _ids(self) -> tuple[Any, type]:
+    def _ids(self) -> "UserIds":
         from dpcheck.domains.columns import user_ids
 
         return user_ids(self.frame, self.max_size, self._sample.get(self.user or ""))
@@ -147,75 +149,57 @@ class Tables(RowLists):
     def _names(self) -> list[str]:
         return list(self._sample) or [*([] if self.user is None else [self.user]), *self.columns]
 
-    @cached_property
-    def _rows(self) -> Rows:
-        """Tuples of cells or, with `user`, lists of them."""
-        random, pools = Random(0), [column.pool for column in self._columns]
-        # Every value of every column occurs, the simplest and the extreme ones first.
-        records = [
-            tuple(pool[at] if at < len(pool) else random.choice(pool) for pool in pools)
-            for at in range(max([_POOL, *map(len, pools)]))
-        ]
-        if self.user is None:
-            return Rows(distinct(records), self._holds_record)
-        most = self.max_rows_per_user or _HEAVY_USER
-        users = [records[:1], *([record] * most for record in records[1:_OPENING])]
-        for record in records:
-            others = random.choices(records, k=random.randrange(min(most, _USUAL_USER)))
-            users.append([record, *others])
-        return Rows(distinct(users), self._holds_user)
+    def _holds_row(self, row: Any) -> bool:
+        """A record or, with `user`, the list of one user's records."""
+        records = [row] if self.user is None else row
+        return len(records) <= (self.max_rows_per_user or MAX_SIZE) and all(
+            column.holds(cell)
+            for record in distinct(records)
+            for column, cell in zip(self._columns, record, strict=True)
+        )
 
-    def _holds_record(self, record: Any) -> bool:
-        return all(column.holds(cell) for column, cell in zip(self._columns, record, strict=True))
-
-    def _holds_user(self, records: Any) -> bool:
-        fits = 0 < len(records) <= (self.max_rows_per_user or MAX_SIZE)
-        return fits and all(map(self._holds_record, distinct(records)))
-
-    def _input(self, rows: list[Any], gap: int | None = None) -> Any:
-        from dpcheck.domains.columns import series
+    def _write(self, rows: list[Any]) -> Any:
+        """The frame of these records, each of which comes with its owner if there are users."""
+        from dpcheck.domains.columns import frame_of
 
         built, records = {}, rows
         if self.user is not None:
-            # The others keep their ids when a user leaves.
-            dtype, kind = self._ids
-            numbers = (number for number in range(len(rows) + 1) if number != gap)
-            ids = [kind(number) for number, own in zip(numbers, rows, strict=False) for _ in own]
-            built[self.user] = series(self.frame, self.user, ids, dtype)
-            records = [record for own in rows for record in own]
+            built[self.user] = [self._ids.kind(user) for user, _ in rows], self._ids.dtype
+            records = [record for _, record in rows]
         for at, column in enumerate(self._columns):
-            values = [record[at] for record in records]
-            built[column.name] = series(self.frame, column.name, values, column.dtype)
-        return load(self.frame).DataFrame({name: built[name] for name in self._names})
+            built[column.name] = [record[at] for record in records], column.dtype
+        return frame_of(self.frame, {name: built[name] for name in self._names})
 
     @cached_property
-    def _empty(self) -> Any:
-        return identity(self._input([]))
+    def _schema(self) -> Hashable:
+        return identity(self._write([]))
 
     def _read(self, data: Any) -> list[Any] | None:
-        if library_of(data) != self.frame or identity(data.head(0)) != self._empty:
+        """What `_write` would make this frame of."""
+        if library_of(data) != self.frame or identity(data.head(0)) != self._schema:
             return None
         if not has_default_index(data):
             return None
-        return rows_of(data) if self.user is None else [own for _, own in self._users(data)]
-
-    def _users(self, data: Any) -> list[tuple[Any, list[Any]]]:
-        """Each run of rows with one id."""
-        at = self._names.index(self.user or "")
-        return [
-            (user, [row[:at] + row[at + 1 :] for row in run])
-            for user, run in groupby(rows_of(data), key=itemgetter(at))
-        ]
-
-    def holds(self, pair: Pair) -> bool:
-        if not super().holds(pair):
-            return False
         if self.user is None:
-            return True
-        sides = [self._users(data) for data in (pair.first, pair.second)]
-        one, other = ({user: identity(own) for user, own in side} for side in sides)
-        if [len(one), len(other)] != list(map(len, sides)) or None in one | other:
-            return False
-        differing = {user for user in one | other if one.get(user) != other.get(user)}
-        kept = [[user for user in side if user not in differing] for side in (one, other)]
-        return len(differing) == 1 and kept[0] == kept[1]
+            return rows_of(data)
+        at = self._names.index(self.user)
+        return [(row[at], row[:at] + row[at + 1 :]) for row in rows_of(data)]
+
+    def _edit(self, pair: Pair) -> Edit | None:
+        first, second = self._read(pair.first), self._read(pair.second)
+        if first is None or second is None:
+            return None
+        return (row_edit if self.user is None else user_edit)(first, second, self._replaces)
+
+    def _suggest(self) -> Suggestions:
+        records = RecordSource(self._columns)
+        common = self._shared_sizes, self._replaces, self._edit, self._write
+        if (user := self.user) is None:
+            return RowListSuggestions(Rows(records), *common)
+        return UserSuggestions(
+            Rows(UserSource(records, self.max_rows_per_user)),
+            *common,
+            owners=lambda frame: cells(frame[user]),
+            largest_id=self._ids.largest,
+            has_text_ids=self._ids.kind is str,
+        )

@@ -1,62 +1,25 @@
-"""Texts that differ in one position, alone or with a public pattern and threshold."""
+"""Texts that differ in one position, alone or with a public pattern and threshold.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
-from random import Random
+Assumes that a symbol is what the claim protects, and that lengths are public. Keeps true: the texts
+of a held pair have one length, keep to the alphabet, and differ in exactly one position.
+"""
 
-from dpcheck.domains.base import Domain, Pair, Walk, cuts, differing
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from dpcheck.domains.base import Pair, Suggestions, differing
+from dpcheck.domains.built_in import BuiltInDomain
+from dpcheck.domains.suggestions.texts import MatchingSuggestions, StringSuggestions
 from dpcheck.errors import InvalidArgument
 from dpcheck.validation import whole
 
 MAX_LENGTH = 10**6
-_GENERATED_LENGTH = 64
-"""Longer random texts repeat a generated piece, since Hypothesis limits an example's size."""
 
 
 def _check_alphabet(alphabet: object) -> None:
     if not isinstance(alphabet, str) or len(set(alphabet)) < 2:
         raise InvalidArgument(f"alphabet must be a string of two or more symbols, not {alphabet!r}")
-
-
-def _tile(piece: str, length: int) -> str:
-    return (piece * (length // len(piece) + 1))[:length]
-
-
-def _put(text: str, at: int, symbol: str) -> str:
-    return text[:at] + symbol + text[at + 1 :]
-
-
-def _other(alphabet: str, symbol: str, random: Random) -> str:
-    return random.choice([s for s in alphabet if s != symbol])
-
-
-def _shaped(a: str, b: str, length: int, random: Random) -> str:
-    """A run, a run with one odd symbol, two runs, a short period, or no order at all."""
-    run = a * length
-    shapes = [
-        run,
-        _put(run, 0, b),
-        _put(run, length - 1, b),
-        _put(run, random.randrange(length), b),
-        (a * random.randint(1, length)).ljust(length, b),
-        _tile(a * random.randint(1, 3) + b, length),
-        _tile("".join(random.choices(a + b, k=min(length, _GENERATED_LENGTH))), length),
-    ]
-    return random.choice(shapes)
-
-
-def _generated(alphabet: str, length: int, random: Random) -> Iterator[str]:
-    from hypothesis import strategies
-
-    from dpcheck.domains.generate import examples
-
-    size = min(length, _GENERATED_LENGTH)
-    # Not text(), which would leave a Unicode cache in the user's folder.
-    pieces = strategies.tuples(*[strategies.sampled_from(alphabet)] * size).map("".join)
-    while True:
-        for piece in examples(pieces, 50, random.getrandbits(32)):
-            yield _tile(piece, length)
 
 
 def _adjacent(pair: Pair, alphabet: str) -> bool:
@@ -66,101 +29,61 @@ def _adjacent(pair: Pair, alphabet: str) -> bool:
     return set(a + b) <= set(alphabet) and len(differing(a, b)) == 1
 
 
-def _changed(text: str, at: int, alphabet: str, random: Random) -> tuple[str, str]:
-    return text, _put(text, at, _other(alphabet, text[at], random))
-
-
-def _mutated(a: str, b: str, alphabet: str, random: Random) -> tuple[str, str]:
-    """Move the difference, or rewrite a symbol that the texts share."""
-    (at,) = differing(a, b)
-    if random.random() < 0.5:
-        to = random.choice((at - 1, at + 1, random.randrange(len(a)))) % len(a)
-        return _changed(random.choice((a, b)), to, alphabet, random)
-    edit = random.randrange(len(a))
-    symbol = _other(alphabet, a[edit], random)
-    return _put(a, edit, symbol), b if edit == at else _put(b, edit, symbol)
-
-
-def _plainer(a: str, b: str, symbol: str) -> Iterator[tuple[str, str]]:
-    """Overwrite stretches that the texts share with one symbol."""
-    (at,) = differing(a, b)
-    for cut in (slice(0, len(a)), *cuts(len(a))):
-        plain = a[: cut.start] + symbol * (cut.stop - cut.start) + a[cut.stop :]
-        if _put(plain, at, a[at]) != a:
-            yield _put(plain, at, a[at]), _put(plain, at, b[at])
-
-
 @dataclass(frozen=True)
-class Strings(Domain):
-    """Strings of one length that differ in one position. The mechanism is called as `f(text)`."""
+class Strings(BuiltInDomain):
+    """Strings of one length that differ in one position.
+
+    The mechanism is called as `f(text)`, and with values of the strategies in `public`.
+    """
 
     alphabet: str
     length: int
+    _: KW_ONLY
+    public: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         _check_alphabet(self.alphabet)
+        self._check_public()
         object.__setattr__(self, "length", whole("length", self.length, most=MAX_LENGTH))
 
-    def __str__(self) -> str:
+    def _words(self) -> str:
         return f"strings of {self.length} symbols over {self.alphabet!r}, one symbol changed"
 
-    def holds(self, pair: Pair) -> bool:
+    def _neighbours(self, pair: Pair) -> bool:
         return _adjacent(pair, self.alphabet) and len(pair.first) == self.length and not pair.public
 
-    def starts(self, random: Random) -> Iterator[Pair]:
-        n, alphabet = self.length, self.alphabet
-        for at in (n // 2, 0, n - 1):
-            for symbol in alphabet:
-                yield Pair(*_changed(symbol * n, at, alphabet, random))
-        generated = _generated(alphabet, n, random)
-        while True:
-            a = random.choice(alphabet)
-            for text in (_shaped(a, _other(alphabet, a, random), n, random), next(generated)):
-                yield Pair(*_changed(text, random.randrange(n), alphabet, random))
-
-    def walks(self) -> Iterator[Walk]:
-        first, *others = dict.fromkeys(self.alphabet)
-        for symbol in others[:3]:
-            yield Walk(self.length, partial(self._two_runs, symbol, first))
-
-    def _two_runs(self, head: str, tail: str, size: int) -> str:
-        return (head * size).ljust(self.length, tail)
-
-    def mutate(self, pair: Pair, random: Random) -> Pair:
-        return Pair(*_mutated(pair.first, pair.second, self.alphabet, random))
-
-    def simplify(self, pair: Pair) -> Iterator[Pair]:
-        return (Pair(a, b) for a, b in _plainer(pair.first, pair.second, self.alphabet[0]))
-
-
-def _case(a: str, b: str, pattern: str, k: int) -> Pair:
-    return Pair(a, b, {"pattern": pattern, "k": min(max(k, 0), len(pattern))})
+    def _suggest(self) -> Suggestions:
+        return StringSuggestions(self.alphabet, self.length)
 
 
 @dataclass(frozen=True)
-class Matching(Domain):
+class Matching(BuiltInDomain):
     """Texts that differ in one position, with a public pattern and `k`, which are searched too.
 
-    The mechanism is called as `f(text, pattern, k)`, with 0 ≤ k ≤ len(pattern) ≤ len(text).
+    The mechanism is called as `f(text, pattern, k)`, with 0 ≤ k ≤ len(pattern) ≤ len(text),
+    and with values of the strategies in `public`.
     """
 
     alphabet: str = "ab"
     max_text: int = 16
     max_pattern: int = 8
+    _: KW_ONLY
+    public: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         _check_alphabet(self.alphabet)
+        self._check_public("pattern", "k")
         n = whole("max_text", self.max_text, most=MAX_LENGTH)
         object.__setattr__(self, "max_text", n)
         object.__setattr__(self, "max_pattern", min(whole("max_pattern", self.max_pattern), n))
 
-    def __str__(self) -> str:
+    def _words(self) -> str:
         return (
             f"texts of up to {self.max_text} symbols over {self.alphabet!r}, one symbol changed, "
             f"with patterns of up to {self.max_pattern} and any k"
         )
 
-    def holds(self, pair: Pair) -> bool:
+    def _neighbours(self, pair: Pair) -> bool:
         if list(pair.public) != ["pattern", "k"] or not _adjacent(pair, self.alphabet):
             return False
         pattern, k = pair.public.values()
@@ -173,68 +96,5 @@ class Matching(Domain):
             and 0 <= k <= len(pattern)
         )
 
-    def starts(self, random: Random) -> Iterator[Pair]:
-        generated = _generated(self.alphabet, self.max_text, random)
-        while True:
-            for _ in range(7):
-                yield self._structured(random)
-            m = random.randint(1, self.max_pattern)
-            text = next(generated)[: random.randint(m, self.max_text)]
-            pair = _changed(text, random.randrange(len(text)), self.alphabet, random)
-            yield _case(*pair, next(generated)[:m], random.randint(0, m))
-
-    def _structured(self, random: Random) -> Pair:
-        """Long patterns let one symbol touch many windows; k near a distance makes it matter."""
-        a = random.choice(self.alphabet)
-        b = _other(self.alphabet, a, random)
-        most = self.max_pattern
-        m = random.choice((most, most, random.randint(1, most), random.randint(1, min(most, 3))))
-        n = self.max_text if random.random() < 0.85 else random.randint(m, self.max_text)
-        pattern = _shaped(a, b, m, random)
-        text = random.choice(
-            [a * n, a * n, a * n, b * n, _tile(pattern, n), pattern.center(n, random.choice(a + b))]
-        )
-        at = random.choice((m - 1, m - 1, n // 2, n - m, 0, n - 1, random.randrange(n)))
-        window = text[min(at, n - m) :][:m]
-        near = len(differing(window, pattern)) + random.choice((-1, 0, 0, 1))
-        k = random.choice((0, near, near, random.randint(0, m)))
-        return _case(*_changed(text, at, self.alphabet, random), pattern, k)
-
-    def mutate(self, pair: Pair, random: Random) -> Pair:
-        a, b = pair.first, pair.second
-        pattern, k = pair.public.values()
-        move = random.choice(("texts", "k", "symbol", "symbol", "pattern length", "text length"))
-        if move == "texts":
-            a, b = _mutated(a, b, self.alphabet, random)
-        elif move == "k":
-            k += random.choice((-2, -1, 1, 2))
-        elif move == "symbol":
-            at = random.choice((0, len(pattern) - 1, random.randrange(len(pattern))))
-            pattern = _put(pattern, at, _other(self.alphabet, pattern[at], random))
-        elif move == "pattern length":
-            at = random.randrange(len(pattern))
-            pattern = pattern[:at] + pattern[at] * random.choice((0, 2, 2)) + pattern[at + 1 :]
-        else:
-            extra = random.choice(self.alphabet)
-            a, b = random.choice(((extra + a, extra + b), (a + extra, b + extra), (a[1:], b[1:])))
-        return _case(a, b, pattern, k)
-
-    def simplify(self, pair: Pair) -> Iterator[Pair]:
-        a, b = pair.first, pair.second
-        pattern, k = pair.public.values()
-        (at,) = differing(a, b)
-        m, plain = len(pattern), self.alphabet[0]
-        # Keep the windows over the changed symbol: under fewer pattern symbols, then under all.
-        for size in sorted({1, 2, m // 2, m - 1, m} & set(range(1, m + 1))):
-            keep = slice(max(at - size + 1, 0), at + size)
-            for part in dict.fromkeys((pattern[:size], pattern[-size:])):
-                if size < m or len(a[keep]) < len(a):
-                    yield _case(a[keep], b[keep], part, k * size // m)
-        for cut in cuts(len(a)):
-            yield _case(a[: cut.start] + a[cut.stop :], b[: cut.start] + b[cut.stop :], pattern, k)
-        for cut in cuts(m):
-            yield _case(a, b, pattern[: cut.start] + pattern[cut.stop :], k)
-        for first, second in _plainer(a, b, plain):
-            yield _case(first, second, pattern, k)
-        if k:
-            yield _case(a, b, pattern, k // 2)
+    def _suggest(self) -> Suggestions:
+        return MatchingSuggestions(self.alphabet, self.max_text, self.max_pattern)

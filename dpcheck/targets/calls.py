@@ -82,11 +82,13 @@ class Call:
     """Sentences on how this call may not be the one that the user meant."""
     tentative: tuple[str, ...] = ()
     """Filled for a decorated function, unless its decorator turns out to supply them."""
+    input_keywords: tuple[str, ...] = ()
+    """For each input, the name by which it is passed, or "" if it goes by position."""
 
     @property
     def binding(self) -> tuple[Any, ...]:
         """What `with_keywords` needs to know, here or in another interpreter."""
-        return self.keywords, self.seed_names, self.takes_rng, self.tentative
+        return self.keywords, self.seed_names, self.takes_rng, self.tentative, self.input_keywords
 
     def bind(self, function: Callable[..., Any], seed: Sequence[int]) -> Callable[..., Any]:
         """A function of the inputs alone, and of `size` if batched. One seed, one noise."""
@@ -106,9 +108,37 @@ class Call:
 def plan_call(
     function: Callable[..., Any] | Interface, inputs: Sequence[str], options: CallOptions
 ) -> Call:
-    """`inputs` names the positional arguments: the private input, then the public ones."""
+    """`inputs` names the private input, then the public ones.
+
+    A public one goes to the parameter of its name. It goes by position if there is none, or if
+    only that fills the parameters that the function requires.
+    """
     interface = function if isinstance(function, Interface) else Interface.of(function)
-    free = _free_parameters(interface, len(inputs))
+    public, own = (
+        list(inputs[1:]),
+        next(filter(None, map(_positional, interface.parameter_lists)), []),
+    )
+    for name in options.args.keys() & public:
+        raise TargetError(f"the domain already gives `{name}`, so args cannot")
+    if own[1 : len(inputs)] == public:
+        return _plan(interface, inputs, [], options)
+    free = _free_parameters(interface, 1)
+    failures = []
+    for named in ([name for name in public if name in free], [], public):
+        try:
+            return _plan(interface, inputs, named, options)
+        except TargetError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _plan(
+    interface: Interface, all_inputs: Sequence[str], named: Sequence[str], options: CallOptions
+) -> Call:
+    """The public inputs in `named` go by name, and the others by position."""
+    input_keywords = ("", *(name if name in named else "" for name in all_inputs[1:]))
+    inputs = [name for name, keyword in zip(all_inputs, input_keywords, strict=True) if not keyword]
+    free = {n: p for n, p in _free_parameters(interface, len(inputs)).items() if n not in named}
     required = [name for name, p in free.items() if p.required and name not in options.args]
     offered = {name for name, p in free.items() if not p.preset and name not in options.args}
 
@@ -116,7 +146,8 @@ def plan_call(
     keywords |= options.args
     seed_names = tuple(name for name in required if name in _SEED_NAMES)
     batched = "size" in offered if options.batched is None else options.batched
-    shown = {name: _shown(value) for name, value in keywords.items()}
+    shown = dict.fromkeys(named, "<public>")
+    shown |= {name: _shown(value) for name, value in keywords.items()}
     shown |= dict.fromkeys(seed_names, "<fresh integer>")
     shown |= {"rng": "<generator>"} if "rng" in offered else {}
     shown |= {"size": "<batch>"} if batched else {}
@@ -131,7 +162,10 @@ def plan_call(
     tentative = tuple(n for n in (*keywords, *seed_names) if n in required and n not in own)
     if tentative:
         words += f", unless its decorator supplies {' or '.join(tentative)}"
-    return Call(words, keywords, seed_names, "rng" in offered, batched, warnings, tentative)
+    takes_rng = "rng" in offered
+    return Call(
+        words, keywords, seed_names, takes_rng, batched, warnings, tentative, input_keywords
+    )
 
 
 def _positional(parameters: Sequence[Parameter]) -> list[str]:
@@ -173,7 +207,7 @@ def _faults(
         if name in free or _has(inner, "VAR_KEYWORD"):
             continue
         if name not in options.args:
-            yield "batched=True needs a parameter `size`"
+            yield f"{'batched=True' if name == 'size' else 'the domain'} needs a parameter `{name}`"
         others = f"its further ones are {', '.join(free)}" if free else "it has no further ones"
         yield f"args names `{one_line(name)}`, which is not one of its parameters; {others}"
     for p in outer:

@@ -24,15 +24,17 @@ def cost_of(walk: Walk) -> int:
 
 def discontinuities(sampler: Sampler, walk: Walk) -> Iterator[Pair]:
     """Neighbours on the walk where something that always holds at one end stops holding."""
-    start, end = sampler.tables([(walk.at(0), {}), (walk.at(walk.steps), {})], _ROWS)
+    start, end = sampler.tables(
+        [(walk.at(0), walk.public), (walk.at(walk.steps), walk.public)], _ROWS
+    )
     for column, value, at_start in islice(_traits(start, end), _TRAITS):
         low, high = 0, walk.steps
         while high - low > 1:
             middle = (low + high) // 2
-            (table,) = sampler.tables([(walk.at(middle), {})], _ROWS)
+            (table,) = sampler.tables([(walk.at(middle), walk.public)], _ROWS)
             holds = _share(table, column, value) == 1
             low, high = (middle, high) if holds == at_start else (low, middle)
-        yield Pair(walk.at(low), walk.at(high))
+        yield Pair(walk.at(low), walk.at(high), walk.public)
 
 
 def _share(table: Table, column: Column, value: float) -> float:

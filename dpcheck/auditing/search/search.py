@@ -206,7 +206,7 @@ class PairSearch:
         """Take the walks that there are samples for, each once."""
         while self._walks and self._sampler.used + cost_of(self._walks[0]) <= stop:
             walk = self._walks.pop(0)
-            if not self._sampler.too_slow(Pair(walk.at(0), walk.at(walk.steps))):
+            if not self._sampler.too_slow(Pair(walk.at(0), walk.at(walk.steps), walk.public)):
                 self._discontinuities += discontinuities(self._sampler, walk)
 
     def _stretch(self) -> int:

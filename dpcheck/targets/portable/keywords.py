@@ -22,8 +22,11 @@ def with_keywords(
     seed_names: Sequence[str],
     takes_rng: bool,
     tentative: Sequence[str],
+    input_keywords: Sequence[str] = (),
 ) -> Callable[..., Any]:
     """The function with all but its inputs and `size` filled in. `seed` decides all its noise."""
+    if any(input_keywords):
+        function = _by_name(function, input_keywords)
     if tentative:
         function = _unless_supplied(function, tentative)
     changeable = {name: value for name, value in keywords.items() if fresh(value) is not value}
@@ -41,6 +44,17 @@ def with_keywords(
         copies = {name: fresh(value) for name, value in changeable.items()}
         drawn = {name: seeds.getrandbits(_SEED_BITS) for name in seed_names}
         return bound(*inputs, **copies, **drawn, **size)
+
+    return call
+
+
+def _by_name(function: Callable[..., Any], names: Sequence[str]) -> Callable[..., Any]:
+    """An input goes by its name, or by position where that is empty."""
+
+    def call(*inputs: Any, **keywords: Any) -> Any:
+        placed = [value for at, value in enumerate(inputs) if not names[at]]
+        named = {names[at]: value for at, value in enumerate(inputs) if names[at]}
+        return function(*placed, **named, **keywords)
 
     return call
 

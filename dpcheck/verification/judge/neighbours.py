@@ -50,6 +50,11 @@ class Neighbours:
 
 def neighbours_of(domain: Domain) -> Neighbours:
     """A subclass may hold other pairs, so it is refused."""
+    if isinstance(domain, Vectors | Datasets) and domain.public:
+        raise UncoveredDomain(
+            f"it has public arguments ({', '.join(domain.public)}), and a proof is for one value "
+            "of each; give that value in args"
+        )
     if type(domain) is Vectors:
         return _of_vectors(domain)
     if type(domain) is Datasets:
@@ -77,9 +82,9 @@ def _bounds(domain: Vectors) -> tuple[float | None, float | None]:
 
 
 def _of_datasets(domain: Datasets) -> Neighbours:
-    from dpcheck.domains.membership import Values
+    from dpcheck.domains.membership import StrategyValues
 
-    drawn = Values(domain.rows, "rows").pool
+    drawn = StrategyValues(domain.rows, "rows").pool
     row = row_of_strategy(domain.rows)
     for value in drawn:
         if not contains(row, value):

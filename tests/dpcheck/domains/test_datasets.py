@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from dpcheck import Datasets, audit
 from dpcheck.domains import Pair, backend, generate
 from dpcheck.domains.base import identity
-from dpcheck.domains.choices import Rejected
+from dpcheck.domains.choices import NoValue
 from dpcheck.domains.encoding import encode
 from dpcheck.domains.generate import examples
 
@@ -142,7 +142,7 @@ def test_records_keep_their_keys_in_order_and_stay_editable():
 
 
 def test_an_answer_outside_a_choice_makes_no_value():
-    with pytest.raises(Rejected):
+    with pytest.raises(NoValue):
         backend.draw(digits, lambda choice: 10)
 
 

@@ -93,7 +93,7 @@ def test_neighbours_differ_in_one_user_and_nothing_else(frame, relation):
         a, b = records(pair.first), records(pair.second)
         assert any(
             [r for r in a if r["id"] != user] == [r for r in b if r["id"] != user]
-            for user in range(5)
+            for user in {row["id"] for row in a + b}
         )
         one, other = ({row["id"] for row in side} for side in (a, b))
         assert len(one ^ other) == (relation == "add_remove")
@@ -160,7 +160,7 @@ def samples():
 def test_like_keeps_types_ranges_and_categories(frame):
     sample = samples()[frame]
     domain = Tables.like(sample, user="who", max_size=3, max_rows_per_user=3)
-    pairs = explored(domain)
+    pairs = [*explored(domain), *islice(domain.small_sets(), 3)]
     frames = sides(pairs)
     assert all(map(domain.holds, pairs))
     assert all(list(data.columns) == list(sample.columns) for data in frames)

@@ -4,38 +4,58 @@ A row is whatever one neighbour has and the other lacks: a number, a record, or 
 records. Its shape is learned from a pool of examples, and an edit is kept only if `holds` takes it.
 """
 
+import datetime
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
-from itertools import chain, count, cycle, islice
+from itertools import chain, count, islice
 from random import Random
-from typing import Any
+from typing import Any, Protocol
 
-from dpcheck.domains.base import distinct, identity
-from dpcheck.domains.parts import (
+from dpcheck.domains.base import distinct, identity, unrepeated
+from dpcheck.domains.suggestions.constants import as_count, converted
+from dpcheck.domains.suggestions.parts import (
     EACH,
     Path,
     changed,
     elements,
     fields,
     nested,
+    overwritten,
     parts,
     refilled,
     replaced,
 )
+from dpcheck.domains.suggestions.sequences import SMALL_SET, repeated, side_by_side
 
 MOST_GROUPS = 32
 _DEEPEST = 4
 _MOST_ELEMENTS = 1024
 _EDIT_ATTEMPTS = 4
 _PLAINEST = 3
+_EDITS_EVERYWHERE = 0.3
+"""The share of edits that change a column in all the elements of a row, not in one."""
+_MOST_COUNTED = 10_000
+"""The most elements that a constant can ask for."""
+_HOSTS = 8
+"""How many rows of the pool are asked to hold a constant that the extreme ones cannot."""
+
+
+class Source(Protocol):
+    pool: list[Any]
+    """It opens with the simplest value, and then with those at the bounds."""
+
+    def readily_holds(self, value: Any) -> bool: ...
+
+    def sweep(self) -> Iterator[Any]:
+        """Values that between them hold every member of each small set."""
 
 
 class Rows:
-    def __init__(self, pool: list[Any], holds: Callable[[Any], bool]) -> None:
-        """`pool` opens with the simplest row, and then with those at the bounds."""
-        self.pool, self.holds = pool, holds
+    def __init__(self, source: Source) -> None:
+        pool = self.pool = source.pool
+        self.holds, self._sweep = source.readily_holds, source.sweep
         self.simplest = pool[0]
         self._places = {identity(row): place for place, row in enumerate(pool)}
         self._seen: dict[Path, list[Any]] = {}
@@ -54,8 +74,9 @@ class Rows:
         if not filled or len(path) >= _DEEPEST:
             self.leaves.append(path)
         elif len(records) == 1 and (keys := fields(filled[0])):
+            named = list(map(fields, filled))
             for key in keys:
-                self._learn((*path, key), [fields(value)[key] for value in filled])
+                self._learn((*path, key), [record[key] for record in named])
         elif items := [item for value in filled for item in elements(value) or ()]:
             self._collections.append(path)
             self._learn((*path, EACH), items)
@@ -64,9 +85,7 @@ class Rows:
 
     def _at_end(self, end: int, template: Any) -> Any:
         """The row with every value at its greatest (0) or least (1), or the pool's nearest."""
-        row = template
-        for path in self.leaves:
-            row = replaced(row, path, self._ends[path][end])
+        row = overwritten(template, {path: ends[end] for path, ends in self._ends.items()})
         if self.holds(row):
             return row
         heights = {
@@ -88,7 +107,7 @@ class Rows:
     def odd(self) -> list[Any]:
         """Rows with a NaN or a null."""
         rows = (replaced(self.high, p, value) for p in self.leaves for value in self._ends[p][2:])
-        return distinct(self._valid(rows))
+        return list(islice(unrepeated(self._valid(rows)), MOST_GROUPS))
 
     @cached_property
     def wide(self) -> list[Any]:
@@ -96,7 +115,7 @@ class Rows:
         return distinct(
             row
             for outer in self._collections
-            for leaf in self.leaves
+            for leaf in self.leaves[:MOST_GROUPS]
             if leaf[: len(outer) + 1] == (*outer, EACH)
             for row in islice(self._valid(self._covers(outer, leaf)), 1)
         )
@@ -140,6 +159,50 @@ class Rows:
         rows = (replaced(row, path, value) for value in islice(parts(other, path), 1))
         return next(self._valid(rows), row)
 
+    @cached_property
+    def middling(self) -> list[Any]:
+        return []
+
+    def featuring(self, value: Any, row: Any = None) -> Iterator[Any]:
+        """`row`, or a likely one, with `value` in each column in turn, and then as a length."""
+        hosts = [self.high, self.low, *self.pool[:_HOSTS]] if row is None else [row]
+        for path in self.leaves:
+            examples = {type(seen): seen for seen in self._seen[path]}.values()
+            cells = distinct(cell for example in examples for cell in converted(value, example))
+            rows = (
+                replaced(host, path, cell)
+                for host in hosts
+                if any(True for _ in parts(host, path))
+                for cell in cells
+            )
+            yield from islice(self._valid(rows), 1)
+        if (length := as_count(value)) is not None and length <= _MOST_COUNTED:
+            for path in self._collections:
+                own = list(parts(hosts[0], (*path, EACH)))
+                kinds = [own] if own and row is not None else [own, self._seen[*path, EACH]]
+                fillings = (repeated(items, length) for items in kinds)
+                rows = (changed(hosts[0], path, partial(refilled, items=f)) for f in fillings)
+                yield from self._valid(unrepeated(rows))
+
+    def small_sets(self) -> Iterator[Any]:
+        """Rows that each have a new value. Columns with none left are at their greatest."""
+        covered: set[tuple[Path, Any]] = set()
+
+        def fresh(row: Any, path: Path) -> set[tuple[Path, Any]]:
+            return {(path, identity(value)) for value in parts(row, path)} - covered
+
+        greatest = {path: ends[0] for path, ends in self._ends.items()}
+        calendars = {path: days for path, ends in self._ends.items() if (days := _days(*ends[:2]))}
+        sources = [self._sweep(), *calendars.values()]
+        for row, *days in side_by_side(sources, [self.high, *map(greatest.get, calendars)]):
+            spent = {path: end for path, end in greatest.items() if not fresh(row, path)}
+            dated = dict(zip(calendars, days, strict=True))
+            options = (overwritten(row, news) for news in (spent | dated, dated))
+            row = next(self._valid(options), row)
+            if news := {mark for path in self.leaves for mark in fresh(row, path)}:
+                covered |= news
+                yield row
+
     def pick(self, random: Random) -> Any:
         return random.choice(random.choice((self.extremes, self.pool)))
 
@@ -154,7 +217,7 @@ class Rows:
     def _edited(self, row: Any, others: list[Any], random: Random) -> Any:
         path = random.choice(random.choice((self.leaves, self._collections)) or self.leaves)
         found = len(list(parts(row, path)))
-        everywhere = found < 2 or random.random() < 0.3
+        everywhere = found < 2 or random.random() < _EDITS_EVERYWHERE
         chosen, turns = range(found) if everywhere else [random.randrange(found)], count()
         nearby = random.sample(others, min(len(others), MOST_GROUPS))
         if path in self._collections:
@@ -215,8 +278,12 @@ class Rows:
         return len(list(nested(row))), unusual, self._places.get(identity(row), math.inf)
 
 
-def repeated(rows: list[Any], size: int) -> list[Any]:
-    return list(islice(cycle(rows), size))
+def _days(last: Any, first: Any) -> list[Any]:
+    """Every day between two dates, if there are few. A strategy draws a date in three parts."""
+    if not isinstance(first, datetime.date) or type(first) is not type(last):
+        return []
+    span = (last - first).days
+    return [first + datetime.timedelta(n) for n in range(span + 1 if span < SMALL_SET else 0)]
 
 
 def _has_parts(value: Any) -> bool:

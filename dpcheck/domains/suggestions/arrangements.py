@@ -1,30 +1,21 @@
 """Ways to arrange rows around the one that differs: where a search starts, and how it moves."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, product, zip_longest
 from random import Random
 from typing import Any
 
 from dpcheck.domains.base import distinct, identity
-from dpcheck.domains.rows import MOST_GROUPS, Rows, repeated
+from dpcheck.domains.edits import Edit
+from dpcheck.domains.suggestions.rows import MOST_GROUPS, Rows
+from dpcheck.domains.suggestions.sequences import repeated
 
 _FEW = 3
+_FRESH_ROWS = 0.3
+"""The share of moves on the differing row that take another row, and do not edit it."""
 _SPLITS = [n / parts for parts in (2, 3, 4, 6, 8, 16) for n in range(1, parts)]
 """Where one block ends and the next begins, coarsest first."""
-
-
-@dataclass(frozen=True)
-class Edit:
-    """The rows that both inputs share, and `new`, which the second has at position `at`.
-
-    Where rows are replaced, the first input has `old` there.
-    """
-
-    shared: list[Any]
-    at: int
-    old: Any
-    new: Any
 
 
 def arrangements(rows: Rows, sizes: range, random: Random) -> Iterator[Edit]:
@@ -33,10 +24,11 @@ def arrangements(rows: Rows, sizes: range, random: Random) -> Iterator[Edit]:
     mixed = _mixed(rows, sizes, random)
     turns = (chain(filter(None, turn), [next(mixed)]) for turn in zip_longest(*families))
     for edit in chain(_likeliest(rows, sizes), chain.from_iterable(turns), mixed):
-        yield _fitted(edit, sizes, rows)
+        yield fitted(edit, sizes, rows)
 
 
-def _fitted(edit: Edit, sizes: range, rows: Rows) -> Edit:
+def fitted(edit: Edit, sizes: range, rows: Rows) -> Edit:
+    """With shared rows repeated or dropped, to reach an allowed size."""
     size = min(max(len(edit.shared), sizes[0]), sizes[-1])
     at = size if edit.at >= len(edit.shared) else min(edit.at, size)
     return replace(edit, shared=repeated(edit.shared or [rows.simplest], size), at=at)
@@ -121,11 +113,11 @@ def moved(edit: Edit, rows: Rows, sizes: range, replaces: bool, random: Random) 
     if move == "position" and shared:
         return replace(edit, at=random.choice((0, len(shared), random.randint(0, len(shared)))))
     if move == "size":
-        return _fitted(_resized(edit, random), sizes, rows)
+        return fitted(_resized(edit, random), sizes, rows)
     if move == "shared":
-        return _fitted(replace(edit, shared=_rearranged(edit, rows, random)), sizes, rows)
+        return fitted(replace(edit, shared=_rearranged(edit, rows, random)), sizes, rows)
     side = "old" if move == "old" and replaces else "new"
-    if move == "new" and random.random() < 0.3:
+    if move == "new" and random.random() < _FRESH_ROWS:
         return replace(edit, new=rows.pick(random))
     return replace(edit, **{side: rows.edit(getattr(edit, side), shared, random)})
 

@@ -1,7 +1,8 @@
 """Reading and changing the parts of a value, by path."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,14 @@ def fields(value: Any) -> dict[Hashable, Any]:
     return value if type(value) is dict else {}
 
 
+def _field(value: Any, key: Hashable) -> Sequence[Any]:
+    """That field alone, or nothing."""
+    if isinstance(value, tuple):
+        return value[key : key + 1] if isinstance(key, int) else ()
+    named = fields(value)
+    return [named[key]] if key in named else ()
+
+
 def _with_field(value: Any, key: Any, new: Any) -> Any:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), (*value[:key], new, *value[key + 1 :]))
@@ -56,8 +65,9 @@ def parts(value: Any, path: Path) -> Iterator[Any]:
     elif path[0] is EACH:
         for item in elements(value) or ():
             yield from parts(item, path[1:])
-    elif path[0] in (named := fields(value)):
-        yield from parts(named[path[0]], path[1:])
+    else:
+        for part in _field(value, path[0]):
+            yield from parts(part, path[1:])
 
 
 def changed(value: Any, path: Path, change: Callable[[Any], Any]) -> Any:
@@ -68,12 +78,28 @@ def changed(value: Any, path: Path, change: Callable[[Any], Any]) -> Any:
     if step is EACH:
         items = elements(value)
         return refilled(value, [changed(item, rest, change) for item in items]) if items else value
-    named = fields(value)
-    return _with_field(value, step, changed(named[step], rest, change)) if step in named else value
+    for part in _field(value, step):
+        return _with_field(value, step, changed(part, rest, change))
+    return value
 
 
 def replaced(value: Any, path: Path, new: Any) -> Any:
     return changed(value, path, lambda _: new)
+
+
+def overwritten(value: Any, news: Mapping[Path, Any]) -> Any:
+    """`replaced` at many paths, in one pass over a value however wide."""
+    if not news or () in news:
+        return news.get((), value)
+    inner: dict[Hashable, dict[Path, Any]] = {}
+    for path, new in news.items():
+        inner.setdefault(path[0], {})[path[1:]] = new
+    if isinstance(value, tuple) and EACH not in inner:
+        items = [overwritten(item, inner.get(at, {})) for at, item in enumerate(value)]
+        return tuple.__new__(type(value), items)
+    for step, rest in inner.items():
+        value = changed(value, (step,), partial(overwritten, news=rest))
+    return value
 
 
 def nested(value: Any) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpcheck.domains.parts import EACH, changed, elements, fields, nested
+from dpcheck.domains.suggestions.parts import EACH, changed, elements, fields, nested
 
 KeyOrders = Mapping[frozenset[Hashable], list[Hashable]]
 """For dictionaries that are records, the order in which their strategy draws the fields."""

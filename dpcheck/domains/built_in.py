@@ -1,0 +1,127 @@
+"""What the built-in domains share: public arguments, and suggestions kept apart from `holds`.
+
+Assumes that a subclass's `_neighbours` is its relation. Keeps true: a pair is held only if its
+inputs are neighbours and it has exactly the declared public arguments, each with an allowed value.
+"""
+
+import sys
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+from dpcheck.domains.base import Domain, Pair, Suggestions, Walk
+from dpcheck.errors import InvalidArgument
+
+if TYPE_CHECKING:
+    from dpcheck.domains.membership import StrategyValues
+
+
+class BuiltInDomain(Domain):
+    public: Mapping[str, Any] | None
+    """For each public argument, a strategy for its values, or its one value."""
+
+    @abstractmethod
+    def _neighbours(self, pair: Pair) -> bool:
+        """`holds`, for a pair without the arguments that the search varies."""
+
+    @abstractmethod
+    def _suggest(self) -> Suggestions:
+        """For pairs without the arguments that the search varies."""
+
+    @abstractmethod
+    def _words(self) -> str: ...
+
+    def _check_public(self, *taken: str) -> None:
+        """`taken` names the public arguments that the domain gives by itself."""
+        if self.public is None:
+            return
+        if not isinstance(self.public, Mapping) or not all(isinstance(n, str) for n in self.public):
+            raise InvalidArgument(
+                "public must map argument names to values or strategies, "
+                f'as in {{"low": st.integers(0, 9)}}, not {self.public!r}'
+            )
+        for name in self.public.keys() & taken:
+            raise InvalidArgument(f"the domain varies {name!r} already; leave it out of public")
+        object.__setattr__(self, "public", dict(self.public))
+
+    @property
+    def _varied(self) -> Mapping[str, Any]:
+        return self.public or {}
+
+    @cached_property
+    def _arguments(self) -> "dict[str, StrategyValues]":
+        if not self._varied:
+            return {}
+        from hypothesis.strategies import just
+
+        from dpcheck.domains.membership import StrategyValues
+
+        return {
+            name: StrategyValues(
+                given if is_strategy(given) else just(given), f"values of the argument {name!r}"
+            )
+            for name, given in self._varied.items()
+        }
+
+    def __str__(self) -> str:
+        arguments = [
+            f"{name} from {given!r}" if is_strategy(given) else f"{name}={given!r}"
+            for name, given in self._varied.items()
+        ]
+        return f"{self._words()}; public {', '.join(arguments)}" if arguments else self._words()
+
+    def holds(self, pair: Pair) -> bool:
+        arguments = self._arguments
+        if not arguments:
+            return self._neighbours(pair)
+        # In order, since an argument that is no parameter's name goes by position.
+        return (
+            list(pair.public)[-len(arguments) :] == list(arguments)
+            and self._neighbours(pair.without(arguments))
+            and all(values.holds(pair.public[name]) for name, values in arguments.items())
+        )
+
+    @cached_property
+    def _suggestions(self) -> Suggestions:
+        if not self._arguments:
+            return self._suggest()
+        from dpcheck.domains.suggestions.public import PublicSuggestions
+
+        return PublicSuggestions(self._suggest(), self._arguments)
+
+    def starts(self, random: Random) -> Iterator[Pair]:
+        return self._suggestions.starts(random)
+
+    def mutate(self, pair: Pair, random: Random) -> Pair:
+        return self._suggestions.mutate(pair, random)
+
+    def simplify(self, pair: Pair) -> Iterable[Pair]:
+        return self._suggestions.simplify(pair)
+
+    def walks(self) -> Iterable[Walk]:
+        return self._suggestions.walks()
+
+    def stretch(self, pair: Pair, factor: int) -> Pair | None:
+        return self._suggestions.stretch(pair, factor)
+
+    def featuring(self, value: Any, random: Random, near: Pair | None = None) -> Iterator[Pair]:
+        return filter(self.holds, self._suggestions.featuring(value, random, near))
+
+    def small_sets(self) -> Iterator[Pair]:
+        return filter(self.holds, self._suggestions.small_sets())
+
+
+def is_strategy(value: object) -> bool:
+    """Whoever has made a strategy has imported Hypothesis, which is slow to import."""
+    return isinstance(
+        value, getattr(sys.modules.get("hypothesis.strategies"), "SearchStrategy", ())
+    )
+
+
+def check_strategy(name: str, value: object) -> None:
+    if not is_strategy(value):
+        raise InvalidArgument(
+            f"{name} must be a Hypothesis strategy such as st.integers(0, 9), not {value!r}"
+        )
