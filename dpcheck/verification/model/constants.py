@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.verification.model.costs import check_affordable
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     NUMBER_TYPES,
@@ -133,10 +134,13 @@ def concretely(
         raise Unsupported("NaN is not modelled here")
     try:
         with warnings.catch_warnings(action="ignore"):
+            check_affordable(function.__name__, real, named)
             result = function(*real, **named)
+    except Unsupported:
+        raise
     except Exception as error:
-        if machine.in_model:
-            # The real function may accept arguments on which its model fails.
+        # The real function may accept arguments on which its model fails, or find more room.
+        if machine.in_model or isinstance(error, MemoryError | RecursionError | OSError):
             raise Unsupported("this use is not modelled") from error
         machine.throw(f"{type(error).__name__} ({error})")
     return (load(result, objects.place),)

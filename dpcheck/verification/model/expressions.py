@@ -2,12 +2,12 @@
 
 import ast
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 from dpcheck.verification.model import containers, objects, operations, prelude, prelude_numpy
+from dpcheck.verification.model.catalogue import OPERATORS
 from dpcheck.verification.model.containers import Slice, truth, unpack
 from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, stored_names
 from dpcheck.verification.model.iteration import Body, Producer, collect, iterate, pinned, unused
@@ -16,30 +16,6 @@ from dpcheck.verification.model.source import Definition
 from dpcheck.verification.model.values import Value, fixed, from_truth
 from dpcheck.verification.symbolic.program import Unsupported
 
-OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.MatMult: operator.matmul,
-    ast.BitAnd: operator.and_,
-    ast.BitOr: operator.or_,
-    ast.BitXor: operator.xor,
-    ast.LShift: operator.lshift,
-    ast.RShift: operator.rshift,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Invert: operator.invert,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-}
 _CONVERSIONS = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 
 
@@ -81,11 +57,11 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             shown = [v for part in parts for v in _without_changes(frame, part)]
             return operate(machine, operator.mod, text, fixed(tuple, shown))
         case ast.BinOp(left, op, right):
-            return operate(machine, OPERATORS[type(op)], value(left), value(right))
+            return operate(machine, OPERATORS[type(op)][0], value(left), value(right))
         case ast.UnaryOp(ast.Not(), operand):
             return from_truth(~truth(machine, value(operand)))
         case ast.UnaryOp(op, operand):
-            return operate(machine, OPERATORS[type(op)], value(operand))
+            return operate(machine, OPERATORS[type(op)][0], value(operand))
         case ast.BoolOp(op, parts):
             return _short_circuit(frame, isinstance(op, ast.And), value(parts[0]), parts[1:])
         case ast.Compare(left, ops, others):
@@ -167,7 +143,7 @@ def _chain(frame: Frame, left: Value, links: Sequence[tuple[ast.cmpop, ast.expr]
         same = operations.identical(machine, left, right)
         result = from_truth(same if isinstance(op, ast.Is) else ~same)
     else:
-        result = operate(machine, OPERATORS[type(op)], left, right)
+        result = operate(machine, OPERATORS[type(op)][0], left, right)
     if len(links) == 1:
         return result
     holds = truth(machine, result)

@@ -13,8 +13,9 @@ from typing import Any
 
 from dpcheck.core.places import Place
 from dpcheck.verification.model import library, objects, operations
+from dpcheck.verification.model.catalogue import OPERATORS
 from dpcheck.verification.model.containers import truth
-from dpcheck.verification.model.expressions import OPERATORS, assign, closure, evaluate, located
+from dpcheck.verification.model.expressions import assign, closure, evaluate, located
 from dpcheck.verification.model.frames import Closure, Frame
 from dpcheck.verification.model.iteration import Body, Producer, iterate, unused
 from dpcheck.verification.model.library import PartialCall
@@ -175,12 +176,12 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             if source:
                 assign(frame, target, value(source))
         case ast.AugAssign(ast.Name(name), op, source):
-            update = partial(operations.operate_in_place, machine, OPERATORS[type(op)])
+            update = partial(operations.operate_in_place, machine, OPERATORS[type(op)][0])
             frame.set(name, update(frame.get(name), value(source)))
         case ast.AugAssign(ast.Subscript(owner, index), op, source):
             container, key = value(owner), value(index)
             old = operations.subscript(machine, container, key)
-            new = operations.operate_in_place(machine, OPERATORS[type(op)], old, value(source))
+            new = operations.operate_in_place(machine, OPERATORS[type(op)][0], old, value(source))
             operations.assign_item(machine, container, key, new)
         case ast.If(test, yes, no):
             holds = truth(machine, value(test))

@@ -1,4 +1,8 @@
-"""Calls of builtins, `math` and NumPy, and methods of their objects."""
+"""Calls of builtins, `math` and NumPy, and methods of their objects.
+
+Assumes the effects that the catalogue lists. Keeps true that each call is admitted by it, and that
+a model runs only on arguments that fit its signature.
+"""
 
 import inspect
 import itertools
@@ -13,6 +17,13 @@ from typing import Any
 import numpy as np
 
 from dpcheck.verification.model import arrays, containers, noise, prelude, prelude_numpy, scalars
+from dpcheck.verification.model.catalogue import (
+    CATALOGUE,
+    Effect,
+    Operation,
+    admitted,
+    has_modelled_options,
+)
 from dpcheck.verification.model.constants import concretely
 from dpcheck.verification.model.containers import is_scalar
 from dpcheck.verification.model.iteration import (
@@ -29,7 +40,6 @@ from dpcheck.verification.model.iteration import (
     zipped,
 )
 from dpcheck.verification.model.machine import Machine
-from dpcheck.verification.model.names import PURE, WRITING_KEYWORDS
 from dpcheck.verification.model.operations import (
     Tally,
     change,
@@ -58,6 +68,13 @@ from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, equal
 
 Keywords = Mapping[str, Value]
+_OWNERS = {kind: kind.__name__ for kind in (list, tuple, dict, str, np.ndarray)}
+_OWNERS |= {RandomSource: "Generator", Tally: "Counter"}
+METHODS = frozenset(
+    name.partition(".")[2] for name in CATALOGUE if name.partition(".")[0] in _OWNERS.values()
+)
+_ATTRIBUTE_FIELD = re.compile(r"\{(\[[^]]*\]|[^{}:![])*\.")
+"""As in "{0.base}", which can show more of an object than its value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +84,64 @@ class PartialCall(Transient):
     keywords: Keywords
 
 
-def _run(machine: Machine, name: str, model: Any, /, *args: Value, **keywords: Value) -> Value:
+def call(
+    machine: Machine, name: str, real: Callable[..., Any], args: Sequence[Value], keywords: Keywords
+) -> Value:
+    operation = admitted([name], args, keywords)
+    has_opaque = any(is_opaque(machine, arg) for arg in args)
+    if name == "print" or (name in ("enumerate", "zip", "reversed") and has_opaque):
+        result = opaquely(machine, name, args, keywords)
+        return None if name == "print" else result
+    if operation.effect is Effect.STATEFUL:
+        return _run(machine, name, *args, **keywords)
+    return _pure(machine, name, operation, real, args, keywords)
+
+
+def call_method(
+    machine: Machine, name: str, receiver: Value, args: Sequence[Value], keywords: Keywords
+) -> Value:
+    operands = [receiver, *args]
+    operation = admitted(_methods(machine, receiver, name), operands, keywords)
+    if isinstance(receiver, RandomSource) and receiver is not GENERATOR:
+        _note_generator(machine, receiver.bits)
+    run = partial(_run, machine, operation.name, *operands, **keywords)
+    if operation.effect is Effect.OBSERVED:
+        return opaquely(machine, f"the sampler `{name}`", args, keywords)
+    if operation.effect is Effect.WRITES:
+        return change(machine, f".{name}", run, receiver, args, keywords)
+    # A dictionary's views follow it, so those of a real copy would not serve.
+    if operation.effect is Effect.STATEFUL or (
+        machine.kind(receiver) in (dict, Tally) and name != "copy"
+    ):
+        return run()
+
+    def real(owner: object, /, *others: object, **named: object) -> object:
+        return getattr(owner, name)(*others, **named)
+
+    real.__name__ = f".{name}"
+    return _pure(machine, f".{name}", operation, real, operands, keywords)
+
+
+def _pure(
+    machine: Machine,
+    what: str,
+    operation: Operation,
+    real: Callable[..., Any],
+    args: Sequence[Value],
+    keywords: Keywords,
+) -> Value:
+    bound = operation.bound(args, keywords)
+    if bound.get("order") == "F":
+        # Whether the result is a view depends on how the array lies in memory.
+        return opaquely(machine, what, args, keywords)
+    has_model = operation.name in MODELS and has_modelled_options(bound)
+    model = partial(_run, machine, operation.name) if has_model else None
+    return perform(machine, what, real, model, args, keywords)
+
+
+def _run(machine: Machine, name: str, /, *args: Value, **keywords: Value) -> Value:
+    if (model := MODELS.get(name)) is None:
+        raise Unsupported(f"{name} is not modelled")
     if model.__module__ in (prelude.__name__, prelude_numpy.__name__):
         return machine.call(model, *args, **keywords)
     try:
@@ -80,50 +154,39 @@ def _run(machine: Machine, name: str, model: Any, /, *args: Value, **keywords: V
 _signature = cache(inspect.signature)
 
 
-def call(
-    machine: Machine, name: str, real: Any, args: Sequence[Value], keywords: Keywords
-) -> Value:
-    if name in _STATEFUL:
-        if name in ("enumerate", "zip", "reversed") and any(is_opaque(machine, a) for a in args):
-            return opaquely(machine, name, args, keywords)
-        return _run(machine, name, _STATEFUL[name], *args, **keywords)
-    if name == "print" and "file" not in keywords:
-        opaquely(machine, "print", args, keywords)
-        return None
-    is_ufunc = isinstance(real, np.ufunc)
-    limit = real.nin if is_ufunc else len(args) if name.startswith("math.") else PURE.get(name)
-    if limit is None:
-        raise Unsupported(f"{name} is not supported")
-    if len(args) > limit or WRITING_KEYWORDS & keywords.keys():
-        raise Unsupported(f"{name} is not supported with these arguments")
-    model = _NATIVE.get(name) or prelude.MODELS.get(name)
-    if is_ufunc:
-        model = _elementwise(real)
-    elif model is None and real.__name__ in scalars.FORMULAS:
-        model = _scalar(real)
-    return _perform(machine, name, real, model, args, keywords)
+def _methods(machine: Machine, receiver: Value, name: str) -> list[str]:
+    """The catalogue's names for what this may be a call of."""
+    if name == "format" and (type(receiver) is not str or _ATTRIBUTE_FIELD.search(receiver)):
+        return []
+    if is_scalar(receiver):
+        is_numpy = not machine.possible(~as_num(receiver).numpy)
+        return [f"ndarray.{name}"] if is_numpy and name in ("item", "clip", "round") else []
+    owners = [_OWNERS.get(machine.kind(receiver))]
+    if is_opaque(machine, receiver):
+        owners = [_OWNERS[kind] for kind in (list, tuple, dict, str, np.ndarray)]
+    return [
+        full for owner in owners if (full := f"{owner}.{name}") in CATALOGUE and name != "fromkeys"
+    ]
 
 
-def _perform(
-    machine: Machine, name: str, real: Any, model: Any, args: Sequence[Value], keywords: Keywords
-) -> Value:
-    return perform(
-        machine, name, real, model and partial(_run, machine, name, model), args, keywords
-    )
+def has_method(machine: Machine, receiver: Value, name: str) -> bool:
+    return bool(_methods(machine, receiver, name))
 
 
-@cache
+def _note_generator(machine: Machine, bits: Any) -> None:
+    machine.program.other_generators.append(machine.place)
+    seed = bits and (bits.seed_seq.entropy, bits.seed_seq.spawn_key)
+    if machine.generators.setdefault(seed, bits) is not bits:
+        raise Unsupported("two generators with one seed give the same noise")
+
+
 def _elementwise(real: np.ufunc) -> Callable[..., Value]:
-    def model(machine: Machine, /, *operands: Value) -> Value:
-        if len(operands) != real.nin:
-            raise Unsupported(f"{real.__name__} takes {real.nin} arguments")
-        return arrays.ufunc(machine, real, *operands)
-
-    return model
+    if real.nin == 1:
+        return lambda machine, x, /: arrays.ufunc(machine, real, x)
+    return lambda machine, x, y, /: arrays.ufunc(machine, real, x, y)
 
 
-@cache
-def _scalar(real: Any) -> Callable[..., Value]:
+def _scalar(real: Callable[..., Any]) -> Callable[..., Value]:
     return lambda machine, x, /: scalars.apply(machine, real, x)
 
 
@@ -250,7 +313,22 @@ def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
     return OTHER_GENERATOR
 
 
-_NATIVE: dict[str, Callable[..., Value]] = {
+_SCALAR_FUNCTIONS = {
+    "int": int,
+    "float": float,
+    "numpy.int64": np.int64,
+    "numpy.float64": np.float64,
+}
+_SCALAR_FUNCTIONS |= {
+    f"math.{name}": f for name, f in vars(math).items() if name in scalars.FORMULAS
+}
+_UFUNCS = (f for f in vars(np).values() if type(f) is np.ufunc and f.__name__ in scalars.FORMULAS)
+MODELS: dict[str, Callable[..., Value]] = {
+    **{name: _scalar(real) for name, real in _SCALAR_FUNCTIONS.items() if name != "math.remainder"},
+    **{f"numpy.{real.__name__}": _elementwise(real) for real in _UFUNCS},
+    **{f"Generator.{name}": model for name, model in noise.SAMPLERS.items()},
+    **prelude.MODELS,
+    "list.append": append,
     "len": containers.length,
     "list": lambda machine, values, /: collect(machine, values),
     "tuple": lambda m, values, /: replace(m.content(collect(m, values)), kind=tuple),
@@ -276,9 +354,6 @@ _NATIVE: dict[str, Callable[..., Value]] = {
     "dict.items": lambda m, d, /: DerivedSeq(
         lambda held: replace(m.content(held), kind=list), (d,)
     ),
-}
-# Their results cannot be had by really calling them.
-_STATEFUL: dict[str, Callable[..., Value]] = {
     "enumerate": _enumerate,
     "zip": _zip,
     "reversed": _reversed,
@@ -288,84 +363,11 @@ _STATEFUL: dict[str, Callable[..., Value]] = {
     "numpy.random.default_rng": _default_rng,
     "collections.Counter": _counter,
     "functools.partial": lambda _, function, /, *args, **named: PartialCall(function, args, named),
-    **{name: prelude.MODELS[name] for name in ("map", "filter", "itertools.accumulate")},
 }
-_READING = {
-    "list": "copy count index",
-    "tuple": "count index",
-    "dict": "copy get items keys values",
-    "str": "format join lower upper strip split startswith endswith replace title",
-    "ndarray": "all any argmax argmin argsort astype clip copy cumsum dot flatten item max mean "
-    "min nonzero prod ravel reshape round std sum tolist var",
+"""By the catalogue's names. Those of the preludes are interpreted, and the others are called."""
+MODELS |= {
+    name: MODELS[function]
+    for name in CATALOGUE.keys() - MODELS.keys()
+    if (function := name.replace("ndarray.", "numpy.")) in MODELS
+    and CATALOGUE[name].effect is Effect.PURE
 }
-_WRITING = {
-    "list": "append clear extend insert pop remove reverse sort",
-    "dict": "clear pop setdefault update",
-    "ndarray": "fill sort",
-}
-METHODS = frozenset(" ".join([*_READING.values(), *_WRITING.values()]).split())
-_ATTRIBUTE_FIELD = re.compile(r"\{(\[[^]]*\]|[^{}:![])*\.")
-"""As in "{0.base}", which can show more of an object than its value."""
-_COINS = ("random", "uniform", "integers", "choice", "binomial", "multinomial", "permutation")
-
-
-def has_method(machine: Machine, receiver: Value, name: str) -> bool:
-    if isinstance(receiver, RandomSource):
-        return name in noise.SAMPLERS or name in _COINS
-    if isinstance(receiver, Tally):
-        return name == "get"
-    if name == "format":
-        return type(receiver) is str and not _ATTRIBUTE_FIELD.search(receiver)
-    if is_scalar(receiver):
-        is_numpy = not machine.possible(~as_num(receiver).numpy)
-        return is_numpy and name in ("item", "clip", "round")
-    kind = machine.kind(receiver).__name__
-    known = machine.kind(receiver) in (list, tuple, dict, str, np.ndarray)
-    owners = _READING if is_opaque(machine, receiver) else [kind] * known
-    return any(name in f"{_READING[k]} {_WRITING.get(k, '')}".split() for k in owners)
-
-
-def call_method(
-    machine: Machine, name: str, receiver: Value, args: Sequence[Value], keywords: Keywords
-) -> Value:
-    if isinstance(receiver, RandomSource) and receiver is not GENERATOR:
-        _note_generator(machine, receiver.bits)
-    if isinstance(receiver, RandomSource) and name in noise.SAMPLERS:
-        return _run(machine, name, noise.SAMPLERS[name], *args, **keywords)
-    limit = _COIN_ARGS if name == "random" else PURE.get(f"numpy.{name}", math.inf)
-    if (len(args) >= limit and name != "reshape") or WRITING_KEYWORDS & keywords.keys():
-        raise Unsupported(f".{name} is not supported with these arguments")
-    if isinstance(receiver, RandomSource):
-        # Both runs may be given the same coins, as long as they ask for them alike.
-        return opaquely(machine, f"the sampler `{name}`", args, keywords)
-    kind = "ndarray" if is_scalar(receiver) else machine.kind(receiver).__name__
-    full = f"{kind}.{name}"
-    model = _NATIVE.get(full) or prelude.MODELS.get(full)
-    if any(name in names.split() for names in _WRITING.values()):
-        model = append if full == "list.append" else model or _unmodelled
-        run = partial(_run, machine, full, model, receiver, *args, **keywords)
-        return change(machine, f".{name}", run, receiver, args, keywords)
-    if model is not None and kind in ("dict", "Tally") and name != "copy":
-        return _run(machine, full, model, receiver, *args, **keywords)
-    if kind == "ndarray" and "a" not in keywords:
-        model = model or _NATIVE.get(f"numpy.{name}") or prelude.MODELS.get(f"numpy.{name}")
-
-    def real(owner: Any, /, *others: Any, **named: Any) -> Any:
-        return getattr(owner, name)(*others, **named)
-
-    return _perform(machine, f".{name}", real, model, [receiver, *args], keywords)
-
-
-def _note_generator(machine: Machine, bits: Any) -> None:
-    machine.program.other_generators.append(machine.place)
-    seed = bits and (bits.seed_seq.entropy, bits.seed_seq.spawn_key)
-    if machine.generators.setdefault(seed, bits) is not bits:
-        raise Unsupported("two generators with one seed give the same noise")
-
-
-_COIN_ARGS = 3
-"""`random` takes an array to write to as its third argument."""
-
-
-def _unmodelled(*_: Value, **__: Value) -> Value:
-    raise Unsupported("this method is not modelled")

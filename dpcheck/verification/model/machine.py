@@ -142,6 +142,7 @@ class Machine:
 
     def content(self, value: Value) -> Seq:
         """A sequence, to be read as a whole."""
+        self.solver.seconds_left()
         content = self.peek(value)
         if not isinstance(content, Seq):
             raise Unsupported(f"a sequence is needed here, not {describe(content)}")

@@ -1,4 +1,7 @@
-"""Recognising library functions by what they are, whatever name the user's code gives them."""
+"""Recognising library functions by what they are, whatever name the user's code gives them.
+
+Assumes that the libraries' own code is unchanged. Keeps true that a look-alike gets no name.
+"""
 
 import builtins
 import collections
@@ -22,28 +25,6 @@ _CLASSES: dict[Any, str] = {
     collections.Counter: "collections.Counter",
     itertools.accumulate: "itertools.accumulate",
 }
-
-
-_UNLIMITED = (
-    "abs all any bool dict dict.fromkeys divmod float format frozenset int isinstance len list max "
-    "min pow range repr round set sorted str sum tuple type"
-)
-_NUMPY = {
-    1: "argwhere atleast_1d copy flatnonzero float64 int64 nan_to_num ndim nonzero shape size",
-    2: "all amax amin any append argmax argmin argsort around array array_equal asarray "
-    "column_stack concatenate count_nonzero cumprod cumsum dot flip hstack linalg.solve max mean "
-    "median min ones ones_like outer percentile prod ptp quantile ravel reshape round sort stack "
-    "std sum tile transpose unique var vstack zeros zeros_like",
-    3: "arange average bincount clip convolve diff digitize full full_like histogram interp "
-    "linalg.norm linspace polyfit repeat roll searchsorted where",
-}
-PURE = {
-    **dict.fromkeys(_UNLIMITED.split(), math.inf),
-    **{f"numpy.{name}": most for most, names in _NUMPY.items() for name in names.split()},
-}
-"""Functions whose result depends on their arguments alone, and which change nothing. The number
-is how many positional arguments they can take before one that would be written to."""
-WRITING_KEYWORDS = frozenset({"out", "overwrite_input", "copy", "where", "file", "like"})
 
 
 def library_name(function: Any) -> str | None:

@@ -96,32 +96,14 @@ def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size
     return result
 
 
-def _centred(family: Family) -> Callable[..., Value]:
-    def sample(m: Machine, /, loc: Value = 0.0, scale: Value = 1.0, size: Value = None) -> Value:
-        return _sample(m, family, loc, scale, size)
-
-    return sample
-
-
-def _geometric(machine: Machine, /, p: Value, size: Value = None) -> Value:
-    return _sample(machine, ONE_SIDED_GEOMETRIC, 0, p, size)
-
-
-def _exponential(machine: Machine, /, scale: Value = 1.0, size: Value = None) -> Value:
-    return _sample(machine, EXPONENTIAL, 0.0, scale, size)
-
-
-def _standard_normal(machine: Machine, /, size: Value = None) -> Value:
-    return _sample(machine, GAUSSIAN, 0.0, 1.0, size)
-
-
 SAMPLERS: dict[str, Callable[..., Value]] = {
-    "laplace": _centred(LAPLACE),
-    "normal": _centred(GAUSSIAN),
-    "standard_normal": _standard_normal,
-    "geometric": _geometric,
-    "exponential": _exponential,
+    "laplace": lambda m, _, /, loc=0.0, scale=1.0, size=None: _sample(m, LAPLACE, loc, scale, size),
+    "normal": lambda m, _, /, loc=0.0, scale=1.0, size=None: _sample(m, GAUSSIAN, loc, scale, size),
+    "standard_normal": lambda m, _, /, size=None: _sample(m, GAUSSIAN, 0.0, 1.0, size),
+    "geometric": lambda m, _, /, p, size=None: _sample(m, ONE_SIDED_GEOMETRIC, 0, p, size),
+    "exponential": lambda m, _, /, scale=1.0, size=None: _sample(m, EXPONENTIAL, 0.0, scale, size),
 }
+"""Each takes the machine, and then what the generator's method takes."""
 
 
 def paired(program: Program) -> Program:

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.verification.model import arrays, library, prelude
+from dpcheck.verification.model.catalogue import ARRAY_ATTRIBUTES
 from dpcheck.verification.model.constants import is_plain, load
 from dpcheck.verification.model.iteration import rank
 from dpcheck.verification.model.machine import Machine
@@ -46,7 +47,6 @@ _SECRET_BITS = 96
 _FIELD = type(collections.namedtuple("Example", "field").field)  # type: ignore[attr-defined]
 _PLAIN_LOOKUPS = tuple(k.__getattribute__ for k in (object, tuple, type, SimpleNamespace))
 _GENERATORS_OF_CODE = ("<string>", collections.__file__, dataclasses.__file__, reprlib.__file__)
-_ARRAY_FACTS = ("shape", "size", "ndim", "dtype", "T")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -90,9 +90,9 @@ def attribute(machine: Machine, owner: Value, name: str) -> Value:
         is_lazy = owner is np and name in ("random", "linalg")
         if is_lazy or name in vars(owner):
             return constant(getattr(owner, name))
-    elif is_opaque(machine, owner) and name in _ARRAY_FACTS:
+    elif is_opaque(machine, owner) and name in ARRAY_ATTRIBUTES:
         return machine.release(f".{name}", owner)
-    elif arrays.is_array(machine, owner) and name in _ARRAY_FACTS:
+    elif arrays.is_array(machine, owner) and name in ARRAY_ATTRIBUTES:
         return _array_fact(machine, owner, name)
     elif library.has_method(machine, owner, name):
         return BoundMethod(owner, name)
@@ -157,7 +157,7 @@ def record_defaults(kind: Any) -> list[Value]:
 
 def _is_reachable(name: str) -> bool:
     """Whether an operation on an opaque value can call the member of this name."""
-    return name.startswith("__") or name in _ARRAY_FACTS or name in library.METHODS
+    return name.startswith("__") or name in ARRAY_ATTRIBUTES or name in library.METHODS
 
 
 def _is_handwritten(member: Any) -> bool:

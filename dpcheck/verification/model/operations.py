@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from dpcheck.verification.model import arrays, containers, prelude, prelude_numpy, scalars
-from dpcheck.verification.model.constants import check_inert, concretely
+from dpcheck.verification.model.catalogue import OPERATORS
+from dpcheck.verification.model.constants import MAX_ELEMENTS, check_inert, concretely
 from dpcheck.verification.model.containers import Slice, is_scalar
 from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, elements, rank
 from dpcheck.verification.model.loops import over_opaque, truth_of
@@ -28,28 +29,7 @@ from dpcheck.verification.model.values import (
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, Term, equal
 
-_UFUNCS: dict[Callable[..., Any], np.ufunc] = {
-    operator.add: np.add,
-    operator.sub: np.subtract,
-    operator.mul: np.multiply,
-    operator.truediv: np.divide,
-    operator.floordiv: np.floor_divide,
-    operator.mod: np.remainder,
-    operator.pow: np.power,
-    operator.neg: np.negative,
-    operator.pos: np.positive,
-    operator.abs: np.absolute,
-    operator.invert: np.invert,
-    operator.and_: np.bitwise_and,
-    operator.or_: np.bitwise_or,
-    operator.xor: np.bitwise_xor,
-    operator.lt: np.less,
-    operator.le: np.less_equal,
-    operator.gt: np.greater,
-    operator.ge: np.greater_equal,
-    operator.eq: np.equal,
-    operator.ne: np.not_equal,
-}
+_UFUNCS = {operator.abs: np.absolute, **dict(OPERATORS.values())}
 _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 
 _ORDERING = ("sorted", "min", "max")
@@ -174,10 +154,10 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
             return scalars.apply(machine, real, *values)
         if real is operator.pow and arrays.may_be_boolean(machine, values[0]):
             raise Unsupported("a power of a boolean array may have only 8 bits")
-        if np.ndarray in kinds and real in _UFUNCS:
-            return arrays.ufunc(machine, _UFUNCS[real], *values)
         if np.ndarray in kinds and real is operator.matmul:
             return machine.call(prelude_numpy.dot, *values)
+        if np.ndarray in kinds:
+            return arrays.ufunc(machine, _UFUNCS[real], *values)
         if real in _COMPARISONS:
             return containers.compare(machine, real, *values)
         if real is operator.add and kinds in ([list, list], [tuple, tuple]):
@@ -194,6 +174,8 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
 def _repeated(machine: Machine, sequence: Value, count: Value) -> Value:
     content = machine.content(sequence)
     if type(count) is int and content.is_unrolled:
+        if len(content.parts) * count > MAX_ELEMENTS:
+            raise Unsupported(f"a container has more than {MAX_ELEMENTS:,} elements")
         return containers.made(machine, replace(content, parts=content.parts * count))
     if len(content.values()) != 1 or not isinstance(count, Num) or count.numpy is not FALSE:
         raise Unsupported("this repetition is not modelled")

@@ -5,6 +5,7 @@ marks a use that is not modelled.
 """
 
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any
 
 MODELS: dict[str, Callable[..., Any]] = {}
@@ -20,7 +21,7 @@ def models(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 
 @models("sum")
 def _sum(values: Any, /, start: Any = 0) -> Any:
-    if isinstance(start, str):
+    if isinstance(start, (str, bytes)):
         raise NotImplementedError
     for value in values:
         start = start + value
@@ -148,7 +149,7 @@ def count(values: Any, wanted: Any, /) -> int:
     return sum(1 for value in values if value == wanted)
 
 
-@models("Tally.get")
+@models("Counter.get")
 def _get_count(counter: Any, key: Any, default: Any = None, /) -> Any:
     return counter[key] or default
 
@@ -211,4 +212,7 @@ def _setdefault(entries: Any, key: Any, default: Any = None, /) -> Any:
 
 
 def gauss(rng: Any, /, mu: Any = 0.0, sigma: Any = 1.0) -> Any:
-    return mu + rng.normal(0.0, float(sigma))
+    if not isinstance(sigma, Real):
+        raise NotImplementedError
+    # The difference is 0, and gives the result NumPy's type if σ has it.
+    return mu + (rng.normal(0.0, sigma) + (sigma - sigma))

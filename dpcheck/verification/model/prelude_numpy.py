@@ -1,5 +1,6 @@
 """NumPy's functions, rewritten as `prelude` rewrites the builtins."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def _clip_method(a: Any, /, min: Any = None, max: Any = None) -> Any:
 
 def _vector(a: Any, axis: Any = None) -> Any:
     a = np.asarray(a)
-    if a.ndim != 1 or not (axis is None or (isinstance(axis, int) and axis in (0, -1))):
+    if a.ndim != 1 or axis == 1:
         raise NotImplementedError
     return a
 
@@ -89,8 +90,6 @@ def _array_sum(a: Any, axis: Any = None) -> Any:
         return sum(_vector(a, axis), _zero(a))
     if axis is None:
         return sum((np.sum(row) for row in a), _zero(a))
-    if not isinstance(axis, int) or axis not in (0, 1, -1):
-        raise NotImplementedError
     if axis == 0:
         return sum(a, np.full(a.shape[1], _zero(a)))
     return np.array([np.sum(row) for row in a], np.full(1, _zero(a)).dtype)
@@ -174,11 +173,7 @@ def dot(a: Any, b: Any, /) -> Any:
 @models("numpy.linalg.norm")
 def _norm(x: Any, ord: Any = None) -> Any:
     x = _vector(x).astype(float)
-    if ord == 1:
-        return np.sum(np.abs(x))
-    if ord is not None and ord != 2:
-        raise NotImplementedError
-    return np.sqrt(np.sum(x * x))
+    return np.sum(np.abs(x)) if ord == 1 else np.sqrt(np.sum(x * x))
 
 
 @models("numpy.diff")
@@ -212,6 +207,8 @@ def argsort(a: Any) -> Any:
 @models("numpy.bincount")
 def _bincount(x: Any, /, *, minlength: Any) -> Any:
     values = _vector(x)
+    if not isinstance(minlength, Integral):
+        raise NotImplementedError
     if isinstance(_zero(values), float) and (len(values) or isinstance(x, np.ndarray)):
         raise NotImplementedError
     counts = np.zeros(minlength, int)

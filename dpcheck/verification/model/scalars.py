@@ -156,12 +156,13 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
     if any(map(is_infinite, operands)):
         return _with_infinity(machine, real, operands)
     terms = [as_num(operand).term for operand in operands]
+    if name in ("pow", "power") and isinstance(operands[1], Num):
+        return _exponential(machine, operands[0], terms[1], result_type(machine, real, operands))
+    # The formula comes first: it refuses constants that are too large to try.
+    term = FORMULAS[name](*terms)
     kind = result_type(machine, real, operands)
     if name in _IS_BITWISE and machine.possible(~kind.boolean):
         raise Unsupported("bitwise operations are modelled on booleans only")
-    if name in ("pow", "power") and isinstance(operands[1], Num):
-        return _exponential(machine, operands[0], terms[1], kind)
-    term = FORMULAS[name](*terms)
     if kind.boolean is not FALSE:
         term = ite(kind.boolean, indicator(nonzero(term)), term)
     if name in ("add", "sub", "subtract") or name in _IS_COMPARISON:
