@@ -210,11 +210,12 @@ def _is_array(content: Seq) -> Term:
     return TRUE if content.kind is np.ndarray else FALSE
 
 
-def _first(conditions: list[Term], values: list[Value]) -> Value:
+def _first(machine: Machine, conditions: list[Term], values: list[Value]) -> Value:
     *others, (_, result) = [
         (c, v) for c, v in zip(conditions, values, strict=True) if c is not FALSE
     ]
     for condition, value in reversed(others):
+        machine.check_time()
         result = merge(condition, value, result)
     return result
 
@@ -226,10 +227,10 @@ def read(machine: Machine, container: Value, key: Value) -> Value:
     if content.kind is dict:
         found = _matches(machine, content, key)
         machine.throw_if(~some(found), "a missing key", key)
-        return _first(found, [part.value.parts[1].value for part in content.parts])
+        return _first(machine, found, [part.value.parts[1].value for part in content.parts])
     if isinstance(key, Slice | slice):
         return made(machine, sliced(machine, machine.content(container), key))
-    return _first(_selected(machine, content, key), [part.value for part in content.parts])
+    return _first(machine, _selected(machine, content, key), [part.value for part in content.parts])
 
 
 def sliced(machine: Machine, content: Seq, key: Slice | slice) -> Seq:
@@ -258,13 +259,13 @@ def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
         parts = [
             part
             if at is FALSE
-            else replace(part, value=merge(at, _given(at, found, value), part.value))
+            else replace(part, value=merge(at, _given(machine, at, found, value), part.value))
             for part, at in zip(content.parts, found, strict=True)
         ]
     else:
         found = _matches(machine, content, key)
         parts = [
-            part if at is FALSE else _rebound(part, at, _given(at, found, value))
+            part if at is FALSE else _rebound(part, at, _given(machine, at, found, value))
             for part, at in zip(content.parts, found, strict=True)
         ]
         if machine.possible(~some(found)):
@@ -272,8 +273,9 @@ def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
     machine.write(container, replace(content, parts=tuple(parts)))
 
 
-def _given(case: Term, cases: list[Term], value: Value) -> Value:
+def _given(machine: Machine, case: Term, cases: list[Term], value: Value) -> Value:
     """The value in one of several exclusive cases. It keeps `counts[k] += 1` a sum for each k."""
+    machine.check_time()
     if not isinstance(value, Num) or case is TRUE:
         return value
     known = Substitution({c: TRUE if c is case else FALSE for c in cases if c.symbols})

@@ -23,6 +23,7 @@ _CONVERSIONS = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
     """Notes where the machine is. A library function's model is placed at its call."""
     machine, file = frame.machine, frame.function.file
+    machine.check_time()
     outer = machine.site, machine.place, machine.in_model
     machine.site = (*frame.stack, (node.lineno, node.col_offset, node.end_col_offset or 0))
     machine.in_model = file.name in (prelude.__file__, prelude_numpy.__file__)

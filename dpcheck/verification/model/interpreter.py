@@ -279,7 +279,6 @@ def _while(frame: Frame, node: ast.While, end: int) -> None:
         uncertain = 0
         lengths = frozenset().union(*(length.symbols for length in machine.layouts))
         for _ in range(_MAX_ROUNDS):
-            machine.solver.seconds_left()
             test(done)
             if machine.guard is not before:
                 if not machine.possible(TRUE):

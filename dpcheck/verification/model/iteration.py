@@ -118,7 +118,7 @@ def _iterate(machine: Machine, source: Value, body: Body) -> None:
     check_length = pinned(machine, source)
 
     def visit(value: Value) -> None:
-        machine.solver.seconds_left()
+        machine.check_time()
         body(value)
         check_length()
 

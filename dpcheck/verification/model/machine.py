@@ -104,6 +104,9 @@ class Machine:
     def tick(self) -> int:
         return next(self._clock)
 
+    def check_time(self) -> None:
+        self.solver.seconds_left()
+
     @property
     def guard(self) -> Term:
         return every(self.path.conditions)
@@ -142,7 +145,7 @@ class Machine:
 
     def content(self, value: Value) -> Seq:
         """A sequence, to be read as a whole."""
-        self.solver.seconds_left()
+        self.check_time()
         content = self.peek(value)
         if not isinstance(content, Seq):
             raise Unsupported(f"a sequence is needed here, not {describe(content)}")
@@ -188,6 +191,7 @@ class Machine:
             return then()
         if condition is FALSE or ~condition in self.path.conditions:
             return otherwise()
+        self.check_time()
         self.hint(condition)
         start, losses, ends = self.path, self._losses(), []
         for literal, action in ((condition, then), (~condition, otherwise)):

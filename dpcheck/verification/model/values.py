@@ -27,6 +27,7 @@ from dpcheck.verification.symbolic.terms import (
 )
 
 Value: TypeAlias = Any
+_MAX_ALTERNATIVES = 5_000
 
 
 @dataclass(frozen=True)
@@ -223,6 +224,8 @@ def merge(condition: Term, yes: Value, no: Value) -> Value:
     if condition is FALSE:
         return no
     left, right = ({shape(v): (guard, v) for guard, v in options(side)} for side in (yes, no))
+    if len(left) + len(right) > _MAX_ALTERNATIVES:
+        raise Unsupported(f"a value takes more than {_MAX_ALTERNATIVES:,} forms on different paths")
     merged = []
     for key in {**right, **left}:
         (if_yes, a), (if_no, b) = (side.get(key, (FALSE, UNBOUND)) for side in (left, right))
