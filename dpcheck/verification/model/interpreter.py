@@ -38,10 +38,9 @@ _IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "fun
 
 def interpret(function: Any, data: Seq, keywords: Mapping[str, Value], solver: Solver) -> Program:
     """The program of `function(data, **keywords)`."""
-    machine = Machine(solver, _first_place(function), _call)
-    for span in (part for part in data.parts if isinstance(part, Span)):
-        machine.layouts[span.length] = span
     try:
+        machine = Machine(solver, _first_place(function), _call)
+        machine.layouts |= {part.length: part for part in data.parts if isinstance(part, Span)}
         with suppress(PathEnded):
             machine.output(machine.call(constant(function), machine.allocate(data), **keywords))
     except RecursionError:
@@ -198,10 +197,9 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             raise Unsupported("this use is not modelled")
         case ast.Raise(error, None) if error:
             machine.split(value(error), partial(_raise, machine))
-        case ast.Assert(test, message):
-            if __debug__:
-                fail = lambda: machine.throw("a failed assertion", message and value(message))  # noqa: E731
-                machine.fork(truth(machine, value(test)), lambda: None, fail)
+        case ast.Assert(test):
+            if __debug__ or frame.function.file.rewriter:
+                machine.fork(truth(machine, value(test)), lambda: None, partial(_fail, frame, node))
         case ast.FunctionDef(name, decorator_list=[]):
             _check_annotations(machine, node)
             frame.set(name, closure(frame, node))
@@ -218,6 +216,13 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             pass
         case _:
             raise Unsupported(f"`{ast.unparse(node).splitlines()[0]}` is not supported")
+
+
+def _fail(frame: Frame, node: ast.Assert) -> None:
+    # pytest's message shows the test's operands, and all of those follow from its names.
+    parts = ast.walk(node.test) if frame.function.file.rewriter else ()
+    shown = [frame.get(part.id) for part in parts if isinstance(part, ast.Name)]
+    frame.machine.throw("a failed assertion", node.msg and evaluate(frame, node.msg), *shown)
 
 
 def _raise(machine: Machine, error: Value) -> None:

@@ -1,20 +1,28 @@
-"""Finding the syntax tree of the code that really runs, and the names that it binds."""
+"""Finding the syntax tree of the code that really runs, and the names that it binds.
+
+Assumes that equal code objects mean the same, and that pytest changes only what a failed assertion
+says. Keeps true that a tree is returned only if it compiles to the function's own code.
+"""
 
 import __future__
 
 import ast
 import linecache
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from types import CodeType, FunctionType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from dpcheck.core.places import Place
 from dpcheck.verification.symbolic.program import Unsupported
 
 Definition: TypeAlias = ast.FunctionDef | ast.Lambda
+_PYTEST = "_pytest.assertion.rewrite"
+_CACHED = 256
 # These change what names mean even where they are never reached.
 _REFUSED = {
     ast.Global: "`global`, which keeps state between calls,",
@@ -32,6 +40,8 @@ _REFUSED = {
 class SourceFile:
     name: str
     lines: tuple[str, ...]
+    rewriter: Any = None
+    """The import hook of pytest, if that rewrote the file's assertions."""
 
     def place(self, line: int) -> Place:
         return Place(self.name, line, self.lines[line - 1].strip())
@@ -43,36 +53,61 @@ def definition(function: FunctionType) -> tuple[Definition, SourceFile]:
     lines = linecache.getlines(code.co_filename, function.__globals__)
     if not lines:
         raise Unsupported(f"{code.co_name} has no source to read: define it in a file")
-    file = SourceFile(code.co_filename, tuple(lines))
-    node = _find(code, file)
-    if node is None:
-        raise Unsupported(
-            f"the source of {code.co_name} is not the code that runs: "
-            "its file has changed since it was loaded, or it was rewritten on import"
-        )
-    return node, file
+    loader = function.__globals__.get("__loader__")
+    rewriter = loader if type(loader).__module__ == _PYTEST else None
+    file = SourceFile(code.co_filename, tuple(lines), rewriter)
+    with warnings.catch_warnings(action="ignore"), suppress(SyntaxError, ValueError):
+        if node := _find(code, file):
+            return node, file
+    raise Unsupported(
+        f"the source of {code.co_name} is not the code that runs: "
+        "its file has changed since it was loaded, or it was rewritten on import"
+    )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CACHED)
+def _trees(file: SourceFile) -> tuple[ast.Module, dict[ast.AST, Definition]]:
+    """The tree that was compiled, and each function in it as it was written."""
+    text = "".join(file.lines)
+    tree, written = ast.parse(text), ast.parse(text)
+    pairs = zip(ast.walk(tree), ast.walk(written), strict=True)
+    functions = {node: own for node, own in pairs if isinstance(own, Definition)}
+    if file.rewriter:
+        sys.modules[_PYTEST].rewrite_asserts(tree, text.encode(), file.name, file.rewriter.config)
+    return tree, functions
+
+
+@lru_cache(maxsize=_CACHED)
 def _find(code: CodeType, file: SourceFile) -> Definition | None:
-    flags = code.co_flags & __future__.annotations.compiler_flag
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            tree = ast.parse("".join(file.lines))
-            # A notebook compiles each statement by itself, which can give other bytecode.
-            units = [tree, *(ast.Module([s], []) for s in tree.body if _spans(s, code))]
-            modules = [compile(unit, file.name, "exec", flags, dont_inherit=True) for unit in units]
-        except (SyntaxError, ValueError):
-            return None
-    wanted = _fingerprint(code)
-    compiled = (inner for module in modules for inner in _nested(module))
-    if not any(c.co_name == code.co_name and _fingerprint(c) == wanted for c in compiled):
-        return None
-    matches = [node for node in ast.walk(tree) if _defines(node, code)]
-    # Of nested lambdas the innermost is meant; of two side by side, only one can match.
-    nested = all(matches[-1] in ast.walk(node) for node in matches)
-    found = matches[-1] if matches and nested else None
-    return found if isinstance(found, ast.FunctionDef | ast.Lambda) else None
+    """A function of the file that compiles to this very code. Any such has the same meaning."""
+    tree, functions = _trees(file)
+    flags = code.co_flags & __future__.annotations.compiler_flag | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+    # A notebook compiles each statement by itself, which can give other bytecode.
+    units = [tree.body, *([part] for part in tree.body if _spans(part, code))]
+    for node, written in functions.items():
+        if (getattr(node, "name", "<lambda>"), _first_line(node)) != (
+            code.co_name,
+            code.co_firstlineno,
+        ):
+            continue
+        for unit in units:
+            extra = [_alone(node, code.co_freevars)] if isinstance(node, ast.Lambda) else []
+            module = compile(ast.Module(unit + extra, []), file.name, "exec", flags, True)
+            candidates = [_inner(_inner(module)[-1])[-1]] if extra else _nested(module)
+            if any(
+                _fingerprint(each) == _fingerprint(code)
+                for each in candidates
+                if each.co_name == code.co_name
+            ):
+                return written
+    return None
+
+
+def _alone(node: ast.Lambda, free: Sequence[str]) -> ast.stmt:
+    """Lambdas share a name and a line, so each is compiled again where it can be told apart."""
+    holder: Any = ast.parse(f"def _({', '.join(free)}): return").body[0]
+    holder.body[0].value = node
+    return cast(ast.stmt, holder)
 
 
 def _first_line(node: Any) -> int:
@@ -83,28 +118,14 @@ def _spans(statement: ast.stmt, code: CodeType) -> bool:
     return _first_line(statement) <= code.co_firstlineno <= (statement.end_lineno or 0)
 
 
-def _defines(node: ast.AST, code: CodeType) -> bool:
-    if isinstance(node, ast.FunctionDef):
-        return (node.name, _first_line(node)) == (code.co_name, code.co_firstlineno)
-    if not isinstance(node, ast.Lambda) or code.co_name != "<lambda>":
-        return False
-    body = node.body
-    start, end = (body.lineno, body.col_offset), (body.end_lineno or 0, body.end_col_offset or 0)
-    starts = [(line or 0, column or 0) for line, _, column, stop in code.co_positions() if stop]
-    return (
-        node.lineno == code.co_firstlineno
-        and any(start <= at < end for at in starts)
-        and (
-            all(at < end and (start <= at or at == (node.lineno, node.col_offset)) for at in starts)
-        )
-    )
+def _inner(code: CodeType) -> list[CodeType]:
+    return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+    for inner in _inner(code):
+        yield from _nested(inner)
 
 
 def _fingerprint(code: Any) -> Any:
@@ -124,7 +145,7 @@ class Scope:
     is_generator: bool
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED)
 def scope(node: Definition, file: SourceFile) -> Scope:
     names = {arg.arg for arg in ast.walk(node.args) if isinstance(arg, ast.arg) and _own(arg, node)}
     outer: set[str] = set()
