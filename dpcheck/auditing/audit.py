@@ -3,9 +3,11 @@
 import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from functools import partial
 from typing import Any, NamedTuple
 
+from dpcheck.auditing.judge.death_test import DeathTest
 from dpcheck.auditing.judge.exact_test import Attack
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.auditing.judge.tester import Tester
@@ -18,7 +20,7 @@ from dpcheck.core.budget import Budget, OutOfSamples
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
 from dpcheck.progress import Progress, watching
-from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.jobs import OutOfTime, TargetDied
 from dpcheck.targets.runners import open_runner
 
 DEFAULT_SAMPLES = 2_000_000
@@ -143,12 +145,18 @@ def _run(
         tester = Tester(Sampler(runner, budget, stream), problem, stop_early=settings.stop_early)
         procedure = Procedure(tester)
         try:
-            work(procedure)
+            try:
+                work(procedure)
+            except TargetDied as death:
+                restart = partial(open_runner, problem.target, problem.options, apart=True)
+                with closing(DeathTest(tester, restart)) as test:
+                    if not procedure.convicts_of(death, test):
+                        raise
         except OutOfSamples:
             pass
         except OutOfTime:
             tester.sampler.clock.pressed = True
         except KeyboardInterrupt:
             interrupted = True
-    shown, outlook = (None, None) if tester.convicted else best_candidate(procedure.schedule)
+    shown, outlook = (None, None) if tester.conviction else best_candidate(procedure.schedule)
     return conclude(tester, shown, outlook, interrupted=interrupted)

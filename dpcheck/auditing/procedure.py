@@ -4,17 +4,24 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable
 
+from dpcheck.auditing.judge.death_test import DeathTest
 from dpcheck.auditing.judge.exact_test import Attack, LossEvidence
+from dpcheck.auditing.judge.sampler import input_key
 from dpcheck.auditing.judge.tester import Tester
+from dpcheck.auditing.search.betting import Betting
 from dpcheck.auditing.search.bettor import Bettor
 from dpcheck.auditing.search.candidates import Candidate
+from dpcheck.auditing.search.deaths import fatal_pair
 from dpcheck.auditing.search.opening import Opening
+from dpcheck.auditing.search.rounding import reads_rounding
 from dpcheck.auditing.search.schedule import Schedule
 from dpcheck.auditing.search.search import PairSearch
 from dpcheck.auditing.search.shrink import shrink
 from dpcheck.core.budget import OutOfSamples
-from dpcheck.targets.jobs import OutOfTime
+from dpcheck.errors import TargetError
+from dpcheck.targets.jobs import OutOfTime, TargetDied
 
+_WARM_UP_PAIRS = (1, 8, 128)
 _FIRST_SEARCH = 1200
 _GROWTH = 5
 _SEARCHES_FOR_A_BOUND = 14
@@ -25,6 +32,7 @@ _DRAWING_TIME = 0.7
 """The share of a search's time that goes into drawing. The rest goes into learning."""
 _BETTING_ERROR = 0.15
 """Of the error that is left, for the bets that follow one turn of the search."""
+_EXCLUSIVE_ERROR = 0.02
 _FIRST_ROUND = 1 / 32
 """Of the horizon of those bets."""
 _SAVED_HORIZON = 16
@@ -39,6 +47,7 @@ class Procedure:
         self.tester, self._sampler, self.schedule = tester, tester.sampler, Schedule(tester)
         self.search = PairSearch(tester)
         self._opening = Opening(self.schedule, self.search)
+        self._exclusive: list[Betting] = []
 
     def run(self, saved: list[Attack], *, float_bits: bool) -> None:
         tester, sampler = self.tester, self._sampler
@@ -56,6 +65,7 @@ class Procedure:
             found = plain if tester.convicts(plain) else found
         if found and tester.convicts(found):
             shrink(self.schedule, found)
+        self._explain()
 
     def replay(self, attack: Attack) -> None:
         self._warm_up()
@@ -64,12 +74,28 @@ class Procedure:
         if not self._retest([attack]):
             self.tester.finish_search()
             self.schedule.measure(attack, self._sampler.left)
+        self._explain()
+
+    def convicts_of(self, death: TargetDied, test: DeathTest) -> bool:
+        """Whether the audit ends in a violation, rather than in that error."""
+        if self.tester.conviction:
+            return True
+        pair = next(self.search.pairs_with(input_key(death.data, death.public)), None)
+        try:
+            pair = pair and fatal_pair(test, self.tester.domain, pair)
+            return pair is not None and test.convicts(pair)
+        except (OutOfSamples, OutOfTime, TargetError):
+            return False
+
+    def _explain(self) -> None:
+        if (found := self.tester.conviction) and not found.attack.event.uses_float_bits:
+            self._sampler.observations.rounding_leaks = reads_rounding(self._sampler, found.attack)
 
     def _warm_up(self) -> None:
         """See that the mechanism runs at all. Its first call may load or compile something."""
         sampler = self._sampler
         try:
-            for count in (1, 8, 128):
+            for count in _WARM_UP_PAIRS:
                 if sampler.observations.returned:
                     break
                 pairs = self.search.openers(count)[: sampler.left // 2]
@@ -130,6 +156,8 @@ class Procedure:
         room = min(stop - sampler.used, sampler.affordable)
         if tester.stop_early and (evidence := self._bet(candidates, room)):
             return evidence
+        if not tester.stop_early and candidates and candidates[0].value <= tester.claim.guide.value:
+            self.schedule.pursue(self._exclusive_bets(), room)
         if candidates:
             return self._measure(candidates[0], stop - sampler.used)
         # Too few samples for a search, so the opening's choice stands.
@@ -148,7 +176,15 @@ class Procedure:
             attacks = [candidate.attack for candidate in (best, *others)[:_EVENTS_A_PAIR]]
             bettor = Bettor.on(attacks, claim, cells=best is candidates[0])
             bettings.append(self.schedule.start(bettor, _BETTING_ERROR / len(groups), first_round))
-        return self.schedule.pursue(bettings + self._opening.leaders(1), horizon)
+        bettings += self._opening.leaders(1) + self._exclusive_bets()
+        return self.schedule.pursue(bettings, horizon)
+
+    def _exclusive_bets(self) -> list[Betting]:
+        """On outputs that only one input of a pair gave. They stay open from turn to turn."""
+        for candidate in self.search.exclusives.take():
+            bettor = Bettor.on([candidate.attack], self.tester.claim, cells=False)
+            self._exclusive.append(self.schedule.start(bettor, _EXCLUSIVE_ERROR, candidate.trials))
+        return self._exclusive
 
     def _measure(self, best: Candidate, room: int) -> LossEvidence | None:
         tester = self.tester

@@ -12,7 +12,7 @@ from dpcheck.domains.frames import is_frame, records
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.child import Child
-from dpcheck.targets.jobs import Job, OutOfTime, Raised, T
+from dpcheck.targets.jobs import Job, OutOfTime, Raised, T, TargetDied
 from dpcheck.targets.messages import brief, one_line
 from dpcheck.targets.naming import Command
 from dpcheck.targets.portable.places import LONGEST_MESSAGE
@@ -28,7 +28,8 @@ _TIME_TO_FLUSH = 0.2
 
 
 @dataclass(frozen=True)
-class _Request:
+class _ProgramRequest:
+    job: Job[Any]
     size: int
     sent: float
 
@@ -46,7 +47,7 @@ class CommandRunner:
             self._child = Child(command.words, _read_line, folder=command.folder)
         except (OSError, ValueError) as error:
             raise TargetError(f"cannot start `{one_line(str(command))}`: {error}") from error
-        self._unanswered: _Request | None = None
+        self._unanswered: _ProgramRequest | None = None
         self._has_answered = False
         self._request_sizes: dict[int, int] = {}
 
@@ -72,7 +73,7 @@ class CommandRunner:
                 raise OutOfTime
             size = 1 if self._singly else self._request_sizes.get(key, 1)
             size = min(size, job.size - len(outputs))
-            request = self._ask(question, size)
+            request = self._ask(job, question, size)
             line = self._reply(request, deadline)
             seconds = time.monotonic() - request.sent
             outputs += self._outputs(line, size)
@@ -81,18 +82,18 @@ class CommandRunner:
             self._request_sizes[key] = max(int(size * growth), 1)
         return outputs
 
-    def _ask(self, question: str, size: int) -> _Request:
+    def _ask(self, job: Job[Any], question: str, size: int) -> _ProgramRequest:
         try:
             stray = self._child.receive(until=0) if self._has_answered else None
         except TimeoutError:
             stray = None
         if stray is not None:
             self._fail(f"printed a line that answers no request: {_quote(stray)}")
-        self._unanswered = _Request(size, time.monotonic())
+        self._unanswered = _ProgramRequest(job, size, time.monotonic())
         self._child.send(f'{{{question}, "size": {size}}}\n'.encode())
         return self._unanswered
 
-    def _reply(self, request: _Request, deadline: float) -> bytes:
+    def _reply(self, request: _ProgramRequest, deadline: float) -> bytes:
         overdue = request.sent + self._command.timeout
         try:
             line = self._child.receive(until=min(overdue, deadline))
@@ -108,7 +109,9 @@ class CommandRunner:
                 )
             raise OutOfTime from None
         if line is None:
-            self._fail(f"{self._child.end(patiently=True)} while a reply was due")
+            ending = self._child.end(patiently=True)
+            fault = f"`{one_line(str(self._command))}` {ending} while a reply was due"
+            raise TargetDied.on(request.job, ending.explain(fault))
         self._unanswered, self._has_answered = None, True
         return line
 

@@ -11,7 +11,7 @@ from dpcheck.errors import TargetError
 from dpcheck.targets.calls import CallOptions, Interface
 from dpcheck.targets.child import LOAD_TIMEOUT, Child, python_environment
 from dpcheck.targets.function import CallingRunner
-from dpcheck.targets.jobs import Job, OutOfTime, Raised
+from dpcheck.targets.jobs import Job, OutOfTime, Raised, TargetDied
 from dpcheck.targets.messages import brief, one_line
 from dpcheck.targets.naming import PythonTarget
 from dpcheck.targets.portable import start, wire
@@ -67,7 +67,7 @@ class InterpreterRunner(CallingRunner):
         }
         self._child.send(framed(wire.pack_inputs(request)))
         self._reply_is_due = True
-        outputs: list[Any] = self._reply(deadline, f"on the input {brief(job.data)}")
+        outputs: list[Any] = self._reply(deadline, f"on the input {brief(job.data)}", job)
         if not size:
             return outputs
         batches = iter(outputs)
@@ -78,22 +78,23 @@ class InterpreterRunner(CallingRunner):
             lambda kept: kept,
         )
 
-    def _reply(self, deadline: float, when: str) -> Any:
-        result, failure, cause = wire.unpack(self._receive(deadline, when), "the output")
+    def _reply(self, deadline: float, when: str, job: Job[Any] | None = None) -> Any:
+        result, failure, cause = wire.unpack(self._receive(deadline, when, job), "the output")
         if isinstance(failure, TargetError):
             failure.args = (f"{failure} (in {self._python})",)
         if failure is not None:
             raise failure from cause
         return result
 
-    def _receive(self, deadline: float, when: str) -> bytes:
+    def _receive(self, deadline: float, when: str, job: Job[Any] | None = None) -> bytes:
         try:
             message = self._child.receive(deadline)
         except TimeoutError:
             raise OutOfTime from None
         if message is None:
             ending = self._child.end(patiently=True)
-            raise TargetError(ending.explain(f"{self._name} {ending} {when}"))
+            fault = ending.explain(f"{self._name} {ending} {when}")
+            raise TargetDied.on(job, fault) if job else TargetError(fault)
         self._reply_is_due = False
         return message
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from numpy.typing import NDArray
 
+from dpcheck.errors import TargetError
 from dpcheck.targets.portable.repeat import OutOfTime, Raised, RemoteTraceback
 
-__all__ = ["Job", "OutOfTime", "Outputs", "Raised", "RemoteTraceback", "Runner", "T"]
+__all__ = ["Job", "OutOfTime", "Outputs", "Raised", "RemoteTraceback", "Runner", "T", "TargetDied"]
 
 T = TypeVar("T")
 
@@ -35,6 +36,19 @@ class Job(Generic[T]):
     @property
     def inputs(self) -> tuple[Any, ...]:
         return (self.data, *self.public.values())
+
+
+class TargetDied(TargetError):
+    """The process that ran a job ended by itself."""
+
+    data: Any
+    public: Mapping[str, Any]
+
+    @classmethod
+    def on(cls, job: Job[Any], message: str) -> Self:
+        error = cls(message)
+        error.data, error.public = job.data, job.public
+        return error
 
 
 class Runner(Protocol):

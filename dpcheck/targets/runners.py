@@ -55,11 +55,13 @@ def open_runner(
     *,
     workers: int = 1,
     scheduler: str | None = None,
+    apart: bool = False,
 ) -> Iterator[TargetRunner]:
     """Load a callable, a `module:function`, a `PythonTarget` or a `Command`, ready for jobs.
 
     With a `scheduler`, the cluster's threads take the place of `workers`. A target given by name
-    always runs in another process, so that its crashes are reported instead of suffered.
+    always runs in another process, so that its crashes are reported instead of suffered. With
+    `apart`, so does a function.
     """
     workers = whole("workers", workers, most=MOST_WORKERS)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -76,7 +78,9 @@ def open_runner(
         named = replace(interface, name=describe(target))
         return TargetRunner(runner, lambda names: plan_call(named, names, options))
 
-    needs_worker = isinstance(target, PythonTarget) and target.python is None
+    needs_worker = (
+        target.python is None if isinstance(target, PythonTarget) else apart and callable(target)
+    )
     if scheduler is None and workers == 1 and not needs_worker:
         with run_here(target, options) as runner:
             yield described(runner, runner.interface)

@@ -37,6 +37,12 @@ def reads_drift(seen: Observations, event: OutputEvent) -> bool:
 
 def obstacle(seen: Observations) -> str | None:
     """Why the audit cannot pass, whatever its tests found."""
+    if raised := seen.exhausted_by:
+        return (
+            f"The mechanism answered at first, and then raised {raised.summary} on every call, "
+            "even on inputs that it had answered. It keeps state between calls, such as a budget "
+            "that runs out: audit a function that makes a new object for each call."
+        )
     if seen.by_position:
         return (
             f"The rows of a batch differ by their position, in {seen.by_position}, so they are not "
@@ -95,11 +101,22 @@ def next_steps(seen: Observations, pair: Pair, event: OutputEvent) -> list[str]:
         for side, data in zip("AB", (pair.first, pair.second), strict=True)
         if (raised := seen.raised.get(input_key(data, pair.public)))
     ]
+    if death := seen.deaths.get(input_key(pair.first, pair.public)):
+        steps.append(
+            "Every call on input A ended the process, and none on input B. An observer sees that, "
+            f"so it must not depend on the data. The last time, {death}."
+        )
     if event.uses_float_bits:
         steps.append(
-            "Noise added in floating point leaves traces of the input in the lowest bits. Use a "
-            "safe sampler (discrete Laplace or Gaussian noise on a fixed grid), or pass "
-            "float_bits=False to check the mathematics alone."
+            "Floating-point rounding leaves traces of the input in the lowest bits. Use a safe "
+            "sampler (discrete Laplace or Gaussian noise, added in integers before any scaling), "
+            "or pass float_bits=False to check the mathematics alone."
+        )
+    if seen.rounding_leaks:
+        steps.append(
+            "The cause is floating-point rounding: the event tells apart outputs that differ only "
+            "in their last digits, as 0.1 * 6 and 0.1 * 1 + 0.1 * 5 do. Add the noise in "
+            "integers, and scale or divide only the noisy total."
         )
     if seen.repeated and not seen.varied and not steps:
         steps.append(

@@ -1,4 +1,7 @@
-"""What the outputs of one audit have shown, whichever part of it asked for them."""
+"""What the outputs of one audit have shown, whichever part of it asked for them.
+
+Keeps true: it may bar a pass or withdraw a conviction, and never changes what a test has counted.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +16,7 @@ from dpcheck.targets.jobs import Raised
 from dpcheck.targets.messages import brief
 
 _MOST_INPUTS = 10_000
+_LEAST_SILENCE = 16
 _WIDE = 64
 """With fewer entries in an output, screening loses too little to mention."""
 
@@ -33,12 +37,19 @@ class Observations:
         self.returned = False
         self.raised: dict[Hashable, Raised] = {}
         """An exception of each input that had one, by its key."""
+        self.deaths: dict[Hashable, str] = {}
+        """How the process ended, by the key of an input on which it did."""
         self.varied = False
         """Whether any one input has had two different outputs."""
         self.repeated = False
         """Whether any one input has had two outputs at all."""
+        self.rounding_leaks = False
+        """Whether the convicting event tells apart numbers that differ only by rounding."""
         self.by_position: str | None = None
         """A column in which the rows of a batch differ by their position."""
+        self._answered: set[Hashable] = set()
+        self._outputs = self._outputs_at_last_answer = self._refusals = 0
+        self._last_raised: Raised | None = None
         self._first_raised: tuple[Input, Raised] | None = None
         self._first_outputs: dict[Hashable, int] = {}
 
@@ -63,10 +74,24 @@ class Observations:
     def _note(self, input_: Input, table: Table) -> None:
         self.unread.update(table.unread)
         self.returned |= table.raised < table.rows
+        self._outputs += table.rows
+        if table.raised < table.rows:
+            self._outputs_at_last_answer, self._refusals = self._outputs, 0
+            self._answered.add(input_.key)
+        elif input_.key in self._answered:
+            self._refusals += table.rows
         if table.exception:
+            self._last_raised = table.exception
             self._first_raised = self._first_raised or (input_, table.exception)
             if len(self.raised) < _MOST_INPUTS:
                 self.raised.setdefault(input_.key, table.exception)
+
+    @property
+    def exhausted_by(self) -> Raised | None:
+        """The exception, if most outputs came after the last answer, on inputs that had one too."""
+        since = self._outputs - self._outputs_at_last_answer
+        lasting = since > max(self._outputs_at_last_answer, _LEAST_SILENCE)
+        return self._last_raised if lasting and self._refusals > 1 else None
 
     def _varies(self, input_: Input, table: Table) -> bool:
         if not table.rows:

@@ -1,4 +1,8 @@
-"""Drawing one round of samples on a pair, as counts and, for a learner, as tables."""
+"""Drawing one round of samples on a pair, as counts and, for a learner, as tables.
+
+Keeps true: in a tested round a coin picks each sample's input, and the samples are counted before
+anything is learned from them.
+"""
 
 import time
 from dataclasses import dataclass
@@ -12,8 +16,6 @@ from dpcheck.auditing.judge.sampler import Sampler, SampleRequest
 from dpcheck.core.outputs.columns.flatten import flatten
 from dpcheck.core.outputs.columns.table import Indices, Table
 from dpcheck.domains.base import Pair
-
-_UNTESTED_JOBS = 8
 
 
 class RoundDesign(NamedTuple):
@@ -50,13 +52,15 @@ def draw_round(
     Other rounds are split evenly and drawn in a few batches, and no test may use them.
     """
     firsts = int(sampler.coin.binomial(size, tested.first_share)) if tested else size // 2
-    singly = bool(tested and tested.singly)
     requests: list[SampleRequest[Any]] = [
-        SampleRequest(data, pair.public, count, flatten if tables else counter, singly)
+        SampleRequest(data, pair.public, count, flatten if tables else counter)
         for data, count in ((pair.first, firsts), (pair.second, size - firsts))
     ]
     began = time.time()
-    drawn = sampler.draw(requests, tested.jobs if tested else _UNTESTED_JOBS, redraw=not tested)
+    if tested:
+        drawn = sampler.draw(requests, tested.jobs, singly=tested.singly)
+    else:
+        drawn = sampler.draw(requests, redraw=True)
     sides = [[result for _, result in side] for side in drawn]
     counts = [[_count(counter, table) for table in side] for side in sides] if tables else sides
     jobs = {

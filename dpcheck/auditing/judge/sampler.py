@@ -1,9 +1,13 @@
-"""Drawing outputs within hard budgets, in jobs that do not depend on the number of workers."""
+"""Drawing outputs within hard budgets, in jobs that do not depend on the number of workers.
 
+Assumes that a batch which does not raise holds independent outputs. Keeps true: no seed is used
+twice, and all inputs of a draw are sampled alike, whatever has happened on any one of them.
+"""
+
+import math
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
@@ -21,6 +25,8 @@ FIRST_LOOK = 4
 _JOB_SIZE = 1 << 15
 _JOB_VALUES = 1 << 21
 _JOBS_AT_ONCE = 32
+LEAST_JOBS = 8
+_ENTRIES_A_VALUE = 4
 _MOST_AT_ONCE = 1 << 22
 _POSITION_BATCHES = 128
 _POSITION_SHARE = 0.1
@@ -38,17 +44,14 @@ def instalments(total: int) -> Iterator[int]:
 
 
 class BatchRaised(Exception):
-    """A batched call raised. Its input is sampled one call at a time from now on."""
+    """A batched call raised. Every input is sampled one output a call from now on."""
 
 
-@dataclass(frozen=True)
-class SampleRequest(Generic[T]):
+class SampleRequest(NamedTuple, Generic[T]):
     data: Any
     public: Mapping[str, Any]
     size: int
     reduce: Callable[[Outputs], T]
-    singly: bool = False
-    """Whether to ask a batched mechanism for one output a call."""
 
     @property
     def key(self) -> int:
@@ -72,8 +75,9 @@ class Sampler:
         self._jobs = 0
         self._bulk = 1
         self._forms: dict[Hashable, str] = {}
-        self._uneven = False
-        self._singly: set[Hashable] = set()
+        self._singly = False
+        """Whether batches have been given up, which holds for every input at once."""
+        self.batch_raised = False
         self._largest: Input | None = None
         self.coin = np.random.default_rng(self.new_seed())
         """Picks the inputs and the order of a test's samples. The mechanism never sees it."""
@@ -124,28 +128,27 @@ class Sampler:
         return [join(side) for side in zip(*looks, strict=True)]
 
     def draw(
-        self, requests: Sequence[SampleRequest[T]], least_jobs: int = 8, *, redraw: bool = False
+        self,
+        requests: Sequence[SampleRequest[T]],
+        least_jobs: int = LEAST_JOBS,
+        *,
+        singly: bool = False,
+        redraw: bool = False,
     ) -> list[list[tuple[int, T]]]:
         """For each request, the size and the reduced result of each of its jobs.
 
-        With `redraw`, a batch that raised is drawn again call by call. That under-counts
-        exceptions, which a search can bear and a test cannot.
+        With `singly`, a batched mechanism is asked for one output a call. With `redraw`, a batch
+        that raises starts the draw again. That under-counts exceptions, which only a search bears.
         """
         if sum(request.size for request in requests) > self.left:
             raise OutOfSamples
+        singly = singly or self._singly
         planned: list[tuple[float, int, Job[T]]] = []
-        for number, request in enumerate(requests):
-            most = self._job_size(request.data)
-            count = max(-(-request.size // most), -(-least_jobs // len(requests)))
-            count = min(count, request.size)
-            singly = request.singly or self._uneven
-            singly = singly or (bool(self._singly) and request.key in self._singly)
-            for at in range(count):
-                size = (request.size + at) // count
-                job = Job(
-                    request.data, size, self.new_seed(), request.reduce, request.public, singly
-                )
-                planned.append(((at + 0.5) / count, number, job))
+        for number, sizes in enumerate(self._job_sizes(requests, least_jobs, singly=singly)):
+            data, public, _, reduce = requests[number]
+            for at, size in enumerate(sizes):
+                job = Job(data, size, self.new_seed(), reduce, public, singly)
+                planned.append(((at + 0.5) / len(sizes), number, job))
         if redraw:  # interleaved, so that what drifts over time drifts alike on every input
             planned.sort(key=lambda entry: entry[:2])
         else:  # shuffled, so that not even a counter's parity goes with the input
@@ -154,13 +157,12 @@ class Sampler:
         for start in range(0, len(planned), _JOBS_AT_ONCE):
             group = planned[start : start + _JOBS_AT_ONCE]
             outcomes = self.run([job for _, _, job in group])
-            failed = [at for at, outcome in enumerate(outcomes) if outcome is None]
-            self._singly.update(requests[group[at][1]].key for at in failed)
-            if failed and not redraw:
-                raise BatchRaised
-            again = self.run([replace(group[at][2], singly=True) for at in failed])
-            for at, outcome in zip(failed, again, strict=True):
-                outcomes[at] = outcome
+            if any(outcome is None for outcome in outcomes):
+                self._singly = self.batch_raised = True
+                if not redraw:
+                    raise BatchRaised
+                # All of it: a row of a batch need not read exactly as a single output does.
+                return self.draw(requests, least_jobs, redraw=True)
             for (_, number, job), outcome in zip(group, outcomes, strict=True):
                 assert outcome is not None
                 results[number].append((job.size, outcome))
@@ -184,7 +186,7 @@ class Sampler:
             # Rows padded to a batch's longest, or cast for one row's sake, depend on each other.
             if forms := {table.form for table in parts if table.form}:
                 forms.add(self._forms.setdefault(input_.key, next(iter(forms))))
-                self._uneven |= len(forms) > 1
+                self._singly |= len(forms) > 1
         for table in (table for parts in drawn for table in parts):
             varying = table.size // max(table.rows, 1)
             self.width = max(self.width, varying)
@@ -201,8 +203,26 @@ class Sampler:
         jobs = [Job(data, BATCH, self.new_seed(), flatten, public) for _ in range(batches)]
         self.observations.compare_positions([table for table in self.run(jobs) if table])
 
-    def _job_size(self, data: Any) -> int:
+    def _job_sizes(
+        self, requests: Sequence[SampleRequest[T]], least_jobs: int, *, singly: bool
+    ) -> list[list[int]]:
+        """For each request. No input gets longer batches than another."""
+        totals = [request.size for request in requests]
+        if not any(totals):
+            return [[] for _ in totals]
+        most = min(self._largest_job(request.data) for request in requests)
+        least = math.ceil(least_jobs / len(requests))
+        if self.runner.batched and not singly and len(set(totals)) > 1:
+            size = min(most, math.ceil(min(filter(None, totals)) / least))
+            return [[min(size, total - done) for done in range(0, total, size)] for total in totals]
+        counts = (min(max(math.ceil(total / most), least), total) for total in totals)
+        return [
+            [(total + at) // count for at in range(count)]
+            for total, count in zip(totals, counts, strict=True)
+        ]
+
+    def _largest_job(self, data: Any) -> int:
         """A batched mechanism often holds `size` copies of its input, whatever it returns."""
         length = len(data) if isinstance(data, str | list | tuple) else getattr(data, "size", 1)
-        bulk = max(self._bulk, length // 4 if isinstance(length, int) else 1)
+        bulk = max(self._bulk, length // _ENTRIES_A_VALUE if isinstance(length, int) else 1)
         return max(min(_JOB_SIZE, _JOB_VALUES // bulk), 1)

@@ -52,8 +52,10 @@ class Tester:
         return evidence is not None and self.trusts(evidence) and evidence.lower > self.claim.value
 
     @property
-    def convicted(self) -> bool:
-        return any(map(self.convicts, self.evidence))
+    def conviction(self) -> LossEvidence | None:
+        """The last one is the simplest: without float bits if possible, and shrunk."""
+        convictions = filter(self.convicts, reversed(self.evidence))
+        return min(convictions, key=lambda e: e.attack.event.uses_float_bits, default=None)
 
     def lower(self, *, float_bits: bool = True) -> float:
         """The greatest bound so far."""

@@ -21,12 +21,15 @@ def conclude(
 ) -> AuditResult:
     """Where nothing convicts, `shown` and `outlook` describe the best candidate."""
     claim, sampler = tester.claim, tester.sampler
-    if tester.convicted:
+    if conviction := tester.conviction:
+        shown = conviction
         verdict: Verdict = "violation"
-        reason, notes, shown, lower = _violation(tester)
+        reason, notes, lower = _violation(tester, shown)
     else:
         verdict, reason, notes = _no_violation(tester, shown, outlook, interrupted=interrupted)
         lower = tester.lower()
+    if sampler.batch_raised:
+        notes.append("A batch raised, so every output after it was drawn in a call of its own.")
     if sampler.clock.pressed:
         notes.append(
             "The time limit shaped this run, so its seed may not repeat it; "
@@ -62,10 +65,8 @@ def conclude(
     )
 
 
-def _violation(tester: Tester) -> tuple[str, list[str], LossEvidence, float]:
-    claim, violating = tester.claim, list(filter(tester.convicts, tester.evidence))
-    # The last conviction is the simplest: without float bits if possible, and shrunk.
-    shown = min(reversed(violating), key=lambda evidence: evidence.attack.event.uses_float_bits)
+def _violation(tester: Tester, shown: LossEvidence) -> tuple[str, list[str], float]:
+    claim = tester.claim
     bound, event = tester.lower(), shown.attack.event
     if tester.stop_early and bound < _WORTH_A_SECOND_BOUND * shown.lower:
         bound = shown.lower
@@ -73,7 +74,8 @@ def _violation(tester: Tester) -> tuple[str, list[str], LossEvidence, float]:
     reason = f"{claim.symbol} is at least {lower}, above the claim."
     if event.uses_float_bits:
         plain = rounded(tester.lower(float_bits=False))
-        reason += f" The leak needs low-order float bits; without them the bound is {plain}."
+        # A search that finds nothing without them does not show that nothing is there.
+        reason += f" The event reads low-order float bits; the best bound without them was {plain}."
     notes = caveats.next_steps(tester.sampler.observations, shown.attack.pair, event)
     if rounded(shown.lower, above=claim.value) != lower:
         notes.append(
@@ -85,7 +87,7 @@ def _violation(tester: Tester) -> tuple[str, list[str], LossEvidence, float]:
             f"The audit stopped as soon as it was sure, so the true {claim.symbol} may be far "
             "larger; stop_early=False spends the budget on a tight bound."
         )
-    return reason, notes, shown, bound
+    return reason, notes, bound
 
 
 def _no_violation(
@@ -119,9 +121,10 @@ def _fault(tester: Tester, *, interrupted: bool) -> str | None:
     if obstacle := caveats.obstacle(seen):
         return obstacle
     if not all(e.independent or caveats.reads_drift(seen, e.attack.event) for e in tester.evidence):
+        raised = next((f" Some calls raised {r.summary}." for r in seen.raised.values()), "")
         return (
             "The outputs are not independent: batches of one input disagree too much. "
-            "Draw new noise for every output, and keep no state between calls."
+            f"Draw new noise for every output, and keep no state between calls.{raised}"
         )
     if interrupted:
         return "Interrupted before the audit was done."

@@ -16,7 +16,11 @@ from dpcheck.domains.base import Pair
 DOUBTS = (3.2, 2.2, 1.2)
 """Standard errors to subtract. Much doubt drops rare events; little doubt picks lucky ones."""
 _MODELS_KEPT = 3
-_LONG_SHOTS = 6
+_LONG_SHOTS, _LONG_SHOT_EXCESS = 6, 1.5
+_SURE_DOUBT = 2.5
+_PLAIN = 0.99
+_SCATTERED_COST = 0.01
+"""Of the plainness of an event whose cells are picked one by one."""
 _FAMILIES = ("up to", "from", "only", "likeliest on the first", "likeliest on the second")
 
 
@@ -44,7 +48,7 @@ class Candidate:
         return float(forecast.excess(self.hits[0], self.hits[1], self.trials))
 
     def sure_loss(self) -> float:
-        return float(log_ratio_lower(self.hits[0], self.hits[1], max(self.trials, 1), 2.5))
+        return float(log_ratio_lower(self.hits[0], self.hits[1], max(self.trials, 1), _SURE_DOUBT))
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class PairFinding:
     """A bolder one."""
     one_sided: int = 0
     """The most hits of any event that one of the inputs never had."""
+    exclusive: Candidate | None = None
+    """That a part of the output varies at all, where on the other input it never did."""
 
 
 def discounted(bounds: Floats, plainness: Floats | float) -> Floats:
@@ -87,7 +93,7 @@ def examine(
         ranked = [m for m in range(len(models)) if events.uses_bits[m] == uses_bits]
         peaks = np.maximum.reduceat(bounds[0] + bounds[1], events.starts[:-1])
         ranked.sort(key=lambda m: -peaks[m])
-        simple = [m for m in ranked if events.plainness[events.starts[m]] > 0.99]
+        simple = [m for m in ranked if events.plainness[events.starts[m]] > _PLAIN]
         for model in dict.fromkeys(ranked[: 2 if uses_bits else _MODELS_KEPT] + simple[:1]):
             start, stop = events.starts[model : model + 2]
             picks = [start + int(np.argmax(bound[start:stop])) for bound in bounds]
@@ -100,12 +106,34 @@ def examine(
         # The events with the best bounds need not be those likeliest to refute the claim.
         excess = forecast.excess(events.x, events.y, events.n)
         for at in np.argsort(-excess)[:_LONG_SHOTS].tolist():
-            if excess[at] > 1.5 and at not in candidates:
+            if excess[at] > _LONG_SHOT_EXCESS and at not in candidates:
                 model = int(np.searchsorted(events.starts, at, "right")) - 1
                 candidates[at] = events.candidate(pair, model, at, float(bounds[0][at]))
     value, hope = (float(bound.max()) for bound in bounds[:2])
     one_sided = int(events.x[events.y == 0].max(initial=0))
-    return PairFinding(pair, list(candidates.values()), value, hope, one_sided)
+    return PairFinding(
+        pair, list(candidates.values()), value, hope, one_sided, _exclusive(pair, models)
+    )
+
+
+def _exclusive(pair: Pair, models: list[Model]) -> Candidate | None:
+    """However rare, such as a key that one row alone holds, it may break any claim."""
+    found = []
+    for model in models:
+        partition, sides = model.partition, model.counts[:2] + model.counts[2:]
+        if model.fitted or any(feature.uses_float_bits for feature in partition.features):
+            continue
+        for on_second, (here, there) in enumerate((sides, sides[::-1])):
+            usual, last = int(np.argmax(there)), partition.size - 1
+            if there[usual] < there.sum():
+                continue
+            # Values that were not met yet count too, on each side of the usual one that had some.
+            runs = (range(usual), range(usual + 1, last), range(max(last, usual + 1), last + 1))
+            if cells := tuple(cell for run in runs if here[run].any() for cell in run):
+                event = OutputEvent(partition, cells)
+                hits, plain = np.array([event.hits(here), 0.0]), plainness(partition)
+                found.append(Candidate(pair, event, bool(on_second), plain, hits, int(here.sum())))
+    return max(found, key=lambda c: c.hits[0] * c.plainness, default=None)
 
 
 def bridged(cells: Indices, used: Indices, numeric: int) -> Indices:
@@ -151,7 +179,7 @@ class _EventCounts:
             sizes = np.repeat(
                 [half if model.fitted else 2 * half, half], [3 * len(used), 2 * len(used)]
             )
-            costs = np.repeat([base, base - 0.01], [3 * len(used), 2 * len(used)])
+            costs = np.repeat([base, base - _SCATTERED_COST], [3 * len(used), 2 * len(used)])
             x += [counts[0], counts[1]]
             y += [counts[1], counts[0]]
             n += [sizes, sizes]

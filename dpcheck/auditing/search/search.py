@@ -6,14 +6,16 @@ from functools import cached_property
 from itertools import chain, islice, zip_longest
 from random import Random
 
-from dpcheck.auditing.judge.sampler import FIRST_LOOK
+from dpcheck.auditing.judge.sampler import FIRST_LOOK, input_key
 from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.search.bisection import cost_of, discontinuities
 from dpcheck.auditing.search.candidates import Candidate, PairFinding, examine
+from dpcheck.auditing.search.exclusives import Exclusives
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.auditing.search.proposals import MOST_COLUMNS
 from dpcheck.auditing.search.selection import select
 from dpcheck.domains.base import Pair, Walk
+from dpcheck.targets.alarm import call_before
 
 _TABLE_VALUES = 1 << 22
 _MOST_ROWS = 1 << 18
@@ -74,6 +76,8 @@ class PairSearch:
         self._starts = domain.starts(random)
         self._met: list[Pair] = []
         self._leaders: list[Pair] = []
+        self._probed: Sequence[Pair] = ()
+        self.exclusives = Exclusives()
         self._loss = 0.0
         self._stretching = True
         self._until = 1.0
@@ -81,7 +85,8 @@ class PairSearch:
 
     @cached_property
     def _walks(self) -> list[Walk]:
-        return [walk for walk in self._domain.walks() if walk.steps > 1]
+        deadline = self._sampler.budget.deadline or math.inf
+        return call_before(deadline, lambda: [w for w in self._domain.walks() if w.steps > 1])
 
     @property
     def _hurried(self) -> bool:
@@ -157,6 +162,7 @@ class PairSearch:
         self, pairs: Sequence[Pair], rows: int, forecast: Forecast, stretch: int, float_bits: bool
     ) -> list[PairFinding]:
         findings: list[PairFinding] = []
+        self._probed = pairs
         waiting = (pair for pair in pairs if not self._sampler.too_slow(pair))
         while not (findings and self._hurried):
             # Derived features take about twice the room of the columns they come from.
@@ -175,7 +181,21 @@ class PairSearch:
                 examine(pair, first, second, forecast, stretch=stretch, float_bits=float_bits)
                 for pair, first, second in zip(group, tables[::2], tables[1::2], strict=True)
             ]
+        if stretch == 1:
+            self.exclusives.note(findings)
         return findings
+
+    def pairs_with(self, key: int) -> Iterator[Pair]:
+        """The pairs met so far that have the input with this `input_key`, which comes first."""
+        ends = (
+            Pair(walk.at(step - 1), walk.at(step))
+            for walk in self._domain.walks()
+            for step in (1, walk.steps)
+        )
+        for pair in chain(self._leaders, self._met, self._probed, self._discontinuities, ends):
+            for turned in (pair, pair.swapped()):
+                if input_key(turned.first, pair.public) == key and self._domain.holds(pair):
+                    yield turned
 
     def _probe_required(
         self, budget: int, forecast: Forecast, float_bits: bool
@@ -226,16 +246,21 @@ class PairSearch:
         """Up to `count` new, valid pairs. Gives up on a source that only repeats itself."""
         keys = {pair.key for pair in taken}
         found: list[Pair] = []
-        for pair in islice(pairs, _REPEATS_A_PAIR * count + len(taken) if count > 0 else 0):
-            self._sampler.clock.check()
-            if pair.key in keys or not self._domain.holds(pair):
-                continue
-            if stretch == 1 or self._domain.stretch(pair, stretch):
-                keys.add(pair.key)
-                found.append(pair)
-                if len(found) == count:
-                    break
-        return found
+
+        def gather() -> list[Pair]:
+            for pair in islice(pairs, _REPEATS_A_PAIR * count + len(taken) if count > 0 else 0):
+                self._sampler.clock.check()
+                if pair.key in keys or not self._domain.holds(pair):
+                    continue
+                if stretch == 1 or self._domain.stretch(pair, stretch):
+                    keys.add(pair.key)
+                    found.append(pair)
+                    if len(found) == count:
+                        break
+            return found
+
+        # A domain may take long over a single pair.
+        return call_before(self._sampler.budget.deadline or math.inf, gather)
 
     def _mutants(self, parents: Sequence[Pair]) -> Iterator[Pair]:
         while True:

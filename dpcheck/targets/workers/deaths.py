@@ -11,7 +11,7 @@ from typing import Any
 
 from dpcheck.errors import TargetError
 from dpcheck.targets.child import Ending
-from dpcheck.targets.jobs import Job
+from dpcheck.targets.jobs import Job, TargetDied
 from dpcheck.targets.messages import brief
 
 # What people, schedulers and the kernel's memory guard send.
@@ -37,6 +37,8 @@ class DeathRule:
             public = "".join(f", {name} = {brief(value)}" for name, value in job.public.items())
             event += f" on the input {brief(job.data)}{public}"
         if again or min(self._kills_left, self._crashes_left) < 0:
-            reason = " (retrying until it survives would bias the samples)"
-            raise TargetError(death.explain(event + reason if job else f"{event} while loading"))
+            if job is None:
+                raise TargetError(death.explain(f"{event} while loading"))
+            message = death.explain(f"{event} (retrying until it survives would bias the samples)")
+            raise TargetError(message) if death.status is None else TargetDied.on(job, message)
         logging.getLogger("dpcheck").warning("dpcheck: %s; its work is being redone", event)

@@ -124,6 +124,7 @@ def test_the_whole_output_is_never_called_absent():
 def test_float_bits_come_with_a_next_step():
     result = audit(lambda x, rng, size: x + rng.laplace(0, 1, size), epsilon=1, domain=BIT, seed=0)
     assert "safe sampler" in str(result)
+    assert "needs" not in result.reason
     assert "float_bits=False" in str(result)
 
 
@@ -139,3 +140,27 @@ def test_a_claim_of_zero_is_audited():
     options = {"epsilon": 0, "domain": BIT, "samples": 10_000, "seed": 0}
     assert audit(count, **options).verdict == "violation"
     assert audit(lambda x, rng, size: geo(rng, 1, size), **options).verdict == "not_refuted"
+
+
+@pytest.mark.parametrize("float_bits", [True, False])
+def test_rounding_is_named_where_it_is_the_cause(float_bits):
+    def scaled_apart(x, rng, size):
+        return 0.1 * (x + 3) + 0.1 * geo(rng, 1, size)
+
+    def too_little_noise(x, rng, size):
+        return 0.1 * (x + 3 + geo(rng, 3, size))
+
+    options = {"epsilon": 1, "domain": BIT, "samples": 20_000, "float_bits": float_bits, "seed": 0}
+    rounding, other = audit(scaled_apart, **options), audit(too_little_noise, **options)
+    assert rounding.verdict == other.verdict == "violation"
+    assert "The cause is floating-point rounding" in str(rounding)
+    assert "rounding" not in str(other)
+
+
+def test_the_time_limit_holds_while_the_domain_makes_a_pair():
+    class Stuck(Pairs):
+        def starts(self, random):
+            while True:
+                yield from ()
+
+    assert audit(count, epsilon=1, domain=Stuck([(0, 1)]), seconds=0.05).verdict == "inconclusive"

@@ -1,0 +1,46 @@
+"""Telling whether a convicting event lives on rounding errors. It explains, and decides nothing."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dpcheck.auditing.judge.exact_test import Attack
+from dpcheck.auditing.judge.partitions import Bins, Grid, Partition, Score
+from dpcheck.auditing.judge.sampler import Sampler
+
+_ROWS = 256
+_DIGITS = 11
+"""Numbers that agree in so many digits differ only by rounding."""
+
+
+def reads_rounding(sampler: Sampler, attack: Attack) -> bool:
+    """Whether most of the event's outputs have a near twin outside it, on the other input."""
+    pair, event = attack.pair, attack.event
+    rows = min(_ROWS, sampler.affordable // 2)
+    if not (rows and any(map(_cuts_finely, _edges(event.partition)))):
+        return False
+    columns = dict.fromkeys(c for feature in event.partition.features for c in feature.columns)
+    tables = sampler.tables([(pair.first, pair.public), (pair.second, pair.public)], rows)
+    first, second = (np.column_stack([table[column] for column in columns]) for table in tables)
+    hit, also_hit = (np.isin(event.partition.cells(table), event.cells) for table in tables)
+    close, outside = 10.0**-_DIGITS, second[~also_hit]
+    least = close * np.abs(first[np.isfinite(first)]).max(initial=0)
+    twins = [np.isclose(row, outside, close, least, True).all(axis=1).any() for row in first[hit]]
+    return sum(twins) > len(twins) / 2
+
+
+def _edges(partition: Partition) -> Iterator[float]:
+    parts: list[Partition] = list(partition.parts) if isinstance(partition, Grid) else []
+    if isinstance(partition, Bins):
+        yield from partition.edges.tolist()
+        if isinstance(partition.statistic, Score):
+            parts = [part for part, _ in partition.statistic.terms]
+    for part in parts:
+        yield from _edges(part)
+
+
+def _cuts_finely(edge: float) -> bool:
+    """Other cuts are short decimals, or lie just under an integer."""
+    short = float(f"{edge:.{_DIGITS}g}")
+    return edge != short and not math.nextafter(edge, math.inf).is_integer()
