@@ -1,9 +1,12 @@
 """Find out whether code is really differentially private."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+# To import `typing` takes long enough for Ctrl-C to fall in it, before a command can answer.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from dpcheck import exact
     from dpcheck.accuracy import audit_accuracy
     from dpcheck.assertions import (
@@ -64,10 +67,6 @@ _HOMES = {
     "Vectors": "domains",
     "VerifyResult": "verification.results",
     "Witness": "auditing.results",
-    "assert_accounted": "assertions",
-    "assert_accurate": "assertions",
-    "assert_private": "assertions",
-    "assert_verified": "assertions",
     "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
     "declare_noise": "noise.primitives",
@@ -76,9 +75,11 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name in _HOMES:
         return getattr(import_module(f"dpcheck.{_HOMES[name]}"), name)
+    if name.startswith("assert_"):
+        return getattr(import_module("dpcheck.assertions"), name)
     if name in __all__:
         return import_module(f"dpcheck.{name}")
     raise AttributeError(f"module 'dpcheck' has no attribute {name!r}")

@@ -3,15 +3,13 @@
 import os
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dpcheck.project import running_test
-from dpcheck.project.checkers import ACCURACY, AUDIT, TRACE, VERIFY, Checker
+from dpcheck.project.checkers import ACCURACY, AUDIT, CHECKERS, TRACE, VERIFY, Checker, loaded
 from dpcheck.project.running_test import RunningTest
 from dpcheck.project.saved_witnesses import SavedWitnesses
-from dpcheck.project.stored import witness_from_json
 from dpcheck.project.targets import mechanism_record
 from dpcheck.reports.check import Check
 from dpcheck.reports.report import Report
@@ -36,23 +34,20 @@ def assert_private(
 
     An inconclusive audit fails too: it could not have found a leak.
     """
-    assertion = _Assertion("assert_private", AUDIT, witness_from_json)
     options |= {"epsilon": epsilon, "domain": domain}
-    result: AuditResult = _asserted(assertion, mechanism, options)
+    result: AuditResult = _asserted(AUDIT, mechanism, options)
     return result
 
 
 def assert_verified(mechanism: Any, *, domain: "Domain", **options: Any) -> "VerifyResult":
     """Run `verify` with these arguments, and raise AssertionError unless it is "proved"."""
-    assertion = _Assertion("assert_verified", VERIFY)
-    result: VerifyResult = _asserted(assertion, mechanism, {"domain": domain, **options})
+    result: VerifyResult = _asserted(VERIFY, mechanism, {"domain": domain, **options})
     return result
 
 
 def assert_accounted(mechanism: Any, *, domain: "Domain", **options: Any) -> "TraceResult":
     """Run `trace` with these arguments, and raise AssertionError unless it is "accounted"."""
-    assertion = _Assertion("assert_accounted", TRACE)
-    result: TraceResult = _asserted(assertion, mechanism, {"domain": domain, **options})
+    result: TraceResult = _asserted(TRACE, mechanism, {"domain": domain, **options})
     return result
 
 
@@ -61,27 +56,24 @@ def assert_accurate(mechanism: Any, *, query: str, k: int, **options: Any) -> "A
 
     A vacuous guarantee fails too: any code at all would meet it.
     """
-    from dpcheck.matching.accuracy.results import FailingText
-
-    assertion = _Assertion("assert_accurate", ACCURACY, FailingText.from_json)
-    result: AccuracyResult = _asserted(assertion, mechanism, {"query": query, "k": k, **options})
+    result: AccuracyResult = _asserted(ACCURACY, mechanism, {"query": query, "k": k, **options})
     return result
 
 
-@dataclass(frozen=True)
-class _Assertion:
-    name: str
-    checker: Checker
-    parse_witness: Callable[[Any], Any] | None = None
-    """For audits. Proofs and traces keep no witnesses, and take no common number of samples."""
+def __getattr__(name: str) -> Callable[..., Any]:
+    """Every kind of check has an assertion. Those above are written out for their types."""
+    for checker in CHECKERS.values():
+        if checker.assertion == name:
+            return lambda mechanism, **options: _asserted(checker, mechanism, options)
+    raise AttributeError(f"dpcheck has no assertion {name!r}")
 
 
-def _asserted(assertion: _Assertion, mechanism: Any, options: Mapping[str, Any]) -> Any:
+def _asserted(checker: Checker, mechanism: Any, options: Mapping[str, Any]) -> Any:
     if running_test.stack:
-        check, advice = _check_in_test(assertion, mechanism, options, running_test.stack[-1])
+        check, advice = _check_in_test(checker, mechanism, options, running_test.stack[-1])
     else:
-        check = assertion.checker.check(describe(mechanism), mechanism, None, options)
-        advice = [f"Reproduce with: {assertion.name}(..., seed={check.details['seed']})"]
+        check = checker.check(describe(mechanism), mechanism, None, options)
+        advice = [f"Reproduce with: {checker.assertion}(..., seed={check.details['seed']})"]
     if check.interrupted:
         raise KeyboardInterrupt
     if check.status != "pass":
@@ -90,30 +82,30 @@ def _asserted(assertion: _Assertion, mechanism: Any, options: Mapping[str, Any])
 
 
 def _check_in_test(
-    assertion: _Assertion, mechanism: Any, options: Mapping[str, Any], test: RunningTest
+    checker: Checker, mechanism: Any, options: Mapping[str, Any], test: RunningTest
 ) -> tuple[Check, list[str]]:
     test.audits_started += 1
     name = test.name + (f" (audit {test.audits_started})" if test.audits_started > 1 else "")
-    overrides, saved, earlier = dict(test.overrides), None, []
-    if assertion.parse_witness is None:
-        overrides.pop("samples", None)
-    elif test.witness_folder:
+    shared = {"seed", *(option.name for option in checker.options if option.shared)}
+    overrides = {key: value for key, value in test.overrides.items() if key in shared}
+    saved, earlier = None, []
+    if checker.read_witness and test.witness_folder:
         saved = SavedWitnesses(test.witness_folder, name)
-        earlier = saved.load(assertion.parse_witness)
+        earlier = saved.load(loaded(checker.read_witness))
         overrides["try_first"] = [*earlier, *options.get("try_first", ())]
     record = mechanism_record(mechanism, test.root, options.get("python"))
-    check = assertion.checker.check(name, mechanism, record, {**options, **overrides})
+    check = checker.check(name, mechanism, record, {**options, **overrides})
 
     seed = check.details["seed"]
     row = {key: getattr(check, key) for key in ("name", "status", "label", "claim", "evidence")}
     test.unreported.append(row | {"seed": str(seed), "warnings": " ".join(check.warnings)})
     flags = {**test.overrides, "seed": seed}
-    if assertion.parse_witness and not earlier and check.details.get("repeatable", True):
+    if checker.read_witness and not earlier and check.details.get("repeatable", True):
         # The witness saved below would steer the rerun, so that it gave other numbers.
         flags["witnesses"] = "off"
     words = ["pytest", test.address(), *(f"--dpcheck-{key}={flags[key]}" for key in flags)]
     advice = [f"Reproduce with: {shlex.join(words)}"]
-    found = check.status == "fail" and check.details["witness"] is not None
+    found = check.status == "fail" and check.details.get("witness") is not None
     if found and saved and saved.add(Report([check], seed, check.details["confidence"])):
         advice.append(f"The next run tries this witness first: {_short(saved.path, test.root)}")
     return check, advice

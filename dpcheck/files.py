@@ -48,6 +48,13 @@ def make_folder(folder: Path) -> None:
         raise InvalidArgument(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
+def same_file(first: Path, second: Path) -> bool:
+    if first.exists() or second.exists():
+        return first.exists() and second.exists() and first.samefile(second)
+    # Whether the file system tells case apart shows only once one of them exists.
+    return os.path.realpath(first).casefold() == os.path.realpath(second).casefold()
+
+
 def check_writable(path: Path) -> None:
     """Refuse a path before the work whose result is to go there. Leaves no trace."""
     if path.is_dir():

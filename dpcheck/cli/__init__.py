@@ -1,8 +1,14 @@
 """The `dpcheck` command."""
 
-import click
+import sys
 
-from dpcheck.cli.group import Commands
+try:
+    import click
+
+    from dpcheck.cli.group import Commands
+except KeyboardInterrupt:  # Too early for `Commands` to answer it.
+    print("dpcheck: error: interrupted", file=sys.stderr)
+    sys.exit(130)
 
 __all__ = ["main"]
 

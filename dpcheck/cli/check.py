@@ -1,16 +1,21 @@
 """`dpcheck check`: a project's audits, or the bundled suite."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dpcheck.cli import options
 from dpcheck.errors import InvalidArgument
-from dpcheck.project.run import Task
+from dpcheck.project.options import SAMPLING
 from dpcheck.project.spelling import unknown
+
+if TYPE_CHECKING:
+    from dpcheck.project.run import Task
 
 
 @click.command()
@@ -24,18 +29,13 @@ from dpcheck.project.spelling import unknown
     multiple=True,
     help="Run only the steps whose name, or else a row's name, contains TEXT. May be repeated.",
 )
-@options.budget_options
-@options.confidence_option
-@options.worker_options
-@options.seed_option
-@options.report_options
+@options.declared(*SAMPLING)
+@options.run_options()
 def command(
     config: Path | None,
     bundled: bool,
     only: Sequence[str],
-    confidence: float,
-    seed: int | None,
-    reports: options.ReportPaths,
+    run: options.RunOptions,
     **sampling: Any,
 ) -> None:
     """Run the project's audits, or else the bundled suite.
@@ -54,16 +54,13 @@ def command(
     path = None if bundled else config or find_configuration()
     project = load_project(path, overrides) if path else Project(_bundled_tasks(overrides))
     if project.confidence is not None and not options.given("confidence"):
-        confidence = project.confidence
+        run = run._replace(confidence=project.confidence)
+    if run.seed is None:
+        run = run._replace(seed=project.seed)
     source = {"config": os.path.relpath(path)} if path else {"suite": "bundled"}
-    run_and_report(
-        project.tasks,
-        only=_selected(project.tasks, only),
-        seed=project.seed if seed is None else seed,
-        confidence=confidence,
-        reports=reports,
-        settings={**source, **overrides, **({"only": only} if only else {})},
-    )
+    settings = {**source, **overrides, **({"only": only} if only else {})}
+    chosen = _selected(project.tasks, only)
+    run_and_report(project.tasks, run, settings, only=chosen, inputs=[path] if path else [])
 
 
 def _bundled_tasks(overrides: dict[str, Any]) -> Sequence[Task]:

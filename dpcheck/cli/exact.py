@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dpcheck.cli.options import COUNT, ReportPaths, report_options, seed_option
+from dpcheck.cli.options import COUNT, RunOptions, run_options
 from dpcheck.errors import InvalidArgument
 from dpcheck.project.spelling import unknown
 from dpcheck.validation import positive, whole
@@ -17,7 +17,7 @@ from dpcheck.validation import positive, whole
 if TYPE_CHECKING:
     from dpcheck.matching.suite.exact import Step, Subject
     from dpcheck.progress import Progress
-    from dpcheck.reports.check import Check, Kind
+    from dpcheck.reports.check import Check
 
 _SIZES = ("max_text", "max_pattern")
 _SETTINGS = ("noise", "threshold", "period", "cap", "ceiling")
@@ -40,11 +40,8 @@ _SETTINGS = ("noise", "threshold", "period", "cap", "ceiling")
 @click.option("-n", type=COUNT, help="With -k: take the worst text of this length.")
 @click.option("-m", type=COUNT, help="With -n: the pattern's length.")
 @click.option("--beta", type=float, help="With -k.  [default: 0.05]")
-@seed_option
-@report_options
-def command(
-    algorithm: str | None, epsilon: float, seed: int | None, reports: ReportPaths, **options: Any
-) -> None:
+@run_options(samples=False)
+def command(algorithm: str | None, epsilon: float, run: RunOptions, **options: Any) -> None:
     """Compute the true ε or α of a bundled algorithm, without sampling.
 
     ALGORITHM is existence (the paper's Algorithm 1), scan, periodic, counting, clipped or
@@ -65,12 +62,12 @@ def command(
     given = {name: value for name, value in options.items() if value is not None}
     epsilon = positive("epsilon", epsilon)
     prepare = _accuracy if "k" in given else _privacy
-    kind: Kind = "accuracy" if "k" in given else "privacy"
+    kind = "accuracy" if "k" in given else "privacy"
     tasks = [
         Task(subject.name, partial(_run, prepare(replace(subject, epsilon=epsilon), given)), kind)
         for subject in _subjects(algorithm, given)
     ]
-    run_and_report(tasks, seed=seed, reports=reports, settings={"epsilon": epsilon, **given})
+    run_and_report(tasks, run, {"epsilon": epsilon, **given})
 
 
 def _run(work: Step, seed: int, error: float, progress: Progress) -> list[Check]:

@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import functools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,13 +9,13 @@ import click
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import check_writable
+from dpcheck.project.options import OTHER_PROCESS, Option
 
 STANDARD_OUTPUT = Path("-")
 
-ReportPaths = Mapping[str, Path]
-"""Where to write each format that was asked for."""
-
 _Callback = Callable[..., Any]
+_Decorator = Callable[[Any], Any]
+_CONFIDENCE = 1 - 1e-6
 _FORMATS = {
     "json": "Write the full results as JSON ('-' for standard output).",
     "html": "Write one self-contained page with charts.",
@@ -24,25 +23,21 @@ _FORMATS = {
     "markdown": "Write a Markdown summary.",
 }
 
-DOMAINS_HELP = """\b
-DOMAIN, quoted for the shell, and how TARGET is called:
-  vectors(5, differ=all, low=0, high=1)     f(array)
-  datasets(integers(0, 9), max_size=10)     f(list_of_rows)
-  tables({age: integers(0, 120)}, user=id)  f(frame)
-  pairs([(0, 1), ([1, 2], [1])])            f(a)
-  strings(acgt, 8)                          f(text)
-  matching(alphabet=acgt, max_text=12)      f(text, pattern, k)
-  module:object                             a domain built in Python
-"""
 
-
-class Target(NamedTuple):
+class NamedTarget(NamedTuple):
     """The options that name the code to check, in the order of `chosen_target`."""
 
     function: str | None
     program: str | None
     timeout: float | None
     python: str | None
+
+
+class RunOptions(NamedTuple):
+    seed: int | None
+    reports: Mapping[str, Path]
+    """Where to write each format that was asked for."""
+    confidence: float
 
 
 def _count(text: str | int) -> int:
@@ -72,39 +67,30 @@ OUTPUT_PATH = click.types.FuncParamType(_output_path)
 OUTPUT_PATH.name = "path"
 
 
-def _together(*decorators: Callable[[_Callback], _Callback]) -> Callable[[_Callback], _Callback]:
+def together(*decorators: _Decorator) -> _Decorator:
     return lambda callback: functools.reduce(lambda f, add: add(f), reversed(decorators), callback)
 
 
-seed_option = click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    metavar="N",
-    help="Repeat an earlier run. By default a fresh seed is drawn and reported.",
-)
-confidence_option = click.option(
-    "--confidence",
-    type=float,
-    default=1 - 1e-6,
-    show_default=True,
-    help="The probability that the whole run raises no false alarm.",
-)
-claim_options = _together(
-    click.option("--epsilon", type=float, help="The claimed ε."),
-    click.option("--delta", type=float, default=0.0, help="The claimed δ; 0 by default."),
-    click.option("--rho", type=float, help="The claimed ρ of zCDP, in place of --epsilon."),
-    click.option("--mu", type=float, help="The claimed μ of Gaussian DP, in place of --epsilon."),
-    click.option("--order", type=float, help="With --epsilon, claim Rényi DP of this order."),
-    click.option("--domain", metavar="DOMAIN", required=True, help="Which inputs are neighbours."),
-)
-budget_options = _together(
-    click.option("--samples", type=COUNT, help="Draw at most this many outputs in an audit."),
-    click.option("--seconds", type=float, metavar="S", help="Spend at most this long on an audit."),
-)
-worker_options = _together(
-    click.option("--workers", type=int, default=1, metavar="N", help="Sample in N processes."),
-    click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
-)
+def declared(*options: Option, hidden: bool = False) -> _Decorator:
+    return together(*(_flag_of(option, hidden) for option in options))
+
+
+def _flag_of(option: Option, hidden: bool) -> _Decorator:
+    word, parsed_as = option.name.replace("_", "-"), option.values.parsed_as
+    flags = [f"-{word}", f"--{word}"] if len(word) == 1 else [f"--{word}"]
+    # To click, an explicit default of None satisfies `required`.
+    how: dict[str, Any] = {"required": True} if option.required else {"default": option.default}
+    if parsed_as is dict:
+        how = {"multiple": True, "callback": _arguments}
+    elif parsed_as is bool:
+        how["is_flag"] = True
+        flags = flags if option.default is False else [f"--{word}/--no-{word}"]
+    elif isinstance(parsed_as, tuple):
+        how["type"] = click.Choice(parsed_as)
+    else:
+        how["type"] = COUNT if parsed_as is int else parsed_as
+    names = *(option.flags or flags), option.name
+    return click.option(*names, metavar=option.metavar, help=option.help, hidden=hidden, **how)
 
 
 def _arguments(
@@ -130,56 +116,20 @@ def _arguments(
     return arguments
 
 
-def _naming_options(callback: _Callback, *, functions_only: bool) -> _Callback:
-    """Hands them over as one argument, `target`; `args` stays a keyword of the check."""
+def target_options(*, functions_only: bool = False) -> _Decorator:
+    """Hands TARGET and its alternatives over as one argument, `target`."""
 
-    @functools.wraps(callback)
-    def with_target(*args: Any, **options: Any) -> Any:
-        named = (options.pop(name) for name in ("target", "program", "timeout", "python"))
-        return callback(*args, target=Target(*named), **options)
+    def bundled(callback: _Callback) -> _Callback:
+        @functools.wraps(callback)
+        def with_target(**options: Any) -> Any:
+            named = [options.pop(name) for name in ("target", "command", "timeout", "python")]
+            return callback(target=NamedTarget(*named), **options)
+
+        return with_target
 
     # Hidden rather than absent, so that they are answered with the reason.
-    option = functools.partial(click.option, hidden=functions_only)
-    return _together(
-        click.argument("target", required=False),
-        click.option(
-            "--arg",
-            "--args",
-            "args",
-            metavar="NAME=VALUE",
-            multiple=True,
-            callback=_arguments,
-            help="A further keyword for TARGET. Repeat it, or give several as {a: 1, b: 2}.",
-        ),
-        option(
-            "--python",
-            metavar="INTERPRETER",
-            help="Run TARGET with this Python, whose environment need not have dpcheck.",
-        ),
-        option(
-            "--command",
-            "program",
-            metavar="PROGRAM",
-            help="Test a program that speaks JSON lines, in place of TARGET.",
-        ),
-        option(
-            "--timeout",
-            type=float,
-            metavar="SECONDS",
-            help="How long --command may take to answer one request.",
-        ),
-    )(with_target)
-
-
-function_options = functools.partial(_naming_options, functions_only=True)
-target_options = _together(
-    functools.partial(_naming_options, functions_only=False),
-    click.option(
-        "--batched/--no-batched",
-        default=None,
-        help="Whether TARGET's keyword `size` is a number of outputs; by default it is.",
-    ),
-)
+    others = declared(*OTHER_PROCESS, hidden=functions_only)
+    return together(click.argument("target", required=False), others, bundled)
 
 
 def given(name: str) -> bool:
@@ -188,16 +138,29 @@ def given(name: str) -> bool:
     return source is not click.core.ParameterSource.DEFAULT
 
 
-def report_options(callback: _Callback) -> _Callback:
-    """Adds an option for each format, and hands them over as one argument, `reports`."""
+def run_options(*, samples: bool = True) -> _Decorator:
+    """Hands them over as one argument, `run`. What draws no `samples` takes no confidence."""
 
-    @functools.wraps(callback)
-    def with_reports(*args: Any, **options: Any) -> Any:
-        paths = {name: options.pop(name) for name in _FORMATS}
-        reports = {name: path for name, path in paths.items() if path is not None}
-        if len({os.path.realpath(path) for path in reports.values()}) < len(reports):
-            raise InvalidArgument("two reports cannot go to the same path")
-        return callback(*args, reports=reports, **options)
+    def bundled(callback: _Callback) -> _Callback:
+        @functools.wraps(callback)
+        def with_run(seed: int | None, confidence: float = _CONFIDENCE, **options: Any) -> Any:
+            reports = {name: path for name in _FORMATS if (path := options.pop(name))}
+            return callback(run=RunOptions(seed, reports, confidence), **options)
 
-    options = [click.option(f"--{n}", type=OUTPUT_PATH, help=text) for n, text in _FORMATS.items()]
-    return _together(*options)(with_reports)
+        return with_run
+
+    confidence = click.option(
+        "--confidence",
+        type=float,
+        default=_CONFIDENCE,
+        show_default=True,
+        help="The probability that the whole run raises no false alarm.",
+    )
+    seed = click.option(
+        "--seed",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="Repeat an earlier run. By default a fresh seed is drawn and reported.",
+    )
+    paths = (click.option(f"--{n}", type=OUTPUT_PATH, help=text) for n, text in _FORMATS.items())
+    return together(*([confidence] if samples else []), seed, *paths, bundled)

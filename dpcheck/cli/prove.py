@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dpcheck.cli.options import ReportPaths, report_options, seed_option
+from dpcheck.cli.options import RunOptions, run_options
 from dpcheck.files import make_folder, write_atomically
 from dpcheck.project.spelling import unknown
 
@@ -24,11 +24,8 @@ if TYPE_CHECKING:
     metavar="FOLDER",
     help="Also write each lemma to FOLDER/LEMMA.smt2, for another solver.",
 )
-@seed_option
-@report_options
-def command(
-    names: tuple[str, ...], smtlib: Path | None, seed: int | None, reports: ReportPaths
-) -> None:
+@run_options(samples=False)
+def command(names: tuple[str, ...], smtlib: Path | None, run: RunOptions) -> None:
     """Check the lemmas about the bundled algorithms with Z3.
 
     Give one lemma's name to see its statement, its steps and its wrong twins. No result depends on
@@ -46,7 +43,7 @@ def command(
     assumptions = [each for each in ASSUMPTIONS if each.name in (names or known)]
     if smtlib is not None:
         _export(lemmas, smtlib.expanduser())
-    run_and_report([proof_task(lemmas, assumptions)], seed=seed, reports=reports)
+    run_and_report([proof_task(lemmas, assumptions)], run, {})
 
 
 def _export(lemmas: Sequence[Lemma], folder: Path) -> None:

@@ -8,28 +8,24 @@ import click
 
 from dpcheck.cli import options
 from dpcheck.errors import InvalidArgument
+from dpcheck.project.options import ARGS, BATCHED, SAMPLING
 from dpcheck.project.spelling import unknown
 from dpcheck.reports.text import one_line
 
 
 @click.command()
 @click.argument("report", type=click.Path(path_type=Path))
-@options.target_options
+@options.target_options()
 @click.option("--check", "name", metavar="NAME", help="Replay only the check of this name.")
 @click.option("--trust", is_flag=True, help="Run whatever the report names, without asking.")
-@options.budget_options
-@options.confidence_option
-@options.worker_options
-@options.seed_option
-@options.report_options
+@options.declared(ARGS, BATCHED, *SAMPLING)
+@options.run_options()
 def command(
     report: Path,
-    target: options.Target,
+    target: options.NamedTarget,
     name: str | None,
     trust: bool,
-    confidence: float,
-    seed: int | None,
-    reports: options.ReportPaths,
+    run: options.RunOptions,
     **sampling: Any,
 ) -> None:
     """Test the witnesses of a saved report on fresh samples.
@@ -44,8 +40,6 @@ def command(
     from dpcheck.project.targets import chosen_target
     from dpcheck.project.tasks import replay_task
 
-    if report.resolve() in (path.resolve() for path in reports.values()):
-        raise InvalidArgument(f"writing to {report} would lose the witnesses in it")
     entries = _chosen_entries(report, name)
     if target.function is None and target.program is None:
         targets = _stored_targets(report, entries, target, trust)
@@ -56,8 +50,7 @@ def command(
         entries = [entry | {"name": new_name} for entry in entries]
         targets = [replacement] * len(entries)
     tasks = [replay_task(*each, sampling) for each in zip(entries, targets, strict=True)]
-    settings = {"report": str(report), **sampling}
-    run_and_report(tasks, seed=seed, confidence=confidence, reports=reports, settings=settings)
+    run_and_report(tasks, run, {"report": str(report), **sampling}, inputs=[report])
 
 
 def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
@@ -75,7 +68,7 @@ def _chosen_entries(report: Path, name: str | None) -> list[dict[str, Any]]:
 
 
 def _stored_targets(
-    report: Path, entries: list[dict[str, Any]], given: options.Target, trust: bool
+    report: Path, entries: list[dict[str, Any]], given: options.NamedTarget, trust: bool
 ) -> list[Any]:
     from dpcheck.project.finding import project_root
     from dpcheck.project.trust import is_own_code, stored_target

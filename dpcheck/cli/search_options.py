@@ -1,6 +1,5 @@
 """The options that `match` and `plan` share."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dpcheck.errors import InvalidArgument
+from dpcheck.files import same_file
 
 if TYPE_CHECKING:
     from dpcheck.matching.filesearch.ledger import Ledger
@@ -67,14 +67,7 @@ def protect_inputs(
     )
     kept = [ledger.path, ledger.lock_path] if ledger else []
     for path in written:
-        if path.is_file() and any(_same_file(path, other) for other in read):
+        if path.is_file() and any(same_file(path, other) for other in read):
             raise InvalidArgument(f"{path} is an input; write the result somewhere else")
-        if any(_same_file(path, other) for other in kept):
+        if any(same_file(path, other) for other in kept):
             raise InvalidArgument(f"{path} belongs to the ledger; write the result somewhere else")
-
-
-def _same_file(first: Path, second: Path) -> bool:
-    if first.exists() or second.exists():
-        return first.exists() and second.exists() and first.samefile(second)
-    # Whether the file system tells case apart shows only once one of them exists.
-    return os.path.realpath(first).casefold() == os.path.realpath(second).casefold()

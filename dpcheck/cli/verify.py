@@ -1,4 +1,4 @@
-"""`dpcheck verify`: one proof from a function's source."""
+"""`dpcheck verify`, which can also write a proof's obligations."""
 
 from pathlib import Path
 from typing import Any
@@ -6,51 +6,31 @@ from typing import Any
 import click
 
 from dpcheck.cli import options
-from dpcheck.files import check_writable, make_folder, write_atomically
+from dpcheck.cli.checks import check_command
+from dpcheck.files import check_writable, make_folder
+from dpcheck.project.checkers import VERIFY
 from dpcheck.reports.check import Check
 
 
-@click.command(epilog=options.DOMAINS_HELP)
-@options.claim_options
-@options.function_options
-@click.option("--seconds", type=float, metavar="S", help="Give up after this long; 60 by default.")
+@check_command(VERIFY)
 @click.option(
     "--smtlib",
     type=click.Path(path_type=Path),
     metavar="PATH",
     help="Write a proof's obligations to PATH.smt2, or into the folder PATH, for another solver.",
 )
-@options.confidence_option
-@options.seed_option
-@options.report_options
 def command(
-    target: options.Target,
-    smtlib: Path | None,
-    confidence: float,
-    seed: int | None,
-    reports: options.ReportPaths,
-    **settings: Any,
+    target: options.NamedTarget, run: options.RunOptions, smtlib: Path | None, **settings: Any
 ) -> None:
-    """Prove a Python function private, from its source.
-
-    TARGET is module:function or file.py:function, and DOMAIN is vectors(...) or datasets(...).
-    A proof exits with 0 and a violation with 1. "unknown" is neither, and exits with 3.
-    """
-    from dpcheck.cli.running import run_and_report
-    from dpcheck.project.checkers import VERIFY
+    from dpcheck.cli.running import Export, run_and_report
     from dpcheck.project.targets import chosen_target
     from dpcheck.project.tasks import check_task
 
     name, function = chosen_target(*target)
+    task = check_task(VERIFY, name, function, settings)
     script = smtlib and _script_path(smtlib.expanduser(), name.rpartition(":")[2])
-    run_and_report(
-        [check_task(VERIFY, name, function, settings)],
-        seed=seed,
-        confidence=confidence,
-        reports=reports,
-        settings=settings,
-        export=(lambda report: _export(report.checks[0], script)) if script else None,
-    )
+    export = Export(script, _obligations, "there is no proof") if script else None
+    run_and_report([task], run, settings, export=export)
 
 
 def _script_path(path: Path, function: str) -> Path:
@@ -61,11 +41,5 @@ def _script_path(path: Path, function: str) -> Path:
     return path
 
 
-def _export(check: Check, path: Path) -> None:
-    from dpcheck.cli.output import warn
-    from dpcheck.verification.results import VerifyResult
-
-    if isinstance(check.result, VerifyResult) and check.result.obligations:
-        write_atomically(path, check.result.smtlib)
-    else:
-        warn(f"there is no proof, so {path} was not written")
+def _obligations(check: Check) -> str:
+    return str(check.result.smtlib) if check.result.obligations else ""

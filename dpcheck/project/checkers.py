@@ -1,20 +1,71 @@
-"""The four ways to check a user's code, each from its keywords to a row of a report."""
+"""The kinds of check. One `register` gives a kind its command, table, assertion and report rows.
+
+Code is named as `module:function` and imported when used, so that `--help` needs no NumPy and a
+run does not load a solver that it has no use for.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
-from dpcheck.reports import convert
-from dpcheck.reports.check import Check, Kind
+from dpcheck.project.options import (
+    ARGS,
+    BATCHED,
+    CLAIM,
+    DOMAIN,
+    FLAG,
+    FROM_ONE,
+    FROM_ZERO,
+    NUMBER,
+    POSITIVE,
+    PROBABILITY,
+    SAMPLING,
+    SECONDS,
+    TEXT,
+    Option,
+    one_of,
+)
+from dpcheck.reports.check import Check
+
+Code = str | Callable[..., Any]
 
 
-@dataclass(frozen=True)
+def loaded(code: Code) -> Callable[..., Any]:
+    function: Callable[..., Any] = resolve_name(code) if isinstance(code, str) else code
+    return function
+
+
+@dataclass(frozen=True, kw_only=True)
 class Checker:
-    kind: Kind
-    entry_point: str
-    """As `module:function`, since a run should not import the solver that it does not use."""
-    to_check: Callable[..., Check]
+    name: str
+    """Of its command, and of its tables in a configuration."""
+    kind: str
+    """Of its rows in a report. The page draws them with the macro of this name, if there is one."""
+    assertion: str
+    help: str
+    entry_point: Code
+    """Takes the target, the options, `seed`, `confidence` and `progress`; returns a `Result`."""
+    options: tuple[Option, ...]
+    claim: tuple[Option, ...] = CLAIM
+    make_claim: Code = "dpcheck.claims:make_claim"
+    """Takes the options of `claim`, and refuses bad ones before anything runs."""
+    describe: Code | None = None
+    """From a result to its row's claim, evidence and details, if its own words will not do."""
+    undecided: str = "inconclusive"
+    """Its verdict when it is cut short."""
+    needs_function: bool = False
+    """Whether a program, or a function in another environment, is beyond it."""
+    read_witness: Code | None = None
+    """From a stored witness to an item of `try_first`, if it takes them."""
+    replay: Code | None = None
+    """From a stored row, a target and options to a new row, if its rows have witnesses."""
+
+    @property
+    def keywords(self) -> dict[str, Option]:
+        return {option.name: option for option in (*self.claim, *self.options)}
 
     def check(
         self,
@@ -24,26 +75,161 @@ class Checker:
         options: Mapping[str, Any],
     ) -> Check:
         """`record` names the mechanism for replay."""
-        module, _, function = self.entry_point.partition(":")
-        result = getattr(import_module(module), function)(mechanism, **options)
-        return with_call(self.to_check(name, result, target=record), options)
+        return self.row(name, loaded(self.entry_point)(mechanism, **options), record, options)
+
+    def row(
+        self,
+        name: str,
+        result: Any,
+        record: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Check:
+        """It keeps what replay needs in order to call the target in the same way."""
+        from dpcheck.domains.encoding import encode
+        from dpcheck.reports.convert import in_own_words, row_of
+
+        described = loaded(self.describe or in_own_words)(result)
+        check, options = row_of(name, self.kind, result, described), options or {}
+        call: dict[str, Any] = {"target": record}
+        if options.get("args"):
+            call["args"] = {name: encode(value) for name, value in options["args"].items()}
+        if options.get("batched") is not None:
+            call["batched"] = options["batched"]
+        return replace(check, details={**check.details, **call})
 
 
-AUDIT = Checker("privacy", "dpcheck.auditing.audit:audit", convert.privacy_check)
-VERIFY = Checker("verify", "dpcheck.verification.verify:verify", convert.verify_check)
-TRACE = Checker("trace", "dpcheck.tracing.trace:trace", convert.trace_check)
-ACCURACY = Checker(
-    "accuracy", "dpcheck.matching.accuracy.audit:audit_accuracy", convert.accuracy_check
+CHECKERS: dict[str, Checker] = {}
+"""By name, in the order in which a configuration's tables run."""
+
+
+def register(**fields: Any) -> Checker:
+    checker = Checker(**fields)
+    CHECKERS[checker.name] = checker
+    return checker
+
+
+VERIFY = register(
+    name="verify",
+    kind="verify",
+    assertion="assert_verified",
+    help="""Prove a Python function private, from its source.
+
+    TARGET is module:function or file.py:function, and DOMAIN is vectors(...) or datasets(...).
+    A proof exits with 0 and a violation with 1. "unknown" is neither, and exits with 3.
+    """,
+    entry_point="dpcheck.verification.verify:verify",
+    options=(DOMAIN, ARGS, replace(SECONDS, help="Give up after this long; 60 by default.")),
+    describe="dpcheck.reports.convert:describe_proof",
+    undecided="unknown",
+    needs_function=True,
+    replay="dpcheck.project.stored:replay_pair",
 )
+TRACE = register(
+    name="trace",
+    kind="trace",
+    assertion="assert_accounted",
+    help="""Find the line that overspends a privacy budget.
 
+    TARGET is module:function or file.py:function. It is called twice for each pair, with every
+    noise draw recorded. "accounted" exits with 0. "unaccounted" is no accusation, and exits with 3.
+    """,
+    entry_point="dpcheck.tracing.trace:trace",
+    options=(
+        DOMAIN,
+        ARGS,
+        # Not shared: a number that suits an audit would keep a trace busy for hours.
+        Option("samples", FROM_ONE, "Call the function at most this often."),
+        SECONDS,
+        Option("audit", FLAG, "Hand an unaccounted pair to the audit, which may convict.", False),
+    ),
+    describe="dpcheck.reports.convert:describe_trace",
+    needs_function=True,
+    replay="dpcheck.project.stored:replay_pair",
+)
+AUDIT = register(
+    name="audit",
+    kind="privacy",
+    assertion="assert_private",
+    help="""Test a privacy claim on a mechanism's outputs.
 
-def with_call(check: Check, options: Mapping[str, Any]) -> Check:
-    """Keeps what replay needs in order to call the target in the same way."""
-    from dpcheck.domains.encoding import encode
+    TARGET is module:function or file.py:function. With neither --samples nor --seconds, the
+    audit stops at 2 million samples or after a minute.
+    """,
+    entry_point="dpcheck.auditing.audit:audit",
+    options=(
+        DOMAIN,
+        ARGS,
+        BATCHED,
+        *SAMPLING,
+        Option(
+            "stop_early",
+            FLAG,
+            "Stop at the first conviction (the default), or spend the budget on a tighter bound.",
+            True,
+        ),
+        Option(
+            "float_bits",
+            FLAG,
+            "Whether the low-order bits of floats count as output; by default they do.",
+            True,
+        ),
+    ),
+    describe="dpcheck.reports.convert:describe_audit",
+    read_witness="dpcheck.project.stored:witness_from_json",
+    replay="dpcheck.project.stored:replay_pair",
+)
+ACCURACY = register(
+    name="accuracy",
+    kind="accuracy",
+    assertion="assert_accurate",
+    help="""Test a pattern matcher's accuracy against brute force.
 
-    call: dict[str, Any] = {}
-    if options.get("args"):
-        call["args"] = {name: encode(value) for name, value in options["args"].items()}
-    if options.get("batched") is not None:
-        call["batched"] = options["batched"]
-    return replace(check, details={**check.details, **call})
+    TARGET is module:function or file.py:function, called as f(text, pattern, k). The claim is
+    that with probability 1 - β, on every text, it finds each window within k of the pattern and
+    none beyond (1+γ)k + α.
+
+    \b
+    Example:
+      dpcheck accuracy mine.py:exists --query exists -k 5 --alpha 60 --epsilon 4
+    """,
+    entry_point="dpcheck.matching.accuracy.audit:audit_accuracy",
+    claim=(
+        Option(
+            "query",
+            one_of("exists", "count", "report"),
+            "The problem that the target solves.",
+            required=True,
+        ),
+        Option("k", FROM_ZERO, "Windows this close must be found.", required=True),
+        Option("alpha", NUMBER, "The claimed additive error."),
+        Option("gamma", NUMBER, "The claimed multiplicative error.", 0.0),
+        Option("max_distance", FROM_ZERO, "(1+γ)k + α, in place of --alpha and --gamma."),
+        Option("beta", PROBABILITY, "How often the claim may fail.  [default: 0.05]", 0.05),
+        Option(
+            "epsilon",
+            POSITIVE,
+            "The privacy claimed too. With no error given, test the paper's guarantee at this ε.",
+        ),
+        Option("pattern", TEXT, "By default, a piece of the real text."),
+        Option("m", FROM_ONE, "The pattern's length.  [default: 200]"),
+        Option("text", TEXT, "The real text; the command line takes it from --text-file."),
+        Option(
+            "n",
+            FROM_ONE,
+            "The texts' length.  [default: that of --text-file, else 1000, or 5m if more]",
+        ),
+        Option("alphabet", TEXT, "The symbols that the claim covers.", metavar="SYMBOLS"),
+        Option(
+            "require_witness",
+            FLAG,
+            "Whether a yes or a count comes with a position.  [default: it does]",
+            True,
+            flags=("--witness/--no-witness",),
+        ),
+    ),
+    make_claim="dpcheck.matching.accuracy.claims:make_claim",
+    options=(ARGS, BATCHED, *SAMPLING),
+    describe="dpcheck.reports.convert:describe_accuracy",
+    read_witness="dpcheck.matching.accuracy.results:FailingText.from_json",
+    replay="dpcheck.project.stored:replay_text",
+)

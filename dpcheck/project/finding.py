@@ -7,10 +7,9 @@ from typing import Any
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text
+from dpcheck.project.checkers import CHECKERS
 
-_OWN_FILE = "dpcheck.toml"
-_SHARED_FILE = "pyproject.toml"
-_LISTS = ("verify", "trace", "audit", "accuracy")
+CONFIGURATION_FILES = _OWN_FILE, _SHARED_FILE = "dpcheck.toml", "pyproject.toml"
 
 
 def project_root() -> Path:
@@ -44,7 +43,7 @@ def dpcheck_table(path: Path) -> Any:
     if path.name == _SHARED_FILE and "dpcheck" not in tools:
         _refuse_near_miss(path, document)
         return None
-    if "dpcheck" in tools and any(key in document for key in _LISTS):
+    if "dpcheck" in tools and any(key in document for key in CHECKERS):
         raise InvalidArgument(f"{path} lists audits outside its [tool.dpcheck] table")
     return tools.get("dpcheck", document)
 
@@ -59,5 +58,9 @@ def _refuse_near_miss(path: Path, document: dict[str, Any]) -> None:
         similar = difflib.get_close_matches(
             header.lower(), ("tool.dpcheck", "dpcheck"), cutoff=0.85
         )
-        if similar and isinstance(table, dict) and any(key.startswith(_LISTS) for key in table):
+        if (
+            similar
+            and isinstance(table, dict)
+            and any(key.startswith(tuple(CHECKERS)) for key in table)
+        ):
             raise InvalidArgument(f"{path} has a table [{header}]; did you mean [tool.dpcheck]?")

@@ -1,4 +1,4 @@
-"""Reading a saved report, and the witnesses in it."""
+"""Reading a saved report, and testing the witnesses in it again."""
 
 import json
 from collections.abc import Mapping
@@ -10,7 +10,11 @@ from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.domains.encoding import decode
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text
+from dpcheck.project.checkers import ACCURACY, AUDIT
+from dpcheck.project.targets import target_record
+from dpcheck.reports.check import Check
 from dpcheck.reports.json_file import FORMAT
+from dpcheck.targets.naming import Command, PythonTarget
 from dpcheck.validation import finite
 
 
@@ -104,3 +108,23 @@ def _bound(data: Mapping[str, Any], name: str) -> float:
         return float(data[name])
     except (KeyError, OverflowError, TypeError, ValueError):
         raise InvalidArgument(f"the stored witness is damaged: {name} is no number") from None
+
+
+def replay_pair(
+    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
+) -> Check:
+    from dpcheck.verification.witness_replay import replay
+
+    witness, claim = witness_from_json(entry["witness"]), stored_claim(entry)
+    result = replay(target, witness, **{**claim.keywords, **options})
+    return AUDIT.row(entry["name"], result, target_record(target), options)
+
+
+def replay_text(
+    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
+) -> Check:
+    from dpcheck.matching.accuracy.audit import replay
+    from dpcheck.matching.accuracy.results import FailingText
+
+    result = replay(target, FailingText.from_json(entry["witness"]), **options)
+    return ACCURACY.row(entry["name"], result, target_record(target), options)

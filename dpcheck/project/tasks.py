@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dpcheck.claims import KEYWORDS, make_claim
+from dpcheck.core.budget import MAX_SAMPLES, Budget
+from dpcheck.domains.encoding import needs_classes
 from dpcheck.progress import Progress
-from dpcheck.project.checkers import Checker, with_call
+from dpcheck.project.checkers import CHECKERS, Checker, loaded
 from dpcheck.project.domains import parse_domain
-from dpcheck.project.run import Task
-from dpcheck.project.stored import stored_call, stored_claim, witness_from_json
+from dpcheck.project.inputs import named_files
+from dpcheck.project.run import OwnProcess, Task
+from dpcheck.project.stored import stored_call
 from dpcheck.project.targets import target_record
 from dpcheck.reports.check import Check
-from dpcheck.reports.convert import accuracy_check, privacy_check
 from dpcheck.targets.naming import Command, PythonTarget
 from dpcheck.validation import one_of
 
-_REPLAYABLE = ("privacy", "verify", "trace", "accuracy")
 _LONGEST_TEXT_RECORDED = 10_000
 
 
@@ -24,18 +24,25 @@ def check_task(
     checker: Checker, name: str, target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Task:
     """`options` are the checker's keywords, with any domain written as text."""
+    given = {key: value for key, value in options.items() if value is not None}
+    loaded(checker.make_claim)(**{o.name: given[o.name] for o in checker.claim if o.name in given})
+    record, settings = target_record(target), _recorded(options)
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
-        given = {key: value for key, value in options.items() if value is not None}
+        keywords = given | {"seed": seed, "confidence": 1 - error, "progress": progress}
         if "domain" in given:
-            # Before the domain, whose import may be slow.
-            make_claim(**{key: given[key] for key in KEYWORDS if key in given})
-            given["domain"] = parse_domain(given["domain"], target.folder)
-        given |= {"seed": seed, "confidence": 1 - error, "progress": progress}
-        check = checker.check(name, target, target_record(target), given)
-        return [replace(check, details={**check.details, "settings": _recorded(options)})]
+            keywords["domain"] = parse_domain(given["domain"], target.folder)
+        check = checker.check(name, target, record, keywords)
+        return [replace(check, details={**check.details, "settings": settings})]
 
-    return Task(name, run, checker.kind)
+    facts = {"target": record, "settings": settings}
+    process = OwnProcess(_seconds(given), checker.entry_point, checker.undecided, facts)
+    return Task(name, run, checker.kind, process=process, inputs=named_files(target, given))
+
+
+def _seconds(options: Mapping[str, Any]) -> float:
+    limits = options.get("samples"), options.get("seconds")
+    return Budget.checked(*limits, None, default_samples=MAX_SAMPLES).seconds
 
 
 def _recorded(options: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -50,37 +57,17 @@ def replay_task(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Task:
     """`entry` is a check of a saved report; `options` are the budget, the workers and the call."""
-    kind = one_of("the kind of a check with a witness", entry["kind"], _REPLAYABLE)
+    replays = {each.kind: each.replay for each in CHECKERS.values() if each.replay}
+    kind = one_of("the kind of a check with a witness", entry["kind"], replays)
+    replay = replays[kind]
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
-        from dpcheck.domains.encoding import needs_classes
-
         stored = [entry["witness"], entry.get("args")]
         if isinstance(target, PythonTarget) and not target.python and needs_classes(stored):
             target.load()
         given = {**options, **stored_call(entry, options.get("args"), options.get("batched"))}
         given |= {"seed": seed, "confidence": 1 - error, "progress": progress}
-        replay = _replay_accuracy if kind == "accuracy" else _replay_privacy
-        return [with_call(replay(entry, target, given), given)]
+        return [loaded(replay)(entry, target, given)]
 
-    return Task(entry["name"], run, "accuracy" if kind == "accuracy" else "privacy")
-
-
-def _replay_privacy(
-    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
-) -> Check:
-    from dpcheck.verification.witness_replay import replay
-
-    witness, claim = witness_from_json(entry["witness"]), stored_claim(entry)
-    result = replay(target, witness, **{**claim.keywords, **options})
-    return privacy_check(entry["name"], result, target=target_record(target))
-
-
-def _replay_accuracy(
-    entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
-) -> Check:
-    from dpcheck.matching.accuracy.audit import replay
-    from dpcheck.matching.accuracy.results import FailingText
-
-    result = replay(target, FailingText.from_json(entry["witness"]), **options)
-    return accuracy_check(entry["name"], result, target=target_record(target))
+    process = OwnProcess(_seconds(options), replay, facts={"target": target_record(target)})
+    return Task(entry["name"], run, kind, process=process, inputs=named_files(target, options))

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["proof", "verify", "trace", "privacy", "accuracy"]
 Status = Literal["pass", "fail", "inconclusive", "error"]
 
 _UNDECIDED = frozenset({"inconclusive", "vacuous", "unknown", "unaccounted", "error", "not_run"})
-_HEADINGS = {
+HEADINGS = {
     "proof": "Proofs",
     "verify": "Verification",
     "trace": "Traces",
@@ -20,7 +19,7 @@ _HEADINGS = {
 @dataclass(frozen=True)
 class Check:
     name: str
-    kind: Kind
+    kind: str
     verdict: str
     """What the prover or the auditor found."""
     status: Status
@@ -33,8 +32,10 @@ class Check:
     """What does not fit in a row, such as a counterexample."""
     group: str = ""
     """The heading above the row, if not that of its kind."""
-    result: object = field(default=None, compare=False, repr=False)
+    result: Any = field(default=None, compare=False, repr=False)
     """The auditor's own result, from which the page draws its charts."""
+    rendered: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    """Texts made from `result`, in place of it, for a row that came from another process."""
     seconds: float = field(default=0.0, compare=False)
     """Only JUnit shows it: the other reports are the same for the same seed."""
 
@@ -44,7 +45,7 @@ class Check:
 
     @property
     def heading(self) -> str:
-        return self.group or _HEADINGS[self.kind]
+        return self.group or HEADINGS.get(self.kind, self.kind.capitalize())
 
     @property
     def planted(self) -> bool:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpcheck.auditing.results import is_integrated, rounded
 from dpcheck.core.result import PASSING
 from dpcheck.domains.encoding import encode
-from dpcheck.reports.check import Check, Kind, Status
+from dpcheck.reports.check import Check, Status
 from dpcheck.reports.witnesses import witness_to_json
 
 if TYPE_CHECKING:
@@ -23,26 +23,31 @@ if TYPE_CHECKING:
 _FAILING = frozenset({"violation", "violated", "impossible"})
 
 
-def privacy_check(
-    name: str, result: AuditResult, *, target: Mapping[str, Any] | None = None
-) -> Check:
-    """`target` says what was audited, as {"function": ...} or {"command": ...}, for replay."""
+class Description(NamedTuple):
+    claim: str
+    evidence: str
+    details: Mapping[str, Any]
+    """In place of, or beside, the result's own fields."""
+
+
+def in_own_words(result: Any) -> Description:
+    return Description(str(result.claim), result.reason, {})
+
+
+def describe_audit(result: AuditResult) -> Description:
     details = {
         **result.claim.keywords,
         "witness": result.witness and witness_to_json(result.witness),
-        "target": target,
     }
-    evidence = _privacy_evidence(result)
-    return _check(name, "privacy", result, _stated(result.claim), evidence, details)
+    return Description(_stated(result.claim), _privacy_evidence(result), details)
 
 
-def verify_check(
-    name: str, result: VerifyResult, *, target: Mapping[str, Any] | None = None
-) -> Check:
+def describe_proof(result: VerifyResult) -> Description:
     claim = result.claim
     if result.verdict == "proved":
         evidence = "for every length" if result.scope == "unbounded" else f"for {result.scope}"
-        evidence += f", and every {claim.symbol}" * result.every_budget
+        if result.every_budget:
+            evidence += f", and every {claim.symbol}"
     elif result.witness:
         evidence = f"{_bound(result.witness.lower, claim)} by {result.evidence}"
     else:
@@ -55,14 +60,11 @@ def verify_check(
         "place": result.place and asdict(result.place),
         "convicted_by": result.evidence,
         "witness": result.witness and witness_to_json(result.witness),
-        "target": target,
     }
-    return _check(name, "verify", result, _stated(claim), evidence, details)
+    return Description(_stated(claim), evidence, details)
 
 
-def trace_check(
-    name: str, result: TraceResult, *, target: Mapping[str, Any] | None = None
-) -> Check:
+def describe_trace(result: TraceResult) -> Description:
     claim, audit = result.claim, result.audit
     if audit is not None and result.verdict == "violation":
         evidence = _privacy_evidence(audit)
@@ -82,14 +84,11 @@ def trace_check(
         "spending": [asdict(row) for row in result.spending],
         "audit": None if audit is None else audit.verdict,
         "witness": witness and witness_to_json(witness),
-        "target": target,
     }
-    return _check(name, "trace", result, _stated(claim), evidence, details)
+    return Description(_stated(claim), evidence, details)
 
 
-def accuracy_check(
-    name: str, result: AccuracyResult, *, target: Mapping[str, Any] | None = None
-) -> Check:
+def describe_accuracy(result: AccuracyResult) -> Description:
     claim = result.claim
     details = {
         # The pattern may have millions of symbols; a witness carries it when it is needed.
@@ -99,9 +98,8 @@ def accuracy_check(
         "failure_upper": result.failure_upper,
         "texts": [asdict(text) for text in result.texts],
         "witness": result.witness and result.witness.to_json(),
-        "target": target,
     }
-    return _check(name, "accuracy", result, str(claim), result.evidence, details)
+    return Description(str(claim), result.evidence, details)
 
 
 def planted(check: Check) -> Check:
@@ -114,20 +112,14 @@ def planted(check: Check) -> Check:
     return replace(check, status=status, details={**check.details, "planted": True})
 
 
-def _check(
-    name: str,
-    kind: Kind,
-    result: AuditResult | AccuracyResult | VerifyResult | TraceResult,
-    claim: str,
-    evidence: str,
-    details: Mapping[str, Any],
-) -> Check:
+def row_of(name: str, kind: str, result: Any, described: Description) -> Check:
+    claim, evidence, details = described
     verdict: str = result.verdict
     status: Status = (
         "pass" if verdict in PASSING else "fail" if verdict in _FAILING else "inconclusive"
     )
     # A conviction stands however early the audit was stopped; a pass does not.
-    if result.interrupted and status == "pass":
+    if getattr(result, "interrupted", False) and status == "pass":
         verdict = status = "inconclusive"
     own = {field.name: getattr(result, field.name) for field in fields(result)}
     return Check(

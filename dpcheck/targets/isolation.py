@@ -106,6 +106,13 @@ def isolated(
         child.end()
 
 
+def why_killed(stop: BaseException) -> str:
+    """A sentence for the result of a check that `isolated` had to end."""
+    if isinstance(stop, KeyboardInterrupt):
+        return "Interrupted before a verdict."
+    return "Time ran out in a call or an import that would not stop, so the check was killed."
+
+
 def is_isolated() -> bool:
     """Whether this process is one that `isolated` started."""
     return _parent is not None and _parent.child == os.getpid()
@@ -128,7 +135,7 @@ def has_other_threads() -> bool:
 
 def _started(work: Callable[[Progress], Any], always_fork: bool) -> Child:
     always_fork = always_fork and hasattr(os, "fork")
-    if always_fork or _may_fork():
+    if always_fork or may_fork():
         copy = Fork(partial(serve, work))
         is_safe = always_fork or not has_other_threads()
         child = Child(copy, read_message)
@@ -147,7 +154,7 @@ def _started(work: Callable[[Progress], Any], always_fork: bool) -> Child:
     return child
 
 
-def _may_fork() -> bool:
+def may_fork() -> bool:
     # macOS's own libraries do not survive a fork, and only Linux lists the threads.
     return sys.platform == "linux" and threading.active_count() == 1 and os.path.isdir("/proc/self")
 

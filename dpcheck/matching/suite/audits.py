@@ -14,9 +14,10 @@ from dpcheck.auditing.audit import audit
 from dpcheck.domains.base import Domain
 from dpcheck.matching.accuracy.audit import audit_accuracy
 from dpcheck.progress import Progress
+from dpcheck.project.checkers import ACCURACY, AUDIT
 from dpcheck.project.run import Task
-from dpcheck.reports.check import Check, Kind
-from dpcheck.reports.convert import accuracy_check, planted, privacy_check
+from dpcheck.reports.check import Check
+from dpcheck.reports.convert import planted
 from dpmatch.plans import Plan
 from dpmatch.streaming import Result, answers
 
@@ -29,7 +30,7 @@ class Audit(ABC):
     twin: Self | None = field(default=None, kw_only=True)
     """For a planted bug, the audit of the same code without it."""
 
-    kind: ClassVar[Kind]
+    kind: ClassVar[str]
 
     def with_bug(self, name: str, mechanism: Callable[..., Any], **changes: Any) -> Self:
         """The auditor gets the twin's setting, and no hint of where the bug shows."""
@@ -83,11 +84,11 @@ class PrivacyAudit(Audit):
 
     def _check(self, target: dict[str, str], **run: Any) -> Check:
         result = audit(self.mechanism, epsilon=self.epsilon, domain=self.domain, **run)
-        return privacy_check(self.name, result, target=target)
+        return AUDIT.row(self.name, result, target)
 
 
 @dataclass(frozen=True)
-class Search:
+class MatchCall:
     """A call to dpmatch with fixed options, made `size` times at once."""
 
     query: str
@@ -105,7 +106,7 @@ class Search:
 
 
 @lru_cache(maxsize=256)
-def _plan(search: Search, n: int, pattern: str, k: int) -> Plan:
+def _plan(search: MatchCall, n: int, pattern: str, k: int) -> Plan:
     """An audit asks for the same plan with every batch."""
     return dpmatch.plan(
         n,
@@ -122,7 +123,7 @@ def _plan(search: Search, n: int, pattern: str, k: int) -> Plan:
 class AccuracyAudit(Audit):
     """Tests the guarantee that dpmatch itself states."""
 
-    search: Search
+    search: MatchCall
     pattern: str = field(repr=False)
     k: int
     n: int
@@ -148,5 +149,5 @@ class AccuracyAudit(Audit):
             epsilon=plan.epsilon,
             **run,
         )
-        check = accuracy_check(self.name, result, target=target)
+        check = ACCURACY.row(self.name, result, target)
         return replace(check, details={**check.details, "algorithm": plan.algorithm})

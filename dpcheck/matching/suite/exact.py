@@ -21,7 +21,7 @@ from dpcheck.matching.suite.exact_rows import (
 )
 from dpcheck.progress import Progress
 from dpcheck.project.run import Task
-from dpcheck.reports.check import Check, Kind
+from dpcheck.reports.check import Check
 from dpcheck.reports.convert import planted
 from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Mechanism, Periodic
 from dpmatch.scan import Scan
@@ -248,7 +248,7 @@ def _as_planted(row: Check) -> Check:
 def _task(
     name: str,
     steps: Mapping[str, Step],
-    kind: Kind = "privacy",
+    kind: str = "privacy",
     finish: Callable[[Check], Check] = lambda row: row,
 ) -> Task:
     def run(seed: int, error: float, progress: Progress) -> list[Check]:

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 import dpmatch
 from dpcheck.domains import Matching, Strings
-from dpcheck.matching.suite.audits import PrivacyAudit, Search
+from dpcheck.matching.suite.audits import MatchCall, PrivacyAudit
 from dpmatch.distances import Integers
 from dpmatch.mechanisms import (
     Clipped,
@@ -40,7 +40,7 @@ _EPSILON = 2
 
 
 @dataclass(frozen=True)
-class Release:
+class BatchedMatcher:
     """Runs a mechanism along the path that the public functions take, `size` times at once."""
 
     build: Callable[[int, str, int], Mechanism]
@@ -67,18 +67,18 @@ def _count_and_witness(marks: Marks) -> Integers:
 def _algorithm_1(
     name: str, domain: Matching, samples: int, epsilon: float = _EPSILON, noise: str = "geometric"
 ) -> PrivacyAudit:
-    release = Release(lambda n, pattern, k: Existence(k, epsilon, noise), first_mark)
+    release = BatchedMatcher(lambda n, pattern, k: Existence(k, epsilon, noise), first_mark)
     return PrivacyAudit(name, release, epsilon, domain, samples=samples)
 
 
 def _planned(name: str, method: str) -> PrivacyAudit:
-    search = Search("exists", method, _EPSILON, _BETA)
-    release = Release(lambda *public: search.plan(*public).mechanism, first_mark)
+    search = MatchCall("exists", method, _EPSILON, _BETA)
+    release = BatchedMatcher(lambda *public: search.plan(*public).mechanism, first_mark)
     return PrivacyAudit(name, release, _EPSILON, _LONG, samples=200_000)
 
 
 def _counting(name: str, cap: int, domain: Matching, epsilon: float) -> PrivacyAudit:
-    release = Release(lambda n, p, k: Counting(len(p), k, cap, epsilon), _count_and_witness)
+    release = BatchedMatcher(lambda n, p, k: Counting(len(p), k, cap, epsilon), _count_and_witness)
     return PrivacyAudit(name, release, epsilon, domain, samples=400_000)
 
 
@@ -88,21 +88,21 @@ EXISTS = PrivacyAudit(
 )
 PERIODIC = PrivacyAudit(
     "periodic reporting",
-    Release(lambda n, pattern, k: Periodic(len(pattern), k, period=1, epsilon=4)),
+    BatchedMatcher(lambda n, pattern, k: Periodic(len(pattern), k, period=1, epsilon=4)),
     4,
     _MEDIUM,
     samples=400_000,
 )
 CLIPPED = PrivacyAudit(
     "clipped",
-    Release(lambda n, pattern, k: Clipped.for_pattern(pattern, k + 1, k, _EPSILON)),
+    BatchedMatcher(lambda n, pattern, k: Clipped.for_pattern(pattern, k + 1, k, _EPSILON)),
     _EPSILON,
     _SHORT,
     samples=200_000,
 )
 EXPONENTIAL = PrivacyAudit(
     "exponential mechanism",
-    Release(lambda n, pattern, k: Exponential(k, _EPSILON), first_mark),
+    BatchedMatcher(lambda n, pattern, k: Exponential(k, _EPSILON), first_mark),
     _EPSILON,
     _SHORT,
     samples=200_000,
@@ -128,7 +128,7 @@ CLIPPED_SHORT = replace(CLIPPED, name="clipped, m ≤ 3", domain=Matching(max_te
 # Clipping matters only for a pattern that overlaps itself little, so that its cap is under m.
 CLIPPED_LOW = PrivacyAudit(
     "clipped, ceiling 1",
-    Release(lambda n, p, k: Clipped.for_pattern(p, 1, k, _EPSILON), fixed=("aabbabab", 3)),
+    BatchedMatcher(lambda n, p, k: Clipped.for_pattern(p, 1, k, _EPSILON), fixed=("aabbabab", 3)),
     _EPSILON,
     Strings("ab", 15),
     samples=200_000,

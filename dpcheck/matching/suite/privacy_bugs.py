@@ -19,7 +19,7 @@ from dpcheck.matching.suite.privacy import (
     EXISTS,
     EXPONENTIAL,
     PERIODIC,
-    Release,
+    BatchedMatcher,
 )
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, hamming, window_distances
@@ -135,7 +135,7 @@ def _swapped(
 ) -> PrivacyAudit:
     """The twin with a subclass in place of its mechanism."""
     release = twin.mechanism
-    assert isinstance(release, Release)
+    assert isinstance(release, BatchedMatcher)
 
     def build(n: int, pattern: str, k: int) -> Mechanism:
         original: Any = release.build(n, pattern, k)

@@ -28,7 +28,7 @@ class _Draw:
 
 
 @dataclass
-class Run:
+class WatchedRun:
     """One run of a mechanism on a text that fits in one stretch."""
 
     mechanism: Any
@@ -49,14 +49,14 @@ class Run:
 
 
 @contextmanager
-def watching_runs() -> Iterator[list[Run]]:
+def watching_runs() -> Iterator[list[WatchedRun]]:
     """Notes each run of a mechanism, and changes nothing about it."""
-    runs: list[Run] = []
+    runs: list[WatchedRun] = []
 
     def starting(mark_stretches: Callable[..., Any]) -> Callable[..., Any]:
         def start(mechanism: Any, stretches: Iterable[Any], *arguments: Any) -> Any:
             stretches = list(stretches)
-            runs.append(Run(mechanism, len(stretches)))
+            runs.append(WatchedRun(mechanism, len(stretches)))
             return mark_stretches(mechanism, stretches, *arguments)
 
         return start
@@ -65,7 +65,7 @@ def watching_runs() -> Iterator[list[Run]]:
         def draw(*arguments: Any, **keywords: Any) -> Any:
             named = inspect.signature(sampler).bind(*arguments, **keywords).arguments
             if not runs:
-                runs.append(Run(None))
+                runs.append(WatchedRun(None))
             runs[-1].draws.append(_Draw(float(named["scale"]), named.get("shape", ())))
             return sampler(*arguments, **keywords)
 
@@ -81,7 +81,7 @@ def watching_runs() -> Iterator[list[Run]]:
         yield runs
 
 
-def _trivial(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
+def _trivial(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     """It is free if it sees no difference between a text of matches and a text of none."""
     codes = Alphabet(pattern).encode(pattern)
     matches = np.resize(codes, n)
@@ -89,7 +89,7 @@ def _trivial(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
     return 0.0 if np.array_equal(*seen) else math.inf
 
 
-def _scans(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
+def _scans(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     """`alignment-cost`: each threshold pays for shifting itself by 1, and one hit by 2."""
     spent = 0.0
     for pair in zip(run.draws[::2], run.draws[1::2], strict=True):
@@ -99,7 +99,7 @@ def _scans(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
     return spent
 
 
-def _blockwise_scans(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
+def _blockwise_scans(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     """`periodic-budget`, `counting-budget`: every block that holds the changed symbol pays."""
     holding = np.zeros(n, int)
     for start, end in zip(*run.mechanism.blocks(n), strict=True):
@@ -107,7 +107,7 @@ def _blockwise_scans(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
     return int(holding.max()) * _scans(run, n, pattern)
 
 
-def _clipped(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
+def _clipped(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     """`clipped-sensitivity`, `clipped-budget`: every close window over the symbol pays."""
     sets = [each.symbols if isinstance(each, OneOf) else frozenset([each]) for each in pattern]
     m, limit = len(sets), 2 * run.mechanism.ceiling
@@ -117,12 +117,12 @@ def _clipped(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
     return run.passes * len(range(0, m, gap)) / run.least_scale
 
 
-def _exponential(run: Run, n: int, pattern: Sequence[Hashable]) -> float:
+def _exponential(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     """`exponential-budget`: an answer's weight pays, and so does the total."""
     return 2 / run.least_scale
 
 
-_RULES: dict[type[mechanisms.Mechanism], Callable[[Run, int, Sequence[Hashable]], float]] = {
+_RULES: dict[type[mechanisms.Mechanism], Callable[[WatchedRun, int, Sequence[Hashable]], float]] = {
     Trivial: _trivial,
     Existence: _scans,
     Periodic: _blockwise_scans,

@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from dpcheck.cli import main
+from dpcheck.targets import isolation
 
 MECHANISMS = """
 import dataclasses
@@ -51,6 +52,9 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "mechanisms.py").write_text(MECHANISMS)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
+    # pytest's own threads would make every check start a new interpreter.
+    monkeypatch.setattr(isolation, "may_fork", lambda: True)
+    monkeypatch.setattr(isolation, "has_other_threads", lambda: False)
     yield tmp_path
     sys.modules.pop("mechanisms", None)
 

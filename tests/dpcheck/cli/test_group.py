@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import dpmatch
-from dpcheck.cli import audit, main
+from dpcheck.cli import main, replay
 
 
 def test_help_lists_the_commands_and_loads_nothing_heavy():
@@ -85,8 +85,8 @@ def test_no_error_passes_for_a_violation(monkeypatch, error, code, last_line):
     def fail():
         raise error
 
-    monkeypatch.setattr(audit, "command", click.command()(fail))
-    result = CliRunner().invoke(main, ["audit"])
+    monkeypatch.setattr(replay, "command", click.command()(fail))
+    result = CliRunner().invoke(main, ["replay"])
     assert result.exit_code == code
     assert last_line in result.stderr.splitlines()[-1]
     assert ("Traceback" in result.stderr) == isinstance(error, ZeroDivisionError)

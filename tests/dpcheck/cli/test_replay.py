@@ -56,7 +56,7 @@ def test_a_mended_target_passes(run, saved):
 def test_a_witness_of_the_users_own_class_is_replayed(run):
     words = ("mechanisms:age", "--epsilon", "1", "--domain", "mechanisms:PEOPLE", "--seed", "1")
     assert run("audit", *words, report="old.json").exit_code == 1
-    del sys.modules["mechanisms"]
+    assert "mechanisms" not in sys.modules
     assert run("replay", "old.json", "--seed", "2").exit_code == 1
 
 

@@ -5,6 +5,7 @@ import pytest
 import dpcheck
 from dpcheck import InvalidArgument
 from dpcheck.project import configuration
+from dpcheck.project.checkers import CHECKERS
 from dpcheck.project.configuration import load_project
 from dpcheck.project.finding import find_configuration
 
@@ -92,6 +93,5 @@ def test_a_mistake_is_named_with_its_place(folder, text, cause):
 )
 def test_every_keyword_of_the_auditors_has_a_key(function, title):
     keywords = set(inspect.signature(getattr(dpcheck, function)).parameters)
-    section = configuration._SECTIONS[title]
     supplied = {"mechanism", "python", "progress", "try_first"}
-    assert keywords - supplied == {*section.keys, *section.shared, *configuration._RUN}
+    assert keywords - supplied == {*CHECKERS[title].keywords, *configuration._RUN}

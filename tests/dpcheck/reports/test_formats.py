@@ -13,9 +13,10 @@ from rich.console import Console
 from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
 from dpcheck.claims import make_claim
 from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, TextResult
+from dpcheck.project.checkers import ACCURACY, AUDIT
 from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
-from dpcheck.reports.convert import accuracy_check, planted, privacy_check
+from dpcheck.reports.convert import planted
 from dpcheck.reports.report import Report
 
 MARKUP = "<script>x</script> [bold]|*a*|&amp; ``` ![i](u) _b_ {{ 7 }}"
@@ -85,7 +86,7 @@ class Page(HTMLParser):
 
 
 def test_json_is_strict_and_carries_the_fields_of_the_result():
-    text = json_file.render(report_of(privacy_check("leak", VIOLATION), LEMMA))
+    text = json_file.render(report_of(AUDIT.row("leak", VIOLATION), LEMMA))
     saved = json.loads(text, parse_constant=pytest.fail)
     audit, lemma = saved["checks"]
     assert (saved["format"], saved["seed"], saved["status"]) == (1, 7, "fail")
@@ -99,16 +100,16 @@ def test_json_is_strict_and_carries_the_fields_of_the_result():
 
 def test_a_witness_without_a_json_form_is_marked():
     result = replace(VIOLATION, witness=replace(WITNESS, pair=(range(1), range(2))))
-    assert privacy_check("a", VIOLATION).details["witness"]["replayable"]
-    assert not privacy_check("a", result).details["witness"]["replayable"]
+    assert AUDIT.row("a", VIOLATION).details["witness"]["replayable"]
+    assert not AUDIT.row("a", result).details["witness"]["replayable"]
 
 
 @pytest.mark.parametrize(
     "check",
     [
-        privacy_check("a", replace(VIOLATION, verdict="inconclusive", witness=None)),
-        privacy_check("a", replace(VIOLATION, verdict="not_refuted", interrupted=True)),
-        accuracy_check("a", replace(CONFIRMED, verdict="vacuous", texts=())),
+        AUDIT.row("a", replace(VIOLATION, verdict="inconclusive", witness=None)),
+        AUDIT.row("a", replace(VIOLATION, verdict="not_refuted", interrupted=True)),
+        ACCURACY.row("a", replace(CONFIRMED, verdict="vacuous", texts=())),
     ],
     ids=["inconclusive", "interrupted", "vacuous"],
 )
@@ -132,18 +133,18 @@ def test_an_undecided_check_is_a_pass_in_no_format(check):
     ],
 )
 def test_a_planted_bug_passes_only_by_being_caught(changes, status, label):
-    check = planted(privacy_check("bug", replace(VIOLATION, **changes)))
+    check = planted(AUDIT.row("bug", replace(VIOLATION, **changes)))
     assert (check.status, check.label) == (status, label)
 
 
 @pytest.mark.parametrize(("bound", "text"), [(0.99999, "0.9999"), (1.000012, "1.00001"), (0, "0")])
 def test_a_rounded_bound_stays_a_bound_and_on_its_side_of_the_claim(bound, text):
-    check = privacy_check("a", replace(VIOLATION, epsilon_lower=bound))
+    check = AUDIT.row("a", replace(VIOLATION, epsilon_lower=bound))
     assert check.evidence.startswith(f"ε ≥ {text},")
 
 
 def test_junit_counts_failures_and_quotes_the_witness():
-    root = ElementTree.fromstring(junit.render(report_of(privacy_check("a", VIOLATION), LEMMA)))
+    root = ElementTree.fromstring(junit.render(report_of(AUDIT.row("a", VIOLATION), LEMMA)))
     assert [root[0].get(name) for name in ("tests", "failures", "errors")] == ["2", "1", "0"]
     assert "aaba" in root.find(".//failure").text
 
@@ -159,8 +160,8 @@ def test_a_planted_bug_is_marked_in_the_table_of_the_page():
     def first_table(check):
         return page.render(report_of(check)).partition("</table>")[0]
 
-    assert "planted bug" in first_table(planted(privacy_check("a", VIOLATION)))
-    assert "planted bug" not in first_table(privacy_check("a", VIOLATION))
+    assert "planted bug" in first_table(planted(AUDIT.row("a", VIOLATION)))
+    assert "planted bug" not in first_table(AUDIT.row("a", VIOLATION))
 
 
 def test_markup_stays_text_in_every_format():
@@ -170,8 +171,8 @@ def test_markup_stays_text_in_every_format():
     )
     texts = (TextResult(MARKUP, 1, 0, 0, 1),)
     report = report_of(
-        privacy_check(MARKUP, replace(VIOLATION, witness=witness, reason=MARKUP, searched=MARKUP)),
-        accuracy_check(MARKUP, replace(CONFIRMED, texts=texts)),
+        AUDIT.row(MARKUP, replace(VIOLATION, witness=witness, reason=MARKUP, searched=MARKUP)),
+        ACCURACY.row(MARKUP, replace(CONFIRMED, texts=texts)),
         replace(LEMMA, status="fail", claim=MARKUP, explanation=f"\n```\n{MARKUP}", group=MARKUP),
     )
     for html in (page.render(report), MarkdownIt().enable("table").render(markdown.render(report))):
@@ -191,7 +192,7 @@ def test_control_characters_are_spelled_out(render):
 
 
 def test_the_page_is_self_contained_and_shows_verdicts_then_evidence():
-    checks = privacy_check("leak", VIOLATION), accuracy_check("right", CONFIRMED), LEMMA
+    checks = AUDIT.row("leak", VIOLATION), ACCURACY.row("right", CONFIRMED), LEMMA
     html = page.render(report_of(*checks))
     parsed = Page(html)
     links = [a[key] for _, a in parsed.tags for key in ("src", "href") if key in a]
@@ -203,7 +204,7 @@ def test_the_page_is_self_contained_and_shows_verdicts_then_evidence():
 
 
 def test_the_charts_are_drawn_to_scale():
-    _, bars, ratio = page.render(report_of(privacy_check("leak", VIOLATION))).split("<svg")
+    _, bars, ratio = page.render(report_of(AUDIT.row("leak", VIOLATION))).split("<svg")
     parsed = Page(bars)
     half, _ = (float(bar["width"]) for bar in parsed.all("rect", "first"))
     none, whole = (float(bar["width"]) for bar in parsed.all("rect", "second"))
@@ -223,7 +224,7 @@ def test_the_trade_off_chart_draws_each_point_on_its_side_of_the_curve(rare):
 
     witness = replace(WITNESS, points=(point(0.1, 0.9), point(0.4, 0.45)))
     result = replace(VIOLATION, witness=witness, claim=make_claim(mu=0.3), epsilon=None, lower=0.75)
-    check = privacy_check("a", result)
+    check = AUDIT.row("a", result)
     assert (check.claim, check.evidence[:9]) == ("μ ≤ 0.3", "μ ≥ 0.75,")
     parsed = Page(page.render(report_of(check)).split("<svg")[-1])
     (line,) = parsed.all("polyline", "limit")
@@ -244,7 +245,7 @@ def test_many_bars_are_pooled_without_changing_the_event():
 def test_a_narrow_table_wraps_and_cuts_nothing():
     words = [f"word{number}." for number in range(24)]
     wordy = replace(LEMMA, claim=" ".join(words[:12]), evidence=" ".join(words[12:]))
-    text = shown(report_of(wordy, accuracy_check("right", CONFIRMED)), width=80)
+    text = shown(report_of(wordy, ACCURACY.row("right", CONFIRMED)), width=80)
     assert max(map(len, text.splitlines())) <= 80
     assert all(word in text for word in [*words, "proved", "confirmed"])
 
