@@ -17,6 +17,7 @@ LAYERS = [
     {"targets"},
     {"core"},
     {"noise", "auditing", "matching.exact"},
+    {"failure_rates"},
     {"matching.accuracy", "tracing", "verification"},
     {"reports"},
     {"project", "matching.filesearch"},

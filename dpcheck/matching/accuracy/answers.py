@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.failure_rates import UnreadableAnswer
+
 _ABSENT: Any = object()
 _WITNESS_FIELDS = ("witness", "position", "index", "start")
 _LARGEST = 10**100
@@ -15,10 +17,6 @@ _NO_WITNESS = (
     "it has no witness; return one, or judge the answer alone with require_witness=False "
     "(--no-witness)"
 )
-
-
-class UnreadableAnswer(Exception):
-    """The output is neither right nor wrong, since it is no answer to the query."""
 
 
 def read_existence(output: Any, require_witness: bool) -> tuple[bool, int | None]:

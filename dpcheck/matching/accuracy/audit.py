@@ -8,13 +8,13 @@ from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.core.budget import Budget
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Subject
 from dpcheck.errors import InvalidArgument
+from dpcheck.failure_rates import FIRST_LOOK, MOST_TRIALS, RAISED, Case, FailureTest
 from dpcheck.matching import exact
 from dpcheck.matching.accuracy import claims
 from dpcheck.matching.accuracy.evidence import AccuracyEvidence
 from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, FailingText
 from dpcheck.matching.accuracy.texts import HardTexts, Named
-from dpcheck.matching.accuracy.trials import FIRST_LOOK, MOST_TRIALS, Case, Trials
-from dpcheck.matching.accuracy.truth import RAISED
+from dpcheck.matching.accuracy.truth import text_case
 from dpcheck.progress import Progress
 from dpcheck.targets.runners import open_runner
 from dpcheck.validation import whole
@@ -28,6 +28,7 @@ _SWEEP_RUNS = (2, 10)
 _FOLLOWED_UP = 8
 _FOLLOW_UP_RUNS = 16
 _PROMOTED = 2
+_NEARLY_DONE = 0.99
 
 
 def audit_accuracy(
@@ -108,10 +109,7 @@ def audit_accuracy(
 
     subject = Subject.checked(mechanism, claim.privacy, args, batched, python, confidence, seed)
     budget = _budget(samples, seconds, progress)
-    with open_runner(
-        subject.target, subject.options, workers=workers, scheduler=scheduler
-    ) as runner:
-        return _run(search, claim, subject, Sampler(runner, budget, _stream(subject, saved)))
+    return _run(search, claim, subject, budget, saved, workers=workers, scheduler=scheduler)
 
 
 def replay(
@@ -135,14 +133,11 @@ def replay(
     def retest(evidence: AccuracyEvidence) -> None:
         evidence.expect(1)
         evidence.raising_is_the_fault = witness.fault.startswith(RAISED)
-        evidence.sampler.settle(evidence.add([(witness.name, witness.text)]))
+        evidence.test.settle(evidence.add([(witness.name, witness.text)]))
 
     subject = Subject.checked(mechanism, claim.privacy, args, batched, python, confidence, seed)
     budget = _budget(samples, seconds, progress)
-    with open_runner(
-        subject.target, subject.options, workers=workers, scheduler=scheduler
-    ) as runner:
-        return _run(retest, claim, subject, Sampler(runner, budget, _stream(subject, saved)))
+    return _run(retest, claim, subject, budget, saved, workers=workers, scheduler=scheduler)
 
 
 def _search_with_stranger(
@@ -154,8 +149,8 @@ def _search_with_stranger(
     """
     claim, stranger = evidence.claim, claims.stranger(own)
     evidence.stranger, evidence.stranger_is_needed = stranger, len(own) == 1
-    probe = Case(claim, "probe", stranger * claim.n, singly=True)
-    evidence.sampler.draw([(probe, 2)])
+    probe = text_case(claim, "probe", stranger * claim.n)
+    evidence.test.run([probe], 2, singly=True)
     if evidence.stranger_is_needed or probe.marks.faults[RAISED] < probe.marks.trials:
         search_with(evidence, own + stranger)
         if evidence.violated or not evidence.failed:
@@ -164,55 +159,54 @@ def _search_with_stranger(
         evidence.conflict = None
         # To raise is to refuse the symbol. A wrong answer may be a misreading of it, or a bug.
         if kind != RAISED or evidence.stranger_is_needed:
-            evidence.stranger_fault = marks.examples[kind].fault
+            _, evidence.stranger_fault = marks.examples[kind]
     if not evidence.stranger_is_needed:
         evidence.cases.clear()
         search_with(evidence, own)
 
 
 def _search(evidence: AccuracyEvidence, saved: list[Named], texts: HardTexts) -> None:
-    claim, sampler = evidence.claim, evidence.sampler
+    claim, test = evidence.claim, evidence.test
     fixed = list(texts.fixed())
     searches = 1 if evidence.stranger is None else 2
     evidence.expect(searches * (len(saved) + len(fixed) + _PROMOTED + 1))
-    sampler.settle(evidence.add(saved), _CANDIDATE_TRIALS)
-    if evidence.failed and sampler.answered:
+    test.settle(evidence.add(saved), _CANDIDATE_TRIALS)
+    if evidence.failed and test.answered:
         return
-    sampler.settle(evidence.add(fixed), FIRST_LOOK)
-    sampler.settle([case for case in evidence.cases if case.rate > claim.beta], _CANDIDATE_TRIALS)
+    test.settle(evidence.add(fixed), FIRST_LOOK)
+    test.settle([case for case in evidence.cases if case.rate > claim.beta], _CANDIDATE_TRIALS)
     if claim.query == "exists" and not claim.require_witness:
-        evidence.yes_is_always_right = all(case.judge.allowed for case in evidence.cases)
+        evidence.yes_is_always_right = all(
+            case.marker.fault(True) is None for case in evidence.cases
+        )
     if not evidence.failed:
-        evidence.add(_sweep(claim, texts, sampler))
+        evidence.add(_sweep(claim, texts, test))
         evidence.swept = True
-        sampler.settle(evidence.cases)
+        test.settle(evidence.cases)
     evidence.shrink()
 
 
-def _sweep(claim: AccuracyClaim, texts: HardTexts, sampler: Trials) -> list[Named]:
+def _sweep(claim: AccuracyClaim, texts: HardTexts, test: FailureTest) -> list[Named]:
     """Try many texts a few times each, and name the worst. These runs count for no bound."""
 
-    def suspicion(case: Case) -> float:
-        batch_raised = case.singly and not case.marks.trials
-        return 1 if batch_raised else case.rate
-
     def draw(cases: list[Case], runs: int) -> None:
-        runs = min(runs, sampler.budget.left // (4 * len(cases) or 1))
-        sampler.draw([(case, runs) for case in cases])
+        test.run(cases, min(runs, test.sampler.left // (4 * len(cases) or 1)))
+
+    def worst_first(cases: list[Case], least_failures: int) -> list[Case]:
+        failing = (case for case in cases if case.marks.faults.total() >= least_failures)
+        return sorted(failing, key=lambda case: case.rate, reverse=True)
 
     affordable = _SWEEP_COMPARISONS // ((claim.n - claim.m + 1) * claim.m + 500 * claim.n)
-    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, sampler.budget.left // 20))
-    cases = [Case(claim, *named) for named in swept]
+    swept = texts.swept(min(max(affordable, 8), _MOST_SWEPT, test.sampler.left // 20))
+    cases = [text_case(claim, *named) for named in swept]
     # A short pass first, so that a slow mechanism shows a gross fault within its time.
     for runs in _SWEEP_RUNS:
         draw(cases, runs)
-        failed = sorted(filter(suspicion, cases), key=suspicion, reverse=True)
-        draw(failed[:_FOLLOWED_UP], _FOLLOW_UP_RUNS)
-        if any(case.rate > (1 + claim.beta) / 2 for case in failed[:_FOLLOWED_UP]):
+        failed = worst_first(cases, 1)[:_FOLLOWED_UP]
+        draw(failed, _FOLLOW_UP_RUNS)
+        if any(case.rate > (1 + claim.beta) / 2 for case in failed):
             break
-    candidates = [case for case in cases if case.marks.failures > 1]
-    candidates.sort(key=suspicion, reverse=True)
-    return [(case.name, case.text) for case in candidates[:_PROMOTED]]
+    return [(case.name, case.data) for case in worst_first(cases, 2)[:_PROMOTED]]
 
 
 def _conflict(claim: AccuracyClaim, alphabet: str) -> str | None:
@@ -247,24 +241,25 @@ def _budget(samples: int | None, seconds: float | None, progress: Progress | Non
     return budget
 
 
-def _stream(subject: Subject, saved: list[FailingText]) -> tuple[int, ...]:
-    """The seed that found a witness must not draw the same samples again to test it.
-
-    The 1 keeps the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
-    """
-    return subject.seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
-
-
 def _run(
     work: Callable[[AccuracyEvidence], None],
     claim: AccuracyClaim,
     subject: Subject,
-    sampler: Sampler,
+    budget: Budget,
+    saved: list[FailingText],
+    **where: Any,
 ) -> AccuracyResult:
-    # Most audits end long before their budget does, so `Trials` reports the progress.
-    progress, sampler.budget.progress = sampler.budget.progress, None
-    trials = Trials(sampler, progress)
-    result = AccuracyEvidence(claim, trials, subject.confidence, subject.seed).run(work)
+    # The seed that found a witness must not draw the same samples again to test it. The 1 keeps
+    # the jobs off the stream that builds the texts: NumPy pads a seed with zeros.
+    stream = subject.seed, 1, zlib.crc32(ascii([witness.to_json() for witness in saved]).encode())
+    with open_runner(subject.target, subject.options, **where) as runner:
+        sampler = Sampler(runner, budget, stream)
+        evidence = AccuracyEvidence(claim, sampler, subject.confidence, subject.seed)
+        if progress := budget.progress:
+            budget.progress = lambda share: progress(
+                min(max(share, budget.used / evidence.expected_samples), _NEARLY_DONE)
+            )
+        result = evidence.run(work)
     if progress:
         progress(1.0)
     return result

@@ -7,8 +7,10 @@ the user never gave convicts only where no text can do without it.
 from collections.abc import Callable, Iterable
 from typing import Self
 
+from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.core.budget import OutOfSamples
 from dpcheck.errors import TargetError
+from dpcheck.failure_rates import RAISED, Case, FailureTest, NotIndependent
 from dpcheck.matching.accuracy.results import (
     AccuracyClaim,
     AccuracyResult,
@@ -17,14 +19,16 @@ from dpcheck.matching.accuracy.results import (
     abridged,
 )
 from dpcheck.matching.accuracy.shrink import shrink
-from dpcheck.matching.accuracy.trials import Case, NotIndependent, Trials
-from dpcheck.matching.accuracy.truth import RAISED
+from dpcheck.matching.accuracy.truth import text_case
 from dpcheck.targets.jobs import OutOfTime
 
 
 class AccuracyEvidence:
-    def __init__(self, claim: AccuracyClaim, sampler: Trials, confidence: float, seed: int) -> None:
+    def __init__(
+        self, claim: AccuracyClaim, sampler: Sampler, confidence: float, seed: int
+    ) -> None:
         self.claim, self.sampler, self.seed = claim, sampler, seed
+        self.test = FailureTest(sampler)
         self.cases: list[Case] = []
         self.conflict: str | None = None
         self.raising_is_the_fault = False
@@ -36,6 +40,8 @@ class AccuracyEvidence:
         self.stranger_fault: str | None = None
         """How the mechanism failed on a text with the stranger, if it did."""
         self.swept = False
+        self.expected_samples = sampler.budget.samples
+        """Most audits end long before their budget does."""
         self._confidence = confidence
         self._error_a_text = 0.0
         self._shrunk: Case | None = None
@@ -47,9 +53,9 @@ class AccuracyEvidence:
     def add(self, named: Iterable[tuple[str, str]]) -> list[Case]:
         before = len(self.cases)
         for name, text in named:
-            if all(text != case.text for case in self.cases):
-                self.cases.append(Case(self.claim, name, text, self._error_a_text))
-        self.sampler.expected = self.sampler.budget.used + self._trials_to_confirm() + 1
+            if all(text != case.data for case in self.cases):
+                self.cases.append(text_case(self.claim, name, text, self._error_a_text))
+        self.expected_samples = self.sampler.used + self._trials_to_confirm() + 1
         return self.cases[before:]
 
     @property
@@ -62,7 +68,7 @@ class AccuracyEvidence:
         return [case for case in self.cases if case.violated]
 
     def _convicts(self, case: Case) -> bool:
-        if not case.violated or self.stranger is None or self.stranger not in case.text:
+        if not case.violated or self.stranger is None or self.stranger not in case.data:
             return case.violated
         return self.stranger_is_needed and RAISED not in case.marks.faults
 
@@ -70,8 +76,8 @@ class AccuracyEvidence:
         return self._convicts(case) or not case.violated
 
     def shrink(self) -> None:
-        if self.violated and self.sampler.answered:
-            self._shrunk = shrink(self._worst(), self.sampler, self._error_a_text)
+        if self.violated and self.test.answered:
+            self._shrunk = shrink(self.claim, self._worst(), self.test)
 
     def run(self, procedure: Callable[[Self], None]) -> AccuracyResult:
         stop, finished, interrupted = "The samples ran out", False, False
@@ -85,17 +91,17 @@ class AccuracyEvidence:
             stop = "Time ran out"
         except KeyboardInterrupt:
             stop, interrupted = "Interrupted", True
-        excused = self.sampler.answered or interrupted or self.raising_is_the_fault
-        if self.sampler.exception is not None and not excused:
-            case, raised = self.sampler.exception
+        excused = self.test.answered or interrupted or self.raising_is_the_fault
+        if self.test.exception is not None and not excused:
+            case, raised = self.test.exception
             advice = f"; if it refuses {self.stranger!r}, pass alphabet"
             advice = advice if self.stranger_is_needed else ""
             raise TargetError(
                 f"every call of the mechanism raised {raised.summary}, first as "
-                f"{self.sampler.runner.call} on the text {abridged(case.text)}, the pattern "
+                f"{self.sampler.runner.call} on the text {abridged(case.data)}, the pattern "
                 f"{abridged(self.claim.pattern)} and k = {self.claim.k}{advice}"
             ) from raised.cause
-        if self.violated and self.claim.query == "exists" and self.sampler.bits == {0, 1}:
+        if self.violated and self.claim.query == "exists" and self.test.forms == {0, 1}:
             raise TargetError(
                 "the mechanism returned only 0 and 1, which may mean no and yes rather than "
                 "positions; return (found, witness), or True or False with "
@@ -108,7 +114,7 @@ class AccuracyEvidence:
             texts=tuple(case.result for case in self.cases if self._is_shown(case)),
             witness=self._witness() if self.violated else None,
             conflict=self.conflict,
-            samples_used=self.sampler.budget.used,
+            samples_used=self.sampler.used,
             confidence=self._confidence,
             seed=self.seed,
             reason=reason,
@@ -158,7 +164,7 @@ class AccuracyEvidence:
             )
         return (
             "inconclusive",
-            f"{stop} after {self.sampler.budget.used:,} runs{self._what_is_open()}.",
+            f"{stop} after {self.sampler.used:,} runs{self._what_is_open()}.",
         )
 
     def _what_is_open(self) -> str:
@@ -185,7 +191,7 @@ class AccuracyEvidence:
         return FailingText(
             self.claim,
             case.name,
-            case.text,
+            case.data,
             fault,
             output,
             found.failures,

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from dpcheck.core.result import Result
 from dpcheck.errors import InvalidArgument
+from dpcheck.failure_rates import FailureBounds
 from dpcheck.validation import finite, one_of, positive, probability, whole
 
 Verdict = Literal["confirmed", "violated", "impossible", "inconclusive", "vacuous"]
@@ -93,17 +94,6 @@ def symbols(name: str, value: object) -> str:
 
 
 @dataclass(frozen=True)
-class TextResult:
-    """How often the guarantee failed on one text, and bounds on that probability."""
-
-    name: str
-    trials: int
-    failures: int
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
 class FailingText:
     """A text on which the guarantee fails more often than it may."""
 
@@ -170,7 +160,7 @@ class AccuracyResult(Result):
 
     verdict: Verdict
     claim: AccuracyClaim
-    texts: tuple[TextResult, ...]
+    texts: tuple[FailureBounds, ...]
     witness: FailingText | None
     conflict: str | None
     """Why the claimed ε and α cannot both hold, if they cannot."""

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from dpcheck.matching.accuracy.trials import Case, Trials, UnreadableOutput
+from dpcheck.failure_rates import Case, FailureTest, UnreadableAnswer
+from dpcheck.matching.accuracy.results import AccuracyClaim
+from dpcheck.matching.accuracy.truth import text_case
 
 _MOST_CANDIDATES = 80
 _MOST_SAMPLES = 5_000
@@ -14,25 +16,25 @@ _CONFIRMING = 4
 """In units of the runs that the conviction took."""
 
 
-def shrink(case: Case, sampler: Trials, error: float) -> Case:
+def shrink(claim: AccuracyClaim, case: Case, test: FailureTest) -> Case:
     """A shorter text with the same fault, convicted on samples of its own; else `case`."""
-    fault, claim = case.commonest_fault, case.claim
+    fault = case.commonest_fault
     rate = case.marks.faults[fault] / case.marks.trials
     trials = _RUNS_OF_A_SURE_FAULT if rate == 1 else math.ceil(_EXPECTED_FAULTS / rate)
     # Always measured against the first text, so that small losses cannot add up.
     least_rate = 1 if rate == 1 else max(_RATE_KEPT * rate, (rate + claim.beta) / 2)
     reserve = _CONFIRMING * case.marks.trials
-    tries = min(_MOST_CANDIDATES, min(_MOST_SAMPLES, sampler.budget.left - reserve) // trials)
+    tries = min(_MOST_CANDIDATES, min(_MOST_SAMPLES, test.sampler.left - reserve) // trials)
 
     def still_fails(text: str) -> bool:
-        candidate = Case(claim, case.name, text, singly=case.singly)
+        candidate = text_case(claim, case.name, text)
         try:
-            sampler.draw([(candidate, trials)])
-        except UnreadableOutput:  # With one window or two, positions can look like a mask.
+            test.run([candidate], trials)
+        except UnreadableAnswer:  # With one window or two, positions can look like a mask.
             return False
         return candidate.marks.faults[fault] >= least_rate * trials
 
-    text = case.text
+    text = case.data
     for cut in _cuts(len(text) - claim.m, claim.m):
         for keep in (slice(cut, None), slice(None, -cut)):
             while tries > 0 and len(text) - cut >= claim.m:
@@ -40,10 +42,10 @@ def shrink(case: Case, sampler: Trials, error: float) -> Case:
                 if not still_fails(text[keep]):
                     break
                 text = text[keep]
-    if text == case.text:
+    if text == case.data:
         return case
-    smaller = Case(claim, f"cut from: {case.name}", text, error, singly=case.singly)
-    sampler.settle([smaller], reserve)
+    smaller = text_case(claim, f"cut from: {case.name}", text, case.error)
+    test.settle([smaller], reserve)
     return smaller if smaller.violated else case
 
 

@@ -3,27 +3,15 @@
 Nothing here comes from dpmatch, so that a fault there cannot excuse itself.
 """
 
-import reprlib
-import textwrap
-from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.matching.accuracy.answers import (
-    UnreadableAnswer,
-    as_bit,
-    read_count,
-    read_existence,
-    read_positions,
-)
+from dpcheck.failure_rates import Case, Fault, Marker
+from dpcheck.matching.accuracy.answers import as_bit, read_count, read_existence, read_positions
 from dpcheck.matching.accuracy.results import AccuracyClaim
-from dpcheck.targets.jobs import Outputs, Raised
-
-RAISED = "raised"
 
 
 def code_points(text: str) -> NDArray[np.uint32]:
@@ -44,69 +32,22 @@ def true_distances(text: str, pattern: str) -> NDArray[np.unsignedinteger[Any]]:
     return distances
 
 
-class Fault(NamedTuple):
-    kind: str
-    words: str
+def text_case(claim: AccuracyClaim, name: str, text: str, error: float = 0.0) -> Case:
+    public = {"pattern": claim.pattern, "k": claim.k}
+    return Case(name, text, public, partial(TextMarker, claim, text), claim.beta, error)
 
 
-class WrongOutput(NamedTuple):
-    output: str
-    fault: str
-
-
-@dataclass
-class Marks:
-    """What became of some outputs on one text."""
-
-    trials: int = 0
-    faults: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, WrongOutput] = field(default_factory=dict)
-    unreadable: str | None = None
-    raised: Raised | None = None
-    """The first exception in this batch."""
-    bits: set[int | None] = field(default_factory=set)
-    """Which of a bare 0, a bare 1 and anything else (None) were seen in this batch."""
-
-    @property
-    def failures(self) -> int:
-        return self.faults.total()
-
-    def __add__(self, later: "Marks") -> "Marks":
-        return Marks(
-            self.trials + later.trials, self.faults + later.faults, later.examples | self.examples
-        )
-
-
-class Judge:
-    """Marks outputs where they are drawn, so that only counts travel back from a worker."""
-
+class TextMarker(Marker):
     def __init__(self, claim: AccuracyClaim, text: str) -> None:
-        self._claim = claim
+        self._claim, self.question = claim, claim.query
         self._distances = true_distances(text, claim.pattern)
         self._required = np.flatnonzero(self._distances <= claim.k)
         self.allowed = int(np.count_nonzero(self._distances <= claim.max_distance))
 
-    def __call__(self, outputs: Outputs) -> Marks:
-        marks = Marks(len(outputs), bits=set(map(as_bit, outputs)))
-        for output in outputs:
-            try:
-                fault = self.fault(output)
-            except UnreadableAnswer as error:
-                marks.unreadable = (
-                    f"cannot read {_shown(output)} as an answer to {self._claim.query!r}: {error}"
-                )
-                break
-            if fault is not None:
-                marks.faults[fault.kind] += 1
-                if fault.kind not in marks.examples:
-                    marks.examples[fault.kind] = WrongOutput(_shown(output), fault.words)
-                    if fault.kind == RAISED:
-                        marks.raised = output
-        return marks
+    def form(self, output: Any) -> int | None:
+        return as_bit(output)
 
     def fault(self, output: Any) -> Fault | None:
-        if isinstance(output, Raised):
-            return Fault(RAISED, f"raised {output.summary}")
         if self._claim.query == "exists":
             return self._of_existence(*read_existence(output, self._claim.require_witness))
         if self._claim.query == "count":
@@ -160,16 +101,3 @@ class Judge:
 
     def _no_window(self, position: Any) -> str:
         return f"{position}, but the windows start at 0 to {len(self._distances) - 1}"
-
-
-def _shown(output: Any) -> str:
-    if isinstance(output, Raised):
-        return output.kind
-    if isinstance(output, np.ndarray | np.generic):
-        output = output.tolist()
-    try:
-        if not isinstance(output, Collection):
-            return textwrap.shorten(repr(output), 60, placeholder=" ...")
-        return " ".join(reprlib.repr(output).split())
-    except Exception:  # An integer of too many digits, or a broken __repr__.
-        return f"<{type(output).__name__}>"

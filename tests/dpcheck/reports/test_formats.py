@@ -12,7 +12,8 @@ from rich.console import Console
 
 from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
 from dpcheck.claims import make_claim
-from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, TextResult
+from dpcheck.failure_rates import FailureBounds
+from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult
 from dpcheck.project.checkers import ACCURACY, AUDIT
 from dpcheck.reports import charts, json_file, junit, markdown, page, table
 from dpcheck.reports.check import Check
@@ -48,7 +49,7 @@ VIOLATION = AuditResult(
 CONFIRMED = AccuracyResult(
     verdict="confirmed",
     claim=AccuracyClaim("exists", "a" * 20, k=1, n=50, max_distance=5, beta=0.05),
-    texts=(TextResult("a match at the end", 900, 9, 0.002, 0.03),),
+    texts=(FailureBounds("a match at the end", 900, 9, 0.002, 0.03),),
     witness=None,
     conflict=None,
     samples_used=900,
@@ -169,7 +170,7 @@ def test_markup_stays_text_in_every_format():
     witness = replace(
         WITNESS, pair=(MARKUP, [MARKUP]), public={MARKUP: MARKUP}, event=MARKUP, histogram=histogram
     )
-    texts = (TextResult(MARKUP, 1, 0, 0, 1),)
+    texts = (FailureBounds(MARKUP, 1, 0, 0, 1),)
     report = report_of(
         AUDIT.row(MARKUP, replace(VIOLATION, witness=witness, reason=MARKUP, searched=MARKUP)),
         ACCURACY.row(MARKUP, replace(CONFIRMED, texts=texts)),

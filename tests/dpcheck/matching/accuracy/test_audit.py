@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import dpcheck
 from dpcheck import InvalidArgument, TargetError
-from dpcheck.matching.accuracy import trials
 from dpcheck.matching.accuracy.audit import replay
 from dpcheck.matching.accuracy.results import AccuracyClaim, FailingText, abridged
 from dpcheck.matching.accuracy.texts import HardTexts
@@ -442,15 +441,11 @@ def test_the_claim_seeds_and_args_are_filled_in():
     assert replay(matcher, result.witness, args={"slack": 0}, seed=1).verdict == "confirmed"
 
 
-def test_a_run_that_ends_before_its_deadline_does_not_depend_on_the_clock(monkeypatch):
+def test_a_run_that_ends_before_its_deadline_does_not_depend_on_the_clock():
     def noisy(text, pattern, k, rng):
-        # Unreadable on the short texts that shrinking tries, which ends a draw midway.
+        # Unreadable on the short texts that shrinking tries.
         if len(text) < 100:
             return "?"
         return first(text, pattern, k) if rng.random() < 0.5 else None
 
-    monkeypatch.setattr(trials, "_SYMBOLS_A_BATCH", 1)
-    calm = audit(noisy, seconds=1e6)
-    # Each call seems to take most of the time that is left, so that calls stay short.
-    monkeypatch.setattr(trials, "_CALLS_AHEAD", 1e20)
-    assert audit(noisy, seconds=1e6) == calm
+    assert audit(noisy, seconds=1e6) == audit(noisy, samples=10**6)
