@@ -1,6 +1,7 @@
 """Reading what a batched mechanism returns as one output a row."""
 
 import itertools
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,22 @@ from numpy.typing import NDArray
 from dpcheck.targets.copies import UnusableOutput, collected, field_names, is_immutable, snapshot
 from dpcheck.targets.jobs import Outputs
 from dpcheck.targets.messages import brief
+from dpcheck.targets.portable.keywords import is_pandas
+
+
+class LabelledRows(np.ndarray):
+    """Outputs that came in pandas tables, with the `batch_labels` of those."""
+
+    batch_labels: frozenset[tuple[str, str]] = frozenset()
+
+
+def with_labels(outputs: Outputs, labels: set[tuple[str, str]]) -> Outputs:
+    if not labels:
+        return outputs
+    rows = outputs if isinstance(outputs, np.ndarray) else np.fromiter(outputs, object)
+    labelled = rows.view(LabelledRows)
+    labelled.batch_labels = frozenset(labels)
+    return labelled
 
 
 def is_square(batch: Any, size: int) -> bool:
@@ -27,6 +44,39 @@ def read_batch(batch: Any, size: int) -> Outputs:
         count = "more" if isinstance(batch, Iterator) and len(rows) > size else f"{len(rows):,}"
         raise _wrong_batch(size, f"it returned {count}")
     return rows
+
+
+def batch_labels(batch: Any) -> set[tuple[str, str]]:
+    """What the pandas tables of a batch show beside their rows, each by its name."""
+    if type(batch) is np.ndarray:
+        return set()
+    if isinstance(batch, Mapping):
+        return set().union(*map(_labels, batch.values(), (f"[{key!r}]" for key in batch)))
+    if isinstance(batch, tuple):
+        return set().union(*(_labels(column, f"[{at}]") for at, column in enumerate(batch)))
+    columns = (_labels(getattr(batch, name), f".{name}") for name in field_names(batch))
+    return _labels(batch, "").union(*columns)
+
+
+def _labels(table: Any, path: str) -> set[tuple[str, str]]:
+    if not is_pandas(table):
+        return set()
+    index = table.index
+    # Of an index that stands still or counts, the first label tells all at any size of batch.
+    counts = index.dtype.kind in "iu" and bool((np.diff(index) == 1).all())
+    shown = index[:1] if counts or index.nunique(dropna=False) == 1 else index
+    names = [getattr(table, "name", None) if table.ndim == 1 else None]
+    facts = {
+        ".index": shown.tolist(),
+        ".names": [*names, *(list(axis.names) for axis in table.axes)],
+        ".attrs": table.attrs,
+    }
+    columns = {"": table} if table.ndim == 1 else {f"[{k!r}]": c for k, c in table.items()}
+    for name, column in columns.items():
+        # Categories that all occur tell no more than the rows do.
+        if str(column.dtype) == "category" and len(column.cat.categories) > column.nunique():
+            facts[f"{name}.categories"] = column.cat.categories.tolist()
+    return {(path + part, f"{zlib.crc32(ascii(fact).encode()):x}") for part, fact in facts.items()}
 
 
 def _rows(batch: Any, size: int) -> Outputs:

@@ -7,6 +7,7 @@ import dataclasses
 import enum
 import functools
 import inspect
+import io
 import itertools
 import numbers
 from collections import Counter, OrderedDict, defaultdict
@@ -104,15 +105,33 @@ def _snapshot(value: Any) -> Any:
         return value if _all_atoms(value) else tuple([_snapshot(item) for item in value])
     if kind is dict:
         return {key: _snapshot(item) for key, item in value.items()}
-    if kind is set or (kind is _ARRAY and not value.dtype.hasobject):
+    if kind is _ARRAY and not value.dtype.hasobject:
         return value.copy()
+    if kind is set:
+        twin, order = value.copy(), list(value)
+        return twin if list(twin) == order else _SetInOrder(order)
     return value if is_immutable(value) else _snapshot_of_other(value)
+
+
+class _SetInOrder(set):  # type: ignore[type-arg]
+    """A plain copy of a set that has grown or shrunk may give its members in another order."""
+
+    def __init__(self, order: list[Any]) -> None:
+        super().__init__(order)
+        self._order = order
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._order)
+
+
+_SetInOrder.__name__ = "set"
 
 
 def _snapshot_of_other(value: Any) -> Any:
     if (result := collected(value)) is not value:
         return _snapshot(result)
-    if isinstance(value, (Iterator, KeysView, ValuesView, ItemsView)):
+    is_written = isinstance(value, (io.StringIO, io.BytesIO)) and not value.closed and value.tell()
+    if isinstance(value, (Iterator, KeysView, ValuesView, ItemsView)) and not is_written:
         items = [_snapshot(item) for item in itertools.islice(value, LONGEST_ITERATOR + 1)]
         if len(items) > LONGEST_ITERATOR:
             raise UnusableOutput(
@@ -137,18 +156,25 @@ def _snapshot_of_other(value: Any) -> Any:
             object.__setattr__(twin, name, _snapshot(getattr(value, name, None)))
         return twin
     try:
-        return _with_gradients(value)
+        return _deep_copy(value)
     except Exception:  # A handle on something outside Python: there is nothing better to keep.
         return value
 
 
-def _with_gradients(value: Any) -> Any:
-    """A deep copy. That of a PyTorch parameter would lose its `grad`."""
+def _deep_copy(value: Any) -> Any:
+    """With what `deepcopy` loses: a parameter's `grad`, and attributes that are not pickled."""
     copies: dict[int, Any] = {}
     twin = copy.deepcopy(value, copies)
     for original in copies.get(id(copies), ()):
         if hasattr(type(original), "is_leaf") and getattr(original, "grad", None) is not None:
             copies[id(original)].grad = original.grad.detach().clone()
+        kept = getattr(copies.get(id(original)), "__dict__", None)
+        if type(kept) is dict:
+            # The private attributes of pandas are caches.
+            skipped = "_" if type(original).__module__.startswith("pandas") else "__"
+            for name, part in getattr(original, "__dict__", {}).items():
+                if name not in kept and not name.startswith(skipped):
+                    kept[name] = _snapshot(part)
     return twin
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dpcheck.targets.alarm import call_before
-from dpcheck.targets.batches import is_square, read_batch
+from dpcheck.targets.batches import batch_labels, is_square, read_batch, with_labels
 from dpcheck.targets.calls import CallOptions, Interface, plan_call
 from dpcheck.targets.copies import UnusableOutput, snapshot
 from dpcheck.targets.jobs import Job, Outputs, Raised, T
@@ -42,13 +42,19 @@ class CallingRunner(ABC):
     def _draw(self, job: Job[T], deadline: float) -> Outputs | None:
         if not self._plan(job.input_names).batched:
             return self._call(job, job.size, snapshot, deadline)
-        read = functools.partial(self._read, job, deadline)
+        labels: set[tuple[str, str]] = set()
+
+        def read(batch: Any, size: int) -> Outputs:
+            labels.update(batch_labels(batch))
+            return self._read(job, deadline, batch, size)
+
         if job.singly:
-            return self._call(job, job.size, lambda one: read(one, 1)[0], deadline, size=1)
+            rows = self._call(job, job.size, lambda one: read(one, 1)[0], deadline, size=1)
+            return with_labels(rows, labels)
         if not job.size:
             return []
         (batch,) = self._call(job, 1, lambda rows: read(rows, job.size), deadline, size=job.size)
-        return None if isinstance(batch, Raised) else batch
+        return None if isinstance(batch, Raised) else with_labels(batch, labels)
 
     def _read(self, job: Job[T], deadline: float, batch: Any, size: int) -> Outputs:
         if is_square(batch, size):

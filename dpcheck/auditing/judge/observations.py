@@ -51,6 +51,7 @@ class Observations:
         self._outputs = self._outputs_at_last_answer = self._refusals = 0
         self._last_raised: Raised | None = None
         self._first_raised: tuple[Input, Raised] | None = None
+        self._batch_labels: dict[str, str] = {}
         self._first_outputs: dict[Hashable, int] = {}
 
     def read(
@@ -73,6 +74,9 @@ class Observations:
 
     def _note(self, input_: Input, table: Table) -> None:
         self.unread.update(table.unread)
+        for path, checksum in table.batch_labels:
+            if self._batch_labels.setdefault(path, checksum) != checksum:
+                self.unread[f"batch{path}"] = "it varies, and belongs to no one row"
         self.returned |= table.raised < table.rows
         self._outputs += table.rows
         if table.raised < table.rows:

@@ -1,25 +1,29 @@
-"""Comparing two outputs strictly: every part, its type, its place and its order."""
+"""Comparing two outputs strictly: every part, its type, its place and its order.
 
-import enum
+Assumes that the catalogue lists all that can be observed. Keeps true that two outputs have equal
+parts only if they agree in all of that, but that NumPy's `float64` and `int64` equal Python's
+numbers. What cannot be read raises `UnreadableOutput`.
+"""
+
+import io
 import itertools
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from dpcheck.core.outputs.catalogue import Label, attributes_of, further_parts, output_type
+from dpcheck.core.outputs.members import UnreadableOutput, listed
 from dpcheck.core.outputs.views import Window, partial_views, view_warning, window_of
+from dpcheck.targets.copies import collected
 from dpcheck.targets.messages import brief, exception_line
+
+__all__ = ["Part", "UnreadableOutput", "first_difference", "in_words", "parts_of", "view_warnings"]
 
 MOST_PARTS = 10**6
 
-_BY_IDENTITY = (type, ModuleType, CodeType, enum.Enum, np.ufunc)
-
-
-class UnreadableOutput(Exception):
-    """A part of the output cannot be compared."""
+_ABSENT = Label("None")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,18 +36,21 @@ class Part:
     @property
     def is_leaf(self) -> bool:
         """False for a part that describes a container."""
-        return not isinstance(self.shown, _Words)
+        return not isinstance(self.shown, Label)
 
 
 def parts_of(
     output: Any, name: str = "output", resolve: Callable[[Any], Any] | None = None
 ) -> list[Part]:
-    """A copy of all that an observer could read. Iterators are run to their end."""
+    """A copy of all that an observer could read. Iterators are run to their end.
+
+    `resolve` is given each value first, and may say what it stands for.
+    """
     try:
-        parts = list(itertools.islice(_walk(output, name, {0: (0, resolve)}), MOST_PARTS + 1))
+        parts = list(itertools.islice(_Walk(resolve).parts(output, name), MOST_PARTS + 1))
     except RecursionError:
         raise UnreadableOutput("the output contains itself, or is nested too deeply") from None
-    except UnreadableOutput:
+    except (UnreadableOutput, MemoryError):
         raise
     except Exception as error:
         raise UnreadableOutput(f"reading the output raised {exception_line(error)}") from error
@@ -82,123 +89,91 @@ def in_words(first: Part, second: Part) -> str:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, _Words):
+    if isinstance(value, Label):
         return str(value)
     return brief(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
 
 
-class _Words(str):
-    """A description, which is shown without quotes."""
+def _label(path: str, words: str, window: Window | None = None) -> Part:
+    return Part(path, words, Label(words), window)
 
 
-def _label(path: str, words: str) -> Part:
-    return Part(path, words, _Words(words))
+class _Walk:
+    def __init__(self, resolve: Callable[[Any], Any] | None) -> None:
+        self._resolve = resolve
+        self._seen: dict[int, tuple[int, Any]] = {}
+        """Each object's number, and the object, so that its id is not used again."""
+        self._outermost = True
 
-
-def _walk(value: Any, path: str, seen: dict[int, tuple[int, Any]]) -> Iterator[Part]:
-    if resolve := seen[0][1]:
-        value = resolve(value)
-    kind = type(value)
-    if kind in (float, np.float64):
-        yield Part(path, float(value).hex(), value)
-    elif kind in (int, np.int64):
-        yield Part(path, int(value), value)
-    elif value is None or kind in (bool, str, bytes, range) or isinstance(value, _BY_IDENTITY):
-        yield Part(path, (kind, value), value)
-    elif kind in (list, tuple):
-        yield _label(path, f"a {kind.__name__} of {len(value):,}")
-        for position, item in enumerate(value):
-            yield from _walk(item, f"{path}[{position}]", seen)
-    elif kind is dict:
-        keys = tuple(tuple(_walk(key, "", seen)) for key in value)
-        yield Part(path, keys, _Words(f"a dict with the keys {brief(list(value))}"))
-        for key, item in value.items():
-            yield from _walk(item, f"{path}[{brief(key)}]", seen)
-    elif kind in (set, frozenset):
-        yield Part(path, frozenset(tuple(_walk(item, "", seen)) for item in value), set(value))
-    elif kind is np.ndarray or isinstance(value, np.generic):
-        yield from _array(np.array(value), path, seen, window_of(value))
-    elif id(value) in seen:
-        yield _label(path, f"object {seen[id(value)][0]} again")
-    else:
-        seen[id(value)] = len(seen), value  # Kept, so that its id is not used again.
-        yield _label(path, f"a {kind.__qualname__}")
-        for name, part in _members(value, path):
-            yield from _walk(part, f"{path}{name}", seen)
-
-
-def _array(array: Any, path: str, seen: Any, window: Window | None) -> Iterator[Part]:
-    if array.dtype.hasobject or array.dtype.kind == "T":
-        yield _label(path, f"an array of shape {array.shape}")
-        yield from _walk(array.tolist(), path, seen)
-    else:
-        if array.dtype.kind == "f":
-            array[np.isnan(array)] = np.nan
-        yield Part(path, (str(array.dtype), array.shape, array.tobytes()), array, window)
-
-
-def _members(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())) and not value.is_sparse:
-        yield ".dtype", str(value.dtype)
-        plain = value.detach().cpu()
-        yield "", (plain.double() if plain.is_floating_point() else plain).numpy()
-        yield ".grad", value.grad if value.is_leaf else None
-        yield from _attributes(vars(value))
-    elif pandas and type(value) in (pandas.Series, pandas.DataFrame):
-        yield from ((".index", value.index), (".attrs", value.attrs))
-        if value.ndim == 1:
-            yield from ((".name", value.name), *_column(value))
+    def parts(self, value: Any, path: str) -> Iterator[Part]:
+        """The catalogue reduces every other type to those that are read here."""
+        if self._resolve:
+            value = self._resolve(value)
+        kind = type(value)
+        if kind in (float, np.float64):
+            yield Part(path, float(value).hex(), value)
+        elif kind in (int, np.int64):
+            yield Part(path, int(value), value)
+        elif value is None or kind in (bool, str, bytes, Label):
+            yield Part(path, (kind, value), value)
+        elif kind in (list, tuple):
+            yield _label(path, f"a {kind.__name__} of {len(value):,}")
+            for position, item in enumerate(value):
+                yield from self.parts(item, f"{path}[{position}]")
+        elif kind is dict:
+            keys = tuple(tuple(self.parts(key, "")) for key in value)
+            yield Part(path, keys, Label(f"a dict with the keys {brief(list(value))}"))
+            for key, item in value.items():
+                yield from self.parts(item, f"{path}[{brief(key)}]")
+        elif kind is np.ndarray or (isinstance(value, np.generic) and not kind.__dictoffset__):
+            yield from self._array(np.asarray(value), path)
+        elif (result := collected(value)) is not value:
+            yield from self.parts(result, f"{path}.collect()")
         else:
-            yield ".columns", value.columns
-            for name, column in value.items():
-                yield from ((f"[{brief(name)}]{part}", held) for part, held in _column(column))
-    elif pandas and isinstance(value, pandas.Index):
-        yield from ((".names", list(value.names)), *_column(value))
-        yield ".levels", list(getattr(value, "levels", ()))
-    elif polars and isinstance(value, polars.DataFrame):
-        yield from ((".schema", str(value.schema)), ("", value.to_dict(as_series=False)))
-    elif polars and isinstance(value, polars.Series):
-        yield "", value.to_frame()
-    elif isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        yield from ((".code", value.__code__), (".closure", cells), (".vars", vars(value)))
-        yield ".defaults", (value.__defaults__, value.__kwdefaults__)
-    elif isinstance(value, BuiltinFunctionType):
-        yield from ((".name", value.__qualname__), (".self", value.__self__))
-    elif isinstance(value, Iterator) or type(value).__name__.startswith("dict_"):
-        yield "", list(itertools.islice(value, MOST_PARTS + 1))
-    else:
-        yield from _state(value, path)
+            yield from self._catalogued(value, path)
 
+    def _array(self, array: Any, path: str) -> Iterator[Part]:
+        dtype, window = array.dtype, window_of(array)
+        if dtype.names or dtype.hasobject or dtype.kind == "T" or dtype.char in "gG":
+            # The bytes of these hold addresses or padding.
+            yield _label(path, f"an array of {dtype} and shape {array.shape}", window)
+            for name in dtype.names or ():
+                yield from self._array(array[name].copy(), f"{path}.{name}")
+            if not dtype.names:
+                entries = array.astype(str) if dtype.char in "gG" else array
+                yield from self.parts(entries.tolist(), path)
+            return
+        if dtype.kind == "f" and np.isnan(array).any():
+            array = np.where(np.isnan(array), dtype.type(np.nan), array)
+        copy = array.tobytes()
+        shown = np.ndarray(array.shape, array.dtype, copy)
+        yield Part(path, (str(dtype), array.shape, copy), shown, window)
 
-def _column(column: Any) -> Iterator[tuple[str, Any]]:
-    yield from ((".dtype", str(column.dtype)), ("", column.to_numpy()))
-    yield ".categories", getattr(column.dtype, "categories", None)
-
-
-def _attributes(attributes: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    yield ".__dict__", list(attributes)
-    yield from ((f".{name}", part) for name, part in attributes.items())
-
-
-def _state(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    """What pickling would keep, and the attributes that it might leave out."""
-    try:
-        reduced = value.__reduce_ex__(4)
-    except Exception as error:
-        kind = type(value).__qualname__
-        raise UnreadableOutput(f"{path}, a {kind}, does not show what it holds") from error
-    attributes = getattr(value, "__dict__", {})
-    yield from _attributes(attributes)
-    if isinstance(reduced, str):
-        yield "", reduced
-        return
-    arguments, state, items, entries = (tuple(reduced) + (None,) * 3)[1:5]
-    yield from (("", dict(entries or ())), ("", list(items or ())), ("", arguments))
-    if state is not attributes and not (type(state) is dict and _within(state, attributes)):
-        yield "", state
-
-
-def _within(state: dict[Any, Any], attributes: Any) -> bool:
-    return all(name in attributes and attributes[name] is part for name, part in state.items())
+    def _catalogued(self, value: Any, path: str) -> Iterator[Part]:
+        kind = type(value)
+        entry = output_type(kind)
+        if entry.layout in ("enum", "name") and not entry.unsampled:
+            yield Part(path, (kind, value), value)
+            return
+        if id(value) in self._seen:
+            yield _label(path, f"object {self._seen[id(value)][0]} again")
+            return
+        if entry.layout == "object" or kind.__hash__ in (None, object.__hash__):
+            self._seen[id(value)] = len(self._seen), value
+        yield _label(path, f"a {kind.__qualname__}", window_of(value))
+        getters = {**entry.content, **further_parts(kind), **entry.unsampled}
+        if isinstance(value, Iterator) and not isinstance(value, io.IOBase):
+            getters = {"{}": listed}
+        outermost = self._outermost
+        attributes = attributes_of(value, outermost=outermost)
+        self._outermost = outermost and entry.layout != "object"
+        for template, get in getters.items():
+            try:
+                part = get(value)
+            except UnreadableOutput as error:
+                raise UnreadableOutput(f"at {path}, {error}") from error
+            yield from self.parts(_ABSENT if part is None else part, template.format(path))
+        yield _label(f"vars({path})", str(list(attributes)))
+        for name, part in attributes.items():
+            yield from self.parts(part, f"{path}.{name}")
+        self._outermost = outermost

@@ -19,8 +19,8 @@ from dpcheck import Pairs, audit
 from dpcheck.auditing.judge.events import CellCounter
 from dpcheck.auditing.search.models import learn
 from dpcheck.core.outputs.columns.flatten import flatten
-from dpcheck.core.outputs.columns.place import MOST_ENTRIES
 from dpcheck.core.outputs.columns.table import join
+from dpcheck.core.outputs.members import MOST_ENTRIES
 from dpcheck.targets.copies import snapshot
 
 BIT = Pairs([(0, 1)])

@@ -1,34 +1,35 @@
 """Turning outputs of any shape into a table.
 
-A row depends on its own output alone, never on the rest of the batch. The test of an event relies
-on that: it is what makes an event one fixed set of outputs. Stored events name columns, so a name
+Assumes that the catalogue lists all that can be observed. Keeps true that all of it has a column
+or is named as unread, and that a row depends on its own output alone, never on the rest of the
+batch: that is what makes an event one fixed set of outputs. Stored events name columns, so a name
 must never change its meaning.
 """
 
-import enum
-from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence, Set
-from functools import lru_cache
-from numbers import Integral, Number
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from dpcheck.core.outputs.catalogue import ADDRESS, Layout, output_type
 from dpcheck.core.outputs.columns import frames, keyed, objects, scalars, sequences, texts
-from dpcheck.core.outputs.columns.names import ADDRESS, NUMERIC_KINDS, type_name
+from dpcheck.core.outputs.columns.names import NUMERIC_KINDS, type_name
 from dpcheck.core.outputs.columns.place import OutputPlace, Reader
 from dpcheck.core.outputs.columns.table import EXCEPTION, Column, Table
 from dpcheck.core.outputs.columns.turns import next_turn
 from dpcheck.errors import TargetError
-from dpcheck.targets.copies import collected
+from dpcheck.targets.batches import LabelledRows
 from dpcheck.targets.jobs import OutOfTime, Outputs, Raised
 
-Read = Callable[[OutputPlace, Sequence[Any]], None]
+_BARE = frozenset({bool, int, float, str, list, tuple, dict, np.ndarray, np.float64, np.int64})
+"""The commonest types, which have nothing but their content."""
 
 
 def flatten(outputs: Outputs, wanted: Collection[Column] | None = None) -> Table:
     """With `wanted`, only those columns are sure to be complete, which is quicker."""
     table, reader = Table(len(outputs), turn=next_turn(len(outputs))), Reader(_read, wanted)
+    if isinstance(outputs, LabelledRows):
+        table.batch_labels, outputs = outputs.batch_labels, np.asarray(outputs)
     place = OutputPlace(reader, table, "output", np.arange(len(outputs)))
     try:
         with np.errstate(all="ignore"):
@@ -52,9 +53,13 @@ def _read(place: OutputPlace, items: Sequence[Any]) -> None:
     for kind, part, group in place.split(items, type):
         name = type_name(kind)
         part.put_type(name)
-        if name != "None":
-            for read in _readers(kind):
-                read(part, group)
+        if kind is Raised:
+            _read_exceptions(part, group)
+        elif name != "None":
+            layout = output_type(kind).layout
+            _READERS[layout](part, group)
+            if layout != "object" and kind not in _BARE:
+                objects.read_beyond_content(part, group)
 
 
 def _read_exceptions(place: OutputPlace, items: Sequence[Raised]) -> None:
@@ -65,44 +70,25 @@ def _read_exceptions(place: OutputPlace, items: Sequence[Raised]) -> None:
     texts.read_strings(place.beside(f"{EXCEPTION}'s message"), messages)
 
 
-def _read_others(place: OutputPlace, items: Sequence[Any]) -> None:
-    """A lazy frame gets here only from within an object, where it was not collected at once."""
-    if (first := collected(items[0])) is items[0]:
-        objects.read_objects(place, items)
-    else:
-        place.below(f"{place.path}.collect()").read([first, *map(collected, items[1:])])
-
-
-_PLAIN_READERS: tuple[tuple[Any, Read], ...] = (
-    (bool | np.bool_, lambda place, items: scalars.read_booleans(place, np.array(items))),
-    (float | np.floating, lambda place, items: place.put_numbers(place.path, items)),
-    (scalars.Moment, scalars.read_moments),
-    (Integral, scalars.read_integers),
-    (Number, scalars.read_other_numbers),
-    (str, texts.read_strings),
-    (
-        bytes | bytearray | memoryview,
-        lambda place, items: texts.read_bytes(place, list(map(bytes, items))),
-    ),
-    (np.ndarray, sequences.read_arrays),
-    (Mapping, keyed.read_mappings),
-    (Set, keyed.read_sets),
-    (Sequence | deque, keyed.read_lists),
-)
-
-
-@lru_cache(maxsize=256)
-def _readers(kind: type) -> tuple[Read, ...]:
-    if kind is Raised:
-        return (_read_exceptions,)
-    if issubclass(kind, enum.Enum):
-        return (lambda place, items: place.put_labels(place.path, list(map(str, items))),)
-    for base, read in _PLAIN_READERS:
-        if issubclass(kind, base):
-            adds = kind.__dictoffset__ and not issubclass(kind, np.ma.MaskedArray)
-            return (read, objects.read_added_attributes) if adds else (read,)
-    if hasattr(kind, "__array__") and kind is not np.void:
-        return (frames.read_frames if hasattr(kind, "to_dict") else frames.read_array_likes,)
-    if hasattr(kind, "tocoo"):
-        return (frames.read_sparse,)
-    return (_read_others,)
+_READERS: dict[Layout, Callable[[OutputPlace, Sequence[Any]], None]] = {
+    "enum": lambda place, items: place.put_labels(place.path, list(map(str, items))),
+    "name": objects.read_names,
+    "file": objects.read_files,
+    "flag": lambda place, items: scalars.read_booleans(place, np.array(items)),
+    "float": scalars.read_floats,
+    "moment": scalars.read_moments,
+    "integer": scalars.read_integers,
+    "number": scalars.read_other_numbers,
+    "text": texts.read_strings,
+    "bytes": lambda place, items: texts.read_bytes(place, list(map(bytes, items))),
+    "array": sequences.read_arrays,
+    "mapping": keyed.read_mappings,
+    "view": keyed.read_views,
+    "set": keyed.read_sets,
+    "sequence": keyed.read_lists,
+    "pandas": frames.read_pandas,
+    "frame": lambda place, items: keyed.read_mappings(place, [item.to_dict() for item in items]),
+    "array-like": frames.read_array_likes,
+    "sparse": frames.read_sparse,
+    "object": objects.read_objects,
+}

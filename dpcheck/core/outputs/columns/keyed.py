@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpcheck.core.outputs.catalogue import members_in_order
 from dpcheck.core.outputs.columns.names import name_of
-from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.place import OutputPlace
 from dpcheck.core.outputs.columns.sequences import (
     lengths_of,
     positions_from,
@@ -20,6 +21,7 @@ from dpcheck.core.outputs.columns.sequences import (
     read_sums,
 )
 from dpcheck.core.outputs.columns.table import ANY_KEY, Column, Floats, Indices, key_code
+from dpcheck.core.outputs.members import MOST_ENTRIES
 
 _MOST_KEYS = 512
 _FEW_KEYS = 64
@@ -147,7 +149,7 @@ def read_mappings(place: OutputPlace, items: Sequence[Mapping[Any, Any]]) -> Non
         _read_values(place, items, keys)
 
 
-def _read_order(place: OutputPlace, items: Sequence[Mapping[Any, Any]], keys: _Keys) -> None:
+def _read_order(place: OutputPlace, items: Sequence[Collection[Any]], keys: _Keys) -> None:
     """The order of the keys can leak too, and so can what keys hold."""
     listed, all_plain = list(map(list, items)), keys.kinds <= _PLAIN
     for plain, part, group in place.split(
@@ -206,6 +208,17 @@ def read_sets(place: OutputPlace, items: Sequence[Set[Any]]) -> None:
     count_members(place, items)
     if place.wants(path := f"sorted({place.path})"):
         read_sequences(place.beside(path), list(map(_in_order, items)), _FIRST_MEMBERS)
+    if place.wants(path := f"iter({place.path})"):
+        ordered = list(map(members_in_order, items))
+        _read_order(place.beside(path), ordered, _Keys(ordered))
+
+
+def read_views(place: OutputPlace, items: Sequence[Collection[Any]]) -> None:
+    """Of the keys, values or items of a mapping that an object holds."""
+    if isinstance(items[0], Set):
+        read_sets(place, items)  # type: ignore[arg-type]
+    else:
+        read_lists(place, list(map(list, items)))
 
 
 def _in_order(members: Set[Any]) -> list[Any]:

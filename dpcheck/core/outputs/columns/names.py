@@ -1,13 +1,12 @@
 """Names for values and types that are the same in every process."""
 
-import re
 from typing import Any
 
 import numpy as np
 
+from dpcheck.core.outputs.catalogue import ADDRESS
 from dpcheck.core.outputs.columns.table import code_of
 
-ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 NUMERIC_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}
 
 

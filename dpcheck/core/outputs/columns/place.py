@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.core.outputs.columns.table import Column, Entries, Indices, Table, code_of
+from dpcheck.core.outputs.members import MOST_ENTRIES
 
-MOST_ENTRIES = 1 << 21
-"""Of one container."""
 _MOST_DEPTH = 64
 _MOST_PATHS = 200_000
 _PATHS_WITH_ROOM = 10_000

@@ -3,8 +3,7 @@
 import datetime
 import sys
 from collections.abc import Sequence
-from decimal import Decimal
-from numbers import Complex, Rational
+from numbers import Complex
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from dpcheck.core.outputs.columns.names import name_of
 from dpcheck.core.outputs.columns.place import OutputPlace
 from dpcheck.core.outputs.columns.table import Column
 
-Moment = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
-
 _EXACT_FLOATS = 2**53
 _MODULI = (840, 2**48)
 """One that all small numbers divide, and one that keeps as many digits as a float holds well."""
+_DOUBLE = 8
+"""Bytes."""
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -45,26 +44,34 @@ def read_integers(place: OutputPlace, items: Sequence[Any] | NDArray[Any]) -> No
         place.put_labels(f"hex({place.path})", [name_of(hex(n)) for n in huge])
 
 
+def read_floats(place: OutputPlace, items: Sequence[Any] | NDArray[Any]) -> None:
+    numbers = np.asarray(items, dtype=np.float64) if type(items[0]) is float else np.asarray(items)
+    place.put(Column(place.path, "number"), numbers)
+    if has_negative_zero(numbers):
+        place.put(Column(f"is_negative_zero({place.path})", "count"), _negative_zeros(numbers))
+    if numbers.itemsize > _DOUBLE:
+        beyond = numbers - numbers.astype(np.float64)
+        place.put_numbers(f"({place.path} - float({place.path}))", beyond)
+
+
+def _negative_zeros(numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray((numbers == 0) & np.signbit(numbers))
+
+
+def has_negative_zero(numbers: NDArray[Any]) -> bool:
+    """Few arrays hold a zero at all, which one quick pass shows."""
+    return bool((numbers == 0).any() and _negative_zeros(numbers).any())
+
+
 def read_other_numbers(place: OutputPlace, items: Sequence[Any]) -> None:
-    parts, path = np.array(items, dtype=complex), place.path
-    place.put_numbers(path, parts.real)
+    parts = np.array(items, dtype=complex)
+    read_floats(place, parts.real)
     if isinstance(items[0], Complex):
-        place.put_numbers(f"{path}.imag", parts.imag)
-    if isinstance(items[0], Rational):
-        place.below(f"{path}.numerator").read([item.numerator for item in items])
-        place.below(f"{path}.denominator").read([item.denominator for item in items])
-    elif isinstance(items[0], Decimal):
-        forms = [item.as_tuple() for item in items]
-        place.below(f"{path}.as_tuple().exponent").read([form.exponent for form in forms])
-        place.below(f"digits({path})").read([int(Decimal((0, form.digits, 0))) for form in forms])
+        read_floats(place.beside(f"{place.path}.imag"), parts.imag)
 
 
 def read_moments(place: OutputPlace, items: Sequence[Any]) -> None:
-    path = place.path
-    place.put_numbers(f"seconds({path})", list(map(_seconds, items)))
-    zones = [getattr(item, "tzinfo", None) for item in items]
-    place.read_where(f"{path}.tzinfo", [zone and str(zone) for zone in zones])
-    place.read_where(f"{path}.nanosecond", [_nanosecond(item) or None for item in items])
+    place.put_numbers(f"seconds({place.path})", list(map(_seconds, items)))
 
 
 def _seconds(moment: Any) -> float:
@@ -75,11 +82,3 @@ def _seconds(moment: Any) -> float:
     if isinstance(moment, datetime.datetime):
         moment = moment.replace(tzinfo=None)
     return float((np.datetime64(moment, "us") - np.datetime64(0, "us")) / _SECOND)
-
-
-def _nanosecond(moment: Any) -> int:
-    if moment != moment:
-        return 0
-    if isinstance(moment, np.datetime64) and np.datetime_data(moment.dtype)[0] == "ns":
-        return int(moment.astype(np.int64) % 1000)
-    return int(getattr(moment, "nanosecond", 0))

@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.core.outputs.columns.names import NUMERIC_KINDS
-from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
-from dpcheck.core.outputs.columns.scalars import read_booleans, read_integers
+from dpcheck.core.outputs.catalogue import precision
+from dpcheck.core.outputs.columns.names import NUMERIC_KINDS, name_of
+from dpcheck.core.outputs.columns.place import OutputPlace
+from dpcheck.core.outputs.columns.scalars import (
+    has_negative_zero,
+    read_booleans,
+    read_floats,
+    read_integers,
+)
 from dpcheck.core.outputs.columns.table import ANY_KEY, Column, Indices
+from dpcheck.core.outputs.members import MOST_ENTRIES
 
 
 def lengths_of(items: Sequence[Any]) -> Indices:
@@ -73,7 +80,8 @@ def read_arrays(place: OutputPlace, items: Sequence[NDArray[Any]]) -> None:
     for (_, dtype), part, group in place.split(items, lambda array: (array.shape, array.dtype)):
         stack = np.ma.array(group) if masked else np.array(group)
         read_stacked(part, stack)
-        if dtype.kind in "SU":  # its width is that of the longest string that it was made from
+        # A string's width is that of the longest that the array was made from.
+        if dtype.kind not in NUMERIC_KINDS and (group[0].ndim or dtype.kind in "SU"):
             part.put_label(f"{place.path}.dtype", str(dtype))
         if masked:
             # A mask hides nothing from whoever holds the array.
@@ -84,6 +92,14 @@ def read_arrays(place: OutputPlace, items: Sequence[NDArray[Any]]) -> None:
 
 def read_stacked(place: OutputPlace, array: NDArray[Any]) -> None:
     """Values laid along the first axis: the fast way to the same columns."""
+    _read_stacked(place, array, plain=False)
+    if array.ndim == 1 and not array.dtype.names and (label := precision(array.dtype)):
+        shown = place.only(~np.ma.getmaskarray(array))
+        shown.put_label(f"precision({place.path})", name_of(str(label)))
+
+
+def _read_stacked(place: OutputPlace, array: NDArray[Any], *, plain: bool) -> None:
+    """`plain` says that floats are known to show nothing beyond their value as a double."""
     if not place.enter():
         return
     if array.ndim > 1:
@@ -95,13 +111,15 @@ def read_stacked(place: OutputPlace, array: NDArray[Any]) -> None:
     elif isinstance(array, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(array)
         place.only(hidden).put_type("None")
-        read_stacked(place.only(~hidden), array.data[~hidden])
+        _read_stacked(place.only(~hidden), array.data[~hidden], plain=plain)
     elif array.dtype.kind in NUMERIC_KINDS:
         place.put_type(NUMERIC_KINDS[array.dtype.kind])
         if array.dtype.kind in "iu" and array.itemsize == 8:
             read_integers(place, array)
         elif array.dtype.kind == "b":
             read_booleans(place, array)
+        elif array.dtype.kind == "f" and not plain:
+            read_floats(place, array)
         else:
             place.put(Column(place.path, "number"), array)
     else:
@@ -121,15 +139,16 @@ def _read_rows(place: OutputPlace, array: NDArray[Any]) -> None:
     length = flat.shape[1]
     place.note_length(length)
     stop = min(length, MOST_ENTRIES)
+    plain = array.dtype.char in "efd" and not has_negative_zero(np.asarray(flat))
     own = stop if place.is_selective else place.room(length, place.width)
     for at in [*(place.wanted_positions(own) if place.is_selective else range(own)), -1]:
         if length:
-            read_stacked(place.below(f"{path}[{at}]"), flat[:, at])
+            _read_stacked(place.below(f"{path}[{at}]"), flat[:, at], plain=plain)
     if stop > own:
         owners = np.repeat(np.arange(len(flat)), stop - own)
         positions = np.tile(np.arange(own, stop), len(flat))
         rest = place.entries(f"{path}[{ANY_KEY}]", owners, positions)
-        read_stacked(rest, flat[:, own:stop].reshape(-1))
+        _read_stacked(rest, flat[:, own:stop].reshape(-1), plain=plain)
     if length > place.width and numeric:
         for name, summary in (("sum", np.sum), ("min", np.min), ("max", np.max), ("std", np.std)):
             if place.wants(f"{name}({path})"):

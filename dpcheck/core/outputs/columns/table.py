@@ -126,6 +126,8 @@ class Table:
     exception: Raised | None = None
     unread: dict[str, str] = field(default_factory=dict)
     """Why, by path."""
+    batch_labels: frozenset[tuple[str, str]] = frozenset()
+    """Parts of a batch that belong to no row, such as a frame's index, each with a checksum."""
     texts: dict[str, list[Indices]] = field(default_factory=dict)
     """The rows that hold a string, by path."""
     turn: Turn = field(default_factory=Turn)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dpcheck.core.outputs.columns.keyed import count_members
 from dpcheck.core.outputs.columns.names import name_of
-from dpcheck.core.outputs.columns.place import MOST_ENTRIES, OutputPlace
+from dpcheck.core.outputs.columns.place import OutputPlace
 from dpcheck.core.outputs.columns.sequences import (
     lengths_of,
     positions_from,
@@ -18,6 +18,7 @@ from dpcheck.core.outputs.columns.sequences import (
 )
 from dpcheck.core.outputs.columns.stamps import split_stamps
 from dpcheck.core.outputs.columns.table import ANY_KEY, Column
+from dpcheck.core.outputs.members import MOST_ENTRIES
 
 _FIRST_CHARACTERS = 48
 _FIRST_NUMBERS = 64
