@@ -22,8 +22,10 @@ from scipy import sparse
 from dpcheck import Datasets, Pairs, Vectors, audit, trace, verify
 from dpcheck.core.outputs.catalogue import CATALOGUE, output_type
 from dpcheck.core.outputs.strict import first_difference, in_words, parts_of, view_warnings
+from dpcheck.verification.verify import Refutation, Refuter
 
 PAIR = Pairs([([], [0])])
+ROWS = Datasets(st.just(0), max_size=1)
 Point = namedtuple("Point", "x y")
 Answer = enum.Enum("Answer", "YES NO")
 NOON = datetime.datetime(2020, 1, 1, 12)
@@ -249,7 +251,9 @@ def test_every_part_of_the_catalogue_has_a_leak():
 
 
 @pytest.mark.parametrize(("name", "part"), CASES)
-def test_no_check_passes_a_leak(name, part):
+def test_no_check_passes_a_leak(name, part, monkeypatch):
+    # Only the proof is in question here, and the search for a witness would take seconds.
+    monkeypatch.setattr(Refuter, "refute", lambda *_: Refutation())
     leak = LEAKS[name][part]
     assert output_type(type(leak(0))).name == name
     first, again, second = (parts_of(leak(i)) for i in (0, 0, 1))
@@ -264,8 +268,8 @@ def test_no_check_passes_a_leak(name, part):
     assert (
         audit(mechanism, domain=PAIR, samples=100, confidence=0.9, **claim).verdict == "violation"
     )
-    domain = Datasets(st.just(0), max_size=1)
-    assert verify(mechanism, domain=domain, seconds=60, **claim).verdict != "proved"
+    if part != "sign of zero":  # A proof is about real numbers.
+        assert verify(mechanism, domain=ROWS, seconds=60, **claim).verdict != "proved"
 
 
 def cyclic():
