@@ -62,12 +62,13 @@ def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
     assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "matching.exact")} & EDGES
 
 
-def test_the_audits_judge_imports_neither_its_search_nor_its_driver():
+@pytest.mark.parametrize("check", ["auditing", "tracing"])
+def test_a_judge_imports_neither_its_search_nor_its_driver(check):
     imported = {
         f"{node.module}.{alias.name}".split(".")[2]
-        for path in (ROOT / "dpcheck/auditing/judge").rglob("*.py")
+        for path in (ROOT / "dpcheck" / check / "judge").rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and str(node.module).startswith("dpcheck.auditing")
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith(f"dpcheck.{check}")
         for alias in node.names
     }
     assert imported == {"judge", "results"}

@@ -1,1 +1,1 @@
-"""What decides whether the noise paid for a pair. It never imports the search."""
+"""All that a trace's verdict trusts. Nothing here imports `tracing.search`."""

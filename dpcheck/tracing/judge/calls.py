@@ -1,18 +1,24 @@
-"""Calling the function with every sampler patched, within the budget."""
+"""Calling the function with every sampler patched, within the budget.
+
+Assumes that the adapters see every draw, or else raise a doubt. Keeps true that each call has its
+own copy of the input and its own seeds, that an exception is an output, and that a call during
+which something was still unpatched is made again.
+"""
 
 import functools
 import logging
 import random
 import sys
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from dpcheck.core.budget import Budget
 from dpcheck.core.outputs.strict import Part, UnreadableOutput, parts_of
+from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
 from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
@@ -24,22 +30,17 @@ from dpcheck.noise.places import Site, is_ours
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, active, running
 from dpcheck.noise.traced import TracedNoise, returned
-from dpcheck.progress import Progress
-from dpcheck.targets.calls import Call, CallOptions, plan_call
+from dpcheck.targets.calls import Call, plan_call
 from dpcheck.targets.copies import copier
-from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
+from dpcheck.targets.portable.parameters import parameter_lists
 
 _one_trace = threading.Lock()
 """Patches belong to the process."""
 
 
-class OutOfCalls(Exception):
-    """The budget of calls is spent."""
-
-
 @dataclass(frozen=True)
-class Traced:
+class TracedCall:
     """A finished call."""
 
     run: Run
@@ -51,42 +52,26 @@ Observer = Callable[[Run], AbstractContextManager[Any]]
 
 
 class Caller:
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        options: CallOptions,
-        *,
-        calls: int,
-        seconds: float,
-        seed: int,
-        progress: Progress | None,
-    ) -> None:
-        self._function, self._options, self._seed = function, options, seed
-        self._most, self._seconds, self._progress = calls, seconds, progress
-        self._started = time.monotonic()
-        self._entropy = random.Random(f"entropy {seed}").getrandbits
+    def __init__(self, problem: Problem, function: Callable[..., Any], budget: Budget) -> None:
+        self.function, self.budget = function, budget
+        self._options, self._seed = problem.options, problem.seed
+        self._entropy = random.Random(f"entropy {problem.seed}").getrandbits
         self._plans: dict[tuple[str, ...], Call] = {}
         self._patches = Patches([getattr(function, "__globals__", {})])
         self._conversions = Conversions(self._patches)
         self._installed: set[Any] = set()
         self._modules = self._kept = 0
         self._calling_since: float | None = None
-        self.deadline = self._started + seconds
         self.located: set[Site] = set()
         self.gathered: set[Site] = set()
         self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
-        self.used = 0
-
-    @property
-    def left(self) -> int:
-        return self._most - self.used
 
     @property
     def hung(self) -> bool:
         """Whether a call was cut short after it had taken longer than all before it."""
         since = self._calling_since
-        return since is not None and time.monotonic() - since > since - self._started
+        return since is not None and self.budget.elapsed - since > since
 
     @contextmanager
     def patched(self) -> Iterator[None]:
@@ -103,22 +88,26 @@ class Caller:
             finally:
                 self._patches.undo()
 
-    def record(self, pair: Pair, luck: Luck) -> Traced:
+    def record(self, pair: Pair, luck: Luck) -> TracedCall:
         """Call the function on the pair's first input."""
         rows = SharedRows(pair.first, pair.second)
         return self._call(pair.first, pair, None, luck=luck, rows=rows)
 
-    def replay(self, pair: Pair, data: Any, of: Traced, observer: Observer | None = None) -> Traced:
+    def replay(
+        self, pair: Pair, data: Any, of: TracedCall, observer: Observer | None = None
+    ) -> TracedCall:
         """Call it on `data`, forcing what was recorded."""
         run = of.run
         return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
 
-    def _call(self, data: Any, pair: Pair, observer: Observer | None, **settings: Any) -> Traced:
+    def _call(
+        self, data: Any, pair: Pair, observer: Observer | None, **settings: Any
+    ) -> TracedCall:
         while True:
-            self._spend()
+            self.budget.spend(1)
             self._adapt()
             run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
-            self._calling_since = time.monotonic()
+            self._calling_since = self.budget.elapsed
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
             # What was imported during the call was not patched, and may draw as it loads.
@@ -127,16 +116,6 @@ class Caller:
                 self.sources.update(set(run.sources))
                 return traced
 
-    def _spend(self) -> None:
-        elapsed = time.monotonic() - self._started
-        if not self.left:
-            raise OutOfCalls
-        if elapsed > self._seconds:
-            raise OutOfTime
-        if self._progress:
-            self._progress(max(self.used / self._most, elapsed / self._seconds))
-        self.used += 1
-
     def _adapt(self) -> None:
         if len(sys.modules) != self._modules:
             adapters.install_new(self._patches, self._installed, self._seed)
@@ -144,14 +123,14 @@ class Caller:
             self._patches.rebind()
             self._modules = len(sys.modules)
 
-    def _call_once(self, run: Run, data: Any, pair: Pair, observer: Observer | None) -> Traced:
+    def _call_once(self, run: Run, data: Any, pair: Pair, observer: Observer | None) -> TracedCall:
         names = ("input", *pair.public)
         if names not in self._plans:
-            self._plans[names] = plan_call(self._function, names, self._options)
+            self._plans[names] = plan_call(self.function, names, self._options)
         self.plan = plan = self._plans[names]
         arguments = [copier(argument)() for argument in (data, *pair.public.values())]
         # Each call has seeds of its own, so that what is not replayed shows as a difference.
-        function = plan.bind(self._function, (self._seed, self._kept))
+        function = plan.bind(self.function, (self._seed, self._kept))
         size = {"size": 1} if plan.batched else {}
         generator, state = global_state()
         error = None
@@ -172,7 +151,13 @@ class Caller:
                 run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
-        return Traced(run, output, error)
+        return TracedCall(run, output, error)
+
+
+def has_size_of_its_own(function: Callable[..., Any]) -> bool:
+    """If so, `size=1` would trace less than a plain call releases."""
+    sizes = (p for listed in parameter_lists(function) for p in listed if p.name == "size")
+    return any(not size.required and size.default not in (None, 1) for size in sizes)
 
 
 def _resolved(value: Any) -> Any:

@@ -1,4 +1,9 @@
-"""Comparing a recording with its replay: what differs, and what the noise had to pay."""
+"""Comparing a recording with its replay: what differs, and what the noise had to pay.
+
+Assumes that the replay was forced to the recorded noisy values. Keeps true that there is no
+difference only if both calls drew the same laws at the same scales, in the same order, and gave
+equal outputs; the total then prices every shift.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +20,7 @@ from dpcheck.noise.laws import CHOICE, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Releas
 from dpcheck.noise.places import place_of
 from dpcheck.noise.run import alike, findings
 from dpcheck.targets.messages import exception_line
-from dpcheck.tracing.judge.calls import Traced, site_of_error
+from dpcheck.tracing.judge.calls import TracedCall, site_of_error
 from dpcheck.tracing.results import Spending
 
 WENT_ROUND = "data went round the noise: "
@@ -43,7 +48,7 @@ class Comparison:
         return any(charge.cost.moved for charge in self.charges)
 
 
-def compare(recorded: Traced, replayed: Traced, claim: Claim) -> Comparison:
+def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Comparison:
     charges = []
     mismatch = _rate_mismatch(recorded, replayed)
     first, second = recorded.run.releases, replayed.run.releases
@@ -67,7 +72,7 @@ def compare(recorded: Traced, replayed: Traced, claim: Claim) -> Comparison:
     return Comparison(charges, [output, *findings(replayed.run.hints)] if output else [], total)
 
 
-def _rate_mismatch(recorded: Traced, replayed: Traced) -> Finding | None:
+def _rate_mismatch(recorded: TracedCall, replayed: TracedCall) -> Finding | None:
     for (a, site), (b, _) in zip(recorded.run.rates, replayed.run.rates, strict=False):
         if a != b:
             message = f"the sampling rate depends on the data: {a:.6g} on A and {b:.6g} on B"
@@ -100,7 +105,7 @@ def _mismatch(a: Release, b: Release) -> Finding | None:
     return None
 
 
-def _output_difference(recorded: Traced, replayed: Traced) -> Finding | None:
+def _output_difference(recorded: TracedCall, replayed: TracedCall) -> Finding | None:
     parts = first_difference(recorded.output, replayed.output)
     if parts is None:
         return None

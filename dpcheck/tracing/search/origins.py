@@ -16,7 +16,7 @@ from dpcheck.noise.arrays import is_tensor, numbers_in
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.places import Site, is_ours, is_users, place_of, site_of
 from dpcheck.noise.run import Run
-from dpcheck.tracing.judge.calls import Caller, Traced
+from dpcheck.tracing.judge.calls import Caller, TracedCall
 
 CALLS = 2
 _MOST_STEPS = 20_000
@@ -79,7 +79,7 @@ def _small(value: Any) -> bool:
     return plain and int(np.prod(getattr(value, "shape", ()))) <= _LARGEST_WATCHED
 
 
-def locate(finding: Finding, caller: Caller, pair: Pair, recorded: Traced) -> list[Finding]:
+def locate(finding: Finding, caller: Caller, pair: Pair, recorded: TracedCall) -> list[Finding]:
     """The finding with the line that returns the output, after the line that made it differ."""
     steps = [_Steps(len(recorded.run.releases)) for _ in range(CALLS)]
     outputs = [

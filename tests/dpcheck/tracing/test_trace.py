@@ -9,6 +9,7 @@ import pytest
 from hypothesis import strategies as st
 
 from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors, trace
+from dpcheck.domains import Pair
 from dpcheck.targets.jobs import OutOfTime
 
 ROWS = Datasets(st.integers(0, 9))
@@ -208,6 +209,30 @@ def test_a_line_that_never_moved_is_named():
     assert note.startswith("No pair moved the value at")
 
 
+def test_a_size_with_a_value_of_its_own_keeps_it():
+    def repeated(rows, rng, size=10):
+        return len(rows) + rng.laplace(0, 1, size)
+
+    settings = {"epsilon": 1, "domain": ROWS, "samples": 30, "seed": 0}
+    result = trace(repeated, **settings)
+    assert (result.verdict, result.total, result.warnings) == ("unaccounted", 10, ())
+    assert trace(repeated, args={"size": 1}, **settings)
+    assert trace(lambda rows, rng, size: repeated(rows, rng, size), **settings)
+
+
+def test_a_view_that_holds_the_data_is_warned_of():
+    def first(rows, rng):
+        return np.array([count(rows, rng), len(rows)])[:1]
+
+    (warning,) = trace(first, epsilon=1, domain=ROWS, samples=20, seed=0).warnings
+    assert "`.base`" in warning
+
+
+def test_a_suggested_pair_that_is_not_of_neighbours_is_never_tried(monkeypatch):
+    monkeypatch.setattr(Datasets, "mutate", lambda *_: Pair([], [1, 1, 1]))
+    assert trace(count, epsilon=1, domain=ROWS, samples=60, seed=0)
+
+
 def test_a_seed_repeats_a_trace():
     def leak(x):
         return x + np.random.default_rng().laplace() + np.random.laplace() + x
@@ -241,9 +266,7 @@ def test_a_call_that_hangs_after_many_passes_is_no_pass(monkeypatch):
         except GeneratorExit:
             raise OutOfTime from None
 
-    monkeypatch.setattr(
-        "dpcheck.tracing.judge.calls.time", SimpleNamespace(monotonic=lambda: clock[0])
-    )
+    monkeypatch.setattr("dpcheck.core.budget.time", SimpleNamespace(monotonic=lambda: clock[0]))
     monkeypatch.setattr("dpcheck.tracing.trace.call_before", call_before)
     assert "had not returned" in trace(stuck, epsilon=1, domain=ROWS, samples=99, seed=0).reason
 

@@ -1,0 +1,252 @@
+"""Trying the pairs that a search suggests, and keeping what they showed.
+
+Assumes that `domain.holds` is right. Keeps true that only neighbours are tried, that a difference
+is blamed on the data only if each input repeats itself, and that no finding or doubt is dropped
+but by trying its pair again. All is left in attributes, since a budget may end a trace anywhere.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from random import Random
+
+from dpcheck.core.outputs.strict import parts_of, view_warnings
+from dpcheck.core.problem import Problem
+from dpcheck.domains import Pair
+from dpcheck.domains.base import identity
+from dpcheck.noise.findings import Finding
+from dpcheck.noise.places import Site, place_of
+from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, findings
+from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
+from dpcheck.tracing.judge.comparison import WENT_ROUND, Comparison, compare, overspending
+
+CALLS_A_TRIAL = 2
+
+_REQUIRED_LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
+"""That of the first trials, which every pass has had."""
+_LEAST_STARTS = 4
+"""Pairs from the domain that a pass needs, if it has so many."""
+_CONTROL_EVERY = 16
+"""One trial in so many is also replayed on its own input."""
+_CONFIRMATIONS = 3
+"""Replays of each input before a difference is blamed on the data."""
+_DOUBTFUL_TRIALS = 16
+"""A doubt about how noise is used may clear once a `loc` is seen not to be 0."""
+_TIE = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One recording on the pair's first input, replayed on the second."""
+
+    pair: Pair
+    recorded: TracedCall
+    replayed: TracedCall
+    comparison: Comparison
+    findings: list[Finding]
+    doubts: list[Finding]
+
+
+class TraceJudge:
+    def __init__(self, caller: Caller, problem: Problem) -> None:
+        self._caller, self._domain, self._claim = caller, problem.domain, problem.claim
+        self.pairs: set[Hashable] = set()
+        self.public: dict[Site, str] = {}
+        self.trusted: set[str] = set()
+        self.views: list[str] = []
+        """Warnings of outputs that hold more than they show."""
+        self.error: BaseException | None = None
+        """From a pair on both of whose inputs the function raised."""
+        self.returned = False
+        """Whether any call returned."""
+        self.starts = self.trials = 0
+        self.costliest: Trial | None = None
+        self.failed: Trial | None = None
+        self.doubtful: list[Trial] = []
+        self.moved: dict[Site, bool] = {}
+        self._exhausted = self._retrying = False
+        """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
+        self._waiting: list[Pair] = []
+        self._unexamined: set[Hashable] = set()
+        self._admitted: Pair | None = None
+        self._recordings: Counter[Hashable] = Counter()
+
+    @property
+    def repeated(self) -> bool:
+        """Whether one input was recorded often enough to show a seed that the data fixes."""
+        return any(count >= REPEATS for count in self._recordings.values())
+
+    @property
+    def enough(self) -> bool:
+        """Whether enough pairs and draws were tried for a pass."""
+        all_listed = self._exhausted and not self._unexamined
+        pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
+        return pairs and self.trials >= len(_REQUIRED_LUCK) and not self._retrying
+
+    def admits(self, pair: Pair) -> bool:
+        if pair is self._admitted or hash(pair.key) in self.pairs or self._domain.holds(pair):
+            self._admitted = pair
+        return pair is self._admitted
+
+    def domain_starts(self, random: Random) -> Iterator[Pair]:
+        """The pairs that count towards a pass, once they are examined."""
+        for start in filter(self.admits, self._domain.starts(random)):
+            self._unexamined.add(hash(start.key))
+            yield start
+        self._exhausted = True
+
+    def examine(self, pair: Pair, luck: Luck) -> bool:
+        """Try a pair, if it is one of neighbours, and say whether that settles the verdict."""
+        if self.admits(pair):
+            self._waiting.append(pair)
+        while self._waiting:
+            early = self.trials < len(_REQUIRED_LUCK)
+            if self._settles(self._waiting[-1], _REQUIRED_LUCK[self.trials] if early else luck):
+                return True
+        self._retrying = False
+        if hash(pair.key) in self._unexamined:
+            self._unexamined.remove(hash(pair.key))
+            self.starts += 1
+        return False
+
+    def fails_alike(self, pair: Pair) -> bool:
+        """Whether this pair fails as the failed one did. If so, it takes that one's place."""
+        assert self.failed is not None
+        if not self.admits(pair):
+            return False
+        trial = self._try(pair, self.failed.recorded.run.luck)
+        if not trial.doubts and _kinds(trial) == _kinds(self.failed):
+            self.failed = trial
+        return self.failed is trial
+
+    def _settles(self, pair: Pair, luck: Luck) -> bool:
+        known = len(self._caller.located)
+        trial = self._past_zeros(self._try(pair, luck))
+        if len(self._caller.located) > known:
+            # Until now, what this site drew was taken for bare noise.
+            self._waiting += [earlier.pair for earlier in self.doubtful]
+            self.doubtful, self._retrying = [], True
+            return False
+        if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
+            self.failed = trial if trial.findings else None  # Stands if the budget ends here.
+            trial = self._controlled(trial)
+        self._count(trial)
+        self._waiting.pop()
+        if trial.doubts:
+            self.failed = None
+            self.doubtful.append(trial)
+            lasting = any(doubt.kind != "use" for doubt in trial.doubts)
+            return lasting or len(self.doubtful) == _DOUBTFUL_TRIALS
+        return bool(trial.findings)
+
+    def _try(self, pair: Pair, luck: Luck) -> Trial:
+        recorded = self._caller.record(pair, luck)
+        replayed = self._caller.replay(pair, pair.second, recorded)
+        self.pairs.add(hash(pair.key))
+        if recorded.error and replayed.error:
+            self.error = self.error or recorded.error
+        else:
+            self.returned = True
+        self.views = self.views or view_warnings(recorded.output) or view_warnings(replayed.output)
+        self.public |= recorded.run.public
+        self.trusted |= recorded.run.trusted
+        comparison = compare(recorded, replayed, self._claim)
+        found = comparison.differences + overspending(comparison, self._claim)
+        found += self._reused_seeds(recorded, replayed, comparison)
+        doubts = findings(recorded.run.doubts | replayed.run.doubts)
+        if recorded.error and replayed.error and recorded.run.unused:
+            doubts = doubts or findings({None: refusal(recorded.error)})
+        if found and recorded.run.replayed and not (recorded.run.releases or replayed.run.releases):
+            message = "the only randomness is shuffling or sampling, for which nothing is credited"
+            site = next(iter(recorded.run.public))
+            doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]
+        return Trial(pair, recorded, replayed, comparison, found, doubts)
+
+    def _past_zeros(self, trial: Trial) -> Trial:
+        """Data may seem to go round noise that was gathered in zeros. Either reading is sound."""
+        sites = {
+            charge.recorded.site
+            for charge in trial.comparison.charges
+            if _went_round(trial) and not (charge.recorded.value.any() or charge.cost.moved)
+        }
+        sites -= self._caller.gathered | {site for site in sites if self.moved.get(site)}
+        if not sites or trial.doubts or self._caller.budget.left < CALLS_A_TRIAL:
+            return trial
+        self.failed = trial  # Stands if the time ends here.
+        self._caller.gathered |= sites
+        again = self._try(trial.pair, trial.recorded.run.luck)
+        self.failed = None
+        if not (again.doubts or _went_round(again)):
+            return again
+        self._caller.gathered -= sites
+        if again.doubts and not trial.comparison.moved:
+            message = "this noise meets only zeros; if it is stored for later, add it to the value"
+            trial.findings.append(Finding("use", message, place_of(min(sites))))
+        return trial
+
+    def _reused_seeds(
+        self, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
+    ) -> list[Finding]:
+        """Noise from a fixed seed must not be forced. A secret seed must serve one stream only."""
+        own, calls = Counter(recorded.run.sources), self._caller.sources
+        for charge in comparison.charges:
+            a, b = charge.recorded, charge.replayed
+            fixed = any(calls[source] >= REPEATS for source in a.sources + b.sources)
+            twice = any(own[key] > 1 and key not in replayed.run.sources for key in a.sources)
+            if (twice and comparison.moved) or (
+                fixed and (charge.cost.moved or parts_of(a.outcome) != parts_of(b.outcome))
+            ):
+                message = "this noise repeats: its generator starts from a seed used before"
+                return [Finding("seed", message, place_of(charge.recorded.site))]
+        return []
+
+    def _controlled(self, trial: Trial) -> Trial:
+        """With the noise forced, a call on the same input must repeat itself exactly."""
+        pair = trial.pair
+        sides = [(pair.first, trial.recorded)]
+        if trial.findings and trial.comparison.total is not None:
+            sides.append((pair.second, trial.replayed))
+        for data, earlier in sides * (_CONFIRMATIONS if trial.findings else 1):
+            again = self._caller.replay(pair, data, trial.recorded)
+            comparison = compare(earlier, again, self._claim)
+            doubts = findings(again.run.doubts) or _unrepeatable(comparison)
+            if doubts:
+                return replace(trial, doubts=doubts)
+        return trial
+
+    def _count(self, trial: Trial) -> None:
+        self.trials += 1
+        if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:
+            return
+        for charge in trial.comparison.charges:
+            site = charge.recorded.site
+            self.moved[site] = self.moved.get(site, False) or charge.cost.moved > 0
+        if trial.comparison.moved and not self.repeated:
+            self._recordings[identity(trial.pair.first)] += 1
+        # A tie moves on too, so that the climb can cross a plateau.
+        if trial.comparison.moved and _total(trial) >= _TIE * _total(self.costliest):
+            self.costliest = trial
+
+
+def _total(trial: Trial | None) -> float:
+    return (trial.comparison.total or 0.0) if trial else 0.0
+
+
+def _went_round(trial: Trial) -> bool:
+    return any(finding.kind == "output" for finding in trial.findings)
+
+
+def _kinds(trial: Trial) -> list[tuple[str, object]]:
+    return [(finding.kind, finding.place) for finding in trial.findings[:1]]
+
+
+def _unrepeatable(comparison: Comparison) -> list[Finding]:
+    cause = "there is randomness that the tracer cannot see, or state kept between calls"
+    message = f"two calls on one input differ though their noise is the same: {cause}"
+    if comparison.differences:
+        first = comparison.differences[0]
+        what = first.message.removeprefix(WENT_ROUND).replace("depends on the data", "varies")
+        return [Finding("unseen", f"{message}. Taking them as A and B, {what}", first.place)]
+    moved = (charge.recorded.site for charge in comparison.charges if charge.cost.moved)
+    return [Finding("unseen", message, place_of(site)) for site in itertools.islice(moved, 1)]

@@ -1,0 +1,120 @@
+"""The verdict that a trace's trials support, and its result.
+
+Assumes that the judge of trials saw every trial. Keeps true that "accounted" needs no finding, no
+doubt, no interruption, enough pairs, and some value that moved under the noise.
+"""
+
+import math
+
+import numpy as np
+
+from dpcheck.claims import Claim
+from dpcheck.claims.composition import has_accountant, is_loose
+from dpcheck.core.problem import Problem
+from dpcheck.noise.places import place_of
+from dpcheck.targets.messages import exception_line
+from dpcheck.tracing.judge.calls import Caller
+from dpcheck.tracing.judge.comparison import spending
+from dpcheck.tracing.judge.trials import TraceJudge, Trial
+from dpcheck.tracing.results import TraceResult, Verdict
+
+_NO_ACCUSATION = (
+    "The noise does not pay for this pair. This is no accusation: `verify` may prove the code, "
+    "and audit=True (--audit) tests the pair."
+)
+_MAY_COMPARE = (
+    " Code that only compares noisy values, as the sparse vector technique and noisy max do, can "
+    "be private and still fail this count."
+)
+_MORE_BUDGET = (
+    "The budget ended before enough pairs and draws were tried; raise samples or seconds."
+)
+
+
+def _verdict(judge: TraceJudge, caller: Caller, interrupted: bool) -> tuple[Verdict, str]:
+    if judge.failed:
+        caveat = _MAY_COMPARE if _may_compare(judge.failed) else ""
+        return "unaccounted", _NO_ACCUSATION + caveat
+    if judge.doubtful:
+        return (
+            "inconclusive",
+            "Not all that the function does could be followed; `audit` needs none of it.",
+        )
+    if interrupted:
+        return "inconclusive", "The trace was interrupted."
+    if caller.hung:
+        return "inconclusive", "A call had not returned when the time was up."
+    if not judge.enough:
+        return "inconclusive", _MORE_BUDGET
+    if not judge.moved:
+        return "inconclusive", "No noise was seen, and no pair changed the output."
+    if judge.costliest is None:
+        return "inconclusive", "No pair moved a value under the noise, so nothing was tested."
+    if not judge.repeated:
+        return "inconclusive", _MORE_BUDGET
+    return "accounted", (
+        "On every pair and draw tried, the noise paid for all that the data moved. "
+        "Other pairs may spend more."
+    )
+
+
+def _may_compare(trial: Trial) -> bool:
+    """Whether the cause may be noisy values that were compared, and not released.
+
+    Comparisons are not seen, but such code returns something discrete, and fewer floats than it
+    draws.
+    """
+    drawn = sum(charge.recorded.count for charge in trial.comparison.charges)
+    leaves = [np.asarray(part.shown) for part in trial.recorded.output if part.is_leaf]
+    floats = [leaf.size for leaf in leaves if leaf.dtype.kind == "f"]
+    discrete = not floats or len(floats) < len(leaves)
+    overspent = trial.findings[-1].kind == "total" and trial.comparison.total != math.inf
+    return overspent and discrete and drawn > max(sum(floats), 1)
+
+
+def result_of(
+    judge: TraceJudge, caller: Caller, problem: Problem, interrupted: bool
+) -> TraceResult:
+    claim = problem.claim
+    verdict, reason = _verdict(judge, caller, interrupted)
+    trial = judge.failed or next(iter(judge.doubtful), judge.costliest)
+    counted = trial.comparison if trial and not trial.doubts else None
+    pairs = len(judge.pairs)
+    return TraceResult(
+        verdict=verdict,
+        claim=claim,
+        reason=reason,
+        calls_used=caller.budget.used,
+        pair=(trial.pair.first, trial.pair.second) if trial else None,
+        public=trial.pair.public if trial else {},
+        findings=tuple(trial.doubts or trial.findings) if trial else (),
+        spending=tuple(spending(counted.charges, claim)) if counted else (),
+        total=counted.total if counted else None,
+        call=str(caller.plan or "nothing"),
+        searched=f"{problem.domain}: {pairs:,} {'pair' if pairs == 1 else 'pairs'}",
+        seed=problem.seed,
+        warnings=(*(caller.plan.warnings if caller.plan else ()), *_notes(judge, trial, claim)),
+        interrupted=interrupted,
+    )
+
+
+def _notes(judge: TraceJudge, trial: Trial | None, claim: Claim) -> list[str]:
+    notes = [f"{name} is trusted to draw the noise declared." for name in sorted(judge.trusted)]
+    notes += judge.views
+    public = {f"{what} at {place_of(site)}": None for site, what in judge.public.items()}
+    if public:
+        notes.append(
+            "Some randomness is taken to be public, and is the same on both inputs, so no "
+            f"amplification is credited: {'; '.join(public)}."
+        )
+    if judge.error:
+        notes.append(f"On some pairs both calls raised, as with {exception_line(judge.error)}.")
+    if trial and trial is judge.costliest:
+        moved = {place_of(site) for site, moved in judge.moved.items() if moved}
+        still = dict.fromkeys(place_of(site) for site in judge.moved)
+        notes += [f"No pair moved the value at {place}." for place in still if place not in moved]
+    elif trial and any(finding.kind == "total" for finding in trial.findings):
+        costs = [charge.cost.event for charge in trial.comparison.charges]
+        if is_loose(costs, claim) and not has_accountant():
+            notes.append("The total is a closed-form bound; dpcheck[accounting] can tighten it.")
+    return notes
