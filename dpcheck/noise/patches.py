@@ -4,6 +4,7 @@ import ctypes
 import functools
 import gc
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any
@@ -13,6 +14,9 @@ from dpcheck.noise.run import Run, watching
 Function = Callable[..., Any]
 Handler = Callable[..., Any]
 """Called as `handler(run, original, *args, **kwargs)` in place of the original."""
+
+ONE_RECORDER = threading.Lock()
+"""Held while anything is patched, since patches belong to the process."""
 
 _IMMUTABLE_TYPE = 1 << 8
 _ABSENT = object()

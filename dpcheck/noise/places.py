@@ -14,7 +14,7 @@ Site = tuple[tuple[str, int, int], ...]
 
 _PACKAGE = Path(__file__).parents[1]
 _OURS = tuple(f"{_PACKAGE / part}{os.sep}" for part in ("core", "noise", "targets", "tracing"))
-_CALLER = str(_PACKAGE / "tracing" / "judge" / "calls.py")
+_CALLERS = {str(_PACKAGE / file) for file in ("tracing/judge/calls.py", "noise/default_call.py")}
 _PLUMBING = os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")
 """Lines here only pass a draw on. The line that called them chose the value and the scale."""
 
@@ -31,7 +31,7 @@ def site_of(frame: FrameType | None = None) -> Site:
     """Of the given frame, or else of the code that called into the tracer."""
     frames = []
     frame = frame or sys._getframe(1)
-    while frame is not None and (file := frame.f_code.co_filename) != _CALLER:
+    while frame is not None and (file := frame.f_code.co_filename) not in _CALLERS:
         if not file.startswith(_OURS):
             frames.append((file, frame.f_lineno or 0, frame.f_lasti))
         frame = frame.f_back

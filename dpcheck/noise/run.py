@@ -12,6 +12,7 @@ from dpcheck.noise.findings import Finding, Kind
 from dpcheck.noise.laws import Release
 from dpcheck.noise.places import Site, place_of, site_of
 from dpcheck.noise.rows import SharedRows
+from dpcheck.noise.seeds import Seeds
 
 T = TypeVar("T")
 
@@ -53,6 +54,7 @@ class Run:
     """What uniform draws were compared with."""
     sources: list[Hashable] = field(default_factory=list)
     """The state of the generator at each draw."""
+    seeds: Seeds = field(default_factory=Seeds)
     doubts: dict[Hashable, tuple[Kind, str, Site]] = field(default_factory=dict)
     """What was not understood. Any one rules out a pass."""
     hints: dict[Hashable, tuple[Kind, str, Site]] = field(default_factory=dict)

@@ -1,7 +1,6 @@
 """NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`."""
 
 import copy
-import ctypes
 import functools
 from collections.abc import Callable
 from types import BuiltinMethodType, MethodType
@@ -10,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.random import PCG64, Generator, RandomState
 
+from dpcheck.noise.adapters import numpy_seeds
 from dpcheck.noise.adapters.samplers import (
     floats,
     mask,
     noise,
     order,
     replayed_seed,
-    seeded_with,
-    whole_number,
+    whole_numbers,
 )
 from dpcheck.noise.laws import (
     CHOICE,
@@ -35,17 +34,13 @@ from dpcheck.noise.run import COIN_ADVICE, Luck, Run, active
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
 _KEY_BITS = 53
-_MT19937_BYTES = 4 * (624 + 1)
-"""Its words and its position among them."""
 
 BoundSampler = Callable[..., Any]
 """The untouched method, bound to the user's generator."""
 
 
 def install(patches: Patches, seed: int) -> None:
-    patches.later(functools.partial(np.random.set_state, np.random.get_state(legacy=False)))
-    np.random.seed(np.random.SeedSequence(seed).generate_state(1))
-    _seed_new_generators(patches)
+    numpy_seeds.install(patches, seed)
     for kind in (Generator, RandomState):
         for name in [name for name in vars(kind) if not name.startswith("_")]:
             if name not in _NOT_SAMPLERS:
@@ -59,38 +54,14 @@ def install(patches: Patches, seed: int) -> None:
                     patches.rename(value, getattr(value.__self__, value.__name__))
 
 
-def global_state() -> tuple[int, object]:
-    """The id and the state of the generator behind the functions of `numpy.random`."""
-    bits: Any = np.random.get_bit_generator()  # type: ignore[attr-defined]
-    state: object
-    if type(bits) is np.random.MT19937:  # Its `state` takes longer to build than many calls do.
-        state = ctypes.string_at(bits.ctypes.state_address, _MT19937_BYTES)
-    else:
-        state = repr(bits.state)
-    return id(np.random.mtrand._rand), state
-
-
-def _seed_new_generators(patches: Patches) -> None:
-    """`default_rng()` asks the operating system for a seed, which is no draw of noise."""
-    module: Any = np.random.bit_generator
-    original = module.randbits
-
-    def randbits(bits: int) -> Any:
-        run = active()
-        return run.entropy(bits) if run else original(bits)
-
-    patches.set(module, "randbits", randbits)
-
-
 def _sample(name: str, run: Run, original: Function, rng: Any, /, *args: Any, **kwargs: Any) -> Any:
     run.touched.add(id(rng))
     if run.own or name in ("seed", "set_state"):
         return original(rng, *args, **kwargs)
     with run.drawing():
-        if run.doubts:
-            seeded_with(run, _seed_of(rng))
         uniform = _UNIFORM[Generator if isinstance(rng, Generator) else RandomState]
         run.sources.append(key := int(uniform(rng) * 2**_KEY_BITS))  # type: ignore[operator]
+        numpy_seeds.note_draw(run, rng, key)
         draw = functools.partial(original, rng)
         if not run.in_primitive and name in _HANDLERS:
             result = _HANDLERS[name](run, key, draw, *args, **kwargs)
@@ -100,16 +71,17 @@ def _sample(name: str, run: Run, original: Function, rng: Any, /, *args: Any, **
     if run.in_primitive:
         return result
     if name in ("integers", "randint"):
-        whole_number(run, f"NumPy's {name}", result)
+        whole_numbers(run, f"NumPy's {name}", key, result, _choices(*args, **kwargs))
     else:
         run.unseen(f"NumPy's {name}")
     return result
 
 
-def _seed_of(rng: Any) -> Any:
-    if isinstance(rng, Generator):
-        return getattr(rng.bit_generator.seed_seq, "entropy", None)
-    return rng.get_state(legacy=False)["state"].get("key", [None])[0]
+def _choices(low: Any, high: Any = None, *args: Any, **kwargs: Any) -> float:
+    """The fewest values that one of the integers can take, give or take an end point."""
+    return float(
+        np.min(floats(low) if high is None else floats(high) - floats(low), initial=np.inf)
+    )
 
 
 def _centred(

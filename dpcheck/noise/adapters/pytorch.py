@@ -2,11 +2,14 @@
 
 import functools
 import os
+import random
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 import torch
 
+from dpcheck.noise import seed_lines, seeds
 from dpcheck.noise.adapters.samplers import (
     floats,
     mask,
@@ -14,7 +17,7 @@ from dpcheck.noise.adapters.samplers import (
     order,
     replayed_seed,
     seeded_with,
-    whole_number,
+    whole_numbers,
 )
 from dpcheck.noise.arrays import overwrite
 from dpcheck.noise.laws import GAUSSIAN
@@ -38,13 +41,17 @@ _SAMPLERS = {
     *("poisson", "binomial", "cauchy_", "exponential_", "geometric_", "log_normal_", "rrelu"),
     *("_standard_gamma", "_sample_dirichlet", "gumbel_softmax", "feature_alpha_dropout"),
 }
+_SEED_BITS = 63
+_DEFAULT_SEED = torch.Generator().initial_seed()
 _INIT_FILE = str(torch.nn.init.__file__)
 _DATA_FOLDER = os.path.dirname(torch.utils.data.__file__)
 
 
 def install(patches: Patches, seed: int) -> None:
     patches.later(functools.partial(torch.set_rng_state, torch.get_rng_state()))
-    torch.default_generator.manual_seed(seed % 2**63)
+    torch.default_generator.manual_seed(random.Random(f"torch {seed}").getrandbits(_SEED_BITS))
+    patches.method(torch._C.Generator, "manual_seed", _seeded, current=active)
+    patches.method(torch._C.Generator, "seed", _seeded_by_system, current=active)
     mode = _Samplers()
     patches.later(mode.leave)
     mode.enter()
@@ -52,6 +59,41 @@ def install(patches: Patches, seed: int) -> None:
     patches.function(torch.from_numpy, _from_numpy)
     new = torch.nn.Parameter.__new__
     patches.set(torch.nn.Parameter, "__new__", staticmethod(functools.partial(_parameter, new)))
+
+
+def _seeded(run: Run, original: Function, generator: Any, seed: Any) -> Any:
+    result = original(generator, seed)
+    if not run.own:
+        seeds.origins[_stream(generator)] = seeded_with(run, seed)
+    return result
+
+
+def _seeded_by_system(run: Run, original: Function, generator: Any) -> int:
+    run.seeds.learn([seed := run.entropy(_SEED_BITS)], _SEED_BITS)
+    generator.manual_seed(seed)
+    return seed
+
+
+def _stream(generator: Any) -> tuple[str, int]:
+    return "torch", generator.initial_seed()
+
+
+def _older(generator: Any) -> seeds.SeedOrigin:
+    if generator is torch.default_generator:
+        return seeds.older(seed_lines.global_generator("torch.manual_seed"))
+    if (seed := generator.initial_seed()) != _DEFAULT_SEED:
+        return seeds.older(seed_lines.own_generator(generator, seed, None, "manual_seed"))
+    cause = "a torch.Generator always starts alike until its seed() is called"
+    return seeds.SeedOrigin(0, seed_lines.unseeded_generator("torch.Generator"), cause)
+
+
+def _choices(name: str, sample: Any, args: Any, kwargs: Any) -> float:
+    """How many values each of the random integers can take."""
+    ends: list[Any] = [arg for arg in args if isinstance(arg, Integral)]
+    ends += [kwargs[end] for end in ("low", "from", "high", "to") if kwargs.get(end) is not None]
+    if not ends:
+        return 0 if sample.is_floating_point() or name != "random_" else 256**sample.itemsize / 2
+    return float(ends[-1] - (ends[0] if len(ends) > 1 else 0))
 
 
 def _from_numpy(run: Run, original: Function, array: Any) -> Any:
@@ -89,9 +131,9 @@ def _sample(run: Run, name: str, function: Function, args: Any, kwargs: Any) -> 
     if name in _DROPOUT and not kwargs.get("training", True):
         return function(*args, **kwargs)
     generator = kwargs.get("generator") or torch.default_generator
-    seeded_with(run, generator.initial_seed())
     key = int(torch.randint(2**62, (), generator=generator, device=generator.device))
     run.sources.append(key)
+    run.seeds.drew(key, _stream(generator), lambda: _older(generator))
     if run.in_primitive:
         return function(*args, **kwargs)
     with run.drawing():
@@ -115,7 +157,8 @@ def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.par
     if name == "randperm":
         return overwrite(sample, order(run, key, len(sample)))
     if name in _INTEGERS:
-        whole_number(run, f"PyTorch's {name}", sample.cpu().numpy())
+        choices = _choices(name, sample, args, kwargs)
+        whole_numbers(run, f"PyTorch's {name}", key, sample.cpu().numpy(), choices)
     else:
         run.unseen(f"PyTorch's {name}")
     return sample

@@ -1,5 +1,6 @@
 """What the samplers of NumPy and PyTorch have in common."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,11 +12,13 @@ from dpcheck.noise.draws import NoiseView
 from dpcheck.noise.laws import UNIFORM, Law
 from dpcheck.noise.places import is_import, site_of
 from dpcheck.noise.run import WIDE_NOISE, Luck, Run
+from dpcheck.noise.seeds import SeedOrigin, words_of
 from dpcheck.noise.traced import TracedNoise, located
 
 _BELOW_ONE = 1 - 2.0**-24
 """Still below 1 in float32."""
 _SQUEEZE = 1e-12
+_MOST_SEEDS = 1024
 _MOST_UNFAIR_DRAWS = 10_000
 """After so many, uniform draws are fair again, so that a rejection loop ends."""
 
@@ -53,11 +56,12 @@ def _for_each_row(run: Run, key: int, shape: tuple[int, ...], what: str) -> Floa
     run.note_public(what, site_of())
     numbers: Floats = np.random.Generator(np.random.PCG64([key, *shape])).random(shape)
     recorded_key, recorded = run.next_replayed(tuple) or (None, None)
-    fixed = key == recorded_key or run.is_fixed(key)
+    comparable = key == recorded_key or not run.is_fixed(key)
+    fixed = key == recorded_key or run.is_fixed(key) or not run.seeds.origin(key).secret
     if recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = _at_an_end(run, numbers, run.rows.positions[0])
-    elif recorded.shape[1:] == shape[1:] and (key == recorded_key or not fixed):
+    elif recorded.shape[1:] == shape[1:] and comparable:
         lengths = len(recorded), shape[0]
         if len(recorded) != shape[0] and lengths == run.rows.lengths and not fixed:
             theirs, ours = run.rows.positions
@@ -92,12 +96,18 @@ def mask(run: Run, key: int, sample: Any) -> Any:
     return TracedNoise(NoiseView.of(run, UNIFORM, site, (key,), sample, numbers, 1.0))
 
 
-def whole_number(run: Run, name: str, sample: Any) -> None:
-    """A random integer is in doubt until it turns out to seed a generator."""
-    single = np.size(sample) == 1
-    run.unseen(name, ("seed", int(np.ravel(sample)[0])) if single else None)
+def whole_numbers(run: Run, name: str, source: Hashable, sample: Any, choices: float) -> None:
+    """Random integers, each one of so many `choices`, are in doubt until they seed generators."""
+    if np.size(sample) > _MOST_SEEDS:
+        run.unseen(name)
+        return
+    numbers = list(words_of(sample))
+    run.seeds.hand_out(numbers, math.log2(max(choices, 1)), run.seeds.origin(source))
+    for number in numbers:
+        run.unseen(name, ("seed", number))
 
 
-def seeded_with(run: Run, seed: Any) -> None:
-    if isinstance(seed, int | np.integer):
-        run.doubts.pop(("seed", int(seed)), None)
+def seeded_with(run: Run, seed: Any) -> SeedOrigin:
+    for word in words_of(seed):
+        run.doubts.pop(("seed", word), None)
+    return run.seeds.origin_of(seed)

@@ -9,7 +9,6 @@ import functools
 import logging
 import random
 import sys
-import threading
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -22,10 +21,10 @@ from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
 from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
-from dpcheck.noise.adapters.numpy_random import global_state
+from dpcheck.noise.adapters.numpy_seeds import global_state
 from dpcheck.noise.conversions import Conversions
 from dpcheck.noise.findings import Kind
-from dpcheck.noise.patches import Patches
+from dpcheck.noise.patches import ONE_RECORDER, Patches
 from dpcheck.noise.places import Site, is_ours
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, active, running
@@ -35,8 +34,8 @@ from dpcheck.targets.copies import copier
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.portable.parameters import parameter_lists
 
-_one_trace = threading.Lock()
-"""Patches belong to the process."""
+_OWN_STREAM = 0xD9C4EC
+"""Ends our seeds. NumPy reads (42, 0) as 42, which the code under check may use too."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class Caller:
     def patched(self) -> Iterator[None]:
         if active():
             raise TargetError("a traced function cannot start a trace of its own")
-        with _one_trace:
+        with ONE_RECORDER:
             try:
                 # Unlikely draws, such as an empty batch, make libraries log on every call.
                 self._patches.later(
@@ -130,7 +129,7 @@ class Caller:
         self.plan = plan = self._plans[names]
         arguments = [copier(argument)() for argument in (data, *pair.public.values())]
         # Each call has seeds of its own, so that what is not replayed shows as a difference.
-        function = plan.bind(self.function, (self._seed, self._kept))
+        function = plan.bind(self.function, (self._seed, self._kept, _OWN_STREAM))
         size = {"size": 1} if plan.batched else {}
         generator, state = global_state()
         error = None

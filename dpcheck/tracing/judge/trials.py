@@ -188,17 +188,18 @@ class TraceJudge:
     def _reused_seeds(
         self, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
     ) -> list[Finding]:
-        """Noise from a fixed seed must not be forced. A secret seed must serve one stream only."""
-        own, calls = Counter(recorded.run.sources), self._caller.sources
+        """Noise from a known seed must not be forced. A secret seed must serve one stream only."""
         for charge in comparison.charges:
-            a, b = charge.recorded, charge.replayed
-            fixed = any(calls[source] >= REPEATS for source in a.sources + b.sources)
-            twice = any(own[key] > 1 and key not in replayed.run.sources for key in a.sources)
-            if (twice and comparison.moved) or (
-                fixed and (charge.cost.moved or parts_of(a.outcome) != parts_of(b.outcome))
-            ):
-                message = "this noise repeats: its generator starts from a seed used before"
-                return [Finding("seed", message, place_of(charge.recorded.site))]
+            for run, release in ((recorded.run, charge.recorded), (replayed.run, charge.replayed)):
+                drawn, moved = (release.sources, release.site), charge.cost.moved
+                if moved and (found := run.seeds.guessable(*drawn)):
+                    return [found]
+                if (found := run.seeds.shared(*drawn)) and comparison.moved:
+                    return [found]
+                if any(self._caller.sources[source] >= REPEATS for source in release.sources) and (
+                    moved or parts_of(charge.recorded.outcome) != parts_of(charge.replayed.outcome)
+                ):
+                    return [run.seeds.repeated(*drawn)]
         return []
 
     def _controlled(self, trial: Trial) -> Trial:
