@@ -17,6 +17,7 @@ from dpcheck.auditing.procedure import Procedure
 from dpcheck.auditing.results import AuditResult, Witness, is_integrated
 from dpcheck.auditing.search.outlook import best_candidate
 from dpcheck.core.budget import Budget, OutOfSamples
+from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
 from dpcheck.progress import Progress, watching
@@ -26,6 +27,7 @@ from dpcheck.targets.runners import open_runner
 DEFAULT_SAMPLES = 2_000_000
 
 
+@killable()
 def audit(
     mechanism: Any,
     *,

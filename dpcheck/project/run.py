@@ -24,8 +24,6 @@ from dpcheck.targets.jobs import OutOfTime
 Renderer = Callable[[Check], str]
 """Makes text of a row's result, in the process that has the result."""
 
-_SECONDS_TO_RENDER = 60.0
-
 
 @dataclass(frozen=True)
 class OwnProcess:
@@ -118,7 +116,7 @@ def _in_own_process(
     if isolation.may_fork():
         loaded(process.preload)
     try:
-        return isolation.isolated(work, seconds=process.seconds, progress=progress)
+        return isolation.isolated(work, seconds=process.seconds, patient=True, progress=progress)
     except isolation.Interrupted:
         raise
     except (OutOfTime, KeyboardInterrupt) as stop:
@@ -138,7 +136,6 @@ def _detached(
 ) -> list[Check]:
     """Rows of plain data. A result may hold the user's objects, which to unpickle is to import."""
     rows = work(progress)
-    isolation.restart_clock(_SECONDS_TO_RENDER)
     plain_rows = []
     for row in rows:
         rendered = {}

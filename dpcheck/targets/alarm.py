@@ -17,6 +17,7 @@ from contextlib import ExitStack
 from types import FrameType
 from typing import Any, TypeVar
 
+from dpcheck.targets.isolation import timed_call
 from dpcheck.targets.jobs import OutOfTime
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ def call_before(deadline: float, work: Callable[[], T]) -> T:
     """Return `work()`, or raise `OutOfTime` or `KeyboardInterrupt` from the middle of it."""
     alarm = _Alarm(sys._getframe())
     try:
-        with ExitStack() as restore:
+        with timed_call(deadline), ExitStack() as restore:
             try:
                 alarm.set(max(deadline - time.monotonic(), 0) + _GRACE, restore)
                 result = work()

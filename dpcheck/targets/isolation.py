@@ -13,10 +13,11 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import IO, Any, NoReturn, TypeVar
 
 import cloudpickle
@@ -31,12 +32,17 @@ from dpcheck.targets.workers.shipping import Parcel
 
 T = TypeVar("T")
 
-GRACE = 3.0
+GRACE = 2.0
 """Seconds in which work may wind up by itself, after its deadline or after Ctrl-C."""
 
+_PATIENCE_AFTER_CTRL_C = 3.0
 _SECONDS_BETWEEN_REPORTS = 0.05
 _THREAD_EXIT_POLLS, _THREAD_EXIT_POLL = 20, 0.005
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_DEPENDENCIES = ("numpy", "scipy", "hypothesis", "z3")
+
+_imported_by_forks: set[str] = set()
+"""What earlier children had to import, and the next one can inherit."""
 
 
 class ProcessDied(TargetError):
@@ -74,33 +80,61 @@ class Failure:
         return pickle.dumps(cls(TargetError(f"a worker was stopped by {exception_line(error)}")))
 
 
+@dataclass
+class _KillTime:
+    """When a child is killed."""
+
+    seconds: float
+    grace: float
+    patience: float
+    # The child's first message starts the clock, so the interpreter's start is not counted.
+    start: float = field(default_factory=lambda: time.monotonic() + LOAD_TIMEOUT)
+    call_deadline: float | None = None
+    """Of the call to the target that is under way."""
+
+    @property
+    def until(self) -> float:
+        deadline = self.start + self.seconds
+        stuck = math.inf if self.call_deadline is None else max(self.call_deadline, deadline)
+        return min(stuck, deadline + self.patience) + self.grace
+
+
 def isolated(
     work: Callable[[Progress], T],
     *,
     seconds: float = math.inf,
     grace: float = GRACE,
+    patient: bool = False,
     progress: Progress | None = None,
     always_fork: bool = False,
+    fork_if: Callable[[], bool] | None = None,
 ) -> T:
     """Return `work(progress)` from another process, or raise its error. Its warnings are relayed.
 
     The process is killed `grace` seconds after `seconds` have passed, which raises `OutOfTime`.
     Ctrl-C is passed on to it, and raised here within `grace`: as `Interrupted` if the work still
-    returned. What it prints to standard output is discarded.
+    returned. If `patient`, that holds only while it is stuck in a `timed_call`: imports, a second
+    stage and the verdict get more time. What it prints to standard output is discarded.
 
     The process is a fork if this one has no other thread, since a copy of a thread pool waits
     for ever; else a new interpreter, to which `work` is pickled. `always_fork` is for work that
-    calls no library of the user's.
+    calls no library of the user's. `fork_if` is asked just after the fork, in place of the count
+    of threads, and its refusal raises `CannotSend`.
     """
-    child = _started(work, always_fork)
+    child = _started(work, always_fork, fork_if)
+    limit = _KillTime(seconds, grace, seconds + LOAD_TIMEOUT if patient else 0)
     try:
         try:
-            result: T = _result(child, seconds + grace, progress, may_extend=True)
+            result: T = _result(child, limit, progress)
             return result
         except KeyboardInterrupt:
             child.interrupt()
+            in_call = limit.call_deadline and 0.0
+            limit = _KillTime(
+                0, grace, min(limit.patience, _PATIENCE_AFTER_CTRL_C), time.monotonic(), in_call
+            )
             with suppress(Exception):
-                raise Interrupted(_result(child, grace, None, may_extend=False)) from None
+                raise Interrupted(_result(child, limit, None, interrupted=True)) from None
             raise
     finally:
         child.end()
@@ -118,31 +152,47 @@ def is_isolated() -> bool:
     return _parent is not None and _parent.child == os.getpid()
 
 
-def restart_clock(extra: float = 0.0) -> None:
-    """In isolated work: its `seconds` count from `extra` seconds after this moment."""
-    if _parent and is_isolated():
-        _parent.tell("clock", extra)
+@contextmanager
+def timed_call(deadline: float) -> Iterator[None]:
+    """In isolated work: the target runs here, and may be stuck where no signal is heard."""
+    if not (_parent and is_isolated()):
+        yield
+        return
+    outer = _parent.call_deadline
+    try:
+        _parent.announce(deadline if outer is None else min(deadline, outer))
+        yield
+    finally:
+        _parent.announce(outer)
 
 
-def has_other_threads() -> bool:
+def has_other_threads(known: int = 1) -> bool:
     """Those of C libraries too. Ask just after a fork, before which OpenBLAS and Z3 end theirs."""
     for _ in range(_THREAD_EXIT_POLLS):
-        if len(os.listdir("/proc/self/task")) == 1:
+        if len(os.listdir("/proc/self/task")) <= known:
             return False
         time.sleep(_THREAD_EXIT_POLL)  # A thread is listed for a moment after it is joined.
     return True
 
 
-def _started(work: Callable[[Progress], Any], always_fork: bool) -> Child:
+def _started(
+    work: Callable[[Progress], Any], always_fork: bool, fork_if: Callable[[], bool] | None
+) -> Child:
     always_fork = always_fork and hasattr(os, "fork")
-    if always_fork or may_fork():
+    if always_fork or fork_if or may_fork():
+        for name in sorted(_imported_by_forks):
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                import_module(name)
+        _imported_by_forks.clear()
         copy = Fork(partial(serve, work))
-        is_safe = always_fork or not has_other_threads()
+        is_safe = always_fork or (fork_if() if fork_if else not has_other_threads())
         child = Child(copy, read_message)
         if is_safe:
             child.send(framed(b""))
             return child
         child.end()
+    if fork_if:
+        raise CannotSend("this process cannot be forked safely")
     try:
         parcel = Parcel.of(work)
     except Exception as error:
@@ -159,12 +209,12 @@ def may_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and os.path.isdir("/proc/self")
 
 
-def _result(child: Child, seconds: float, progress: Progress | None, *, may_extend: bool) -> Any:
-    # The first message starts the clock, so the interpreter's start is not counted.
-    until = time.monotonic() + (LOAD_TIMEOUT if may_extend else seconds)
+def _result(
+    child: Child, limit: _KillTime, progress: Progress | None, *, interrupted: bool = False
+) -> Any:
     while True:
         try:
-            message = child.receive(until)
+            message = child.receive(limit.until)
         except TimeoutError:
             raise OutOfTime from None
         if message is None:
@@ -172,17 +222,22 @@ def _result(child: Child, seconds: float, progress: Progress | None, *, may_exte
         match pickle.loads(message):
             case Failure(error, cause):
                 raise error from cause
-            case "result", result:
+            case "result", result, modules:
+                _imported_by_forks.update(set(modules) - sys.modules.keys())
                 return result
-            case "clock", extra if may_extend:
-                until = time.monotonic() + extra + seconds
+            case ("started",) if not interrupted:
+                limit.start = time.monotonic()
+            case "call", None:
+                limit.call_deadline = None
+            case "call", seconds:
+                limit.call_deadline = 0.0 if interrupted else time.monotonic() + seconds
             case "progress", share if progress:
                 progress(share)
             case "warning", text, category:
                 frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
                 ours = (frame.f_code.co_filename.startswith(_PACKAGE) for frame in frames)
                 warnings.warn(text, category, stacklevel=[*ours, False].index(False) + 1)
-        if time.monotonic() > until:
+        if time.monotonic() > limit.until:
             raise OutOfTime
 
 
@@ -193,6 +248,7 @@ class _Parent:
         self.child = os.getpid()
         self._pipe = pipe
         self._next_report = 0.0
+        self.call_deadline: float | None = None
 
     def send(self, message: bytes) -> None:
         self._pipe.write(framed(message))
@@ -204,6 +260,10 @@ class _Parent:
             self.send(pickle.dumps(message))
         except (pickle.PicklingError, AttributeError, TypeError):
             self.send(cloudpickle.dumps(message))
+
+    def announce(self, call_deadline: float | None) -> None:
+        self.call_deadline = call_deadline
+        self.tell("call", None if call_deadline is None else call_deadline - time.monotonic())
 
     def progress(self, share: float) -> None:
         if (now := time.monotonic()) >= self._next_report:
@@ -232,15 +292,25 @@ def serve(work: Callable[[Progress], Any] | None = None) -> NoReturn:
         # Nothing runs until the parent has set a guard over this process.
         if (request := read_message(requests)) is not None:
             work = work or _unpacked(request)
-            restart_clock()
+            _parent.tell("started")
             result = work(_parent.progress)
             if is_isolated():  # A target that forks returns twice.
-                _parent.tell("result", result)
+                _parent.tell("result", result, _dependencies_imported())
     except BaseException as error:
         if is_isolated():
             _parent.send(Failure.pickled(error))
     finally:
         os._exit(0)
+
+
+def _dependencies_imported() -> list[str]:
+    """Their public parts only: the deeper ones may import other libraries, which start threads."""
+    names = (name.partition(".") for name in list(sys.modules))
+    return [
+        package + dot + part
+        for package, dot, part in names
+        if package in _DEPENDENCIES and not part.startswith("_") and "." not in part
+    ]
 
 
 def _unpacked(request: bytes) -> Callable[[Progress], Any]:

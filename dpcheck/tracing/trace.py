@@ -7,6 +7,7 @@ from random import Random
 from typing import Any
 
 from dpcheck.core.budget import Budget, OutOfSamples
+from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
@@ -28,6 +29,7 @@ from dpcheck.tracing.search.luck import suggested_luck
 DEFAULT_CALLS = 2_000
 
 
+@killable(loads_names=True)
 def trace(
     mechanism: Any,
     *,

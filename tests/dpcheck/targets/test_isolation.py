@@ -17,7 +17,7 @@ from dpcheck.targets.isolation import (
     ProcessDied,
     is_isolated,
     isolated,
-    restart_clock,
+    timed_call,
 )
 from dpcheck.targets.jobs import OutOfTime
 
@@ -95,13 +95,17 @@ def test_the_deadline_ends_any_work(work):
         forked(work, seconds=0.05, grace=0)
 
 
-def test_work_can_restart_its_clock():
-    def work(_):
-        restart_clock(60)
-        time.sleep(1.2)
+def test_patience_is_for_imports_and_later_stages_but_not_for_a_call_that_is_stuck():
+    def work(_, seconds):
+        time.sleep(0.1)
+        with timed_call(time.monotonic() + seconds):
+            time.sleep(min(0.1 / seconds, 30))
         return "done"
 
-    assert forked(work, seconds=1, grace=0) == "done"
+    limits = {"seconds": 0.01, "grace": 0, "patient": True}
+    assert forked(lambda progress: work(progress, 60), **limits) == "done"
+    with pytest.raises(OutOfTime):
+        forked(lambda progress: work(progress, 0.001), **limits)
 
 
 def test_ctrl_c_reaches_the_work_and_its_last_result_comes_back():
