@@ -71,7 +71,7 @@ class Marks:
     raised: Raised | None = None
     """The first exception in this batch."""
     forms: set[Hashable] = field(default_factory=set)
-    """What `Marker.form` saw in this batch."""
+    """What `Grader.form` saw in this batch."""
 
     def __add__(self, later: "Marks") -> "Marks":
         return Marks(
@@ -79,7 +79,7 @@ class Marks:
         )
 
 
-class Marker(ABC):
+class Grader(ABC):
     """Marks one input's outputs where they are drawn, so that only counts leave a worker."""
 
     question: str
@@ -130,7 +130,7 @@ class Case:
     name: str
     data: Any
     public: Mapping[str, Any]
-    make_marker: Callable[[], Marker]
+    make_grader: Callable[[], Grader]
     """Called only if the case is run, as the right answer may take long to find."""
     beta: float
     error: float = 0.0
@@ -146,8 +146,8 @@ class Case:
         self._jobs: deque[tuple[int, int]] = deque(maxlen=_JOBS_KEPT)
 
     @cached_property
-    def marker(self) -> Marker:
-        return self.make_marker()
+    def grader(self) -> Grader:
+        return self.make_grader()
 
     def record(self, jobs: Sequence[Marks]) -> None:
         self.marks = sum(jobs, self.marks)
@@ -261,7 +261,7 @@ class FailureTest:
     def _draw(self, cases: Sequence[Case], runs: int, jobs: int, singly: bool) -> None:
         requests = call_before(
             self.sampler.budget.deadline or math.inf,
-            lambda: [SampleRequest(case.data, case.public, runs, case.marker) for case in cases],
+            lambda: [SampleRequest(case.data, case.public, runs, case.grader) for case in cases],
         )
         searching = not any(case.error for case in cases)
         try:

@@ -1,6 +1,8 @@
 """Imports run one way."""
 
 import ast
+import runpy
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -72,3 +74,23 @@ def test_a_judge_imports_neither_its_search_nor_its_driver(check):
         for alias in node.names
     }
     assert imported == {"judge", "results"}
+
+
+def test_no_judge_reaches_a_search_through_other_modules():
+    size = runpy.run_path(str(ROOT / "benchmarks" / "size.py"))
+    for verdict, judge in size["JUDGES"].items():
+        trusted = size["trusted"](judge)
+        assert {"dpcheck.errors", judge} <= trusted
+        assert not [module for module in trusted if "search" in module.split(".")], verdict
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for package, folder in PACKAGES.items():
+        for path in (folder / package).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ClassDef):
+                    homes[node.name].append(path.relative_to(folder).as_posix())
+    shared = {name: paths for name, paths in homes.items() if len(paths) > 1}
+    # Both were released under this name, and dpmatch cannot import dpcheck's.
+    assert shared == {"InvalidArgument": ["dpcheck/errors.py", "dpmatch/errors.py"]}

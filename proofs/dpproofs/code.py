@@ -7,7 +7,7 @@ from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class NotedCall:
     name: str
     arguments: tuple[Any, ...]
     result: Any
@@ -21,7 +21,7 @@ class Code:
     """
 
     def __init__(self, module: ModuleType, replaced: Mapping[str, Any] | None = None) -> None:
-        self.calls: list[Call] = []
+        self.calls: list[NotedCall] = []
         self.used: set[str] = set()
         self._names = dict(vars(module))
         for name, value in vars(module).items():
@@ -46,7 +46,7 @@ class Code:
     def _noting(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             result = function(*arguments)
-            self.calls.append(Call(name, arguments, result))
+            self.calls.append(NotedCall(name, arguments, result))
             return result
 
         return call

@@ -177,7 +177,7 @@ def _search(evidence: AccuracyEvidence, saved: list[Named], texts: HardTexts) ->
     test.settle([case for case in evidence.cases if case.rate > claim.beta], _CANDIDATE_TRIALS)
     if claim.query == "exists" and not claim.require_witness:
         evidence.yes_is_always_right = all(
-            case.marker.fault(True) is None for case in evidence.cases
+            case.grader.fault(True) is None for case in evidence.cases
         )
     if not evidence.failed:
         evidence.add(_sweep(claim, texts, test))

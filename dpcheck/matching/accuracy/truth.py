@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.failure_rates import Case, Fault, Marker
+from dpcheck.failure_rates import Case, Fault, Grader
 from dpcheck.matching.accuracy.answers import as_bit, read_count, read_existence, read_positions
 from dpcheck.matching.accuracy.results import AccuracyClaim
 
@@ -34,10 +34,10 @@ def true_distances(text: str, pattern: str) -> NDArray[np.unsignedinteger[Any]]:
 
 def text_case(claim: AccuracyClaim, name: str, text: str, error: float = 0.0) -> Case:
     public = {"pattern": claim.pattern, "k": claim.k}
-    return Case(name, text, public, partial(TextMarker, claim, text), claim.beta, error)
+    return Case(name, text, public, partial(TextGrader, claim, text), claim.beta, error)
 
 
-class TextMarker(Marker):
+class TextGrader(Grader):
     def __init__(self, claim: AccuracyClaim, text: str) -> None:
         self._claim, self.question = claim, claim.query
         self._distances = true_distances(text, claim.pattern)

@@ -30,7 +30,7 @@ Step = Callable[[Progress], Check]
 
 
 @dataclass(frozen=True)
-class Subject:
+class Algorithm:
     """An algorithm and its settings. Several values are tried for a setting that is None."""
 
     title: str
@@ -146,38 +146,38 @@ class HalfTheThresholdNoise(Existence):
 
 
 SHIPPED = {
-    "existence": Subject("Algorithm 1", Existence),
-    "scan": Subject("calibrated scan", Existence, "scan"),
-    "periodic": Subject("periodic reporting", Periodic),
-    "counting": Subject("counting", Counting),
-    "clipped": Subject("clipped", Clipped, "clipped"),
-    "exponential": Subject("exponential mechanism", Exponential, "exponential"),
+    "existence": Algorithm("Algorithm 1", Existence),
+    "scan": Algorithm("calibrated scan", Existence, "scan"),
+    "periodic": Algorithm("periodic reporting", Periodic),
+    "counting": Algorithm("counting", Counting),
+    "clipped": Algorithm("clipped", Clipped, "clipped"),
+    "exponential": Algorithm("exponential mechanism", Exponential, "exponential"),
 }
 # The least length at which a pattern's cap can be under m.
-_SETS = Subject("clipped, sets of symbols", Clipped, "clipped", max_pattern=4)
+_SETS = Algorithm("clipped, sets of symbols", Clipped, "clipped", max_pattern=4)
 
 _SMALLER: dict[str, Any] = {"max_text": 7, "max_pattern": 4}
 PLANTED = {
-    "no-threshold-noise": Subject("no threshold noise", bugs.NoThresholdNoise),
-    "half-threshold-noise": Subject("threshold noise 1/ε", HalfTheThresholdNoise),
-    "no-query-noise": Subject("no query noise", bugs.NoQueryNoise, **_SMALLER),
-    "half-query-noise": Subject("query noise 2/ε", bugs.HalfTheQueryNoise, **_SMALLER),
-    "unsplit-budget": Subject("budget not split", bugs.ScansWithTheWholeBudget, **_SMALLER),
-    "small-cap": Subject("cap too small", bugs.CapTooSmall, **_SMALLER),
-    "no-clipping": Subject("no clipping", bugs.NoClipping, **_SMALLER),
-    "unhalved-weights": Subject("weights exp(-εd)", bugs.ForgetsTheTotalWeight, **_SMALLER),
+    "no-threshold-noise": Algorithm("no threshold noise", bugs.NoThresholdNoise),
+    "half-threshold-noise": Algorithm("threshold noise 1/ε", HalfTheThresholdNoise),
+    "no-query-noise": Algorithm("no query noise", bugs.NoQueryNoise, **_SMALLER),
+    "half-query-noise": Algorithm("query noise 2/ε", bugs.HalfTheQueryNoise, **_SMALLER),
+    "unsplit-budget": Algorithm("budget not split", bugs.ScansWithTheWholeBudget, **_SMALLER),
+    "small-cap": Algorithm("cap too small", bugs.CapTooSmall, **_SMALLER),
+    "no-clipping": Algorithm("no clipping", bugs.NoClipping, **_SMALLER),
+    "unhalved-weights": Algorithm("weights exp(-εd)", bugs.ForgetsTheTotalWeight, **_SMALLER),
 }
 
 # Counting leaves so much of its budget unused that a slip in it needs a longer text to show.
 # Each entry has the shipped code, a text and a pattern, and a bug that shows there.
 _LONGER_CASES = (
     (
-        Subject("counting, 1 hit a block", Counting, threshold=18, cap=1),
+        Algorithm("counting, 1 hit a block", Counting, threshold=18, cap=1),
         ("babbabbaabba", "abaaaa"),
         ("overlap forgotten", bugs.ForgetsTheOverlap),
     ),
     (
-        Subject("counting, 12 hits a block", Counting, threshold=0, cap=12),
+        Algorithm("counting, 12 hits a block", Counting, threshold=0, cap=12),
         ("b" * 23, "a" * 12),
         ("restarts forgotten", bugs.ForgetsTheRestarts),
     ),
@@ -221,7 +221,7 @@ def _planted_steps() -> dict[str, Step]:
 
 
 def _accuracy_steps() -> dict[str, Step]:
-    def worst_text(name: str, subject: Subject, progress: Progress) -> Check:
+    def worst_text(name: str, subject: Algorithm, progress: Progress) -> Check:
         pattern = "a" * 1000
         return failure_row(name, subject.plan(10**6, pattern, 10), pattern)
 

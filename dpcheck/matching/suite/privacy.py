@@ -120,7 +120,7 @@ AUDITS = (
     EXPONENTIAL,
 )
 
-# Settings at which some planted bugs leak enough to be sampled. The tests audit dpmatch there.
+# Settings at which some planted bugs leak enough to be sampled. dpmatch is private there too.
 ALGORITHM_1_LONG = _algorithm_1("Algorithm 1, m ≤ 24", _LONG, 400_000)
 ALGORITHM_1_LOOSE = _algorithm_1("Algorithm 1, ε = 4", _SHORT, 400_000, epsilon=4)
 COUNTING_MANY = _counting("counting, 64 hits a block", 64, _LONGEST, epsilon=2)

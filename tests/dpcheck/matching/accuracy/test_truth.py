@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dpcheck.failure_rates import UnreadableAnswer
 from dpcheck.matching.accuracy.results import AccuracyClaim
-from dpcheck.matching.accuracy.truth import TextMarker, true_distances
+from dpcheck.matching.accuracy.truth import TextGrader, true_distances
 from dpcheck.targets.jobs import Raised
 
 # The windows are at distances 0, 1, 2, 3, 4, 4; k = 1, and up to 2 is allowed.
@@ -25,10 +25,10 @@ class Report:
 
 def kind(query, output, text=TEXT, require_witness=True):
     claim = AccuracyClaim(query, PATTERN, 1, len(text), 2, 0.05, require_witness=require_witness)
-    marker = TextMarker(claim, text)
+    grader = TextGrader(claim, text)
     if isinstance(output, Raised):
-        return next(iter(marker([output]).faults))
-    fault = marker.fault(output)
+        return next(iter(grader([output]).faults))
+    fault = grader.fault(output)
     return fault and fault.kind
 
 
