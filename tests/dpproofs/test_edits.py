@@ -1,6 +1,7 @@
 """Off-by-one edits to dpmatch's real source, made in a copy, must fail a lemma with numbers."""
 
 import ast
+import contextlib
 import copy
 import functools
 import json
@@ -9,6 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
 
@@ -18,7 +20,7 @@ import z3
 from dpmatch import arithmetic
 from dpproofs import LEMMAS
 from dpproofs.checker import check_steps
-from dpproofs.solver import solve
+from dpproofs.solver import Undecided, solve
 from dpproofs.terms import Quantity
 
 SOURCE = Path(arithmetic.__file__)
@@ -88,6 +90,10 @@ def behaviour(module, name):
 
 def changes_nothing(module, name):
     """Such as adding 1 to an even number before halving it."""
+    if callable(real := getattr(arithmetic, name)):
+        numbers = (1009, 101, 11, 7, 5)[: len(DEFINITIONS[name].args.args)]
+        if getattr(module, name)(*map(Fraction, numbers)) != real(*map(Fraction, numbers)):
+            return False
     pairs = zip(behaviour(module, name), behaviour(arithmetic, name), strict=True)
     return solve([z3.Or([edited != real for edited, real in pairs])]) is None
 
@@ -97,13 +103,19 @@ def names_used():
     return {lemma.name: lemma.argument().code.used for lemma in LEMMAS}
 
 
-def counterexample(module, lemmas):
+def is_refuted(module, lemmas, failed):
+    """The next edit is likely to fail the same lemma, at a step that has `failed` before."""
     for lemma in lemmas:
-        if example := check_steps(lemma, module=module).counterexample:
-            # The next edit is likely to fail the same lemma.
-            lemmas.insert(0, lemmas.pop(lemmas.index(lemma)))
-            return example
-    return None
+        steps = [
+            step for step in lemma.argument(module=module).steps() if step.conclusion is not None
+        ]
+        for step in sorted(steps, key=lambda step: step.words not in failed):
+            with contextlib.suppress(Undecided):
+                if solve(step.question) is not None:
+                    lemmas.insert(0, lemmas.pop(lemmas.index(lemma)))
+                    failed.add(step.words)
+                    return True
+    return False
 
 
 @pytest.mark.parametrize("name", [name for name in DEFINITIONS if name not in LOGIC])
@@ -116,18 +128,19 @@ def test_every_off_by_one_edit_is_refuted(name):
     }
     real = [edit for edit in distinct.values() if not changes_nothing(modules[edit], name)]
     assert len(real) >= 2
-    assert [edit for edit in real if not counterexample(modules[edit], lemmas)] == []
+    failed = set()
+    assert [edit for edit in real if not is_refuted(modules[edit], lemmas, failed)] == []
 
 
 def test_a_case_that_is_dropped_is_refuted():
     source = ast.unparse(DEFINITIONS["cases"])
     (conditions,) = (node for node in ast.walk(DEFINITIONS["cases"]) if isinstance(node, ast.Dict))
-    lemmas = [lemma for lemma in LEMMAS if lemma.name == "case-split"]
-    assert counterexample(edited_module(source), lemmas) is None
+    (lemma,) = (lemma for lemma in LEMMAS if lemma.name == "case-split")
+    assert check_steps(lemma, module=edited_module(source)).verdict == "proved"
     for condition in conditions.values:
         never = ast.BinOp(condition, ast.BitAnd(), ast.Constant(False))
         edit = replaced(DEFINITIONS["cases"], condition, never)
-        assert counterexample(edited_module(edit), lemmas), edit
+        assert check_steps(lemma, module=edited_module(edit)).counterexample, edit
 
 
 def test_the_command_fails_with_numbers_on_an_edited_package(tmp_path):
@@ -144,8 +157,18 @@ def test_the_command_fails_with_numbers_on_an_edited_package(tmp_path):
             print(definition.replace(old, new), file=file)
 
     report = tmp_path / "report.json"
+    broken = ("periodic-coverage", "counting-coverage", "reversed-index", "clipped-cap")
     run = subprocess.run(
-        [sys.executable, "-m", "dpcheck", "prove", "--json", report],
+        [
+            sys.executable,
+            "-m",
+            "dpcheck",
+            "prove",
+            *broken,
+            "triangle-inequality",
+            "--json",
+            report,
+        ],
         env={**os.environ, "PYTHONPATH": str(tmp_path), "PYTHONUTF8": "1"},
         capture_output=True,
         encoding="utf-8",
@@ -153,7 +176,7 @@ def test_the_command_fails_with_numbers_on_an_edited_package(tmp_path):
     assert run.returncode == 1
     assert re.search(r"block_count\(\d+, \d+, \d+\) = \d+", run.stdout)
     checks = {check["name"]: check for check in json.loads(report.read_bytes())["checks"]}
-    for name in ("periodic-coverage", "counting-coverage", "reversed-index", "clipped-cap"):
+    for name in broken:
         assert checks[name]["verdict"] == "refuted"
     assert checks["triangle-inequality"]["verdict"] == "proved"
     # In plain Python, too, the window that the solver names lies past the edited blocks.

@@ -257,7 +257,7 @@ def test_an_occasional_fault_on_a_swept_text_is_found():
     def flaky_at_one(text, pattern, k, rng, size):
         return failing(0.3 * (first(text, pattern, k) == 1))(text, pattern, k, rng, size)
 
-    verdicts = [audit(flaky_at_one, beta=0.05, seed=seed).verdict for seed in range(10)]
+    verdicts = [audit(flaky_at_one, beta=0.05, n=60, seed=seed).verdict for seed in range(10)]
     assert verdicts.count("violated") >= 9
 
 

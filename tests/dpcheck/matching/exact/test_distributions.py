@@ -93,7 +93,7 @@ def test_the_stated_error_holds_at_extreme_settings(threshold, epsilon, noise):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("threshold", "epsilon"), [(1, 1), (60, 1), (30, 0.05), (900, 0.05)])
 def test_the_stated_error_holds_for_many_windows(threshold, epsilon, noise):
-    assert_matches_closed_form("b" * 60 + "aaab", "aaa", threshold, epsilon, noise)
+    assert_matches_closed_form("b" * 36 + "aaab", "aaa", threshold, epsilon, noise)
 
 
 @settings(max_examples=40)

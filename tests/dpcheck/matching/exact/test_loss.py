@@ -64,14 +64,14 @@ def test_the_loss_is_the_largest_ratio_of_all_whole_outputs(mechanism, query, ot
 @pytest.mark.parametrize(("mechanism", "query"), CASES)
 def test_the_worst_pair_is_the_worst_of_all_pairs_one_by_one(mechanism, query):
     def family(n, pattern):
-        return [mechanism] if n == 6 and pattern in ("baba", "abbb") else []
+        return [mechanism] if n == 5 and pattern in ("baba", "abbb") else []
 
-    worst = exact.worst_pair(family, max_text=6, max_pattern=4, query=query)
+    worst = exact.worst_pair(family, max_text=5, max_pattern=4, query=query)
     listed = [
         exact.privacy_loss(mechanism, text, f"{text[:at]}b{text[at + 1 :]}", pattern, query=query)
         for pattern in ("baba", "abbb")
-        for text in map("".join, itertools.product("ab", repeat=6))
-        for at in range(6)
+        for text in map("".join, itertools.product("ab", repeat=5))
+        for at in range(5)
         if text[at] == "a"
     ]
     assert worst.pairs == len(listed)

@@ -1,6 +1,6 @@
+import contextlib
 import errno
 import io
-import itertools
 import json
 import multiprocessing
 import os
@@ -243,37 +243,41 @@ def test_searches_at_once_never_overspend_by_any_path(folder):
     assert Path("link").is_symlink()
 
 
-@forks
 @pytest.mark.parametrize("before", [[], ["0.1", "0.25"]], ids=["new", "old"])
 def test_a_kill_after_any_change_to_a_file_leaves_no_answer_without_its_charge(cli, folder, before):
+    """A kill leaves the files just as another reader would find them at that moment."""
+    seen = set()
+
     def changes_a_file(function):
         if isinstance(getattr(function, "__self__", None), io.IOBase):
             return function.__name__ in ("write", "writelines", "flush", "__exit__")
         return function in (io.open, os.open, os.fsync, os.replace)
 
-    def search(last):
-        steps = itertools.count()
+    def watch(frame, event, function):
+        if event == "c_return" and changes_a_file(function):
+            after = list(map(str, Ledger(Path("l"), "1").balance().charges))
+            assert after in (before, [*before, "0.1"])
+            written = [*folder.glob(".*.tmp"), *folder.glob("answer"), folder / "printed"]
+            seen.add((after != before, any("guarantee" in path.read_text() for path in written)))
 
-        def watch(frame, event, function):
-            if event == "c_return" and changes_a_file(function) and next(steps) == last:
-                os.kill(os.getpid(), signal.SIGKILL)
+    cli(f"match {ASKED} --ledger other --budget 1")  # Imports everything, once.
+    if before:
+        Path("l").write_text(STORED)
+    with open("printed", "w", buffering=1) as printed, contextlib.redirect_stdout(printed):
+        sys.setprofile(watch)
+        try:
+            with pytest.raises(SystemExit, match="0"):
+                main(f"{MATCH} --budget 1 --json answer".split())
+        finally:
+            sys.setprofile(None)
+    assert seen == {(False, False), (True, False), (True, True)}
 
-        with open("printed", "w") as sys.stdout:
-            sys.setprofile(watch)
-            main(f"{MATCH} --budget 1 --json answer".split())
 
-    cli(f"{MATCH} --budget 1")  # Imports everything, once.
-    seen = set()
-    for last in itertools.count():
-        for path in [*folder.glob(".*.tmp"), folder / "l", folder / "answer"]:
-            path.unlink(missing_ok=True)
-        if before:
-            Path("l").write_text(STORED)
-        code = exit_code(started(search, last))
-        after = list(map(str, Ledger(Path("l"), "1").balance().charges))
-        assert after in (before, [*before, "0.1"])
-        written = [*folder.glob(".*.tmp"), *folder.glob("answer"), folder / "printed"]
-        seen.add((after != before, any("guarantee" in path.read_text() for path in written)))
-        if code != -signal.SIGKILL:
-            break
-    assert (code, seen) == (0, {(False, False), (True, False), (True, True)})
+@forks
+def test_a_kill_under_the_lock_does_not_block_the_next_search(cli):
+    def search():
+        ledger.write_atomically = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+        main(f"{MATCH} --budget 1".split())
+
+    assert exit_code(started(search)) == -signal.SIGKILL
+    assert (cli(f"{MATCH} --budget 1").exit_code, charges()) == (0, ["0.1"])

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from dpcheck import Pairs, exact
 from dpcheck.matching.suite import accuracy, accuracy_bugs, bundled, privacy, privacy_bugs
 from dpcheck.project.run import run_tasks
 from dpcheck.project.targets import chosen_target
@@ -32,12 +33,24 @@ def test_every_algorithm_is_audited_where_its_guarantee_is_not_vacuous():
 
 
 @pytest.mark.parametrize("bug", TWINS_OUTSIDE_THE_SUITE.values(), ids=TWINS_OUTSIDE_THE_SUITE)
-def test_the_code_without_the_bug_is_not_accused_at_the_bugs_setting_and_budget(bug):
-    (check,) = report(replace(bug.twin, samples=bug.samples)).checks
-    assert check.verdict == "not_refuted"
+def test_the_code_without_the_bug_is_private_at_the_bugs_setting(bug):
+    """Otherwise the setting, and not the bug, might be what the audit convicts."""
+    matcher, epsilon = bug.twin.mechanism, bug.twin.epsilon
+
+    def family(n, pattern):
+        if not matcher.fixed:
+            return [matcher.build(n, pattern, k) for k in range(len(pattern) + 1)]
+        return [matcher.build(n, *matcher.fixed)] * ((n, pattern) == (most_text, matcher.fixed[0]))
+
+    most_text, most_pattern = (12, 8) if matcher.fixed else (6, 3)
+    worst = exact.worst_pair(family, max_text=most_text, max_pattern=most_pattern)
+    assert 0 < worst.epsilon <= epsilon + worst.error
+    # The lemmas carry this to the longer texts of the setting.
+    assert type(worst.mechanism).__module__ == "dpmatch.mechanisms"
+    assert worst.mechanism.epsilon == epsilon
 
 
-@pytest.mark.parametrize("name", ["no query noise", "lost last block"])
+@pytest.mark.parametrize("name", ["closest window as witness", "lost last block"])
 def test_a_caught_bug_passes_and_names_its_mechanism_for_replay(name):
     (check,) = report(BUGS[name]).checks
     assert (check.status, check.label) == ("pass", "caught")
@@ -45,7 +58,10 @@ def test_a_caught_bug_passes_and_names_its_mechanism_for_replay(name):
     assert target.load() is BUGS[name].mechanism
 
 
-@pytest.mark.parametrize("twin", [privacy.CLIPPED, accuracy.EXISTENCE], ids=["privacy", "accuracy"])
+ONE_PAIR = replace(privacy.CLIPPED_LOW, domain=Pairs([("aabbababa", "aabbbbaba")]))
+
+
+@pytest.mark.parametrize("twin", [ONE_PAIR, accuracy.EXISTENCE], ids=["privacy", "accuracy"])
 def test_a_missed_bug_fails_the_run(twin):
     missed = report(twin.with_bug("no bug at all", twin.mechanism, samples=1000))
     assert (missed.exit_code, missed.checks[0].label) == (1, "MISSED")

@@ -15,7 +15,10 @@ def ignore(share):
     pass
 
 
-def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught():
+def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught(monkeypatch):
+    # `dpcheck check` tries the shipped code on longer texts. The planted bugs keep their sizes.
+    for name, subject in SHIPPED.items():
+        monkeypatch.setitem(SHIPPED, name, replace(subject, max_text=6, max_pattern=3))
     checks = run_tasks(tasks(), seed=1).checks
     assert [check.name for check in checks if check.status != "pass"] == []
     assert [check.name for check in checks] == [name for task in tasks() for name in task.rows]
