@@ -98,12 +98,16 @@ def _time_scale(moment: Any) -> Label | None:
     return _described(unit and str(unit), getattr(moment, "fold", 0) == 1, offset)
 
 
+def is_hashed_by_address(kind: Any) -> bool:
+    return kind.__hash__ is object.__hash__
+
+
 def members_in_order(members: Set[Any]) -> list[Any]:
     """As a set gives them, unless addresses decide that."""
     if _HASHED_BY_VALUE.issuperset(map(type, members)):
         return list(members)
     by_address = (
-        (member is not None and type(member).__hash__ is object.__hash__)
+        (member is not None and is_hashed_by_address(type(member)))
         or (isinstance(member, float) and member != member)
         for member in members
     )
@@ -391,7 +395,8 @@ def may_have_attributes(kind: type) -> bool:
 
 def attributes_of(value: Any, *, outermost: bool = False) -> dict[str, Any]:
     """The properties of an outermost object count too."""
-    entry = output_type(type(value))
+    kind: type = type(value)
+    entry = output_type(kind)
     if entry.attributes == "all":
         return attributes(value, properties=outermost and entry.layout == "object")
     added = getattr(value, "__dict__", {}) if entry.attributes == "public" else {}

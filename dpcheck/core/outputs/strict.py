@@ -7,13 +7,19 @@ numbers. What cannot be read raises `UnreadableOutput`.
 
 import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dpcheck.core.outputs.catalogue import Label, attributes_of, further_parts, output_type
+from dpcheck.core.outputs.catalogue import (
+    Label,
+    attributes_of,
+    further_parts,
+    is_hashed_by_address,
+    output_type,
+)
 from dpcheck.core.outputs.members import UnreadableOutput, listed
 from dpcheck.core.outputs.views import Window, partial_views, view_warning, window_of
 from dpcheck.targets.copies import collected
@@ -150,7 +156,7 @@ class _Walk:
         yield Part(path, (str(dtype), array.shape, copy), shown, window)
 
     def _catalogued(self, value: Any, path: str) -> Iterator[Part]:
-        kind = type(value)
+        kind: type = type(value)
         entry = output_type(kind)
         if entry.layout in ("enum", "name") and not entry.unsampled:
             yield Part(path, (kind, value), value)
@@ -158,7 +164,11 @@ class _Walk:
         if id(value) in self._seen:
             yield _label(path, f"object {self._seen[id(value)][0]} again")
             return
-        if entry.layout == "object" or kind.__hash__ in (None, object.__hash__):
+        if (
+            entry.layout == "object"
+            or not isinstance(value, Hashable)
+            or is_hashed_by_address(kind)
+        ):
             self._seen[id(value)] = len(self._seen), value
         yield _label(path, f"a {kind.__qualname__}", window_of(value))
         getters = {**entry.content, **further_parts(kind), **entry.unsampled}

@@ -13,6 +13,8 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from importlib.machinery import SourceFileLoader
+from types import ModuleType
 from typing import Any
 
 from dpcheck.core.budget import Budget
@@ -33,6 +35,8 @@ from dpcheck.targets.calls import Call, plan_call
 from dpcheck.targets.copies import copier
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.portable.parameters import parameter_lists
+from dpcheck.targets.portable.places import is_users
+from dpcheck.tracing.judge.state import KeptState
 
 _OWN_STREAM = 0xD9C4EC
 """Ends our seeds. NumPy reads (42, 0) as 42, which the code under check may use too."""
@@ -65,6 +69,7 @@ class Caller:
         self.gathered: set[Site] = set()
         self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
+        self.state = KeptState(is_users)
 
     @property
     def hung(self) -> bool:
@@ -120,7 +125,20 @@ class Caller:
             adapters.install_new(self._patches, self._installed, self._seed)
             primitives.install(self._patches, self._installed)
             self._patches.rebind()
+            if not self._modules:
+                self._watch_state()
             self._modules = len(sys.modules)
+
+    def _watch_state(self) -> None:
+        """A module that a call imports is watched from the moment that it has loaded."""
+        self.state.watch([("the target", self.function), *self._options.args.items()])
+        load = SourceFileLoader.exec_module
+
+        def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
+            load(loader, module)
+            self.state.watch([(loader.name, module)])
+
+        self._patches.set(SourceFileLoader, "exec_module", exec_module)
 
     def _call_once(self, run: Run, data: Any, pair: Pair, observer: Observer | None) -> TracedCall:
         names = ("input", *pair.public)

@@ -7,7 +7,7 @@ but by trying its pair again. All is left in attributes, since a budget may end 
 
 import itertools
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -29,11 +29,18 @@ _LEAST_STARTS = 4
 """Pairs from the domain that a pass needs, if it has so many."""
 _CONTROL_EVERY = 16
 """One trial in so many is also replayed on its own input."""
+_FIRST_REWINDS, _REWIND_EVERY = 12, 32
+"""Which trials are also replayed from the state before the trace, if that has changed."""
 _CONFIRMATIONS = 3
 """Replays of each input before a difference is blamed on the data."""
 _DOUBTFUL_TRIALS = 16
 """A doubt about how noise is used may clear once a `loc` is seen not to be 0."""
 _TIE = 1 - 1e-9
+_MOST_NAMES = 5
+_UNREPEATABLE = (
+    "two calls on one input differ though their noise is the same: there is randomness that the "
+    "tracer cannot see, or state kept between calls"
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ class TraceJudge:
         self.trusted: set[str] = set()
         self.views: list[str] = []
         """Warnings of outputs that hold more than they show."""
+        self.kept: dict[str, None] = {}
+        """The names of state that changed between calls."""
         self.error: BaseException | None = None
         """From a pair on both of whose inputs the function raised."""
         self.returned = False
@@ -131,6 +140,9 @@ class TraceJudge:
         if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
             self.failed = trial if trial.findings else None  # Stands if the budget ends here.
             trial = self._controlled(trial)
+        due = self.trials < _FIRST_REWINDS or not self.trials % _REWIND_EVERY
+        if due and not (trial.doubts or trial.findings):
+            trial = replace(trial, doubts=self._remembered(trial))
         self._count(trial)
         self._waiting.pop()
         if trial.doubts:
@@ -213,8 +225,29 @@ class TraceJudge:
             comparison = compare(earlier, again, self._claim)
             doubts = findings(again.run.doubts) or _unrepeatable(comparison)
             if doubts:
+                if not again.run.doubts:
+                    self._caller.state.rewind()  # As below, since state may be the cause.
                 return replace(trial, doubts=doubts)
         return trial
+
+    def _remembered(self, trial: Trial) -> list[Finding]:
+        """State is harmless only if a call does the same with it as without it."""
+        state = self._caller.state
+        if not (changed := state.changed()):
+            return []
+        kept = f"state is kept between calls, in {listed_names(changed)}"
+        if fixed := [name for name, can_rewind in changed.items() if not can_rewind]:
+            return [Finding("unseen", f"{kept}, and {listed_names(fixed)} cannot be set back")]
+        with state.rewound():
+            afresh = self._caller.replay(trial.pair, trial.pair.second, trial.recorded)
+        comparison = compare(trial.replayed, afresh, self._claim)
+        cause = f"{kept}, and may carry earlier data: the same call differs without it"
+        doubts = _unrepeatable(comparison, cause) or findings(afresh.run.doubts)
+        if doubts:
+            state.rewind()  # A later trace would take what this one left for a constant.
+        else:
+            self.kept |= dict.fromkeys(changed)
+        return doubts
 
     def _count(self, trial: Trial) -> None:
         self.trials += 1
@@ -242,9 +275,11 @@ def _kinds(trial: Trial) -> list[tuple[str, object]]:
     return [(finding.kind, finding.place) for finding in trial.findings[:1]]
 
 
-def _unrepeatable(comparison: Comparison) -> list[Finding]:
-    cause = "there is randomness that the tracer cannot see, or state kept between calls"
-    message = f"two calls on one input differ though their noise is the same: {cause}"
+def listed_names(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in itertools.islice(names, _MOST_NAMES))
+
+
+def _unrepeatable(comparison: Comparison, message: str = _UNREPEATABLE) -> list[Finding]:
     if comparison.differences:
         first = comparison.differences[0]
         what = first.message.removeprefix(WENT_ROUND).replace("depends on the data", "varies")

@@ -15,7 +15,7 @@ from dpcheck.noise.places import place_of
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.comparison import spending
-from dpcheck.tracing.judge.trials import TraceJudge, Trial
+from dpcheck.tracing.judge.trials import TraceJudge, Trial, listed_names
 from dpcheck.tracing.results import TraceResult, Verdict
 
 _NO_ACCUSATION = (
@@ -93,14 +93,24 @@ def result_of(
         call=str(caller.plan or "nothing"),
         searched=f"{problem.domain}: {pairs:,} {'pair' if pairs == 1 else 'pairs'}",
         seed=problem.seed,
-        warnings=(*(caller.plan.warnings if caller.plan else ()), *_notes(judge, trial, claim)),
+        warnings=(
+            *(caller.plan.warnings if caller.plan else ()),
+            *_notes(judge, caller, trial, claim),
+        ),
         interrupted=interrupted,
     )
 
 
-def _notes(judge: TraceJudge, trial: Trial | None, claim: Claim) -> list[str]:
+def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim) -> list[str]:
     notes = [f"{name} is trusted to draw the noise declared." for name in sorted(judge.trusted)]
     notes += judge.views
+    if judge.kept and not (judge.failed or judge.doubtful):
+        notes.append(
+            f"State is kept between calls, in {listed_names(judge.kept)}. It changed no call that "
+            "was tried without it; what it holds was not checked."
+        )
+    if name := caller.state.unwatched:
+        notes.append(f"Not all of `{name}` could be watched for state kept between calls.")
     public = {f"{what} at {place_of(site)}": None for site, what in judge.public.items()}
     if public:
         notes.append(

@@ -35,7 +35,8 @@ def read_beyond_content(place: OutputPlace, items: Sequence[Any]) -> None:
 
 
 def _read_further_parts(place: OutputPlace, items: Sequence[Any]) -> None:
-    for template, get in further_parts(type(items[0])).items():
+    kind: type = type(items[0])
+    for template, get in further_parts(kind).items():
         if not place.wants(path := template.format(place.path)):
             continue
         parts = []
