@@ -15,7 +15,7 @@ from dpcheck.project.spelling import unknown
 from dpcheck.validation import positive, whole
 
 if TYPE_CHECKING:
-    from dpcheck.matching.suite.exact import Step, Subject
+    from dpcheck.matching.suite.exact import Algorithm, Step
     from dpcheck.progress import Progress
     from dpcheck.reports.check import Check
 
@@ -74,7 +74,7 @@ def _run(work: Step, seed: int, error: float, progress: Progress) -> list[Check]
     return [work(progress)]
 
 
-def _subjects(algorithm: str | None, given: Mapping[str, Any]) -> list[Subject]:
+def _subjects(algorithm: str | None, given: Mapping[str, Any]) -> list[Algorithm]:
     from dpcheck.matching.suite.exact import PLANTED, SHIPPED
 
     if algorithm is None and "text" in given:
@@ -89,13 +89,13 @@ def _subjects(algorithm: str | None, given: Mapping[str, Any]) -> list[Subject]:
     return [subjects[algorithm]]
 
 
-def _can_take(subject: Subject, given: Mapping[str, Any]) -> bool:
+def _can_take(subject: Algorithm, given: Mapping[str, Any]) -> bool:
     if "k" in given and subject.query != "exists":
         return False
     return all(name in subject.settings for name in _SETTINGS if name in given)
 
 
-def _privacy(subject: Subject, given: Mapping[str, Any]) -> Step:
+def _privacy(subject: Algorithm, given: Mapping[str, Any]) -> Step:
     if "text" not in given:
         _only(given, (*subject.settings, *_SIZES), f"{subject.title} without --text or -k")
         subject = replace(subject, **given)
@@ -111,7 +111,7 @@ def _privacy(subject: Subject, given: Mapping[str, Any]) -> Step:
     return partial(subject.around, given["text"], given["pattern"], other=given.get("other"))
 
 
-def _accuracy(subject: Subject, given: Mapping[str, Any]) -> Step:
+def _accuracy(subject: Algorithm, given: Mapping[str, Any]) -> Step:
     from dpcheck.matching.suite.exact_rows import failure_row
     from dpmatch.symbols import MAX_PATTERN
 
