@@ -6,8 +6,10 @@ is what the column's type makes of a value of the column's strategy.
 
 import datetime
 import math
-from collections.abc import Callable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import narwhals as nw
@@ -15,11 +17,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from dpcheck.domains.base import distinct, identity
-from dpcheck.domains.frames import cells, library_of, load
+from dpcheck.domains.frames import cells, is_arrow, is_missing, is_numpy_number, library_of, load
 from dpcheck.domains.membership import POOL, StrategyValues
 from dpcheck.errors import InvalidArgument
 
-_TABLE_DRAWS, _LEAST_DRAWS = 6000, 4
+_TABLE_DRAWS, _LEAST_DRAWS = 3000, 4
 _LARGEST_ID = 2**21
 """Correct code may index an array by id, so a search keeps to ids that a small array can hold."""
 # Subclasses come first: a bool is an int, and a datetime is a date.
@@ -31,6 +33,7 @@ _TYPES: dict[type, nw.dtypes.DType] = {
     datetime.datetime: nw.Datetime("us"),
     datetime.date: nw.Date(),
     datetime.timedelta: nw.Duration("us"),
+    Decimal: nw.Decimal(),
 }
 
 
@@ -44,8 +47,8 @@ class TableColumn:
         if library_of(like, "Series") == library:
             self.dtype = like.dtype
         else:
-            dtype = _portable_type(like) or _type_of(name, pool)
-            self.dtype = native_type(dtype, library, any(value is None for value in pool))
+            pool = [None if _is_null(value, pool) else value for value in pool]
+            self.dtype = _native_type(_portable_type(like) or _type_of(name, pool), library, pool)
         try:
             self.pool = distinct(self._stored(pool))
         except Exception as error:  # Each library has errors of its own.
@@ -114,6 +117,9 @@ def _origins(cell: Any) -> Iterator[Any]:
 def series(library: str, name: str, values: list[Any], dtype: Any) -> Any:
     if library == "polars":
         return load(library).Series(name, values, dtype=dtype)
+    if is_arrow(dtype):  # pandas would take NaN for a null.
+        array = sys.modules["pyarrow"].array(values, dtype.pyarrow_dtype)
+        return load(library).Series(load(library).arrays.ArrowExtensionArray(array), name=name)
     return load(library).Series(values, dtype=dtype, name=name)
 
 
@@ -123,20 +129,36 @@ def frame_of(library: str, columns: Mapping[str, tuple[list[Any], Any]]) -> Any:
         {
             # An array is many times quicker to make than a series.
             name: np.array(values, dtype)
-            if isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+            if is_numpy_number(dtype)
             else series(library, name, values, dtype)
             for name, (values, dtype) in columns.items()
         }
     )
 
 
-def native_type(dtype: nw.dtypes.DType, library: str, has_nulls: bool = False) -> Any:
+def _is_null(value: Any, column: list[Any]) -> bool:
+    """Among strings, say, NaN is how pandas writes a null."""
+    if not is_missing(value):
+        return False
+    others = _kinds(list(filter(_is_ordinary, column)))
+    return not (isinstance(value, float) and others <= {int, float})
+
+
+def _native_type(dtype: nw.dtypes.DType, library: str, values: Sequence[Any] = ()) -> Any:
+    if dtype == nw.Decimal:
+        places = max((_places(value) for value in values if _is_ordinary(value)), default=0)
+        return load(library).Decimal(scale=places) if library == "polars" else np.dtype(object)
     if library == "polars":
         return nw.Schema({"": dtype}).to_polars()[""]
     # Without Arrow pandas has no dates, and NumPy's integers and booleans have no null.
     dtype = nw.Datetime("us") if dtype == nw.Date else dtype
-    masked = has_nulls and (dtype.is_integer() or dtype == nw.Boolean)
-    return nw.Schema({"": dtype}).to_pandas("numpy_nullable" if masked else None)[""]
+    masked = any(value is None for value in values) and (dtype.is_integer() or dtype == nw.Boolean)
+    native = nw.Schema({"": dtype}).to_pandas("numpy_nullable" if masked else None)[""]
+    return load(library).api.types.pandas_dtype(native) if dtype.is_numeric() else native
+
+
+def _places(number: Decimal) -> int:
+    return max(-int(number.as_tuple().exponent), 0)
 
 
 def _kinds(values: list[Any]) -> set[type]:
@@ -169,7 +191,8 @@ def _portable_type(like: Any) -> nw.dtypes.DType | None:
     if dtype in (nw.Categorical, nw.Enum):
         categories = _categories(like)
         return nw.Enum(categories) if _kinds(categories) == {str} else None
-    return dtype if dtype.is_numeric() or dtype in (nw.String, nw.Boolean) else None
+    is_number = dtype.is_numeric() and dtype not in (nw.Decimal, nw.Int128, nw.UInt128)
+    return dtype if is_number or dtype in (nw.String, nw.Boolean) else None
 
 
 def _categories(like: Any) -> list[Any]:
@@ -183,8 +206,8 @@ def _categories(like: Any) -> list[Any]:
 def strategy_like(like: Any) -> st.SearchStrategy[Any]:
     """Numbers and times within the sample's range, and of anything else, the sample's values."""
     dtype, found = nw.from_native(like, series_only=True).dtype, cells(like)
-    special = [cell for cell in found if cell is None or _is_not_finite(cell)]
-    ordinary = [cell for cell in found if not (cell is None or _is_not_finite(cell))]
+    special = [cell for cell in found if not _is_ordinary(cell)]
+    ordinary = list(filter(_is_ordinary, found))
     if dtype in (nw.Categorical, nw.Enum):
         options = [st.sampled_from(values) for values in [_categories(like)] if values]
     else:
@@ -192,8 +215,8 @@ def strategy_like(like: Any) -> st.SearchStrategy[Any]:
     return st.one_of(*options, *map(st.just, distinct(special)))
 
 
-def _is_not_finite(cell: Any) -> bool:
-    return isinstance(cell, float) and not math.isfinite(cell)
+def _is_ordinary(cell: Any) -> bool:
+    return not (is_missing(cell) or (isinstance(cell, float | Decimal) and math.isinf(cell)))
 
 
 def _range_like(values: list[Any], dtype: nw.dtypes.DType) -> st.SearchStrategy[Any]:
@@ -205,6 +228,8 @@ def _range_like(values: list[Any], dtype: nw.dtypes.DType) -> st.SearchStrategy[
     if kinds == {float}:
         low, high = min(values) + 0.0, max(values) + 0.0
         return st.floats(low, high, width=32 if dtype == nw.Float32 else 64)
+    if kinds == {Decimal} and len(places := set(map(_places, values))) == 1:
+        return st.decimals(min(values), max(values), places=places.pop())
     if kinds == {datetime.date}:
         return st.dates(min(values), max(values))
     if kinds == {datetime.timedelta}:
@@ -241,10 +266,14 @@ def user_ids(library: str, most: int, like: Any) -> UserIds:
     is_native = library_of(like, "Series") == library
     if dtype in (nw.String, nw.Categorical, nw.Enum):
         keep = is_native and dtype == nw.String
-        return UserIds(like.dtype if keep else native_type(nw.String(), library), str, _LARGEST_ID)
+        return UserIds(like.dtype if keep else _native_type(nw.String(), library), str, _LARGEST_ID)
     if dtype.is_integer():
         bits = int(str(dtype).rpartition("Int")[2]) - dtype.is_signed_integer()
         if most < 2**bits:
-            native = like.dtype if is_native else native_type(dtype, library)
+            native = (
+                like.dtype
+                if is_native
+                else _native_type(_portable_type(like) or nw.Int64(), library)
+            )
             return UserIds(native, int, min(2**bits - 1, _LARGEST_ID))
-    return UserIds(native_type(nw.Int64(), library), int, _LARGEST_ID)
+    return UserIds(_native_type(nw.Int64(), library), int, _LARGEST_ID)

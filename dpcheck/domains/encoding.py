@@ -1,7 +1,8 @@
 """A mechanism's inputs as strict JSON, and back, with their types intact.
 
-What JSON has stays as it is; the rest becomes `{"$type": ..., "value": ...}`. Reading imports no
-module and calls no constructor that a file names, but for the frames of pandas and Polars.
+What JSON has stays as it is; the rest becomes `{"$type": ..., "value": ...}`. Assumes nothing of a
+file. Keeps true: reading imports no module and calls no constructor that a file names, but for the
+frames of pandas and Polars.
 """
 
 import dataclasses
@@ -20,6 +21,7 @@ import numpy as np
 
 from dpcheck.domains.base import identity
 from dpcheck.domains.frame_data import frame_data, frame_from
+from dpcheck.domains.frames import is_missing, load
 from dpcheck.errors import InvalidArgument
 
 _TAG = "$type"
@@ -61,6 +63,8 @@ def encode(value: Any) -> Any:
     if kind in _AS_TEXT and _text_keeps_zone(value):
         fold = {"fold": 1} if getattr(value, "fold", 0) else {}
         return _tagged(kind.__name__, _AS_TEXT[kind][0](value), **fold)
+    if kind.__module__.startswith("pandas") and is_missing(value):
+        return _tagged("pandas null", kind.__name__.removesuffix("Type"))
     if kind is datetime.timedelta:
         return _tagged("timedelta", [value.days, value.seconds, value.microseconds])
     if (kind is np.ndarray or isinstance(value, np.generic)) and _is_simple(value.dtype.str):
@@ -110,6 +114,8 @@ def _decode(data: Any) -> Any:
         case "numpy" if _is_simple(data["dtype"]):
             flat = np.array(value, dtype=data["dtype"])
             return flat[0] if data["shape"] is None else flat.reshape(data["shape"])
+        case "pandas null" if value in ("NA", "NaT"):
+            return getattr(load("pandas"), value)
         case "frame":
             return frame_from(value)
         case "record":

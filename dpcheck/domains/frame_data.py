@@ -1,16 +1,20 @@
-"""A frame or series as plain data that keeps its index and types, and back again."""
+"""A frame or series as plain data that keeps its index and types, and back again.
+
+Assumes what `frames` does. Keeps true: frames give equal data only if their labels, types and cells
+are equal, and stored data can name no type that is not listed here.
+"""
 
 import re
 from typing import Any
 
-import numpy as np
-
-from dpcheck.domains.frames import cells, library_of, load, series_of
+from dpcheck.domains.arrow_data import arrow_data, arrow_from
+from dpcheck.domains.frames import cells, is_arrow, library_of, load, readable_columns
 
 # A stored name reaches pandas or Polars only if it is listed here.
 _PANDAS_TYPE = re.compile(
     r"(bool|boolean|object|str|string|double|float|[uU]?[iI]nt(8|16|32|64)|[fF]loat(16|32|64))"
-    r"(\[pyarrow\])?|(?P<temporal>(datetime|timedelta)64\[[mun]?s(, [\w+:-]+(/[\w+-]+)*)?\])"
+    r"(\[(pyarrow|python)\])?"
+    r"|(?P<temporal>(datetime|timedelta)64\[[mun]?s(, [\w+:-]+(/[\w+-]+)*)?\])"
 )
 _POLARS_TYPE = re.compile(
     r"Boolean|U?Int(8|16|32|64|128)|Float(32|64)|String|Binary|Date|Time|Null|Categorical"
@@ -20,7 +24,7 @@ _POLARS_TYPE = re.compile(
 def frame_data(value: Any) -> dict[str, Any] | None:
     """None for anything but a frame or a series. Times are counts of their type's unit."""
     if library := library_of(value):
-        data, columns = {"library": library}, series_of(value)
+        data, columns = {"library": library}, readable_columns(value)
     elif library := library_of(value, "Series"):
         data, columns = {"library": library, "kind": "series"}, [value]
     else:
@@ -68,6 +72,10 @@ def _index_from(pandas: Any, data: dict[str, Any]) -> Any:
 def _pandas_column(series: Any) -> dict[str, Any]:
     dtype = series.dtype
     column = {"name": series.name, "dtype": str(dtype)}
+    if is_arrow(dtype):
+        return {**column, "dtype": "arrow", **arrow_data(series.array.__arrow_array__())}
+    if column["dtype"] == "string":
+        column["dtype"] = f"string[{dtype.storage}]"
     if column["dtype"] == "category":
         kinds = {"categories": _pandas_column(dtype.categories), "ordered": bool(dtype.ordered)}
         return {**column, **kinds, "values": series.array.codes.tolist()}
@@ -76,12 +84,14 @@ def _pandas_column(series: Any) -> dict[str, Any]:
         return {**column, "dtype": "interval", "closed": dtype.closed, "values": ends}
     if column["dtype"].startswith(("datetime64", "timedelta64")):
         return {**column, "values": series.array.view("int64").tolist()}
-    # None, NaN and NA are different objects to a mechanism.
-    return {**column, "values": series.to_list() if dtype == np.dtype(object) else cells(series)}
+    return {**column, "values": cells(series)}
 
 
 def _pandas_series(pandas: Any, column: dict[str, Any]) -> Any:
     name, dtype, values = column["name"], column["dtype"], _listed(column["values"])
+    if dtype == "arrow":
+        array = pandas.arrays.ArrowExtensionArray(arrow_from(column["type"], values))
+        return pandas.Series(array, name=name)
     if dtype == "category":
         categories = _index_from(pandas, {"levels": [column["categories"]]})
         coded = pandas.Categorical.from_codes(values, categories, column["ordered"])
@@ -122,6 +132,8 @@ def _polars_type(dtype: Any) -> Any:
             return [name, dtype.categories.to_list()]
         case "List":
             return [name, _polars_type(dtype.inner)]
+        case "Array":
+            return [name, _polars_type(dtype.inner), dtype.size]
         case "Struct":
             return [name, [[part.name, _polars_type(part.dtype)] for part in dtype.fields]]
     return str(dtype)
@@ -133,6 +145,8 @@ def _polars_type_from(polars: Any, data: Any) -> Any:
             return getattr(polars, name)(*arguments)
         case ["List", inner]:
             return polars.List(_polars_type_from(polars, inner))
+        case ["Array", inner, int(size)]:
+            return polars.Array(_polars_type_from(polars, inner), size)
         case ["Struct", parts]:
             return polars.Struct({name: _polars_type_from(polars, part) for name, part in parts})
         case str(name) if _POLARS_TYPE.fullmatch(name):

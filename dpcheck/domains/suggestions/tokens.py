@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ class Token(NamedTuple):
 def tokens(value: Any, orders: KeyOrders) -> Iterator[Token]:
     if isinstance(value, np.generic):
         yield Token(value.item())
+    elif isinstance(value, Decimal) and isinstance(exponent := value.as_tuple().exponent, int):
+        yield Token(int(value.scaleb(-exponent)))
     elif isinstance(value, datetime.date | datetime.time):
         yield from (Token(getattr(value, name)) for name in _CALENDAR if hasattr(value, name))
     elif isinstance(value, datetime.timedelta):

@@ -66,7 +66,26 @@ def _masked(data: Any, mask: Any) -> Any:
 
 
 def _of_extension(values: Any) -> tuple[Any, ...]:
-    return _extension, (values.astype(object), str(values.dtype))
+    if type(values.dtype).__name__ != "ArrowDtype":
+        return _extension, (values.astype(object), str(values.dtype))
+    import pyarrow as pa
+
+    # pandas cannot read most of Arrow's types back from their names.
+    table, stream = pa.table({"": values.__arrow_array__()}), io.BytesIO()
+    with pa.ipc.new_stream(stream, table.schema) as writer:
+        writer.write_table(table)
+    return _arrow_backed, (stream.getvalue(), table.column(0).to_pylist())
+
+
+def _arrow_backed(stream: bytes, items: list[Any]) -> Any:
+    import pandas as pd
+
+    try:
+        import pyarrow as pa
+
+        return pd.arrays.ArrowExtensionArray(pa.ipc.open_stream(stream).read_all().column(0))
+    except (ImportError, AttributeError):  # No pyarrow, or a pandas from before such columns.
+        return _objects(items, (len(items),))
 
 
 def _extension(objects: Any, dtype: str) -> Any:
@@ -177,6 +196,7 @@ BUILDERS = (
     *(_array, _objects, _records, _scalar, _masked),
     *(
         _extension,
+        _arrow_backed,
         _categorical,
         _index,
         _multi_index,

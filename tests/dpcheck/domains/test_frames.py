@@ -1,16 +1,19 @@
 import datetime as dt
 import json
 import math
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 
-from dpcheck import InvalidArgument, Pairs
+from dpcheck import InvalidArgument, Pairs, Tables, audit
+from dpcheck.auditing.audit import replay
 from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.domains.encoding import decode, encode
 from dpcheck.domains.frame_text import marked_tables
-from dpcheck.domains.frames import records
+from dpcheck.domains.frames import cells, records, rows_of
+from dpcheck.targets.portable import wire
 
 pd = pytest.importorskip("pandas")
 pl = pytest.importorskip("polars")
@@ -51,6 +54,7 @@ def polars_frame():
             pl.Series("price", [Decimal("1.50"), None]),
             pl.Series("place", [{"x": 1, "y": "a"}, None]),
             pl.Series("items", [[1], []]),
+            pl.Series("point", [[1, 2], [3, 4]], pl.Array(pl.Int8, 2)),
         ]
     )
 
@@ -83,6 +87,61 @@ def test_polars_frames_and_series_are_stored_with_their_types():
         assert through_json(frame).equals(frame)
     assert through_json(polars_frame()["size"]).equals(polars_frame()["size"], check_dtypes=True)
     pd.testing.assert_series_equal(through_json(pandas_frame()["size"]), pandas_frame()["size"])
+
+
+def arrow_frame():
+    pa = pytest.importorskip("pyarrow")
+    arrays = {
+        "real": pa.array([math.nan, None]),
+        "name": pa.array(["a", None]),
+        "day": pa.array([NOON.date(), None]),
+        "when": pa.array([1, None], pa.timestamp("ns", "UTC")),
+        "price": pa.array([Decimal("1.50"), None], pa.decimal128(5, 2)),
+        "items": pa.array([[1], None], pa.list_(pa.int8())),
+        "place": pa.array([{"x": 1}, None]),
+        "kind": pa.array(["a", None]).dictionary_encode(),
+    }
+    frame = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(a) for name, a in arrays.items()})
+    return frame.assign(text=pd.array(["a", None], "string[pyarrow]"))
+
+
+def through_a_pipe(value):
+    return wire.unpack(wire.pack_inputs(value), "input")
+
+
+@pytest.mark.parametrize("send", [through_json, through_a_pipe])
+def test_an_arrow_backed_frame_keeps_its_types_and_its_nan(send):
+    frame = arrow_frame()
+    sent = send(frame)
+    assert list(sent.dtypes) == list(frame.dtypes)
+    assert repr(cells(sent["real"])) == "[nan, None]"
+    assert sent.drop(columns="real").equals(frame.drop(columns="real"))
+
+
+def test_a_witness_of_arrow_backed_frames_is_stored_and_replayed():
+    def total(table):
+        return len(table)
+
+    domain, claim = Tables.like(arrow_frame()), {"epsilon": 1, "seed": 0}
+    witness = audit(total, domain=domain, **claim).witness
+    stored = replace(witness, pair=through_json(witness.pair))
+    assert domain.holds(Pair(*stored.pair))
+    assert replay(total, stored, **claim).verdict == "violation"
+
+
+@pytest.mark.parametrize("kind", ["memory_map", ["memory_map", "x"], ["decimal128", 99, 0]])
+def test_a_stored_arrow_type_can_name_nothing_else(kind):
+    stored = encode(arrow_frame())
+    stored["value"]["columns"][0]["type"] = kind
+    with pytest.raises(InvalidArgument, match="damaged"):
+        decode(stored)
+
+
+def test_a_wide_frame_is_read_as_a_narrow_one_is():
+    narrow = pandas_frame()
+    wide = pd.concat([narrow] * 4, axis=1)
+    assert repr(rows_of(wide)) == repr([row * 4 for row in rows_of(narrow)])
+    pd.testing.assert_frame_equal(through_json(wide), wide, check_exact=True)
 
 
 def test_a_frame_that_would_not_come_back_is_not_passed_off_as_stored():

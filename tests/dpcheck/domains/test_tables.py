@@ -1,7 +1,9 @@
 import datetime as dt
 import json
 import math
+import re
 import sys
+from decimal import Decimal
 from itertools import islice
 from random import Random
 
@@ -160,7 +162,7 @@ def samples():
 def test_like_keeps_types_ranges_and_categories(frame):
     sample = samples()[frame]
     domain = Tables.like(sample, user="who", max_size=3, max_rows_per_user=3)
-    pairs = [*explored(domain), *islice(domain.small_sets(), 3)]
+    pairs = [*explored(domain, 12), *islice(domain.small_sets(), 3)]
     frames = sides(pairs)
     assert all(map(domain.holds, pairs))
     assert all(list(data.columns) == list(sample.columns) for data in frames)
@@ -179,6 +181,36 @@ def test_like_can_change_the_library(frame):
     assert isinstance(data, LIBRARIES[frame].DataFrame)
     assert str(data["age"].dtype).lower() == "int8"
     assert list(data["size"].dtype.categories) == ["s", "m", "l"]
+
+
+def test_like_keeps_each_kind_of_null_and_the_places_of_decimals():
+    prices = [Decimal("1.50"), Decimal("9.25"), Decimal("NaN"), None]
+    sample = pd.DataFrame({"price": prices, "note": ["a", math.nan, pd.NA, None]}, dtype=object)
+    domain = Tables.like(sample, max_size=3)
+    pairs = [*explored(domain, 12), *islice(domain.small_sets(), 8)]
+    found = {name: set(map(repr, column(sides(pairs), name))) for name in sample}
+    assert found["note"] == {"'a'", "nan", "<NA>", "None"}
+    assert found["price"] > set(map(repr, prices))
+    assert all(re.fullmatch(r"Decimal\('(\d\.\d\d|NaN)'\)|None", p) for p in found["price"])
+    stored = json.loads(json.dumps([encode([p.first, p.second]) for p in pairs[:20]]))
+    assert all(domain.holds(Pair(*pair)) for pair in decode(stored))
+    other = next(Tables.like(sample, frame="polars").starts(Random(0))).second
+    assert (other.dtypes, other.row(0)) == ([pl.Decimal(38, 2), pl.String], (prices[1], "a"))
+
+
+def test_a_nan_among_whole_numbers_makes_a_column_of_floats(frame):
+    frames = sides(explored(Tables({"x": digits | st.just(math.nan)}, frame=frame), 4))
+    assert {"nan", "9.0"} <= set(map(repr, column(frames, "x")))
+
+
+def test_like_takes_integers_of_128_bits():
+    sample = pl.DataFrame({"id": [1, 2], "n": [1, 2**100]}, dict.fromkeys(["id", "n"], pl.Int128))
+    data = next(Tables.like(sample, user="id").starts(Random(0))).second
+    assert (data.schema, data["n"].max()) == (sample.schema, 2**100)
+    narrow = Tables.like(sample[:1], user="id", frame="pandas")
+    assert list(next(narrow.starts(Random(0))).second.dtypes) == ["int64", "int64"]
+    with pytest.raises(InvalidArgument, match="do not fit"):
+        next(Tables.like(sample, frame="pandas").starts(Random(0)))
 
 
 def test_a_count_of_rows_is_private_for_rows_but_not_for_users():
