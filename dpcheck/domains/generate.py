@@ -20,6 +20,7 @@ from hypothesis import strategies
 from hypothesis.strategies import SearchStrategy
 
 from dpcheck.domains.choices import BooleanChoice, Chooser, NoValue, PrimitiveChoice
+from dpcheck.domains.suggestions.parts import size_of
 from dpcheck.domains.suggestions.sequences import SMALL_SET
 
 T = TypeVar("T")
@@ -66,7 +67,7 @@ def examples(
 ) -> list[T]:
     """Up to `count` values, the simplest and the extreme ones first. They may repeat.
 
-    They end early once they have taken so many `choices`.
+    They end early once they have taken so many `choices`, or have so many parts.
     """
     strategy.validate()
     draw, random = steering(), Random(seed)
@@ -81,8 +82,9 @@ def examples(
         if len(found) == count or (choices <= 0 and len(found) >= _LEAST_VALUES):
             break
         leaning = _Leaning(mode, random)
-        found += _drawn(draw, strategy, iter([leaning]))
-        choices -= leaning.asked
+        values = list(_drawn(draw, strategy, iter([leaning])))
+        found += values
+        choices -= max([leaning.asked, *map(size_of, values)])
     return found
 
 

@@ -1,15 +1,16 @@
 """Ways to arrange rows around the one that differs: where a search starts, and how it moves."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, product, zip_longest
+from itertools import chain, islice, product, zip_longest
 from random import Random
 from typing import Any
 
 from dpcheck.domains.base import distinct, identity
 from dpcheck.domains.edits import Edit
-from dpcheck.domains.suggestions.rows import MOST_GROUPS, Rows
-from dpcheck.domains.suggestions.sequences import repeated
+from dpcheck.domains.suggestions.rows import MIDDLING, MOST_DISTINCT, MOST_GROUPS, Rows
+from dpcheck.domains.suggestions.sequences import in_turn, repeated
 
 _FEW = 3
 _FRESH_ROWS = 0.3
@@ -20,10 +21,12 @@ _SPLITS = [n / parts for parts in (2, 3, 4, 6, 8, 16) for n in range(1, parts)]
 
 def arrangements(rows: Rows, sizes: range, random: Random) -> Iterator[Edit]:
     """A few that break most code; then each family in turn, endlessly."""
-    families = (_blocks(rows, sizes), _overlaps(rows), _groups(rows), _contrasts(rows, sizes))
+    ordinary = in_turn(_cancelling(rows, sizes), _related(rows, sizes))
+    likeliest = chain(_likeliest(rows, sizes), islice(ordinary, _FEW))
+    extreme = _blocks(rows, sizes), _overlaps(rows), _groups(rows), _contrasts(rows, sizes)
     mixed = _mixed(rows, sizes, random)
-    turns = (chain(filter(None, turn), [next(mixed)]) for turn in zip_longest(*families))
-    for edit in chain(_likeliest(rows, sizes), chain.from_iterable(turns), mixed):
+    turns = (chain(filter(None, turn), [next(mixed)]) for turn in zip_longest(*extreme, ordinary))
+    for edit in chain(likeliest, chain.from_iterable(turns), mixed):
         yield fitted(edit, sizes, rows)
 
 
@@ -86,6 +89,41 @@ def _contrasts(rows: Rows, sizes: range) -> Iterator[Edit]:
     for common, size in product(distinct([rows.simplest, rows.high, rows.low]), _edges(sizes)):
         for new in rows.extremes:
             yield _last([common] * size, common, new)
+
+
+def _cancelling(rows: Rows, sizes: range) -> Iterator[Edit]:
+    """A modest total that one row carries across zero, and totals that nearly vanish."""
+    high, low = rows.high, rows.low
+    for share in MIDDLING:
+        down, up = rows.middling(-share), rows.middling(share)
+        if down is not None and up is not None and identity(down) != identity(up):
+            yield _last([down], low, high)
+            yield _last([high, low], down, up)
+            yield _last([high], high, down)
+            yield _last(repeated([up, down], min(sizes[-1], MOST_GROUPS)), high, low)
+
+
+def _related(rows: Rows, sizes: range) -> Iterator[Edit]:
+    """Rows that all differ. The new one joins two runs of them, or stands at an end."""
+    for varied in rows.varied[:2]:
+        yield _last([], rows.simplest, varied)
+    size = min(sizes[-1] + 1, MOST_DISTINCT)
+    series = rows.series(size, rows.leaves)
+    yield from _taken_from(series, len(series) // 2, rows)
+    for varied in rows.varied:
+        yield Edit([varied, *rows.pieces(varied)], 1, rows.high, varied)
+    if len(rows.leaves) > 1:
+        yield from _taken_from(rows.grid(math.isqrt(min(size, MOST_GROUPS))), 1, rows)
+    yield from _taken_from(series[::-1], 0, rows)
+    yield from _taken_from(series, 0, rows)
+    for path in rows.leaves[:MOST_GROUPS] if len(rows.leaves) > 1 else ():
+        series = rows.series(size, [path])
+        yield from _taken_from(series, len(series) // 2, rows)
+
+
+def _taken_from(series: list[Any], at: int, rows: Rows) -> Iterator[Edit]:
+    if len(series) > 2:
+        yield Edit(series[:at] + series[at + 1 :], at, rows.low, series[at])
 
 
 def _edges(sizes: range) -> list[int]:

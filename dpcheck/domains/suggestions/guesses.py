@@ -20,6 +20,8 @@ _PATIENCE = 100
 """How many draws in a row may come no closer before the search gives up."""
 _HASTY_CHOICES = 2000
 """In haste, those draws may take only so many choices together."""
+_TOKENS_A_CHOICE = 4
+"""So many take as long to compare, where a large array is filled from a few choices."""
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,8 @@ def guess_choices(
     """Guess every choice from the value, then mend the guesses from first to last."""
     target = _WantedValue(value, draw, orders, lookups)
     best = _GuessedDraw(target, [])
-    most = min(_PATIENCE, _HASTY_CHOICES // max(len(best.steps), 1)) if hasty else _PATIENCE
+    cost = max(len(best.steps), len(target.tokens) // _TOKENS_A_CHOICE, 1)
+    most = min(_PATIENCE, _HASTY_CHOICES // cost) if hasty else _PATIENCE
     position, patience = best.first_doubt(), most
     while not best.exact and position < len(best.steps) and patience > 0:
         if most == _PATIENCE and best.survey(position):

@@ -106,4 +106,11 @@ def nested(value: Any) -> Iterator[Any]:
     """The value and all its parts, at every depth."""
     yield value
     for part in fields(value).values() or elements(value) or ():
-        yield from nested(part)
+        if type(part) in (int, float, str):  # The commonest, without a generator of their own.
+            yield part
+        else:
+            yield from nested(part)
+
+
+def size_of(value: Any) -> int:
+    return sum(1 for _ in nested(value))

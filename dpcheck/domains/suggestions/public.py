@@ -9,7 +9,7 @@ from typing import Any
 from dpcheck.domains.base import Pair, Suggestions, Walk, distinct, unrepeated
 from dpcheck.domains.suggestions.parts import parts
 from dpcheck.domains.suggestions.records import RecordSource
-from dpcheck.domains.suggestions.rows import Rows, Source
+from dpcheck.domains.suggestions.rows import MIDDLING, Rows, Source
 from dpcheck.domains.suggestions.sequences import in_turn
 
 Arguments = tuple[Any, ...]
@@ -50,10 +50,12 @@ class PublicSuggestions(Suggestions):
 
     def _new_arguments(self, met: list[Pair], random: Random) -> Iterator[Pair]:
         rows = self._rows
-        likeliest = unrepeated(chain(rows.extremes, in_turn(rows.middling, rows.pool)))
+        middling = filter(None, (rows.middling(way * s) for s in MIDDLING for way in (1, -1)))
+        likeliest = distinct([*rows.varied, *rows.extremes])
+        others = unrepeated(in_turn(middling, rows.pool))
         edited = (rows.edit(rows.pick(random), [], random) for _ in count())
-        for arguments in chain(likeliest, edited):
-            pair = met[0] if random.getrandbits(1) else random.choice(met)
+        for turn, arguments in enumerate(chain(likeliest, others, edited)):
+            pair = met[0] if turn < len(likeliest) or random.getrandbits(1) else random.choice(met)
             yield self._joined(pair, arguments)
             if tied := self._tied(pair, arguments, random):
                 yield self._joined(tied, arguments)

@@ -14,6 +14,7 @@ _POOL_CELLS = 20_000
 _OPENING = 4
 _HEAVY_USER = 32
 """How many rows the busiest user starts with, where there is no limit."""
+_USER_CELLS = 3200
 _USUAL_USER = 8
 
 
@@ -45,7 +46,8 @@ class UserSource:
 
     def __init__(self, records: RecordSource, most: int | None) -> None:
         self._records, self._most = records, most
-        drawn, random, heavy = records.drawn, records.random, most or _HEAVY_USER
+        drawn, random = records.drawn, records.random
+        heavy = most or min(max(_USER_CELLS // max(len(drawn[0]), 1), 2), _HEAVY_USER)
         users = [drawn[:1], *([record] * heavy for record in drawn[1:_OPENING])]
         for record in drawn:
             others = random.choices(drawn, k=random.randrange(min(heavy, _USUAL_USER)))

@@ -7,13 +7,13 @@ records. Its shape is learned from a pool of examples, and an edit is kept only 
 import datetime
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import cached_property, partial
-from itertools import chain, count, islice
+from itertools import chain, count, islice, product
 from random import Random
 from typing import Any, Protocol
 
 from dpcheck.domains.base import distinct, identity, unrepeated
+from dpcheck.domains.suggestions.columns import column_ends, consecutive, in_order, middling
 from dpcheck.domains.suggestions.constants import as_count, converted
 from dpcheck.domains.suggestions.parts import (
     EACH,
@@ -21,19 +21,26 @@ from dpcheck.domains.suggestions.parts import (
     changed,
     elements,
     fields,
-    nested,
     overwritten,
     parts,
     refilled,
     replaced,
+    size_of,
 )
 from dpcheck.domains.suggestions.sequences import SMALL_SET, repeated, side_by_side
 
+MIDDLING = (0.5, 0.1, 0.99, 0.01, 0.25)
+"""Shares of the way to a bound."""
 MOST_GROUPS = 32
+MOST_DISTINCT = 128
+_MOST_CELLS, _MOST_COLUMNS = 2000, 32
+"""For middling rows and those that all differ, since each new cell must be shown to belong."""
 _DEEPEST = 4
 _MOST_ELEMENTS = 1024
 _EDIT_ATTEMPTS = 4
 _PLAINEST = 3
+_SHORT = 8
+"""Simplifying drops each element in turn of a collection with so many."""
 _EDITS_EVERYWHERE = 0.3
 """The share of edits that change a column in all the elements of a row, not in one."""
 _MOST_COUNTED = 10_000
@@ -63,8 +70,8 @@ class Rows:
         self.leaves: list[Path] = []
         """Where a row holds a single value: its columns."""
         self._learn((), pool)
-        self._ends = {path: _ends(self._seen[path]) for path in self.leaves}
-        fullest = max(pool, key=lambda row: len(list(nested(row))))
+        self._ends = {path: column_ends(self._seen[path]) for path in self.leaves}
+        fullest = max(pool, key=size_of)
         self.high, self.low = (self._at_end(end, fullest) for end in (0, 1))
 
     def _learn(self, path: Path, values: list[Any]) -> None:
@@ -91,7 +98,7 @@ class Rows:
         heights = {
             (path, identity(value)): (rank + 0.5) / len(self._seen[path]) - 0.5
             for path in self.leaves
-            for rank, value in enumerate(_in_order(self._seen[path]))
+            for rank, value in enumerate(in_order(self._seen[path]))
         }
         return (max, min)[end](
             self.pool,
@@ -121,7 +128,7 @@ class Rows:
         )
 
     def _covers(self, outer: Path, leaf: Path) -> Iterator[Any]:
-        longest = max(len(elements(value) or ()) for value in self._seen[outer])
+        longest = self._longest(outer)
         base = next(parts(self.high, (*outer, EACH)), self._seen[*outer, EACH][0])
         for size in (MOST_GROUPS, longest, longest // 2):
             groups = self._groups(leaf)[:size]
@@ -129,7 +136,7 @@ class Rows:
             yield changed(self.high, outer, partial(refilled, items=items))
 
     def _groups(self, path: Path) -> list[Any]:
-        return _in_order(self._seen[path][:MOST_GROUPS])
+        return in_order(self._seen[path][:MOST_GROUPS])
 
     @cached_property
     def extremes(self) -> list[Any]:
@@ -160,8 +167,80 @@ class Rows:
         return next(self._valid(rows), row)
 
     @cached_property
-    def middling(self) -> list[Any]:
-        return []
+    def _short(self) -> Any:
+        """The greatest row, with one element in each collection if it may have so few."""
+        row = self.high
+        for path in self._collections:
+            row = next(self._valid([changed(row, path, partial(_cut, slice(1)))]), row)
+        return row
+
+    def middling(self, share: float) -> Any:
+        """A row with every number at `share` of the way to a bound, or None."""
+        paths = self.leaves[:_MOST_COLUMNS]
+        options = [middling(self._seen[p], self._ends[p], share) for p in paths]
+        cells = (dict(zip(paths, each, strict=True)) for each in zip(*options, strict=True))
+        return next(self._valid(overwritten(self._short, each) for each in cells), None)
+
+    def _series(self, paths: list[Path], size: int) -> Iterator[list[dict[Path, Any]]]:
+        """Cells for `size` rows that all differ: consecutive ones, and then any that occur.
+
+        Each column is one step ahead of the last, so that rows link up as a path's edges do.
+        """
+        seen = {path: in_order(self._seen[path][:size]) for path in paths[:_MOST_COLUMNS]}
+        runs = {p: consecutive(self._ends[p], size + 1) or seen[p] for p in seen}
+        for columns in (runs, seen):
+            yield [
+                {
+                    path: cells[(row + at % 2 + at * (row // len(cells))) % len(cells)]
+                    for at, (path, cells) in enumerate(columns.items())
+                }
+                for row in range(size)
+            ]
+
+    def series(self, size: int, paths: list[Path]) -> list[Any]:
+        """Up to `size` distinct rows, which step through these columns and agree in the others."""
+        size = min(size, max(_MOST_CELLS // size_of(self._short), _PLAINEST))
+        for cells in self._series(paths, size):
+            rows = distinct(overwritten(self._short, each) for each in cells)
+            if all(map(self.holds, rows)):
+                return rows
+        return list(self._valid(rows))
+
+    def grid(self, side: int) -> list[Any]:
+        """Every combination of a few values in the first two columns."""
+        paths = self.leaves[:2]
+        columns = [[next(parts(row, p), None) for row in self.series(side, [p])] for p in paths]
+        cells = (dict(zip(paths, each, strict=True)) for each in product(*columns))
+        return distinct(self._valid(overwritten(self._short, each) for each in cells))
+
+    @cached_property
+    def varied(self) -> list[Any]:
+        """Long collections whose elements differ in every column, or return to an earlier one."""
+        kinds = product((self._all_different, self._alternating), self._collections[:_MOST_COLUMNS])
+        return distinct(row for kind, path in kinds for row in islice(self._valid(kind(path)), 1))
+
+    def _longest(self, outer: Path) -> int:
+        return max(len(elements(value) or ()) for value in self._seen[outer])
+
+    def _alternating(self, outer: Path) -> Iterator[Any]:
+        inner = (*outer, EACH)
+        ends = [item for row in (self.high, self.low) for item in islice(parts(row, inner), 1)]
+        items = distinct([*ends, *self._seen[inner][:2]])[:2]
+        yield changed(
+            self.high, outer, partial(refilled, items=repeated(items, self._longest(outer)))
+        )
+
+    def _all_different(self, outer: Path) -> Iterator[Any]:
+        inner = (*outer, EACH)
+        paths = [leaf for leaf in self.leaves if leaf[: len(inner)] == inner]
+        base = next(parts(self.high, inner), self._seen[inner][0])
+        longest = self._longest(outer)
+        for size in (min(MOST_DISTINCT, _MOST_CELLS // len(paths) + 2), longest, longest // 2):
+            for cells in self._series(paths, max(size, 1)):
+                news = ({p[len(inner) :]: cell for p, cell in each.items()} for each in cells)
+                items = [overwritten(base, each) for each in news]
+                for kept in (distinct(items), items):
+                    yield changed(self.high, outer, partial(refilled, items=kept))
 
     def featuring(self, value: Any, row: Any = None) -> Iterator[Any]:
         """`row`, or a likely one, with `value` in each column in turn, and then as a length."""
@@ -192,7 +271,7 @@ class Rows:
             return {(path, identity(value)) for value in parts(row, path)} - covered
 
         greatest = {path: ends[0] for path, ends in self._ends.items()}
-        calendars = {path: days for path, ends in self._ends.items() if (days := _days(*ends[:2]))}
+        calendars = {path: days for path, ends in self._ends.items() if (days := _days(ends))}
         sources = [self._sweep(), *calendars.values()]
         for row, *days in side_by_side(sources, [self.high, *map(greatest.get, calendars)]):
             spent = {path: end for path, end in greatest.items() if not fresh(row, path)}
@@ -266,6 +345,8 @@ class Rows:
             for cut in (slice(1), slice(None, None, 2), slice(-1), slice(1, None)):
                 rows.append(changed(row, path, partial(_cut, cut)))
         rows += [replaced(row, path, self._seen[path][0]) for path in self.leaves]
+        for path, at in product(self._collections, range(1, _SHORT - 1)):
+            rows.append(changed(row, path, partial(_without, at)))
         limit = self._complexity(row)
         return self._valid(other for other in distinct(rows) if self._complexity(other) < limit)
 
@@ -275,15 +356,13 @@ class Rows:
             for path in self.leaves
             for value in parts(row, path)
         )
-        return len(list(nested(row))), unusual, self._places.get(identity(row), math.inf)
+        return size_of(row), unusual, self._places.get(identity(row), math.inf)
 
 
-def _days(last: Any, first: Any) -> list[Any]:
+def _days(ends: list[Any]) -> list[Any]:
     """Every day between two dates, if there are few. A strategy draws a date in three parts."""
-    if not isinstance(first, datetime.date) or type(first) is not type(last):
-        return []
-    span = (last - first).days
-    return [first + datetime.timedelta(n) for n in range(span + 1 if span < SMALL_SET else 0)]
+    days = consecutive(ends, SMALL_SET + 1) if isinstance(ends[0], datetime.date) else []
+    return days[::-1] if len(days) <= SMALL_SET else []
 
 
 def _has_parts(value: Any) -> bool:
@@ -294,23 +373,9 @@ def _cut(cut: slice, value: Any) -> Any:
     return refilled(value, items[cut]) if (items := elements(value)) else value
 
 
-def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and math.isnan(value))
-
-
-def _in_order(values: list[Any]) -> list[Any]:
-    """Sorted if they can be, with NaN and null last."""
-    present = [value for value in values if not _is_missing(value)]
-    with suppress(TypeError, ValueError, ArithmeticError):
-        present = sorted(present)
-    return present + [value for value in values if _is_missing(value)]
-
-
-def _ends(values: list[Any]) -> list[Any]:
-    """The greatest and the least, then NaN and null if they occur."""
-    missing = [value for value in values if _is_missing(value)]
-    present = _in_order(values)[: len(values) - len(missing)] or missing
-    return [present[-1], present[0], *missing]
+def _without(at: int, value: Any) -> Any:
+    items = elements(value) or []
+    return refilled(value, items[:at] + items[at + 1 :]) if at < len(items) <= _SHORT else value
 
 
 def _nudged(number: Any, towards: Any, random: Random) -> Any:

@@ -18,12 +18,12 @@ _NUMBERINGS = ("by position", "sparse", "falling", "thousands", "powers of two",
 _ORDERS = ("adjacent", "in turn", "shuffled")
 _OPENING = (
     ("newest", "adjacent"),
-    ("by position", "in turn"),
+    ("thousands", "in turn"),
     ("by position", "adjacent"),
     ("sparse", "shuffled"),
 )
 _SPARSE_IDS = 100_000
-_STRIDES = {"thousands": 1000, "powers of two": 2**16}
+_STRIDES = {"thousands": 64_000, "powers of two": 2**16}
 """Ids that collide when code takes a remainder, or narrows their type."""
 _LAYOUT_MOVES = 0.15
 """The share of moves that change the ids or the order."""

@@ -17,6 +17,7 @@ from dpcheck.domains.suggestions.sequences import SMALL_SET, cuts
 Vector = NDArray[np.float64]
 
 _LEVELS = (1, -1, 2, 10, -10, 100, 5, -2, 255, -100, 1000, 10**6)
+_CANCELLING = 10
 _FAR = 300
 """How far a walk goes where the domain has no bound."""
 _MOST_POSITIONS = 32
@@ -77,6 +78,7 @@ class VectorSuggestions(Suggestions):
         zero, index = np.zeros(n), np.arange(n, dtype=float)
         floors = [zero + bound for bound in self.bounds if math.isfinite(bound)]
         floors += [zero + level for level in _LEVELS] + [index, index[::-1]]
+        floors += self._ordinary(index)
         if self.fractions:
             floors[:0] = [zero + 0.5, zero - 0.25]
         yield self._pair(zero, steps[0])
@@ -93,6 +95,13 @@ class VectorSuggestions(Suggestions):
             floor = random.choice(floors) if random.random() < _LEVEL_STARTS else scatter * scale
             pair = self._pair(floor, random.choice(steps))
             yield self.mutate(pair, random) if random.random() < _MOVED_STARTS else pair
+
+    def _ordinary(self, index: Vector) -> list[Vector]:
+        """The middle of the range, entries that cancel, and distinct ones out of order."""
+        middle = sum(self.bounds) / 2
+        centre = float(round(middle)) if math.isfinite(middle) else 0.0
+        signs = np.where(index % 2, -1.0, 1.0)
+        return [index * 0 + centre, centre + signs * _CANCELLING, centre + signs * index]
 
     def walks(self) -> Iterator[Walk]:
         rest = self._pair(np.zeros(self.length), np.zeros(self.length)).first

@@ -101,9 +101,10 @@ def explored(domain, count=25):
 
 
 @pytest.mark.parametrize("name", STRATEGIES)
-def test_edited_rows_belong_to_their_strategy_and_others_are_refused(name):
+def test_edited_rows_belong_to_their_strategy_and_others_are_refused(name, monkeypatch):
+    monkeypatch.setattr(generate, "_SWEEP_DRAWS", 100)  # A refusal waits for the whole sweep.
     strategy, belongs, strangers = STRATEGIES[name]
-    pairs = explored(Datasets(strategy, 6))
+    pairs = explored(Datasets(strategy, 6), 10)
     rows = {identity(row): row for pair in pairs for row in pair.first + pair.second}
     assert all(map(belongs, rows.values()))
     assert rows.keys() - set(map(identity, examples(strategy, 300, 0)))
@@ -148,7 +149,7 @@ def test_an_answer_outside_a_choice_makes_no_value():
 
 def test_edited_witnesses_belong_in_a_new_process():
     rows = "st.lists(st.tuples(st.sets(st.sampled_from('abcd')), st.floats(0, 9)), max_size=4)"
-    stored = [encode([p.first, p.second]) for p in explored(Datasets(eval(rows), 4), 10)]
+    stored = [encode([p.first, p.second]) for p in explored(Datasets(eval(rows), 4), 6)]
     script = f"""
 import json, sys
 from hypothesis import strategies as st

@@ -1,0 +1,77 @@
+"""The values worth trying in one column: its ends, middling ones, and consecutive ones."""
+
+import datetime
+import math
+from contextlib import suppress
+from typing import Any
+
+from dpcheck.domains.frames import is_missing
+from dpcheck.domains.suggestions.constants import as_number, converted
+
+_HUGE = 1e15
+"""Beyond this, a bound is taken to be the type's and not the data's."""
+_USUAL_REACH = 1000
+"""How far middling values go where there is no bound."""
+_DAY, _SECOND = datetime.timedelta(days=1), datetime.timedelta(seconds=1)
+
+
+def in_order(values: list[Any]) -> list[Any]:
+    """Sorted if they can be, with NaN and null last."""
+    present = [value for value in values if not is_missing(value)]
+    with suppress(TypeError, ValueError, ArithmeticError):
+        present = sorted(present)
+    return present + [value for value in values if is_missing(value)]
+
+
+def column_ends(values: list[Any]) -> list[Any]:
+    """The greatest and the least, then NaN and null if they occur."""
+    missing = [value for value in values if is_missing(value)]
+    present = in_order(values)[: len(values) - len(missing)] or missing
+    return [present[-1], present[0], *missing]
+
+
+def _span(high: Any, low: Any) -> tuple[float, float] | None:
+    """The bounds of a column of numbers, with modest ones where it has none."""
+    top, bottom = as_number(high), as_number(low)
+    if top is None or bottom is None:
+        return None
+    if bottom < -_HUGE:
+        bottom = min(top, 0) - _USUAL_REACH
+    if top > _HUGE:
+        top = max(bottom, 0) + _USUAL_REACH
+    return (top, bottom) if bottom < top else None
+
+
+def middling(values: list[Any], ends: list[Any], share: float) -> tuple[Any, Any]:
+    """The value at `share` of the way from zero, or else the middle, to a bound; -1 is the lower.
+
+    With it comes the nearest of `values`, since the column may not hold it.
+    """
+    high, low, *_ = ends
+    if (span := _span(high, low)) is None:
+        return high, high
+    top, bottom = span
+    centre = 0 if bottom < 0 < top else (top + bottom) / 2
+    way = float(f"{share * (top - centre if share > 0 else centre - bottom):.3g}")
+    wanted = centre + way
+    whole = round(centre) + (round(way) or round(math.copysign(1, share)))
+    numbers = (value for value in values if as_number(value) is not None and not is_missing(value))
+    nearest = min(numbers, key=lambda value: abs(float(value) - wanted))
+    typed = (*converted(wanted, high), *converted(min(max(whole, bottom), top), high), nearest)
+    return typed[0], nearest
+
+
+def consecutive(ends: list[Any], count: int) -> list[Any]:
+    """Up to `count` numbers or times in small, equal steps down from the greatest."""
+    high, low, *_ = ends
+    if isinstance(high, datetime.date) and type(high) is type(low):
+        step = _DAY if high - low >= _DAY else _SECOND
+        return [high - step * n for n in range(min(count, (high - low) // step + 1))]
+    if (span := _span(high, low)) is None:
+        return []
+    top, bottom = span
+    stride = 1.0
+    if isinstance(high, float):  # A power of two, which floats of any width step by exactly.
+        stride = min(stride, 2.0 ** math.floor(math.log2(top - bottom) - math.log2(count)))
+    numbers = (top - stride * n for n in range(count) if top - stride * n >= bottom)
+    return [cell for number in numbers for cell in list(converted(number, high))[:1]]
