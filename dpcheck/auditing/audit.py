@@ -85,7 +85,7 @@ def audit(
     saved = [
         attack
         for attack in map(attack_of, filter(_was_sampled, try_first))
-        if domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
+        if problem.domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
     settings = _Settings(workers, scheduler, stop_early)

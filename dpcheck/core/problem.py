@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain
+from dpcheck.domains.built_in import with_public
 from dpcheck.errors import InvalidArgument
 from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.naming import Command, Folder, PythonTarget, Target, as_target
@@ -77,7 +78,9 @@ class Problem:
         subject = Subject.checked(
             mechanism, claim.keywords, args, batched, python, confidence, seed
         )
-        return cls(claim=claim, domain=domain, **subject._asdict())
+        searched, names = with_public(domain)
+        subject = subject._replace(options=subject.options.varying(names))
+        return cls(claim=claim, domain=searched, **subject._asdict())
 
     def function(self) -> Callable[..., Any]:
         """The target, loaded into this process."""

@@ -133,11 +133,20 @@ class Suggestions(ABC):
 class Domain(Suggestions):
     """A neighbour relation. To write one, define `holds` and `starts`.
 
-    Only `holds` bears on soundness: no check uses a pair that it refuses.
+    Only `holds` bears on soundness: no check uses a pair that it refuses. Neither method
+    sees the arguments in `public`: the checks add those.
     """
 
     required = 0
     """How many of the first starts an audit must try before it may pass."""
+    public: Mapping[str, Any] | None = None
+    """Strategies for further parameters of the mechanism. Both inputs get the same values."""
+
+    def __init__(self, *, public: Mapping[str, Any] | None = None) -> None:
+        self.public = public
+
+    def __str__(self) -> str:
+        return type(self).__name__
 
     @abstractmethod
     def holds(self, pair: Pair) -> bool:

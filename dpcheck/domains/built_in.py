@@ -4,7 +4,9 @@ Assumes that a subclass's `_neighbours` is its relation. Keeps true: a pair is h
 inputs are neighbours and it has exactly the declared public arguments, each with an allowed value.
 """
 
+import reprlib
 import sys
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
@@ -17,11 +19,11 @@ from dpcheck.errors import InvalidArgument
 if TYPE_CHECKING:
     from dpcheck.domains.membership import StrategyValues
 
+_LONGEST_TEXT = 1000
+_OWED_ARGUMENTS = 3
+
 
 class BuiltInDomain(Domain):
-    public: Mapping[str, Any] | None
-    """For each public argument, a strategy for its values, or its one value."""
-
     @abstractmethod
     def _neighbours(self, pair: Pair) -> bool:
         """`holds`, for a pair without the arguments that the search varies."""
@@ -39,37 +41,42 @@ class BuiltInDomain(Domain):
             return
         if not isinstance(self.public, Mapping) or not all(isinstance(n, str) for n in self.public):
             raise InvalidArgument(
-                "public must map argument names to values or strategies, "
+                "public must map argument names to strategies, "
                 f'as in {{"low": st.integers(0, 9)}}, not {self.public!r}'
             )
         for name in self.public.keys() & taken:
             raise InvalidArgument(f"the domain varies {name!r} already; leave it out of public")
+        for name, given in self.public.items():
+            if not is_strategy(given):
+                raise InvalidArgument(
+                    f"public[{name!r}] must be a Hypothesis strategy such as st.integers(0, 9) or "
+                    f"st.sampled_from([...]), not {reprlib.repr(given)}; a fixed value goes in args"
+                )
         object.__setattr__(self, "public", dict(self.public))
 
     @property
-    def _varied(self) -> Mapping[str, Any]:
+    def varied(self) -> Mapping[str, Any]:
+        """The strategy of each public argument that the search varies."""
         return self.public or {}
 
     @cached_property
     def _arguments(self) -> "dict[str, StrategyValues]":
-        if not self._varied:
+        if not self.varied:
             return {}
-        from hypothesis.strategies import just
-
         from dpcheck.domains.membership import StrategyValues
 
         return {
-            name: StrategyValues(
-                given if is_strategy(given) else just(given), f"values of the argument {name!r}"
-            )
-            for name, given in self._varied.items()
+            name: StrategyValues(strategy, f"values of the argument {name!r}")
+            for name, strategy in self.varied.items()
         }
 
+    def _require(self, pairs: int) -> None:
+        """So many first pairs of inputs must be tried, each with a few choices of the arguments."""
+        choices = max((len(values.pool) for values in self._arguments.values()), default=1)
+        self.required = pairs * min(choices, _OWED_ARGUMENTS)
+
     def __str__(self) -> str:
-        arguments = [
-            f"{name} from {given!r}" if is_strategy(given) else f"{name}={given!r}"
-            for name, given in self._varied.items()
-        ]
+        arguments = [f"{name} from {strategy_text(each)}" for name, each in self.varied.items()]
         return f"{self._words()}; public {', '.join(arguments)}" if arguments else self._words()
 
     def holds(self, pair: Pair) -> bool:
@@ -111,6 +118,39 @@ class BuiltInDomain(Domain):
 
     def small_sets(self) -> Iterator[Pair]:
         return filter(self.holds, self._suggestions.small_sets())
+
+
+class _OwnDomain(BuiltInDomain):
+    """A user's domain, with its public arguments added to its pairs."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self.public = domain, domain.public
+        self._check_public()
+        self._require(domain.required)
+
+    def _neighbours(self, pair: Pair) -> bool:
+        return self._domain.holds(pair)
+
+    def _suggest(self) -> Suggestions:
+        return self._domain
+
+    def _words(self) -> str:
+        return str(self._domain)
+
+
+def with_public(domain: Domain) -> tuple[Domain, tuple[str, ...]]:
+    """The domain whose pairs have all their public arguments, and the names of the varied ones."""
+    if not isinstance(domain, BuiltInDomain):
+        if domain.public is None:
+            return domain, ()
+        domain = _OwnDomain(domain)
+    return domain, tuple(domain.varied)
+
+
+def strategy_text(strategy: object) -> str:
+    with warnings.catch_warnings(action="ignore"):  # Hypothesis warns of a long one.
+        text = repr(strategy)
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
 
 
 def is_strategy(value: object) -> bool:

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from dpcheck.domains.base import Pair, Suggestions, identity
-from dpcheck.domains.built_in import check_strategy
+from dpcheck.domains.built_in import check_strategy, strategy_text
 from dpcheck.domains.edits import Edit, row_edit
 from dpcheck.domains.row_lists import RowLists
 from dpcheck.domains.suggestions.row_lists import RowListSuggestions
@@ -43,9 +43,8 @@ class Datasets(RowLists):
         self._check_public()
 
     def _words(self) -> str:
-        return (
-            f"lists of {self.min_size} to {self.max_size} rows from {self.rows!r}, {self._change}"
-        )
+        rows = strategy_text(self.rows)
+        return f"lists of {self.min_size} to {self.max_size} rows from {rows}, {self._change}"
 
     @cached_property
     def _values(self) -> "StrategyValues":

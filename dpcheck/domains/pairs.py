@@ -11,9 +11,6 @@ from dpcheck.domains.base import Pair, Suggestions, identity
 from dpcheck.domains.built_in import BuiltInDomain, is_strategy
 from dpcheck.errors import InvalidArgument
 
-_OWED_ARGUMENTS = 3
-"""With how many choices of the varied arguments each pair must be tried."""
-
 
 class Pairs(BuiltInDomain):
     """Exactly these pairs. `public` maps further parameters to values, or to strategies to vary."""
@@ -26,7 +23,10 @@ class Pairs(BuiltInDomain):
         if not isinstance(public, Mapping | None):
             raise InvalidArgument("public must map argument names to values or strategies")
         self.public = dict(public or {})
-        if self._varied:
+        if any(map(is_strategy, self.public.values())):
+            from hypothesis.strategies import just
+
+            self.public = {n: v if is_strategy(v) else just(v) for n, v in self.public.items()}
             self._check_public()
         self._pairs: list[Pair] = []
         for number, pair in enumerate(pairs):
@@ -38,15 +38,14 @@ class Pairs(BuiltInDomain):
                 raise InvalidArgument(
                     f"pairs[{number}] holds the same input twice, which no audit could refute"
                 )
-            self._pairs.append(Pair(pair[0], pair[1], self.public).without(self._varied))
+            self._pairs.append(Pair(pair[0], pair[1], self.public).without(self.varied))
         if not self._pairs:
             raise InvalidArgument("pairs must hold at least one pair")
         self._keys = {pair.key for pair in self._pairs}
-        choices = max((len(values.pool) for values in self._arguments.values()), default=1)
-        self.required = len(self._keys) * min(choices, _OWED_ARGUMENTS)
+        self._require(len(self._keys))
 
     @property
-    def _varied(self) -> Mapping[str, Any]:
+    def varied(self) -> Mapping[str, Any]:
         """Fixed values alone are part of the listed pairs."""
         public = self.public or {}
         return public if any(map(is_strategy, public.values())) else {}

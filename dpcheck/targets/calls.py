@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from traceback import walk_stack
 from typing import Any, Self
@@ -31,6 +31,15 @@ class CallOptions:
     args: Mapping[str, Any] = field(default_factory=dict)
     batched: bool | None = None
     """Whether `size` is a number of outputs; None takes any free `size` to be one."""
+    varied: tuple[str, ...] = ()
+    """The public arguments that the search varies. Each must name a parameter."""
+
+    def varying(self, names: tuple[str, ...]) -> Self:
+        for name in names:
+            if name in self.args or (name == "size" and self.batched):
+                other = "args" if name in self.args else "batched=True"
+                raise InvalidArgument(f"both the domain's public and {other} give `{name}`")
+        return replace(self, varied=names)
 
     @classmethod
     def checked(
@@ -124,7 +133,8 @@ def plan_call(
         return _plan(interface, inputs, [], options)
     free = _free_parameters(interface, 1)
     failures = []
-    for named in ([name for name in public if name in free], [], public):
+    varied = [name for name in public if name in options.varied]
+    for named in ([name for name in public if name in free or name in varied], varied, public):
         try:
             return _plan(interface, inputs, named, options)
         except TargetError as error:
@@ -206,10 +216,11 @@ def _faults(
             yield f"the domain already gives `{name}` by position"
         if name in free or _has(inner, "VAR_KEYWORD"):
             continue
-        if name not in options.args:
-            yield f"{'batched=True' if name == 'size' else 'the domain'} needs a parameter `{name}`"
+        if name == "size" and options.batched:
+            yield "batched=True needs a parameter `size`"
+        source = "args" if name in options.args else "the domain's public"
         others = f"its further ones are {', '.join(free)}" if free else "it has no further ones"
-        yield f"args names `{one_line(name)}`, which is not one of its parameters; {others}"
+        yield f"{source} names `{one_line(name)}`, which is not one of its parameters; {others}"
     for p in outer:
         if not p.required or p.name in (*taken, *given) or p.kind.startswith("VAR_"):
             continue

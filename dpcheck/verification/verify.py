@@ -80,7 +80,7 @@ def verify(
         verdict="unknown",
         claim=problem.claim,
         reason="",
-        domain=str(domain),
+        domain=str(problem.domain),
         confidence=problem.confidence,
         seed=problem.seed,
     )
