@@ -71,7 +71,8 @@ def readable_columns(frame: Any) -> list[Any]:
     """`series_of`, for `cells` alone. pandas takes far longer to make a series than to read it."""
     if library_of(frame) == "polars" or len(frame.columns) < _MANY_COLUMNS:
         return series_of(frame)
-    dtypes, names, read = list(frame.dtypes), list(frame.columns), {}
+    dtypes, names = list(frame.dtypes), list(frame.columns)
+    read: dict[int, _Numbers] = {}
     for dtype in set(filter(is_numpy_number, dtypes)):
         places = [at for at, other in enumerate(dtypes) if other is dtype]
         values = frame.take(places, axis=1).to_numpy().T.tolist()
