@@ -6,13 +6,16 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from dpcheck.noise.findings import Finding, Kind
 from dpcheck.noise.laws import Release
 from dpcheck.noise.places import Site, place_of, site_of
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.seeds import Seeds
+
+if TYPE_CHECKING:
+    from dpcheck.noise.supplied import Supplier
 
 T = TypeVar("T")
 
@@ -46,6 +49,8 @@ class Run:
     rows: SharedRows
     luck: Luck
     recording: "Run | None" = None
+    supplier: "Supplier | None" = None
+    """Chooses each draw, which is then a plain number and is not followed."""
 
     releases: list[Release] = field(default_factory=list)
     replayed: list[Any] = field(default_factory=list)

@@ -59,6 +59,13 @@ class Counterexample:
 
 
 @dataclass(frozen=True)
+class Withdrawn(Unknown):
+    """A proof was found, and its replay on the real function did not bear it out."""
+
+    counterexamples: tuple[Counterexample, ...] = ()
+
+
+@dataclass(frozen=True)
 class Failed:
     """The function was modelled, and no proof was found. It may still be private."""
 

@@ -19,7 +19,7 @@ from dpcheck.verification.integration.paths import TracedFunction
 from dpcheck.verification.integration.witness import IntegratedWitness, supervised
 from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.limits import share_of
-from dpcheck.verification.outcome import Counterexample, Failed, Unknown
+from dpcheck.verification.outcome import Counterexample, Failed, Unknown, Withdrawn
 from dpcheck.verification.search.rare_events import RareEventSearch
 
 _SHORT_AUDIT = 20_000
@@ -56,6 +56,8 @@ class Refuter:
     def refute(self, outcome: Unknown | Failed) -> Refutation:
         if isinstance(outcome, Failed):
             self._found.witness = self._thoroughly(outcome.counterexamples)
+        elif isinstance(outcome, Withdrawn):
+            self._found.witness = self._by_sampling_alone(outcome.counterexamples)
         elif outcome.place is None:
             self._found.witness = self._thoroughly(())
         else:
@@ -74,6 +76,15 @@ class Refuter:
         return self._integrate(hints) or self._audit(
             domain, _LONG_AUDIT, budget.seconds_left * _LAST_AUDIT_TIME
         )
+
+    def _by_sampling_alone(self, counterexamples: Iterable[Counterexample]) -> Witness | None:
+        """Integration asks the model, which has just been seen to be wrong about this function."""
+        domain, budget = self.problem.domain, self.budget
+        hints = [(pair.first, pair.second) for pair in pairs_of(counterexamples, domain)]
+        for each in (Pairs(hints), domain) if hints else (domain,):
+            if witness := self._audit(each, _SHORT_AUDIT, budget.seconds_left * _SHORT_AUDIT_TIME):
+                return witness
+        return self._audit(domain, _LONG_AUDIT, budget.seconds_left * _LAST_AUDIT_TIME)
 
     def _audit(self, domain: Domain, samples: int, seconds: float) -> Witness | None:
         if seconds <= 0:

@@ -20,9 +20,10 @@ from dpcheck.verification.integration.witness import conviction_text
 from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.judge.strategies import UncoveredDomain, is_unbounded
 from dpcheck.verification.limits import share_of, within
-from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown
+from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown, Withdrawn
 from dpcheck.verification.prover import prove
 from dpcheck.verification.refuting import Refutation, Refuter
+from dpcheck.verification.replay.replaying import replay_proof
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
 
 _PROOF_TIME = 0.8
@@ -107,7 +108,7 @@ def _decide(result: VerifyResult, problem: Problem, budget: Budget) -> VerifyRes
         outcome = Unknown(_why_exhausted(error))
     if isinstance(outcome, VerifyResult):
         return outcome
-    if isinstance(outcome, Unknown) and outcome.place is None and outcome != OUT_OF_TIME:
+    if type(outcome) is Unknown and outcome.place is None and outcome != OUT_OF_TIME:
         return replace(result, reason=_why_unknown(outcome), call="")
 
     try:
@@ -129,28 +130,39 @@ def _proof(
     proved = prove(conjecture, share_of(budget, _SEARCH_TIME))
     if not isinstance(proved, Proved):
         return proved
-    neighbours = conjecture.neighbours
-    least, most = neighbours.min_length, neighbours.max_length
-    bound = f"length {most:,}" if least == most else f"lengths {least:,} to {most:,}"
+    replay = replay_proof(proved.proof, budget, result.seed)
+    if isinstance(replay, Unknown):
+        return replay
+    neighbours, claim = conjecture.neighbours, result.claim
+    bound = _lengths(neighbours.min_length, neighbours.max_length)
     covered = "every length" if proved.every_length else f"{bound} only"
-    if proved.every_budget:
-        covered += f", and every {result.claim.symbol} that it is given as a float"
+    every_budget = proved.every_budget and not replay.depends_on_type
+    if every_budget:
+        covered += f", and every {claim.symbol} that it is given as a Python float"
     elif conjecture.takes_budget:
-        covered += f", but is proved at {result.claim} alone"
-    warnings = list(result.warnings)
+        covered += f", but is proved at {claim} alone, given as a Python float"
+    tried = f"{replay.pairs:,} pairs of {_lengths(min(replay.lengths), max(replay.lengths))}"
+    if len(replay.budgets) > 1:
+        tried += f", at {len(replay.budgets)} values of {claim.symbol}"
+    warnings = [*result.warnings, *replay.warnings]
     if not neighbours.is_array and is_unbounded(neighbours.row):
         warnings.append(_OVERFLOW)
     return replace(
         result,
         verdict="proved",
-        reason=f"The claim holds for {covered}.",
+        reason=f"The claim holds for {covered}. The proof was replayed on {tried}.",
         scope=UNBOUNDED if proved.every_length else bound,
-        every_budget=proved.every_budget,
+        every_budget=every_budget,
+        replayed=replay.pairs,
         alignment=proved.alignment,
         assumptions=proved.assumptions,
         obligations=proved.obligations,
         warnings=tuple(warnings),
     )
+
+
+def _lengths(least: int, most: int) -> str:
+    return f"length {most:,}" if least == most else f"lengths {least:,} to {most:,}"
 
 
 def _why_exhausted(error: Exception) -> str:
@@ -168,8 +180,9 @@ def _why_unknown(outcome: Unknown | Failed) -> str:
 
 def _violation(result: VerifyResult, witness: Witness, outcome: Unknown | Failed) -> VerifyResult:
     # A construct that was merely not understood is not to blame for the leak.
-    place = outcome.place if isinstance(outcome, Failed) else None
-    where = f" The proof failed here: {outcome.reason.rstrip('.')}." if place else ""
+    place = outcome.place if isinstance(outcome, Failed | Withdrawn) else None
+    lead = "The proof failed here" if isinstance(outcome, Failed) else "No proof"
+    where = f" {lead}: {outcome.reason.rstrip('.')}." if place else ""
     return replace(
         result,
         verdict="violation",

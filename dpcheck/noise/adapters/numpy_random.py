@@ -63,6 +63,8 @@ def _sample(name: str, run: Run, original: Function, rng: Any, /, *args: Any, **
         run.sources.append(key := int(uniform(rng) * 2**_KEY_BITS))  # type: ignore[operator]
         numpy_seeds.note_draw(run, rng, key)
         draw = functools.partial(original, rng)
+        if run.supplier and name not in run.supplier.ADDITIVE:
+            return run.supplier.coin(key, original, rng, args, kwargs)
         if not run.in_primitive and name in _HANDLERS:
             result = _HANDLERS[name](run, key, draw, *args, **kwargs)
             if result is not NotImplemented:

@@ -30,6 +30,8 @@ def floats(value: Any) -> Any:
 
 def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: Any = None) -> Any:
     """Follow `sample`, which was drawn around 0, and centre it on `loc`."""
+    if run.supplier:
+        return run.supplier.noise(law, source, sample, scale, loc)
     site = site_of()
     if is_import(site):
         return sample if loc is None else like(sample, floats(sample) + loc)

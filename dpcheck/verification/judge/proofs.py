@@ -140,6 +140,9 @@ class ProofJudge:
             answered += found
         return Certificate(Extent.DOMAIN_BY_ENTRY, direction, alignments, answered)
 
+    def any_length(self, extent: Extent) -> AnyLength:
+        return AnyLength(self.conjecture.neighbours, bounded=extent is not Extent.EVERY_LENGTH)
+
     def by_induction(
         self,
         extent: Extent,
@@ -148,7 +151,7 @@ class ProofJudge:
         guess: Callable[[Coupling], Iterable[Sequence[Term]]],
     ) -> Certificate | None:
         """With the first of the guessed lists of invariants that serves."""
-        inputs = AnyLength(self.conjecture.neighbours, bounded=extent is not Extent.EVERY_LENGTH)
+        inputs = self.any_length(extent)
         if extent not in self._looped:
             self._looped[extent] = None
             with suppress(Unsupported):

@@ -32,7 +32,7 @@ from dpcheck.verification.symbolic.terms import (
 )
 
 CHANGED = symbol("changed index", "Int", low=Fraction(0))
-_SHORTER = symbol("is the shorter input", "Bool")
+SHORTER = symbol("is the shorter input", "Bool")
 EACH_ENTRY = ("all", "up", "down")
 """The directions in which every entry may move."""
 MOVES = {"one": (-1, 1), "all": (-1, 1), "up": (0, 1), "down": (-1, 0)}
@@ -124,7 +124,7 @@ class AnyLength:
 
     def data(self) -> Seq:
         # The shorter input is the longer one without the row at one index.
-        shorter = _SHORTER if self.neighbours.relation == "add_remove" else FALSE
+        shorter = SHORTER if self.neighbours.relation == "add_remove" else FALSE
         span = Span(
             _row_value(self.neighbours, self.columns),
             ~(shorter & equal(INDEX, CHANGED)),
@@ -146,7 +146,7 @@ class AnyLength:
         facts &= implies(here, every(equal(column, value) for column, value in row.items()))
         if direction in ("add", "remove"):
             is_added = TRUE if direction == "add" else FALSE
-            left, right = {_SHORTER: is_added}, {_SHORTER: ~is_added}
+            left, right = {SHORTER: is_added}, {SHORTER: ~is_added}
         else:
             changes = zip(self.columns, old, new, strict=True)
             left, right = {}, {c: ite(here, b, c) for c, _, b in changes}

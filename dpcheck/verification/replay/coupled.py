@@ -1,0 +1,196 @@
+"""What a proof says of one pair of inputs: the noise of both runs, and what the shifts cost.
+
+Assumes nothing of `judge.alignment.couple`, whose work it does again on numbers. Keeps true that
+the second run's noise is the first's, shifted as the alignment says.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from random import Random
+from typing import Any, NamedTuple
+
+from dpcheck.core.families import Family, Price
+from dpcheck.verification.judge.alignment import Move, Race
+from dpcheck.verification.judge.proofs import ANY_BUDGET, Extent, Proof
+from dpcheck.verification.judge.runs import CHANGED, SHORTER
+from dpcheck.verification.replay.evaluation import Lookup, Real, Valuation, as_computed
+from dpcheck.verification.symbolic.program import SymbolicDraw
+from dpcheck.verification.symbolic.terms import Term, rational
+
+_WHOLE = 1e-9
+"""A shift this close below a whole number is that number, rounded."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Ordered neighbours, and the luck with which the function is run on them."""
+
+    direction: str
+    first: list[Any]
+    second: list[Any]
+    changed: int
+    """Where the row that differs stands, if only one does."""
+    budget: float
+    """The value of the claim's parameter."""
+    noise: Callable[[Random, Family, float], Real]
+    """A number for a draw of this family and scale."""
+    seed: int
+
+
+class ExpectedDraw(NamedTuple):
+    draw: SymbolicDraw
+    scale: float
+    number: float
+
+
+class Unevaluable(Exception):
+    """A term has a symbol that stands for nothing in a real run."""
+
+
+def cells(row: Any) -> list[Any]:
+    return [cell for part in row for cell in cells(part)] if type(row) is tuple else [row]
+
+
+@lru_cache(maxsize=2**12)
+def _real(cell: float) -> Real:
+    return as_computed(rational(float(cell))) if cell % 1 else int(cell)
+
+
+class CoupledRuns:
+    """`guess` gives the truth of each result of an operation that has no model."""
+
+    def __init__(self, proof: Proof, trial: Trial, guess: Lookup) -> None:
+        self.proof, self.trial, self._guess = proof, trial, guess
+        self._longer = max(trial.first, trial.second, key=len)
+        alignments, length = proof.certificates[trial.direction].alignments, len(self._longer)
+        pair, alignment = alignments.get(None) or alignments[length]
+        whole = [proof.judge.unsliced[program] for program in (pair.first, pair.second)]
+        self._differences = pair.second.differences | pair.first.differences
+        self._halves = {half: name for name, both in self._differences.items() for half in both}
+        self._draws = {d.symbol: d for program in whole[::-1] for d in program.draws[::-1]}
+        self._firsts = {draw.symbol for draw in whole[0].draws}
+        self._moves: dict[Term, list[tuple[Move, Race | None]]] = {}
+        raced = [(move, race) for race in alignment.races for move in race.moves]
+        for move, race in [*((move, None) for move in alignment.moves), *raced]:
+            self._moves.setdefault(move.draw.symbol, []).append((move, race))
+        self._winners, self._random = cache(self._decide), Random(trial.seed)
+        self._drawn, self._shift = cache(self._draw), cache(self._find_shift)
+        self.first = Valuation(whole[0], length, self._lookup(trial.first, self._drawn))
+        self.second = Valuation(whole[1], length, self._lookup(trial.second, self._shifted))
+        self.size = max(
+            abs(cell) for row in trial.first + trial.second for cell in [0, *cells(row)]
+        )
+        """Of the largest number so far that noise, or the rounding of a sum with it, has met."""
+
+    def expected(self, run: Valuation) -> list[ExpectedDraw]:
+        return [
+            ExpectedDraw(draw, float(run(draw.scale, at)), float(run(draw.symbol, at)))
+            for draw, at in run.draws()
+        ]
+
+    def shifts(self) -> Iterator[tuple[SymbolicDraw, float]]:
+        """Each that is not zero, in units of its draw's scale."""
+        for move, _ in (each for moves in self._moves.values() for each in moves):
+            draw = move.draw
+            for at in self.first.indices(draw.symbol):
+                if self.first(draw.guard, at) and (shift := self._shift(draw.symbol, at)):
+                    scale = self.first(draw.scale, at)
+                    yield draw, float(abs(shift) / scale) if scale > 0 else math.inf
+
+    def spent(self, shifts: Sequence[tuple[SymbolicDraw, float]]) -> float:
+        """The ε, ρ or μ of the shifts, by the kind of guarantee that was proved."""
+        prices = {draw.family.price for draw, _ in shifts}
+        squares = sum(shift**2 for _, shift in shifts)
+        match self.proof.judge.guarantee.kind:
+            case "pure" if prices <= {Price.LINEAR}:
+                return sum(shift for _, shift in shifts)
+            case "zcdp" if prices <= {Price.LINEAR, Price.GAUSSIAN}:
+                return squares / 2
+            case "gaussian" if prices <= {Price.GAUSSIAN}:
+                return math.sqrt(squares)
+        return math.inf
+
+    def _lookup(self, rows: list[Any], noise: Lookup) -> Lookup:
+        judge, extent = self.proof.judge, self.proof.extent
+        given: dict[Term, Real] = {ANY_BUDGET: _real(self.trial.budget)}
+        columns: dict[Term, int] = {}
+        if extent is Extent.DOMAIN_BY_ENTRY:
+            for names, row in zip(judge.fixed.rows(len(rows)), rows, strict=True):
+                given |= dict(zip(names, map(_real, cells(row)), strict=True))
+        else:
+            inputs = judge.any_length(extent)
+            is_shorter = len(rows) < len(self._longer)
+            rows = self._longer if is_shorter else rows
+            given |= {inputs.length: len(rows), CHANGED: self.trial.changed, SHORTER: is_shorter}
+            columns = {name: column for column, name in enumerate(inputs.columns)}
+
+        def lookup(name: Term, at: int) -> Real:
+            if name in given:
+                return given[name]
+            if name in columns:
+                return _real(cells(rows[at])[columns[name]])
+            at *= name.indexed
+            if name in self._draws:
+                return noise(name, at)
+            if name in self._differences:
+                left, right = self._differences[name]
+                return noise(left, at) - noise(right, at)
+            if name in self.first.program.released or name in self.second.program.released:
+                return self._guess(name, at)
+            raise Unevaluable(name)
+
+        return lookup
+
+    def _draw(self, name: Term, at: int) -> Real:
+        draw = self._draws[name]
+        scale = self.first(draw.scale, at) if name in self._firsts else 1
+        number = self.trial.noise(self._random, draw.family, abs(float(scale)))
+        self.size = max(self.size, abs(float(number)))
+        return number
+
+    def _shifted(self, name: Term, at: int) -> Real:
+        number = self._drawn(name, at)
+        if (difference := self._halves.get(name)) is None:
+            return number + self._shift(name, at)
+        # A one-sided draw may only rise. Both rise by 1 more, since only their difference counts.
+        sign = 1 if name is self._differences[difference][0] else -1
+        return number + 1 + max(self._shift(difference, at) * sign, 0)
+
+    def _find_shift(self, name: Term, at: int) -> Real:
+        for move, race in self._moves.get(name, ()):
+            if self.first(move.draw.guard, at) and self.first(move.when.first, at):
+                amount = self._winners(race).get((move.draw, at)) if race else move.amount
+                if amount is None:
+                    return 0
+                before, after = (
+                    self.first(move.centre.first, at),
+                    self.second(move.centre.second, at),
+                )
+                self.size = max(self.size, abs(before), abs(after))
+                shift: Real = as_computed(amount) + before - after
+                return math.floor(shift + _WHOLE) if move.draw.family.whole else shift
+        return 0
+
+    def _decide(self, race: Race) -> dict[tuple[SymbolicDraw, int], Real]:
+        """The winners, each with the amount by which its noisy value rises."""
+        first = self.first
+        entrants = [
+            (move, at)
+            for move in race.moves
+            for at in first.indices(move.draw.symbol)
+            if first(move.when.first, at)
+        ]
+
+        def value(entrant: tuple[Move, int], side: int = 0) -> Any:
+            (move, at), run = entrant, (first, self.second)[side]
+            return (run(move.centre[side], at) + first(move.draw.symbol, at)) * race.sign
+
+        ranked = sorted(
+            entrants[::-1] if race.last_wins_ties else entrants, key=value, reverse=True
+        )
+        amount = race.moves[0].amount
+        if losers := ranked[race.top :] if race.top else []:
+            amount = (max(value(each, 1) for each in losers) - value(losers[0])) * race.sign
+        return {(move.draw, at): amount for move, at in ranked[: race.top or 1]}

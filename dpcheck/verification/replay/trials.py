@@ -1,0 +1,166 @@
+"""Which pairs, budgets and noise a proof is replayed on. A proof must hold for any.
+
+So nothing here is drawn from its true law: rows sit on bounds, constants and each other, and noise
+is as wide as its scale, the rows or the constants, so that tests fall both ways.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import partial
+from itertools import cycle
+from random import Random
+from typing import Any
+
+from dpcheck.core.families import Family
+from dpcheck.verification.judge.proofs import Extent, Proof
+from dpcheck.verification.judge.runs import EACH_ENTRY, MOVES
+from dpcheck.verification.judge.strategies import Number, Row
+from dpcheck.verification.replay.coupled import Trial
+from dpcheck.verification.replay.evaluation import Real
+from dpcheck.verification.symbolic.terms import ONE, summands, walk
+
+SHORT = 8
+"""Inputs of up to this length are cheap."""
+_LONGEST = 1_100
+"""Of inputs that the domain does not insist on."""
+_BUDGETS = (0.01, 0.1, 0.25, 0.5, 0.9, 1.0, 1.5, 2.0, 3.0, 10.0)
+_LEAST_BUDGET, _MOST_BUDGET = 1e-4, 100
+_MOST_CONSTANTS = 48
+_LARGEST = 2**40
+"""A proof assumes that nothing overflows, and noise is lost in sums with larger numbers."""
+_WIDEST_NOISE = 2**20
+_REACHES = (2, 8, 100, 10_000)
+"""How far rows are drawn where they have no bound."""
+_ROW_GRID, _NOISE_BITS = 64, 24
+"""Rows and noise are binary fractions, on which most arithmetic is exact."""
+_TAIL = 8
+
+
+def constants_of(proof: Proof) -> Iterator[float]:
+    """Where the model's tests turn."""
+    for program in (each.program for each in proof.certificates.values()):
+        roots = [*program.revealed(), *(variable.step for variable in program.recurrences)]
+        for term in walk([*roots, *(draw.guard for draw in program.draws)]):
+            if term.op in ("<=", "="):
+                parts = summands(term.args[0])
+                if offset := parts.pop(ONE, None):
+                    yield from (float(-offset / factor) for factor in parts.values())
+
+
+class TrialMaker:
+    def __init__(self, proof: Proof, constants: Iterable[float], seed: int) -> None:
+        self._random, self._neighbours = Random(seed), proof.judge.conjecture.neighbours
+        usable = (value for value in constants if abs(value) <= _LARGEST)
+        self._constants = list(dict.fromkeys(usable))[:_MOST_CONSTANTS]
+        self._directions = list(proof.certificates)
+        self._edges: dict[Number, tuple[list[Any], Iterator[Any]]] = {}
+        self.claimed = proof.judge.conjecture.claim.value
+        own = [c for c in self._constants if _LEAST_BUDGET <= c <= _MOST_BUDGET]
+        others = [*_BUDGETS, *map(float, own)] if proof.judge.any_budget else []
+        self.budgets = list(dict.fromkeys([self.claimed, *others]))
+        self._short, self._long = self._lengths(proof.extent)
+
+    def _lengths(self, extent: Extent) -> tuple[Iterator[int], Iterator[int]]:
+        """The domain's come first, since the audit can use a pair of those."""
+        domain = self._neighbours.lengths
+        covered = range(1, _LONGEST) if extent is Extent.EVERY_LENGTH else domain
+        near = [int(c) + step for c in self._constants for step in (0, 1, 2)]
+        wanted = [*domain[:SHORT], domain[-1], *range(1, SHORT + 1), *near, 4 * SHORT + 1]
+        lengths = [n for n in dict.fromkeys(wanted) if n in covered and n < _LONGEST] or [domain[0]]
+        short = [n for n in lengths if n <= SHORT] or [min(lengths)]
+        return cycle(short), cycle([n for n in lengths if n not in short] or short)
+
+    def trial(self, *, long: bool, budget: float) -> Trial:
+        random, row = self._random, self._neighbours.row
+        length, direction = (
+            next(self._long if long else self._short),
+            random.choice(self._directions),
+        )
+        edge = self._row(row, in_turn=True)
+        palette = [edge, *(self._row(row) for _ in range(random.choice((0, 1, 2, SHORT))))]
+        first = random.choices(palette, k=length)
+        at = random.choice((0, length - 1, random.randrange(length)))
+        first[at] = edge
+        second = list(first)
+        if direction in ("add", "remove"):
+            del (first if direction == "add" else second)[at]
+        elif direction == "replace":
+            others = (self._row(row) for _ in range(SHORT))
+            second[at] = next((other for other in others if other != edge), edge)
+        else:
+            assert isinstance(row, Number)
+            low, high = MOVES[direction]
+            steps = [low, high, *([] if row.whole else [low / 2, high / 2, high / _ROW_GRID])]
+            ways: list[list[float]] = [steps, steps, [*steps, 0], [low or high], [high or low]]
+            moves = random.choice(ways)
+            for place in range(length) if direction in EACH_ENTRY else [at]:
+                second[place] = _inside(row, first[place] + random.choice(moves))
+            if direction == "one" and second == first:
+                second[at] = _inside(row, edge + (low if edge == row.high else high))
+        return Trial(direction, first, second, at, budget, self._noise(), random.getrandbits(32))
+
+    def _row(self, row: Row, *, in_turn: bool = False) -> Any:
+        """`in_turn` goes through the edges, so that none is missed."""
+        random = self._random
+        if isinstance(row, tuple):
+            lead = random.randrange(len(row) or 1)
+            return tuple(self._row(p, in_turn=in_turn and at == lead) for at, p in enumerate(row))
+        if row not in self._edges:
+            edges = _edges(row, self._constants)
+            self._edges[row] = edges, cycle(edges)
+        edges, turns = self._edges[row]
+        kind = random.choice(("edge", "edge", "end", "any"))
+        if kind == "edge":
+            return next(turns) if in_turn else random.choice(edges)
+        reach, centre = random.choice(_REACHES), _inside(row, 0)
+        low = centre - reach if row.low is None or row.low < -_LARGEST else row.low
+        high = centre + reach if row.high is None or row.high > _LARGEST else row.high
+        if kind == "end":
+            return _inside(row, random.choice((low, high)))
+        return _inside(row, round(random.uniform(low, high) * _ROW_GRID) / _ROW_GRID)
+
+    def _noise(self) -> Any:
+        random = self._random
+        constant = abs(random.choice(self._constants or [1])) or 1
+        ways = [
+            (1, 0),
+            (1, 0),
+            (_TAIL, 0),
+            (0, 1),
+            (0, 1),
+            (0, 1 / _TAIL),
+            (0, _TAIL),
+            (0, constant),
+        ]
+        return partial(_number, random.sample(ways, random.choice((1, 1, 2))))
+
+
+def _number(
+    ways: Sequence[tuple[float, float]], random: Random, family: Family, scale: float
+) -> Real:
+    """A way is a number of scales, and a width to add to them."""
+    scales, width = random.choice(ways)
+    width = min(scales * scale + width, _WIDEST_NOISE) or 1
+    size = random.expovariate(1 / width)
+    if family.whole:
+        return 1 + int(size)
+    unit = Fraction(2) ** (min(math.frexp(width)[1], 0) - _NOISE_BITS)
+    number = (1 + int(size / unit)) * unit
+    return number if family.difference or random.getrandbits(1) else -number
+
+
+def _inside(row: Number, value: float) -> Any:
+    if row.kind is bool:
+        return value > 0
+    value = round(value) if row.kind is int or row.whole else value
+    value = value if row.low is None else max(value, row.low)
+    return row.kind(value if row.high is None else min(value, row.high))
+
+
+def _edges(row: Number, constants: Sequence[float]) -> list[Any]:
+    ends = [end for end in (row.low, row.high) if end is not None and abs(end) <= _LARGEST]
+    steps = (0, 1, -1, 1 / 2, -1 / 2, 1 / _ROW_GRID, -1 / _ROW_GRID)
+    points = [*ends, 0, *constants]
+    values = [*(point + step for step in steps for point in points), *(-c for c in constants)]
+    return list(dict.fromkeys(_inside(row, value) for value in values))
