@@ -36,6 +36,8 @@ class Trial:
     """The value of the claim's parameter."""
     noise: Callable[[Random, Family, float], Real]
     """A number for a draw of this family and scale."""
+    aim: float | None
+    """If given, about half of the draws bring the value that they cover to near this."""
     seed: int
 
 
@@ -147,16 +149,22 @@ class CoupledRuns:
         draw = self._draws[name]
         scale = self.first(draw.scale, at) if name in self._firsts else 1
         number = self.trial.noise(self._random, draw.family, abs(float(scale)))
+        covering = self._halves.get(name, name)
+        if self.trial.aim is not None and covering in self._moves and self._random.getrandbits(1):
+            gap = round(self.trial.aim - self.first(self._moves[covering][0][0].centre.first, at))
+            number += gap if covering is name else max(gap * self._sign(name), 0)
         self.size = max(self.size, abs(float(number)))
         return number
+
+    def _sign(self, half: Term) -> int:
+        return 1 if half is self._differences[self._halves[half]][0] else -1
 
     def _shifted(self, name: Term, at: int) -> Real:
         number = self._drawn(name, at)
         if (difference := self._halves.get(name)) is None:
             return number + self._shift(name, at)
         # A one-sided draw may only rise. Both rise by 1 more, since only their difference counts.
-        sign = 1 if name is self._differences[difference][0] else -1
-        return number + 1 + max(self._shift(difference, at) * sign, 0)
+        return number + 1 + max(self._shift(difference, at) * self._sign(name), 0)
 
     def _find_shift(self, name: Term, at: int) -> Real:
         for move, race in self._moves.get(name, ()):

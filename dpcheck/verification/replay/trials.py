@@ -35,6 +35,9 @@ _REACHES = (2, 8, 100, 10_000)
 _ROW_GRID, _NOISE_BITS = 64, 24
 """Rows and noise are binary fractions, on which most arithmetic is exact."""
 _TAIL = 8
+_AIMED = 0.4
+"""The share of trials in which noisy values are brought near a constant."""
+_FEW_VALUES = 256
 
 
 def constants_of(proof: Proof) -> Iterator[float]:
@@ -98,21 +101,25 @@ class TrialMaker:
                 second[place] = _inside(row, first[place] + random.choice(moves))
             if direction == "one" and second == first:
                 second[at] = _inside(row, edge + (low if edge == row.high else high))
-        return Trial(direction, first, second, at, budget, self._noise(), random.getrandbits(32))
+        aim = random.choice([0, *self._constants]) if random.random() < _AIMED else None
+        noise = self._noise()
+        return Trial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
 
     def _row(self, row: Row, *, in_turn: bool = False) -> Any:
-        """`in_turn` goes through the edges, so that none is missed."""
+        """`in_turn` goes through the edges and a small set of values, so that none is missed."""
         random = self._random
         if isinstance(row, tuple):
             lead = random.randrange(len(row) or 1)
             return tuple(self._row(p, in_turn=in_turn and at == lead) for at, p in enumerate(row))
         if row not in self._edges:
             edges = _edges(row, self._constants)
-            self._edges[row] = edges, cycle(edges)
+            self._edges[row] = edges, cycle(dict.fromkeys([*edges, *_every_value(row)]))
         edges, turns = self._edges[row]
-        kind = random.choice(("edge", "edge", "end", "any"))
+        kind = random.choice(("edge", "end", "any") + ("turn",) * 3 * in_turn)
+        if kind == "turn":
+            return next(turns)
         if kind == "edge":
-            return next(turns) if in_turn else random.choice(edges)
+            return random.choice(edges)
         reach, centre = random.choice(_REACHES), _inside(row, 0)
         low = centre - reach if row.low is None or row.low < -_LARGEST else row.low
         high = centre + reach if row.high is None or row.high > _LARGEST else row.high
@@ -156,6 +163,12 @@ def _inside(row: Number, value: float) -> Any:
     value = round(value) if row.kind is int or row.whole else value
     value = value if row.low is None else max(value, row.low)
     return row.kind(value if row.high is None else min(value, row.high))
+
+
+def _every_value(row: Number) -> list[Any]:
+    if row.low is None or row.high is None or row.high - row.low > _FEW_VALUES:
+        return []
+    return [_inside(row, value) for value in range(int(row.low), int(row.high) + 1)]
 
 
 def _edges(row: Number, constants: Sequence[float]) -> list[Any]:
