@@ -1,7 +1,7 @@
 """Calls whose noise is supplied as plain numbers, so that the code meets nothing but its own types.
 
-Assumes that the code draws from NumPy alone. Keeps true that each of its draws is noted, with the
-law and the scale that it asked for.
+Assumes that the code draws from NumPy, or with Python's `gauss`. Keeps true that each such draw is
+noted, with the law and the scale that it asked for.
 """
 
 import random
@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpcheck.core.families import Family
+from dpcheck.core.families import GAUSSIAN, Family
 from dpcheck.noise.adapters import numpy_random
 from dpcheck.noise.adapters.samplers import floats
 from dpcheck.noise.arrays import like
+from dpcheck.noise.held_samplers import rebind_held
 from dpcheck.noise.laws import LAWS, Law
-from dpcheck.noise.patches import Function, Patches
+from dpcheck.noise.patches import ONE_RECORDER, Function, Patches
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, running
@@ -70,20 +71,30 @@ class Supplier:
 Supply = Callable[[Supplier], AbstractContextManager[None]]
 
 
+def _gauss(run: Run, _: Function, rng: Any, /, mu: Any = 0.0, sigma: Any = 1.0) -> Any:
+    """Python's own sampler, which takes any σ."""
+    assert run.supplier is not None
+    scale = abs(float(sigma))
+    noise = run.supplier.noise(LAWS[GAUSSIAN], rng.random(), 0.0, scale, None)
+    return mu + (noise + (sigma - sigma))  # The zero gives the result σ's type.
+
+
 @contextmanager
-def supplying(function: Function, seed: int) -> Iterator[Supply]:
-    """Adapts NumPy, and gives what each call of the function is to be made in."""
-    patches, entropy = Patches([getattr(function, "__globals__", {})]), random.Random(seed)
-    no_rows = SharedRows([], [])
+def supplying(seed: int, *holders: Any) -> Iterator[Supply]:
+    """Gives what each call is to be made in. `holders` are the function and its arguments."""
+    patches, entropy, no_rows = Patches(), random.Random(seed).getrandbits, SharedRows([], [])
 
     def supply(supplier: Supplier) -> AbstractContextManager[None]:
-        return running(
-            Run(set(), set(), Counter(), entropy.getrandbits, no_rows, Luck.FAIR, supplier=supplier)
-        )
+        return running(Run(set(), set(), Counter(), entropy, no_rows, Luck.FAIR, supplier=supplier))
 
-    try:
-        numpy_random.install(patches, seed)
-        patches.rebind()
-        yield supply
-    finally:
-        patches.undo()
+    with ONE_RECORDER:
+        try:
+            numpy_random.install(patches, seed)
+            for name in ("gauss", "normalvariate"):
+                patches.method(random.Random, name, _gauss)
+                patches.rename(getattr(random, name), getattr(vars(random)["_inst"], name))
+            patches.rebind()
+            rebind_held(patches, *holders)
+            yield supply
+        finally:
+            patches.undo()

@@ -7,14 +7,17 @@ relation some trial agreed; in one at least, the function must have returned.
 import math
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dpcheck.core.budget import Budget
+from dpcheck.noise.default_call import default_call_warnings
 from dpcheck.noise.supplied import supplying
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime
@@ -22,7 +25,7 @@ from dpcheck.targets.messages import brief, exception_line
 from dpcheck.targets.silence import silenced
 from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.outcome import OUT_OF_TIME, Counterexample, Unknown, Withdrawn
-from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable
+from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable, real_input
 from dpcheck.verification.replay.coupled import Trial
 from dpcheck.verification.replay.trials import TrialMaker, constants_of
 
@@ -46,22 +49,32 @@ class ProofReplay:
     lengths: set[int] = field(default_factory=set)
     budgets: set[float] = field(default_factory=set)
     directions: set[str] = field(default_factory=set)
-    returned: bool = False
+    returned: Trial | None = None
+    """One in which the function did not raise."""
     depends_on_type: bool = False
     """It disagreed with a budget that is no Python float, of which no proof speaks."""
     warnings: list[str] = field(default_factory=list)
 
 
 def replay_proof(proof: Proof, budget: Budget, seed: int) -> ProofReplay | Unknown:
-    conjecture = proof.judge.conjecture
-    with supplying(conjecture.function, seed) as supply, silenced(), _deep_recursion():
+    conjecture, deadline = proof.judge.conjecture, budget.deadline or math.inf
+    holders = conjecture.function, conjecture.call.keywords
+    with supplying(seed, *holders) as supply, silenced(), _deep_recursion():
         replayer = _Replayer(proof, Comparer(proof, supply), seed)
         with suppress(OutOfTime):
-            if withdrawn := call_before(budget.deadline or math.inf, replayer.run):
+            if withdrawn := call_before(deadline, replayer.run):
                 return withdrawn
     done = replayer.done
-    done.warnings += replayer.comparer.warnings
     if done.returned and done.directions == proof.certificates.keys():
+        done.warnings += replayer.comparer.warnings
+        done.warnings += (
+            f"The replay could not compare {count:,} further pairs, on which {cause}."
+            for cause, count in replayer.left_out.items()
+        )
+        inputs = [real_input(conjecture.neighbours, done.returned.first)]
+        with suppress(OutOfTime):
+            probe = partial(default_call_warnings, conjecture.function, conjecture.call, inputs)
+            done.warnings += call_before(deadline, probe)
         return done
     if not replayer.obstacle:
         return OUT_OF_TIME
@@ -73,6 +86,7 @@ class _Replayer:
         self.conjecture, self.comparer = proof.judge.conjecture, comparer
         self.maker = TrialMaker(proof, constants_of(proof), seed)
         self.done, self.obstacle = ProofReplay(), ""
+        self.left_out: Counter[str] = Counter()
 
     def run(self) -> Withdrawn | None:
         comparer, long_steps, started = self.comparer, 0, time.process_time()
@@ -109,6 +123,7 @@ class _Replayer:
             error = self.comparer.compare(trial)
         except Incomparable as cause:
             self.obstacle = str(cause)
+            self.left_out[self.obstacle] += 1
             return None
         except Disagreement as found:
             if type(trial.budget) is float:
@@ -129,8 +144,9 @@ class _Replayer:
         done.lengths |= {len(trial.first), len(trial.second)}
         done.budgets.add(float(trial.budget))
         done.directions.add(trial.direction)
-        done.returned |= error is None
-        if error:
+        if error is None:
+            done.returned = trial
+        else:
             self.obstacle = f"the function raised {exception_line(error)}"
         return None
 

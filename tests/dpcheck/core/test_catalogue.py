@@ -268,8 +268,7 @@ def test_no_check_passes_a_leak(name, part, monkeypatch):
     assert (
         audit(mechanism, domain=PAIR, samples=100, confidence=0.9, **claim).verdict == "violation"
     )
-    if part != "sign of zero":  # A proof is about real numbers.
-        assert verify(mechanism, domain=ROWS, seconds=60, **claim).verdict != "proved"
+    assert verify(mechanism, domain=ROWS, seconds=60, **claim).verdict != "proved"
 
 
 def cyclic():

@@ -119,7 +119,7 @@ MISREADINGS = {
         PEOPLE,
     ),
     "the empty input": (also(lambda q: int(not q)), QUIET, BITS),
-    "a long input": (also(lambda q: int(len(q) > 150)), QUIET, Datasets(st.integers(0, 1), 200)),
+    "the longest input": (also(lambda q: int(len(q) >= 200)), QUIET, Datasets(st.booleans(), 200)),
     "equal rows": (also(lambda q: int(len(q) > 2 and len(set(q)) == 1)), QUIET, AGES),
     "the order of rows": (also(lambda q: int(q != sorted(q))), QUIET, AGES),
     "a type": (also(lambda q: 0 if q else 0.0), QUIET, BITS),

@@ -1,6 +1,9 @@
 """The replay withdraws what a faulty model proves, and keeps true proofs whatever floats do."""
 
 import math
+import random
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -60,7 +63,8 @@ def tenths_above(q, epsilon, rng):
 
 
 def scaled_steps(q, epsilon, rng):
-    return 0.1 * len(q) + 0.1 * whole_noise(epsilon, rng) > 0.3
+    total = 0.1 * sum(min(x, 1) for x in q) + 0.1 * whole_noise(epsilon, rng)
+    return total, total > 0.3
 
 
 def raising_without_a_model(q, epsilon, rng):
@@ -79,12 +83,20 @@ def noise_after_an_unmodelled_test(q, epsilon, rng):
     return None
 
 
+HELD = SimpleNamespace(sampler=partial(np.random.laplace, 0))
+
+
+def samplers_bound_beforehand(q, epsilon, rng, sampler=np.random.laplace):
+    return sampler(len(q), 2 / epsilon), len(q) + HELD.sampler(2 / epsilon), random.gauss()
+
+
 @pytest.mark.parametrize(
     "function",
     [
         rounded_mean,
         tenths_above,
         scaled_steps,
+        samplers_bound_beforehand,
         raising_without_a_model,
         unused_noise_for_each_row,
         noise_after_an_unmodelled_test,
@@ -96,6 +108,8 @@ def test_a_true_proof_is_kept(function, few_trials):
     assert isinstance(found, ProofReplay), found
     assert found.pairs > 10
     assert not found.depends_on_type
+    if function is tenths_above:
+        assert "rounding decides one of its tests" in found.warnings[0]
 
 
 @pytest.mark.parametrize("claim", [{"rho": 2}, {"mu": 2}])
@@ -104,11 +118,12 @@ def test_gaussian_shifts_are_added_in_squares(claim, few_trials):
     assert replay_proof(proof, Budget(), 0).pairs == 80
 
 
-def test_a_replay_that_compared_nothing_is_none(few_trials):
+def test_a_replay_that_compared_nothing_is_none(few_trials, monkeypatch):
     proof = proof_of(lambda q, rng: np.median([rng.laplace(len(q))], 3), BITS)
     found = replay_proof(proof, Budget(), 0)
     assert "could not be replayed, since the function raised" in found.reason
-    assert replay_proof(proof_of(count, BITS), Budget(seconds=0), 0) == OUT_OF_TIME
+    monkeypatch.setattr(replaying, "TRIALS", 0)
+    assert replay_proof(proof_of(count, BITS), Budget(), 0) == OUT_OF_TIME
 
 
 def test_the_result_says_how_much_was_replayed(few_trials):
@@ -131,7 +146,11 @@ def test_the_pair_of_a_disagreement_goes_to_the_audit(monkeypatch):
         assert (result.verdict, result.place.text) == ("violation", "raise ValueError")
         monkeypatch.setattr(refuting.Refuter, "_audit", lambda *_: None)
         result = verify(real, epsilon=1, domain=domain, **SETTINGS)
-    assert (result.verdict, result.replayed, result.place.text) == ("unknown", 0, "raise ValueError")
+    assert (result.verdict, result.replayed, result.place.text) == (
+        "unknown",
+        0,
+        "raise ValueError",
+    )
     assert "the real function disagrees" in result.reason
 
 
@@ -145,6 +164,17 @@ def test_a_proof_that_an_integer_epsilon_breaks_says_so(few_trials):
     assert (result.verdict, result.every_budget) == ("proved", False)
     assert "at ε = 1 alone, given as a Python float" in result.reason
     assert "does not hold for `epsilon` as the int" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", [0, None])
+def test_a_fixed_seed_in_the_default_call_gives_a_warning(seed, few_trials):
+    def with_default(q, rng=None):
+        rng = np.random.default_rng(seed) if rng is None else rng
+        return rng.laplace(len(q))
+
+    result = verify(with_default, epsilon=1, domain=BITS, **SETTINGS)
+    assert result.verdict == "proved"
+    assert ("leaves out `rng` has no privacy" in str(result)) == (seed == 0)
 
 
 def test_a_returned_view_gives_a_warning(few_trials):
