@@ -35,7 +35,7 @@ from dpcheck.noise.supplied import AskedDraw, Supplier, Supply
 from dpcheck.targets.messages import exception_line
 from dpcheck.verification.judge.neighbours import Neighbours
 from dpcheck.verification.judge.proofs import Proof
-from dpcheck.verification.replay.coupled import CoupledRuns, ExpectedDraw, Trial, Unevaluable
+from dpcheck.verification.replay.coupled import CoupledRuns, ExpectedDraw, ProofTrial, Unevaluable
 from dpcheck.verification.symbolic.terms import Term
 
 _SLACK = 1e-6
@@ -84,7 +84,7 @@ class Comparer:
         self.warnings: dict[str, None] = {}
         self._calls = 0
 
-    def compare(self, trial: Trial) -> BaseException | None:
+    def compare(self, trial: ProofTrial) -> BaseException | None:
         """Returns what both runs raised, if anything.
 
         The model leaves open how a test of an unmodelled result falls, so each way is tried.
@@ -165,7 +165,7 @@ class Comparer:
 
     def _run(
         self,
-        trial: Trial,
+        trial: ProofTrial,
         rows: list[Any],
         expected: Sequence[ExpectedDraw],
         resolve: Callable[[Any], Any] | None = None,

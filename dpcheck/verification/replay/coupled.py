@@ -24,7 +24,7 @@ _WHOLE = 1e-9
 
 
 @dataclass(frozen=True)
-class Trial:
+class ProofTrial:
     """Ordered neighbours, and the luck with which the function is run on them."""
 
     direction: str
@@ -63,7 +63,7 @@ def _real(cell: float) -> Real:
 class CoupledRuns:
     """`guess` gives the truth of each result of an operation that has no model."""
 
-    def __init__(self, proof: Proof, trial: Trial, guess: Lookup) -> None:
+    def __init__(self, proof: Proof, trial: ProofTrial, guess: Lookup) -> None:
         self.proof, self.trial, self._guess = proof, trial, guess
         self._longer = max(trial.first, trial.second, key=len)
         alignments, length = proof.certificates[trial.direction].alignments, len(self._longer)

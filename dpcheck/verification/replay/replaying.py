@@ -26,7 +26,7 @@ from dpcheck.targets.silence import silenced
 from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.outcome import OUT_OF_TIME, Counterexample, Unknown, Withdrawn
 from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable, real_input
-from dpcheck.verification.replay.coupled import Trial
+from dpcheck.verification.replay.coupled import ProofTrial
 from dpcheck.verification.replay.trials import TrialMaker, constants_of
 
 TRIALS = 400
@@ -49,7 +49,7 @@ class ProofReplay:
     lengths: set[int] = field(default_factory=set)
     budgets: set[float] = field(default_factory=set)
     directions: set[str] = field(default_factory=set)
-    returned: Trial | None = None
+    returned: ProofTrial | None = None
     """One in which the function did not raise."""
     depends_on_type: bool = False
     """It disagreed with a budget that is no Python float, of which no proof speaks."""
@@ -117,7 +117,7 @@ class _Replayer:
                 return others[turn % len(others)]
         return value
 
-    def _try(self, trial: Trial) -> Withdrawn | None:
+    def _try(self, trial: ProofTrial) -> Withdrawn | None:
         done = self.done
         try:
             error = self.comparer.compare(trial)
@@ -150,7 +150,7 @@ class _Replayer:
             self.obstacle = f"the function raised {exception_line(error)}"
         return None
 
-    def _withdrawn(self, trial: Trial, found: Disagreement) -> Withdrawn:
+    def _withdrawn(self, trial: ProofTrial, found: Disagreement) -> Withdrawn:
         claim = self.conjecture.claim
         at = "" if trial.budget == claim.value else f" at {claim.symbol} = {trial.budget:g}"
         reason = (

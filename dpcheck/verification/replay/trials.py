@@ -16,7 +16,7 @@ from dpcheck.core.families import Family
 from dpcheck.verification.judge.proofs import Extent, Proof
 from dpcheck.verification.judge.runs import EACH_ENTRY, MOVES
 from dpcheck.verification.judge.strategies import Number, Row
-from dpcheck.verification.replay.coupled import Trial
+from dpcheck.verification.replay.coupled import ProofTrial
 from dpcheck.verification.replay.evaluation import Real
 from dpcheck.verification.symbolic.terms import ONE, summands, walk
 
@@ -74,7 +74,7 @@ class TrialMaker:
         short = [n for n in lengths if n <= SHORT] or [min(lengths)]
         return cycle(short), cycle([n for n in lengths if n not in short] or short)
 
-    def trial(self, *, long: bool, budget: float) -> Trial:
+    def trial(self, *, long: bool, budget: float) -> ProofTrial:
         random, row = self._random, self._neighbours.row
         length, direction = (
             next(self._long if long else self._short),
@@ -103,7 +103,7 @@ class TrialMaker:
                 second[at] = _inside(row, edge + (low if edge == row.high else high))
         aim = random.choice([0, *self._constants]) if random.random() < _AIMED else None
         noise = self._noise()
-        return Trial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
+        return ProofTrial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
 
     def _row(self, row: Row, *, in_turn: bool = False) -> Any:
         """`in_turn` goes through the edges and a small set of values, so that none is missed."""
