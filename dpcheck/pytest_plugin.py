@@ -42,7 +42,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption(
         "--dpcheck-witnesses",
-        default=".dpcheck/witnesses",
+        default=running_test.WITNESS_FOLDER,
         metavar="FOLDER",
         help="where witnesses are saved, from the rootdir, or 'off' (default: %(default)s)",
     )

@@ -37,6 +37,8 @@ _CONSTRUCTORS: dict[str, Callable[..., Any]] = {
     "date": lambda year, month, day: datetime.date(year, month, day),
     "datetime": lambda *parts: datetime.datetime(*parts),
 }
+_DEEPEST = 100
+"""Hypothesis draws nothing from a deeper strategy."""
 _WORDS = {"nan": math.nan, "inf": math.inf, "true": True, "false": False, "null": None}
 
 
@@ -75,9 +77,15 @@ def names_an_object(text: str) -> bool:
 
 def _expression(text: str) -> ast.expr:
     try:
-        return ast.parse(text, mode="eval").body
+        tree = ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InvalidArgument("cannot be read; check the brackets and quotes") from None
+    level: list[ast.AST] = [tree]
+    for _ in range(_DEEPEST):
+        level = [part for node in level for part in ast.iter_child_nodes(node)]
+    if level:
+        raise InvalidArgument(f"is nested more than {_DEEPEST} deep")
+    return tree
 
 
 def _outermost_call(text: str) -> ast.Call:

@@ -12,6 +12,7 @@ from typing import Any
 from dpcheck.errors import InvalidArgument
 from dpcheck.files import same_file
 from dpcheck.project.finding import CONFIGURATION_FILES
+from dpcheck.project.running_test import WITNESS_FOLDER
 from dpcheck.targets.naming import Command, PythonTarget
 
 
@@ -56,6 +57,8 @@ def protect(inputs: Iterable[Path], outputs: Sequence[Path]) -> None:
             what = "a Python module"
         elif any(name in CONFIGURATION_FILES for name in names):
             what = "a configuration"
+        elif path.resolve().parent.match(WITNESS_FOLDER):
+            what = "a test's saved witness"
         else:
             continue
         raise InvalidArgument(f"{path} is {what}; write the report somewhere else")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+WITNESS_FOLDER = ".dpcheck/witnesses"
+
 
 @dataclass
 class RunningTest:

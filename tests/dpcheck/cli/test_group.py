@@ -90,3 +90,19 @@ def test_no_error_passes_for_a_violation(monkeypatch, error, code, last_line):
     assert result.exit_code == code
     assert last_line in result.stderr.splitlines()[-1]
     assert ("Traceback" in result.stderr) == isinstance(error, ZeroDivisionError)
+
+
+@pytest.mark.parametrize("module", ["click", "numpy"])
+def test_ctrl_c_during_start_up_gets_one_line(module):
+    script = f"""
+import sys
+class Keyboard:
+    def find_spec(name, *_):
+        if name == {module!r}:
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Keyboard)
+from dpcheck.cli import main
+main(["check"])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "dpcheck: error: interrupted")

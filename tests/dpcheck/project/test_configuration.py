@@ -36,7 +36,10 @@ def test_the_configuration_is_found_from_a_subfolder(folder, monkeypatch, name, 
 
 
 def test_a_project_without_the_table_has_no_configuration(folder):
-    (folder / "pyproject.toml").write_text("[tool.ruff]\n[tool.pytype]\n[tool.depcheck]\n")
+    (folder / "pyproject.toml").write_text(
+        "[tool.ruff]\n[tool.pytype]\n[tool.depcheck]\n[tool.pipcheck]\nseed = 1\n"
+        "[tool.uv.sources.dpcheck]\ngit = 'x'\n[[tool.deploy.audit]]\ntarget = 'x'\ndomain = 'x'"
+    )
     assert find_configuration() is None
 
 
@@ -45,6 +48,23 @@ def test_a_misspelt_table_is_not_taken_for_no_configuration(folder, header):
     (folder / "pyproject.toml").write_text(f"[[{header}.audit]]\n{AUDIT}")
     with pytest.raises(InvalidArgument, match=r"did you mean \[tool\.dpcheck\]"):
         find_configuration()
+
+
+@pytest.mark.parametrize("name", ["pyproject.toml", "dpcheck.toml"])
+@pytest.mark.parametrize(
+    "stray",
+    [
+        *(f"[[{header}]]\n{AUDIT}" for header in ("tool.dpchek.verify", "dpcheck.verify")),
+        *(f"[[{header}]]\n{AUDIT}" for header in ("tool.verify", "tool.dp.verfy", "a.b.c.trace")),
+        f'[["tool.dpcheck".verify]]\n{AUDIT}',
+        "[tool.dpchek]\nsamples = 5",
+    ],
+)
+def test_nor_is_it_skipped_beside_a_correct_one(folder, name, stray):
+    header = "audit" if name == "dpcheck.toml" else "tool.dpcheck.audit"
+    (folder / name).write_text(f"[[{header}]]\n{AUDIT}{stray}")
+    with pytest.raises(InvalidArgument, match=r"has a table .*; did you mean \[+tool\.dpcheck"):
+        load_project(find_configuration(), {})
 
 
 def test_two_configurations_are_refused(folder):

@@ -101,3 +101,25 @@ def test_a_value_is_read_as_in_a_domain():
     for text in ("", "1 + 1", "{[1]}", "open('x')"):
         with pytest.raises(InvalidArgument, match="value"):
             parse_value(text)
+
+
+@pytest.mark.parametrize(
+    "rows", ["tuples(" * 150 + "none()" + ")" * 150, "none()|" * 900 + "none()"]
+)
+def test_a_domain_that_is_nested_too_deeply_is_named(rows):
+    with pytest.raises(InvalidArgument, match="nested more than 100 deep"):
+        parse_domain(f"datasets({rows})")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "datasets(integers(0, 9), ",
+        "vectors(2, ",
+        "strings(ab, 2, ",
+        "tables({age: integers(0, 9)}, ",
+        "pairs([(0, 1)], ",
+    ],
+)
+def test_every_domain_takes_public_arguments(text):
+    assert "low" in str(parse_domain(text + "public={low: integers(0, 9), name: just(a)})"))
