@@ -44,7 +44,7 @@ def command(
             lengths = request.read(file, progress).lengths
         n, longest = int(lengths.sum()), int(lengths.max())
 
-    overview = Overview.of(request.planner(n), longest, balance)
+    overview = Overview(request.planner(n), longest, balance)
     if json != STANDARD_OUTPUT:
         write_output(STANDARD_OUTPUT, overview.table())
     if json is not None:

@@ -15,6 +15,7 @@ from dpcheck.matching.accuracy.evidence import AccuracyEvidence
 from dpcheck.matching.accuracy.results import AccuracyClaim, AccuracyResult, FailingText
 from dpcheck.matching.accuracy.texts import HardTexts, Named
 from dpcheck.matching.accuracy.truth import text_case
+from dpcheck.matching.exact.packings import choose_filler
 from dpcheck.progress import Progress
 from dpcheck.targets.runners import open_runner
 from dpcheck.validation import whole
@@ -147,7 +148,7 @@ def _search_with_stranger(
 
     So a failure on such a text only starts the search again, on the user's own symbols.
     """
-    claim, stranger = evidence.claim, claims.stranger(own)
+    claim, stranger = evidence.claim, choose_filler(own, None)
     evidence.stranger, evidence.stranger_is_needed = stranger, len(own) == 1
     probe = text_case(claim, "probe", stranger * claim.n)
     evidence.test.run([probe], 2, singly=True)

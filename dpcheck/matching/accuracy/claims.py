@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, count
 
 import dpmatch
 from dpcheck.data import lambda_genome
@@ -117,11 +116,6 @@ def own_symbols(pattern: str, text: str | None) -> str:
     """The symbols that an implementation can be expected to accept."""
     seen = set(pattern) | set(text or "")
     return "".join(sorted(set("ACGT") if text is None and seen <= set("ACGT") else seen))
-
-
-def stranger(known: str) -> str:
-    """A symbol that is not among the known ones; the paper's $ where possible."""
-    return next(symbol for symbol in chain("$#%", map(chr, count(0x30))) if symbol not in known)
 
 
 def _check_alphabet(alphabet: str, pattern: str, text: str | None) -> None:

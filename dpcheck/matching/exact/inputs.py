@@ -7,6 +7,7 @@ import dpmatch
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.exact.noises import Integers
 from dpcheck.validation import finite, one_of, positive, whole
+from dpmatch.arguments import pattern_fits
 from dpmatch.mechanisms import (
     Clipped,
     Counting,
@@ -55,8 +56,7 @@ def measured(mechanism: Mechanism, query: str, text: Symbols, pattern: Symbols) 
     with our_errors():
         alphabet = Alphabet(pattern)
         n, m = length("text", text), len(pattern)
-        if m > n:
-            raise InvalidArgument(f"the pattern ({m:,} symbols) is longer than the text ({n:,})")
+        pattern_fits(m, n)
         if n - m + 1 > _MOST_WINDOWS[query]:
             raise InvalidArgument(
                 f"the text has {n - m + 1:,} windows; for {query!r}, exact distributions are "

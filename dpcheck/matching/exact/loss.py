@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import reprlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from dpcheck.matching.exact.logspace import ERROR, probability_in_words
 from dpcheck.matching.exact.noises import Floats, Integers
 from dpcheck.matching.exact.packings import choose_filler
 from dpcheck.progress import Progress
+from dpcheck.targets.messages import brief
 from dpcheck.validation import whole
 from dpmatch.mechanisms import Mechanism
 from dpmatch.symbols import Alphabet, Symbols
@@ -29,8 +29,6 @@ _MOST_PATTERN = 8
 _MOST_CHANGED_TEXT = 200
 _TEXTS_AT_ONCE = 2**13
 _SWAP = str.maketrans("ab", "ba")
-_BRIEF = reprlib.Repr()
-_BRIEF.maxstring, _BRIEF.maxtuple = 70, 16
 
 
 @dataclass(frozen=True)
@@ -52,10 +50,10 @@ class Loss:
     def __str__(self) -> str:
         more, less = map(probability_in_words, self.log_probabilities)
         return (
-            f"{self.mechanism} with pattern {_BRIEF.repr(self.pattern)}\n"
-            f"gives {_BRIEF.repr(self.output)} with probability\n"
-            f"  {more} on {_BRIEF.repr(self.text)} and\n"
-            f"  {less} on {_BRIEF.repr(self.other)}:\n"
+            f"{self.mechanism} with pattern {brief(self.pattern)}\n"
+            f"gives {brief(self.output)} with probability\n"
+            f"  {more} on {brief(self.text)} and\n"
+            f"  {less} on {brief(self.other)}:\n"
             f"a log ratio of {self.epsilon:.6g} (numerical error under {self.error:.1e})."
         )
 

@@ -82,7 +82,7 @@ def checked_sizes(n: int, m: int, k: int) -> tuple[int, int, int]:
 
 
 def choose_filler(pattern: str, alphabet: str | None) -> str:
-    """The allowed symbol that is rarest in the pattern."""
+    """The allowed symbol that is rarest in the pattern; the paper's $ where any will do."""
     counts = Counter(pattern)
     if alphabet is None:
         return next(s for s in map(chr, itertools.count(ord("$"))) if s not in counts)

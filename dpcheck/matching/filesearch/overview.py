@@ -1,42 +1,23 @@
 """Every method's guarantee beside the lower bound, for `dpcheck plan`."""
 
 import json
-from dataclasses import dataclass
-from typing import Self
 
 from dpcheck.matching.exact import lower_bound, paper_lower_bound
 from dpcheck.matching.filesearch.findings import method_name
 from dpcheck.matching.filesearch.ledger import Balance
 from dpcheck.matching.filesearch.planning import Planner, plan_json
-from dpmatch.plans import Plan
 
 
-@dataclass(frozen=True)
 class Overview:
-    best: Plan
-    methods: list[Plan]
-    strands: int
-    lower_bound: int
-    paper_lower_bound: float
-    enough_epsilon: float | None
-    enough_length: int | None
-    balance: Balance | None
-
-    @classmethod
-    def of(cls, planner: Planner, longest: int, balance: Balance | None) -> Self:
+    def __init__(self, planner: Planner, longest: int, balance: Balance | None) -> None:
         """`longest` is the longest record's length: the lower bound packs one record."""
-        best = planner.overall(planner.for_strand("auto"))
-        sizes = longest, best.m, best.k
-        return cls(
-            best,
-            planner.each_method(),
-            planner.strands,
-            lower_bound(*sizes, epsilon=best.epsilon, beta=best.beta, query=best.query),
-            paper_lower_bound(*sizes, epsilon=best.epsilon),
-            planner.enough_epsilon() if best.vacuous else None,
-            planner.enough_length(longest) if best.vacuous else None,
-            balance,
-        )
+        self.best = best = planner.overall(planner.for_strand("auto"))
+        self.methods, self.strands, self.balance = planner.each_method(), planner.strands, balance
+        sizes, epsilon = (longest, best.m, best.k), best.epsilon
+        self.lower_bound = lower_bound(*sizes, epsilon=epsilon, beta=best.beta, query=best.query)
+        self.paper_lower_bound = paper_lower_bound(*sizes, epsilon=epsilon)
+        self.enough_epsilon = planner.enough_epsilon() if best.vacuous else None
+        self.enough_length = planner.enough_length(longest) if best.vacuous else None
 
     def table(self) -> str:
         best = self.best

@@ -1,7 +1,7 @@
 """dpmatch with one slip each that breaks its accuracy. Not for use."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -28,21 +28,6 @@ class _OverlapsTooLittle(Counting):
     def blocks(self, n: int) -> tuple[Integers, Integers]:
         starts, ends = super().blocks(n)
         return starts, np.where(ends < n, ends - 1, ends)
-
-
-@dataclass(frozen=True)
-class _Altered:
-    """The twin's plan, run with another mechanism."""
-
-    twin: AccuracyAudit
-    alter: Callable[[Any, Plan], Mechanism]
-
-    def __call__(
-        self, text: str, pattern: str, k: int, *, size: int, rng: Generator
-    ) -> list[Result]:
-        plan = self.twin.search.plan(len(text), pattern, k)
-        altered = replace(plan, mechanism=self.alter(plan.mechanism, plan))
-        return answers(altered, text, pattern, size, rng)
 
 
 def _restarts_at_a_relative_index(
@@ -87,7 +72,14 @@ def _numbers_blocks_from_one(
 def _altered(
     twin: AccuracyAudit, name: str, alter: Callable[[Any, Plan], Mechanism]
 ) -> AccuracyAudit:
-    return twin.with_bug(name, _Altered(twin, alter))
+    """The twin's plan, run with another mechanism."""
+
+    def mechanism(text: str, pattern: str, k: int, *, size: int, rng: Generator) -> list[Result]:
+        plan = twin.search.plan(len(text), pattern, k)
+        altered = replace(plan, mechanism=alter(plan.mechanism, plan))
+        return answers(altered, text, pattern, size, rng)
+
+    return twin.with_bug(name, mechanism)
 
 
 BUGS = (

@@ -21,6 +21,9 @@ from dpcheck.reports.convert import planted
 from dpmatch.plans import Plan
 from dpmatch.streaming import Result, answers
 
+# An audit asks for the same plan with every batch.
+_cached_plan = lru_cache(maxsize=256)(dpmatch.plan)
+
 
 @dataclass(frozen=True)
 class Audit(ABC):
@@ -97,26 +100,12 @@ class MatchCall:
     beta: float = 0.05
 
     def plan(self, n: int, pattern: str, k: int) -> Plan:
-        return _plan(self, n, pattern, k)
+        return _cached_plan(n, pattern, k, **vars(self))
 
     def __call__(
         self, text: str, pattern: str, k: int, *, size: int, rng: Generator
     ) -> list[Result]:
         return answers(self.plan(len(text), pattern, k), text, pattern, size, rng)
-
-
-@lru_cache(maxsize=256)
-def _plan(search: MatchCall, n: int, pattern: str, k: int) -> Plan:
-    """An audit asks for the same plan with every batch."""
-    return dpmatch.plan(
-        n,
-        pattern,
-        k,
-        epsilon=search.epsilon,
-        beta=search.beta,
-        query=search.query,
-        method=search.method,
-    )
 
 
 @dataclass(frozen=True)

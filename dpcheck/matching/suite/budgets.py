@@ -126,7 +126,7 @@ def coverage_row() -> Check:
     missing += sorted(set(methods.METHODS) - {"auto", *(method for method, _ in listed)})
     claim = "no algorithm goes unchecked"
     if missing:
-        advice = "Add a setting to dpcheck/suite/budgets.py, and any new rule to spending.py."
+        advice = "Add a setting to the suite's budgets.py, and any new rule to its spending.py."
         return _row(_COVERAGE, "missing", "fail", claim, f"no row for {', '.join(missing)}", advice)
     return _row(_COVERAGE, "confirmed", "pass", claim, f"{len(listed)} algorithms", "")
 
