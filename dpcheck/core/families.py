@@ -1,6 +1,7 @@
 """The one catalogue of noise families. Every check reads it, and refuses what it lacks.
 
-Invariant: a family's `price` holds for every shift that its numbers can make. A family with no
+Assumes that the libraries' samplers have these laws, which the adapters' tests compare. Keeps true
+that a family's `price` holds for every shift that its numbers can make. A family with no
 price pays for nothing, and no check may treat it as another.
 """
 
@@ -40,6 +41,14 @@ class Family:
     """Less than `BEYOND_REACH` of the probability lies further than so many scales from 0."""
     difference: "Family | None" = None
     """The law of the difference of two independent draws at one scale, which it keeps."""
+    parameters: tuple[str, ...] = ("loc", "scale")
+    """What `sampler` takes before `size`. A `p` is a chance of success, 1 - exp(-1 / scale)."""
+    standard: tuple[str, ...] = ()
+    """NumPy's samplers of it at `loc` 0 and scale 1."""
+    scipy: str | None = None
+    """Its name in `scipy.stats`, if it has the same `loc` and `scale` there."""
+    declared: str | None = None
+    """Its name in `declare_noise`."""
 
 
 BEYOND_REACH = 1e-30
@@ -58,15 +67,48 @@ def _geometric_tail(x: Floats, scale: float) -> Floats:
     return beyond / (1 + math.exp(-1 / scale))
 
 
-LAPLACE = Family("Laplace", "laplace", Price.LINEAR, tail=_laplace_tail, reach=70)
-GAUSSIAN = Family("Gaussian", "normal", Price.GAUSSIAN, tail=_gaussian_tail, reach=12)
-GEOMETRIC = Family("geometric", price=Price.LINEAR, whole=True, tail=_geometric_tail, reach=70)
+LAPLACE = Family(
+    "Laplace",
+    "laplace",
+    Price.LINEAR,
+    tail=_laplace_tail,
+    reach=70,
+    scipy="laplace",
+    declared="laplace",
+)
+GAUSSIAN = Family(
+    "Gaussian",
+    "normal",
+    Price.GAUSSIAN,
+    tail=_gaussian_tail,
+    reach=12,
+    standard=("standard_normal", "randn"),
+    scipy="norm",
+    declared="gaussian",
+)
+GEOMETRIC = Family(
+    "geometric",
+    price=Price.LINEAR,
+    whole=True,
+    tail=_geometric_tail,
+    reach=70,
+    declared="geometric",
+)
 """Two-sided: P(k) is proportional to exp(-|k| / scale)."""
 DISCRETE_GAUSSIAN = Family("discrete Gaussian", price=Price.DISCRETE_GAUSSIAN, whole=True)
 """P(k) is proportional to exp(-k² / 2·scale²)."""
-ONE_SIDED_GEOMETRIC = Family("one-sided geometric", "geometric", whole=True, difference=GEOMETRIC)
-EXPONENTIAL = Family("one-sided exponential", "exponential", difference=LAPLACE)
-UNIFORM = Family("uniform", "uniform")
+ONE_SIDED_GEOMETRIC = Family(
+    "one-sided geometric", "geometric", whole=True, difference=GEOMETRIC, parameters=("p",)
+)
+EXPONENTIAL = Family(
+    "one-sided exponential",
+    "exponential",
+    difference=LAPLACE,
+    parameters=("scale",),
+    standard=("standard_exponential",),
+)
+UNIFORM = Family("uniform")
+"""On [0, 1). It is never noise, but may sample rows."""
 
 FAMILIES = (
     LAPLACE,

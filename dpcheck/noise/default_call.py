@@ -1,16 +1,12 @@
 """What happens to a caller who leaves out an optional `rng`, which the checks always pass."""
 
-import random
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from dpcheck.noise import adapters, primitives
-from dpcheck.noise.patches import ONE_RECORDER, Patches
-from dpcheck.noise.rows import SharedRows
-from dpcheck.noise.run import Luck, Run, running
+from dpcheck.noise.recorder import adapted
+from dpcheck.noise.run import running
 from dpcheck.targets.calls import Call
 from dpcheck.targets.copies import copier
 from dpcheck.targets.portable.parameters import parameter_lists
@@ -27,18 +23,14 @@ def default_call_warnings(
     bound = replace(call, takes_rng=False).bind(function, (0,))
     arguments = [copier(argument)() for argument in inputs]
     size = {"size": 1} if call.batched else {}
-    rows = SharedRows(inputs[0], inputs[0])
-    run = Run(set(), set(), Counter(), random.Random(0).getrandbits, rows, Luck.FAIR)
-    patches = Patches([getattr(function, "__globals__", {})])
-    with ONE_RECORDER, silenced():
-        try:
-            adapters.install_new(patches, set(), 0)
-            primitives.install(patches, set())
-            patches.rebind()
-            with running(run), suppress(Exception, SystemExit):
-                bound(*arguments, **size)
-        finally:
-            patches.undo()
+    recorder = adapted(getattr(function, "__globals__", {}), 0)
+    with (
+        silenced(),
+        recorder as new_run,
+        running(run := new_run()),
+        suppress(Exception, SystemExit),
+    ):
+        bound(*arguments, **size)
     public = {source for r in run.releases if r.site in run.public for source in r.sources}
     noise = [source for r in run.releases for source in r.sources] or run.sources
     for origin in (run.seeds.origin(source) for source in noise if source not in public):

@@ -140,15 +140,20 @@ def log_ratios(ratios: Floats, moved: float, count: int = 1) -> Cost:
     return Cost(moved, BoundedRatios(np.full(count if worst else 0, worst), width))
 
 
+def _known_shift(first: Release, second: Release) -> Floats:
+    """A NaN among chances or scores says nothing of the law, even if both inputs have it."""
+    return np.where(np.isnan(first.value.ravel()), np.inf, shift(first, second))
+
+
 def _choice(first: Release, second: Release) -> Cost:
     """The values are logarithms of probabilities."""
-    ratios = shift(first, second)
+    ratios = _known_shift(first, second)
     return log_ratios(ratios, float(np.abs(ratios).max(initial=0)), first.count)
 
 
 def _selection(first: Release, second: Release) -> Cost:
     """The values are scores. Moving all alike changes nothing, so their spread is what counts."""
-    change = shift(first, second)
+    change = _known_shift(first, second)
     moved = float(np.abs(change).max(initial=0))
     spread = float(np.ptp(change / first.scale.ravel())) if moved else 0.0
     return Cost(moved, BoundedRatios(np.array([spread]) if spread else _NOTHING))
@@ -163,7 +168,6 @@ TWO_SIDED = {LAWS[family]: LAWS[family.difference] for family in LAWS if family.
 
 LAPLACE, GAUSSIAN = LAWS[families.LAPLACE], LAWS[families.GAUSSIAN]
 GEOMETRIC, DISCRETE_GAUSSIAN = LAWS[families.GEOMETRIC], LAWS[families.DISCRETE_GAUSSIAN]
-ONE_SIDED_GEOMETRIC = LAWS[families.ONE_SIDED_GEOMETRIC]
-EXPONENTIAL, UNIFORM = LAWS[families.EXPONENTIAL], LAWS[families.UNIFORM]
+UNIFORM = LAWS[families.UNIFORM]
 CHOICE = Law("weighted choice", _choice)
 SELECTION = Law("selection", _selection)

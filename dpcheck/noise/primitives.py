@@ -1,4 +1,8 @@
-"""Functions that the user declares to add noise of a known law."""
+"""Functions that the user declares to add noise of a known law.
+
+Assumes that each declaration is true, and the result says so. Keeps true that a call whose value,
+scale or result does not fit its declaration is in doubt.
+"""
 
 import copy
 import functools
@@ -12,15 +16,7 @@ import numpy as np
 from dpcheck.errors import InvalidArgument
 from dpcheck.noise.arrays import Floats, contents, numbers_in, overwrite, type_name
 from dpcheck.noise.draws import NoiseView
-from dpcheck.noise.laws import (
-    DISCRETE_GAUSSIAN,
-    GAUSSIAN,
-    GEOMETRIC,
-    LAPLACE,
-    SELECTION,
-    Law,
-    Release,
-)
+from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, LAWS, SELECTION, Law, Release
 from dpcheck.noise.patches import Function, Handler, Patches, intercepted
 from dpcheck.noise.places import site_of
 from dpcheck.noise.run import Run
@@ -31,7 +27,8 @@ from dpcheck.validation import finite, one_of
 F = TypeVar("F", bound=Function)
 Argument = str | float | Callable[..., Any]
 
-_LAWS = {"laplace": LAPLACE, "gaussian": GAUSSIAN, "geometric": GEOMETRIC, "selection": SELECTION}
+_LAWS = {family.declared: law for family, law in LAWS.items() if family.declared}
+_LAWS["selection"] = SELECTION
 _FINE_SPACING = 2.0**-30
 """Continuous noise is whole by a chance of about the spacing of its floats."""
 _declared: dict[Function, Handler] = {}

@@ -55,6 +55,8 @@ class Run:
     releases: list[Release] = field(default_factory=list)
     replayed: list[Any] = field(default_factory=list)
     """Draws that pay for nothing and are the same on both inputs, such as shuffles."""
+    spare_keys: dict[int, int] = field(default_factory=dict)
+    """By position in `replayed`: what seeds the numbers that a replay does not take from here."""
     rates: list[tuple[float, Site]] = field(default_factory=list)
     """What uniform draws were compared with."""
     sources: list[Hashable] = field(default_factory=list)

@@ -37,11 +37,6 @@ class AskedDraw(NamedTuple):
 class Supplier:
     """Serves one call."""
 
-    ADDITIVE = frozenset(
-        {"laplace", "normal", "standard_normal", "randn", "geometric"}
-        | {"exponential", "standard_exponential"}
-    )
-
     choose: Callable[[AskedDraw], float]
     """The next number, without its `loc`."""
     coin_seed: int

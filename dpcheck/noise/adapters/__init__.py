@@ -3,7 +3,6 @@
 import importlib
 import sys
 
-from dpcheck.noise import seeds
 from dpcheck.noise.patches import Patches
 
 _ADAPTERS = {
@@ -20,8 +19,6 @@ _ADAPTERS = {
 
 def install_new(patches: Patches, installed: set[str], seed: int) -> None:
     """Adapt the libraries that have been imported and are not yet in `installed`."""
-    if not installed:
-        patches.later(seeds.forget_all)
     for library, adapter in _ADAPTERS.items():
         if sys.modules.get(library) is not None and library not in installed:
             installed.add(library)

@@ -1,4 +1,9 @@
-"""diffprivlib's mechanisms. Those that truncate or fold call one of these, then post-process."""
+"""diffprivlib's mechanisms. Those that truncate or fold call one of these, then post-process.
+
+Assumes the laws that their source shows, which the tests compare with what they draw. Keeps true
+that the price is that of what `randomise` reads, whatever the constructor was told. Any other
+mechanism draws through `random` or NumPy, and is in doubt.
+"""
 
 import copy
 import functools
@@ -7,11 +12,13 @@ from typing import Any
 
 import numpy as np
 from diffprivlib import BudgetAccountant, mechanisms, tools
+from diffprivlib.validation import check_bounds
 from scipy.special import logsumexp
 
 from dpcheck.noise.adapters.samplers import floats
 from dpcheck.noise.laws import (
     CHOICE,
+    DISCRETE_GAUSSIAN,
     GAUSSIAN,
     GEOMETRIC,
     LAPLACE,
@@ -26,17 +33,12 @@ from dpcheck.noise.patches import Function, Patches, intercepted
 from dpcheck.noise.places import site_of
 from dpcheck.noise.run import Run, active
 
+_NARROWEST_BOUNDS = 1e-5
+"""`quantile` widens its bounds to this."""
+
 
 def install(patches: Patches, seed: int) -> None:
-    for kind, handler in [
-        (mechanisms.Laplace, _laplace),
-        (mechanisms.LaplaceBoundedDomain, _bounded_laplace),
-        (mechanisms.Geometric, _geometric),
-        (mechanisms.Gaussian, _gaussian),
-        (mechanisms.Exponential, _exponential),
-        (mechanisms.PermuteAndFlip, _permute_and_flip),
-        (mechanisms.Binary, _binary),
-    ]:
+    for kind, handler in HANDLERS.items():
         patches.method(kind, "randomise", handler)
     patches.function(tools.quantile, _quantile)
     handler = functools.partial(_accountant, BudgetAccountant._default)
@@ -74,6 +76,12 @@ def _gaussian(run: Run, original: Function, self: Any, value: Any) -> Any:
     return run.outcome(_release(GAUSSIAN, self, value, self._scale), lambda: original(self, value))
 
 
+def _discrete_gaussian(run: Run, original: Function, self: Any, value: Any) -> Any:
+    self._check_all(value)
+    release = _release(DISCRETE_GAUSSIAN, self, value, self._scale, public=1.0)
+    return run.outcome(release, lambda: original(self, value))
+
+
 def _bounded_laplace(run: Run, original: Function, self: Any, value: Any) -> Any:
     self._check_all(value)
     scale = self._find_scale() if self._scale is None else self._scale
@@ -99,37 +107,68 @@ def _bounded_cost(first: Release, second: Release) -> Cost:
 _BOUNDED_LAPLACE = Law("bounded Laplace", _bounded_cost)
 
 
-def _score_scale(mechanism: Any) -> float:
-    return float(mechanism.sensitivity * (2 - mechanism.monotonic) / mechanism.epsilon)
+def _log_weights(mechanism: Any) -> tuple[Any, float]:
+    """What its attributes call for, in real numbers, and the scale of its scores."""
+    scores = floats(mechanism.utility)
+    with np.errstate(all="ignore"):
+        scale = float(
+            np.divide(mechanism.sensitivity * (2 - mechanism.monotonic), mechanism.epsilon)
+        )
+        return np.where(scores == scores.max(), 0.0, (scores - scores.max()) / scale), scale
 
 
-def _chosen(run: Run, original: Function, self: Any, value: Any, release: Release) -> Any:
+def _agree(used: Any, ideal: Any) -> bool:
+    """But for rounding, which is not charged."""
+    precision = math.sqrt(np.finfo(used.dtype).eps)
+    return used.shape == ideal.shape and np.allclose(used, ideal, rtol=precision, atol=0)
+
+
+def _chosen(run: Run, original: Function, twin: Any, value: Any, release: Release) -> int:
     """The position is what is forced, so that candidates taken from the data still show."""
-    self._check_all(value)
-    by_position = copy.copy(self)
-    by_position.candidates = None
-    position = run.outcome(release, lambda: original(by_position, value))
-    return self.candidates[position] if self.candidates else position
+    twin.candidates = None
+    position: int = run.outcome(release, lambda: original(twin, value))
+    return position
 
 
 def _exponential(run: Run, original: Function, self: Any, value: Any = None) -> Any:
-    scores, scale = floats(self.utility), _score_scale(self)
+    """It picks the first position whose entry in `_probabilities` is above a uniform number."""
+    self._check_all(value)
     with np.errstate(all="ignore"):
-        weights = np.where(scores == scores.max(), 0.0, (scores - scores.max()) / scale)
-        weights = weights + np.log(self.measure or 1.0)
-    release = Release(CHOICE, site_of(), weights - logsumexp(weights), np.ones(()))
-    return _chosen(run, original, self, value, release)
+        weights = _log_weights(self)[0] + np.log(self.measure or 1.0)
+        chances = weights - logsumexp(weights)
+        if not _agree(self._probabilities, np.exp(chances).cumsum()):
+            reached = np.maximum.accumulate(floats(self._probabilities).clip(0, 1))
+            chances = np.log(np.diff(reached, prepend=0))
+    release = Release(CHOICE, site_of(), chances, np.ones(()))
+    position = _chosen(run, original, copy.copy(self), value, release)
+    return self.candidates[position] if self.candidates else position
 
 
 def _permute_and_flip(run: Run, original: Function, self: Any, value: Any = None) -> Any:
-    release = _release(SELECTION, self, self.utility, _score_scale(self))
-    return _chosen(run, original, self, value, release)
+    """`_probabilities` holds the logarithm of the chance that it stops at each position."""
+    self._check_all(value)
+    twin, used = copy.copy(self), self._probabilities[: len(self.utility)]
+    twin._probabilities = np.minimum(used, 0)
+    ideal, scale = _log_weights(self)
+    if _agree(used, ideal):
+        release = _release(SELECTION, self, self.utility, scale)
+    else:
+        scale = scale if 0 < scale < math.inf else 1.0
+        release = Release(SELECTION, site_of(), floats(twin._probabilities) * scale, floats(scale))
+    if twin._probabilities.max() != 0:
+        run.doubt("use", "PermuteAndFlip has no candidate at which it is sure to stop")
+    position = _chosen(run, original, twin, value, release)
+    if used[position] > 0:  # As with unsigned utilities, which wrap around.
+        mechanisms.base.bernoulli_neg_exp(-used[position])  # Raises the library's own error.
+    return self.candidates[position] if self.candidates else position
 
 
 def _binary(run: Run, original: Function, self: Any, value: Any) -> Any:
     self._check_all(value)
     labels = self.value0, self.value1
-    chances = -np.logaddexp(0, [-self.epsilon if value == x else self.epsilon for x in labels])
+    flipped = np.log1p(-self.delta) - np.logaddexp(0, self.epsilon)
+    kept = np.log1p(-np.exp(flipped))
+    chances = np.array([kept if value == label else flipped for label in labels])
     release = Release(CHOICE, site_of(), chances, np.ones(()))
     return labels[run.outcome(release, lambda: labels.index(original(self, value)))]
 
@@ -153,7 +192,7 @@ def _quantile(
 
     if bounds is None or axis is not None or keepdims or np.size(quant) != 1:
         return draw()  # With several quantiles or an axis, it calls itself for each.
-    low, high = np.ravel(floats(bounds))
+    low, high = check_bounds(bounds, min_separation=_NARROWEST_BOUNDS)
     rows = np.sort(np.clip(floats(array).ravel(), low, high))
     scale = floats(2 / epsilon if epsilon else math.inf)
     release = Release(_QUANTILE, site_of(), np.zeros(()), scale, (low, high, *np.ravel(quant)))
@@ -167,8 +206,6 @@ def _quantile_cost(first: Release, second: Release) -> Cost:
     if any(gaps):  # The answer is then NaN.
         return log_ratios(np.array([0.0 if all(gaps) else math.inf]), float(not all(gaps)))
     edges = np.unique(np.concatenate([first.detail, second.detail, [low, high]]))
-    if edges.size < 2:  # The library widens such bounds by a hair; the rank still moves by 1.
-        edges = np.array([low, low + 1])
     scores = [
         -np.abs(np.searchsorted(rows, edges[:-1], side="right") - share * rows.size)
         for rows in (first.detail, second.detail)
@@ -178,3 +215,13 @@ def _quantile_cost(first: Release, second: Release) -> Cost:
 
 
 _QUANTILE = Law("exponential over ranks", _quantile_cost)
+HANDLERS: dict[type, Function] = {
+    mechanisms.Laplace: _laplace,
+    mechanisms.LaplaceBoundedDomain: _bounded_laplace,
+    mechanisms.Geometric: _geometric,
+    mechanisms.Gaussian: _gaussian,
+    mechanisms.GaussianDiscrete: _discrete_gaussian,
+    mechanisms.Exponential: _exponential,
+    mechanisms.PermuteAndFlip: _permute_and_flip,
+    mechanisms.Binary: _binary,
+}

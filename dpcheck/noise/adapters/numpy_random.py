@@ -1,6 +1,9 @@
-"""NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`."""
+"""NumPy's `Generator` and `RandomState`, and with them the functions of `numpy.random`.
 
-import copy
+Assumes that every draw goes through a public method of theirs. Keeps true that each method gives
+the types, shapes and errors of the original, and that one which is not in `HANDLERS` is in doubt.
+"""
+
 import functools
 from collections.abc import Callable
 from types import BuiltinMethodType, MethodType
@@ -10,23 +13,9 @@ import numpy as np
 from numpy.random import PCG64, Generator, RandomState
 
 from dpcheck.noise.adapters import numpy_seeds
-from dpcheck.noise.adapters.samplers import (
-    floats,
-    mask,
-    noise,
-    order,
-    replayed_seed,
-    whole_numbers,
-)
-from dpcheck.noise.laws import (
-    CHOICE,
-    EXPONENTIAL,
-    GAUSSIAN,
-    LAPLACE,
-    ONE_SIDED_GEOMETRIC,
-    Law,
-    Release,
-)
+from dpcheck.noise.adapters.samplers import floats, mask, noise, whole_numbers
+from dpcheck.noise.coupling import order, seeds_for_rows
+from dpcheck.noise.laws import CHOICE, LAWS, Law, Release
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_users, site_of
 from dpcheck.noise.run import COIN_ADVICE, Luck, Run, active
@@ -34,6 +23,8 @@ from dpcheck.noise.run import COIN_ADVICE, Luck, Run, active
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
 _KEY_BITS = 53
+_LONGEST_SHUFFLE = 2**20
+"""A sample from more positions than this, and than there are rows, is not taken from a shuffle."""
 
 BoundSampler = Callable[..., Any]
 """The untouched method, bound to the user's generator."""
@@ -63,10 +54,10 @@ def _sample(name: str, run: Run, original: Function, rng: Any, /, *args: Any, **
         run.sources.append(key := int(uniform(rng) * 2**_KEY_BITS))  # type: ignore[operator]
         numpy_seeds.note_draw(run, rng, key)
         draw = functools.partial(original, rng)
-        if run.supplier and name not in run.supplier.ADDITIVE:
+        if run.supplier and name not in ADDITIVE:
             return run.supplier.coin(key, original, rng, args, kwargs)
-        if not run.in_primitive and name in _HANDLERS:
-            result = _HANDLERS[name](run, key, draw, *args, **kwargs)
+        if not run.in_primitive and name in HANDLERS:
+            result = HANDLERS[name](run, key, draw, *args, **kwargs)
             if result is not NotImplemented:
                 return result
         result = draw(*args, **kwargs)
@@ -110,14 +101,16 @@ def _standard(law: Law, run: Run, key: int, draw: BoundSampler, *args: Any, **kw
     return noise(run, law, key, draw(*args, **kwargs), 1.0)
 
 
-def _exponential(run: Run, key: int, draw: BoundSampler, scale: Any = 1.0, size: Any = None) -> Any:
-    return noise(run, EXPONENTIAL, key, draw(scale, size), scale)
+def _scaled(
+    law: Law, run: Run, key: int, draw: BoundSampler, scale: Any = 1.0, size: Any = None
+) -> Any:
+    return noise(run, law, key, draw(scale, size), scale)
 
 
-def _geometric(run: Run, key: int, draw: BoundSampler, p: Any, size: Any = None) -> Any:
+def _by_chance(law: Law, run: Run, key: int, draw: BoundSampler, p: Any, size: Any = None) -> Any:
     sample = draw(p, size)
     with np.errstate(divide="ignore"):
-        return noise(run, ONE_SIDED_GEOMETRIC, key, sample, -1 / np.log1p(-floats(p)))
+        return noise(run, law, key, sample, -1 / np.log1p(-floats(p)))
 
 
 def _random(run: Run, key: int, draw: BoundSampler, *args: Any, **kwargs: Any) -> Any:
@@ -139,20 +132,22 @@ def _uniform(
 
 def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
     kind = Generator if isinstance(draw.args[0], Generator) else RandomState
-    return draw.func(kind(PCG64(replayed_seed(run, key, "shuffle"))), *args, **kwargs)
+    return draw.func(kind(PCG64(seeds_for_rows(run, key, 1, "shuffle"))), *args, **kwargs)
 
 
-def _permutation(run: Run, key: int, draw: BoundSampler, x: Any, axis: int = 0) -> Any:
-    if axis:
-        return _permuted(run, key, draw, x, axis)
-    shuffled = order(run, key, len(draw(x)))
-    return np.asarray(x)[shuffled] if np.ndim(x) else shuffled
+def _permutation(run: Run, key: int, draw: BoundSampler, x: Any, *args: Any, **kwargs: Any) -> Any:
+    if any((*args, *kwargs.values())):
+        return _permuted(run, key, draw, x, *args, **kwargs)
+    length = len(draw(x, *args, **kwargs))
+    rows = np.asarray(x)
+    return rows[order(run, key, length, rows)] if rows.ndim else order(run, key, length)
 
 
 def _shuffle(run: Run, key: int, draw: BoundSampler, x: Any, *args: Any, **kwargs: Any) -> Any:
-    if args or kwargs or type(x) not in (list, np.ndarray):
+    plain = type(x) is list or (type(x) is np.ndarray and x.ndim and x.flags.writeable)
+    if args or kwargs or not plain:
         return _permuted(run, key, draw, x, *args, **kwargs)
-    shuffled = order(run, key, len(x))
+    shuffled = order(run, key, len(x), x)
     x[:] = [x[at] for at in shuffled] if isinstance(x, list) else x[shuffled]
     return None
 
@@ -163,41 +158,66 @@ def _choice(
     draw: BoundSampler,
     a: Any,
     size: Any = None,
-    replace: bool = True,
+    replace: Any = True,
     p: Any = None,
     *args: Any,
     **kwargs: Any,
 ) -> Any:
-    options = np.asarray(a)
-    if replace == (p is None) or args or kwargs:
+    if (replace and p is None) or args or kwargs:
         return NotImplemented
-    draw(a, size, replace, p)  # Raises where the untouched code would.
+    untouched, options = draw(a, size, replace, p), np.asarray(a)  # Raises where it would.
     count = 1 if size is None else int(np.prod(size))
-    if p is None:  # Without replacement, this is the start of a shuffle.
-        start = order(run, key, len(options) if options.ndim else int(a))[:count]
-        index = int(start[0]) if size is None else start.reshape(size)
+    if p is not None:
+        picked = _weighted(run, key, draw, floats(p), count, bool(replace))
+    elif options.ndim:  # Without replacement, a sample is the start of a shuffle.
+        picked = order(run, key, len(options), options)[:count]
+    elif a <= _LONGEST_SHUFFLE or a in run.rows.lengths:
+        picked = order(run, key, int(a))[:count]
     else:
-        index = _weighted(run, key, draw, p, size, count)
-    return options[index] if options.ndim else copy.copy(index)
+        return _permuted(run, key, draw, a, size, False)
+    chosen = options[picked] if options.ndim else picked
+    if size is not None and type(untouched) is np.ndarray:
+        return chosen.reshape(untouched.shape)
+    return chosen[0] if options.ndim else type(untouched)(chosen[0])
 
 
-def _weighted(run: Run, key: int, draw: BoundSampler, p: Any, size: Any, count: int) -> Any:
-    weights = floats(p)
-    chances = weights if run.luck is Luck.FAIR else np.sign(weights)
-    with np.errstate(divide="ignore"):
-        logarithms = np.log(weights / weights.sum())
-    release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count, sources=(key,))
-    return run.outcome(release, lambda: draw(weights.size, size, True, chances / chances.sum()))
+def _weighted(
+    run: Run, key: int, draw: BoundSampler, weights: Any, count: int, replace: bool
+) -> Any:
+    """Without replacement, each is a choice among those that the earlier ones have left."""
+
+    def choose(count: int) -> Any:
+        chances = weights if run.luck is Luck.FAIR else np.sign(weights)
+        with np.errstate(divide="ignore"):
+            logarithms = np.log(weights / weights.sum())
+        release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count)
+        picked = run.outcome(release, lambda: draw(weights.size, count, p=chances / chances.sum()))
+        release.sources = (key,)
+        return picked.copy()
+
+    if replace or not count:
+        return choose(count)
+    picked = np.zeros(count, int)
+    for at in range(count):
+        picked[at] = choose(1)[0]
+        weights[picked[at]] = 0
+    return picked
 
 
-_HANDLERS: dict[str, Function] = {
-    "laplace": functools.partial(_centred, LAPLACE),
-    "normal": functools.partial(_centred, GAUSSIAN),
-    "standard_normal": functools.partial(_standard, GAUSSIAN),
-    "randn": functools.partial(_standard, GAUSSIAN),
-    "standard_exponential": functools.partial(_standard, EXPONENTIAL),
-    "exponential": _exponential,
-    "geometric": _geometric,
+_BY_PARAMETERS: dict[tuple[str, ...], Function] = {
+    ("loc", "scale"): _centred,
+    ("scale",): _scaled,
+    ("p",): _by_chance,
+}
+ADDITIVE: dict[str, Function] = {
+    name: functools.partial(
+        _BY_PARAMETERS[family.parameters] if name == family.sampler else _standard, law
+    )
+    for family, law in LAWS.items()
+    for name in filter(None, (family.sampler, *family.standard))
+}
+HANDLERS: dict[str, Function] = {
+    **ADDITIVE,
     "uniform": _uniform,
     "choice": _choice,
     "permutation": _permutation,

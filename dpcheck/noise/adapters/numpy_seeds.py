@@ -30,6 +30,7 @@ _MT19937_BYTES = 4 * (624 + 1)
 
 
 def install(patches: Patches, seed: int) -> None:
+    patches.later(seeds.forget_all)
     patches.later(functools.partial(np.random.set_state, np.random.get_state(legacy=False)))
     np.random.seed(SeedSequence(seed).generate_state(1))
     module: Any = np.random.bit_generator

@@ -1,11 +1,19 @@
-"""OpenDP draws in compiled code, so its measurements are noticed but not accounted for."""
+"""OpenDP draws in compiled code, so its measurements are noticed but not accounted for.
 
-import sys
+Assumes that whatever may draw is called through one of `ENTRIES`. Keeps true that it is in doubt.
+"""
+
+import importlib
 
 from dpcheck.noise.patches import Patches, unseen
 
+ENTRIES = (
+    *("measurement_invoke", "function_eval", "queryable_eval"),
+    *("odometer_invoke", "odometer_queryable_invoke"),
+)
+
 
 def install(patches: Patches, seed: int) -> None:
-    measurement = sys.modules["opendp.mod"].Measurement
-    for name in ("__call__", "invoke"):
-        patches.method(measurement, name, unseen("the noise of OpenDP's compiled library"))
+    core = vars(importlib.import_module("opendp.core"))
+    for name in core.keys() & ENTRIES:
+        patches.function(core[name], unseen("the noise of OpenDP's compiled library"))

@@ -1,46 +1,57 @@
-"""PyTorch's samplers, seen through a function mode however they were imported."""
+"""PyTorch's samplers, seen through a function mode however they were imported.
+
+Assumes that `SAMPLERS` and `MAY_DRAW` name all that draws, which a test checks by PyTorch's own
+tags. Keeps true that each gives the original's types and errors, and is followed or in doubt.
+"""
 
 import functools
+import math
 import os
 import random
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import torch
 
 from dpcheck.noise import seed_lines, seeds
-from dpcheck.noise.adapters.samplers import (
-    floats,
-    mask,
-    noise,
-    order,
-    replayed_seed,
-    seeded_with,
-    whole_numbers,
-)
+from dpcheck.noise.adapters.samplers import floats, mask, noise, seeded_with, whole_numbers
 from dpcheck.noise.arrays import overwrite
+from dpcheck.noise.coupling import order, seeds_for_rows
 from dpcheck.noise.laws import GAUSSIAN
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_plumbing, site_of
-from dpcheck.noise.run import Run, active
+from dpcheck.noise.run import Run, active, watching
 from dpcheck.noise.traced import holds_fresh_noise, operate
 
 _STANDARD_NORMAL = {"randn", "randn_like"}
 _UNIFORM = {"rand", "rand_like"}
 _INTEGERS = {"randint", "randint_like", "random_"}
-_DROPOUT = {f"dropout{suffix}" for suffix in ("", "_", "1d", "2d", "3d")} | {"alpha_dropout"}
+_DROPOUT = {
+    *("dropout", "dropout1d", "dropout2d", "dropout3d"),
+    *("alpha_dropout", "feature_dropout", "feature_alpha_dropout"),
+}
+"""Each treats the rows of a batch independently."""
 _INITIAL = {"kaiming_uniform_", "kaiming_normal_", "xavier_uniform_", "xavier_normal_"}
-_SAMPLERS = {
+SAMPLERS = {
     *_STANDARD_NORMAL,
     *_UNIFORM,
     *_INTEGERS,
     *_DROPOUT,
     *_INITIAL,
     *("normal", "normal_", "uniform_", "randperm", "bernoulli", "bernoulli_", "multinomial"),
-    *("poisson", "binomial", "cauchy_", "exponential_", "geometric_", "log_normal_", "rrelu"),
-    *("_standard_gamma", "_sample_dirichlet", "gumbel_softmax", "feature_alpha_dropout"),
+    *("poisson", "binomial", "cauchy_", "exponential_", "geometric_", "log_normal_"),
+    *("_standard_gamma", "_sample_dirichlet", "gumbel_softmax"),
 }
+MAY_DRAW = {
+    *("scaled_dot_product_attention", "multi_head_attention_forward", "native_dropout"),
+    *("lstm", "gru", "rnn_relu", "rnn_tanh", "rrelu", "rrelu_", "rrelu_with_noise"),
+    *("dropout_", "alpha_dropout_", "feature_dropout_", "feature_alpha_dropout_"),
+    *("fractional_max_pool2d", "fractional_max_pool3d"),
+}
+"""Whether these draw depends on their arguments."""
 _SEED_BITS = 63
 _DEFAULT_SEED = torch.Generator().initial_seed()
 _INIT_FILE = str(torch.nn.init.__file__)
@@ -120,7 +131,12 @@ class _Samplers(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
         self, function: Any, types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
         name, kwargs = getattr(function, "__name__", ""), kwargs or {}
-        if (name in _SAMPLERS or "generator" in kwargs) and (run := active()) and not run.own:
+        if name in MAY_DRAW and (run := watching()):
+            state, result = torch.get_rng_state(), function(*args, **kwargs)
+            if not torch.equal(state, torch.get_rng_state()):
+                run.unseen(f"PyTorch's {name}")
+            return result
+        if (name in SAMPLERS or "generator" in kwargs) and (run := active()) and not run.own:
             return _sample(run, name, function, args, kwargs)
         if name in ("tensor", "as_tensor") and args and holds_fresh_noise(args[0]):
             return operate(name, function, args, kwargs)
@@ -142,8 +158,12 @@ def _sample(run: Run, name: str, function: Function, args: Any, kwargs: Any) -> 
 
 def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.partial[Any]) -> Any:
     function, args, kwargs = draw.func, draw.args, draw.keywords
+    if name in _DROPOUT and args and type(args[0]) is torch.Tensor and args[0].ndim > 1:
+        return _dropout(run, key, generator, draw)
     if what := _public_draw(name, kwargs):
-        return _replay(generator, replayed_seed(run, key, what), draw)
+        with _kept(generator):
+            generator.manual_seed(*seeds_for_rows(run, key, 1, what))
+            return draw()
     if kwargs.get("out") is None:
         if name in _STANDARD_NORMAL:
             return noise(run, GAUSSIAN, key, draw(), 1.0)
@@ -174,13 +194,33 @@ def _public_draw(name: str, kwargs: Any) -> str | None:
     return "dropout" if name in _DROPOUT else None
 
 
-def _replay(generator: Any, key: int, draw: Callable[[], Any]) -> Any:
+@contextmanager
+def _kept(generator: Any) -> Iterator[None]:
     state = generator.get_state()
     try:
-        generator.manual_seed(key)
-        return draw()
+        yield
     finally:
         generator.set_state(state)
+
+
+def _dropout(run: Run, key: int, generator: Any, draw: functools.partial[Any]) -> Any:
+    """Each row has a seed of its own, so that an inserted row leaves the others their masks."""
+    batch, *others = draw.args
+    options = draw.keywords | ({"inplace": False} if "inplace" in draw.keywords else {})
+    if not batch.numel():
+        return draw()
+    try:
+        entries = batch.detach().flatten(1).double().cpu().numpy()
+        labels = entries @ np.geomspace(1, math.e, entries.shape[1])
+    except RuntimeError:  # Under `vmap`, a tensor has no numbers of its own.
+        labels = None
+    rows = []
+    with _kept(generator):
+        seeds = seeds_for_rows(run, key, len(batch), "dropout", labels)
+        for row, seed in zip(batch.split(1), seeds, strict=True):
+            generator.manual_seed(seed)
+            rows.append(draw.func(row, *others, **options))
+    return batch.copy_(torch.cat(rows)) if draw.keywords.get("inplace") else torch.cat(rows)
 
 
 def _normal(

@@ -1,14 +1,19 @@
-"""`scipy.stats.norm` and `laplace`. Other laws are noticed through NumPy."""
+"""The laws of `scipy.stats` that the catalogue names.
+
+Assumes that each is the law of the family's NumPy sampler. Keeps true that arguments are read by
+SciPy itself, and that any other law is in doubt.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from dpcheck.core.families import FAMILIES
 from dpcheck.noise.patches import Function, Patches, unseen
 from dpcheck.noise.run import Run
 
-_SAMPLERS = {type(stats.norm): "normal", type(stats.laplace): "laplace"}
+_SAMPLERS = {type(getattr(stats, f.scipy)): str(f.sampler) for f in FAMILIES if f.scipy}
 
 
 def install(patches: Patches, seed: int) -> None:
@@ -17,16 +22,16 @@ def install(patches: Patches, seed: int) -> None:
 
 
 def _rvs(run: Run, original: Function, law: Any, /, *args: Any, **kwargs: Any) -> Any:
-    if type(law) not in _SAMPLERS:
-        return unseen(f"scipy.stats.{law.name}")(run, original, law, *args, **kwargs)
-    return _draw(law, *args, **kwargs)
-
-
-def _draw(
-    law: Any, loc: Any = 0, scale: Any = 1, size: Any = None, random_state: Any = None
-) -> Any:
     """SciPy would add `loc` to noise that it has drawn around 0, even where `loc` is 0."""
-    rng = law.random_state if random_state is None else random_state
+    given = kwargs.get("random_state")
+    rng = law.random_state if given is None else given
     if isinstance(rng, int | np.integer):
         rng = np.random.RandomState(rng)
-    return getattr(rng, _SAMPLERS[type(law)])(loc, scale, size)
+    if type(law) in _SAMPLERS and hasattr(rng, _SAMPLERS[type(law)]):
+        own = {name: value for name, value in kwargs.items() if name != "random_state"}
+        _, loc, scale, size = law._parse_args_rvs(*args, **own)
+        if (scale >= 0).all():
+            shape = np.broadcast_shapes(size, loc.shape)
+            drawn = getattr(rng, _SAMPLERS[type(law)])(loc, np.abs(scale), shape)
+            return drawn if shape else drawn[()]
+    return unseen(f"scipy.stats.{law.name}")(run, original, law, *args, **kwargs)

@@ -25,6 +25,7 @@ from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
 from dpcheck.noise.adapters.numpy_seeds import global_state
 from dpcheck.noise.conversions import Conversions
+from dpcheck.noise.coupling import Twins, realigned
 from dpcheck.noise.findings import Kind
 from dpcheck.noise.patches import ONE_RECORDER, Patches
 from dpcheck.noise.places import Site, is_ours
@@ -49,6 +50,8 @@ class TracedCall:
     run: Run
     output: list[Part]
     error: BaseException | None
+    twins: Twins | None = None
+    """Of a recording: which of its public draws the second input shares, if not all in order."""
 
 
 Observer = Callable[[Run], AbstractContextManager[Any]]
@@ -101,7 +104,7 @@ class Caller:
         self, pair: Pair, data: Any, of: TracedCall, observer: Observer | None = None
     ) -> TracedCall:
         """Call it on `data`, forcing what was recorded."""
-        run = of.run
+        run = of.run if of.twins is None or data is pair.first else realigned(of.run, of.twins)
         return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
 
     def _call(

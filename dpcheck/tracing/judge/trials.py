@@ -15,6 +15,7 @@ from dpcheck.core.outputs.strict import parts_of, view_warnings
 from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
+from dpcheck.noise.coupling import realignments
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, findings
@@ -35,6 +36,7 @@ _CONFIRMATIONS = 3
 """Replays of each input before a difference is blamed on the data."""
 _DOUBTFUL_TRIALS = 16
 """A doubt about how noise is used may clear once a `loc` is seen not to be 0."""
+_MOST_UNSETTLED = 0.25
 _TIE = 1 - 1e-9
 _MOST_NAMES = 5
 _UNREPEATABLE = (
@@ -153,7 +155,29 @@ class TraceJudge:
         return bool(trial.findings)
 
     def _try(self, pair: Pair, luck: Luck) -> Trial:
-        recorded = self._caller.record(pair, luck)
+        """A failure may come of matching the wrong shuffles, so other matchings get their turn.
+
+        One is kept only if it also passes on a fresh recording, which had no part in its choice.
+        """
+        best = first = self._replayed(pair, self._caller.record(pair, luck))
+        if first.doubts or not first.findings:
+            return first
+        budget, retrying = self._caller.budget, self._retrying
+        before = budget.used
+        for twins in realignments(first.recorded.run, first.replayed.run):
+            # If the budget ends here the pair is not counted, which must not hide much of a trace.
+            self._retrying = retrying or budget.used - before > before * _MOST_UNSETTLED
+            trial = self._replayed(pair, replace(first.recorded, twins=twins))
+            if not trial.findings:
+                trial = self._replayed(pair, replace(self._caller.record(pair, luck), twins=twins))
+            if not trial.findings or 0 < _total(trial) < _total(best):
+                best = trial
+            if not trial.findings:
+                break
+        self._retrying = retrying
+        return best
+
+    def _replayed(self, pair: Pair, recorded: TracedCall) -> Trial:
         replayed = self._caller.replay(pair, pair.second, recorded)
         self.pairs.add(hash(pair.key))
         if recorded.error and replayed.error:

@@ -196,3 +196,46 @@ def test_diffprivlib_faults_are_found():
         ).randomise()
 
     assert kind(candidates) == "output"
+
+
+@pytest.mark.parametrize("bounds", [(0, 1e-6), (0, 0)])
+def test_a_median_is_priced_between_the_bounds_that_the_library_widens(bounds):
+    dp = pytest.importorskip("diffprivlib")
+    pair = Pairs([([0, 0], [0, 1e-6] if bounds[1] else [0])])
+    result = run(lambda x: dp.tools.median(x, epsilon=2, bounds=bounds), pair, epsilon=2)
+    assert result.total == pytest.approx(0.84 if bounds[1] else 0, abs=0.005)
+
+
+def retuned(mechanism):
+    mechanism.epsilon = 0.01
+    return mechanism
+
+
+@pytest.mark.parametrize(
+    ("make", "total"),
+    [
+        (lambda m, u: retuned(m.Exponential(epsilon=4, sensitivity=1, utility=u)), 1.4338),
+        (lambda m, u: retuned(m.PermuteAndFlip(epsilon=4, sensitivity=1, utility=u)), 2),
+        (lambda m, u: m.Exponential(epsilon=4, sensitivity=1, utility=u, measure=[-1, -1]), 1.4338),
+        (
+            lambda m, u: m.Exponential(epsilon=0.1, sensitivity=1, utility=list(np.uint8(u))),
+            12.0569,
+        ),
+    ],
+)
+def test_a_selection_is_charged_for_the_probabilities_that_it_uses(make, total):
+    mechanisms = pytest.importorskip("diffprivlib.mechanisms")
+    result = run(lambda u: make(mechanisms, u).randomise(), Pairs([([1, 1], [1, 0])]), epsilon=1)
+    assert (result.verdict, result.total) == ("unaccounted", pytest.approx(total, abs=1e-4))
+
+
+def test_unsigned_utilities_make_permute_and_flip_raise_on_one_input():
+    mechanisms = pytest.importorskip("diffprivlib.mechanisms")
+
+    def choose(u):
+        utility = list(np.uint8(u))
+        return mechanisms.PermuteAndFlip(epsilon=1, sensitivity=1, utility=utility).randomise()
+
+    result = run(choose, Pairs([([1, 1], [1, 0])]), epsilon=1)
+    assert result.verdict == "unaccounted"
+    assert "raises ValueError" in str(result)

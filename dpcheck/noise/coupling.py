@@ -1,0 +1,171 @@
+"""Public randomness, such as shuffles, and how a replay shares it with its recording.
+
+Any sharing is sound if each run alone meets independent uniform numbers. So this keeps true that a
+recorded number is used at most once, and for a reason that is not its value. Which rows or draws
+are matched is otherwise a guess, and a bad one only loses a pass. Assumes that the seed is secret:
+from a known one, rows are sampled by position, and shuffles of two lengths have nothing in common.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpcheck.noise.arrays import Floats
+from dpcheck.noise.places import Site, site_of
+from dpcheck.noise.run import Luck, Run
+from dpcheck.targets.copies import ATOMS
+
+Labels = NDArray[Any]
+"""One for each row: whole ones are matched if they are equal, and floats if they are near."""
+Twins = dict[int, int]
+"""For positions in the replay, those in the recording."""
+
+_BELOW_ONE = 1 - 2.0**-24
+"""Still below 1 in float32."""
+_SQUEEZE = 1e-12
+_MOST_UNFAIR_DRAWS = 10_000
+"""After so many, uniform draws are fair again, so that a rejection loop ends."""
+_MOST_MATCHED = 1_000
+_MOST_GAPS = 64
+_ORDER_WEIGHT = 1e-9
+"""Among equally good matchings, this prefers the one that keeps the order."""
+
+
+@dataclass(frozen=True)
+class PublicDraw:
+    site: Site
+    key: int
+    """The state of the generator."""
+    fixed: bool
+    numbers: Floats
+    labels: Labels | None
+
+
+def labels_of(rows: Sequence[Any] | NDArray[Any]) -> Labels | None:
+    return np.array([_label(row) for row in rows], int) if len(rows) <= _MOST_MATCHED else None
+
+
+def _label(value: Any) -> int:
+    """Runs none of the value's own code."""
+    if type(value) in (np.ndarray, np.void):
+        value = value.tolist()
+    if type(value) in (list, tuple, dict):
+        return hash(tuple(map(_label, value.values() if type(value) is dict else value)))
+    return hash(repr(value)) if type(value) in ATOMS else 0
+
+
+def _matched(theirs: Labels, ours: Labels) -> tuple[Any, Any]:
+    """Positions in each, of as many pairs as the shorter has."""
+    from scipy.optimize import linear_sum_assignment
+
+    a, b = theirs[:, None], ours[None, :]
+    apart = np.sqrt(np.abs(a - b)) if theirs.dtype.kind == "f" else a != b
+    moved = np.subtract.outer(range(len(theirs)), range(len(ours))) ** 2
+    return linear_sum_assignment(np.nan_to_num(apart, posinf=0) + _ORDER_WEIGHT * moved)
+
+
+def for_each_row(
+    run: Run, key: int, shape: tuple[int, ...], what: str, labels: Labels | None = None
+) -> Floats:
+    """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
+    run.note_public(what, site := site_of())
+    recorded = run.next_replayed(PublicDraw)
+    same = recorded is not None and key == recorded.key
+    fixed = same or run.is_fixed(key) or not run.seeds.origin(key).secret
+    # What the recording lacks is the same in each of its replays, so that they repeat one another.
+    spare = run.recording.spare_keys.setdefault(len(run.replayed), key) if run.recording else key
+    numbers: Floats = np.random.Generator(np.random.PCG64([spare, *shape])).random(shape)
+    if recorded is None:
+        if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
+            numbers = at_an_end(run, numbers, run.rows.positions[0])
+    elif recorded.numbers.shape[1:] == shape[1:] and (same or not run.is_fixed(key)):
+        lengths = len(recorded.numbers), shape[0]
+        theirs: Any = slice(min(lengths))
+        ours = theirs
+        if lengths[0] == lengths[1]:
+            pass
+        elif fixed:
+            theirs = ours = slice(0) if what == "shuffle" else theirs
+        elif lengths == run.rows.lengths:
+            theirs, ours = run.rows.positions
+            numbers = at_an_end(run, numbers, ours)
+        elif recorded.labels is not None and labels is not None and max(lengths) <= _MOST_MATCHED:
+            theirs, ours = _matched(recorded.labels, labels)
+        numbers[ours] = recorded.numbers[theirs]
+    run.replayed.append(PublicDraw(site, key, fixed, numbers, labels))
+    return numbers
+
+
+def at_an_end(run: Run, numbers: Floats, spared: list[int]) -> Floats:
+    """All but the `spared` rows' numbers, squeezed into the end that the run's luck favours."""
+    if run.luck is Luck.FAIR or run.doubts or len(run.replayed) > _MOST_UNFAIR_DRAWS:
+        return numbers
+    low = numbers * _SQUEEZE
+    squeezed = low if run.luck is Luck.LOW else _BELOW_ONE - low
+    squeezed[spared] = numbers[spared]
+    return squeezed
+
+
+def seeds_for_rows(
+    run: Run, key: int, count: int, what: str, labels: Labels | None = None
+) -> list[int]:
+    """For a library's own sampler, where that is to draw the same on both inputs."""
+    return list(for_each_row(run, key, (count,), what, labels).view(np.int64).tolist())
+
+
+def order(run: Run, key: int, length: int, rows: Any = None) -> NDArray[np.intp]:
+    """A permutation in which the shared rows have the same order on both inputs."""
+    labels = None if rows is None else labels_of(rows)
+    return np.argsort(for_each_row(run, key, (length,), "shuffle", labels))
+
+
+def realignments(recorded: Run, replayed: Run) -> Iterator[Twins]:
+    """Other ways to match the draws of two runs, as when one has a user more. The likeliest first.
+
+    They are guessed from these runs, so a pass needs a fresh recording as well.
+    """
+    runs: tuple[list[PublicDraw], ...] = recorded.replayed, replayed.replayed
+    if any(len(draws) > _MOST_MATCHED or any(draw.fixed for draw in draws) for draws in runs):
+        return
+    by_site: dict[Site, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for side, draws in enumerate(runs):
+        for at, draw in enumerate(draws):
+            by_site[draw.site][side].append(at)
+    options = [_alignments(runs, theirs, ours) for theirs, ours in by_site.values()]
+    # Lines that each draw once for a user have their gaps in the same place.
+    in_step = itertools.islice(zip(*map(itertools.cycle, options), strict=False), _MOST_GAPS)
+    tried = [{at: at for at in range(min(map(len, runs)))}]
+    for parts in itertools.chain(
+        in_step, itertools.islice(itertools.product(*options), _MOST_GAPS)
+    ):
+        if (twins := {at: twin for part in parts for at, twin in part.items()}) not in tried:
+            tried.append(twins)
+            yield twins
+
+
+def _alignments(
+    runs: Sequence[list[PublicDraw]], theirs: list[int], ours: list[int]
+) -> list[Twins]:
+    """Of one line's draws: by what was shuffled, then with a gap wherever the sizes allow one."""
+    sides = [[draws[at] for at in own] for draws, own in zip(runs, (theirs, ours), strict=True)]
+    sizes = [[len(draw.numbers) for draw in side] for side in sides]
+    contents = (np.array([_label([len(d.numbers), d.labels]) for d in s], int) for s in sides)
+    found = [{ours[b]: theirs[a] for a, b in zip(*_matched(*contents), strict=True)}]
+    shared = min(len(theirs), len(ours))
+    for gap in range(shared + 1 if len(theirs) != len(ours) else 0):
+        kept = [*range(gap), *range(gap - shared, 0)]
+        if all(sizes[0][at] == sizes[1][at] for at in kept):
+            found.append({ours[at]: theirs[at] for at in kept})
+    return found
+
+
+def realigned(recording: Run, twins: Twins) -> Run:
+    """The recording, with each public draw at the position of its twin."""
+    draws = dict(enumerate(recording.replayed))
+    replayed = [draws.get(twins.get(at, -1)) for at in range(max(twins, default=-1) + 1)]
+    return replace(recording, replayed=replayed)
