@@ -13,6 +13,8 @@ import click
 from dpcheck import pytest_plugin
 from dpcheck.cli import main
 from dpcheck.project import configuration
+from dpcheck.project.checkers import CHECKERS
+from dpcheck.project.options import SAMPLING
 from dpproofs import ASSUMPTIONS, LEMMAS
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -170,11 +172,8 @@ def command_line():
 
 
 def configuration_keys():
-    tables = {
-        title: [*configuration._TARGET, *section.keys, *section.shared]
-        for title, section in configuration._SECTIONS.items()
-    }
-    top = [*configuration._RUN, *configuration._SAMPLING]
+    tables = {title: [*configuration._TARGET, *kind.keywords] for title, kind in CHECKERS.items()}
+    top = [*configuration._RUN, *(option.name for option in SAMPLING)]
     common = [key for key in tables["audit"] if all(key in keys for keys in tables.values())]
     lines = [f"- At the top: {code(top)}", f"- In every table: {code(common)}"]
     for title, keys in tables.items():

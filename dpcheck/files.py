@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_QUOTED = 40
+"""Characters on either side of a syntax error."""
 
 
 def read_text(path: Path, *, most_megabytes: int) -> str:
@@ -39,6 +42,17 @@ def read_text(path: Path, *, most_megabytes: int) -> str:
     if "\0" in text:
         raise InvalidArgument(f"{path} is binary, or UTF-16 without a mark; save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def syntax_error(error: Exception, text: str) -> str:
+    """A parser's message with the line that it names, in which an odd space then shows."""
+    lines, found = text.split("\n"), re.search(r"line (\d+),? column (\d+)", str(error))
+    if not text.strip():
+        return "it is empty"
+    if not found or int(found[1]) > len(lines):
+        return str(error)
+    start = max(int(found[2]) - _QUOTED, 0)
+    return f"{error}: {lines[int(found[1]) - 1][start : start + 2 * _QUOTED]!r}"
 
 
 def make_folder(folder: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.files import read_text
+from dpcheck.files import read_text, syntax_error
 from dpcheck.project.checkers import AUDIT, CHECKERS
 from dpcheck.project.options import SAMPLING
 
@@ -40,12 +40,11 @@ def find_configuration() -> Path | None:
 
 def dpcheck_table(path: Path) -> Any:
     """`[tool.dpcheck]` if the file has it; else the whole file, unless that is pyproject.toml."""
+    text = read_text(path, most_megabytes=50)
     try:
-        document = tomllib.loads(read_text(path, most_megabytes=50))
-    except InvalidArgument:
-        raise
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InvalidArgument(f"{path} is not valid TOML: {error}") from None
+        raise InvalidArgument(f"{path} is not valid TOML: {syntax_error(error, text)}") from None
     tools = document["tool"] if isinstance(document.get("tool"), dict) else {}
     if "dpcheck" in tools and any(key in document for key in CHECKERS):
         raise InvalidArgument(f"{path} lists audits outside its [tool.dpcheck] table")

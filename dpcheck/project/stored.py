@@ -9,7 +9,7 @@ from dpcheck.auditing.results import Witness, is_integrated
 from dpcheck.claims import KEYWORDS, Claim, make_claim
 from dpcheck.domains.encoding import decode
 from dpcheck.errors import InvalidArgument
-from dpcheck.files import read_text
+from dpcheck.files import read_text, syntax_error
 from dpcheck.project.checkers import ACCURACY, AUDIT
 from dpcheck.project.targets import target_record
 from dpcheck.reports.check import Check
@@ -24,7 +24,8 @@ def read_checks(path: Path) -> list[dict[str, Any]]:
     try:
         saved = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InvalidArgument(f"{path} is damaged, or is not a JSON report: {error}") from None
+        cause = syntax_error(error, text)
+        raise InvalidArgument(f"{path} is damaged, or is not a JSON report: {cause}") from None
     match saved:
         case {"format": int(number)} if number > FORMAT:
             raise InvalidArgument(
@@ -37,6 +38,11 @@ def read_checks(path: Path) -> list[dict[str, Any]]:
                         f"{path} is damaged: check {place} lacks a name, a kind or a verdict"
                     )
             return checks
+        case {"format": str() | float() as number, "checks": list()}:
+            raise InvalidArgument(
+                f"{path} has the format {number!r}, which is no integer: a tool has rewritten its "
+                "numbers, and so its inputs. Use the file as dpcheck wrote it"
+            )
     raise InvalidArgument(f'{path} is not a report of checks: it needs "format" and "checks"')
 
 

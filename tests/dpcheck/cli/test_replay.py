@@ -140,8 +140,10 @@ def test_a_damaged_check_is_one_line(run, saved, changes, cause):
         ('{"format": 1, "checks": [', "damaged"),
         ('{"format": 1, "matches": []}', "not a report of checks"),
         ("[" * 100_000, "damaged"),
+        ('{"format": 1.0, "checks": []}', "rewritten its numbers"),
+        ("\n", "it is empty"),
     ],
-    ids=["newer", "cut short", "other", "deep"],
+    ids=["newer", "cut short", "other", "deep", "rewritten", "empty"],
 )
 def test_an_unreadable_report_is_one_line(run, text, cause):
     Path("old.json").write_text(text)

@@ -79,6 +79,7 @@ def test_two_configurations_are_refused(folder):
     [
         ("", "no audits are listed"),
         ("seed = ", "not valid TOML"),
+        ("\nseed =\xa01", r"not valid TOML: .*line 2.*'seed =\\xa01'"),
         ("sead = 1", "unknown key 'sead'; did you mean 'seed'"),
         ("epsilon = 1", r"put it in an \[\[audit\]\] table"),
         (f"[[audits]]\n{AUDIT}", "did you mean 'audit'"),
@@ -102,7 +103,7 @@ def test_two_configurations_are_refused(folder):
     ],
 )
 def test_a_mistake_is_named_with_its_place(folder, text, cause):
-    (folder / "dpcheck.toml").write_text(text)
+    (folder / "dpcheck.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InvalidArgument, match=rf"dpcheck\.toml.*{cause}"):
         load_project(find_configuration(), {})
 
