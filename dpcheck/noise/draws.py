@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from dpcheck.noise.arrays import Floats, contents, like, overwrite
 from dpcheck.noise.laws import GAUSSIAN, TWO_SIDED, UNIFORM, Law, Release
 from dpcheck.noise.places import Site
+from dpcheck.noise.pushes import pushed_noise
 from dpcheck.noise.run import Run
 
 
@@ -106,7 +107,6 @@ class NoiseView:
     def release(self, value: Floats, total: Callable[[Any], Any]) -> Any:
         """Cover `value` with this fresh noise. `total` makes the sum from the noise's numbers."""
         draw, run = self.draw, self.draw.run
-        result = total(self.numbers())
         if value.shape != self.index.shape:
             value = value + np.zeros(self.index.shape)
         index, factor = self.index.reshape(value.shape), self.factor.reshape(value.shape)
@@ -114,6 +114,9 @@ class NoiseView:
         release = Release(
             draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
         )
+        if run.push and (noise := pushed_noise(run.push, len(run.releases), release)) is not None:
+            draw.numbers[index] = np.where(np.isnan(noise), draw.numbers[index], noise / factor)
+        result = total(self.numbers())
         self.mark(index)
         release.outcome = contents(result), draw.numbers[index], factor
         if recorded := run.release(release):

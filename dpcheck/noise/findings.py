@@ -5,7 +5,9 @@ from typing import Literal
 
 from dpcheck.core.places import Place
 
-Kind = Literal["sensitivity", "total", "scale", "shape", "draws", "output", "seed", "unseen", "use"]
+Kind = Literal[
+    "sensitivity", "total", "scale", "shape", "draws", "output", "seed", "unseen", "use", "tail"
+]
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from dpcheck.noise.draws import NoiseView
 from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, LAWS, SELECTION, Law, Release
 from dpcheck.noise.patches import Function, Handler, Patches, intercepted
 from dpcheck.noise.places import site_of
+from dpcheck.noise.pushes import pushed_result
 from dpcheck.noise.run import Run
 from dpcheck.noise.traced import TracedNoise
 from dpcheck.targets.naming import describe
@@ -150,6 +151,7 @@ def _handle(
     count = 1 if law is SELECTION else value.size
     release = Release(law, site_of(), value, scales, float(law.whole), count)
     release.sources = sources
+    result = pushed_result(run.push, len(run.releases), release, result)
     whole = law is SELECTION or isinstance(result, list | tuple)
     release.outcome = copy.deepcopy(result) if whole else contents(result)
     if (recorded := run.release(release)) is None:

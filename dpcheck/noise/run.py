@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from dpcheck.noise.findings import Finding, Kind
 from dpcheck.noise.laws import Release
 from dpcheck.noise.places import Site, place_of, site_of
+from dpcheck.noise.pushes import PUSHABLE, Push, pushed_result
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.seeds import Seeds
 
@@ -51,6 +52,9 @@ class Run:
     recording: "Run | None" = None
     supplier: "Supplier | None" = None
     """Chooses each draw, which is then a plain number and is not followed."""
+    push: Push | None = None
+    redraws: bool = False
+    """Whether this is a new recording, which takes from `recording` only what cannot be pushed."""
 
     releases: list[Release] = field(default_factory=list)
     replayed: list[Any] = field(default_factory=list)
@@ -90,13 +94,17 @@ class Run:
             return None
         recorded = self.recording.releases[position]
         self.diverged = not alike(recorded, release)
-        return None if self.diverged else recorded
+        if self.diverged or (self.redraws and release.law in PUSHABLE):
+            return None
+        if self.redraws:
+            release.outcome = recorded.outcome
+        return recorded
 
     def outcome(self, release: Release, draw: Callable[[], Any]) -> Any:
         """The outcome of a primitive. A replay draws too, so that it raises where it would."""
         known = len(self.sources)
         with self.inside():
-            release.outcome = draw()
+            release.outcome = pushed_result(self.push, len(self.releases), release, draw())
         release.sources = tuple(self.sources[known:])
         recorded = self.release(release)
         return (recorded or release).outcome

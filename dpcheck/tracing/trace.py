@@ -20,11 +20,11 @@ from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.silence import silenced
 from dpcheck.tracing.judge.calls import Caller, has_size_of_its_own, site_of_error
 from dpcheck.tracing.judge.trials import TraceJudge
-from dpcheck.tracing.judge.verdict import result_of
+from dpcheck.tracing.judge.verdict import Ending, result_of
 from dpcheck.tracing.results import TraceResult
 from dpcheck.tracing.search.climbing import suggested_pairs
 from dpcheck.tracing.search.failures import explain_failure
-from dpcheck.tracing.search.luck import suggested_luck
+from dpcheck.tracing.search.luck import DrawSearch
 
 DEFAULT_CALLS = 2_000
 
@@ -89,28 +89,32 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
     caller = Caller(problem, function, budget)
     judge = TraceJudge(caller, problem)
     budget.restart_clock()
-    interrupted = False
+    ending: Ending = "as planned"
     try:
         with silenced(), caller.patched():
             call_before(budget.deadline or math.inf, lambda: _search(problem, judge, caller))
     except (OutOfSamples, OutOfTime):
         pass
     except KeyboardInterrupt:
-        interrupted = True
-    if judge.error and not (judge.returned or judge.doubtful or judge.failed or interrupted):
+        ending = "interrupted"
+    except MemoryError:
+        ending = "out of memory"
+    shown = judge.returned or judge.doubtful or judge.failed
+    if judge.error and not shown and ending == "as planned":
         raise TargetError(
             f"{describe(problem.target)} raised on every input: {exception_line(judge.error)} "
             f"(at {place_of(site_of_error(judge.error))})"
         ) from judge.error
     if caller.plan:
         caller.plan.warn()
-    return result_of(judge, caller, problem, interrupted)
+    return result_of(judge, caller, problem, ending)
 
 
 def _search(problem: Problem, judge: TraceJudge, caller: Caller) -> None:
     random = Random(problem.seed)
+    draws = DrawSearch(judge, caller.budget, [], Random(f"draws {problem.seed}"))
     for pair in suggested_pairs(problem.domain, judge, caller.budget, random):
-        if judge.examine(pair, suggested_luck(pair, judge, random)):
+        if judge.examine(pair, *draws.suggested(pair)):
             break
     if judge.failed:
         explain_failure(problem.domain, judge, caller)

@@ -29,6 +29,7 @@ from dpcheck.noise.coupling import Twins, realigned
 from dpcheck.noise.findings import Kind
 from dpcheck.noise.patches import ONE_RECORDER, Patches
 from dpcheck.noise.places import Site, is_ours
+from dpcheck.noise.pushes import Push
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, active, running
 from dpcheck.noise.traced import TracedNoise, returned
@@ -37,6 +38,7 @@ from dpcheck.targets.copies import copier
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.portable.parameters import parameter_lists
 from dpcheck.targets.portable.places import is_users
+from dpcheck.tracing.judge.shelf import ReleaseLog
 from dpcheck.tracing.judge.state import KeptState
 
 _OWN_STREAM = 0xD9C4EC
@@ -95,17 +97,23 @@ class Caller:
             finally:
                 self._patches.undo()
 
-    def record(self, pair: Pair, luck: Luck) -> TracedCall:
-        """Call the function on the pair's first input."""
+    def record(
+        self, pair: Pair, luck: Luck, push: Push | None = None, like: Run | None = None
+    ) -> TracedCall:
+        """Call the function on the pair's first input, with the shuffles and choices of `like`."""
         rows = SharedRows(pair.first, pair.second)
-        return self._call(pair.first, pair, None, luck=luck, rows=rows)
+        return self._call(
+            pair.first, pair, None, luck=luck, rows=rows, push=push, recording=like, redraws=True
+        )
 
     def replay(
         self, pair: Pair, data: Any, of: TracedCall, observer: Observer | None = None
     ) -> TracedCall:
         """Call it on `data`, forcing what was recorded."""
         run = of.run if of.twins is None or data is pair.first else realigned(of.run, of.twins)
-        return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
+        return self._call(
+            data, pair, observer, luck=run.luck, rows=run.rows, push=run.push, recording=run
+        )
 
     def _call(
         self, data: Any, pair: Pair, observer: Observer | None, **settings: Any
@@ -114,6 +122,7 @@ class Caller:
             self.budget.spend(1)
             self._adapt()
             run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
+            run.releases = ReleaseLog()
             self._calling_since = self.budget.elapsed
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
@@ -159,6 +168,8 @@ class Caller:
                 with observer(run) if observer else nullcontext():
                     result = function(*arguments, **size)
             except (Exception, SystemExit) as raised:
+                if isinstance(raised, MemoryError) and not run.push:
+                    raise  # The tracer's own copies may be the cause, so it is no output.
                 error, result = (
                     raised,
                     (exception_line(raised), type(raised), raised.args, vars(raised)),

@@ -13,6 +13,8 @@ import numpy as np
 
 from dpcheck.claims import Claim
 from dpcheck.claims.composition import TOLERANCE, compose, within
+from dpcheck.claims.events import LaplaceShifts
+from dpcheck.claims.tradeoffs import ApproximateDP
 from dpcheck.core.outputs.strict import first_difference, in_words
 from dpcheck.core.places import Place
 from dpcheck.noise.findings import Finding
@@ -57,7 +59,7 @@ def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Compari
             if mismatch := mismatch or _mismatch(a, b):
                 break
             assert a.law.cost is not None
-            charges.append(Charge(a, b, a.law.cost(a, b)))
+            charges.append(Charge(a, b, _compact(a.law.cost(a, b), claim)))
     output = _output_difference(recorded, replayed)
     if not mismatch and len(first) != len(second):
         extra = max(first, second, key=len)[len(charges)]
@@ -70,6 +72,18 @@ def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Compari
         return Comparison(charges, [mismatch], None)
     total = compose([charge.cost.event for charge in charges], claim)
     return Comparison(charges, [output, *findings(replayed.run.hints)] if output else [], total)
+
+
+def _compact(cost: Cost, claim: Claim) -> Cost:
+    """Without δ only the sum of the Laplace shifts counts, and there may be millions."""
+    event = cost.event
+    if isinstance(event, LaplaceShifts) and event.scales.size > 1 and _is_pure(claim):
+        return Cost(cost.moved, LaplaceShifts(event.scales.sum(keepdims=True)))
+    return cost
+
+
+def _is_pure(claim: Claim) -> bool:
+    return isinstance(claim, ApproximateDP) and claim.pure
 
 
 def _rate_mismatch(recorded: TracedCall, replayed: TracedCall) -> Finding | None:
@@ -130,7 +144,8 @@ def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending
         key = place_of(charge.recorded.site), charge.recorded.law.name
         lines.setdefault(key, []).append(charge)
     for (place, name), own in lines.items():
-        scales = np.concatenate([charge.recorded.scale.ravel() for charge in own])
+        each = (charge.recorded.scale for charge in own)
+        scales = np.array([(scale.min(), scale.max()) for scale in each if scale.size])
         if scales.size and own[0].recorded.law is not CHOICE:
             ends = dict.fromkeys(f"{scale:.4g}" for scale in (scales.min(), scales.max()))
             name += f", scale {' to '.join(ends)}"
@@ -178,7 +193,7 @@ def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
         )
     if within(spent, claim):
         return None
-    if release.law in (GAUSSIAN, DISCRETE_GAUSSIAN) and claim.keywords.get("delta") == 0:
+    if release.law in (GAUSSIAN, DISCRETE_GAUSSIAN) and _is_pure(claim):
         return "Gaussian noise meets no claim with δ = 0; give delta, rho or mu"
     return (
         f"a value moved by {moved:.6g}, more than its noise pays for: "

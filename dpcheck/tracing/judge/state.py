@@ -163,6 +163,9 @@ class KeptState:
 
     def _function(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
         code = function.__code__
+        if is_ours(code.co_filename):  # A patch, whose closure leads to the tracer itself.
+            yield function.__name__, vars(function).get("__wrapped__")
+            return
         yield from zip(code.co_freevars, function.__closure__ or (), strict=True)
         if not self._is_own(code.co_filename):
             return

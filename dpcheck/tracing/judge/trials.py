@@ -5,22 +5,29 @@ is blamed on the data only if each input repeats itself, and that no finding or 
 but by trying its pair again. All is left in attributes, since a budget may end a trace anywhere.
 """
 
+import functools
 import itertools
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from random import Random
 
+from dpcheck.claims.events import PrivacyEvent
+from dpcheck.claims.tradeoffs import ApproximateDP
 from dpcheck.core.outputs.strict import parts_of, view_warnings
 from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.coupling import realignments
 from dpcheck.noise.findings import Finding
+from dpcheck.noise.laws import CHOICE
 from dpcheck.noise.places import Site, place_of
-from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, findings
+from dpcheck.noise.pushes import Push
+from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Comparison, compare, overspending
+from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 
 CALLS_A_TRIAL = 2
 
@@ -32,6 +39,8 @@ _CONTROL_EVERY = 16
 """One trial in so many is also replayed on its own input."""
 _FIRST_REWINDS, _REWIND_EVERY = 12, 32
 """Which trials are also replayed from the state before the trace, if that has changed."""
+_CALLS_OF_A_PASS = 20
+"""The least budget goes to pairs, with one such replay."""
 _CONFIRMATIONS = 3
 """Replays of each input before a difference is blamed on the data."""
 _DOUBTFUL_TRIALS = 16
@@ -39,6 +48,11 @@ _DOUBTFUL_TRIALS = 16
 _MOST_UNSETTLED = 0.25
 _TIE = 1 - 1e-9
 _MOST_NAMES = 5
+_RARE = 0.05
+_LEAST_LOGARITHM = -80
+"""Of a probability that float32 still holds in full."""
+_ROUNDED_EXCESS = 0.01
+"""What rounding may add to a total once values are a thousand times their usual size."""
 _UNREPEATABLE = (
     "two calls on one input differ though their noise is the same: there is randomness that the "
     "tracer cannot see, or state kept between calls"
@@ -55,6 +69,16 @@ class Trial:
     comparison: Comparison
     findings: list[Finding]
     doubts: list[Finding]
+    excess: float
+    """The share of the claim by which the total passes it."""
+
+    @property
+    def events(self) -> list[PrivacyEvent]:
+        return [charge.cost.event for charge in self.comparison.charges]
+
+    @property
+    def passed(self) -> bool:
+        return not (self.findings or self.doubts) or _is_beyond_floats(self)
 
 
 class TraceJudge:
@@ -65,6 +89,9 @@ class TraceJudge:
         self.trusted: set[str] = set()
         self.views: list[str] = []
         """Warnings of outputs that hold more than they show."""
+        self.tails: dict[Site, float] = {}
+        """Where rare noise made the count fail, with the δ that was left to pay for it."""
+        self.pricing_calls = self.most_releases = 0
         self.kept: dict[str, None] = {}
         """The names of state that changed between calls."""
         self.error: BaseException | None = None
@@ -78,6 +105,10 @@ class TraceJudge:
         self.moved: dict[Site, bool] = {}
         self._exhausted = self._retrying = False
         """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
+        self._unpriced = False
+        """Whether a failure waits to be shown rare."""
+        self._thresholds: list[float] = []
+        self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
         self._unexamined: set[Hashable] = set()
         self._admitted: Pair | None = None
@@ -93,7 +124,9 @@ class TraceJudge:
         """Whether enough pairs and draws were tried for a pass."""
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
-        return pairs and self.trials >= len(_REQUIRED_LUCK) and not self._retrying
+        return (
+            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self._unpriced)
+        )
 
     def admits(self, pair: Pair) -> bool:
         if pair is self._admitted or hash(pair.key) in self.pairs or self._domain.holds(pair):
@@ -107,13 +140,14 @@ class TraceJudge:
             yield start
         self._exhausted = True
 
-    def examine(self, pair: Pair, luck: Luck) -> bool:
+    def examine(self, pair: Pair, luck: Luck, push: Push | None = None) -> bool:
         """Try a pair, if it is one of neighbours, and say whether that settles the verdict."""
         if self.admits(pair):
             self._waiting.append(pair)
         while self._waiting:
             early = self.trials < len(_REQUIRED_LUCK)
-            if self._settles(self._waiting[-1], _REQUIRED_LUCK[self.trials] if early else luck):
+            draws = (_REQUIRED_LUCK[self.trials], None) if early else (luck, push)
+            if self._settles(self._waiting[-1], *draws):
                 return True
         self._retrying = False
         if hash(pair.key) in self._unexamined:
@@ -126,14 +160,26 @@ class TraceJudge:
         assert self.failed is not None
         if not self.admits(pair):
             return False
-        trial = self._try(pair, self.failed.recorded.run.luck)
-        if not trial.doubts and _kinds(trial) == _kinds(self.failed):
+        run = self.failed.recorded.run
+        trial = self._try(pair, run.luck, run.push)
+        if not trial.passed and _kinds(trial) == _kinds(self.failed):
+            trial = self._with_tails_priced(trial)
+        if not (trial.passed or trial.doubts) and _kinds(trial) == _kinds(self.failed):
             self.failed = trial
         return self.failed is trial
 
-    def _settles(self, pair: Pair, luck: Luck) -> bool:
+    def _settles(self, pair: Pair, luck: Luck, push: Push | None) -> bool:
         known = len(self._caller.located)
-        trial = self._past_zeros(self._try(pair, luck))
+        trial = self._past_zeros(self._try(pair, luck, push))
+        if push and (trial.findings or trial.doubts):
+            self._unpriced = not (trial.passed or self.tails)
+            plain = self._past_zeros(self._try(pair, luck))
+            trial = plain if trial.passed or not plain.passed else trial
+        if trial.findings and not trial.doubts:
+            # Once a rare failure has been paid for, one that the budget cuts off is taken for more.
+            self._unpriced = not self.tails
+            trial = self._with_tails_priced(trial)
+        self._unpriced = False
         if len(self._caller.located) > known:
             # Until now, what this site drew was taken for bare noise.
             self._waiting += [earlier.pair for earlier in self.doubtful]
@@ -142,7 +188,8 @@ class TraceJudge:
         if not trial.doubts and (trial.findings or not self.trials % _CONTROL_EVERY):
             self.failed = trial if trial.findings else None  # Stands if the budget ends here.
             trial = self._controlled(trial)
-        due = self.trials < _FIRST_REWINDS or not self.trials % _REWIND_EVERY
+        early = self.trials < _FIRST_REWINDS and self._caller.budget.left > _CALLS_OF_A_PASS
+        due = early or not self.trials % _REWIND_EVERY
         if due and not (trial.doubts or trial.findings):
             trial = replace(trial, doubts=self._remembered(trial))
         self._count(trial)
@@ -154,12 +201,55 @@ class TraceJudge:
             return lasting or len(self.doubtful) == _DOUBTFUL_TRIALS
         return bool(trial.findings)
 
-    def _try(self, pair: Pair, luck: Luck) -> Trial:
+    def _with_tails_priced(self, trial: Trial) -> Trial:
+        """A trial that passed, if the claim's δ pays for this failure in both directions."""
+        run, used = trial.recorded.run, self._caller.budget.used
+        chance, site = rarest_noise(run.releases)
+        delta = self._claim.keywords.get("delta", 0)
+        # Two numbers may share the way to one comparison.
+        if (
+            not delta
+            or chance**2 > delta
+            or sum(release.count for release in run.releases) > MOST_NUMBERS
+        ):
+            if run.push and chance < _RARE:
+                message = "to reach that, this noise was pushed far from its centre"
+                trial.findings.append(Finding("tail", message, place_of(site)))
+            return trial
+        priced = self._priced_one_way(trial)
+        if not priced.findings and (key := hash(trial.pair.key)) not in self._priced:
+            self._priced.add(key)
+            back = self._priced_one_way(self._try(trial.pair.swapped(), run.luck, run.push))
+            priced = back if back.findings else priced
+        self.pricing_calls += self._caller.budget.used - used
+        return priced
+
+    def _priced_one_way(self, trial: Trial) -> Trial:
+        assert isinstance(self._claim, ApproximateDP)
+        run = trial.recorded.run
+        attempt = functools.partial(self._try, trial.pair, run.luck, like=run)
+        price = TailPricer(attempt, run.releases, self._claim, self._thresholds).price()
+        if price.trial.passed:
+            if price.site:
+                self.tails[price.site] = min(price.spare, self.tails.get(price.site, 1))
+            return replace(price.trial, findings=[], doubts=[])
+        if price.site:
+            chance = f"about {price.chance:.3g}" if price.chance else "that was not shown as small"
+            message = (
+                f"that needs this noise to be in its tail, which has a chance {chance}; "
+                f"the claim leaves δ = {price.spare:.3g} for it"
+            )
+            price.trial.findings.append(Finding("tail", message, place_of(price.site)))
+        return price.trial
+
+    def _try(
+        self, pair: Pair, luck: Luck, push: Push | None = None, like: Run | None = None
+    ) -> Trial:
         """A failure may come of matching the wrong shuffles, so other matchings get their turn.
 
         One is kept only if it also passes on a fresh recording, which had no part in its choice.
         """
-        best = first = self._replayed(pair, self._caller.record(pair, luck))
+        best = first = self._replayed(pair, self._caller.record(pair, luck, push, like))
         if first.doubts or not first.findings:
             return first
         budget, retrying = self._caller.budget, self._retrying
@@ -169,7 +259,9 @@ class TraceJudge:
             self._retrying = retrying or budget.used - before > before * _MOST_UNSETTLED
             trial = self._replayed(pair, replace(first.recorded, twins=twins))
             if not trial.findings:
-                trial = self._replayed(pair, replace(self._caller.record(pair, luck), twins=twins))
+                trial = self._replayed(
+                    pair, replace(self._caller.record(pair, luck, push, like), twins=twins)
+                )
             if not trial.findings or 0 < _total(trial) < _total(best):
                 best = trial
             if not trial.findings:
@@ -181,7 +273,7 @@ class TraceJudge:
         replayed = self._caller.replay(pair, pair.second, recorded)
         self.pairs.add(hash(pair.key))
         if recorded.error and replayed.error:
-            self.error = self.error or recorded.error
+            self.error = self.error or (None if recorded.run.push else recorded.error)
         else:
             self.returned = True
         self.views = self.views or view_warnings(recorded.output) or view_warnings(replayed.output)
@@ -197,7 +289,8 @@ class TraceJudge:
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             site = next(iter(recorded.run.public))
             doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]
-        return Trial(pair, recorded, replayed, comparison, found, doubts)
+        excess = (comparison.total or 0) / (self._claim.value or math.ulp(0)) - 1
+        return Trial(pair, recorded, replayed, comparison, found, doubts, excess)
 
     def _past_zeros(self, trial: Trial) -> Trial:
         """Data may seem to go round noise that was gathered in zeros. Either reading is sound."""
@@ -211,7 +304,7 @@ class TraceJudge:
             return trial
         self.failed = trial  # Stands if the time ends here.
         self._caller.gathered |= sites
-        again = self._try(trial.pair, trial.recorded.run.luck)
+        again = self._try(trial.pair, trial.recorded.run.luck, trial.recorded.run.push)
         self.failed = None
         if not (again.doubts or _went_round(again)):
             return again
@@ -275,6 +368,8 @@ class TraceJudge:
 
     def _count(self, trial: Trial) -> None:
         self.trials += 1
+        if not trial.recorded.run.push:
+            self.most_releases = max(self.most_releases, len(trial.recorded.run.releases))
         if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:
             return
         for charge in trial.comparison.charges:
@@ -289,6 +384,25 @@ class TraceJudge:
 
 def _total(trial: Trial | None) -> float:
     return (trial.comparison.total or 0.0) if trial else 0.0
+
+
+def _is_beyond_floats(trial: Trial) -> bool:
+    """Whether pushed noise may have broken the arithmetic, and not the count about real numbers."""
+    if not trial.recorded.run.push:
+        return False
+    errors = trial.recorded.error, trial.replayed.error
+    if any(isinstance(error, OverflowError | FloatingPointError | MemoryError) for error in errors):
+        return True
+    if trial.doubts:
+        return all(errors) or all(doubt.kind == "output" for doubt in trial.doubts)
+    underflow = any(
+        charge.recorded.law is CHOICE
+        and min(charge.recorded.value.min(), charge.replayed.value.min()) < _LEAST_LOGARITHM
+        for charge in trial.comparison.charges
+    )
+    overspent = not trial.comparison.differences and trial.findings[-1].kind == "total"
+    infinite = any(charge.cost.moved == math.inf for charge in trial.comparison.charges)
+    return infinite or (overspent and (underflow or trial.excess < _ROUNDED_EXCESS))
 
 
 def _went_round(trial: Trial) -> bool:

@@ -5,6 +5,7 @@ doubt, no interruption, enough pairs, and some value that moved under the noise.
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.comparison import spending
 from dpcheck.tracing.judge.trials import TraceJudge, Trial, listed_names
 from dpcheck.tracing.results import TraceResult, Verdict
+
+Ending = Literal["as planned", "interrupted", "out of memory"]
 
 _NO_ACCUSATION = (
     "The noise does not pay for this pair. This is no accusation: `verify` may prove the code, "
@@ -31,7 +34,7 @@ _MORE_BUDGET = (
 )
 
 
-def _verdict(judge: TraceJudge, caller: Caller, interrupted: bool) -> tuple[Verdict, str]:
+def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict, str]:
     if judge.failed:
         caveat = _MAY_COMPARE if _may_compare(judge.failed) else ""
         return "unaccounted", _NO_ACCUSATION + caveat
@@ -40,8 +43,10 @@ def _verdict(judge: TraceJudge, caller: Caller, interrupted: bool) -> tuple[Verd
             "inconclusive",
             "Not all that the function does could be followed; `audit` needs none of it.",
         )
-    if interrupted:
+    if ending == "interrupted":
         return "inconclusive", "The trace was interrupted."
+    if ending == "out of memory":
+        return "inconclusive", "The trace ran out of memory; try fewer steps or smaller inputs."
     if caller.hung:
         return "inconclusive", "A call had not returned when the time was up."
     if not judge.enough:
@@ -72,11 +77,9 @@ def _may_compare(trial: Trial) -> bool:
     return overspent and discrete and drawn > max(sum(floats), 1)
 
 
-def result_of(
-    judge: TraceJudge, caller: Caller, problem: Problem, interrupted: bool
-) -> TraceResult:
+def result_of(judge: TraceJudge, caller: Caller, problem: Problem, ending: Ending) -> TraceResult:
     claim = problem.claim
-    verdict, reason = _verdict(judge, caller, interrupted)
+    verdict, reason = _verdict(judge, caller, ending)
     trial = judge.failed or next(iter(judge.doubtful), judge.costliest)
     counted = trial.comparison if trial and not trial.doubts else None
     pairs = len(judge.pairs)
@@ -97,13 +100,18 @@ def result_of(
             *(caller.plan.warnings if caller.plan else ()),
             *_notes(judge, caller, trial, claim),
         ),
-        interrupted=interrupted,
+        interrupted=ending == "interrupted",
     )
 
 
 def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim) -> list[str]:
     notes = [f"{name} is trusted to draw the noise declared." for name in sorted(judge.trusted)]
     notes += judge.views
+    notes += [
+        f"The count fails only in a tail of the noise at {place_of(site)}, whose chance is within "
+        f"the δ = {spare:.3g} that the rest leaves."
+        for site, spare in ({} if judge.failed else judge.tails).items()
+    ]
     if judge.kept and not (judge.failed or judge.doubtful):
         notes.append(
             f"State is kept between calls, in {listed_names(judge.kept)}. It changed no call that "

@@ -1,7 +1,9 @@
 """The verdict, the search, the budget and the hand-over to the audit."""
 
 import math
+import os
 import re
+import tempfile
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors, trace
 from dpcheck.domains import Pair
 from dpcheck.targets.jobs import OutOfTime
+from dpcheck.tracing.judge import shelf
 
 ROWS = Datasets(st.integers(0, 9))
 ONE = Vectors(1)
@@ -231,6 +234,38 @@ def test_a_view_that_holds_the_data_is_warned_of():
 def test_a_suggested_pair_that_is_not_of_neighbours_is_never_tried(monkeypatch):
     monkeypatch.setattr(Datasets, "mutate", lambda *_: Pair([], [1, 1, 1]))
     assert trace(count, epsilon=1, domain=ROWS, samples=60, seed=0)
+
+
+@pytest.mark.parametrize("disk", [True, False])
+def test_a_long_recording_is_kept_on_disk_and_reads_back_alike(monkeypatch, disk):
+    def descent(rows, rng):
+        weights = np.linspace(0, 1, 300)
+        for _ in range(4):
+            weights -= len(rows) * np.cos(weights) + rng.normal(0, 99 + np.arange(300))
+        return weights
+
+    def traced():
+        return trace(descent, mu=1, domain=ROWS, samples=20, seed=0)
+
+    def temporary_file(opened=tempfile.TemporaryFile):
+        files.append(opened() if disk else open(os.devnull, "rb"))  # noqa: SIM115
+        return files[-1]
+
+    in_memory, files = traced(), []
+    monkeypatch.setattr(shelf, "MOST_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(tempfile, "TemporaryFile", temporary_file)
+    assert traced() == in_memory
+    assert in_memory.verdict == "accounted"
+    assert len(files) == in_memory.calls_used
+
+
+def test_running_out_of_memory_is_a_message():
+    def greedy(rows, rng):
+        return count(rows, rng), np.zeros(2**56 if len(rows) > 1 else 0).sum()
+
+    result = trace(greedy, epsilon=1, domain=ROWS, samples=99, seed=0)
+    assert result.verdict == "inconclusive"
+    assert "ran out of memory" in result.reason
 
 
 def test_a_seed_repeats_a_trace():
