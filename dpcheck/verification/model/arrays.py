@@ -23,6 +23,7 @@ from dpcheck.verification.model.values import (
     describe,
     fixed,
     is_infinite,
+    is_number,
     map_values,
     merge,
     options,
@@ -60,8 +61,7 @@ def cast(machine: Machine, value: Value, dtype: Num) -> Value:
         if is_infinite(option) and not machine.possible(~dtype.floating):
             return np.float64(option)
         num = as_num(option)
-        if num.term.op in ("symbol", "constant"):
-            scalars.check_fits(machine, num.term, dtype)
+        scalars.check_fits(machine, num.term, dtype)
         if not isinstance(option, Num) and (kind := numpy_class(dtype)):
             return kind(option)
         term = ite(dtype.floating | ~num.floating, num.term, scalars.truncated(num.term))
@@ -182,9 +182,9 @@ def broadcast(
     """Applies an operation to each element. The operands may be numbers, lists or arrays."""
 
     def spread(*values: Value) -> Value:
+        for num in map(as_num, filter(is_number, values)):
+            scalars.check_fits(machine, num.term, num)
         if not any(isinstance(value, Seq) for value in values):
-            for num in (as_num(value) for value in values if not is_infinite(value)):
-                scalars.check_fits(machine, num.term, num)
             return operation(*values)
         dtype = result_type(*(v.dtype if isinstance(v, Seq) else v for v in values))
         return machine.allocate(_spread(machine, operation, dtype, values))

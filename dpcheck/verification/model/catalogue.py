@@ -41,6 +41,13 @@ OPERATORS: dict[type[ast.AST], tuple[Callable[..., Any], np.ufunc]] = {
     ast.NotEq: (operator.ne, np.not_equal),
 }
 """What each does to objects, and to arrays."""
+_STATEMENTS = """
+    Expr Assign AnnAssign AugAssign If For While Break Continue Return Raise Assert FunctionDef
+    Import ImportFrom Pass Nonlocal"""
+_EXPRESSIONS = """
+    Constant Name BinOp UnaryOp BoolOp Compare IfExp Call Attribute Subscript Slice Tuple List Set
+    Dict GeneratorExp ListComp SetComp DictComp Lambda NamedExpr JoinedStr FormattedValue Yield"""
+SYNTAX = frozenset(getattr(ast, name) for name in (_STATEMENTS + _EXPRESSIONS).split())
 ARRAY_ATTRIBUTES = ("shape", "size", "ndim", "dtype", "T")
 _MODELLED_OPTIONS = {"axis": (None, 0, 1, -1), "ord": (None, 1, 2, 1.0, 2.0)}
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from dpcheck.verification.model import containers, objects, operations, prelude, prelude_numpy
-from dpcheck.verification.model.catalogue import OPERATORS
+from dpcheck.verification.model.catalogue import OPERATORS, SYNTAX
 from dpcheck.verification.model.containers import Slice, truth, unpack
 from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, stored_names
 from dpcheck.verification.model.iteration import Body, Producer, collect, iterate, pinned, unused
@@ -30,6 +30,8 @@ def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
     if not machine.in_model:
         machine.place = file.place(node.lineno)
     try:
+        if type(node) not in SYNTAX:
+            raise unsupported(node)
         yield
     except Unsupported as refusal:
         refusal.place = refusal.place or machine.place
@@ -120,7 +122,11 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
         case ast.Yield(source) if frame.consumer:
             frame.consumer(source and value(source))
             return None
-    raise Unsupported(f"`{ast.unparse(node)}` is not supported")
+    raise unsupported(node)
+
+
+def unsupported(node: ast.AST) -> Unsupported:
+    return Unsupported(f"`{ast.unparse(node).splitlines()[0]}` is not supported")
 
 
 def _short_circuit(frame: Frame, is_and: bool, first: Value, rest: Sequence[ast.expr]) -> Value:

@@ -5,7 +5,7 @@ import functools
 import importlib
 import os
 import sysconfig
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, MethodType
@@ -15,7 +15,7 @@ from dpcheck.core.places import Place
 from dpcheck.verification.model import library, objects, operations
 from dpcheck.verification.model.catalogue import OPERATORS
 from dpcheck.verification.model.containers import truth
-from dpcheck.verification.model.expressions import assign, closure, evaluate, located
+from dpcheck.verification.model.expressions import assign, closure, evaluate, located, unsupported
 from dpcheck.verification.model.frames import Closure, Frame
 from dpcheck.verification.model.iteration import Body, Producer, iterate, unused
 from dpcheck.verification.model.library import PartialCall
@@ -36,13 +36,19 @@ _INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "pur
 _IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "functools", "random")
 
 
-def interpret(function: Any, data: Seq, keywords: Mapping[str, Value], solver: Solver) -> Program:
+def interpret(
+    function: object,
+    data: Seq,
+    keywords: Mapping[str, Value],
+    solver: Solver,
+    reveal: Callable[[Machine, Value], None] = Machine.output,
+) -> Program:
     """The program of `function(data, **keywords)`."""
     try:
         machine = Machine(solver, _first_place(function), _call)
         machine.layouts |= {part.length: part for part in data.parts if isinstance(part, Span)}
         with suppress(PathEnded):
-            machine.output(machine.call(constant(function), machine.allocate(data), **keywords))
+            reveal(machine, machine.call(constant(function), machine.allocate(data), **keywords))
     except RecursionError:
         raise Unsupported("the code or its output is nested too deeply") from None
     return machine.program
@@ -215,7 +221,7 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
         case ast.Pass() | ast.Nonlocal():
             pass
         case _:
-            raise Unsupported(f"`{ast.unparse(node).splitlines()[0]}` is not supported")
+            raise unsupported(node)
 
 
 def _fail(frame: Frame, node: ast.Assert) -> None:

@@ -68,7 +68,7 @@ from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, equal
 
 Keywords = Mapping[str, Value]
-_OWNERS = {kind: kind.__name__ for kind in (list, tuple, dict, str, np.ndarray)}
+_OWNERS: dict[type, str] = {kind: kind.__name__ for kind in (list, tuple, dict, str, np.ndarray)}
 _OWNERS |= {RandomSource: "Generator", Tally: "Counter"}
 METHODS = frozenset(
     name.partition(".")[2] for name in CATALOGUE if name.partition(".")[0] in _OWNERS.values()

@@ -157,7 +157,7 @@ def _flatnonzero(a: Any) -> Any:
 
 @models("numpy.nonzero")
 def nonzero(a: Any) -> Any:
-    return (np.flatnonzero(a),)
+    return (np.flatnonzero(_vector(a)),)
 
 
 @models("numpy.dot")
@@ -201,6 +201,7 @@ def _sort(a: Any) -> Any:
 
 def argsort(a: Any) -> Any:
     """For elements that are all different: NumPy promises no order among equals."""
+    a = _vector(a)
     return np.array(sorted(range(len(a)), key=lambda at: a[at]), int)
 
 

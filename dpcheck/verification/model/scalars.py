@@ -37,6 +37,7 @@ from dpcheck.verification.symbolic.terms import (
     number,
     rational,
     summands,
+    walk,
 )
 
 _HALF = Fraction(1, 2)
@@ -44,6 +45,7 @@ _LARGEST_EXPONENT = 700
 """exp overflows a little beyond."""
 _LARGEST_POWER = 16
 _SAFE_INTEGER, _SAFE_FLOAT = 2**53, 10**308
+_CACHED = 4096
 _PRODUCTS = ("mul", "multiply", "truediv", "divide")
 _REFUSED = Marker("a type that is not modelled")
 
@@ -167,8 +169,8 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         term = ite(kind.boolean, indicator(nonzero(term)), term)
     if name in ("add", "sub", "subtract") or name in _IS_COMPARISON:
         machine.hint(nonzero(term) if name in _IS_COMPARISON else term)
-    if name in ("mul", "multiply", "pow", "power", "square") and kind.numpy is not FALSE:
-        check_fits(machine, term, kind)
+    for each in (*terms, term) if kind.numpy is not FALSE else ():
+        check_fits(machine, each, kind)
     if name == "pow" and _can_exceed(machine, term, _SAFE_FLOAT, kind.floating & ~kind.numpy):
         raise Unsupported("this power may raise OverflowError: bound the rows")
     if term is ZERO and kind.floating is not FALSE and name in _PRODUCTS:
@@ -194,8 +196,28 @@ def check_fits(machine: Machine, term: Term, kind: Num) -> None:
 
 def _can_exceed(machine: Machine, term: Term, limit: int, condition: Term) -> bool:
     """Only of rows and constants is the size known."""
-    is_known = all(name.data.name.startswith("row") for name in term.symbols)
-    return is_known and machine.possible(condition & (abs(term) > limit))
+    if condition is FALSE or not all(name.data.name.startswith("row") for name in term.symbols):
+        return False
+    bound = _magnitude(term)
+    return (bound is None or bound > limit) and machine.possible(condition & (abs(term) > limit))
+
+
+def _magnitude(root: Term) -> Fraction | None:
+    """A quick bound on the absolute value, which spares the solver."""
+    sizes: dict[Term, Fraction] = {}
+    for term in walk([root], lambda term: term.sort == "Bool"):
+        if term.op == "+":
+            parts = (sizes[a] * abs(k) for a, k in zip(term.args, term.data, strict=True))
+            sizes[term] = sum(parts, Fraction(0))
+        elif term.op == "ite":
+            sizes[term] = max(sizes[arm] for arm in term.args[1:])
+        elif term.op == "constant":
+            sizes[term] = abs(term.data)
+        elif term.op == "symbol" and None not in (term.data.low, term.data.high):
+            sizes[term] = max(-term.data.low, term.data.high)
+        else:
+            return None
+    return sizes[root]
 
 
 def _exponential(machine: Machine, base: Value, exponent: Term, kind: Num) -> Value:
@@ -222,7 +244,11 @@ def _with_infinity(machine: Machine, real: Callable[..., Any], operands: Sequenc
 def _simplest(num: Num) -> Value:
     kind = numpy_class(num)
     is_known = num.term.op == "constant" and kind is not None and num.floating is FALSE
-    return kind(int(num.term.data)) if kind and is_known and abs(num.term.data) < 2**63 else num
+    return (
+        kind(int(num.term.data))
+        if kind and is_known and abs(num.term.data) <= _SAFE_INTEGER
+        else num
+    )
 
 
 def result_type(machine: Machine, real: Callable[..., Any], operands: Sequence[Value]) -> Num:
@@ -234,7 +260,7 @@ def result_type(machine: Machine, real: Callable[..., Any], operands: Sequence[V
     return found[0]
 
 
-@lru_cache(maxsize=4096, typed=True)
+@lru_cache(maxsize=_CACHED, typed=True)
 def _type_after(real: Callable[..., Any], *examples: Any) -> Num | Marker:
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
@@ -83,11 +84,11 @@ class Seq:
     def is_unrolled(self) -> bool:
         return all(isinstance(part, Item) for part in self.parts)
 
-    @property
+    @cached_property
     def is_fixed(self) -> bool:
         return all(isinstance(part, Item) and part.present is TRUE for part in self.parts)
 
-    @property
+    @cached_property
     def length(self) -> Term:
         if self.is_fixed:
             return number(len(self.parts))
