@@ -4,8 +4,8 @@ Usage: python benchmarks/verifier.py [--unseen] [--only TEXT] [--seed N]
 """
 
 import argparse
+import os
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -53,9 +53,14 @@ class Case:
 
 
 def _timed(function: Callable[..., Any], **options: Any) -> tuple[VerifyResult, float]:
-    start = time.process_time()
+    start = _cpu_seconds()
     result = verify(function, seconds=_AMPLE_SECONDS, **options)
-    return result, time.process_time() - start
+    return result, _cpu_seconds() - start
+
+
+def _cpu_seconds() -> float:
+    """With those of the processes in which `verify` works."""
+    return sum(os.times()[:4])
 
 
 PRIVATE = [

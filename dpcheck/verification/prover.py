@@ -1,4 +1,8 @@
-"""Joins the search for a proof to its judge. What it proves has yet to be replayed."""
+"""Joins the search for a proof to its judge. What it proves has yet to be replayed.
+
+Assumes the conversion from Gaussian DP in `claims`. Keeps true that `Proved` holds a `Proof` of the
+judge's own, of a guarantee that implies the claim.
+"""
 
 from dataclasses import replace
 

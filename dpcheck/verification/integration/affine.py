@@ -1,6 +1,7 @@
 """Numbers that stand for an exact affine function of a run's draws.
 
-Keeps true that each operation is exact in real arithmetic, or else is refused.
+Assumes that a float constant stands for a real number. Keeps true that each operation is exact in
+real arithmetic, or else is refused.
 """
 
 from __future__ import annotations

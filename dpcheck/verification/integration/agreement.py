@@ -1,4 +1,7 @@
-"""Checking traced runs against plain ones. A check can withhold a conviction, never cause one."""
+"""Checking traced runs against plain ones. A check can withhold a conviction, never cause one.
+
+Assumes nothing of the traced numbers. Keeps true that a difference is never passed over.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,6 +1,7 @@
 """Letting a traced number through `float(...)`, which Python's own `float` cannot do.
 
-Assumes that `float` changes no real number. `agreement` compares the copy with the original.
+Assumes that `float` changes no real number. Keeps true that the user's own function is left as it
+is; `agreement` compares the copy with it.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,7 @@
 """Events of the form: the output has this shape, and each number in it lies in its range.
 
-Keeps true that a traced output and a real one have the same shape if they stand for the same value.
+Assumes that an output's shape is the same throughout a path. Keeps true that a traced output and a
+real one have the same shape if they stand for the same value.
 """
 
 import dataclasses

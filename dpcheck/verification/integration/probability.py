@@ -3,6 +3,8 @@
 A constraint on one draw narrows its range, and one on two draws links them. Where the links form
 a forest, each tree is summed from its leaves: a leaf exactly, any other draw over a grid of cells.
 The lower bound counts what holds throughout a cell, and the upper what may hold anywhere in it.
+Assumes independent draws, and rounding errors below `_SLACK`. Keeps true that the probability lies
+between the two bounds.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""A witness whose probabilities were integrated, and the conditions under which that runs."""
+"""A witness whose probabilities were integrated, and the conditions under which that runs.
+
+Assumes the bounds of `conviction`. Keeps true that the lower end of its interval is one at which
+those bounds break the claim.
+"""
 
 import math
 from collections.abc import Callable

@@ -40,7 +40,7 @@ class UncoveredDomain(Exception):
 def row_of_strategy(strategy: Any) -> Row:
     try:
         return _read(strategy)
-    except AttributeError as error:
+    except (AttributeError, TypeError) as error:
         raise UncoveredDomain(
             f"this version of Hypothesis hides the rows' bounds ({error})"
         ) from None
@@ -52,7 +52,8 @@ def _read(strategy: Any) -> Row:
         case "LazyStrategy":
             return _read(strategy.wrapped_strategy)
         case "IntegersStrategy":
-            return Number(int, strategy.start, strategy.end)
+            if all(end is None or type(end) is int for end in (strategy.start, strategy.end)):
+                return Number(int, strategy.start, strategy.end)
         case "BooleansStrategy":
             return Number(bool)
         case "FloatStrategy":
@@ -60,7 +61,7 @@ def _read(strategy: Any) -> Row:
             _require_finite(*ends, *[math.nan] * strategy.allow_nan)
             low, high = (None if abs(end) == sys.float_info.max else end for end in ends)
             return Number(float, low, high)
-        case "JustStrategy" | "SampledFromStrategy" if not strategy._transformations:
+        case "JustStrategy" | "SampledFromStrategy" if _only_filters(strategy._transformations):
             return _of_elements(strategy.elements)
         case "OneOfStrategy":
             return reduce(_join, map(_read, strategy.original_strategies))
@@ -69,6 +70,10 @@ def _read(strategy: Any) -> Row:
         case "FilteredStrategy":
             return _read(strategy.filtered_strategy)  # a filter only takes values away
     raise UncoveredDomain(f"a proof reads the rows' bounds from {_READABLE}, not from {strategy!r}")
+
+
+def _only_filters(transformations: Iterable[tuple[Any, ...]]) -> bool:
+    return all(kind == "filter" for kind, *_ in transformations)
 
 
 def _of_elements(elements: Any) -> Row:

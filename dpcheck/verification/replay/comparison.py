@@ -36,6 +36,7 @@ from dpcheck.targets.messages import exception_line
 from dpcheck.verification.judge.neighbours import Neighbours
 from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.replay.coupled import CoupledRuns, ExpectedDraw, ProofTrial, Unevaluable
+from dpcheck.verification.symbolic.program import SymbolicDraw
 from dpcheck.verification.symbolic.terms import Term
 
 _SLACK = 1e-6
@@ -120,27 +121,33 @@ class Comparer:
 
     def _compare(self, runs: CoupledRuns) -> BaseException | None:
         trial = runs.trial
-        run_first = partial(self._run, trial, trial.first, runs.expected(runs.first))
+        drawn = runs.expected(runs.first)
+        run_first = partial(self._run, trial, trial.first, drawn)
         first = run_first()
         shifted = runs.expected(runs.second)
         second = self._run(trial, trial.second, shifted)
         _check_fresh(first.supplier, second.supplier)
         if first_difference(first.shown, second.shown):
-            self._check_close(runs, run_first, shifted)
+            self._check_close(runs, run_first, shifted, first.shown, second.shown)
         if first.error is None:
-            self._check_budget(runs)
+            self._check_budget(runs, list(runs.shifts(drawn, shifted)))
             self.warnings |= dict.fromkeys(view_warnings(first.shown))
         return first.error
 
-    def _check_budget(self, runs: CoupledRuns) -> None:
-        shifts = list(runs.shifts())
+    def _check_budget(self, runs: CoupledRuns, shifts: list[tuple[SymbolicDraw, float]]) -> None:
         spent, allowed = runs.spent(shifts), float(runs.first(self.proof.judge.guarantee.value))
         if spent > allowed * (1 + _SLACK):
             draw, _ = max(shifts, key=lambda each: each[1])
-            raise Disagreement(f"the shifts cost {spent:.6g}, and not {allowed:.6g}", draw.place)
+            cost = f"the shifts cost {spent:.6g}, and not {allowed:.6g}"
+            unmatched = "no shift of this noise gives its law on the neighbour"
+            raise Disagreement(cost if spent < math.inf else unmatched, draw.place)
 
     def _check_close(
-        self, runs: CoupledRuns, run_first: Callable[..., RealRun], shifted: Sequence[ExpectedDraw]
+        self,
+        runs: CoupledRuns,
+        run_first: Callable[..., RealRun],
+        shifted: Sequence[ExpectedDraw],
+        *exact: list[Part],
     ) -> None:
         """A difference counts unless it is tiny, or a tiny change of the noise makes one there."""
         trial, size = runs.trial, float(runs.size)
@@ -159,9 +166,11 @@ class Comparer:
             ]
             if run_second(moved).shown[at : at + 1] != [parts[1]]:
                 raise Incomparable("rounding decides its output")
+        unrounded = [p for shown in exact for p in shown[at : at + 1] if p.path == parts[1].path]
+        words = in_words(*unrounded if len(unrounded) == len(parts) else parts)
         exits: list[Site] = []
         run_second(shifted, watch=_noting_exits(exits))
-        raise Disagreement(in_words(*parts), place_of(exits[-1]) if exits else None)
+        raise Disagreement(words, place_of(exits[-1]) if exits else None)
 
     def _run(
         self,

@@ -43,6 +43,7 @@ class ProofTrial:
 
 class ExpectedDraw(NamedTuple):
     draw: SymbolicDraw
+    at: int
     scale: float
     number: float
 
@@ -72,6 +73,10 @@ class CoupledRuns:
         self._differences = pair.second.differences | pair.first.differences
         self._halves = {half: name for name, both in self._differences.items() for half in both}
         self._draws = {d.symbol: d for program in whole[::-1] for d in program.draws[::-1]}
+        self._needed = [
+            {name for d in program.draws for name in program.differences.get(d.symbol, [d.symbol])}
+            for program in (pair.first, pair.second)
+        ]
         self._firsts = {draw.symbol for draw in whole[0].draws}
         self._moves: dict[Term, list[tuple[Move, Race | None]]] = {}
         raced = [(move, race) for race in alignment.races for move in race.moves]
@@ -88,22 +93,33 @@ class CoupledRuns:
 
     def expected(self, run: Valuation) -> list[ExpectedDraw]:
         return [
-            ExpectedDraw(draw, float(run(draw.scale, at)), float(run(draw.symbol, at)))
+            ExpectedDraw(draw, at, float(run(draw.scale, at)), float(run(draw.symbol, at)))
             for draw, at in run.draws()
         ]
 
-    def shifts(self) -> Iterator[tuple[SymbolicDraw, float]]:
-        """Each that is not zero, in units of its draw's scale."""
-        for move, _ in (each for moves in self._moves.values() for each in moves):
-            draw = move.draw
-            for at in self.first.indices(draw.symbol):
-                if self.first(draw.guard, at) and (shift := self._shift(draw.symbol, at)):
-                    scale = self.first(draw.scale, at)
-                    yield draw, float(abs(shift) / scale) if scale > 0 else math.inf
+    def shifts(self, *sides: Sequence[ExpectedDraw]) -> Iterator[tuple[SymbolicDraw, float]]:
+        """Those of the draws of both runs, in scales. One that no shift can match is infinite."""
+        named = [{(each.draw.symbol, each.at): each for each in side} for side in sides]
+        for side, (draws, needed) in enumerate(zip(sides, self._needed, strict=True)):
+            for each in draws:
+                name, at = key = each.draw.symbol, each.at
+                twin = named[1 - side].get(key)
+                if named[side][key] is not each:
+                    yield each.draw, math.inf  # Two independent draws were taken for one.
+                elif name not in needed:
+                    continue
+                elif twin is None or not math.isclose(each.scale, twin.scale):
+                    yield each.draw, math.inf
+                elif side == 0 and (shift := self._own_shift(name, at)):
+                    yield each.draw, abs(float(shift)) / each.scale if each.scale > 0 else math.inf
 
     def spent(self, shifts: Sequence[tuple[SymbolicDraw, float]]) -> float:
         """The ε, ρ or μ of the shifts, by the kind of guarantee that was proved."""
-        prices = {draw.family.price for draw, _ in shifts}
+        families = (
+            draw.family.difference if draw.symbol in self._halves else draw.family
+            for draw, _ in shifts
+        )
+        prices = {family and family.price for family in families}
         squares = sum(shift**2 for _, shift in shifts)
         match self.proof.judge.guarantee.kind:
             case "pure" if prices <= {Price.LINEAR}:
@@ -160,11 +176,16 @@ class CoupledRuns:
         return 1 if half is self._differences[self._halves[half]][0] else -1
 
     def _shifted(self, name: Term, at: int) -> Real:
-        number = self._drawn(name, at)
-        if (difference := self._halves.get(name)) is None:
-            return number + self._shift(name, at)
-        # A one-sided draw may only rise. Both rise by 1 more, since only their difference counts.
-        return number + 1 + max(self._shift(difference, at) * self._sign(name), 0)
+        """What is said not to matter changes too: a draw that is unused, the sum of two halves."""
+        if not any(name in needed for needed in self._needed):
+            return self._draw(name, at)
+        return self._drawn(name, at) + self._own_shift(name, at) + (name in self._halves)
+
+    def _own_shift(self, name: Term, at: int) -> Real:
+        if name not in self._halves:
+            return self._shift(name, at)
+        # A one-sided draw may only rise.
+        return max(self._shift(self._halves[name], at) * self._sign(name), 0)
 
     def _find_shift(self, name: Term, at: int) -> Real:
         for move, race in self._moves.get(name, ()):

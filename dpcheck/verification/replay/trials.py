@@ -22,6 +22,7 @@ from dpcheck.verification.symbolic.terms import ONE, summands, walk
 
 SHORT = 8
 """Inputs of up to this length are cheap."""
+_EACH_LENGTH = 4 * SHORT + 2
 _LONGEST = 1_100
 """Of inputs that the domain does not insist on."""
 _BUDGETS = (0.01, 0.1, 0.25, 0.5, 0.9, 1.0, 1.5, 2.0, 3.0, 10.0)
@@ -69,7 +70,7 @@ class TrialMaker:
         domain = self._neighbours.lengths
         covered = range(1, _LONGEST) if extent is Extent.EVERY_LENGTH else domain
         near = [int(c) + step for c in self._constants for step in (0, 1, 2)]
-        wanted = [*domain[:SHORT], domain[-1], *range(1, SHORT + 1), *near, 4 * SHORT + 1]
+        wanted = [*domain[:SHORT], domain[-1], *range(1, SHORT + 1), *near, *range(_EACH_LENGTH)]
         lengths = [n for n in dict.fromkeys(wanted) if n in covered and n < _LONGEST] or [domain[0]]
         short = [n for n in lengths if n <= SHORT] or [min(lengths)]
         return cycle(short), cycle([n for n in lengths if n not in short] or short)

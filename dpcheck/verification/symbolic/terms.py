@@ -1,7 +1,7 @@
 """Terms over the reals, the integers and the booleans, shared and kept in a normal form.
 
-Equal terms are the same object. Each rewrite here holds for all values, given that 1/0 and the
-square root of a negative number are 0.
+Assumes that 1/0 and the square root of a negative number are 0. Keeps true that each rewrite holds
+for all values, and that equal terms are the same object.
 """
 
 from __future__ import annotations

@@ -51,6 +51,16 @@ def test_shifts_beyond_the_claim_are_seen_though_the_judge_is_wrong(monkeypatch)
     assert "the shifts cost 2, and not 1" in replay_proof(proof, Budget(), 0).reason
 
 
+def test_a_draw_that_is_wrongly_taken_to_be_unused_is_seen():
+    def believed(q, rng):
+        rng.laplace(0, 1 + len(q))
+        return 0.0
+
+    with misread_as(believed):
+        proof = proof_of(lambda q, rng: rng.laplace(0, 1 + len(q)), BITS)
+    assert isinstance(replay_proof(proof, Budget(), 0), Withdrawn)
+
+
 def rounded_mean(q, epsilon, rng):
     mean = sum(q) / 700 + rng.laplace(0, 120 / 700 / epsilon)
     print(mean, f"{mean:e}")

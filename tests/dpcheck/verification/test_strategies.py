@@ -2,11 +2,14 @@
 
 import enum
 import math
+import operator
+from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
+from hypothesis.errors import InvalidArgument
 
 from dpcheck import Datasets, Pairs, Vectors
 from dpcheck.verification.judge import neighbours
@@ -32,6 +35,7 @@ READ = [
     (st.integers(0, 2) | st.just(9), Number(int, 0, 9)),
     (st.integers(0, 2) | st.integers(max_value=-5), Number(int, None, 2)),
     (st.tuples(st.integers(0, 3), st.tuples(st.booleans())), (Number(int, 0, 3), (Number(bool),))),
+    (st.sampled_from([1, 4, 6]).filter(lambda x: x % 2), Number(int, 1, 6)),
     (st.integers(0, 9).filter(lambda x: x % 3 == 0), Number(int, 0, 9)),
 ]
 
@@ -46,6 +50,68 @@ def test_bounds_are_read_and_hold(strategy, row):
         assert contains(row, value)
 
     holds()
+
+
+ENDS = st.none() | st.integers(-9, 9) | st.sampled_from([2**63, -(10**30)])
+FLOAT_ENDS = st.none() | st.floats(allow_nan=False)
+FLAGS = {name: st.booleans() for name in ("exclude_min", "exclude_max", "allow_subnormal")}
+CELLS = st.integers(-9, 9) | st.floats() | st.booleans()
+SIMPLE = st.one_of(
+    st.builds(st.integers, ENDS, ENDS),
+    st.builds(
+        lambda low, high, flags: st.floats(low, high, allow_infinity=False, **flags),
+        FLOAT_ENDS,
+        FLOAT_ENDS,
+        st.fixed_dictionaries({}, optional={**FLAGS, "width": st.just(32)}),
+    ),
+    st.just(st.booleans()),
+    st.builds(st.just, CELLS),
+    st.builds(st.sampled_from, st.lists(CELLS, min_size=1, max_size=2)),
+    st.builds(st.sampled_from, st.builds(range, ENDS.filter(bool), st.just(0), st.just(-3))),
+)
+# Hypothesis rewrites a filter that compares into bounds.
+TESTS = st.builds(
+    partial, st.sampled_from([operator.lt, operator.le, operator.gt, operator.ge]), CELLS
+)
+STRATEGIES = st.recursive(
+    st.one_of(
+        SIMPLE,
+        st.builds(lambda inner, test: inner.filter(test), SIMPLE, TESTS),
+        st.builds(lambda inner: inner.map(lambda x: 100 - x), SIMPLE),
+    ),
+    lambda inner: st.builds(st.one_of, inner, inner) | st.builds(st.tuples, inner, inner),
+    max_leaves=3,
+)
+
+
+def test_generated_strategies_keep_within_the_bounds_read_from_them():
+    read = []
+
+    @settings(max_examples=150, suppress_health_check=list(HealthCheck))
+    @given(STRATEGIES, st.data())
+    def check(strategy, data):
+        try:
+            strategy.validate()
+            row = row_of_strategy(strategy)
+        except (InvalidArgument, OverflowError, AssertionError, UncoveredDomain):
+            assume(False)
+        for _ in range(4):
+            assert contains(row, data.draw(strategy))
+        read.append(row)
+
+    check()
+    kinds = {getattr(row, "kind", tuple) for row in read}
+    assert kinds == {int, float, bool, tuple}
+
+
+def test_internals_that_have_changed_are_refused():
+    changed = type(st.integers().wrapped_strategy)(0, 9)
+    changed.end = "nine"
+    with pytest.raises(UncoveredDomain, match="reads the rows' bounds"):
+        row_of_strategy(changed)
+    del changed.end
+    with pytest.raises(UncoveredDomain, match="version of Hypothesis"):
+        row_of_strategy(changed)
 
 
 class Grade(enum.IntEnum):

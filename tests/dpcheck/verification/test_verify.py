@@ -3,7 +3,9 @@
 import functools
 import math
 import random
+import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from dpcheck.core.problem import Problem
 from dpcheck.verification import outcome, prover, refuting
 from dpcheck.verification.integration import conviction
 from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.replay import replaying
 from dpcheck.verification.verify import verify
 from dpcheck.verification.witness_replay import replay
 
@@ -33,6 +36,7 @@ def small_budgets():
         patch.setattr(refuting, "_LONG_AUDIT", 2_000)
         patch.setattr(refuting, "_BRIEF_SECONDS", 600)
         patch.setattr(conviction, "SAMPLES", 300)
+        patch.setattr(replaying, "TRIALS", 30)
         yield
 
 
@@ -112,6 +116,14 @@ def test_size_is_one_output():
 
     result = verify(batch, epsilon=1, domain=Vectors(2), **SETTINGS)
     assert (result.verdict, "size=1" in result.call) == ("proved", True)
+
+
+def test_the_witness_against_one_output_of_a_batch_fails_again():
+    def batch(counts, *, rng, size):
+        return counts[0] + rng.laplace(0, 0.3, size=size)
+
+    witness = verify(batch, epsilon=1, domain=Vectors(2), **SETTINGS).witness
+    assert replay(batch, witness, epsilon=1, seed=1, samples=4_000).verdict == "violation"
 
 
 @pytest.mark.parametrize("claim", [{"rho": 0.125}, {"mu": 0.5}, {"epsilon": 2, "delta": 1e-5}])
@@ -249,6 +261,34 @@ def test_an_interrupt_is_unknown(monkeypatch):
     monkeypatch.setattr(prover, "_prove", interrupted)
     result = verify(total, epsilon=1, domain=Vectors(2))
     assert (result.verdict, result.interrupted) == ("unknown", True)
+
+
+def deaf(*_):
+    """As Z3 is between two looks at its clock."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGALRM, signal.SIGTERM})
+    threading.Event().wait()
+
+
+def test_a_solver_that_never_returns_is_ended(monkeypatch):
+    monkeypatch.setattr(prover, "_prove", deaf)
+    monkeypatch.setattr(refuting.Refuter, "refute", deaf)
+    result = verify(total, epsilon=1, domain=Vectors(2), seconds=0.2)
+    assert (result.verdict, "more seconds" in result.reason) == ("unknown", True)
+
+
+def test_ctrl_c_ends_a_solver_that_does_not_hear_it(monkeypatch):
+    def reporting_once(_, budget):
+        budget.spend()
+        deaf()
+
+    def interrupt(share):
+        calls.append(share)
+        if len(calls) == 2:  # The first is from before the process starts.
+            raise KeyboardInterrupt
+
+    calls = []
+    monkeypatch.setattr(prover, "_prove", reporting_once)
+    assert verify(total, epsilon=1, domain=Vectors(2), progress=interrupt, **SETTINGS).interrupted
 
 
 def test_a_time_out_is_unknown():
