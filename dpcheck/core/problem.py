@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain
-from dpcheck.domains.built_in import with_public
+from dpcheck.domains.custom import as_searched
 from dpcheck.errors import InvalidArgument
 from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.naming import Command, Folder, PythonTarget, Target, as_target
@@ -78,8 +78,8 @@ class Problem:
         subject = Subject.checked(
             mechanism, claim.keywords, args, batched, python, confidence, seed
         )
-        searched, names = with_public(domain)
-        subject = subject._replace(options=subject.options.varying(names))
+        searched = as_searched(domain)
+        subject = subject._replace(options=subject.options.varying(tuple(searched.varied)))
         return cls(claim=claim, domain=searched, **subject._asdict())
 
     def function(self) -> Callable[..., Any]:

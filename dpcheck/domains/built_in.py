@@ -120,33 +120,6 @@ class BuiltInDomain(Domain):
         return filter(self.holds, self._suggestions.small_sets())
 
 
-class _OwnDomain(BuiltInDomain):
-    """A user's domain, with its public arguments added to its pairs."""
-
-    def __init__(self, domain: Domain) -> None:
-        self._domain, self.public = domain, domain.public
-        self._check_public()
-        self._require(domain.required)
-
-    def _neighbours(self, pair: Pair) -> bool:
-        return self._domain.holds(pair)
-
-    def _suggest(self) -> Suggestions:
-        return self._domain
-
-    def _words(self) -> str:
-        return str(self._domain)
-
-
-def with_public(domain: Domain) -> tuple[Domain, tuple[str, ...]]:
-    """The domain whose pairs have all their public arguments, and the names of the varied ones."""
-    if not isinstance(domain, BuiltInDomain):
-        if domain.public is None:
-            return domain, ()
-        domain = _OwnDomain(domain)
-    return domain, tuple(domain.varied)
-
-
 def strategy_text(strategy: object) -> str:
     with warnings.catch_warnings(action="ignore"):  # Hypothesis warns of a long one.
         text = repr(strategy)

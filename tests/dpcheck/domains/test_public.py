@@ -181,6 +181,28 @@ def test_bad_arguments_name_the_cause(name, public, more, cause):
         dpcheck.audit(weighted, domain=DOMAINS[name](public), **QUICK, **more)
 
 
+@pytest.mark.parametrize(
+    ("starts", "cause"),
+    [
+        ([(0, 1)], "must yield Pair"),
+        ([], "no two different inputs"),
+        ([Pair(0, 0)], "no two different inputs"),
+        ([Pair(0, 5)], "no two different inputs"),
+    ],
+)
+@pytest.mark.parametrize("check", [dpcheck.audit, dpcheck.trace])
+def test_a_domain_that_suggests_no_neighbours_is_an_error(check, starts, cause):
+    class Near(Domain):
+        def holds(self, pair):
+            return abs(pair.first - pair.second) <= 1
+
+        def starts(self, random):
+            return iter(starts)
+
+    with pytest.raises(InvalidArgument, match=cause):
+        check(weighted, domain=Near(), **QUICK)
+
+
 def test_the_example_of_a_service_finds_the_queries_that_overspend():
     example = runpy.run_path(str(EXAMPLE))
     faulty, correct = (
