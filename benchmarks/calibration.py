@@ -3,16 +3,21 @@
 python benchmarks/calibration.py false-alarms
 python benchmarks/calibration.py detection docs/detection.png
 python benchmarks/calibration.py rare-pair
+python benchmarks/calibration.py power
 """
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+from hypothesis import strategies as st
 from numpy.random import Generator
+from scipy.optimize import brentq
 
 import dpcheck
 from dpcheck.claims import ApproximateDP, Claim, ConcentratedDP, GaussianDP, RenyiDP
@@ -71,6 +76,70 @@ def cases() -> list[Case]:
         Case("Gaussian noise", gaussian, BITS, ConcentratedDP(0.5)),
         Case("Geometric noise", geometric, dpcheck.Vectors(1), ApproximateDP(1)),
         Case("Algorithm 1", algorithm_1, dpcheck.Pairs([TEXTS]), ApproximateDP(loss)),
+    ]
+
+
+@dataclass(frozen=True)
+class Dial:
+    """A mechanism whose true loss can be set to any value."""
+
+    name: str
+    draw: Callable[[Any, Claim, Claim, Generator, int], Any]
+    """From an input, the claim and the truth."""
+    domain: Any
+    claim: Claim
+
+    def audit(self, value: float, **options: Any) -> dpcheck.AuditResult:
+        def mechanism(x: Any, *, rng: Generator, size: int) -> Any:
+            return self.draw(x, self.claim, self.claim.at(value), rng, size)
+
+        options |= self.claim.keywords
+        return dpcheck.audit(mechanism, domain=self.domain, float_bits=False, **options)
+
+
+@functools.cache
+def chances(truth: Claim) -> tuple[float, float]:
+    """Of a common event on two inputs, which together lose exactly this much."""
+    p = (1 + float(truth.largest_p(0))) / 2
+    return brentq(lambda q: truth.loss(np.array(p), np.array(q)) - truth.value, 1e-300, p), p
+
+
+def coin(bit: int, claim: Claim, truth: Claim, rng: Generator, size: int) -> Any:
+    return rng.random(size) < chances(truth)[bit]
+
+
+def noisy(x: Any, claim: Claim, truth: Claim, rng: Generator, size: int) -> Any:
+    count = len(x) if isinstance(x, list) else x
+    if truth.pure:
+        return count + rng.laplace(0, 1 / truth.value, size)
+    return count + rng.normal(0, 1 / truth.guide.value, size)
+
+
+def one_entry(bit: int, claim: Claim, truth: Claim, rng: Generator, size: int) -> Any:
+    outputs = rng.laplace(size=(size, 20))
+    outputs[:, 13] = noisy(bit, claim, truth, rng, size)
+    return outputs
+
+
+def one_pair(count: int) -> Dial:
+    """The last pair leaks, and all the others just meet the claim."""
+
+    def draw(x: int, claim: Claim, truth: Claim, rng: Generator, size: int) -> Any:
+        return noisy(x, claim, truth if x // 2 == count - 1 else claim, rng, size)
+
+    pairs = dpcheck.Pairs([(2 * at, 2 * at + 1) for at in range(count)])
+    return Dial(f"Laplace, on one of {count} pairs", draw, pairs, ApproximateDP(1))
+
+
+def dials() -> list[Dial]:
+    rows, pure = dpcheck.Datasets(st.integers(0, 9)), ApproximateDP(1)
+    others = [ApproximateDP(1, 0.05), GaussianDP(1), ConcentratedDP(0.5), RenyiDP(1, 2)]
+    return [
+        *(Dial("A coin", coin, BITS, claim) for claim in (pure, *others)),
+        *(Dial("Laplace count", noisy, rows, ApproximateDP(epsilon)) for epsilon in (0.1, 1, 3)),
+        *(Dial("Gaussian count", noisy, rows, claim) for claim in others[1:3]),
+        Dial("Laplace, in one of 20 entries", one_entry, BITS, pure),
+        *map(one_pair, (4, 30)),
     ]
 
 
@@ -149,6 +218,32 @@ def rare_pair(runs: int, noise: str) -> None:
         Case("", mechanism, dpcheck.Matching(), ApproximateDP(1)), runs, samples=2 * 10**7
     )
     print(f"found in {round(rate * runs)} of {runs} runs")
+
+
+@main.command()
+@click.argument("words", nargs=-1, metavar="[ROW]...")
+@click.option("--runs", default=100, show_default=True)
+@click.option("--samples", default=[2000, 20_000, 200_000], multiple=True, show_default=True)
+@click.option("--stop-early/--no-stop-early", default=True, show_default=True)
+@click.option("--first-seed", default=FIRST_SEED, show_default=True)
+def power(words: tuple[str, ...], runs: int, samples: tuple[int, ...], **options: Any) -> None:
+    """The reach that correct code is given, and how often a leak of that size is convicted."""
+    first = options.pop("first_seed")
+    print(f"| Mechanism | Claim | {' | '.join(f'{n:,} samples' for n in samples)} |")
+    print("|---" * (len(samples) + 2) + "|")
+    for dial in dials():
+        if words and not any(word in f"{dial.name}, {dial.claim}" for word in words):
+            continue
+        cells = []
+        for budget in samples:
+            reach = dial.audit(dial.claim.value, samples=budget, seed=first, **options).reach
+            if reach is None or reach == math.inf:
+                cells.append("none")
+                continue
+            seeds = range(first + 1, first + 1 + runs)
+            found = [dial.audit(reach, samples=budget, seed=seed, **options) for seed in seeds]
+            cells.append(f"{reach:.3g}: {np.mean([r.verdict == 'violation' for r in found]):.0%}")
+        print(f"| {dial.name} | {dial.claim} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

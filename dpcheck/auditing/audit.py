@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from dpcheck.auditing.judge.death_test import DeathTest
 from dpcheck.auditing.judge.exact_test import Attack
+from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.judge.verdict import conclude
@@ -40,6 +41,7 @@ def audit(
     samples: int | None = None,
     seconds: float | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
+    detect: float | None = None,
     stop_early: bool = True,
     float_bits: bool = True,
     seed: int | None = None,
@@ -67,6 +69,9 @@ def audit(
     `float_bits` lets events read the low-order bits of floats. The witnesses in `try_first` are
     tested before the search, if the domain holds their inputs. Ctrl-C returns what is known so far,
     with `interrupted` set.
+
+    A pass gives its `reach`: the least true value of the claim's parameter that the budget would
+    convict. If that is above `detect`, the audit is inconclusive, and says how many calls would do.
     """
     problem = Problem.checked(
         mechanism,
@@ -88,7 +93,7 @@ def audit(
         if problem.domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
-    settings = _Settings(workers, scheduler, stop_early)
+    settings = _Settings(workers, scheduler, Power.checked(problem, detect), stop_early)
     return _run(problem, budget, settings, saved, lambda p: p.run(saved, float_bits=float_bits))
 
 
@@ -110,7 +115,7 @@ def replay(
     attack = attack_of(witness)
     problem = Problem.checked(mechanism, Pairs([witness.pair], public=witness.public), **keywords)
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
-    settings = _Settings(workers, scheduler)
+    settings = _Settings(workers, scheduler, Power.checked(problem, None, attack.guess[0]))
     return _run(problem, budget, settings, [attack], lambda procedure: procedure.replay(attack))
 
 
@@ -124,6 +129,7 @@ class _Settings(NamedTuple):
 
     workers: int
     scheduler: str | None
+    power: Power
     stop_early: bool = True
 
 
@@ -144,7 +150,8 @@ def _run(
         nullcontext(budget.progress) if budget.progress else watching("Auditing") as progress,
     ):
         budget.progress = progress
-        tester = Tester(Sampler(runner, budget, stream), problem, stop_early=settings.stop_early)
+        sampler = Sampler(runner, budget, stream)
+        tester = Tester(sampler, problem, stop_early=settings.stop_early, power=settings.power)
         procedure = Procedure(tester)
         try:
             try:
@@ -157,7 +164,7 @@ def _run(
         except OutOfSamples:
             pass
         except OutOfTime:
-            tester.sampler.clock.pressed = True
+            sampler.clock.pressed = True
         except KeyboardInterrupt:
             interrupted = True
     shown, outlook = (None, None) if tester.conviction else best_candidate(procedure.schedule)

@@ -28,6 +28,12 @@ def rounded(bound: float, *, up: bool = False, above: float = math.inf) -> str:
     return f"{short:.{max(digits, 6)}g}"
 
 
+def reach_in_words(claim: Claim, reach: float) -> str:
+    if reach == math.inf:
+        return "could miss a leak of any size"
+    return f"would catch {claim.symbol} ≥ {rounded(reach, up=True)} in a common event"
+
+
 def _brief(value: Any) -> str:
     plain = value.tolist() if hasattr(value, "tolist") else value
     text = repr(plain)
@@ -155,6 +161,13 @@ class AuditResult(Result):
     """The bound in the claim's own parameter. It is `epsilon_lower`, where that is an ε."""
     repeatable: bool = True
     """Whether the same call with this seed gives this result: no clock had a say in it."""
+    reach: float | None = None
+    """The least true value of the claim's parameter that this budget convicts 9 times in 10.
+
+    `notes` says on which pairs and events. None if the audit convicted, or had no fair test.
+    """
+    calls_needed: int | None = None
+    """The `samples` that would do, if the audit fell short of `detect`."""
 
     def __post_init__(self) -> None:
         if isinstance(self.claim, ApproximateDP) and self.epsilon is not None:

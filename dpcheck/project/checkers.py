@@ -162,6 +162,12 @@ AUDIT = register(
         BATCHED,
         *SAMPLING,
         Option(
+            "detect",
+            POSITIVE,
+            "Pass only if the budget would convict this true value of the claim's parameter.",
+            metavar="VALUE",
+        ),
+        Option(
             "stop_early",
             FLAG,
             "Stop at the first conviction (the default), or spend the budget on a tighter bound.",

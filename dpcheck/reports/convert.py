@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dpcheck.auditing.results import is_integrated, rounded
+from dpcheck.auditing.results import is_integrated, reach_in_words, rounded
 from dpcheck.core.result import PASSING
 from dpcheck.domains.encoding import encode
 from dpcheck.reports.check import Check, Status
@@ -134,6 +134,10 @@ def _privacy_evidence(result: AuditResult) -> str:
     if result.witness and is_integrated(result.witness.rule):
         evidence += " by integration"
     evidence += f", {result.samples_used:,} samples"
+    if result.reach is not None:
+        evidence += f", {reach_in_words(result.claim, result.reach)}"
+    if result.calls_needed:
+        evidence += f", {result.calls_needed:,} calls would do"
     return evidence + (", interrupted" if result.interrupted else "")
 
 

@@ -1,4 +1,7 @@
-"""Exact bounds on the privacy loss of one event, in a claim's own parameter, from counts."""
+"""Exact bounds on the privacy loss of one event, in a claim's own parameter, from counts.
+
+Assumes that the counts are binomial. Keeps true: each bound fails with at most its `error`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,19 +18,19 @@ class Counts:
     trials: tuple[int, int]
 
 
-def _loss(p: float, q: float, claim: Claim) -> float:
+def event_loss(p: float, q: float, claim: Claim) -> float:
     return max(float(claim.loss(np.array(p), np.array(q))), 0.0)
 
 
 def separate_lower(counts: Counts, claim: Claim, error: float) -> float:
     """From a Clopper-Pearson bound on each probability."""
     (x, y), (n, m) = counts.hits, counts.trials
-    return _loss(lower_bound(x, n, error / 2), upper_bound(y, m, error / 2), claim)
+    return event_loss(lower_bound(x, n, error / 2), upper_bound(y, m, error / 2), claim)
 
 
 def separate_upper(counts: Counts, claim: Claim, error: float) -> float:
     (x, y), (n, m) = counts.hits, counts.trials
-    return _loss(upper_bound(x, n, error / 2), lower_bound(y, m, error / 2), claim)
+    return event_loss(upper_bound(x, n, error / 2), lower_bound(y, m, error / 2), claim)
 
 
 def conditional_lower(counts: Counts, first_share: float, error: float) -> float:

@@ -1,10 +1,14 @@
-"""What a verdict must say of the outputs: what bars a pass, what was left out, what to do next."""
+"""What a verdict must say of the outputs: what bars a pass, what was left out, what to do next.
 
+Keeps true: whatever `Observations` could not read, or found dependent, bars a pass.
+"""
+
+import math
 from collections.abc import Iterable
 
 from dpcheck.auditing.judge.events import OutputEvent
 from dpcheck.auditing.judge.observations import Observations
-from dpcheck.auditing.judge.resolution import least_probability, least_value
+from dpcheck.auditing.judge.power import POWER, Power, least_probability, shows_a_gross_leak
 from dpcheck.auditing.judge.sampler import input_key
 from dpcheck.auditing.results import rounded
 from dpcheck.claims import Claim
@@ -65,7 +69,7 @@ def obstacle(seen: Observations) -> str | None:
 
 def too_small(claim: Claim, trials: tuple[int, int], error: float) -> str | None:
     """Why a last test of this size cannot pass."""
-    if least_value(claim, trials, error) < float("inf"):
+    if shows_a_gross_leak(claim, trials, error):
         return None
     return (
         f"The budget is too small: a test of {sum(trials):,} samples would miss even an output "
@@ -73,14 +77,27 @@ def too_small(claim: Claim, trials: tuple[int, int], error: float) -> str | None
     )
 
 
+def scope(power: Power, reach: float) -> str:
+    """Of which leaks the reach speaks."""
+    leaks = "A leak in rarer events"
+    if power.given_pairs:
+        pairs = "any one given pair" if power.given_pairs > 1 else "the given pair"
+    else:
+        pairs, leaks = "every pair", f"{leaks}, or on pairs that the search missed,"
+    where = f"on {pairs}, in an event of probability {power.chance:.2g} on one input"
+    if reach == math.inf:
+        return f"An audit of this size may miss a leak of any size {where}."
+    return (
+        f"An audit of this size convicts at least {POWER:.0%} of the time if the true "
+        f"{power.claim.symbol} is {rounded(reach, up=True)} or more {where}. "
+        f"{leaks} may lose any amount."
+    )
+
+
 def worth(seen: Observations, claim: Claim, trials: tuple[int, int], error: float) -> list[str]:
     """What a pass could have missed."""
-    value = rounded(least_value(claim, trials, error), up=True)
     chance = least_probability(claim, trials, error)
     notes = [
-        f"On a pair and event that the search finds, a test of {sum(trials):,} samples shows a "
-        f"true {claim.symbol} of {value} or more if the event is common, and needs more if it is "
-        "rare. Pairs and events that the search missed may lose any amount.",
         f"The least {'δ' if claim.kind == 'approximate' else 'chance of a leak'} that it could "
         f"expose is {chance:.2g}: an output that gives the input away less often than that is "
         "likely to go unseen.",

@@ -14,12 +14,13 @@ _SUSPICIOUS_HITS, _SECOND_ROWS = 7, 128
 
 
 class Coverage:
-    def __init__(self, required: int) -> None:
+    def __init__(self, required: int, rows_needed: int = 0) -> None:
+        """`rows_needed` is what `detect` asks for each input of a required pair."""
         self.tried: dict[Hashable, float] = {}
         """By the key of each pair, the most outputs of an input that were examined together."""
         self.varied = False
         """Whether the outputs varied within some pair."""
-        self._required = required
+        self._required, self._rows_needed = required, rows_needed
         self._suspicious: set[Hashable] = set()
 
     def note(self, pair: Pair, rows: float) -> None:
@@ -31,7 +32,13 @@ class Coverage:
             self._suspicious.add(pair.key)
 
     def rows_owed(self, key: Hashable) -> int:
-        return _SECOND_ROWS if key in self._suspicious else _FAIR_ROWS
+        return max(_SECOND_ROWS if key in self._suspicious else _FAIR_ROWS, self._rows_needed)
+
+    @property
+    def least_rows(self) -> int:
+        """How many outputs of each input every required pair has had."""
+        rows = sorted(self.tried.values(), reverse=True)[: self._required]
+        return int(rows[-1]) if len(rows) == self._required > 1 else 0
 
     @property
     def owed(self) -> int:

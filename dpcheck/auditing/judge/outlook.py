@@ -6,7 +6,7 @@ The figures are a search's estimates. They may bar a pass, and never grant one o
 import math
 from dataclasses import dataclass
 
-from dpcheck.auditing.judge.resolution import least_value
+from dpcheck.auditing.judge.power import shows_a_gross_leak
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.claims import Claim
 
@@ -36,22 +36,22 @@ class Outlook:
     def sentence(self, sampler: Sampler) -> str:
         return (
             "The best candidate looks like a violation, but is not proved: about "
-            f"{_cost(self.calls, sampler, 'more ')} would settle it."
+            f"{cost_in_words(self.calls, sampler, 'more ')} would settle it."
         )
 
 
 def calls_for_a_pass(claim: Claim, error: float, sampler: Sampler) -> list[str]:
     """A sentence, unless no budget could test the claim."""
     trials = _LEAST_TEST
-    while least_value(claim, (trials, trials), error) == math.inf:
+    while not shows_a_gross_leak(claim, (trials, trials), error):
         if (trials := trials * 3 // 2) > _LARGEST_TEST:
             return []
     if (calls := 2 * trials * _BUDGET_FOR_A_TEST) <= sampler.used:
         return []
-    return [f"An audit of this claim needs at least about {_cost(calls, sampler)} to pass."]
+    return [f"An audit of this claim needs at least about {cost_in_words(calls, sampler)} to pass."]
 
 
-def _cost(calls: float, sampler: Sampler, more: str = "") -> str:
+def cost_in_words(calls: float, sampler: Sampler, more: str = "") -> str:
     """The time is given only where it matters, since it differs from run to run."""
     text = f"{float(f'{math.ceil(calls):.2g}'):,.0f} {more}calls"
     pace = sampler.clock.pace

@@ -7,6 +7,7 @@ before it draws, and the errors of all tests sum to at most `1 - confidence`.
 from dpcheck.auditing.judge import caveats
 from dpcheck.auditing.judge.coverage import Coverage
 from dpcheck.auditing.judge.exact_test import Attack, LossEvidence, exact_test, schedule
+from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.judge.sampler import BatchRaised, Sampler
 from dpcheck.auditing.judge.sequential_test import SequentialTest
 from dpcheck.core.problem import Problem
@@ -19,13 +20,16 @@ MEASURING_ERROR = 0.9
 class Tester:
     """All that is known stands in `evidence` at every moment, so a run may end at any."""
 
-    def __init__(self, sampler: Sampler, problem: Problem, *, stop_early: bool) -> None:
+    def __init__(
+        self, sampler: Sampler, problem: Problem, *, stop_early: bool, power: Power | None = None
+    ) -> None:
         self.evidence: list[LossEvidence] = []
         """One entry for each measurement and for each sequential test that was decided."""
         self.sampler, self.problem, self.stop_early = sampler, problem, stop_early
         self.domain, self.claim = problem.domain, problem.claim
         self.error = self.error_left = 1 - problem.confidence
-        self.coverage = Coverage(self.domain.required)
+        self.power = power or Power.checked(problem, None)
+        self.coverage = Coverage(self.domain.required, self.power.rows_needed)
         self._first_final: int | None = None
 
     @property

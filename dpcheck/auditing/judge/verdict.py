@@ -1,19 +1,31 @@
 """From an audit's evidence to its verdict, its reason and its notes.
 
 Keeps true: a violation rests on a test's lower bound alone, and a pass needs a finished search, a
-last test that could have failed, and outputs that were all read and looked independent.
+last test that could have failed, outputs that were all read and looked independent, and the power
+that `detect` asks for.
 """
+
+from typing import NamedTuple
 
 from dpcheck.auditing.judge import caveats
 from dpcheck.auditing.judge.exact_test import LossEvidence
-from dpcheck.auditing.judge.outlook import Outlook, calls_for_a_pass
-from dpcheck.auditing.judge.resolution import least_probability
+from dpcheck.auditing.judge.outlook import Outlook, calls_for_a_pass, cost_in_words
+from dpcheck.auditing.judge.power import least_probability
 from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.judge.witnesses import witness_of
-from dpcheck.auditing.results import AuditResult, Verdict, rounded
+from dpcheck.auditing.results import AuditResult, Verdict, reach_in_words, rounded
 
 _MORE = "Allow more samples or seconds."
 _WORTH_A_SECOND_BOUND = 1.1
+
+
+class _Ruling(NamedTuple):
+    verdict: Verdict
+    reason: str
+    notes: list[str]
+    lower: float
+    reach: float | None = None
+    calls_needed: int | None = None
 
 
 def conclude(
@@ -22,12 +34,12 @@ def conclude(
     """Where nothing convicts, `shown` and `outlook` describe the best candidate."""
     claim, sampler = tester.claim, tester.sampler
     if conviction := tester.conviction:
-        shown = conviction
-        verdict: Verdict = "violation"
-        reason, notes, lower = _violation(tester, shown)
+        shown, ruling = conviction, _violation(tester, conviction)
+    elif fault := _fault(tester, interrupted=interrupted):
+        ruling = _Ruling("inconclusive", fault, [], tester.lower())
     else:
-        verdict, reason, notes = _no_violation(tester, shown, outlook, interrupted=interrupted)
-        lower = tester.lower()
+        ruling = _by_budget(tester, shown, outlook)
+    notes, lower = ruling.notes, ruling.lower
     if sampler.batch_raised:
         notes.append("A batch raised, so every output after it was drawn in a call of its own.")
     if sampler.clock.pressed:
@@ -40,7 +52,7 @@ def conclude(
     if slow:
         searched += f", and {slow:,} left out as too slow for the time budget"
     return AuditResult(
-        verdict=verdict,
+        verdict=ruling.verdict,
         epsilon_lower=claim.as_epsilon(lower),
         samples_used=sampler.used,
         witness=witness_of(shown, claim, tester.error) if shown and shown.independent else None,
@@ -48,7 +60,7 @@ def conclude(
         delta=claim.keywords.get("delta", 0.0),
         confidence=tester.problem.confidence,
         seed=tester.problem.seed,
-        reason=reason,
+        reason=ruling.reason,
         searched=searched,
         epsilon_lower_without_float_bits=claim.as_epsilon(
             min(tester.lower(float_bits=False), lower)
@@ -62,10 +74,12 @@ def conclude(
         claim=claim,
         lower=lower,
         repeatable=not (sampler.clock.pressed or interrupted),
+        reach=ruling.reach,
+        calls_needed=ruling.calls_needed,
     )
 
 
-def _violation(tester: Tester, shown: LossEvidence) -> tuple[str, list[str], float]:
+def _violation(tester: Tester, shown: LossEvidence) -> _Ruling:
     claim = tester.claim
     bound, event = tester.lower(), shown.attack.event
     if tester.stop_early and bound < _WORTH_A_SECOND_BOUND * shown.lower:
@@ -87,32 +101,44 @@ def _violation(tester: Tester, shown: LossEvidence) -> tuple[str, list[str], flo
             f"The audit stopped as soon as it was sure, so the true {claim.symbol} may be far "
             "larger; stop_early=False spends the budget on a tight bound."
         )
-    return reason, notes, bound
+    return _Ruling("violation", reason, notes, bound)
 
 
-def _no_violation(
-    tester: Tester, shown: LossEvidence | None, outlook: Outlook | None, *, interrupted: bool
-) -> tuple[Verdict, str, list[str]]:
-    claim, sampler = tester.claim, tester.sampler
+def _by_budget(tester: Tester, shown: LossEvidence | None, outlook: Outlook | None) -> _Ruling:
+    """Nothing convicts and nothing is amiss: it is a pass, if the audit looked far enough."""
+    claim, sampler, power = tester.claim, tester.sampler, tester.power
     # The pass rests on the largest test that followed the search.
     tests = ((evidence.counts.trials, evidence.error) for evidence in tester.final_evidence)
     trials, error = max(tests, key=lambda test: sum(test[0]), default=((0, 0), tester.error))
     notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
-    if reason := _fault(tester, interrupted=interrupted):
-        return "inconclusive", reason, []
-    if reason := _shortage(tester, shown, outlook) or caveats.too_small(claim, trials, error):
-        notes = notes or calls_for_a_pass(claim, tester.error, sampler)
+    reach = power.reach(sampler.used, tester.coverage.least_rows)
+    shortage = _shortage(tester, shown, outlook) or caveats.too_small(claim, trials, error)
+    if shortage:
+        notes = notes or ([] if power.detect else calls_for_a_pass(claim, tester.error, sampler))
     else:
+        notes.append(caveats.scope(power, reach))
         notes += caveats.worth(sampler.observations, claim, trials, error)
     if 0 < claim.largest_p(0.0) < least_probability(claim, trials, error) / 2:
         notes.append(
             "This budget cannot reach the claim's δ, where too little Gaussian noise would show. "
             "A claim of `mu` or `rho`, or `trace`, would see more."
         )
-    if reason:
-        return "inconclusive", reason, notes
-    reason = "No violation was found within the budget, which proves nothing."
-    return "not_refuted", reason, notes
+    words = reach_in_words(claim, reach)
+    ruling = _Ruling("inconclusive", shortage or "", notes, tester.lower())
+    if power.detect and reach > power.detect:
+        calls = power.calls_needed
+        advice = f"About {cost_in_words(calls, sampler)}" if calls else "No budget"
+        advice += f" would do for detect={power.detect:g}."
+        if calls and calls <= sampler.used:
+            calls, advice = None, "Some given pairs got too few of its samples: audit them apart."
+        if shortage:
+            return ruling._replace(reason=f"{shortage} {advice}", calls_needed=calls)
+        reason = f"The budget is too small: it {words}. {advice}"
+        return ruling._replace(reason=reason, reach=reach, calls_needed=calls)
+    if shortage:
+        return ruling
+    reason = f"No violation was found, which proves nothing. The audit {words}."
+    return ruling._replace(verdict="not_refuted", reason=reason, reach=reach)
 
 
 def _fault(tester: Tester, *, interrupted: bool) -> str | None:

@@ -76,11 +76,13 @@ class Schedule:
         stop, slot, found = sampler.used + size, len(tester.evidence), None
         size = min(size, sampler.affordable)
         betting.watch(max(int(size * _PILOT), 2))
-        bettor.aim_within(size, -betting.test.log_wealth)
+        bettor.aim_within(size, shortfall := -betting.test.log_wealth)
         while (room := min(stop - sampler.used, sampler.affordable)) >= 2:
             self.play(betting, min(bettor.samples, room))
             del tester.evidence[slot:]
             found = self.record(betting)
             if found and (not found.independent or (tester.stop_early and tester.convicts(found))):
                 break
+            if room > bettor.samples and bettor.plan and bettor.plan.growth * size < shortfall / 2:
+                bettor.aim_within(size, shortfall)  # a lucky pilot set the aim too high
         return found

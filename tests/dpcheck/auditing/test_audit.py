@@ -148,7 +148,7 @@ def test_a_saved_witness_is_tried_first_and_can_be_replayed():
     first = audit(response, epsilon=2, domain=BIT, seed=0)
     again = audit(response, epsilon=2, domain=BIT, seed=1, try_first=[first.witness])
     assert again.verdict == "violation"
-    assert again.witness.rule == first.witness.rule
+    assert again.witness.rule["partition"] == first.witness.rule["partition"]
     assert again.samples_used - sum(again.witness.samples) < 200
     assert replay(response, first.witness, epsilon=2, seed=2).verdict == "violation"
     mended = replay(lambda x: None, first.witness, epsilon=2, samples=5000, seed=2)

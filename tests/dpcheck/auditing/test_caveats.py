@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dpcheck import Datasets, Pairs, TargetError, audit
 from dpcheck.auditing.audit import replay
-from dpcheck.auditing.judge.resolution import least_probability, least_value
+from dpcheck.auditing.judge.power import least_probability
 from dpcheck.claims import ApproximateDP
 
 BIT = Pairs([(0, 1)])
@@ -39,26 +39,22 @@ def test_a_pass_says_what_it_could_have_missed():
     assert result
     assert "could hide" not in text
     assert "may lose any amount" in text
-    assert 1.1 < float(re.search(r"true ε of (\S+)", text)[1]) < 1.6
     assert 1e-3 < float(re.search(r"least δ that it could expose is (\S+):", text)[1]) < 3e-2
 
 
-def test_the_least_breach_is_about_where_audits_begin_to_convict():
-    claim, trials = ApproximateDP(1), (2000, 2000)
-    loss, chance = least_value(claim, trials, 1e-6), least_probability(claim, trials, 1e-6)
+def test_the_least_delta_is_about_where_audits_begin_to_convict():
+    chance = least_probability(ApproximateDP(1), (2000, 2000), 1e-6)
 
-    def coin(p, q):
-        return lambda x, rng, size: rng.random(size) < (p if x else q)
+    def coin(p):
+        return lambda x, rng, size: rng.random(size) < p * x
 
-    witness = audit(coin(0.5, 0), epsilon=1, domain=BIT, seed=0).witness
+    witness = audit(coin(0.5), epsilon=1, domain=BIT, seed=0).witness
 
-    def verdict(p, q):
-        return replay(coin(p, q), witness, epsilon=1, samples=4400, seed=0).verdict
+    def verdict(p):
+        return replay(coin(p), witness, epsilon=1, samples=4400, seed=0).verdict
 
-    assert verdict(0.5, 0.5 / math.exp(1 + 1.5 * (loss - 1))) == "violation"
-    assert verdict(0.5, 0.5 / math.exp(1 + 0.2 * (loss - 1))) != "violation"
-    assert verdict(3 * chance, 0) == "violation"
-    assert verdict(chance / 8, 0) != "violation"
+    assert verdict(3 * chance) == "violation"
+    assert verdict(chance / 8) != "violation"
 
 
 def test_rows_that_differ_by_position_are_no_pass():
