@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 import runpy
 from collections import defaultdict
 from pathlib import Path
@@ -94,3 +95,11 @@ def test_no_two_classes_share_a_name():
     shared = {name: paths for name, paths in homes.items() if len(paths) > 1}
     # Both were released under this name, and dpmatch cannot import dpcheck's.
     assert shared == {"InvalidArgument": ["dpcheck/errors.py", "dpmatch/errors.py"]}
+
+
+def test_the_page_names_every_package_and_no_path_that_is_gone():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = set(re.findall(r"`(?:\w+ )?([\w./]+(?:/|\.py))[ `]", page)) - {"judge/", "search/"}
+    assert not {p for p in paths if not (ROOT / p).exists() and not (ROOT / "dpcheck" / p).exists()}
+    folders = {f"{path.parent.name}/" for path in ROOT.glob("dpcheck/*/__init__.py")}
+    assert folders <= {path.removeprefix("dpcheck/") for path in paths}
