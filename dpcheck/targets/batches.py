@@ -13,9 +13,12 @@ from dpcheck.targets.jobs import Outputs
 from dpcheck.targets.messages import brief
 from dpcheck.targets.portable.keywords import is_pandas
 
+PARTIAL_VIEW = ("", "a view")
+"""The label of outputs that held more than their copies do."""
+
 
 class LabelledRows(np.ndarray):
-    """Outputs that came in pandas tables, with the `batch_labels` of those."""
+    """Outputs, with the `batch_labels` of their pandas tables, or `PARTIAL_VIEW`."""
 
     batch_labels: frozenset[tuple[str, str]] = frozenset()
 

@@ -7,16 +7,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dpcheck.targets.alarm import call_before
-from dpcheck.targets.batches import batch_labels, is_square, read_batch, with_labels
+from dpcheck.targets.batches import PARTIAL_VIEW, batch_labels, is_square, read_batch, with_labels
 from dpcheck.targets.calls import CallOptions, Interface, plan_call
 from dpcheck.targets.copies import UnusableOutput, snapshot
 from dpcheck.targets.jobs import Job, Outputs, Raised, T
 from dpcheck.targets.portable.repeat import repeat, with_fresh_inputs
 from dpcheck.targets.silence import silenced
+from dpcheck.targets.views import holds_partial_view
 
 
 class CallingRunner(ABC):
     """Turns jobs into calls, single or batched, wherever the calls are made."""
+
+    shares_memory = False
+    """Whether outputs arrive as the very objects that the function returned."""
 
     def __init__(self, interface: Interface, options: CallOptions) -> None:
         self.interface = interface
@@ -40,11 +44,26 @@ class CallingRunner(ABC):
         """For each of so many calls, what `keep` makes of its result, or a `Raised`."""
 
     def _draw(self, job: Job[T], deadline: float) -> Outputs | None:
-        if not self._plan(job.input_names).batched:
-            return self._call(job, job.size, snapshot, deadline)
         labels: set[tuple[str, str]] = set()
+        unexamined = self.shares_memory
+
+        def examine(output: Any) -> None:
+            nonlocal unexamined
+            unexamined = False  # The first output of each job stands for all.
+            if holds_partial_view(output):
+                labels.add(PARTIAL_VIEW)
+
+        def copy(output: Any) -> Any:
+            if unexamined:
+                examine(output)
+            return snapshot(output)
+
+        if not self._plan(job.input_names).batched:
+            return with_labels(self._call(job, job.size, copy, deadline), labels)
 
         def read(batch: Any, size: int) -> Outputs:
+            if unexamined:
+                examine(batch)
             labels.update(batch_labels(batch))
             return self._read(job, deadline, batch, size)
 
@@ -73,6 +92,8 @@ class CallingRunner(ABC):
 
 class FunctionRunner(CallingRunner):
     """Runs jobs one after another in this process."""
+
+    shares_memory = True
 
     def __init__(self, function: Callable[..., Any], options: CallOptions | None = None) -> None:
         super().__init__(Interface.of(function), options or CallOptions())

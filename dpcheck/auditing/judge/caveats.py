@@ -14,6 +14,7 @@ from dpcheck.auditing.results import rounded
 from dpcheck.claims import Claim
 from dpcheck.core.outputs.columns.table import ANY_KEY
 from dpcheck.domains.base import Pair
+from dpcheck.targets.views import view_warning
 
 _MOST_NAMED = 8
 
@@ -27,6 +28,10 @@ def _listed(names: Iterable[str]) -> tuple[str, ...]:
 
 def unread(seen: Observations) -> tuple[str, ...]:
     return _listed(f"{path} ({why})" for path, why in seen.unread.items())
+
+
+def views(seen: Observations) -> list[str]:
+    return [view_warning("The output, or a part of it,")] if seen.partial_view else []
 
 
 def set_aside(seen: Observations) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from dpcheck.auditing.judge.drift.watch import Drift
 from dpcheck.auditing.judge.positions import differing_by_position
 from dpcheck.core.outputs.columns.table import Table, join
 from dpcheck.errors import TargetError
+from dpcheck.targets.batches import PARTIAL_VIEW
 from dpcheck.targets.jobs import Raised
 from dpcheck.targets.messages import brief
 
@@ -34,6 +35,8 @@ class Observations:
         """Why, by path."""
         self.screened: dict[str, int] = {}
         """For each wide container, the most outputs of one input that were read at once."""
+        self.partial_view = False
+        """Whether an output kept a larger array alive than it showed."""
         self.returned = False
         self.raised: dict[Hashable, Raised] = {}
         """An exception of each input that had one, by its key."""
@@ -74,6 +77,7 @@ class Observations:
 
     def _note(self, input_: Input, table: Table) -> None:
         self.unread.update(table.unread)
+        self.partial_view |= PARTIAL_VIEW in table.batch_labels
         for path, checksum in table.batch_labels:
             if self._batch_labels.setdefault(path, checksum) != checksum:
                 self.unread[f"batch{path}"] = "it varies, and belongs to no one row"

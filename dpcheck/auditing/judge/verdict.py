@@ -67,7 +67,7 @@ def conclude(
         ),
         interrupted=interrupted,
         call=sampler.runner.call,
-        warnings=sampler.runner.warnings,
+        warnings=(*sampler.runner.warnings, *caveats.views(sampler.observations)),
         notes=tuple(notes),
         unread=caveats.unread(sampler.observations),
         set_aside=caveats.set_aside(sampler.observations),

@@ -1,7 +1,7 @@
 """The types of output, and the parts of each that an observer can read.
 
 Assumes that an output is known by these parts and its attributes. Left out on purpose are what
-one NaN has over another, addresses and the layout of memory, and what `views` warns of. Keeps true
+one NaN has over another, addresses and the layout of memory, and the base of a view. Keeps true
 that every type has an entry: the last one reads an object by its attributes and compiled state, or
 refuses it. Stored events name the paths here, so a path must never change its meaning.
 """

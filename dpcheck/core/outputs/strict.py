@@ -21,9 +21,9 @@ from dpcheck.core.outputs.catalogue import (
     output_type,
 )
 from dpcheck.core.outputs.members import UnreadableOutput, listed
-from dpcheck.core.outputs.views import Window, partial_views, view_warning, window_of
 from dpcheck.targets.copies import collected
 from dpcheck.targets.messages import brief, exception_line
+from dpcheck.targets.views import Window, partial_views, view_warning, window_of
 
 __all__ = ["Part", "UnreadableOutput", "first_difference", "in_words", "parts_of", "view_warnings"]
 

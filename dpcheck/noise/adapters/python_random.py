@@ -37,6 +37,8 @@ def _older(rng: Any) -> seeds.SeedOrigin:
 
 def _draw(run: Run, original: Function, rng: Any, /, *bits: int) -> Any:
     drawn = original(rng, *bits)
+    if run.own:
+        return drawn
     if run.in_primitive:
         # A few bits come up twice by chance, so they cannot tell one draw from another.
         run.sources.append(source := object() if bits else drawn)

@@ -22,6 +22,7 @@ from scipy import sparse
 from dpcheck import Datasets, Pairs, Vectors, audit, trace, verify
 from dpcheck.core.outputs.catalogue import CATALOGUE, output_type
 from dpcheck.core.outputs.strict import first_difference, in_words, parts_of, view_warnings
+from dpcheck.targets.views import holds_partial_view
 from dpcheck.verification.verify import Refutation, Refuter
 
 PAIR = Pairs([([], [0])])
@@ -327,4 +328,26 @@ def test_labels_of_a_batch_that_vary_are_named_as_unread(name):
     ],
 )
 def test_a_view_that_holds_more_than_the_output_shows_is_found(show, warned):
-    assert len(view_warnings(parts_of(show(np.arange(4.0))))) == warned
+    output = show(np.arange(4.0))
+    assert len(view_warnings(parts_of(output))) == holds_partial_view(output) == warned
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_every_check_warns_of_a_view(copied):
+    def first(rows, rng):
+        both = np.array([len(rows) + rng.laplace(), len(rows)])
+        return both[:1].copy() if copied else both[:1]
+
+    def column(rows, rng, size):
+        both = np.stack([len(rows) + rng.laplace(size=size), np.full(size, len(rows))], 1)
+        return both[:, 0].copy() if copied else both[:, 0]
+
+    settings = {"epsilon": 1, "domain": ROWS, "seed": 0}
+    for result in (
+        trace(first, samples=20, **settings),
+        verify(first, **settings),
+        audit(first, samples=1000, float_bits=False, **settings),
+        audit(column, samples=1000, float_bits=False, **settings),
+    ):
+        assert result
+        assert any("`.base`" in warning for warning in result.warnings) != copied

@@ -223,14 +223,6 @@ def test_a_size_with_a_value_of_its_own_keeps_it():
     assert trace(lambda rows, rng, size: repeated(rows, rng, size), **settings)
 
 
-def test_a_view_that_holds_the_data_is_warned_of():
-    def first(rows, rng):
-        return np.array([count(rows, rng), len(rows)])[:1]
-
-    (warning,) = trace(first, epsilon=1, domain=ROWS, samples=20, seed=0).warnings
-    assert "`.base`" in warning
-
-
 def test_a_suggested_pair_that_is_not_of_neighbours_is_never_tried(monkeypatch):
     monkeypatch.setattr(Datasets, "mutate", lambda *_: Pair([], [1, 1, 1]))
     assert trace(count, epsilon=1, domain=ROWS, samples=60, seed=0)
@@ -253,6 +245,7 @@ def test_a_long_recording_is_kept_on_disk_and_reads_back_alike(monkeypatch, disk
 
     in_memory, files = traced(), []
     monkeypatch.setattr(shelf, "MOST_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(tempfile, "tempdir", None)  # Finding the folder draws random names.
     monkeypatch.setattr(tempfile, "TemporaryFile", temporary_file)
     assert traced() == in_memory
     assert in_memory.verdict == "accounted"

@@ -4,11 +4,17 @@ Whoever holds `a[:1]` can read all of `a` through `.base`. No check reads that f
 a file would not hold it, so each check warns.
 """
 
+import gc
 import math
 from collections.abc import Iterable
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from dpcheck.targets.copies import ATOMS
+
+_MOST_OBJECTS = 256
 
 
 class Window(NamedTuple):
@@ -23,7 +29,7 @@ class Window(NamedTuple):
 
 def window_of(value: Any) -> Window | None:
     """None for what is no array or dense tensor."""
-    if isinstance(value, np.ndarray):
+    if issubclass(type(value), np.ndarray):
         owner = value
         while isinstance(base := _base_of(owner), np.ndarray):
             owner = base
@@ -62,6 +68,21 @@ def partial_views(windows: Iterable[tuple[str, Window]]) -> list[str]:
         for paths in blocks.values()
         if sum(window.shown for window in paths) < next(iter(paths)).held
     ]
+
+
+def holds_partial_view(output: Any) -> bool:
+    """A quick look, which runs none of the output's code. It gives up on one of many objects."""
+    objects, windows = {id(output): output}, []
+    waiting = [output]
+    while waiting and len(objects) <= _MOST_OBJECTS:
+        if window := window_of(value := waiting.pop()):
+            windows.append(("", window))
+        elif not issubclass(type(value), type | ModuleType | FunctionType):
+            parts = gc.get_referents(value)[:_MOST_OBJECTS]
+            new = {id(p): p for p in parts if type(p) not in ATOMS and id(p) not in objects}
+            objects |= new
+            waiting += new.values()
+    return not waiting and bool(partial_views(windows))
 
 
 def view_warning(path: str) -> str:
