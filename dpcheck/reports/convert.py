@@ -47,7 +47,9 @@ def describe_proof(result: VerifyResult) -> Description:
     if result.verdict == "proved":
         evidence = "for every length" if result.scope == "unbounded" else f"for {result.scope}"
         if result.every_budget:
-            evidence += f", and every {claim.symbol}"
+            evidence += f", and every {claim.symbol} as a float"
+        if result.replayed:
+            evidence += f"; replayed on {result.replayed:,} pairs"
     elif result.witness:
         evidence = f"{_bound(result.witness.lower, claim)} by {result.evidence}"
     else:

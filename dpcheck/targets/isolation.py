@@ -305,7 +305,7 @@ def serve(work: Callable[[Progress], Any] | None = None) -> NoReturn:
 
 def _dependencies_imported() -> list[str]:
     """Their public parts only: the deeper ones may import other libraries, which start threads."""
-    names = (name.partition(".") for name in list(sys.modules))
+    names = (name.partition(".") for name in [*sys.modules, *_imported_by_forks])
     return [
         package + dot + part
         for package, dot, part in names

@@ -33,7 +33,7 @@ def test_a_proof_passes_and_its_obligations_hold_elsewhere(run):
     (check,) = result.report["checks"]
     assert (result.exit_code, check["kind"], check["scope"]) == (0, "verify", "unbounded")
     assert check["alignment"][0]["place"]["line"] == 6
-    assert "for every length, and every ε" in Path("r.md").read_text()
+    assert "for every length, and every ε as a float; replayed on " in Path("r.md").read_text()
     assert "epsilon)  # &lt;b&gt;" in Path("r.html").read_text()
     context = z3.Context()
     answers = z3.Z3_eval_smtlib2_string(context.ref(), Path("o/total.smt2").read_text())
