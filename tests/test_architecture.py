@@ -18,7 +18,7 @@ LAYERS = [
     {"claims"},
     {"domains"},
     {"targets"},
-    {"core"},
+    {"core", "guidance"},
     {"noise", "auditing", "matching.exact"},
     {"failure_rates"},
     {"matching.accuracy", "tracing", "verification"},

@@ -28,6 +28,8 @@ _SEARCHES_FOR_A_BOUND = 14
 """With no early stop, small turns are of no use: the first is this part of the whole search."""
 _SEARCH_SHARE = 0.3
 _SEARCH_TIME = 0.45
+_SURVEY_SHARE = 0.4
+"""Of a turn's samples, so many more go to the pairs that the code suggests."""
 _DRAWING_TIME = 0.7
 """The share of a search's time that goes into drawing. The rest goes into learning."""
 _BETTING_ERROR = 0.15
@@ -142,6 +144,10 @@ class Procedure:
                 clock.pressed = True
                 if (size := int(reach)) <= previous:
                     break
+            if evidence := self._follow_code(int(size * _SURVEY_SHARE)):
+                return evidence
+            if (size := min(size, stop - sampler.used)) <= 0:
+                break
             room = min(sampler.affordable, stop - sampler.used) - size
             forecast = self.schedule.forecast(room if last else min(room, _GROWTH**2 * size))
             found = self.search.best(size, forecast, float_bits=float_bits, until=until)
@@ -163,6 +169,15 @@ class Procedure:
         # Too few samples for a search, so the opening's choice stands.
         opened = next((betting.evidence() for betting in self._opening.leaders(1)), None)
         return opened and self.schedule.measure(opened.attack, stop - sampler.used)
+
+    def _follow_code(self, samples: int) -> LossEvidence | None:
+        pairs = self.search.follow_code(samples)
+        if not (pairs and self.tester.stop_early) or self.tester.conviction:
+            return None
+        opening = Opening(self.schedule, self.search)
+        if not (found := opening.run_on(pairs)):
+            opening.hand_over()
+        return found
 
     def _bet(self, candidates: list[Candidate], horizon: int) -> LossEvidence | None:
         """Bet on each pair's most promising events, and on the opening's pairs again."""

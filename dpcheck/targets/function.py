@@ -4,6 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from dpcheck.targets.alarm import call_before
@@ -102,8 +103,21 @@ class FunctionRunner(CallingRunner):
     def _call(
         self, job: Job[Any], times: int, keep: Callable[[Any], Any], deadline: float, **size: int
     ) -> list[Any]:
-        function = self._plan(job.input_names).bind(self._function, job.seed)
+        plan = self._plan(job.input_names)
+        function = plan.bind(self._function, job.seed)
+        if job.watch:
+            function = _within(function, job.watch.around, self._function, plan.keywords)
         call = with_fresh_inputs(function, job.inputs)
         if size:  # Even a bare number must be read, and refused, as a batch.
             return repeat(lambda: keep(call(**size)), times, deadline, lambda kept: kept)
         return repeat(call, times, deadline, keep)
+
+
+def _within(
+    function: Callable[..., Any], context: Callable[..., AbstractContextManager[Any]], *given: Any
+) -> Callable[..., Any]:
+    def call(*inputs: Any, **size: int) -> Any:
+        with context(*given):
+            return function(*inputs, **size)
+
+    return call

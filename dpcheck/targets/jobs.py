@@ -1,6 +1,7 @@
 """What an auditor asks of the code under audit."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -17,6 +18,11 @@ Outputs = list[Any] | NDArray[Any]
 """One output an entry, or one along each step of the first axis."""
 
 
+class Watcher(Protocol):
+    def around(self, function: Callable[..., Any], args: object) -> AbstractContextManager[None]:
+        """For calls of `function`, with these settings among its arguments."""
+
+
 @dataclass(frozen=True)
 class Job(Generic[T]):
     """Draw `size` outputs of `mechanism(data, *public.values())` and reduce them where drawn."""
@@ -28,6 +34,8 @@ class Job(Generic[T]):
     public: Mapping[str, Any] = field(default_factory=dict)
     singly: bool = False
     """Ask a batched mechanism for one output a call, so that an exception costs one output."""
+    watch: Watcher | None = None
+    """Goes with the job to a worker. Commands and other interpreters ignore it."""
 
     @property
     def input_names(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The start of an audit: a few samples on each of the likeliest pairs, and bets from the first."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from dpcheck.auditing.judge.exact_test import LossEvidence
 from dpcheck.auditing.judge.rounds import Round
@@ -10,6 +10,7 @@ from dpcheck.auditing.search.betting import Betting
 from dpcheck.auditing.search.bettor import Bettor
 from dpcheck.auditing.search.schedule import Schedule
 from dpcheck.auditing.search.search import PairSearch
+from dpcheck.domains import Pair
 
 _MOST_PAIRS = 64
 _EARLY = 16
@@ -18,7 +19,7 @@ _COMPARING = 400
 """After so many samples, only the most promising pair is still explored."""
 _BUDGET_SHARE = 0.4
 """Of the samples and of the time. Beyond it, play goes on only where a conviction is expected."""
-_ERROR_SHARE = 0.7
+_ERROR_SHARE, _LATER_ERROR_SHARE = 0.7, 0.15
 _PAIRS_HANDED_ON = 3
 _HORIZON = 10_000
 """A leak that takes more samples than this to prove is left to the search."""
@@ -39,9 +40,17 @@ class Opening:
         return sorted(played, key=lambda b: (-b.promise, -b.bettor.contrast))[:count]
 
     def run(self) -> LossEvidence | None:
+        count = min(self._tester.domain.required or _MOST_PAIRS, _MOST_PAIRS)
+        return self._play(self._start_each(self._search.likely_pairs(count), count, _ERROR_SHARE))
+
+    def run_on(self, pairs: Sequence[Pair]) -> LossEvidence | None:
+        """For pairs that were found later."""
+        return self._play(self._start_each(pairs, len(pairs), _LATER_ERROR_SHARE))
+
+    def _play(self, waiting: Iterator[Betting]) -> LossEvidence | None:
         schedule, sampler = self._schedule, self._tester.sampler
         start, stop = sampler.used, sampler.used + int(sampler.left * _BUDGET_SHARE)
-        waiting, explored = self._start_each(), self._bettings
+        explored = self._bettings
         while sampler.left >= FIRST_LOOK:
             if sampler.used >= stop or (explored and sampler.clock.past(_BUDGET_SHARE)):
                 explored = []
@@ -68,12 +77,11 @@ class Opening:
             self._search.prefer(betting.bettor.pair)
             self._tester.coverage.note(betting.bettor.pair, betting.bettor.samples / 2)
 
-    def _start_each(self) -> Iterator[Betting]:
+    def _start_each(self, pairs: Iterable[Pair], count: int, share: float) -> Iterator[Betting]:
         """The pair of rank k gets a part of the error in proportion to 1/k."""
         tester = self._tester
-        count = min(tester.domain.required or _MOST_PAIRS, _MOST_PAIRS)
-        error = tester.error_left * _ERROR_SHARE / sum(1 / k for k in range(1, count + 1))
-        for rank, pair in enumerate(self._search.likely_pairs(count), 1):
+        error = tester.error_left * share / sum(1 / k for k in range(1, count + 1))
+        for rank, pair in enumerate(pairs, 1):
             bettor = Bettor(pair, tester.claim, [], learning=True)
             yield self._schedule.start(bettor, error / rank / tester.error_left)
 

@@ -14,6 +14,7 @@ from dpcheck.auditing.search.exclusives import Exclusives
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.auditing.search.proposals import MOST_COLUMNS
 from dpcheck.auditing.search.selection import select
+from dpcheck.auditing.search.survey import Survey
 from dpcheck.domains.base import Pair, Walk
 from dpcheck.targets.alarm import call_before
 
@@ -49,6 +50,7 @@ _LEAST_LOSS_SHARE, _LEAST_LOSS_FOR_A_BOUND = 0.6, 0.1
 """Stretching aims at no loss below this share of the claim's or, for a bound, of that ε."""
 _STRETCHED_OPENERS = 12
 _HINTS = 6
+_SURVEYED_OPENERS = 16
 
 _DOUBLE_MUTATION = 0.3
 _REPEATS_A_PAIR = 8
@@ -69,6 +71,8 @@ class PairSearch:
         domain, claim, random = tester.domain, tester.claim, Random(tester.problem.seed)
         self._domain, self._sampler, self._random = domain, tester.sampler, random
         self._coverage = tester.coverage
+        self._survey = Survey(tester)
+        self._guided: list[Pair] = []
         self._broad = tester.stop_early
         """A broad search spends more time on more pairs, for a verdict rather than a bound."""
         self._epsilon = math.log(float(claim.guide.largest_p(_USUAL_CHANCE)) / _USUAL_CHANCE)
@@ -109,6 +113,12 @@ class PairSearch:
             for pair in self._distinct(found, min(len(found), count - len(met)), met):
                 met.append(pair)
                 yield pair
+
+    def follow_code(self, samples: int) -> list[Pair]:
+        """New pairs that the code suggests and that look promising. The climb keeps them."""
+        found = self._survey.leaders(self.openers(_SURVEYED_OPENERS), samples)
+        self._guided = found + self._guided
+        return found
 
     def prefer(self, pair: Pair) -> None:
         self._leaders.insert(0, pair)
@@ -192,7 +202,8 @@ class PairSearch:
             for walk in self._domain.walks()
             for step in (1, walk.steps)
         )
-        for pair in chain(self._leaders, self._met, self._probed, self._discontinuities, ends):
+        met = self._leaders, self._met, self._probed, self._discontinuities, self._guided
+        for pair in chain(*met, self._survey.drawing, ends):
             for turned in (pair, pair.swapped()):
                 if input_key(turned.first, pair.public) == key and self._domain.holds(pair):
                     yield turned
@@ -291,6 +302,7 @@ class PairSearch:
         stop = self._sampler.used + budget
         core, size = self._population(budget, stretch)
         pairs = self._distinct(self._leaders, core // 3 + 1, stretch=stretch)
+        pairs += self._distinct(self._guided, core // 3, pairs, stretch)
         pairs += self._distinct(self._discontinuities, core // 2, pairs, stretch)
         pairs += self._distinct(self.openers(core), core * 2 // 3, pairs, stretch)
         untried = (pair for pair in self._met if pair.key not in self._coverage.tried)

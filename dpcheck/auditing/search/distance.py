@@ -1,0 +1,34 @@
+"""How far apart two small samples of outputs lie. It ranks pairs and lines, and tests nothing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dpcheck.core.outputs.columns.table import Column, Floats, Table
+
+FAR = 20.0
+"""In deviations: the distance of a value from one that never varies, and the most that counts."""
+
+
+def spreads_of(table: Table) -> dict[Column, float]:
+    finite = {column: table[column][np.isfinite(table[column])] for column in table.columns}
+    with np.errstate(all="ignore"):
+        return {column: float(values.std()) for column, values in finite.items() if values.size}
+
+
+def distance(first: Table, second: Table, spreads: Mapping[Column, float], norm: int = 1) -> float:
+    """The tables have equally many rows."""
+    columns = dict.fromkeys([*first.columns, *second.columns])
+    apart = [_apart(first[c], second[c], c, spreads.get(c, 0.0)) for c in columns]
+    return float(np.linalg.norm(apart, norm)) if apart else 0.0
+
+
+def _apart(first: Floats, second: Floats, column: Column, spread: float) -> float:
+    """For numbers that vary, the Wasserstein distance in deviations; else the share that differ."""
+    first, second = np.sort(first), np.sort(second)
+    differ = (first != second) & ~(np.isnan(first) & np.isnan(second))
+    if not spread > 0 or column.kind == "label":
+        return float(differ.mean()) * (1 if spread else FAR)
+    with np.errstate(all="ignore"):
+        moved = np.nan_to_num(np.abs(first - second) / spread, nan=1)
+    return float(np.minimum(moved * differ, FAR).mean())

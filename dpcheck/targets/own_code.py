@@ -1,0 +1,33 @@
+"""Which files are the user's own code, as against the libraries that it calls."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from dpcheck.targets.portable.places import is_users
+
+IsOwn: TypeAlias = Callable[[str], bool]
+"""Whether a file is the user's."""
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+
+
+def own_files(function: Callable[..., Any]) -> IsOwn:
+    """Files outside installed libraries, and the target's own package even if it is installed."""
+    with suppress(ValueError):
+        function = inspect.unwrap(function)
+    while isinstance(function, partial):
+        function = function.func
+    package = sys.modules.get(str(getattr(function, "__module__", "")).partition(".")[0])
+    home = str(getattr(package, "__file__", None) or os.devnull).removesuffix("__init__.py")
+    return partial(_is_own, home)
+
+
+@cache
+def _is_own(home: str, file: str) -> bool:
+    return not file.startswith(_PACKAGE) and (file.startswith(home) or is_users(file))
