@@ -4,6 +4,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from dpcheck.auditing.judge.verdict import conclude
 from dpcheck.auditing.judge.witnesses import attack_of
 from dpcheck.auditing.procedure import Procedure
 from dpcheck.auditing.results import AuditResult, Witness, is_integrated
+from dpcheck.auditing.search.log_lines import telling_line
 from dpcheck.auditing.search.outlook import best_candidate
 from dpcheck.core.budget import Budget, OutOfSamples
 from dpcheck.core.killable import killable
@@ -52,6 +54,7 @@ def audit(
     args: Mapping[str, Any] | None = None,
     batched: bool | None = None,
     python: str | os.PathLike[str] | None = None,
+    logs: bool = False,
 ) -> AuditResult:
     """Try to refute the claim that `mechanism` is differentially private on `domain`.
 
@@ -61,7 +64,8 @@ def audit(
     `mechanism` is a function, a "module:function" string or a `Command`. A function with a keyword
     `rng` gets a NumPy generator; one with a keyword `size` returns that many independent outputs.
     `batched` says whether `size` means that, `args` holds further keywords, and `python` names an
-    interpreter in which to run a "module:function".
+    interpreter in which to run a "module:function". With `logs`, log records, warnings and printed
+    text are outputs too.
     A mechanism that meets its claim is accused with probability at most `1 - confidence`.
 
     `samples` and `seconds` are hard limits; with neither, they are 2,000,000 and 60. `stop_early`
@@ -84,6 +88,7 @@ def audit(
         args=args,
         batched=batched,
         python=python,
+        logs=logs,
         confidence=confidence,
         seed=seed,
     )
@@ -142,7 +147,7 @@ def _run(
 ) -> AuditResult:
     # The seed that found a witness must not draw the same samples again to test it.
     stream = problem.seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
-    interrupted = False
+    interrupted, notes = False, []
     with (
         open_runner(
             problem.target, problem.options, workers=settings.workers, scheduler=settings.scheduler
@@ -161,6 +166,9 @@ def _run(
                 with closing(DeathTest(tester, restart)) as test:
                     if not procedure.convicts_of(death, test):
                         raise
+            else:
+                if problem.options.logs and tester.conviction:
+                    notes = telling_line(tester.sampler, tester.conviction.attack.pair)
         except OutOfSamples:
             pass
         except OutOfTime:
@@ -168,4 +176,5 @@ def _run(
         except KeyboardInterrupt:
             interrupted = True
     shown, outlook = (None, None) if tester.conviction else best_candidate(procedure.schedule)
-    return conclude(tester, shown, outlook, interrupted=interrupted)
+    result = conclude(tester, shown, outlook, interrupted=interrupted)
+    return replace(result, notes=(*notes, *result.notes))

@@ -4,7 +4,7 @@ Invariant: a `Problem` is valid once it is made, so no check validates these arg
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from dpcheck.claims import Claim, make_claim
@@ -63,6 +63,7 @@ class Problem:
         *,
         args: object = None,
         batched: object = None,
+        logs: object = False,
         python: Folder = None,
         confidence: object = DEFAULT_CONFIDENCE,
         seed: object = None,
@@ -78,8 +79,17 @@ class Problem:
         subject = Subject.checked(
             mechanism, claim.keywords, args, batched, python, confidence, seed
         )
+        if not isinstance(logs, bool):
+            raise InvalidArgument(f"logs must be True or False, not {logs!r}")
+        target = subject.target
+        if logs and (isinstance(target, Command) or getattr(target, "python", None) is not None):
+            raise InvalidArgument(
+                "logs=True cannot read the logs of a program or of another interpreter; "
+                "have it return them with its result"
+            )
         searched = as_searched(domain)
-        subject = subject._replace(options=subject.options.varying(tuple(searched.varied)))
+        options = subject.options.varying(tuple(searched.varied))
+        subject = subject._replace(options=replace(options, logs=logs))
         return cls(claim=claim, domain=searched, **subject._asdict())
 
     def function(self) -> Callable[..., Any]:

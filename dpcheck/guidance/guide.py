@@ -25,6 +25,8 @@ class Guide:
     def __init__(self, domain: Domain, seed: int) -> None:
         self._domain, self._random = domain, Random(f"guide {seed}")
         self._constants: dict[Constant, None] = {}
+        self.numbers: list[float] = []
+        """Those of the constants so far that a noisy value could be compared with."""
         self._values: Counter[Constant] = Counter()
         self._watched: Counter[SourceLine] = Counter()
         self._familiar: set[SourceLine] = set()
@@ -96,6 +98,8 @@ class Guide:
         for value in values:
             if value not in self._constants and len(self._constants) < _MOST_CONSTANTS:
                 self._constants[value] = None
+                if isinstance(value, int | float):
+                    self.numbers.append(float(value))
                 self._exact.append(self._featuring(value))
                 self._adjacent += (self._domain.featuring(v, self._random) for v in adjacent(value))
 

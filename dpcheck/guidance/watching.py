@@ -47,7 +47,7 @@ class Watch:
     def around(self, function: Callable[..., Any], args: object) -> Iterator[None]:
         """For a call of `function`, with these settings among its arguments."""
         is_own, previous = own_files(function), sys.gettrace()
-        if not self._familiar:
+        if not (self._familiar or self.execution.ran):
             self.execution.constants |= dict.fromkeys(constants_in([function, args], is_own))
         # Python 3.12 reports instructions only if some frame asked before tracing began.
         sys._getframe().f_trace_opcodes = True
@@ -59,13 +59,13 @@ class Watch:
 
     def _enter(self, is_own: IsOwn, entered: set[CodeType], frame: FrameType, *_: Any) -> Any:
         code, execution = frame.f_code, self.execution
-        if not is_own(code.co_filename) or not code.co_flags & inspect.CO_OPTIMIZED:
+        if not is_own(code.co_filename) or code.co_name == "<module>":
             self._read_arguments(frame)
             return None
         file, start, last = code.co_filename, (code.co_filename, code.co_firstlineno), -1
         if code not in entered:
             entered.add(code)
-            execution.lines |= _lines(code, file)
+            execution.lines |= {start, *_lines(code, file)}
             execution.ran.add(start)
             if start not in self._familiar:
                 # A helper that is imported or looked up during the call is met only here.
@@ -77,16 +77,28 @@ class Watch:
             if event == "opcode":
                 execution.branches.add((start, last, last := frame.f_lasti))
                 self._steps += 1
-                if self._steps > _MOST_STEPS:
-                    frame.f_trace_opcodes = False
+                frame.f_trace_opcodes = self._steps <= _MOST_STEPS
             else:
                 execution.ran.add(line := (file, frame.f_lineno))
                 self._read_variables(line, frame)
+                if self._has_seen_all_of(code):
+                    frame.f_trace = None
+                    return None
             return step
 
+        if self._has_seen_all_of(code):
+            return None
         frame.f_trace = step
         frame.f_trace_opcodes = self._steps <= _MOST_STEPS
         return step
+
+    def _has_seen_all_of(self, code: CodeType) -> bool:
+        """A long call runs unwatched, once it has no new line to show."""
+        if self._steps <= _MOST_STEPS:
+            return False
+        return all(
+            map(self._familiar.__contains__, _lines(code, code.co_filename) - self.execution.ran)
+        )
 
     def _read_arguments(self, frame: FrameType) -> None:
         """In `pd.cut(x, np.arange(0, 90, 5))`, no variable of the user's holds the edges."""
@@ -105,4 +117,5 @@ class Watch:
 def _lines(code: CodeType, file: str) -> frozenset[SourceLine]:
     """`file` keeps equal code in two files apart in the cache."""
     own = {(file, line) for *_, line in code.co_lines() if line and line != code.co_firstlineno}
-    return frozenset(own)
+    inner = (_lines(held, file) for held in code.co_consts if isinstance(held, CodeType))
+    return frozenset(own).union(*inner)

@@ -19,6 +19,7 @@ from dpcheck.project.options import (
     FLAG,
     FROM_ONE,
     FROM_ZERO,
+    LOGS,
     NUMBER,
     POSITIVE,
     PROBABILITY,
@@ -95,6 +96,8 @@ class Checker:
             call["args"] = {name: encode(value) for name, value in options["args"].items()}
         if options.get("batched") is not None:
             call["batched"] = options["batched"]
+        if options.get("logs"):
+            call["logs"] = True
         return replace(check, details={**check.details, **call})
 
 
@@ -137,6 +140,7 @@ TRACE = register(
     options=(
         DOMAIN,
         ARGS,
+        LOGS,
         # Not shared: a number that suits an audit would keep a trace busy for hours.
         Option("samples", FROM_ONE, "Call the function at most this often."),
         SECONDS,
@@ -160,6 +164,7 @@ AUDIT = register(
         DOMAIN,
         ARGS,
         BATCHED,
+        LOGS,
         *SAMPLING,
         Option(
             "detect",

@@ -99,6 +99,7 @@ ARGS = Option(
 BATCHED = Option(
     "batched", FLAG, "Whether TARGET's keyword `size` is a number of outputs; by default it is."
 )
+LOGS = Option("logs", FLAG, "Take log records, warnings and printed text for outputs too.", False)
 SECONDS = Option(
     "seconds", POSITIVE, "Spend at most this long on a check.", metavar="S", shared=True
 )

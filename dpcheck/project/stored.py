@@ -63,7 +63,7 @@ def stored_claim(entry: Mapping[str, Any]) -> Claim:
 def stored_call(
     entry: Mapping[str, Any], args: Mapping[str, Any] | None, batched: bool | None
 ) -> dict[str, Any]:
-    """The check's `args` and `batched`, except where those given here replace them."""
+    """The check's `args`, `batched` and `logs`, except where those given here replace them."""
     stored, args = entry.get("args", {}), dict(args or {})
     if not isinstance(stored, dict):
         raise InvalidArgument("the stored args are damaged: they must map names to values")
@@ -74,7 +74,8 @@ def stored_call(
             raise InvalidArgument(
                 f"the stored argument {name} cannot be read ({error}); give --arg {name}=VALUE"
             ) from None
-    return {"args": args, "batched": entry.get("batched") if batched is None else batched}
+    logs = {"logs": entry["logs"]} if "logs" in entry else {}
+    return {"args": args, "batched": entry.get("batched") if batched is None else batched, **logs}
 
 
 def witness_from_json(data: Any) -> Witness:

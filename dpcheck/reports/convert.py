@@ -8,6 +8,7 @@ from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpcheck.auditing.results import is_integrated, reach_in_words, rounded
+from dpcheck.core.places import in_ranges
 from dpcheck.core.result import PASSING
 from dpcheck.domains.encoding import encode
 from dpcheck.reports.check import Check, Status
@@ -75,6 +76,8 @@ def describe_trace(result: TraceResult) -> Description:
         evidence = (f"{finding.place}: " if finding.place else "") + finding.message
     elif result.verdict == "accounted" and result.total is not None:
         evidence = f"spent {claim.symbol} = {result.total:.4g}, {result.calls_used:,} calls"
+        if result.never_ran:
+            evidence += f"; never ran: {in_ranges(result.never_ran)}"
     else:
         evidence = result.reason
     witness = None if audit is None else audit.witness
@@ -84,6 +87,7 @@ def describe_trace(result: TraceResult) -> Description:
         "public": {key: encode(value) for key, value in result.public.items()},
         "findings": [asdict(finding) for finding in result.findings],
         "spending": [asdict(row) for row in result.spending],
+        "never_ran": [asdict(line) for line in result.never_ran],
         "audit": None if audit is None else audit.verdict,
         "witness": witness and witness_to_json(witness),
     }

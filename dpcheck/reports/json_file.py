@@ -7,7 +7,7 @@ from dpcheck.reports.check import Check
 from dpcheck.reports.report import Report
 from dpcheck.reports.values import strict_json
 
-FORMAT = 2
+FORMAT = 3
 """The newest format."""
 _SINCE_FORMAT_2 = ("rho", "mu", "order", "args", "batched")
 
@@ -31,7 +31,9 @@ def document(report: Report) -> dict[str, Any]:
 
 
 def format_of(entries: Sequence[Mapping[str, Any]]) -> int:
-    """1, unless a reader of format 1 would replay another claim or another call unawares."""
+    """The oldest whose reader would not replay another claim or another call unawares."""
+    if any(entry.get("logs") for entry in entries):
+        return 3
     for entry in entries:
         target = entry.get("target")
         if isinstance(target, Mapping) and "python" in target:

@@ -33,6 +33,8 @@ class CallOptions:
     """Whether `size` is a number of outputs; None takes any free `size` to be one."""
     varied: tuple[str, ...] = ()
     """The public arguments that the search varies. Each must name a parameter."""
+    logs: bool = False
+    """Whether log records, warnings and printed text are outputs."""
 
     def varying(self, names: tuple[str, ...]) -> Self:
         for name in names:
@@ -168,6 +170,7 @@ def _plan(
     if fault := next(_faults(interface, len(inputs), list(shown), options), None):
         raise TargetError(f"{interface.name} cannot be called as {words}: {fault}")
     warnings = tuple(_warnings(free, options, batched))
+    words += ", with its logs" if options.logs else ""
     own = {p.name for parameters in interface.parameter_lists[:1] for p in parameters}
     tentative = tuple(n for n in (*keywords, *seed_names) if n in required and n not in own)
     if tentative:

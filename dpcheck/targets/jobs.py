@@ -36,6 +36,8 @@ class Job(Generic[T]):
     """Ask a batched mechanism for one output a call, so that an exception costs one output."""
     watch: Watcher | None = None
     """Goes with the job to a worker. Commands and other interpreters ignore it."""
+    only_messages: bool = False
+    """With `logs`, give each call's messages, with their lines, in place of its output."""
 
     @property
     def input_names(self) -> tuple[str, ...]:

@@ -8,11 +8,11 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TextIO
 
-_STDOUT = 1
+_STDOUT, _STDERR = 1, 2
 
 # Standard output belongs to the process, so audits in several threads share one redirection.
 _lock = threading.Lock()
@@ -38,7 +38,8 @@ def silenced() -> Iterator[None]:
         with _lock:
             _users.add(user)
             if len(_users) == 1:
-                _restore.enter_context(_descriptor_discarded())
+                # If standard output is closed, the sink takes its place.
+                _restore.enter_context(descriptors_to(_sink().fileno(), [_STDOUT]))
                 _restore.enter_context(redirect_stdout(_sink()))
                 _restore.enter_context(warnings.catch_warnings())
                 warnings.simplefilter("ignore")
@@ -53,17 +54,17 @@ def silenced() -> Iterator[None]:
 
 
 @contextmanager
-def _descriptor_discarded() -> Iterator[None]:
-    _flush()
-    sink = _sink().fileno()  # If standard output is closed, this takes its place.
-    original = os.dup(_STDOUT)
-    try:
-        os.dup2(sink, _STDOUT)
-        yield
-    finally:
+def descriptors_to(target: int, sources: Iterable[int] | None = None) -> Iterator[None]:
+    """By default, all that a target may have kept as its standard output or error."""
+    with ExitStack() as undo:
         _flush()
-        os.dup2(original, _STDOUT)
-        os.close(original)
+        for source in sources or {_STDOUT, _STDERR, _sink().fileno()}:
+            original = os.dup(source)
+            undo.callback(os.close, original)
+            undo.callback(os.dup2, original, source)
+            os.dup2(target, source)
+        undo.callback(_flush)
+        yield
 
 
 def _sink() -> TextIO:
@@ -81,7 +82,7 @@ def _open_sink() -> TextIO:
 
 def _flush() -> None:
     """Send buffered text, Python's and C's, to where the descriptor points now."""
-    for stream in (sys.stdout, sys.__stdout__):
+    for stream in (sys.stdout, sys.__stdout__, sys.__stderr__):
         if stream is not None:
             with suppress(OSError, ValueError):
                 stream.flush()

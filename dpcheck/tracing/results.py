@@ -6,7 +6,7 @@ from textwrap import indent
 from typing import TYPE_CHECKING, Any, Literal
 
 from dpcheck.claims import Claim
-from dpcheck.core.places import Place
+from dpcheck.core.places import Line, Place, in_ranges
 from dpcheck.core.result import Result
 from dpcheck.domains.base import identity
 from dpcheck.domains.frame_text import marked_tables
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Verdict = Literal["accounted", "unaccounted", "inconclusive", "violation"]
 
 _MOST_EQUAL = 8
+_MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,18 @@ class TraceResult(Result):
     """What was assumed or left out, a sentence each."""
     interrupted: bool = False
     audit: "AuditResult | None" = field(default=None, repr=False)
+    never_ran: tuple[Line, ...] = ()
+    """After a pass: the lines that no call reached, in the user's functions that one entered."""
 
     def __str__(self) -> str:
         details = [*map(str, self.findings), *self._inputs(), *self._table()]
         lines = [f"{self.verdict} (claim: {self.claim}). {self.reason}"]
         lines += [indent(detail, "  ") for detail in details]
+        if self.never_ran:
+            lines.append("These lines never ran, so the pass does not cover them:")
+            lines += [f"  {line}  {line.text}" for line in self.never_ran[:_MOST_LISTED]]
+            if rest := self.never_ran[_MOST_LISTED:]:
+                lines.append(f"  and {in_ranges(rest)}")
         lines += [f"Note: {warning}" for warning in self.warnings]
         lines.append(f"Called as {self.call}. Searched {self.searched}.")
         lines.append(f"{self.calls_used:,} calls, seed {self.seed}.")

@@ -24,6 +24,7 @@ from dpcheck.tracing.judge.verdict import Ending, result_of
 from dpcheck.tracing.results import TraceResult
 from dpcheck.tracing.search.climbing import suggested_pairs
 from dpcheck.tracing.search.failures import explain_failure
+from dpcheck.tracing.search.guided import GuidedPairs
 from dpcheck.tracing.search.luck import DrawSearch
 
 DEFAULT_CALLS = 2_000
@@ -46,11 +47,13 @@ def trace(
     audit: bool = False,
     confidence: float = DEFAULT_CONFIDENCE,
     progress: Progress | None = None,
+    logs: bool = False,
 ) -> TraceResult:
     """Check that the noise which `mechanism` draws pays for its claim, and name the line if not.
 
     Each draw is recorded on one input and its noisy value is forced on a neighbour, for pairs from
     `domain`. `mechanism` is a function or a "module:function" string, called as `audit` calls it.
+    With `logs`, log records, warnings and printed text are outputs too.
 
     `samples` limits the calls and `seconds` the time; with neither, they are 2,000 and 60. With
     `audit`, an unaccounted pair is then audited on fresh samples of the untouched code, at
@@ -66,6 +69,7 @@ def trace(
         mu=mu,
         order=order,
         args=args,
+        logs=logs,
         confidence=confidence,
         seed=seed,
     )
@@ -88,11 +92,14 @@ def trace(
 def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> TraceResult:
     caller = Caller(problem, function, budget)
     judge = TraceJudge(caller, problem)
+    guided = GuidedPairs(problem, caller)
     budget.restart_clock()
     ending: Ending = "as planned"
     try:
         with silenced(), caller.patched():
-            call_before(budget.deadline or math.inf, lambda: _search(problem, judge, caller))
+            call_before(
+                budget.deadline or math.inf, lambda: _search(problem, judge, caller, guided)
+            )
     except (OutOfSamples, OutOfTime):
         pass
     except KeyboardInterrupt:
@@ -107,15 +114,17 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
         ) from judge.error
     if caller.plan:
         caller.plan.warn()
-    return result_of(judge, caller, problem, ending)
+    result = result_of(judge, caller, problem, ending)
+    return replace(result, never_ran=guided.never_ran) if result else result
 
 
-def _search(problem: Problem, judge: TraceJudge, caller: Caller) -> None:
+def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedPairs) -> None:
     random = Random(problem.seed)
-    draws = DrawSearch(judge, caller.budget, [], Random(f"draws {problem.seed}"))
-    for pair in suggested_pairs(problem.domain, judge, caller.budget, random):
-        if judge.examine(pair, *draws.suggested(pair)):
-            break
+    draws = DrawSearch(judge, caller.budget, guided.guide.numbers, Random(f"draws {problem.seed}"))
+    for pair in suggested_pairs(problem.domain, judge, guided, caller.budget, random):
+        with guided.watching(pair):
+            if judge.examine(pair, *draws.suggested(pair)):
+                break
     if judge.failed:
         explain_failure(problem.domain, judge, caller)
 
@@ -132,6 +141,7 @@ def _audited(
         domain=Pairs([result.pair], public=result.public),
         args=problem.options.args,
         batched=problem.options.batched,
+        logs=problem.options.logs,
         seconds=seconds,
         confidence=problem.confidence,
         float_bits=False,  # The count is about real numbers; rounding would convict any noise.

@@ -18,6 +18,7 @@ from dpcheck.targets.function import FunctionRunner
 from dpcheck.targets.interpreter import InterpreterRunner
 from dpcheck.targets.isolation import Failure
 from dpcheck.targets.jobs import Runner
+from dpcheck.targets.logged_function import LoggedRunner
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, PythonTarget, Target
 from dpcheck.targets.portable.pipes import framed, read_message, take_over
@@ -149,9 +150,8 @@ def run_here(target: Target, options: CallOptions) -> AbstractContextManager[Loa
         return closing(CommandRunner(target, options))
     if isinstance(target, PythonTarget) and target.python is not None:
         return closing(InterpreterRunner(target, options))
-    return nullcontext(
-        FunctionRunner(target.load() if isinstance(target, PythonTarget) else target, options)
-    )
+    function = target.load() if isinstance(target, PythonTarget) else target
+    return nullcontext((LoggedRunner if options.logs else FunctionRunner)(function, options))
 
 
 def _pickled_result(result: object) -> bytes:

@@ -35,7 +35,10 @@ from dpcheck.noise.run import Luck, Run, active, running
 from dpcheck.noise.traced import TracedNoise, returned
 from dpcheck.targets.calls import Call, plan_call
 from dpcheck.targets.copies import copier
+from dpcheck.targets.jobs import Watcher
+from dpcheck.targets.logs import Message, captured
 from dpcheck.targets.messages import exception_line
+from dpcheck.targets.own_code import own_files
 from dpcheck.targets.portable.parameters import parameter_lists
 from dpcheck.targets.portable.places import is_users
 from dpcheck.tracing.judge.shelf import ReleaseLog
@@ -52,6 +55,7 @@ class TracedCall:
     run: Run
     output: list[Part]
     error: BaseException | None
+    log: list[Message]
     twins: Twins | None = None
     """Of a recording: which of its public draws the second input shares, if not all in order."""
 
@@ -75,6 +79,8 @@ class Caller:
         self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
         self.state = KeptState(is_users)
+        self.watch: Watcher | None = None
+        """A search may set it, to see what the next calls do."""
 
     @property
     def hung(self) -> bool:
@@ -92,7 +98,8 @@ class Caller:
                 self._patches.later(
                     functools.partial(logging.disable, logging.root.manager.disable)
                 )
-                logging.disable(max(logging.WARNING, logging.root.manager.disable))
+                if not self._options.logs:
+                    logging.disable(max(logging.WARNING, logging.root.manager.disable))
                 yield
             finally:
                 self._patches.undo()
@@ -163,9 +170,13 @@ class Caller:
         size = {"size": 1} if plan.batched else {}
         generator, state = global_state()
         error = None
-        with running(run):
+        watched = self.watch.around(self.function, plan.keywords) if self.watch else nullcontext()
+        logged: AbstractContextManager[list[Message]] = (
+            captured(own_files(self.function)) if self._options.logs else nullcontext([])
+        )
+        with logged as log, running(run):
             try:
-                with observer(run) if observer else nullcontext():
+                with observer(run) if observer else watched:
                     result = function(*arguments, **size)
             except (Exception, SystemExit) as raised:
                 if isinstance(raised, MemoryError) and not run.push:
@@ -182,7 +193,7 @@ class Caller:
                 run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
-        return TracedCall(run, output, error)
+        return TracedCall(run, output, error, log)
 
 
 def has_size_of_its_own(function: Callable[..., Any]) -> bool:

@@ -8,6 +8,7 @@ equal outputs; the total then prices every shift.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
 from dpcheck.noise.places import place_of
 from dpcheck.noise.run import alike, findings
-from dpcheck.targets.messages import exception_line
+from dpcheck.targets.logs import Message
+from dpcheck.targets.messages import brief, exception_line
 from dpcheck.tracing.judge.calls import TracedCall, site_of_error
 from dpcheck.tracing.results import Spending
 
@@ -60,7 +62,7 @@ def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Compari
                 break
             assert a.law.cost is not None
             charges.append(Charge(a, b, _compact(a.law.cost(a, b), claim)))
-    output = _output_difference(recorded, replayed)
+    output = _output_difference(recorded, replayed) or _log_difference(recorded.log, replayed.log)
     if not mismatch and len(first) != len(second):
         extra = max(first, second, key=len)[len(charges)]
         message = (
@@ -132,6 +134,20 @@ def _output_difference(recorded: TracedCall, replayed: TracedCall) -> Finding | 
         message = WENT_ROUND + in_words(*parts) if a == b else message
         return Finding("output", message, place_of(site_of_error(error)))
     return Finding("output", WENT_ROUND + in_words(*parts))
+
+
+def _log_difference(first: list[Message], second: list[Message]) -> Finding | None:
+    for a, b in zip_longest(first, second):
+        if a == b:
+            continue
+        if a and b and (a.file, a.line) != (b.file, b.line):  # One log has a message more.
+            a, b = (a, None) if len(first) >= len(second) else (None, b)
+        message = a or b
+        texts = (brief(each.text) if each else "nothing" for each in (a, b))
+        words = "this line writes {} on A and {} on B".format(*texts)
+        site = ((message.file, message.line, 0),) if message.line else ()
+        return Finding("output", f"{WENT_ROUND}{words} ({message.channel})", place_of(site))
+    return None
 
 
 def spending(charges: Sequence[Charge], claim: Claim) -> list[Spending]:

@@ -1,4 +1,4 @@
-"""Suggesting pairs: the domain's starts, and a climb from the pair that has spent the most."""
+"""Suggesting pairs: the domain's starts, the code's hints, and a climb from the costliest pair."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from dpcheck.core.budget import Budget
 from dpcheck.domains import Domain, Pair
 from dpcheck.noise.run import REPEATS
 from dpcheck.tracing.judge.trials import TraceJudge
+from dpcheck.tracing.search.guided import GuidedPairs
 
 _FIRST_STARTS = 8
 """Pairs taken from the domain before the climb begins."""
@@ -20,10 +21,10 @@ _WINDING_DOWN = 8
 
 
 def suggested_pairs(
-    domain: Domain, judge: TraceJudge, budget: Budget, random: Random
+    domain: Domain, judge: TraceJudge, guided: GuidedPairs, budget: Budget, random: Random
 ) -> Iterator[Pair]:
     """The judge examines each before the next is asked for, and passes over non-neighbours."""
-    for pair in _climb(domain, judge, random):
+    for pair in _climb(domain, judge, guided, random):
         yield pair
         if budget.left <= min(_LAST_CALLS, budget.used // _WINDING_DOWN):
             yield from _simpler_than_costliest(domain, judge)
@@ -32,13 +33,18 @@ def suggested_pairs(
                 yield judge.costliest.pair
 
 
-def _climb(domain: Domain, judge: TraceJudge, random: Random) -> Iterator[Pair]:
+def _climb(
+    domain: Domain, judge: TraceJudge, guided: GuidedPairs, random: Random
+) -> Iterator[Pair]:
     listed = []
     for start in judge.domain_starts(random):
         listed.append(start)
         yield start
-        if judge.costliest and len(listed) >= max(_FIRST_STARTS, domain.required):
-            near = domain.mutate(judge.costliest.pair, random)
+        if len(listed) < max(_FIRST_STARTS, domain.required):
+            continue
+        yield from guided.next_pairs()
+        if judge.costliest:
+            near = guided.guide.move(judge.costliest.pair)
             yield near.swapped() if random.getrandbits(1) else near
     for turn, pair in itertools.product(range(1, _DRAWS_A_PAIR), listed):
         yield pair.swapped() if turn % _SWAP_EVERY == 1 else pair

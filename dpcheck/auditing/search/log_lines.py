@@ -1,0 +1,44 @@
+"""Naming the line whose log messages tell a convicted pair apart best."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from dpcheck.auditing.judge.sampler import Sampler
+from dpcheck.auditing.search.distance import distance, spreads_of
+from dpcheck.core.budget import OutOfSamples
+from dpcheck.core.outputs.columns.flatten import flatten
+from dpcheck.core.places import Line
+from dpcheck.domains import Pair
+from dpcheck.targets.jobs import Job, OutOfTime
+from dpcheck.targets.logs import Message
+from dpcheck.targets.messages import brief
+
+_CALLS = 16
+
+Logs = list[list[Message]]
+"""The messages of each of several calls."""
+
+
+def telling_line(sampler: Sampler, pair: Pair) -> list[str]:
+    """A sentence on it, if any line's messages differ."""
+    seed, sides = sampler.new_seed(), list[Logs | None]()
+    with suppress(OutOfSamples, OutOfTime):
+        job = Job(pair.first, _CALLS, seed, list, pair.public, only_messages=True)
+        sides = sampler.run([job, replace(job, data=pair.second)])
+    places = dict.fromkeys((m.file, m.line) for side in sides for call in side or () for m in call)
+    found = []
+    for place in places:
+        first, second = (_written(side or [], place) for side in sides)
+        apart = distance(flatten(first), flatten(second), spreads_of(flatten(first)))
+        shown = next(((a, b) for a, b in zip(first, second, strict=True) if a != b), None)
+        if shown:
+            found.append((apart, place, shown))
+    if not found:
+        return []
+    _, (file, line), (a, b) = max(found)
+    where = f"at {Line(file, line, '')}" if line else "past Python's streams"
+    return [f"What is written {where} differs most: {brief(a)} on A, and {brief(b)} on B."]
+
+
+def _written(logs: Logs, place: tuple[str, int]) -> list[str]:
+    return ["\n".join(m.text for m in call if (m.file, m.line) == place) for call in logs]

@@ -1,0 +1,36 @@
+"""Watching a trace's calls, for the pairs that the code suggests and the lines that never ran."""
+
+import linecache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+from dpcheck.core.places import Line
+from dpcheck.core.problem import Problem
+from dpcheck.domains import Pair
+from dpcheck.guidance.guide import Guide
+from dpcheck.tracing.judge.calls import Caller
+
+_PAIRS_A_START = 4
+"""While constants or small sets are untried, they get two trials in three."""
+
+
+class GuidedPairs:
+    def __init__(self, problem: Problem, caller: Caller) -> None:
+        self.guide, self._caller = Guide(problem.domain, problem.seed), caller
+
+    @contextmanager
+    def watching(self, pair: Pair) -> Iterator[None]:
+        watch = self._caller.watch = self.guide.watch()
+        try:
+            yield
+        finally:
+            self._caller.watch = None
+            self.guide.learn(pair, watch.execution)
+
+    def next_pairs(self) -> Iterator[Pair]:
+        return islice(self.guide.pairs(), 1 if self.guide.finished else _PAIRS_A_START)
+
+    @property
+    def never_ran(self) -> tuple[Line, ...]:
+        return tuple(Line(*at, linecache.getline(*at).strip()) for at in self.guide.never_ran)
