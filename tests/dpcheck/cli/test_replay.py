@@ -136,7 +136,7 @@ def test_a_damaged_check_is_one_line(run, saved, changes, cause):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 3, "checks": []}', "has format 3"),
+        ('{"format": 99, "checks": []}', "has format 99"),
         ('{"format": 1, "checks": [', "damaged"),
         ('{"format": 1, "matches": []}', "not a report of checks"),
         ("[" * 100_000, "damaged"),

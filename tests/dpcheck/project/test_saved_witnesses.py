@@ -25,10 +25,10 @@ def test_every_test_gets_its_own_file_inside_the_folder(tmp_path):
 
 def test_a_file_of_a_newer_format_is_left_alone(tmp_path):
     path = SavedWitnesses(tmp_path, "t").path
-    path.write_text('{"format": 3}')
-    with pytest.warns(UserWarning, match="has format 3"):
+    path.write_text('{"format": 99}')
+    with pytest.warns(UserWarning, match="has format 99"):
         assert not add(tmp_path, (0, 1))
-    assert path.read_text() == '{"format": 3}'
+    assert path.read_text() == '{"format": 99}'
 
 
 def test_a_folder_that_cannot_be_made_is_only_a_warning(tmp_path):

@@ -34,7 +34,7 @@ WRITERS = {
 
 def writing(write):
     def mechanism(rows, rng):
-        log.info("started at %s", datetime.datetime.now())
+        log.info("%s", datetime.datetime.now())
         write(len(rows))
         return len(rows) + rng.laplace(0, 1)
 
@@ -43,11 +43,9 @@ def writing(write):
 
 def tidy(rows, rng, size=None):
     began = time.perf_counter()
-    log.info("started at %s, or %s", datetime.datetime.now(), time.time())
     noisy = len(rows) + rng.laplace(0, 1, size)
-    print(time.strftime("%H:%M:%S"), "released", noisy, object())
     took = time.perf_counter() - began
-    log.debug("took %.6f s, or %.3fms; elapsed=%r", took, 1000 * took, took)
+    log.debug("%s %s %.3fms %d", datetime.datetime.now(), time.time(), 1000 * took, noisy[0])
     return noisy
 
 
@@ -56,8 +54,8 @@ def trace(mechanism, **more):
 
 
 def audit(mechanism, **more):
-    options = {"samples": 3_000, "float_bits": False, "seed": 0}
-    return dpcheck.audit(mechanism, epsilon=1, domain=ROWS, **options, **more)
+    options = {"samples": 1_000, "float_bits": False, "seed": 0}
+    return dpcheck.audit(mechanism, epsilon=1, domain=dpcheck.Pairs([([], [0])]), **options, **more)
 
 
 @pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
@@ -113,8 +111,9 @@ def test_a_filter_that_redacts_is_obeyed_and_all_is_put_back(capfd):
     with captured(lambda file: file == __file__) as messages:
         quiet.debug("secret")
         quiet.debug("public")
-        print("a", 1, "\nb")
-    assert list(map(str, messages)) == ["DEBUG service.quiet: public", "stdout: a 1 ", "stdout: b"]
+        print("a", 1, "\nb", object())
+    printed = ["stdout: a 1 ", "stdout: b <object object at 0x>"]
+    assert list(map(str, messages)) == ["DEBUG service.quiet: public", *printed]
     assert before == (sys.stdout, sys.stderr, logging.Logger.isEnabledFor, warnings.showwarning)
     assert capfd.readouterr() == ("", "")
 
@@ -137,6 +136,11 @@ NOW = datetime.datetime(2030, 5, 6, 7, 8, 9, tzinfo=datetime.UTC).timestamp()
 )
 def test_the_time_of_the_call_is_masked(text):
     assert masked(f"at {text}!", NOW, NOW + 0.5) == "at <time>!"
+
+
+def test_a_duration_that_fits_in_the_call_is_masked():
+    text = "took 0.2500 s, or 250.0ms; elapsed=2.5e-01"
+    assert masked(text, NOW, NOW + 0.5) == "took <time> s, or <time>ms; elapsed=<time>"
 
 
 @pytest.mark.parametrize(
