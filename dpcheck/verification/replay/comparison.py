@@ -62,6 +62,10 @@ class Disagreement(Exception):
         self.reason, self.place = reason, place
 
 
+class _OtherDraws(Disagreement):
+    """A wrong guess leads to this too, so any other disagreement is more telling."""
+
+
 class Incomparable(Exception):
     """The trial shows nothing either way. The message says why."""
 
@@ -78,8 +82,8 @@ class RealRun:
 
 
 class Comparer:
-    def __init__(self, proof: Proof, supply: Supply) -> None:
-        self.proof, self._supply = proof, supply
+    def __init__(self, proof: Proof, supply: Supply, literals: frozenset[float]) -> None:
+        self.proof, self._supply, self._literals = proof, supply, literals
         self.steps = 0
         """A measure of the work so far that is the same on every machine."""
         self.warnings: dict[str, None] = {}
@@ -107,7 +111,7 @@ class Comparer:
                 self.steps += runs.first.steps + runs.second.steps
             made = list(guesses.values())
             pending += ([*made[:turn], 1] for turn in range(len(start), len(made)))
-        raise found[0]
+        raise min(found, key=lambda each: isinstance(each, _OtherDraws))
 
     def _allowing_for_rounding(self, runs: CoupledRuns) -> BaseException | None:
         try:
@@ -115,7 +119,7 @@ class Comparer:
         except UnreadableOutput as cause:
             raise Incomparable(str(cause)) from None
         except Disagreement:
-            if runs.first.rounding_matters() or runs.second.rounding_matters():
+            if any(run.rounding_matters(self._literals) for run in (runs.first, runs.second)):
                 raise Incomparable("rounding decides one of its tests") from None
             raise
 
@@ -198,12 +202,12 @@ class Comparer:
                 with watch or nullcontext():
                     output = function(data)
             except _Unforeseen as unforeseen:
-                raise Disagreement(*unforeseen.args) from None
+                raise _OtherDraws(*unforeseen.args) from None
             except (Exception, SystemExit) as raised:
                 error, output = raised, (exception_line(raised), type(raised), raised.args)
         # An operation with no model may raise, and so cut the draws short.
         for left in (queue[0].draw for queue in waiting.values() if queue and error is None):
-            raise Disagreement(f"it does not draw this {left.family.name} noise", left.place)
+            raise _OtherDraws(f"it does not draw this {left.family.name} noise", left.place)
         shown = [
             *parts_of(error is not None, "whether it raises"),
             *parts_of(output, "the exception" if error else "output", resolve),

@@ -5,14 +5,14 @@ wherever the real run may have had to round it, and is otherwise exact.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import groupby
 from typing import Any, TypeAlias
 
 from dpcheck.verification.symbolic.program import INDEX, Program, SymbolicDraw
-from dpcheck.verification.symbolic.terms import Term
+from dpcheck.verification.symbolic.terms import ONE, Term, summands
 
 Real: TypeAlias = int | Fraction | float
 Lookup: TypeAlias = Callable[[Term, int], Real]
@@ -38,12 +38,19 @@ def _factors(term: Term) -> list[Real]:
     return [as_computed(factor) for factor in term.data]
 
 
+def _level_of_cell(term: Term) -> float:
+    """The size of c in `cell - c`, and NaN for any other term."""
+    parts = summands(term)
+    level = abs(parts.pop(ONE, 0))
+    is_cell = [(part.op, abs(k)) for part, k in parts.items()] == [("symbol", 1)]
+    return float(level) if is_cell else math.nan
+
+
 class Valuation:
     def __init__(self, program: Program, length: int, lookup: Lookup) -> None:
         self.program, self.length, self._lookup = program, length, lookup
-        self.is_fragile = False
-        """Whether some test so far was a tie that rounding may break."""
         self.steps = 0
+        self._ties: set[Term] = set()
         self._known: dict[Term | tuple[Term, int], Any] = {}
         self._continuous = {draw.symbol for draw in program.draws if not draw.family.whole}
         self._variables = {variable.current: variable for variable in program.recurrences}
@@ -67,14 +74,21 @@ class Valuation:
             for at in self.indices(draws[0].symbol):
                 yield from ((draw, at) for draw in draws if self(draw.guard, at))
 
-    def rounding_matters(self) -> bool:
-        """Looks at every term that the run reveals, and not only at those met so far."""
+    def rounding_matters(self, literals: Container[float]) -> bool:
+        """Whether some test of the run is a tie that rounding may break.
+
+        None is between a cell and one of the code's own `literals`, which need no arithmetic.
+        Nor is one that involves continuous noise, which ties only with a copy that is rounded alike.
+        """
         for seen in self.program.observations.values():
             for term in (seen.guard, *seen.terms):
                 for at in self.indices(term if term.indexed else seen.guard):
                     if self(seen.guard, at):
                         self(term, at)
-        return self.is_fragile
+        return any(
+            self._continuous.isdisjoint(tie.symbols) and _level_of_cell(tie) not in literals
+            for tie in self._ties
+        )
 
     def _compute(self, term: Term, at: int) -> Any:
         args = term.args
@@ -120,8 +134,7 @@ class Valuation:
         size = sum([abs(self(arg, at) * factor) for arg, factor in parts])
         if abs(value - nearest(value)) > _NEAR_TIE * size:
             return value
-        # Continuous noise ties only with a copy of itself, which is rounded alike.
-        self.is_fragile |= self._continuous.isdisjoint(term.symbols)
+        self._ties.add(term)
         return nearest(value)
 
     def _symbol(self, name: Term, at: int) -> Any:

@@ -1,6 +1,6 @@
 """Replays a proof on as many trials as about a second allows, and says what came of it.
 
-Keeps true that a proof counts as replayed only if no trial withdrawn, and in each direction of the
+Keeps true that a proof counts as replayed only if no trial disagreed, and in each direction of the
 relation some trial agreed; in one at least, the function must have returned.
 """
 
@@ -12,13 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from dpcheck.core.budget import Budget
 from dpcheck.noise.default_call import default_call_warnings
-from dpcheck.noise.supplied import supplying
+from dpcheck.noise.supplied import Supply, supplying
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import brief, exception_line
@@ -27,13 +24,13 @@ from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.outcome import OUT_OF_TIME, Counterexample, Unknown, Withdrawn
 from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable, real_input
 from dpcheck.verification.replay.coupled import ProofTrial
-from dpcheck.verification.replay.trials import TrialMaker, constants_of
+from dpcheck.verification.replay.trials import TrialMaker, literals_of
 
 TRIALS = 400
 _STEPS = 250_000
-_LEAST_TRIALS = 24
-"""These are made whatever their steps."""
-_LONG_SHARE = 0.4
+_EARLY_TRIALS, _EARLY_STEPS = 24, 4 * _STEPS
+"""The first trials are short, and a large program is allowed more steps for them."""
+_LONG_SHARE = 0.5
 """Of the steps, for long inputs."""
 _CPU_SECONDS = 5
 """For a function that is slow itself, which the steps do not show."""
@@ -60,12 +57,12 @@ def replay_proof(proof: Proof, budget: Budget, seed: int) -> ProofReplay | Unkno
     conjecture, deadline = proof.judge.conjecture, budget.deadline or math.inf
     holders = conjecture.function, conjecture.call.keywords
     with supplying(seed, *holders) as supply, silenced(), _deep_recursion():
-        replayer = _Replayer(proof, Comparer(proof, supply), seed)
+        replayer = _Replayer(proof, supply, seed)
         with suppress(OutOfTime):
             if withdrawn := call_before(deadline, replayer.run):
                 return withdrawn
     done = replayer.done
-    if done.returned and done.directions == proof.certificates.keys():
+    if done.returned and replayer.is_complete:
         done.warnings += replayer.comparer.warnings
         done.warnings += (
             f"The replay could not compare {count:,} further pairs, on which {cause}."
@@ -82,40 +79,33 @@ def replay_proof(proof: Proof, budget: Budget, seed: int) -> ProofReplay | Unkno
 
 
 class _Replayer:
-    def __init__(self, proof: Proof, comparer: Comparer, seed: int) -> None:
-        self.conjecture, self.comparer = proof.judge.conjecture, comparer
-        self.maker = TrialMaker(proof, constants_of(proof), seed)
+    def __init__(self, proof: Proof, supply: Supply, seed: int) -> None:
+        self.conjecture, self._directions = proof.judge.conjecture, set(proof.certificates)
+        literals = literals_of(self.conjecture)
+        self.comparer = Comparer(proof, supply, frozenset(map(abs, literals)))
+        self.maker = TrialMaker(proof, literals, seed)
         self.done, self.obstacle = ProofReplay(), ""
         self.left_out: Counter[str] = Counter()
+
+    @property
+    def is_complete(self) -> bool:
+        return self.done.returned is not None and self.done.directions == self._directions
 
     def run(self) -> Withdrawn | None:
         comparer, long_steps, started = self.comparer, 0, time.process_time()
         for count in range(TRIALS):
-            is_spent = comparer.steps > _STEPS and count >= _LEAST_TRIALS
-            if is_spent or (self.done.pairs > 1 and time.process_time() > started + _CPU_SECONDS):
+            before, is_early = comparer.steps, count < _EARLY_TRIALS
+            is_spent = before > (_EARLY_STEPS if is_early else _STEPS)
+            is_spent |= time.process_time() > started + _CPU_SECONDS
+            if is_spent and (self.is_complete or not is_early):
                 break
-            before = comparer.steps
-            long = long_steps < before * _LONG_SHARE and count >= _LEAST_TRIALS
-            trial = self.maker.trial(long=long, budget=self._budget(count))
+            long = not is_early and long_steps < before * _LONG_SHARE
+            as_float = is_early or count % _OTHER_TYPE_EVERY or self.done.depends_on_type
+            trial = self.maker.trial(long=long, other_type=not as_float)
             if withdrawn := self._try(trial):
                 return withdrawn
             long_steps += comparer.steps - before if long else 0
         return None
-
-    def _budget(self, count: int) -> Any:
-        """Every other trial is at the claim's own value."""
-        budgets, (turn, is_other) = self.maker.budgets, divmod(count, 2)
-        value = budgets[turn % len(budgets)] if is_other else budgets[0]
-        if (
-            self.conjecture.takes_budget
-            and not self.done.depends_on_type
-            and count >= _LEAST_TRIALS
-        ):
-            turn, rest = divmod(count, _OTHER_TYPE_EVERY)
-            if not rest:
-                others = [*(int(b) for b in budgets if b.is_integer()), np.float64(budgets[0])]
-                return others[turn % len(others)]
-        return value
 
     def _try(self, trial: ProofTrial) -> Withdrawn | None:
         done = self.done

@@ -12,7 +12,12 @@ from itertools import cycle
 from random import Random
 from typing import Any
 
+import numpy as np
+
 from dpcheck.core.families import Family
+from dpcheck.guidance.constants import constants_in
+from dpcheck.targets.own_code import own_files
+from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.judge.proofs import Extent, Proof
 from dpcheck.verification.judge.runs import EACH_ENTRY, MOVES
 from dpcheck.verification.judge.strategies import Number, Row
@@ -27,7 +32,7 @@ _LONGEST = 1_100
 """Of inputs that the domain does not insist on."""
 _BUDGETS = (0.01, 0.1, 0.25, 0.5, 0.9, 1.0, 1.5, 2.0, 3.0, 10.0)
 _LEAST_BUDGET, _MOST_BUDGET = 1e-4, 100
-_MOST_CONSTANTS = 48
+_MOST_CONSTANTS = 32
 _LARGEST = 2**40
 """A proof assumes that nothing overflows, and noise is lost in sums with larger numbers."""
 _WIDEST_NOISE = 2**20
@@ -38,10 +43,20 @@ _ROW_GRID, _NOISE_BITS = 64, 24
 _TAIL = 8
 _AIMED = 0.4
 """The share of trials in which noisy values are brought near a constant."""
+_AT_CONSTANTS = 0.25
+"""The share of trials in which the row that differs holds constants alone."""
 _FEW_VALUES = 256
 
 
-def constants_of(proof: Proof) -> Iterator[float]:
+def literals_of(conjecture: Conjecture) -> list[float]:
+    """The numbers in the real code and its arguments, whatever the model has made of them."""
+    found = constants_in(
+        [conjecture.function, conjecture.call.keywords], own_files(conjecture.function)
+    )
+    return [value for value in found if isinstance(value, int | float)]
+
+
+def _turning_points(proof: Proof) -> Iterator[float]:
     """Where the model's tests turn."""
     for program in (each.program for each in proof.certificates.values()):
         roots = [*program.revealed(), *(variable.step for variable in program.recurrences)]
@@ -53,35 +68,37 @@ def constants_of(proof: Proof) -> Iterator[float]:
 
 
 class TrialMaker:
-    def __init__(self, proof: Proof, constants: Iterable[float], seed: int) -> None:
+    def __init__(self, proof: Proof, literals: Sequence[float], seed: int) -> None:
         self._random, self._neighbours = Random(seed), proof.judge.conjecture.neighbours
-        usable = (value for value in constants if abs(value) <= _LARGEST)
-        self._constants = list(dict.fromkeys(usable))[:_MOST_CONSTANTS]
+        self._constants = list(dict.fromkeys(_first(literals) + _first(_turning_points(proof))))
+        self._aims = [0, *(c for c in self._constants if abs(c) <= _WIDEST_NOISE)]
         self._directions = list(proof.certificates)
         self._edges: dict[Number, tuple[list[Any], Iterator[Any]]] = {}
-        self.claimed = proof.judge.conjecture.claim.value
+        self._conjecture = proof.judge.conjecture
         own = [c for c in self._constants if _LEAST_BUDGET <= c <= _MOST_BUDGET]
         others = [*_BUDGETS, *map(float, own)] if proof.judge.any_budget else []
-        self.budgets = list(dict.fromkeys([self.claimed, *others]))
+        self._budgets = list(dict.fromkeys([self._conjecture.claim.value, *others]))
         self._short, self._long = self._lengths(proof.extent)
 
     def _lengths(self, extent: Extent) -> tuple[Iterator[int], Iterator[int]]:
         """The domain's come first, since the audit can use a pair of those."""
         domain = self._neighbours.lengths
         covered = range(1, _LONGEST) if extent is Extent.EVERY_LENGTH else domain
-        near = [int(c) + step for c in self._constants for step in (0, 1, 2)]
+        near = sorted(int(c) + step for c in self._constants for step in (0, 1, 2))
         wanted = [*domain[:SHORT], domain[-1], *range(1, SHORT + 1), *near, *range(_EACH_LENGTH)]
         lengths = [n for n in dict.fromkeys(wanted) if n in covered and n < _LONGEST] or [domain[0]]
         short = [n for n in lengths if n <= SHORT] or [min(lengths)]
         return cycle(short), cycle([n for n in lengths if n not in short] or short)
 
-    def trial(self, *, long: bool, budget: float) -> ProofTrial:
+    def trial(self, *, long: bool, other_type: bool) -> ProofTrial:
         random, row = self._random, self._neighbours.row
         length, direction = (
             next(self._long if long else self._short),
             random.choice(self._directions),
         )
-        edge = self._row(row, in_turn=True)
+        edge = (
+            self._constant(row) if random.random() < _AT_CONSTANTS else self._row(row, in_turn=True)
+        )
         palette = [edge, *(self._row(row) for _ in range(random.choice((0, 1, 2, SHORT))))]
         first = random.choices(palette, k=length)
         at = random.choice((0, length - 1, random.randrange(length)))
@@ -102,9 +119,24 @@ class TrialMaker:
                 second[place] = _inside(row, first[place] + random.choice(moves))
             if direction == "one" and second == first:
                 second[at] = _inside(row, edge + (low if edge == row.high else high))
-        aim = random.choice([0, *self._constants]) if random.random() < _AIMED else None
-        noise = self._noise()
+        aim = random.choice(self._aims) if random.random() < _AIMED else None
+        noise, budget = self._noise(), self._budget(other_type)
         return ProofTrial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
+
+    def _budget(self, other_type: bool) -> Any:
+        """Half are the claim's own value, since the audit can use a pair of those."""
+        random, claimed = self._random, self._budgets[0]
+        if other_type and self._conjecture.takes_budget:
+            whole = [int(budget) for budget in self._budgets if budget.is_integer()]
+            return random.choice([*whole, np.float64(claimed)])
+        return random.choice([claimed, random.choice(self._budgets)])
+
+    def _constant(self, row: Row) -> Any:
+        """Each cell is one, for tests that ask for several at once."""
+        if isinstance(row, tuple):
+            return tuple(map(self._constant, row))
+        held = [c for c in self._constants if _inside(row, c) == c]
+        return _inside(row, self._random.choice(held)) if held else self._row(row)
 
     def _row(self, row: Row, *, in_turn: bool = False) -> Any:
         """`in_turn` goes through the edges and a small set of values, so that none is missed."""
@@ -142,6 +174,10 @@ class TrialMaker:
             (0, constant),
         ]
         return partial(_number, random.sample(ways, random.choice((1, 1, 2))))
+
+
+def _first(constants: Iterable[float]) -> list[float]:
+    return [c for c in dict.fromkeys(constants) if abs(c) <= _LARGEST][:_MOST_CONSTANTS]
 
 
 def _number(

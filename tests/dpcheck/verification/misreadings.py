@@ -13,7 +13,7 @@ from dpcheck.verification.judge import proofs
 BITS, AGES = Datasets(st.integers(0, 1)), Datasets(st.integers(0, 120))
 PRICES = Datasets(st.floats(0, 10))
 ONE, ALL = Vectors(4), Vectors(4, differ="all")
-PEOPLE = Datasets(st.tuples(st.integers(0, 50), st.booleans()))
+PEOPLE = Datasets(st.tuples(st.integers(0, 120), st.integers(10_000, 99_999)))
 
 
 @contextmanager
@@ -106,6 +106,16 @@ QUIET = also(lambda q: 0)
 MISREADINGS = {
     "a strict test at a bound": (added(lambda x: 1 + (x >= 120)), added(lambda x: 1), AGES),
     "a test at a constant": (added(lambda x: 1 + (x == 73)), added(lambda x: 1), AGES),
+    "one row in a million": (
+        added(lambda x: 1 + (x == 31_337)),
+        added(lambda x: 1),
+        Datasets(st.integers(0, 10**6)),
+    ),
+    "a strict test at a decimal": (
+        added(lambda x: (x > 6.3) + 2 * (x == 6.3)),
+        added(lambda x: x > 6.3),
+        PRICES,
+    ),
     "a computed constant": (added(lambda x: 1 + (x * 3 == 111)), added(lambda x: 1), AGES),
     "a half rounded to even": (
         added(lambda x: 2 * abs(round(x) - math.floor(x + 0.5))),
@@ -114,11 +124,12 @@ MISREADINGS = {
     ),
     "a remainder": (added(lambda x: (x - 1) % 121 // 60), added(lambda x: x > 60), AGES),
     "two cells at once": (
-        added(lambda row: 1 + (row[0] == 17 and row[1])),
+        added(lambda row: 1 + (row == (47, 90_210))),
         added(lambda row: 1),
         PEOPLE,
     ),
     "the empty input": (also(lambda q: int(not q)), QUIET, BITS),
+    "a long input": (also(lambda q: int(len(q) > 150)), QUIET, BITS),
     "the longest input": (also(lambda q: int(len(q) >= 200)), QUIET, Datasets(st.booleans(), 200)),
     "equal rows": (also(lambda q: int(len(q) > 2 and len(set(q)) == 1)), QUIET, AGES),
     "the order of rows": (also(lambda q: int(q != sorted(q))), QUIET, AGES),
