@@ -42,7 +42,7 @@ def _level_of_cell(term: Term) -> float:
     """The size of c in `cell - c`, and NaN for any other term."""
     parts = summands(term)
     level = abs(parts.pop(ONE, 0))
-    is_cell = [(part.op, abs(k)) for part, k in parts.items()] == [("symbol", 1)]
+    is_cell = [(part.op, abs(k)) for part, k in parts.items()] == [("symbol", Fraction(1))]
     return float(level) if is_cell else math.nan
 
 
@@ -78,7 +78,7 @@ class Valuation:
         """Whether some test of the run is a tie that rounding may break.
 
         None is between a cell and one of the code's own `literals`, which need no arithmetic.
-        Nor is one that involves continuous noise, which ties only with a copy that is rounded alike.
+        Nor is one of continuous noise, which ties only with a copy that is rounded alike.
         """
         for seen in self.program.observations.values():
             for term in (seen.guard, *seen.terms):
