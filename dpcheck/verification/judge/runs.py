@@ -84,7 +84,8 @@ def _row_value(neighbours: Neighbours, columns: Sequence[Term]) -> Value:
     def leaf(number: Number, term: Term) -> Num:
         return Num(term, *NUMBER_TYPES[np.float64 if neighbours.is_array else number.kind])
 
-    return _arranged(neighbours.row, iter(columns), leaf, lambda values: fixed(tuple, values))
+    row: Value = _arranged(neighbours.row, iter(columns), leaf, lambda values: fixed(tuple, values))
+    return row
 
 
 def _sequence(neighbours: Neighbours, parts: Sequence[Item | Span]) -> Seq:

@@ -1,4 +1,8 @@
-"""NumPy arrays of one or two dimensions, of float64, int64 or bool."""
+"""NumPy arrays of one or two dimensions, of float64, int64 or bool.
+
+Assumes that nobody sees how an array lies in memory. Keeps true that each element has the array's
+type, that the rows of a table are equally long, and that a view's base is marked as viewed.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,13 +19,16 @@ from dpcheck.verification.model.values import (
     LOST,
     Alternatives,
     Num,
+    Outside,
     Ref,
     Seq,
     Transient,
     Value,
     as_num,
+    as_seq,
     describe,
     fixed,
+    holding,
     is_infinite,
     is_number,
     map_values,
@@ -31,6 +38,7 @@ from dpcheck.verification.model.values import (
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, ONE, TRUE, Term, equal, every, indicator, ite
 
+MAX_RANK = 2
 _TYPE_NAMES = {"float": float, "float64": float, "int": int, "int64": int, "bool": bool}
 
 
@@ -57,13 +65,17 @@ class ArrayType(Transient):
 def cast(machine: Machine, value: Value, dtype: Num) -> Value:
     def convert(option: Value) -> Value:
         if isinstance(option, Seq) and option.kind is np.ndarray:
-            return replace(map_values(option, lambda v: cast(machine, v, dtype)), dtype=dtype)
-        if is_infinite(option) and not machine.possible(~dtype.floating):
+            return replace(option.mapped(lambda v: cast(machine, v, dtype)), dtype=dtype)
+        if (
+            isinstance(option, float)
+            and is_infinite(option)
+            and not machine.possible(~dtype.floating)
+        ):
             return np.float64(option)
         num = as_num(option)
         scalars.check_fits(machine, num.term, dtype)
         if not isinstance(option, Num) and (kind := numpy_class(dtype)):
-            return kind(option)
+            return Outside(kind(option))
         term = ite(dtype.floating | ~num.floating, num.term, scalars.truncated(num.term))
         if dtype.boolean is not FALSE:
             term = ite(dtype.boolean, indicator(scalars.nonzero(num.term)), term)
@@ -80,7 +92,7 @@ def _common_type(machine: Machine, content: Seq) -> Num:
 
     def include(value: Value) -> None:
         floating, boolean = _flags(value)
-        old = machine.peek(so_far)
+        old = as_num(machine.peek(so_far))
         machine.path.store[so_far] = Num(ONE, old.floating | floating, old.boolean & boolean, TRUE)
 
     kinds = {_flags(part.value) for part in content.parts}
@@ -88,7 +100,7 @@ def _common_type(machine: Machine, content: Seq) -> Num:
         include(content.parts[0].value)
     else:
         iterate(machine, content, include)
-    found, empty = machine.peek(so_far), equal(content.length, 0)
+    found, empty = as_num(machine.peek(so_far)), equal(content.length, 0)
     return Num(ONE, found.floating | empty, found.boolean & ~empty, TRUE)
 
 
@@ -107,15 +119,14 @@ def converted(machine: Machine, source: Value, dtype: Value = None) -> Value:
         raise Unsupported(f"an array of {describe(source)} is not modelled")
     content = machine.content(source) if isinstance(source, Ref) else elements(machine, source)
     if content.kind is not np.ndarray:
-        content = map_values(content, lambda v: _as_row(machine, v))
+        content = content.mapped(lambda v: _as_row(machine, v))
         widths = {len(p.value.parts) if isinstance(p.value, Seq) else None for p in content.parts}
-        if len(widths) > 1 or rank(content) > 2:
+        if len(widths) > 1 or rank(content) > MAX_RANK:
             raise Unsupported("only vectors and rectangular tables are modelled")
         content = Seq(np.ndarray, content.parts, _common_type(machine, content))
     elif dtype is None:
         return content
-    assert content.dtype is not None
-    wanted = content.dtype if dtype is None else parse_type(dtype)
+    wanted = content.element_type if dtype is None else parse_type(dtype)
     result = cast(machine, content, wanted)
     if rank(content) > 1 and not is_array(machine, source):
         # Without rows there is no second dimension.
@@ -141,7 +152,7 @@ def asarray(machine: Machine, /, a: Value, dtype: Value = None) -> Value:
         return array(machine, a, dtype)
     if dtype is None:
         return a
-    flags = zip(machine.peek(a).dtype.flags, parse_type(dtype).flags, strict=True)
+    flags = zip(machine.held(a).element_type.flags, parse_type(dtype).flags, strict=True)
     same = every(equal(have, want) for have, want in flags)
     return machine.fork(same, lambda: a, lambda: array(machine, a, dtype))
 
@@ -149,19 +160,19 @@ def asarray(machine: Machine, /, a: Value, dtype: Value = None) -> Value:
 def full(machine: Machine, /, shape: Value, fill_value: Value, dtype: Value = None) -> Value:
     sizes = containers.unpack(machine, shape) if machine.kind(shape) in (tuple, list) else [shape]
     kind = Num(ONE, *_flags(fill_value), TRUE) if dtype is None else parse_type(dtype)
-    if not 1 <= len(sizes) <= 2 or isinstance(fill_value, Seq):
+    if not 1 <= len(sizes) <= MAX_RANK or isinstance(fill_value, Seq):
         raise Unsupported("only vectors and tables of one number are modelled")
     value = cast(machine, fill_value, kind)
     for size in reversed(sizes):
         places = containers.counting(machine, size)
         if isinstance(value, Seq) and not (value.is_fixed and places.parts):
             raise Unsupported("a table must have rows, of a known length")
-        value = Seq(np.ndarray, tuple(replace(p, value=value) for p in places.parts), kind)
+        value = Seq(np.ndarray, tuple(holding(p, value) for p in places.parts), kind)
     return machine.allocate(value)
 
 
 def shape_of(machine: Machine, value: Value) -> Seq:
-    content = machine.peek(value)
+    content = machine.held(value)
     # The rows are equally long, but their length may depend on the data.
     inner = [containers.length(machine, content.parts[0].value)] if rank(content) > 1 else []
     return fixed(tuple, [containers.length(machine, value), *inner])
@@ -203,18 +214,15 @@ def _spread(
     top = max(map(rank, values))
     if top == 0:
         return cast(machine, machine.split_all(values, operation), dtype)
-    leading = [at for at, value in enumerate(values) if rank(value) == top]
-    long = [at for at in leading if values[at].length is not ONE or not values[at].is_fixed]
-    long = long or leading
-    repeated = [
-        v.parts[0].value if at in leading and at not in long else v for at, v in enumerate(values)
-    ]
+    leading = {at: as_seq(value) for at, value in enumerate(values) if rank(value) == top}
+    long = {at: v for at, v in leading.items() if v.length is not ONE or not v.is_fixed} or leading
+    repeated = {at: v.parts[0].value for at, v in leading.items() if at not in long}
 
-    def element(entry: Seq) -> Value:
-        own = dict(zip(long, entry.values(), strict=True))
-        return _spread(machine, operation, dtype, [own.get(at, v) for at, v in enumerate(repeated)])
+    def element(entry: Value) -> Value:
+        own = repeated | dict(zip(long, as_seq(entry).values(), strict=True))
+        return _spread(machine, operation, dtype, [own.get(at, v) for at, v in enumerate(values)])
 
-    parts = machine.content(collect(machine, zipped([values[at] for at in long]), element)).parts
+    parts = machine.content(collect(machine, zipped([*long.values()]), element)).parts
     if top > 1 and not parts:
         raise Unsupported("a table without rows is not modelled")
     return Seq(np.ndarray, parts, dtype)
@@ -247,11 +255,11 @@ def view(machine: Machine, base: Value, content: Value) -> Value:
 
 
 def _is_mask(machine: Machine, key: Value) -> bool:
-    return is_array(machine, key) and not machine.possible(~machine.peek(key).dtype.boolean)
+    return is_array(machine, key) and not machine.possible(~machine.held(key).element_type.boolean)
 
 
 def may_be_boolean(machine: Machine, value: Value) -> bool:
-    return is_array(machine, value) and machine.possible(machine.peek(value).dtype.boolean)
+    return is_array(machine, value) and machine.possible(machine.held(value).element_type.boolean)
 
 
 def read(machine: Machine, source: Value, key: Value) -> Value:
@@ -260,17 +268,17 @@ def read(machine: Machine, source: Value, key: Value) -> Value:
         if not part.parts and rank(machine.peek(source)) > 1:
             raise Unsupported("a table without rows is not modelled")
         return view(machine, source, part)
-    if machine.kind(key) is tuple:
+    if isinstance(key, Seq) and key.kind is tuple:
         return _read_table(machine, source, *key.values())
     if machine.kind(key) not in (list, np.ndarray):
         return view(machine, source, containers.read(machine, source, key))
-    content, keys = machine.content(source), converted(machine, key)
+    content, keys = machine.content(source), as_seq(converted(machine, key))
     if rank(keys) != 1 or (rank(content) != 1 and not _is_mask(machine, keys)):
         raise Unsupported("this kind of index is not modelled")
     result = machine.allocate(fixed(list, ()))
 
-    def keep(entry: Seq) -> None:
-        value, wanted = entry.values()
+    def keep(entry: Value) -> None:
+        value, wanted = as_seq(entry).values()
         machine.fork(truth(machine, wanted), lambda: append(machine, result, value), bool)
 
     if _is_mask(machine, keys):
@@ -285,7 +293,7 @@ def read(machine: Machine, source: Value, key: Value) -> Value:
 
 
 def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
-    content = machine.peek(source)
+    content = machine.held(source)
     if len(key) != 2:
         raise Unsupported("this kind of index is not modelled")
     row, column = key
@@ -306,16 +314,16 @@ def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
 
 
 def store(machine: Machine, target: Value, key: Value, value: Value) -> None:
-    content = machine.peek(target)
+    content = machine.held(target)
     if not _is_number_like(value):
         raise Unsupported("only single numbers can be written into an array")
-    value = cast(machine, value, content.dtype)
+    value = cast(machine, value, content.element_type)
     if _is_mask(machine, key):
         check_same_shape(machine, target, key)
         update(machine, target, where(machine, key, value, target))
     elif rank(content) == 1:
         containers.store(machine, target, key, value)
-    elif machine.kind(key) is tuple and len(key.parts) == 2:
+    elif isinstance(key, Seq) and key.kind is tuple and len(key.parts) == 2:
         at, column = key.values()
         row = machine.allocate(containers.read(machine, content, as_num(at)))
         containers.store(machine, row, column, value)
@@ -327,10 +335,8 @@ def store(machine: Machine, target: Value, key: Value, value: Value) -> None:
 def update(machine: Machine, target: Value, result: Value) -> None:
     """Finishes an operation in place, which can change neither shape nor type."""
     old, new = machine.content(target), machine.content(result)
-    assert old.dtype is not None and new.dtype is not None  # noqa: PT018
+    have, got = old.element_type, new.element_type
     check_same_shape(machine, old, new)
-    narrows = new.dtype.floating & ~old.dtype.floating | old.dtype.boolean & ~new.dtype.boolean
-    machine.throw_if(
-        narrows, "an operation in place on an array of another type", old.dtype, new.dtype
-    )
-    machine.write(target, cast(machine, new, old.dtype))
+    narrows = got.floating & ~have.floating | have.boolean & ~got.boolean
+    machine.throw_if(narrows, "an operation in place on an array of another type", have, got)
+    machine.write(target, as_seq(cast(machine, new, have)))

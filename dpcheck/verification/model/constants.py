@@ -1,4 +1,8 @@
-"""Passing between real objects and values, and running pure functions for real."""
+"""Passing between real objects and values, and running pure functions for real.
+
+Assumes that the catalogue's pure functions are deterministic. Keeps true that they get only copies,
+of plain objects, and that a result which shares memory with an operand is known to.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +19,7 @@ from dpcheck.verification.model.values import (
     Alternatives,
     Num,
     Opaque,
+    Outside,
     Ref,
     Seq,
     Value,
@@ -58,7 +63,7 @@ def load(thing: Any, place: Callable[[Any, Seq], Value] = lambda _, content: con
     """The value of a real object. Its containers cannot be changed, unless `place` says so."""
     kind = type(thing)
     if kind not in (list, tuple, dict, np.ndarray):
-        return thing
+        return Outside(thing)
     if (thing.size if kind is np.ndarray else len(thing)) > MAX_ELEMENTS:
         raise Unsupported(f"a container has more than {MAX_ELEMENTS:,} elements")
     if kind is not np.ndarray:

@@ -1,15 +1,18 @@
-"""Lists, tuples and dictionaries: length, comparison, reading and writing by key."""
+"""Lists, tuples and dictionaries: length, comparison, reading and writing by key.
+
+Assumes that equal numbers are one key, whatever their types. Keeps true that a dictionary holds
+each key once, in the order of insertion, and that a missing index or key raises.
+"""
 
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from dpcheck.verification.model import scalars
 from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
-from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, positions
+from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, entries, positions
 from dpcheck.verification.model.loops import truth_of
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
@@ -17,17 +20,19 @@ from dpcheck.verification.model.values import (
     Item,
     Num,
     Opaque,
+    Part,
     RandomSource,
     Ref,
     Seq,
-    Span,
     Transient,
     Value,
     as_num,
+    as_seq,
     describe,
     fixed,
     from_truth,
     from_whole,
+    holding,
     is_infinite,
     is_number,
     merge,
@@ -68,11 +73,9 @@ def truth(machine: Machine, value: Value) -> Term:
 
 
 def length(machine: Machine, value: Value, /) -> Value:
-    content = machine.peek(value)
-    if not isinstance(content, Seq):
-        raise Unsupported(f"the length of {describe(content)} is not modelled")
-    if [*map(type, content.parts)] == [Span]:
-        machine.layouts.setdefault(content.length, content.parts[0])
+    content = machine.held(value)
+    if content.span:
+        machine.layouts.setdefault(content.length, content.span)
     return from_whole(content.length)
 
 
@@ -117,7 +120,7 @@ def is_scalar(value: Value) -> bool:
     return is_number(value) or is_infinite(value)
 
 
-def compare(machine: Machine, test: Callable[..., Any], left: Value, right: Value) -> Value:
+def compare(machine: Machine, test: Callable[..., Value], left: Value, right: Value) -> Value:
     """Compares numbers, strings, or lists or tuples of them. The result may be NumPy's `bool`."""
 
     def decide(a: Value, b: Value) -> Value:
@@ -141,7 +144,7 @@ def _is_atom(value: Value) -> bool:
 
 
 def _lexicographic(
-    machine: Machine, test: Callable[..., Any], left: list[Value], right: list[Value]
+    machine: Machine, test: Callable[..., Value], left: list[Value], right: list[Value]
 ) -> Value:
     if not left or not right:
         return test(len(left), len(right))
@@ -159,7 +162,7 @@ def _lexicographic(
 def _matches(machine: Machine, content: Seq, key: Value) -> list[Term]:
     """For each entry of a dictionary, whether it has this key."""
     check_hashable(key)
-    return [part.present & _same(machine, part.value.parts[0].value, key) for part in content.parts]
+    return [part.present & _same(machine, part.value, key) for part in entries(content, 0).parts]
 
 
 def _same(machine: Machine, left: Value, right: Value) -> Term:
@@ -199,9 +202,8 @@ def _selected(machine: Machine, content: Seq, key: Value) -> list[Term]:
             return [TRUE if k == at.data else FALSE for k in range(len(content.parts))]
         places = zip(content.parts, positions(content), strict=True)
         return [part.present & equal(position, at) for part, position in places]
-    if not machine.in_loop or [*map(type, content.parts)] != [Span]:
+    if not machine.in_loop or not (span := content.span):
         raise Unsupported("a sequence of any length is read other than in step with a loop")
-    span = content.parts[0]
     machine.require(span.present & equal(at, span.position), "the index follows the loop")
     return [TRUE]
 
@@ -221,13 +223,11 @@ def _first(machine: Machine, conditions: list[Term], values: list[Value]) -> Val
 
 
 def read(machine: Machine, container: Value, key: Value) -> Value:
-    content = machine.peek(container)
-    if not isinstance(content, Seq):
-        raise Unsupported(f"indexing {describe(content)} is not modelled")
+    content = machine.held(container)
     if content.kind is dict:
         found = _matches(machine, content, key)
         machine.throw_if(~some(found), "a missing key", key)
-        return _first(machine, found, [part.value.parts[1].value for part in content.parts])
+        return _first(machine, found, [part.value for part in entries(content, 1).parts])
     if isinstance(key, Slice | slice):
         return made(machine, sliced(machine, machine.content(container), key))
     return _first(machine, _selected(machine, content, key), [part.value for part in content.parts])
@@ -253,13 +253,13 @@ def sliced(machine: Machine, content: Seq, key: Slice | slice) -> Seq:
 
 
 def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
-    content = machine.peek(container)
+    content = machine.held(container)
     if content.kind is not dict:
         found = _selected(machine, content, key)
         parts = [
             part
             if at is FALSE
-            else replace(part, value=merge(at, _given(machine, at, found, value), part.value))
+            else holding(part, merge(at, _given(machine, at, found, value), part.value))
             for part, at in zip(content.parts, found, strict=True)
         ]
     else:
@@ -282,6 +282,6 @@ def _given(machine: Machine, case: Term, cases: list[Term], value: Value) -> Val
     return Num(*map(known, (value.term, *value.flags)))
 
 
-def _rebound(entry: Item, condition: Term, value: Value) -> Item:
-    key, old = entry.value.values()
+def _rebound(entry: Part, condition: Term, value: Value) -> Part:
+    key, old = as_seq(entry.value).values()
     return Item(fixed(tuple, (key, merge(condition, value, old))), entry.present)

@@ -1,6 +1,7 @@
 """Estimating the work of a pure call before it is run for real, since it cannot be interrupted.
 
-A refusal is always sound, so only the time limit rests on these estimates.
+Assumes nothing that a proof needs. Keeps true that a call known to be costly is refused before it
+starts.
 """
 
 import math

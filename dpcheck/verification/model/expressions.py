@@ -1,4 +1,8 @@
-"""Evaluating expressions."""
+"""Evaluating expressions.
+
+Assumes that `operations` gives each operator's meaning. Keeps true that operands are read in
+CPython's order, and that syntax outside the catalogue is refused.
+"""
 
 import ast
 import operator
@@ -10,13 +14,14 @@ from dpcheck.verification.model import containers, objects, operations, prelude,
 from dpcheck.verification.model.catalogue import OPERATORS, SYNTAX
 from dpcheck.verification.model.containers import Slice, truth, unpack
 from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, stored_names
-from dpcheck.verification.model.iteration import Body, Producer, collect, iterate, pinned, unused
+from dpcheck.verification.model.iteration import Producer, collect, iterate, pinned, unused
+from dpcheck.verification.model.loops import Body
 from dpcheck.verification.model.operations import operate
 from dpcheck.verification.model.source import Definition
-from dpcheck.verification.model.values import Value, fixed, from_truth
+from dpcheck.verification.model.values import Outside, Value, as_seq, fixed, from_truth
 from dpcheck.verification.symbolic.program import Unsupported
 
-_CONVERSIONS = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
+_CONVERSIONS: dict[int, Value] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 
 
 @contextmanager
@@ -45,9 +50,13 @@ def located(frame: Frame, node: ast.expr | ast.stmt) -> Iterator[None]:
 
 def evaluate(frame: Frame, node: ast.expr) -> Value:
     if isinstance(node, ast.Constant):
-        return node.value
+        return Outside(node.value)
     with located(frame, node):
         return _evaluate(frame, node)
+
+
+def optional(frame: Frame, node: ast.expr | None) -> Value:
+    return None if node is None else evaluate(frame, node)
 
 
 def _evaluate(frame: Frame, node: ast.expr) -> Value:
@@ -83,7 +92,7 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
         case ast.Subscript(container, key):
             return operations.subscript(machine, value(container), value(key))
         case ast.Slice(lower, upper, step):
-            start, stop, stride = (part and value(part) for part in (lower, upper, step))
+            start, stop, stride = (optional(frame, part) for part in (lower, upper, step))
             known = all(bound is None or type(bound) is int for bound in (start, stop, stride))
             return slice(start, stop, stride) if known else Slice((start, stop, stride))
         case ast.Tuple(parts):
@@ -103,24 +112,26 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
         case ast.DictComp(key, entry, loops):
             result = machine.allocate(fixed(dict, ()))
             put = partial(operations.assign_item, machine, result)
-            iterate(machine, _generator(frame, loops, [key, entry]), lambda p: put(*p.values()))
+            iterate(
+                machine, _generator(frame, loops, [key, entry]), lambda p: put(*as_seq(p).values())
+            )
             return result
         case ast.Lambda():
             return closure(frame, node)
         case ast.NamedExpr(target, source):
-            assign(frame, target, result := value(source))
-            return result
+            assign(frame, target, assigned := value(source))
+            return assigned
         case ast.JoinedStr(parts):
             join = objects.BoundMethod("", "join")
             return machine.call(join, fixed(tuple, [value(part) for part in parts]))
         case ast.FormattedValue(source, conversion, spec):
-            operand = value(source)
+            shown = [value(source)]
             # Whether the conversion or the format comes first depends on the version of Python.
             layout = _without_changes(frame, spec) if spec else [""]
-            operand = machine.call(_CONVERSIONS[conversion], operand) if conversion > 0 else operand
-            return machine.call(format, operand, *layout)
+            shown = [machine.call(_CONVERSIONS[conversion], *shown)] if conversion > 0 else shown
+            return machine.call(format, *shown, *layout)
         case ast.Yield(source) if frame.consumer:
-            frame.consumer(source and value(source))
+            frame.consumer(optional(frame, source))
             return None
     raise unsupported(node)
 
@@ -181,7 +192,7 @@ def _pairs(frame: Frame, node: ast.expr) -> list[list[Value]]:
     content = frame.machine.content(evaluate(frame, node))
     if content.kind is not dict:
         raise Unsupported("`**` needs a dictionary")
-    return [entry.values() for entry in content.values()]
+    return [as_seq(entry).values() for entry in content.values()]
 
 
 def _named(frame: Frame, keywords: Sequence[ast.keyword]) -> dict[str, Value]:
@@ -263,6 +274,7 @@ def assign(frame: Frame, target: ast.expr, value: Value) -> None:
 
 def _assign_each(frame: Frame, targets: Sequence[ast.expr], source: Value) -> None:
     machine = frame.machine
+    values: list[Value]
     if operations.is_opaque(machine, source):
         values = [machine.release(f"unpacking {len(targets)} values", source) for _ in targets]
     else:

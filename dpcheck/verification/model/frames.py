@@ -1,4 +1,8 @@
-"""Variables and their scopes, and binding a call's arguments to parameters."""
+"""Variables and their scopes, and binding a call's arguments to parameters.
+
+Assumes that globals and closures stay as they are. Keeps true that a name means what it does in
+CPython, and that nothing outside the call is assigned to.
+"""
 
 from __future__ import annotations
 
@@ -76,7 +80,7 @@ class Frame:
     """The block that `return` leaves."""
     loops: list[tuple[int, int]] = field(default_factory=list)
     """The blocks that `break` and `continue` leave."""
-    consumer: Callable[[Value], object] | None = None
+    consumer: Callable[[Value], Value] | None = None
     is_captured: bool = False
 
     def declare(self, names: Iterable[str], values: Mapping[str, Value]) -> None:

@@ -1,4 +1,8 @@
-"""Running statements and calls, and so a whole function."""
+"""Running statements and calls, and so a whole function.
+
+Assumes the tree that `source` gives. Keeps true that statements run in CPython's order, and that a
+loop is refused unless it is known to end.
+"""
 
 import ast
 import functools
@@ -15,16 +19,23 @@ from dpcheck.core.places import Place
 from dpcheck.verification.model import library, objects, operations
 from dpcheck.verification.model.catalogue import OPERATORS
 from dpcheck.verification.model.containers import truth
-from dpcheck.verification.model.expressions import assign, closure, evaluate, located, unsupported
+from dpcheck.verification.model.expressions import (
+    assign,
+    closure,
+    evaluate,
+    located,
+    optional,
+    unsupported,
+)
 from dpcheck.verification.model.frames import Closure, Frame
-from dpcheck.verification.model.iteration import Body, Producer, iterate, unused
+from dpcheck.verification.model.iteration import Producer, iterate, unused
 from dpcheck.verification.model.library import PartialCall
-from dpcheck.verification.model.loops import over_span
+from dpcheck.verification.model.loops import Body, over_span
 from dpcheck.verification.model.machine import Machine, PathEnded
 from dpcheck.verification.model.names import library_name
 from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
-from dpcheck.verification.model.values import Seq, Span, Value, describe
+from dpcheck.verification.model.values import Outside, Seq, Span, Value, describe
 from dpcheck.verification.symbolic.program import Program, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import FALSE, TRUE
@@ -81,7 +92,7 @@ def _call(
 def _dispatch(
     machine: Machine, function: Value, args: Sequence[Value], keywords: Mapping[str, Value]
 ) -> Value:
-    def with_options(action: Any) -> Value:
+    def with_options(action: Callable[..., Value]) -> Value:
         def run(*values: Value) -> Value:
             named = dict(zip(keywords, values[len(args) :], strict=True))
             return action(values[: len(args)], named)
@@ -97,14 +108,14 @@ def _dispatch(
                 f"`{function.name}` of {describe(function.receiver)} is not supported"
             )
         return run(args, keywords) if function.name == "append" else with_options(run)
-    if name := library_name(function):
+    if (name := library_name(function)) and callable(function):
         return with_options(partial(library.call, machine, name, function))
     if type(function) is FunctionType:
         with _placed_at_call(function, machine.place):
             return _dispatch(machine, Closure.of(function), args, keywords)
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
-    if objects.is_record_class(function):
+    if isinstance(function, type) and objects.is_record_class(function):
         held = [*args, *objects.record_defaults(function)]
         operands = operations.operands_of(machine, "a record", held, keywords)
         return machine.release(f"making a {function.__name__}", function, *operands)
@@ -198,7 +209,7 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
         case ast.Break() | ast.Continue():
             machine.leave(frame.loops[-1][isinstance(node, ast.Continue)])
         case ast.Return(source):
-            machine.leave(frame.result, source and value(source))
+            machine.leave(frame.result, optional(frame, source))
         case ast.Raise(ast.Name("NotImplementedError")):
             raise Unsupported("this use is not modelled")
         case ast.Raise(error, None) if error:
@@ -228,7 +239,7 @@ def _fail(frame: Frame, node: ast.Assert) -> None:
     # pytest's message shows the test's operands, and all of those follow from its names.
     parts = ast.walk(node.test) if frame.function.file.rewriter else ()
     shown = [frame.get(part.id) for part in parts if isinstance(part, ast.Name)]
-    frame.machine.throw("a failed assertion", node.msg and evaluate(frame, node.msg), *shown)
+    frame.machine.throw("a failed assertion", optional(frame, node.msg), *shown)
 
 
 def _raise(machine: Machine, error: Value) -> None:
@@ -240,7 +251,7 @@ def _raise(machine: Machine, error: Value) -> None:
 def _module(name: str) -> Value:
     if name not in _IMPORTABLE:
         raise Unsupported(f"importing {name} inside the function is not supported")
-    return importlib.import_module(name)
+    return Outside(importlib.import_module(name))
 
 
 def _check_annotations(machine: Machine, node: ast.FunctionDef) -> None:

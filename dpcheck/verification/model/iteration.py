@@ -1,16 +1,20 @@
-"""Going through sequences and iterators, one element at a time."""
+"""Going through sequences and iterators, one element at a time.
+
+Assumes that only the loop's body runs between two elements. Keeps true that an iterator is used
+once, reads each element when Python would, and has a source that keeps its length.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from dpcheck.verification.model.constants import MAX_ELEMENTS, check_inert, is_plain, load
-from dpcheck.verification.model.loops import over_opaque, over_span
+from dpcheck.verification.model.loops import Body, over_opaque, over_span
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     Alternatives,
+    Growing,
     Item,
     Opaque,
     Ref,
@@ -18,15 +22,14 @@ from dpcheck.verification.model.values import (
     Span,
     Transient,
     Value,
+    as_seq,
     fixed,
     from_whole,
-    map_values,
+    holding,
     options,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import ZERO, Term, indicator
-
-Body: TypeAlias = Callable[[Value], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ def elements(machine: Machine, source: Value) -> Seq:
     """What going through the source would yield, if nothing changed it meanwhile."""
     if isinstance(source, DerivedSeq):
         return source.compute(*source.bases)
-    if type(source) in (range, str, bytes, set, frozenset) and is_plain(source):
+    if isinstance(source, range | str | bytes | set | frozenset) and is_plain(source):
         if len(source[: MAX_ELEMENTS + 1] if type(source) is range else source) > MAX_ELEMENTS:
             raise Unsupported(f"a loop has more than {MAX_ELEMENTS:,} rounds")
         return fixed(list, map(load, source))
@@ -86,7 +89,7 @@ def elements(machine: Machine, source: Value) -> Seq:
 
 def entries(content: Seq, side: int) -> Seq:
     """The keys or the values of a dictionary."""
-    return Seq(list, map_values(content, lambda entry: entry.parts[side].value).parts)
+    return Seq(list, content.mapped(lambda entry: as_seq(entry).values()[side]).parts)
 
 
 def rank(value: Value) -> int:
@@ -144,7 +147,9 @@ def pinned(machine: Machine, source: Value) -> Callable[[], None]:
 
 
 def _layout(content: Value) -> object:
-    return [getattr(p, "present", p) for p in content.parts] if isinstance(content, Seq) else None
+    if not isinstance(content, Seq):
+        return None
+    return [part if isinstance(part, Growing) else part.present for part in content.parts]
 
 
 def append(machine: Machine, target: Value, value: Value, /) -> None:
@@ -168,13 +173,13 @@ def positions(content: Seq) -> list[Term]:
     found, before = [], ZERO
     for part in content.parts:
         found.append(before + part.position if isinstance(part, Span) else before)
-        before += part.length if isinstance(part, Span) else indicator(part.present)
+        before += indicator(part.present) if isinstance(part, Item) else part.length
     return found
 
 
 def numbered(content: Seq, start: Term) -> Seq:
     pairs = zip(content.parts, positions(content), strict=True)
-    parts = (replace(p, value=fixed(tuple, (from_whole(at + start), p.value))) for p, at in pairs)
+    parts = (holding(p, fixed(tuple, (from_whole(at + start), p.value))) for p, at in pairs)
     return Seq(list, tuple(parts))
 
 
@@ -183,4 +188,4 @@ def zipped(contents: Sequence[Seq]) -> Seq:
     if len({tuple((type(p), p.present) for p in content.parts) for content in contents}) != 1:
         raise Unsupported("these sequences are not known to be equally long")
     rows = zip(*(content.parts for content in contents), strict=True)
-    return Seq(list, tuple(replace(r[0], value=fixed(tuple, (p.value for p in r))) for r in rows))
+    return Seq(list, tuple(holding(r[0], fixed(tuple, (p.value for p in r))) for r in rows))

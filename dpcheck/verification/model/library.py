@@ -62,7 +62,6 @@ from dpcheck.verification.model.values import (
     fixed,
     from_truth,
     from_whole,
-    map_values,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, equal
@@ -196,7 +195,7 @@ def _round(machine: Machine, /, number: Value, ndigits: Value = None) -> Value:
 
 def _round_array(machine: Machine, /, a: Value, decimals: Value = 0) -> Value:
     result = arrays.ufunc(machine, np.round, a, as_num(decimals))
-    if arrays.is_array(machine, a) and machine.possible(~machine.peek(a).dtype.floating):
+    if arrays.is_array(machine, a) and machine.possible(~machine.held(a).element_type.floating):
         # NumPy hands back the very same array of integers.
         return arrays.view(machine, a, machine.content(result))
     return result
@@ -243,12 +242,12 @@ def _empty(machine: Machine, /, shape: Value, dtype: Value = float) -> Value:
     zeros = machine.content(arrays.full(machine, shape, 0.0, dtype))
     if rank(zeros) > 1:
         raise Unsupported("numpy.empty is modelled for vectors only")
-    return machine.allocate(map_values(zeros, lambda _: LOST))
+    return machine.allocate(zeros.mapped(lambda _: LOST))
 
 
 def _empty_like(machine: Machine, prototype: Value, /, dtype: Value = None) -> Value:
-    like = machine.peek(arrays.asarray(machine, prototype, dtype))
-    return _empty(machine, arrays.shape_of(machine, like), arrays.ArrayType(like.dtype))
+    like = machine.held(arrays.asarray(machine, prototype, dtype))
+    return _empty(machine, arrays.shape_of(machine, like), arrays.ArrayType(like.element_type))
 
 
 def _enumerate(machine: Machine, /, iterable: Value, start: Value = 0) -> Value:

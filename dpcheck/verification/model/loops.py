@@ -1,8 +1,12 @@
-"""Loops whose number of rounds is not known: the body runs once, for an arbitrary round."""
+"""Loops whose number of rounds is not known: the body runs once, for an arbitrary round.
 
-from collections.abc import Callable, Iterator, Mapping
+Assumes that a round has no effect outside the machine's state. Keeps true that whatever a round
+changes becomes a recurrence, is observed, or is `LOST` and so cannot be read.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,6 +26,7 @@ from dpcheck.verification.model.values import (
     Transient,
     Value,
     as_num,
+    as_seq,
     fixed,
     is_number,
     kind_of,
@@ -44,14 +49,14 @@ from dpcheck.verification.symbolic.terms import (
     symbol,
 )
 
-_Key: TypeAlias = tuple[Any, ...]
-_Body: TypeAlias = Callable[[Value], object]
+_Key: TypeAlias = tuple[Hashable, ...]
+Body: TypeAlias = Callable[[Value], Value]
 _MAX_TRIALS = 8
 _LATER = symbol("later round", "Bool", indexed=True)
 _CANNOT_FOLLOW = "a loop over the input changes a container in a way that is not modelled"
 
 
-def over_span(machine: Machine, span: Span, body: _Body) -> None:
+def over_span(machine: Machine, span: Span, body: Body) -> None:
     """Turns what the body changes into recurrences over the input's index."""
     loop, restore = _Loop(machine, span, body), machine.checkpoint()
     for _ in range(_MAX_TRIALS):
@@ -66,7 +71,7 @@ def over_span(machine: Machine, span: Span, body: _Body) -> None:
 class _Loop:
     """Runs the body on ever more general values, until they cover what the body makes of them."""
 
-    def __init__(self, machine: Machine, span: Span, body: _Body) -> None:
+    def __init__(self, machine: Machine, span: Span, body: Body) -> None:
         self.machine, self.span, self.body = machine, span, body
         self.start, self.conditions = machine.tick(), machine.path.conditions
         self.initial = dict(machine.path.store)
@@ -122,8 +127,8 @@ class _Loop:
             elif _appended(before, after) and (ref in self.counts or ref not in self.general):
                 if ref not in self.counts:
                     self.counts[ref] = self._fresh("Int")
-                    grown = (*before.parts, Growing(self.counts[ref]))
-                    self.general[ref] = replace(before, parts=grown)
+                    grown = (*as_seq(before).parts, Growing(self.counts[ref]))
+                    self.general[ref] = Seq(list, grown)
             elif not _updated(before, after):
                 raise Unsupported(_CANNOT_FOLLOW)
         same_shapes = shapes == [list(_leaves(value)) for value in self.general.values()]
@@ -178,7 +183,7 @@ class _Loop:
         store.update({ref: self.initial[ref] for ref in self.counts})
         for ref, before, after in self._changes():
             if ref in self.counts:
-                store[ref] = replace(before, parts=(*before.parts[:-1], self._span(ref, after)))
+                store[ref] = Seq(list, (*as_seq(before).parts[:-1], self._span(ref, as_seq(after))))
             elif ref not in self.general:
                 store[ref] = map_values(after, lambda v: self._detached(v, carried=False))
         machine.path = replace(machine.path, conditions=self.conditions, store=store)
@@ -215,10 +220,8 @@ def _appended(before: Value, after: Value) -> bool:
 
 def _updated(before: Value, after: Value) -> bool:
     """Whether only the element at the current index was replaced."""
-    contents = (before, after)
-    if not all(isinstance(c, Seq) and [*map(type, c.parts)] == [Span] for c in contents):
-        return False
-    return len({(p.present, p.position, p.length) for c in contents for p in c.parts}) == 1
+    a, b = (content.span if isinstance(content, Seq) else None for content in (before, after))
+    return bool(a and b and (a.present, a.position, a.length) == (b.present, b.position, b.length))
 
 
 def _leaves(value: Value, key: _Key = ()) -> Iterator[tuple[_Key, Term]]:
@@ -245,7 +248,7 @@ def _rebuilt(value: Value, terms: Mapping[_Key, Term], key: _Key) -> Value:
         elif isinstance(option, Seq) and option.is_fixed:
             inner = enumerate((option.dtype, *option.values()))
             dtype, *values = (_rebuilt(v, terms, (*here, at)) for at, v in inner)
-            option = fixed(option.kind, values, dtype)
+            option = fixed(option.kind, values, option.dtype and as_num(dtype))
         is_last = len(rebuilt) + 1 == len(options(value))
         guard = TRUE if is_last else terms.get((*here, "is"), guard)
         rebuilt.append((remaining & guard, option))
@@ -253,7 +256,7 @@ def _rebuilt(value: Value, terms: Mapping[_Key, Term], key: _Key) -> Value:
     return Alternatives(tuple(rebuilt)) if len(rebuilt) > 1 else rebuilt[0][1]
 
 
-def over_opaque(machine: Machine, source: Value, body: _Body) -> None:
+def over_opaque(machine: Machine, source: Value, body: Body) -> None:
     """Post-processing: all that the body reads and writes is observed, and it draws no noise."""
     initial, restore = dict(machine.path.store), machine.checkpoint()
     changed: dict[Ref, None] = {}

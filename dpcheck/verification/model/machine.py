@@ -1,11 +1,16 @@
-"""The state of a symbolic run: all paths at once, joined again after each branch."""
+"""The state of a symbolic run: all paths at once, joined again after each branch.
+
+Assumes that a released operation is pure, and that the solver refutes only what cannot happen.
+Keeps true that all that a path returns, raises or releases is observed, and that nothing is written
+while a view of it is held.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 
@@ -23,6 +28,7 @@ from dpcheck.verification.model.values import (
     Transient,
     Value,
     as_num,
+    as_seq,
     describe,
     is_infinite,
     is_number,
@@ -43,7 +49,20 @@ from dpcheck.verification.symbolic.program import (
     Unsupported,
 )
 from dpcheck.verification.symbolic.smt import QUICK, Solver
-from dpcheck.verification.symbolic.terms import FALSE, TRUE, ZERO, Term, every, implies, ite, symbol
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    every,
+    implies,
+    ite,
+    symbol,
+)
+
+_Seen: TypeAlias = tuple[Hashable, Term, tuple[Term, ...]]
+"""An observation's label, guard and terms."""
 
 
 class PathEnded(Exception):
@@ -143,12 +162,14 @@ class Machine:
     def peek(self, value: Value) -> Value:
         return self.path.store[value] if isinstance(value, Ref) else value
 
+    def held(self, value: Value) -> Seq:
+        """A sequence, of which only a part or the type will be read."""
+        return as_seq(self.peek(value))
+
     def content(self, value: Value) -> Seq:
         """A sequence, to be read as a whole."""
         self.check_time()
-        content = self.peek(value)
-        if not isinstance(content, Seq):
-            raise Unsupported(f"a sequence is needed here, not {describe(content)}")
+        content = self.held(value)
         if self.in_loop and not content.is_unrolled:
             raise Unsupported("a loop over the input reads a whole sequence in each round")
         return content
@@ -157,8 +178,7 @@ class Machine:
         return kind_of(self.peek(value))
 
     def write(self, target: Value, content: Seq) -> None:
-        self._check_writable(target)
-        self.path.store[target] = content
+        self.path.store[self._writable(target)] = content
         if target in self.escaped:
             self.release("a change to a released object", target)
 
@@ -167,20 +187,20 @@ class Machine:
         result = self.release(what, target, *operands)
         # An opaque target may be any object that was ever released, or a view of one.
         for changed in list(self.escaped) if isinstance(target, Opaque) else [target]:
-            self._check_writable(changed)
-            if changed in self.path.store:
-                self.path.store[changed] = self.release(f"what {what} may change", changed)
+            if (ref := self._writable(changed)) in self.path.store:
+                self.path.store[ref] = self.release(f"what {what} may change", changed)
         return result
 
     def escape(self, target: Ref | None) -> int:
         """Numbers the objects as they escape, so that two runs can be seen to share them alike."""
         return self.escaped.setdefault(target, len(self.escaped))
 
-    def _check_writable(self, target: Value) -> None:
+    def _writable(self, target: Value) -> Ref:
         if not isinstance(target, Ref):
             raise Unsupported("this changes an object that outlives the call, or a view of another")
         if target in self.viewed:
             raise Unsupported("this changes an object of which there is a view")
+        return target
 
     # Control flow
 
@@ -214,7 +234,7 @@ class Machine:
         if not isinstance(value, Alternatives):
             return action(value)
         if any(is_infinite(option) for _, option in value.options):
-            numbers = (choice for choice in value.options if isinstance(choice[1], Num))
+            numbers = ((guard, num) for guard, num in value.options if isinstance(num, Num))
             self.program.hints += [Hint(guard, num.term, FINITE) for guard, num in numbers]
         (guard, first), *rest = value.options
         others = Alternatives(tuple(rest)) if len(rest) > 1 else rest[0][1]
@@ -282,7 +302,7 @@ class Machine:
         released = self.program.released
         result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
         label = (len(released), what, self.site)
-        seen = [(label, self.guard, ())]
+        seen: list[_Seen] = [(label, self.guard, ())]
         for at, value in enumerate(values):
             seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)
         self._observe(seen, f"{what} ({why})" if why else what)
@@ -301,7 +321,7 @@ class Machine:
     def output(self, value: Value) -> None:
         self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), OUTPUT)
 
-    def _observe(self, seen: Sequence[Any], what: str) -> None:
+    def _observe(self, seen: Sequence[_Seen], what: str) -> None:
         observations = self.program.observations
         for label, guard, terms in seen:
             if (other := observations.get(label)) is not None:
@@ -310,8 +330,14 @@ class Machine:
             observations[label] = Observation(guard, terms, what, self.place)
 
     def _parts(
-        self, value: Value, label: tuple[Any, ...], guard: Term, flavoured: bool, *, escapes: bool
-    ) -> Iterator[Any]:
+        self,
+        value: Value,
+        label: tuple[Hashable, ...],
+        guard: Term,
+        flavoured: bool,
+        *,
+        escapes: bool,
+    ) -> Iterator[_Seen]:
         for condition, option in options(value):
             if (here := guard & condition) is FALSE:
                 continue
@@ -326,7 +352,8 @@ class Machine:
                 if self.has_signed_zero and _is_computed_zero(content):
                     raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
                 num = as_num(content)
-                yield (*label, "number"), here, (num.term, *num.flags[: 2 + flavoured])
+                flags = num.flags if flavoured else (num.floating, num.boolean)
+                yield (*label, "number"), here, (num.term, *flags)
             elif isinstance(content, Seq):
                 content = self.content(content)
                 yield (*label, content.kind), here, _header(content)
@@ -351,7 +378,7 @@ def _header(content: Seq) -> tuple[Term, ...]:
     if content.dtype is None:
         return ()
     rows = [part.value for part in content.parts[:1] if isinstance(part.value, Seq)]
-    return (*content.dtype.flags, rows[0].length if rows else as_num(-1).term)
+    return (*content.dtype.flags, rows[0].length if rows else -ONE)
 
 
 class _Constant:

@@ -62,7 +62,11 @@ def _scale(machine: Machine, family: Family, parameter: Value) -> Term:
 
 
 def _may_be_minus_zero(zero: Value) -> bool:
-    return zero.floating is not FALSE if isinstance(zero, Num) else math.copysign(1, zero) < 0
+    return (
+        zero.floating is not FALSE
+        if isinstance(zero, Num)
+        else isinstance(zero, float) and math.copysign(1, zero) < 0
+    )
 
 
 def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Value) -> Num:

@@ -1,4 +1,8 @@
-"""Objects from outside the function: constants, modules, generators and their attributes."""
+"""Objects from outside the function: constants, modules, generators and their attributes.
+
+Assumes that a long seed is secret. Keeps true that reading an attribute runs no code unseen, and
+that a generator whose seed is short is refused.
+"""
 
 import collections
 import dataclasses
@@ -86,10 +90,11 @@ def _left_its_stream(bits: Any) -> bool:
 
 
 def attribute(machine: Machine, owner: Value, name: str) -> Value:
-    if type(owner) is ModuleType:
-        is_lazy = owner is np and name in ("random", "linalg")
-        if is_lazy or name in vars(owner):
-            return constant(getattr(owner, name))
+    real: object = owner
+    if type(real) is ModuleType:
+        is_lazy = real is np and name in ("random", "linalg")
+        if is_lazy or name in vars(real):
+            return constant(getattr(real, name))
     elif is_opaque(machine, owner) and name in ARRAY_ATTRIBUTES:
         return machine.release(f".{name}", owner)
     elif arrays.is_array(machine, owner) and name in ARRAY_ATTRIBUTES:
@@ -106,12 +111,14 @@ def attribute(machine: Machine, owner: Value, name: str) -> Value:
 
 
 def _array_fact(machine: Machine, array: Value, name: str) -> Value:
-    content, shape = machine.peek(array), arrays.shape_of(machine, array)
+    content, shape = machine.held(array), arrays.shape_of(machine, array)
     if name == "size":
         return from_whole(math.prod((as_num(side).term for side in shape.values()), start=ONE))
     if name == "T":
         return machine.release(".T", array)
-    return {"shape": shape, "ndim": rank(content), "dtype": arrays.ArrayType(content.dtype)}[name]
+    if name == "dtype":
+        return arrays.ArrayType(content.element_type)
+    return shape if name == "shape" else rank(content)
 
 
 def _stored(machine: Machine, owner: Any, name: str) -> Value:

@@ -1,4 +1,8 @@
-"""Python's operators, and the three ways in which any pure operation is carried out."""
+"""Python's operators, and the three ways in which any pure operation is carried out.
+
+Assumes that plain objects run none of the user's code. Keeps true that a model which gives up
+leaves no trace, and that an operation without one observes all its operands.
+"""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +29,7 @@ from dpcheck.verification.model.values import (
     Value,
     fixed,
     from_truth,
+    holding,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, Term, equal
@@ -98,7 +103,8 @@ def operands_of(
 ) -> list[Value]:
     """The arguments of a call that is not modelled, in a form that can be observed."""
     operands: list[Value] = []
-    for name, value in (*enumerate(args), *keywords.items()):
+    named: list[tuple[int | str, Value]] = [*enumerate(args), *keywords.items()]
+    for name, value in named:
         if name == "key" and value is not None and what in _ORDERING:
             source = machine.release("the elements to order", *operands)
             over_opaque(machine, source, partial(_release_key, machine, value))
@@ -180,7 +186,7 @@ def _repeated(machine: Machine, sequence: Value, count: Value) -> Value:
     if len(content.values()) != 1 or not isinstance(count, Num) or count.numpy is not FALSE:
         raise Unsupported("this repetition is not modelled")
     places = containers.counting(machine, count).parts
-    parts = tuple(replace(place, value=content.parts[0].value) for place in places)
+    parts = tuple(holding(place, content.parts[0].value) for place in places)
     return containers.made(machine, replace(content, parts=parts))
 
 

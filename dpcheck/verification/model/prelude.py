@@ -2,6 +2,8 @@
 
 These are interpreted in place of the real ones, and tested against them. `NotImplementedError`
 marks a use that is not modelled.
+
+Assumes the interpreter. Keeps true that each gives the real one's result, and raises where it does.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,8 @@
-"""NumPy's functions, rewritten as `prelude` rewrites the builtins."""
+"""NumPy's functions, rewritten as `prelude` rewrites the builtins.
+
+Assumes the models in `arrays`. Keeps true that each gives NumPy's values, type and shape, or is
+refused.
+"""
 
 from numbers import Integral
 from typing import Any

@@ -1,4 +1,9 @@
-"""Operations on single numbers: values by formula, and types by asking the real operation."""
+"""Operations on single numbers: values by formula, and types by asking the real operation.
+
+Assumes real arithmetic, and that a result's type follows from its operands' types. Keeps true that
+an operand outside a function's domain is observed, and that rows which NumPy's integers may not
+hold are refused.
+"""
 
 import math
 import operator
@@ -7,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
+from numbers import Real
 from typing import Any
 
 from dpcheck.verification.model.constants import concretely, numpy_class
@@ -150,9 +156,9 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
     """Applies a function of `operator`, `math`, NumPy or the builtins to numbers."""
     name = real.__name__
     if not any(isinstance(operand, Num) for operand in operands):
-        if (result := concretely(machine, real, operands, {})) is None:
+        if (known := concretely(machine, real, operands, {})) is None:
             raise Unsupported(f"{name} needs numbers here")
-        return result[0]
+        return known[0]
     if name not in FORMULAS or (name == "log" and len(operands) > 1):
         raise Unsupported(f"{name} is not modelled")
     if any(map(is_infinite, operands)):
@@ -221,7 +227,7 @@ def _magnitude(root: Term) -> Fraction | None:
 
 
 def _exponential(machine: Machine, base: Value, exponent: Term, kind: Num) -> Value:
-    if isinstance(base, Num) or base <= 0 or kind.floating is not TRUE:
+    if not isinstance(base, Real) or float(base) <= 0 or kind.floating is not TRUE:
         raise Unsupported("a variable exponent needs a positive float as its base")
     scaled = exponent * rational(math.log(base))
     if machine.possible(scaled > _LARGEST_EXPONENT):

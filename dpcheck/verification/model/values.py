@@ -1,6 +1,7 @@
 """Python's values when some of their parts are terms, and how two of them merge after a branch.
 
-A value is one of the classes here, or an ordinary object that the function never changes.
+Assumes that the guards of `Alternatives` exclude each other. Keeps true that a merged value is the
+first where the condition holds and the second elsewhere, in type as in value.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, TypeAlias
+from typing import NewType, NoReturn, SupportsInt, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -27,7 +28,12 @@ from dpcheck.verification.symbolic.terms import (
     total,
 )
 
-Value: TypeAlias = Any
+Outside = NewType("Outside", object)
+"""Any other real object, such as a module or the user's settings."""
+Known: TypeAlias = int | float | str | range | slice | np.generic | Callable[..., object] | None
+Value: TypeAlias = "Num | Seq | Ref | Alternatives | Opaque | Transient | Marker | Known | Outside"
+"""One of the classes here, or a real object that the function never changes."""
+Part: TypeAlias = "Item | Span | Growing"
 _MAX_ALTERNATIVES = 5_000
 
 
@@ -64,9 +70,14 @@ class Span:
 
 @dataclass(frozen=True, eq=False)
 class Growing:
-    """What earlier rounds of the current loop appended."""
+    """What earlier rounds of the current loop appended. Only its length is known."""
 
     length: Term
+
+    def _refuse(self) -> NoReturn:
+        raise Unsupported("a list is read while a loop over the input appends to it")
+
+    value = present = position = property(_refuse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +88,7 @@ class Seq:
     """
 
     kind: type
-    parts: tuple[Any, ...]
+    parts: tuple[Part, ...]
     dtype: Num | None = None
 
     @property
@@ -93,6 +104,22 @@ class Seq:
         if self.is_fixed:
             return number(len(self.parts))
         return total(indicator(p.present) if isinstance(p, Item) else p.length for p in self.parts)
+
+    @property
+    def span(self) -> Span | None:
+        """Its only part, if that has an element for each index of the input."""
+        return self.parts[0] if len(self.parts) == 1 and isinstance(self.parts[0], Span) else None
+
+    @property
+    def element_type(self) -> Num:
+        return as_num(self.dtype)
+
+    def mapped(self, change: Callable[[Value], Value]) -> Seq:
+        parts = tuple(
+            part if isinstance(part, Growing) else holding(part, change(part.value))
+            for part in self.parts
+        )
+        return self if parts == self.parts else replace(self, parts=parts)
 
     def values(self) -> list[Value]:
         if not self.is_fixed:
@@ -133,7 +160,7 @@ class Marker:
 
 @dataclass(frozen=True, eq=False)
 class RandomSource(Marker):
-    bits: Any = None
+    bits: np.random.BitGenerator | None = None
     """The bit generator, if it was made before the call."""
 
 
@@ -154,12 +181,16 @@ NUMBER_TYPES: dict[type, tuple[Term, Term, Term]] = {
 }
 
 
+def _is_float(value: object) -> TypeGuard[float]:
+    return type(value) in (float, np.float64)
+
+
 def is_infinite(value: Value) -> bool:
-    return type(value) in (float, np.float64) and math.isinf(value)
+    return _is_float(value) and math.isinf(value)
 
 
 def is_number(value: Value) -> bool:
-    if type(value) in (float, np.float64):
+    if _is_float(value):
         return math.isfinite(value)
     return isinstance(value, Num) or type(value) in NUMBER_TYPES
 
@@ -169,8 +200,22 @@ def as_num(value: Value) -> Num:
         return value
     if not is_number(value):
         raise Unsupported(f"a finite number is needed here, not {describe(value)}")
-    exact = rational(float(value)) if isinstance(value, float) else int(value)
+    exact = rational(float(value)) if isinstance(value, float) else int(cast(SupportsInt, value))
     return Num(number(exact), *NUMBER_TYPES[type(value)])
+
+
+def as_seq(value: Value) -> Seq:
+    if not isinstance(value, Seq):
+        raise Unsupported(f"a sequence is needed here, not {describe(value)}")
+    return value
+
+
+def holding(part: Part, value: Value) -> Part:
+    if value is part.value:
+        return part
+    if isinstance(part, Item):
+        return Item(value, part.present)
+    return Span(value, part.present, part.position, part.length)
 
 
 def from_whole(term: Term) -> Value:
@@ -206,7 +251,7 @@ def options(value: Value) -> tuple[tuple[Term, Value], ...]:
 
 
 def shape(value: Value) -> Hashable:
-    """Values of one shape merge part by part. Others stay apart, in a `Alternatives`."""
+    """Values of one shape merge part by part. Others stay apart, in `Alternatives`."""
     if is_number(value):
         return "number"
     if isinstance(value, Seq) and value.is_fixed:
@@ -253,7 +298,7 @@ def merge_contents(condition: Term, yes: Value, no: Value) -> Value:
     """Merges what one object holds on two paths, where its length may differ."""
     if yes is no or not (isinstance(yes, Seq) and isinstance(no, Seq)):
         return merge(condition, yes, no)
-    parts = []
+    parts: list[Part] = []
     for a, b in zip_longest(yes.parts, no.parts):
         if a is b:
             parts.append(a)
@@ -263,10 +308,11 @@ def merge_contents(condition: Term, yes: Value, no: Value) -> Value:
             parts.append(type(a)(merge(condition, a.value, b.value), **terms))
         else:
             parts += [_only(part, when) for part, when in ((a, condition), (b, ~condition)) if part]
-    return Seq(yes.kind, tuple(parts), merge(condition, yes.dtype, no.dtype))
+    dtype = yes.dtype and as_num(merge(condition, yes.dtype, no.dtype))
+    return Seq(yes.kind, tuple(parts), dtype)
 
 
-def _only(part: Item | Span | Growing, condition: Term) -> Item | Span:
+def _only(part: Part, condition: Term) -> Part:
     if isinstance(part, Growing):
         raise Unsupported("this list changes in a way that the verifier cannot follow")
     if isinstance(part, Item):
@@ -275,14 +321,10 @@ def _only(part: Item | Span | Growing, condition: Term) -> Item | Span:
 
 
 def map_values(value: Value, change: Callable[[Value], Value]) -> Value:
-    """Applies the change to each value directly inside a `Seq` or a `Alternatives`."""
+    """Applies the change to each value directly inside a `Seq` or `Alternatives`."""
     if isinstance(value, Alternatives):
         result = change(value.options[-1][1])
         for guard, option in reversed(value.options[:-1]):
             result = merge(guard, change(option), result)
         return result
-    parts = list(value.parts)
-    for at, part in enumerate(parts):
-        if not isinstance(part, Growing) and (changed := change(part.value)) is not part.value:
-            parts[at] = replace(part, value=changed)
-    return value if tuple(parts) == value.parts else replace(value, parts=tuple(parts))
+    return as_seq(value).mapped(change)

@@ -1,6 +1,9 @@
 """One run of a function, as terms over its input and its noise.
 
 All loops over the input share one index. A program for one fixed length has no index at all.
+
+Assumes that the model fills it faithfully. Keeps true that slicing drops only what no observation
+or requirement depends on.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
