@@ -23,7 +23,7 @@ import zlib
 from collections import Counter
 from fractions import Fraction
 from functools import partial
-from types import SimpleNamespace
+from types import FunctionType, SimpleNamespace
 
 import numpy as np
 
@@ -62,6 +62,13 @@ ROWS = {"q": [WHOLE], "w": [HALVES], "v": [HALVES], "p": [WHOLE, HALVES]}
 """It may mention one private sequence too: `v` is an array, and `p` a list of pairs."""
 WATCHED = re.compile(r"[abc]\d*")
 """Variables whose contents are compared at the end, along with the result."""
+OTHER_SOURCES = {
+    "other": np.random.default_rng(),
+    "legacy": np.random.laplace,
+    "unseeded": np.random.default_rng,
+    "gauss": random.gauss,
+}
+"""Noise that cannot be seeded. The real run takes it from `rng` instead."""
 ANY_LENGTH = None
 MAX_GUESSES = 32
 TOLERANCE = 1e-9
@@ -346,7 +353,7 @@ class Snippet:
         lines = [*map(ast.unparse, statements), f"return ({ast.unparse(last)}), ({kept})"]
         parameters = ", ".join([self.rows or "q", "rng", *self.scalars])
         source = f"def snippet({parameters}):\n{textwrap.indent(chr(10).join(lines), '    ')}\n"
-        file, self.names = f"<snippet {zlib.crc32(source.encode())}>", dict(names)
+        file, self.names = f"<snippet {zlib.crc32(source.encode())}>", OTHER_SOURCES | names
         linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
         with warnings.catch_warnings(action="ignore"):
             exec(compile(source, file, "exec"), self.names)
@@ -402,12 +409,20 @@ class Snippet:
     def real(self, scalars, rows, seed):
         data = [tuple(row) if len(row) > 1 else row[0] for row in rows]
         data = np.array(data, float) if self.rows == "v" else data
+        rng = Streams(seed)
+        stand_ins = {
+            "other": rng,
+            "legacy": lambda *args: rng.laplace(*args),
+            "unseeded": lambda: rng,
+            "gauss": lambda mu, sigma: mu + rng.normal() * sigma,
+        }
+        function = FunctionType(self.function.__code__, self.names | stand_ins)
         with (
             contextlib.redirect_stdout(io.StringIO()) as printed,
             warnings.catch_warnings(action="ignore"),
         ):
             try:
-                return self.function(data, Streams(seed), **scalars), printed.getvalue()
+                return function(data, rng, **scalars), printed.getvalue()
             except Exception as error:
                 return error, printed.getvalue()
 

@@ -125,6 +125,8 @@ NAMES = {
     "LIST": [1, 2.5, (3, [4])],
     "DICT": {"a": 1, 2: [3]},
     "TABLE": np.array([[1, 2], [3, 4]]),
+    "SEEDED": np.random.default_rng(1),
+    "JUMPED": np.random.Generator(np.random.PCG64(1).jumped()),
     "SMALL": np.array([100, 2], np.int8),
 }
 
@@ -360,6 +362,17 @@ TEMPLATES["loops"] = """
         c = b
     «a; c[0]»
 
+    ? for e in q:
+        raise ValueError(e)
+    0
+
+    ? a = []
+    for e in q:
+        b = [e]
+        a.append(max([b], key=str))
+        b.append(1)
+    a
+
     ? a = [[e] for e in q]
     for b in a:
         b[0] += 1
@@ -407,6 +420,7 @@ TEMPLATES["containers"] = """
     a = @D; a[k]
     a = @D; b = a.copy(); c = a.values(); a[k] = z; a.setdefault(1, t); a.setdefault(0); b, list(c)
     a = {1: i, "b": j}; {0: k, **a, 1: x}
+    a = {(None, 1): x, (0, 1): y}; a.get((None if t else i, j), 0)
     a = {0: 0, 1: i}; a[j] += k; a[t] = x; a
     dict([(i, j), (k, 1)], e=x), dict({i: j}), dict.fromkeys([i, j]), dict.fromkeys((i, 1), x), {i: 0, x: 1, t: 2}
     a = {}; b = {1: 0}; (a if t else b)[i] = j; a
@@ -467,7 +481,7 @@ TEMPLATES["arrays"] = """
     a = np.array([[i, 1], [j, 2]]); a[k, t + 0] = x; a[a < 0] = 7; a[0, 0] *= 2; a
     a = «np.array([i, j]); np.array([x, y]); np.array([t, u])»; b = a; a «+= k; *= z; += np.array([u, t])»; b
     a = «v; np.array(p, float)»; b = np.asarray(a); c = np.array(a); b -= 1; b /= 2; c
-    a = np.array([[i, 1], [j, 2]]); b = a if t else a * 0.5; b += 1; b, b.dtype if False else b.shape
+    a = np.array([[i, 1], [j, 2]]); b = a if t else a * 0.5; b += 1; b, b.shape, np.ones(1, b.dtype)
     ? a = np.array([[i, 1], [j, 2]]); b = «a[0]; a[:1]; a[:, 0]; list(a)[0]; a.T; a.reshape(4); np.round(a); a.ravel(); np.flip(a)»; «a += k; b += k»; a, b
     ? a = np.array([1, 2]); b = «a[:, None]; a.reshape(2, 1); np.atleast_1d(a); np.asarray(a, int); a[::-1]; np.round(a)»; a[0] = i; b
     ? a = np.array([i, j]); «a[x]; a[t]; a[None]; a[[x]]; a[[t]]; a[[]]; a[np.array([[k]])]; a[0, 0, 0]; a[...]; a[t, 0]; a + [1, 2, 3]; a @ [1]; a @ 2; bool(a)»
@@ -500,6 +514,8 @@ TEMPLATES["noise"] = """
     [rng.laplace(e) + rng.laplace(0, 2) for e in q if e], [rng.laplace() for e in q], rng.laplace()
     a = rng.laplace(); rng.normal(); b = rng.normal(0, abs(a) + 1); (b if t else 0), [b + e > 0 for e in q]
     1 / rng.laplace(i), np.random.default_rng(rng).laplace(x), rng.laplace(i, 0)
+    other.laplace(i, 2), legacy(x, 3), unseeded().normal(j), gauss(i, 2), gauss(x, np.float64(0.5))
+    ? «SEEDED.laplace(i); JUMPED.laplace(i); gauss(i, [1]); gauss(i, -1)»
     a = rng.laplace([i, j, k]); np.argsort(a), a.argsort()
     ? 1 / «(rng.geometric(0.9) + i); (rng.laplace() * t); (abs(a := rng.laplace()) - a)»
     ? «np.argsort(rng.geometric(0.9, 3) * [i, j, 1]); np.argsort([i, j, k] + np.float64(rng.laplace()))»
