@@ -12,11 +12,17 @@ class Exclusives:
         self._found: dict[Hashable, Candidate] = {}
 
     def note(self, findings: Iterable[PairFinding]) -> None:
-        for finding in findings:
-            if finding.exclusive:
-                self._found[finding.pair.key] = finding.exclusive
+        """A later and smaller look at a pair must not undo what a larger one found."""
+        for found in filter(None, (finding.exclusive for finding in findings)):
+            self._found[found.pair.key] = max(
+                self._found.get(found.pair.key, found), found, key=_hits
+            )
 
     def take(self) -> list[Candidate]:
-        found = [c for c in self._found.values() if c.hits[0] >= _LEAST_HITS]
+        found = [c for c in self._found.values() if _hits(c) >= _LEAST_HITS]
         self._found.clear()
-        return sorted(found, key=lambda candidate: -candidate.hits[0])[:_KEPT]
+        return sorted(found, key=_hits, reverse=True)[:_KEPT]
+
+
+def _hits(candidate: Candidate) -> float:
+    return float(candidate.hits[0])

@@ -153,6 +153,16 @@ def test_rounding_is_named_where_it_is_the_cause(float_bits):
     assert "rounding" not in str(other)
 
 
+@pytest.mark.parametrize("stop_early", [True, False])
+def test_a_key_that_one_row_shows_once_in_a_hundred_calls_is_found(stop_early):
+    def popular(rows, rng, size):
+        counts = np.bincount(np.array(rows, int), minlength=3)
+        return (counts > 0) & (counts + rng.laplace(0, 1, (size, 3)) > 4.9)
+
+    options = {"samples": 100_000, "stop_early": stop_early, "seed": 0}
+    assert audit(popular, epsilon=1, delta=1e-6, domain=ROWS, **options).verdict == "violation"
+
+
 def test_the_time_limit_holds_while_the_domain_makes_a_pair():
     class Stuck(Pairs):
         def starts(self, random):
