@@ -1,4 +1,8 @@
-"""Sampling a program that speaks JSON lines."""
+"""Sampling a program that speaks JSON lines.
+
+Assumes that the program draws new noise for each output. Keeps true: a reply is counted only for
+the request that it answers, and any other line is an error.
+"""
 
 import json
 import math
@@ -55,12 +59,14 @@ class CommandRunner:
         limit = math.inf if deadline is None else deadline
         if self._unanswered is not None:  # An earlier deadline cut it short.
             self._reply(self._unanswered, limit)
-        return [job.reduce(self._draw(job, limit)) for job in jobs]
+        drawn = ((job, self._draw(job, limit)) for job in jobs)
+        return [None if outputs is None else job.reduce(outputs) for job, outputs in drawn]
 
     def close(self) -> None:
         self._child.end(patiently=self._unanswered is None)
 
-    def _draw(self, job: Job[T], deadline: float) -> list[Any]:
+    def _draw(self, job: Job[T], deadline: float) -> list[Any] | None:
+        """None if a whole request failed, which its size may explain, and sizes go by the input."""
         question = f'"input": {_to_json(job.data)}, "public": {_to_json(dict(job.public))}'
         question += self._args
         if len(self._request_sizes) > _INPUTS_REMEMBERED:
@@ -71,12 +77,15 @@ class CommandRunner:
         while len(outputs) < job.size:
             if time.monotonic() > deadline:
                 raise OutOfTime
-            size = 1 if self._singly else self._request_sizes.get(key, 1)
+            size = 1 if self._singly or job.singly else self._request_sizes.get(key, 1)
             size = min(size, job.size - len(outputs))
             request = self._ask(job, question, size)
             line = self._reply(request, deadline)
             seconds = time.monotonic() - request.sent
-            outputs += self._outputs(line, size)
+            answers = self._outputs(line, size)
+            if size > 1 and all(isinstance(answer, Raised) for answer in answers):
+                return None
+            outputs += answers
             used = max(seconds / self._command.timeout, len(line) / LONGEST_REPLY)
             growth = min(_SHARE_OF_LIMITS / used, _FASTEST_GROWTH)
             self._request_sizes[key] = max(int(size * growth), 1)

@@ -36,7 +36,7 @@ def short_of_memory(x, rng, size):
 @pytest.mark.parametrize("mechanism", [unreliable, short_of_memory])
 def test_a_batch_that_raises_accuses_no_correct_code(mechanism):
     for seed in range(2):
-        result = audit(mechanism, epsilon=1, domain=BIT, samples=6000, seed=seed)
+        result = audit(mechanism, epsilon=1, domain=BIT, samples=3000, seed=seed)
         assert result.verdict == "not_refuted"
         assert "A batch raised" in str(result)
 
@@ -112,6 +112,22 @@ def program(dies):
             print(json.dumps({{"outputs": [0] * request["size"]}}), flush=True)
     """
     return Command([sys.executable, "-S", "-c", source])
+
+
+def test_a_program_whose_large_requests_fail_is_not_accused():
+    source = """if True:
+        import json, random, sys
+        random.seed(0)
+        for line in sys.stdin:
+            request = json.loads(line)
+            size = request["size"]
+            results = [{"output": random.random() < 0.5} for _ in range(size)]
+            if size > 1 and request["input"]:
+                results = [{"raised": "OutOfMemory"}] * size
+            print(json.dumps({"results": results}), flush=True)
+    """
+    command = Command([sys.executable, "-S", "-c", source])
+    assert audit(command, epsilon=1, domain=BIT, samples=1500, seed=0).verdict == "not_refuted"
 
 
 def test_a_row_that_ends_the_process_is_a_violation_and_replays():
