@@ -1,4 +1,7 @@
-"""Reading what a batched mechanism returns as one output a row."""
+"""Reading what a batched mechanism returns as one output a row.
+
+Assumes that the rows are independent. Keeps true: it gives exactly `size` outputs, or refuses.
+"""
 
 import itertools
 import zlib

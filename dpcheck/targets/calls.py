@@ -1,4 +1,8 @@
-"""Deciding how a function is called, and saying so in words."""
+"""Deciding how a function is called, and saying so in words.
+
+Keeps true: the call follows from the signature, the options and the names of the inputs, never from
+their values.
+"""
 
 import inspect
 import os

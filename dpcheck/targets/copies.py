@@ -1,4 +1,7 @@
-"""Private copies of inputs and outputs, so that no call can change another's."""
+"""Private copies of inputs and outputs, so that no call can change another's.
+
+Assumes that what it takes for immutable is so.
+"""
 
 from __future__ import annotations
 

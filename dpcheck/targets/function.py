@@ -1,4 +1,8 @@
-"""Sampling a Python function."""
+"""Sampling a Python function.
+
+Keeps true: each call gets its own inputs, its output is copied before the next call, and a batch
+that raised is reported as that and never drawn again here.
+"""
 
 import functools
 import math

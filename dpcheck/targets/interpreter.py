@@ -1,4 +1,7 @@
-"""Sampling a Python function in another environment, which need not have dpcheck."""
+"""Sampling a Python function in another environment, which need not have dpcheck.
+
+Assumes that the wire carries outputs faithfully. Keeps true: a death is reported, never retried.
+"""
 
 import math
 import os

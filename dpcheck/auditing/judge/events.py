@@ -1,4 +1,7 @@
-"""Events: fixed sets of outputs that can be counted, put into words, and stored as plain data."""
+"""Events: fixed sets of outputs that can be counted, put into words, and stored as plain data.
+
+Keeps true: an event never changes once made, and a stored one is checked in full as it is read.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

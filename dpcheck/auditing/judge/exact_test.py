@@ -1,5 +1,7 @@
 """The test of one frozen pair and event on fresh samples. With sequential_test.py, it may convict.
 
+Assumes that outputs are independent. Keeps true: the event, the looks and each look's method are
+fixed before a sample is drawn, and the errors of the looks sum to the test's.
 docs/soundness.md gives the argument; keep the two in step.
 """
 
@@ -21,6 +23,7 @@ from dpcheck.domains.base import Pair
 _JOBS_A_LOOK = 32
 _JOBS_KEPT = 4096
 _FIRST_LOOK = 128
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,18 @@ class LossEvidence:
     """Whether `lower` was won by betting. It then bounds the loss of the pair, not the event."""
 
 
-def schedule(size: int, error: float, *, ratio: float, last_share: float) -> list[Look]:
-    """Looks that grow by `ratio` up to `size`. The last gets `last_share`, or an equal share."""
-    sizes = [size]
-    while sizes[0] / ratio >= _FIRST_LOOK:
-        sizes.insert(0, int(sizes[0] / ratio))
-    last = error * max(last_share, 1 / len(sizes))
-    return [*(Look(n, (error - last) / (len(sizes) - 1)) for n in sizes[:-1]), Look(size, last)]
+@dataclass(frozen=True)
+class Spacing:
+    ratio: float
+    last_share: float
+
+    def looks(self, size: int, error: float) -> list[Look]:
+        """They grow by `ratio` up to `size`. The last gets `last_share`, or an equal share."""
+        sizes = [size]
+        while sizes[0] / self.ratio >= _FIRST_LOOK:
+            sizes.insert(0, int(sizes[0] / self.ratio))
+        last = error * max(self.last_share, 1 / len(sizes))
+        return [*(Look(n, (error - last) / (len(sizes) - 1)) for n in sizes[:-1]), Look(size, last)]
 
 
 def exact_test(
@@ -74,7 +82,7 @@ def exact_test(
     pair, event = attack.pair, attack.event
     p, q = attack.guess
     # The rarer side limits the bound, so it gets more of the samples.
-    first_share = min(max(math.sqrt(q) / (math.sqrt(p) + math.sqrt(q) or 1), 0.1), 0.5)
+    first_share = min(max(math.sqrt(q) / (math.sqrt(p) + math.sqrt(q) or 1), _LEAST_SHARE), 1 / 2)
     counter = CellCounter((event.partition,))
     cells = np.zeros((2, event.partition.size), dtype=np.intp)
     jobs: tuple[list[tuple[int, int]], ...] = ([], [])

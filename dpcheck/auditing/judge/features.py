@@ -1,4 +1,7 @@
-"""Numbers computed from a table's columns."""
+"""Numbers computed from a table's columns.
+
+Keeps true: a row's number depends on that row alone, whatever else the table holds.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +10,8 @@ from functools import reduce
 import numpy as np
 
 from dpcheck.core.outputs.columns.table import Column, Floats, Table
+
+_MANTISSA_BITS, _BEYOND_EXPONENTS = 53, 1024.0
 
 
 def number_text(x: float) -> str:
@@ -23,9 +28,11 @@ def _total(parts: list[Floats]) -> Floats:
 def _finest_bit(x: Floats) -> Floats:
     """The exponent of the largest power of two that divides x; zeros are told apart by sign."""
     mantissa, exponent = np.frexp(np.where(np.isfinite(x), x, 0.0))
-    digits = (mantissa * 2.0**53).astype(np.int64)
-    finest = np.frexp((digits & -digits).astype(np.float64))[1] + exponent - 54.0
-    return np.where(digits != 0, finest, np.where(x == 0, 1024.0 + np.signbit(x), np.nan))
+    digits = (mantissa * 2.0**_MANTISSA_BITS).astype(np.int64)
+    finest = np.frexp((digits & -digits).astype(np.float64))[1] + exponent - (_MANTISSA_BITS + 1.0)
+    return np.where(
+        digits != 0, finest, np.where(x == 0, _BEYOND_EXPONENTS + np.signbit(x), np.nan)
+    )
 
 
 def _last_bits(x: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""Ways to sort outputs into numbered cells. An event is a set of cells."""
+"""Ways to sort outputs into numbered cells. An event is a set of cells.
+
+Assumes that a row of a table is read from one output. Keeps true: each row falls in exactly one
+cell, which depends on that row alone.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,6 +1,8 @@
 """Whether the rows of a batch are alike, as independent outputs are.
 
 A function whose `size` means something else, such as a number of bins, returns rows that are not.
+
+Keeps true: it may bar a pass, and never convicts.
 """
 
 import numpy as np

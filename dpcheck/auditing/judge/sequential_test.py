@@ -1,5 +1,7 @@
 """A test by betting on one pair, valid at any stopping time. With exact_test.py, it may convict.
 
+Assumes that outputs are independent, and that `Claim.excess` is right. Keeps true: each bet is
+fixed before its samples are drawn, and none gains on average if the claim holds.
 docs/soundness.md gives the argument; keep the two in step.
 """
 

@@ -6,7 +6,7 @@ before it draws, and the errors of all tests sum to at most `1 - confidence`.
 
 from dpcheck.auditing.judge import caveats
 from dpcheck.auditing.judge.coverage import Coverage
-from dpcheck.auditing.judge.exact_test import Attack, LossEvidence, exact_test, schedule
+from dpcheck.auditing.judge.exact_test import Attack, LossEvidence, Spacing, exact_test
 from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.judge.sampler import BatchRaised, Sampler
 from dpcheck.auditing.judge.sequential_test import SequentialTest
@@ -15,6 +15,11 @@ from dpcheck.domains.base import Pair
 
 MEASURING_ERROR = 0.9
 """Of the error that is left. The rest pays for shrinking, and for a search without float bits."""
+_TIMED = Spacing(ratio=1.25, last_share=0.5)
+"""Time may decide where the test ends, so it looks often."""
+_EAGER = Spacing(ratio=2, last_share=0.5)
+_PATIENT = Spacing(ratio=8, last_share=0.97)
+"""The early looks serve only Ctrl-C."""
 
 
 class Tester:
@@ -84,12 +89,8 @@ class Tester:
     def count(self, attack: Attack, size: int) -> LossEvidence | None:
         """Every exact test comes from here."""
         sampler, error = self.sampler, self.pay(attack.pair, MEASURING_ERROR)
-        if sampler.clock.timed:  # time may decide where this ends, so look often
-            looks = schedule(size, error, ratio=1.25, last_share=0.5)
-        elif self.stop_early:
-            looks = schedule(size, error, ratio=2, last_share=0.5)
-        else:
-            looks = schedule(size, error, ratio=8, last_share=0.97)  # the early looks serve Ctrl-C
+        spacing = _TIMED if sampler.clock.timed else _EAGER if self.stop_early else _PATIENT
+        looks = spacing.looks(size, error)
         start, slot, kept = sampler.used, len(self.evidence), None
         try:
             for found in exact_test(sampler, attack, looks, self.claim):

@@ -167,6 +167,8 @@ def _shortage(tester: Tester, shown: LossEvidence | None, outlook: Outlook | Non
     claim = tester.claim
     if outlook and outlook.bars_a_pass:
         return f"The budget ran out while the evidence against the claim was growing. {_MORE}"
+    if not tester.sampler.used and tester.sampler.clock.pressed:
+        return f"The time ran out before the first call, while the domain made its inputs. {_MORE}"
     if not (shown and tester.final_evidence and tester.trusts(shown)):
         return f"The budget ran out before the best event could be tested. {_MORE}"
     if untried := tester.coverage.owed:

@@ -1,4 +1,7 @@
-"""From a test's evidence to the witness that a user sees, and back to an attack."""
+"""From a test's evidence to the witness that a user sees, and back to an attack.
+
+Keeps true: a witness shows the bound of its own test, and a saved one only ever suggests an attack.
+"""
 
 import math
 

@@ -9,11 +9,18 @@ from scipy.special import ndtri
 from dpcheck.claims import Claim
 from dpcheck.core.outputs.columns.table import Floats
 
+_LEAST_VARIANCE = 0.25
+"""As a share of that of a rare event."""
+_LARGEST_ERROR = 0.3
+_SEPARATE = 1.45
+"""Separate intervals, which all but pure claims need, are wider by about this factor."""
+_RARE_PENALTY, _TOO_COMMON, _HOPELESS = 1e-3, 0.6, -100.0
+
 
 def log_ratio_lower(x: Floats, y: Floats, n: Floats | float, z: float) -> Floats:
     """Wilson's bound on the odds x : y, narrowed for events that are common on both sides."""
     total = x + y + 1e-9
-    squared = z * z * np.maximum(1 - 2 * x * y / (total * n), 0.25)
+    squared = z * z * np.maximum(1 - 2 * x * y / (total * n), _LEAST_VARIANCE)
     centre = x + squared / 2
     margin = np.sqrt(squared * (x * y / total + squared / 4))
     low = np.maximum(centre - margin, 1e-9)
@@ -55,14 +62,13 @@ class Forecast:
         p = x / n if stretch == 1 else np.sqrt(x * (y + 0.5)) / n
         half = max(self.samples / 2, 1)
         hits = np.minimum(p, 1) * half
-        # Separate intervals, which all but pure claims need, are wider by about this factor.
-        z = -float(ndtri(min(self.error, 0.3))) * (1 if self.claim.pure else 1.45)
+        z = -float(ndtri(min(self.error, _LARGEST_ERROR))) * (1 if self.claim.pure else _SEPARATE)
         bound = log_ratio_lower(hits, np.minimum(hits * np.exp(-loss), half), half, z)
         if not self.claim.pure:
             sure = np.maximum(p - doubt * np.sqrt(p * np.abs(1 - p) / n), 1e-12)
             chances = (np.minimum(c, 1 - 1e-12) for c in (sure, sure * np.exp(-bound)))
             value = self.claim.guide.loss(*chances)
             # Events too rare to count under the claim are still ranked, far behind the others.
-            bound = np.where(np.isfinite(value), value, bound + np.log(1e-3 * sure))
+            bound = np.where(np.isfinite(value), value, bound + np.log(_RARE_PENALTY * sure))
         # An event that is common on both sides leaks less than its complement, yet looks safer.
-        return np.where((x > 0) & (y <= 0.6 * n), bound, -100.0)
+        return np.where((x > 0) & (y <= _TOO_COMMON * n), bound, _HOPELESS)

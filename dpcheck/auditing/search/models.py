@@ -13,6 +13,7 @@ from dpcheck.core.outputs.columns.table import Floats, Indices, Table
 _MOST_COMBINATIONS = 300
 _SWEEPS = 2
 _LEAST_SIGNAL = 1.0
+_LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def _score(group: list[Model]) -> Model | None:
     residual = np.repeat([1.0, -1.0], quarter)
     weights = [np.zeros(model.partition.size) for model in group]
     for _ in range(_SWEEPS):
-        noise = max(float(np.mean(residual**2)), 1e-3)
+        noise = max(float(np.mean(residual**2)), _LEAST_NOISE)
         for at, model in enumerate(group):
             cells, sizes = model.cells[: 2 * quarter], model.counts[:2].sum(axis=0)
             sums = np.bincount(cells, residual, len(sizes)) + sizes * weights[at]

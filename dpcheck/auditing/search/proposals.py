@@ -137,6 +137,8 @@ _TAIL = 0.5 ** np.array([11, 9, 7.5, 6, 5, 4])
 _LEVELS = np.concatenate([_TAIL, np.arange(2, 15) / 16, 1 - _TAIL[::-1]])
 _FINE_TAIL = 0.5 ** np.arange(17.0, 4.75, -0.5)
 _FINE_LEVELS = np.concatenate([_FINE_TAIL, np.arange(2, 31) / 32, 1 - _FINE_TAIL[::-1]])
+_END_SLACK = 1e-4
+"""Of the range of the values."""
 
 
 def edges_for(values: Floats, *, fine: bool = False) -> Floats:
@@ -170,7 +172,7 @@ def edges_for(values: Floats, *, fine: bool = False) -> Floats:
     beyond = np.array(
         [np.searchsorted(ordered, low), len(ordered) - np.searchsorted(ordered, high)]
     )
-    slack = np.abs(ordered[-1] - ordered[0]) * 1e-4
+    slack = np.abs(ordered[-1] - ordered[0]) * _END_SLACK
     ends = _rounded(np.array([low - slack, high + slack]), slack)[beyond > 5]
     cuts = np.concatenate([cuts, ends])
     if np.array_equal(distinct, np.floor(distinct)):

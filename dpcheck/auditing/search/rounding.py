@@ -10,12 +10,13 @@ from dpcheck.auditing.judge.partitions import Bins, Grid, Partition, Score
 from dpcheck.auditing.judge.sampler import Sampler
 
 _ROWS = 256
+_TWINS_A_HIT = 0.1
 _DIGITS = 11
 """Numbers that agree in so many digits differ only by rounding."""
 
 
 def reads_rounding(sampler: Sampler, attack: Attack) -> bool:
-    """Whether most of the event's outputs have a near twin outside it, on the other input."""
+    """Whether the event would be much commoner on the second input, if it took in near twins."""
     pair, event = attack.pair, attack.event
     rows = min(_ROWS, sampler.affordable // 2)
     if not (rows and any(map(_cuts_finely, _edges(event.partition)))):
@@ -24,10 +25,13 @@ def reads_rounding(sampler: Sampler, attack: Attack) -> bool:
     tables = sampler.tables([(pair.first, pair.public), (pair.second, pair.public)], rows)
     first, second = (np.column_stack([table[column] for column in columns]) for table in tables)
     hit, also_hit = (np.isin(event.partition.cells(table), event.cells) for table in tables)
-    close, outside = 10.0**-_DIGITS, second[~also_hit]
+    close, inside = 10.0**-_DIGITS, first[hit]
     least = close * np.abs(first[np.isfinite(first)]).max(initial=0)
-    twins = [np.isclose(row, outside, close, least, True).all(axis=1).any() for row in first[hit]]
-    return sum(twins) > len(twins) / 2
+    twins = sum(
+        np.isclose(row, inside, close, least, equal_nan=True).all(axis=1).any()
+        for row in second[~also_hit]
+    )
+    return bool(twins > _TWINS_A_HIT * also_hit.sum())
 
 
 def _edges(partition: Partition) -> Iterator[float]:

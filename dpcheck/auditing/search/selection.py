@@ -12,8 +12,13 @@ from dpcheck.auditing.search.candidates import Candidate, discounted
 from dpcheck.auditing.search.forecast import Forecast
 from dpcheck.domains.base import Pair
 
-_DOUBT = 3.0
-_OLD_DOUBT = 3.5
+# In standard errors:
+_DOUBT, _LEAST_DOUBT, _OLD_DOUBT = 3.0, 1.2, 3.5
+_HINT_SLACK = 3.5
+
+_DOUBT_AN_ERROR, _PLAIN_LOSS = 8, 0.35
+"""The doubt grows so fast with the error, as a share of the loss or of this, if that is less."""
+_DWARFING = 4
 _ROUNDS = 3
 
 
@@ -51,9 +56,9 @@ def select(
             bound = forecast.bound(x, y, candidate.trials, doubt, stretch)
             candidate.value = float(discounted(bound, candidate.plainness))
             if is_hint:
-                if earlier.value <= loss + 3.5 * error:
+                if earlier.value <= loss + _HINT_SLACK * error:
                     candidate.value = max(candidate.value, earlier.value)
-            elif candidate.trials <= 4 * earlier.trials:
+            elif candidate.trials <= _DWARFING * earlier.trials:
                 # Until the new samples dwarf them the old ones still count, as the best of many.
                 (x, y), trials = candidate.hits + earlier.hits, candidate.trials + earlier.trials
                 pooled = forecast.bound(x, y, trials, _OLD_DOUBT + 2 * bool(hints), stretch)
@@ -70,7 +75,8 @@ def select(
 
 def _doubt(loss: float, error: float) -> float:
     """Luck can flatter a well-measured event only a little, so it needs less of a margin."""
-    return float(np.clip(8 * error / np.clip(loss, 1e-9, 0.35), 1.2, _DOUBT))
+    relative = error / np.clip(loss, 1e-9, _PLAIN_LOSS)
+    return float(np.clip(_DOUBT_AN_ERROR * relative, _LEAST_DOUBT, _DOUBT))
 
 
 def _blank(candidate: Candidate) -> Candidate:

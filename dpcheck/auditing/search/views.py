@@ -20,6 +20,8 @@ _ODDS = {"value": 5.0, "summary": 3.0, "difference": 1.0, "other": 1.0}
 """On a difference between the inputs. The features of a kind share them."""
 _CHOSEN_ODDS = 100.0
 """On a view that a search has already singled out."""
+_SCORE_PLAINNESS, _DERIVED_PLAINNESS = 0.97, 0.985
+_LETTER_COST, _TYPE_LETTERS, _LONG_NAME = 1e-5, 8, 99
 
 
 @dataclass(frozen=True)
@@ -111,14 +113,14 @@ def learn_views(first: Table, second: Table) -> list[OutputView]:
 def plainness(partition: Partition) -> float:
     """A little under 1 for events that are harder to read, so that near ties go to simple ones."""
     if isinstance(partition, Bins) and isinstance(partition.statistic, Score):
-        return 0.97
+        return _SCORE_PLAINNESS
     if _kind(partition) != "value":
-        return 0.985
+        return _DERIVED_PLAINNESS
     # Among events that are one and the same, the shortest name wins.
     name = str(partition.features[0])
     if name == "the exception":
         return 1.0
-    return 1 - 1e-5 * min(len(name) + 8 * name.startswith("type("), 99)
+    return 1 - _LETTER_COST * min(len(name) + _TYPE_LETTERS * name.startswith("type("), _LONG_NAME)
 
 
 def _kind(partition: Partition) -> str:

@@ -1,4 +1,7 @@
-"""Calling a function many times, with each exception as an output."""
+"""Calling a function many times, with each exception as an output.
+
+Keeps true: every call gives one output, so that no exception is dropped or tried again.
+"""
 
 from __future__ import annotations
 

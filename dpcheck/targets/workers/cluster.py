@@ -23,6 +23,7 @@ from dpcheck.targets.workers.worker import Order, Worker, WorkerAnswer
 CONNECT_TIMEOUT = 10.0
 WORKER_TIMEOUT = 30.0
 
+_STAFFING_PAUSE = 0.2
 _CLIENT_LOG = logging.getLogger("distributed.client")
 
 # On a Dask worker: the processes that it drives, and the audit that each belongs to.
@@ -41,7 +42,7 @@ class DaskWorkers:
         self._last_staffed = time.monotonic()
         try:
             while not (threads := self._threads()):
-                time.sleep(0.2)
+                time.sleep(_STAFFING_PAUSE)
             # With two processes, even one thread's streams can be compared.
             self.size = max(len(threads), 2)
             self._homes = list(itertools.islice(itertools.cycle(threads), self.size))

@@ -1,4 +1,8 @@
-"""Sharing jobs among workers, wherever they are."""
+"""Sharing jobs among workers, wherever they are.
+
+Keeps true: results come in the order of the jobs, and a job is run again only if `DeathRule`
+allows.
+"""
 
 import math
 import pickle

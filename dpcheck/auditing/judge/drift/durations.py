@@ -1,4 +1,7 @@
-"""Recognising an elapsed time, which wanders with the machine's load and so is no fair draw."""
+"""Recognising an elapsed time, which wanders with the machine's load and so is no fair draw.
+
+A heuristic. Keeps true: a wrong answer may grant or bar a pass, and never changes a test's counts.
+"""
 
 import math
 import time

@@ -1,4 +1,7 @@
-"""Telling an id that skips numbers, as one shared with other work does, from a running total."""
+"""Telling an id that skips numbers, as one shared with other work does, from a running total.
+
+A heuristic. Keeps true: a wrong answer may grant or bar a pass, and never changes a test's counts.
+"""
 
 import math
 from collections import defaultdict

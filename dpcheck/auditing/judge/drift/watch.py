@@ -2,6 +2,8 @@
 
 Counters, clocks and addresses are no draws from a distribution, so no test may read them. A part
 that drifts in any other way may carry the input as well, and stands in the way of a pass.
+
+Keeps true: what is set aside is set aside for every input alike. Finding drift is a heuristic.
 """
 
 import re
