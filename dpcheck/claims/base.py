@@ -1,4 +1,8 @@
-"""What every kind of claim can say about itself."""
+"""What every kind of claim can say about itself.
+
+Assumes that a claim came from `make_claim`. Keeps true that each method errs only towards allowing
+more, so that nothing which meets a claim is shown to break it.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace

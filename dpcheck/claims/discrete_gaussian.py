@@ -1,4 +1,8 @@
-"""The privacy of noise on the integers with P(k) proportional to exp(-k² / 2σ²)."""
+"""The privacy of noise on the integers with P(k) proportional to exp(-k² / 2σ²).
+
+Assumes that the longest step of its probit is across 0 (see `unit_mu`). Keeps true that each figure
+is an upper bound, and infinite where it cannot be summed.
+"""
 
 import functools
 import math

@@ -1,4 +1,8 @@
-"""The claims that bound Rényi divergences: Rényi DP at one order, and zCDP at all."""
+"""The claims that bound Rényi divergences: Rényi DP at one order, and zCDP at all.
+
+Assumes the inequalities that docs/soundness.md derives. Keeps true that each holds at every order
+which the claim bounds, so that trying only some orders loses power and nothing else.
+"""
 
 import math
 from abc import abstractmethod

@@ -1,4 +1,7 @@
-"""What happened between two neighbours, as values that say nothing of its price."""
+"""What happened between two neighbours, as values that say nothing of its price.
+
+Assumes nothing of a claim. Keeps true that each event holds in both orders of the pair.
+"""
 
 import math
 from dataclasses import dataclass

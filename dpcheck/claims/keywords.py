@@ -1,4 +1,7 @@
-"""From the keywords that a user gave to one claim."""
+"""From the keywords that a user gave to one claim.
+
+Assumes nothing of its arguments. Keeps true that a claim is of one kind, with finite parameters.
+"""
 
 from dpcheck.claims.base import Claim
 from dpcheck.claims.divergences import ConcentratedDP, RenyiDP
@@ -7,6 +10,8 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.validation import finite, probability
 
 KEYWORDS = ("epsilon", "delta", "rho", "mu", "order")
+_GREATEST_VALUE = 1e300
+"""Beyond it, a small multiple overflows."""
 _LEAST_ORDER, _GREATEST_ORDER = 1.000001, 10**6
 """Beyond these, rounding errors would outweigh what a test measures."""
 
@@ -29,6 +34,8 @@ def make_claim(
     ((name, value),) = given.items()
     if (size := finite(name, value)) < 0:
         raise InvalidArgument(f"{name} must be 0 or more, not {value!r}")
+    if size > _GREATEST_VALUE:
+        raise InvalidArgument(f"{name} must be at most {_GREATEST_VALUE:g}, not {value!r}")
     delta = probability("delta", delta, allow_zero=True)
     if order is not None and name != "epsilon":
         raise InvalidArgument(f"order goes with epsilon, for Rényi DP, and not with {name}")

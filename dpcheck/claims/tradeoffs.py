@@ -1,4 +1,8 @@
-"""The claims that are a trade-off curve and nothing more: (ε, δ)-DP and Gaussian DP."""
+"""The claims that are a trade-off curve and nothing more: (ε, δ)-DP and Gaussian DP.
+
+Assumes SciPy's normal distribution to within `_ROUNDING`. Keeps true that the one Gaussian δ(ε) of
+all the checks is rounded up, so that an ε from it is never too small, nor a μ too large.
+"""
 
 import functools
 import math

@@ -1,4 +1,8 @@
-"""Reaching samplers that were bound before the patches, as in `noise=np.random.laplace`."""
+"""Reaching samplers that were bound before the patches, as in `noise=np.random.laplace`.
+
+Assumes that a sampler which it misses shows as a draw that is not repeated. Keeps true that all it
+replaces is put back.
+"""
 
 import random
 from contextlib import suppress

@@ -1,4 +1,8 @@
-"""Replacing functions for the length of a trace, and putting them back."""
+"""Replacing functions for the length of a trace, and putting them back.
+
+Assumes CPython, and one recorder at a time. Keeps true that every change is undone however the
+trace ends, and that a replacement which is kept acts as its original.
+"""
 
 import ctypes
 import functools

@@ -1,4 +1,8 @@
-"""Where in the source something happens."""
+"""Where in the source something happens.
+
+Assumes that installed libraries lie in Python's own folders. Keeps true that a site holds none of
+the recorder's frames, so that one line has the same site in every call.
+"""
 
 import linecache
 import os

@@ -1,4 +1,7 @@
-"""Which rows two inputs share, so that a shuffle or a sample can treat them alike in both."""
+"""Which rows two inputs share, so that a shuffle or a sample can treat them alike in both.
+
+Assumes nothing: a wrong match only loses a pass. Keeps true that no row is matched twice.
+"""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""One adapter a library. Each has `install(patches, seed)`, and needs its library imported."""
+"""One adapter a library. Each has `install(patches, seed)`, and needs its library imported.
+
+Assumes that a library which is not listed draws through one that is, or fails to repeat itself.
+Keeps true that no library is imported for its adapter's sake.
+"""
 
 import importlib
 import sys

@@ -1,11 +1,15 @@
-"""Operators of data frame libraries, which would turn noise into an array before they used it."""
+"""Operators of data frame libraries, which would turn noise into an array before they used it.
+
+Assumes that an operator works entry by entry. Keeps true that the library computes the result, and
+raises its own errors.
+"""
 
 import functools
 import operator
 from typing import Any
 
 from dpcheck.noise.patches import Function
-from dpcheck.noise.traced import TracedNoise, operate
+from dpcheck.noise.traced import TracedNoise, model_of, operate
 
 OPERATORS = ("add", "sub", "lt", "le", "gt", "ge")
 
@@ -14,6 +18,7 @@ def with_noise(name: str, original: Function) -> Function:
     @functools.wraps(original)
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and isinstance(args[0], TracedNoise) and not kwargs:
+            original(self, model_of(args[0]))  # Raises the library's own errors.
             return operate(name, getattr(operator, name), (self, *args))
         return original(self, *args, **kwargs)
 

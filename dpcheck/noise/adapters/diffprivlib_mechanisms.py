@@ -190,7 +190,7 @@ def _quantile(
     def draw() -> Any:
         return original(array, quant, epsilon, bounds, axis, keepdims, *args, **kwargs)
 
-    if bounds is None or axis is not None or keepdims or np.size(quant) != 1:
+    if not isinstance(bounds, tuple) or axis is not None or keepdims or np.size(quant) != 1:
         return draw()  # With several quantiles or an axis, it calls itself for each.
     low, high = check_bounds(bounds, min_separation=_NARROWEST_BOUNDS)
     rows = np.sort(np.clip(floats(array).ravel(), low, high))

@@ -1,4 +1,8 @@
-"""Noise as a column of pandas, which then leaves all arithmetic and all reading to it."""
+"""Noise as a column of pandas, which then leaves all arithmetic and all reading to it.
+
+Assumes that pandas reads an extension array only by these methods. Keeps true that each passes the
+use on to the noise, which notes it.
+"""
 
 import operator
 from typing import Any

@@ -1,4 +1,8 @@
-"""Arithmetic between noise and a pandas Series or frame."""
+"""Arithmetic between noise and a pandas Series or frame.
+
+Assumes that `sanitize_array` makes every column. Keeps true that noise which reaches pandas in any
+other way is converted to an array, which is in doubt.
+"""
 
 import functools
 import operator

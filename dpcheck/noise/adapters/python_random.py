@@ -1,4 +1,8 @@
-"""`random`, `secrets` and the operating system: accounted for only as seeds, or in a primitive."""
+"""`random`, `secrets` and the operating system: accounted for only as seeds, or in a primitive.
+
+Assumes that they all draw through `random`, `getrandbits` or `urandom`. Keeps true that any other
+use of them is in doubt.
+"""
 
 import os
 import random

@@ -52,7 +52,7 @@ MAY_DRAW = {
     *("fractional_max_pool2d", "fractional_max_pool3d"),
 }
 """Whether these draw depends on their arguments."""
-_SEED_BITS = 63
+_KEY_BITS, _SEED_BITS = 62, 63
 _DEFAULT_SEED = torch.Generator().initial_seed()
 _INIT_FILE = str(torch.nn.init.__file__)
 _DATA_FOLDER = os.path.dirname(torch.utils.data.__file__)
@@ -147,7 +147,7 @@ def _sample(run: Run, name: str, function: Function, args: Any, kwargs: Any) -> 
     if name in _DROPOUT and not kwargs.get("training", True):
         return function(*args, **kwargs)
     generator = kwargs.get("generator") or torch.default_generator
-    key = int(torch.randint(2**62, (), generator=generator, device=generator.device))
+    key = int(torch.randint(2**_KEY_BITS, (), generator=generator, device=generator.device))
     run.sources.append(key)
     run.seeds.drew(key, _stream(generator), lambda: _older(generator))
     if run.in_primitive:
@@ -178,7 +178,7 @@ def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.par
         return overwrite(sample, order(run, key, len(sample)))
     if name in _INTEGERS:
         choices = _choices(name, sample, args, kwargs)
-        whole_numbers(run, f"PyTorch's {name}", key, sample.cpu().numpy(), choices)
+        whole_numbers(run, f"PyTorch's {name}", key, sample.cpu().long().numpy(), choices)
     else:
         run.unseen(f"PyTorch's {name}")
     return sample

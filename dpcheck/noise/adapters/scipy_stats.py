@@ -23,15 +23,16 @@ def install(patches: Patches, seed: int) -> None:
 
 def _rvs(run: Run, original: Function, law: Any, /, *args: Any, **kwargs: Any) -> Any:
     """SciPy would add `loc` to noise that it has drawn around 0, even where `loc` is 0."""
-    given = kwargs.get("random_state")
-    rng = law.random_state if given is None else given
-    if isinstance(rng, int | np.integer):
-        rng = np.random.RandomState(rng)
-    if type(law) in _SAMPLERS and hasattr(rng, _SAMPLERS[type(law)]):
+    if type(law) in _SAMPLERS:
         own = {name: value for name, value in kwargs.items() if name != "random_state"}
         _, loc, scale, size = law._parse_args_rvs(*args, **own)
-        if (scale >= 0).all():
-            shape = np.broadcast_shapes(size, loc.shape)
-            drawn = getattr(rng, _SAMPLERS[type(law)])(loc, np.abs(scale), shape)
-            return drawn if shape else drawn[()]
+        if loc.dtype.kind in "biuf" and scale.dtype.kind in "biuf":
+            if not (scale.any() and (scale >= 0).all()):  # It raises, or draws nothing.
+                return original(law, *args, **kwargs)
+            given = kwargs.get("random_state")
+            rng = law.random_state if given is None else given
+            rng = np.random.RandomState(rng) if isinstance(rng, int | np.integer) else rng
+            if sampler := getattr(rng, _SAMPLERS[type(law)], None):
+                drawn = sampler(loc, np.abs(scale), shape := np.broadcast_shapes(size, loc.shape))
+                return drawn if shape else drawn[()]
     return unseen(f"scipy.stats.{law.name}")(run, original, law, *args, **kwargs)

@@ -47,6 +47,7 @@ def test_a_claim_is_rebuilt_from_its_keywords(keywords, kind, words):
         ({"mu": 1, "order": 2}, "order goes with epsilon"),
         ({"rho": 1, "delta": 1e-6}, "with rho has no delta"),
         ({"epsilon": 1, "order": 2, "delta": 1e-6}, "with order has no delta"),
+        ({"rho": 1e308}, "rho must be at most"),
         ({"mu": -1}, "mu must be 0 or more"),
         ({"rho": float("nan")}, "rho must be a finite number"),
         ({"epsilon": True}, "epsilon must be a finite number"),

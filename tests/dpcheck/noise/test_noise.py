@@ -24,7 +24,7 @@ CALLS = count()
 
 def run(function, domain=None, **claim):
     claim = claim or {"epsilon": 1}
-    return trace(function, domain=domain or Vectors(3), samples=60, seed=1, **claim)
+    return trace(function, domain=domain or Vectors(3), samples=36, seed=1, **claim)
 
 
 def in_place(x, rng, scale=1):

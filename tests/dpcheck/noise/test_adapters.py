@@ -1,0 +1,178 @@
+"""Each adapter beside its library, and what its catalogue lacks."""
+
+import contextlib
+import functools
+import itertools
+import random
+
+import numpy as np
+import pytest
+from adapter_catalogue import CALLS, DIFFPRIVLIB, LAWS, NUMPY, by_counts, differences, fits
+from scipy import stats
+
+from dpcheck import Vectors, trace
+from dpcheck.core.families import FAMILIES
+from dpcheck.noise import adapters, coupling
+from dpcheck.noise.adapters import numpy_random
+from dpcheck.noise.recorder import adapted
+from dpcheck.noise.run import running
+
+LEAST_P = 1e-4
+
+
+def not_in_doubt(calls):
+    """The names of those calls that leave no doubt."""
+    with adapted({}, 0) as new_run:
+        runs = {name: new_run() for name in calls}
+        for name, call in calls.items():
+            with running(runs[name]):
+                call()
+    return {name for name, run in runs.items() if not run.doubts}
+
+
+def test_the_catalogue_has_every_adapter_and_every_handler():
+    assert {library.split(".")[0] for library in adapters._ADAPTERS} == CALLS.keys()
+    assert numpy_random.HANDLERS.keys() == NUMPY.keys()
+
+
+@pytest.mark.parametrize("library", CALLS)
+def test_types_shapes_and_errors_are_the_librarys(library):
+    pytest.importorskip(library)
+    count, found = differences(library, most=80)
+    assert count
+    assert not found
+
+
+@pytest.mark.parametrize("library", LAWS)
+def test_the_law_that_is_charged_fits_what_is_drawn(library):
+    pytest.importorskip(library)
+    found = fits(library, 150 if library == "diffprivlib" else 5_000)
+    assert min(p for _, p in found) > LEAST_P, found
+
+
+def test_a_replay_alone_meets_fair_shuffles_and_coins():
+    rng, orders, coins = np.random.default_rng(0), [], []
+    with adapted({}, 0) as new_run:
+        for _ in range(600):
+            with running(recorded := new_run()):
+                rng.random(2), rng.permutation([5, 6, 5, 7])
+            replay = new_run()
+            replay.recording = coupling.realigned(recorded, {0: 1, 1: 0})
+            with running(replay):
+                orders.append(tuple(rng.permutation([7, 5, 8])))
+                coins.append(tuple(rng.random(3) < 0.5))
+    assert by_counts(orders, dict.fromkeys(itertools.permutations([7, 5, 8]), 1 / 6)) > LEAST_P
+    assert by_counts(coins, dict.fromkeys(itertools.product([0, 1], repeat=3), 1 / 8)) > LEAST_P
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_every_other_sampler_of_numpy_is_refused():
+    def draw(rng, name):
+        arguments = [(), (3,), (3, 0.5), (3, 3, 3), (1, 2, 3), (3, [1]), ([0], [[1]]), ([1, 1], 1)]
+        for given in [*arguments, ([1, 1],), (0.5,)]:
+            with contextlib.suppress(TypeError, ValueError):
+                return getattr(rng, name)(*given)
+
+    calls = {
+        (type(rng), name): functools.partial(draw, rng, name)
+        for rng in (np.random.default_rng(0), np.random.RandomState(0))
+        for name in set(dir(rng)) - NUMPY.keys() - {"seed", "spawn", "get_state", "set_state"}
+        if callable(getattr(rng, name)) and not name.startswith("_")
+    }
+    assert len(calls) > 60
+    assert not not_in_doubt(calls)
+
+
+def test_every_other_law_of_scipy_is_refused():
+    laws = {n: law for n, law in vars(stats).items() if getattr(law, "numargs", None) == 0}
+    calls = {name: lambda law=law: law.rvs() for name, law in laws.items()}
+    calls["discrete"] = lambda: stats.dlaplace.rvs(1)
+    assert not_in_doubt(calls) == {family.scipy for family in FAMILIES if family.scipy}
+
+
+def test_every_sampler_of_random_is_refused():
+    arguments = {"choice": [[1, 2]], "choices": [[1, 2]], "sample": [[1, 2], 1], "random": []}
+    arguments |= {"shuffle": [[1, 2]], "binomialvariate": [9, 0.5]}
+    arguments |= {
+        name: [2] for name in ("expovariate", "paretovariate", "getrandbits", "randbytes")
+    }
+    names = {name for name in random.__all__ if name.islower()} - {"seed", "getstate", "setstate"}
+    calls = {n: lambda n=n: getattr(random, n)(*arguments.get(n, (1, 3))) for n in names}
+    assert not not_in_doubt(calls)
+
+
+def test_every_operator_that_pytorch_tags_as_random_is_watched():
+    torch = pytest.importorskip("torch")
+    from dpcheck.noise.adapters.pytorch import MAY_DRAW, SAMPLERS
+
+    public = {n for owner in (torch, torch.Tensor, torch.nn.functional) for n in vars(owner)}
+    public = (public | set(dir(torch.Tensor))) - {"random"}  # That one is a module.
+    random_ones = set()
+    for full in torch._C._dispatch_get_all_op_names():
+        name, _, overload = full.removeprefix("aten::").partition(".")
+        if name in public and not name.startswith(("_", "miopen")):
+            operator = getattr(getattr(torch.ops.aten, name), overload or "default")
+            if torch.Tag.nondeterministic_seeded in operator.tags:
+                random_ones.add(name)
+    assert len(random_ones) > 20
+    assert random_ones <= SAMPLERS | MAY_DRAW
+    x, attend = torch.ones(1, 2, 2), torch.nn.functional.scaled_dot_product_attention
+    assert not_in_doubt({p: lambda p=p: attend(x, x, x, dropout_p=p) for p in (0, 0.5)}) == {0}
+
+
+def test_every_other_mechanism_of_diffprivlib_is_refused():
+    m = pytest.importorskip("diffprivlib.mechanisms")
+    from dpcheck.noise.adapters.diffprivlib_mechanisms import HANDLERS
+
+    assert {kind.__name__ for kind in HANDLERS} == DIFFPRIVLIB.keys()
+    one = {"epsilon": 1, "sensitivity": 1}
+    others = [
+        (m.Staircase(**one), 1),
+        (m.Snapping(**one, lower=0, upper=9), 1),
+        (m.LaplaceBoundedNoise(**one, delta=0.1), 1),
+        (m.Uniform(delta=0.1, sensitivity=1), 1),
+        (m.Bingham(**one), np.eye(2)),
+        (m.ExponentialCategorical(epsilon=1, utility_list=[["a", "b", 1]]), "a"),
+        (m.Vector(epsilon=1, function_sensitivity=1, dimension=2), len),
+    ]
+    assert not not_in_doubt({kind: functools.partial(kind.randomise, x) for kind, x in others})
+
+
+def test_polars_samples_are_refused_unless_seeded():
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame({"n": [1, 2]})
+    calls = {
+        "frame": lambda: frame.sample(1),
+        "series": lambda: frame["n"].shuffle(),
+        "expression": lambda: frame.select(pl.col("n").shuffle()),
+        "seeded": lambda: frame["n"].shuffle(seed=1),
+    }
+    assert not_in_doubt(calls) == {"seeded"}
+
+
+def test_opendp_is_refused_however_it_is_called():
+    dp = pytest.importorskip("opendp.prelude")
+    dp.enable_features("contrib")
+    space = dp.atom_domain(T=int), dp.absolute_distance(T=int)
+    laplace = dp.m.make_laplace(*space, 1.0)
+    session = dp.c.make_adaptive_composition(*space, laplace.output_measure, 1, [1.0])(0)
+    calls = {
+        "call": lambda: laplace(1),
+        "invoke": lambda: laplace.invoke(1),
+        "function": lambda: laplace.function(1),
+        "session": lambda: session(laplace),
+        "map": lambda: laplace.map(1),
+    }
+    assert not_in_doubt(calls) == {"map"}
+    result = trace(lambda x: laplace(int(x[0])), epsilon=1, domain=Vectors(1), samples=20, seed=0)
+    assert result.verdict == "inconclusive"
+    assert "OpenDP" in str(result)
+
+
+@pytest.mark.parametrize(
+    "mechanism",
+    [lambda x: stats.laplace.rvs(loc=x[0]).clip(0), lambda x: float(stats.laplace.rvs(loc=[x[0]]))],
+)
+def test_scipy_gives_a_numpy_scalar(mechanism):
+    result = trace(mechanism, epsilon=1, domain=Vectors(1), samples=24, seed=0)
+    assert (result.verdict, result.total) == ("accounted", pytest.approx(1))
