@@ -31,7 +31,7 @@ from dpcheck.verification.symbolic.smt import Solver
 
 SECONDS_EACH = 2
 ENDINGS = ("computed", "of any length", "raised", "observed", "not covered", "refused", "too slow")
-ALL_TEMPLATES = [each.removeprefix("? ") for group in TEMPLATES for each in templates(group)]
+ALL_TEMPLATES = [text for group in TEMPLATES for mark, text in templates(group) if mark != "!"]
 
 # A capital letter stands for a number, an index, a list, a vector, a table or a block.
 FORMS = {

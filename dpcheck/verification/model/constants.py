@@ -7,7 +7,7 @@ of plain objects, and that a result which shares memory with an operand is known
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
-from types import EllipsisType, NoneType, UnionType
+from types import EllipsisType, GenericAlias, NoneType, UnionType
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,8 @@ def is_plain(value: Any) -> bool:
         return all(map(is_plain, value))
     if type(value) is UnionType:
         return is_plain(value.__args__)
+    if type(value) is GenericAlias:
+        return is_plain((value.__origin__, *value.__args__))
     if type(value) is slice:
         return is_plain((value.start, value.stop, value.step))
     return type(value) in _PLAIN or any(value is kind for kind in _PLAIN_CLASSES)

@@ -100,19 +100,19 @@ class Frame:
             self.parent.capture()
         return self
 
-    def _variable(self, name: str) -> Ref | None:
+    def variable(self, name: str) -> Ref | None:
         check_unmangled(name)
         if name in self.variables or self.parent is None:
             return self.variables.get(name)
-        return self.parent._variable(name)
+        return self.parent.variable(name)
 
     def set(self, name: str, value: Value) -> None:
-        if (ref := self._variable(name)) is None:
+        if (ref := self.variable(name)) is None:
             raise Unsupported(f"assigning to `{name}` keeps state between calls")
         self.machine.path.store[ref] = value
 
     def get(self, name: str) -> Value:
-        if (ref := self._variable(name)) is None:
+        if (ref := self.variable(name)) is None:
             return constant(self._outside(name))
         choices = options(self.machine.peek(ref))
         if any(value is LOST and self.machine.possible(guard) for guard, value in choices):

@@ -4,6 +4,8 @@ Assumes the tree that `source` gives. Keeps true that statements run in CPython'
 loop is refused unless it is known to end.
 """
 
+import __future__
+
 import ast
 import functools
 import importlib
@@ -218,8 +220,9 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             if __debug__ or frame.function.file.rewriter:
                 machine.fork(truth(machine, value(test)), lambda: None, partial(_fail, frame, node))
         case ast.FunctionDef(name, decorator_list=[]):
-            _check_annotations(machine, node)
-            frame.set(name, closure(frame, node))
+            defined = closure(frame, node)
+            _annotate(frame, node)
+            frame.set(name, defined)
         case ast.Import(aliases):
             for alias in aliases:
                 top = alias.name if alias.asname else alias.name.partition(".")[0]
@@ -254,19 +257,17 @@ def _module(name: str) -> Value:
     return Outside(importlib.import_module(name))
 
 
-def _check_annotations(machine: Machine, node: ast.FunctionDef) -> None:
-    """Annotations are evaluated at the definition: they may do nothing, or raise on each input."""
-    inert = (
-        ast.Name | ast.Attribute | ast.Subscript | ast.Constant | ast.BinOp | ast.Tuple | ast.List
-    )
+def _annotate(frame: Frame, node: ast.FunctionDef) -> None:
+    """Annotations are evaluated at the definition, where they can raise. They must be constants."""
+    if frame.function.origin.__code__.co_flags & __future__.annotations.compiler_flag:
+        return
     notes = [node.returns, *(a.annotation for a in ast.walk(node.args) if isinstance(a, ast.arg))]
-    for part in (part for note in notes if note for part in ast.walk(note)):
-        if (
-            machine.in_loop
-            or machine.guard is not TRUE
-            or (isinstance(part, ast.expr) and not isinstance(part, inert))
-        ):
-            raise Unsupported("an annotation is not supported here")
+    for note in filter(None, notes):
+        for part in ast.walk(note):
+            is_local = isinstance(part, ast.Name) and frame.variable(part.id)
+            if is_local or isinstance(part, ast.Call | ast.NamedExpr | ast.Yield):
+                raise Unsupported("an annotation is not supported here")
+        evaluate(frame, note)
 
 
 def _round(frame: Frame, body: Sequence[ast.stmt], end: int) -> None:

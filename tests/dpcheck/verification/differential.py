@@ -45,7 +45,7 @@ from dpcheck.verification.model.values import (
     fixed,
     options,
 )
-from dpcheck.verification.symbolic.program import INDEX, OUTPUT, Unsupported
+from dpcheck.verification.symbolic.program import INDEX, OUTPUT, Unsupported, reachable
 from dpcheck.verification.symbolic.terms import equal, indicator, symbol
 
 WHOLE = (0, 1, -1, 2, -2, 3, -3)
@@ -339,8 +339,8 @@ class Snippet:
 
     def __init__(self, text, names):
         *statements, last = (tree := ast.parse(text)).body
-        used = {node.id: node for node in ast.walk(tree) if isinstance(node, ast.Name)}
-        self.text, self.tree = text, tree
+        used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        self.text, self.used = text, used
         self.scalars = [name for name in SCALARS if name in used]
         self.rows = next((name for name in ROWS if name in used), None)
         watched = [
@@ -385,6 +385,7 @@ class Snippet:
 
         data = Seq(kind, tuple(parts), dtype)
         end.program = interpret(self.function, data, {**keywords, "rng": GENERATOR}, solver, reveal)
+        _check_sources(end.program, uses_others=bool(self.used & OTHER_SOURCES.keys()))
         end.paired = None
         with contextlib.suppress(Unsupported):
             end.paired = paired(end.program) if end.program.draws else None
@@ -429,6 +430,16 @@ class Snippet:
     def can_return(self):
         inputs = self.inputs(3 if self.rows else 0, random.Random(0), 1)
         return any(not isinstance(self.real(*each, 0)[0], Exception) for each in inputs)
+
+
+def _check_sources(program, *, uses_others):
+    """A released value depends on all that was observed for it."""
+    names, sources = list(program.released), program.released
+    for label, seen in program.observations.items():
+        if seen.what != OUTPUT:
+            used = frozenset().union(*(term.symbols for term in (seen.guard, *seen.terms)))
+            _expect(used <= reachable(names[label[0] : label[0] + 1], sources), "a source is lost")
+    _expect(program.other_generators or not (uses_others and program.draws), "a generator is lost")
 
 
 def _private(name, pool, indexed=False):

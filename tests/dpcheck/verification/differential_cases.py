@@ -2,12 +2,14 @@
 
 In a template, `«x; y»` gives a snippet for each choice, `@V` one for each operand of the pool V,
 and `$V` takes the pool's next operand. One that starts with `?` lies at the edge of the model,
-which may refuse it. Each of the others must be computed. The templates are model-written.
+which may refuse it, and one with `!` must be refused. Each of the others must be computed. The
+templates are model-written.
 """
 
 # ruff: noqa: E501
 
 import collections
+import copy
 import dataclasses
 import functools
 import itertools
@@ -18,7 +20,7 @@ import textwrap
 from types import SimpleNamespace
 
 import numpy as np
-from differential import Snippet
+from differential import OTHER_SOURCES, Snippet
 
 from dpcheck.verification.model.catalogue import CATALOGUE
 from dpcheck.verification.model.library import MODELS
@@ -60,11 +62,22 @@ class Noting:
         SHARED[0] += 1
 
 
+@dataclasses.dataclass
+class Listing:
+    value: list = dataclasses.field(default_factory=lambda: SHARED)
+
+
+class Loud(Exception):
+    def __str__(self):
+        return str(SHARED)
+
+
 class Settings:
     shared = 2
 
     def __init__(self):
         self.own, self.table, self.__hidden = 3, [1, 2], 5
+        vars(self)["__hidden"] = 6
 
     def __call__(self, e):
         return e - self.own
@@ -110,10 +123,21 @@ def scaled(factor):
     return lambda e: e * factor
 
 
+def counting_calls(calls=0):
+    def counter():
+        nonlocal calls
+        calls = 1
+        return 0
+
+    return counter
+
+
 SHARED = [0]
 NAMES = {
     **{each.__name__: each for each in (math, functools, itertools, collections)},
-    **{each.__name__: each for each in (Pair, Record, Noting, Settings, helper, put)},
+    **{
+        each.__name__: each for each in (Pair, Record, Noting, Listing, Loud, Settings, helper, put)
+    },
     "np": np,
     "numpy": np,
     "settings": Settings(),
@@ -125,6 +149,8 @@ NAMES = {
     "LIST": [1, 2.5, (3, [4])],
     "DICT": {"a": 1, 2: [3]},
     "TABLE": np.array([[1, 2], [3, 4]]),
+    "counter": counting_calls(),
+    "TWIN": copy.deepcopy(OTHER_SOURCES["other"]),
     "SEEDED": np.random.default_rng(1),
     "JUMPED": np.random.Generator(np.random.PCG64(1).jumped()),
     "SMALL": np.array([100, 2], np.int8),
@@ -203,7 +229,7 @@ TEMPLATES["control"] = """
     f()
 
     c = 0
-    def f(e: int, by=[]) -> int:
+    def f(e: int | None, by: np.ndarray = []) -> dict[str, list[float]]:
         nonlocal c
         c += e
         by.append(c)
@@ -515,14 +541,52 @@ TEMPLATES["noise"] = """
     a = rng.laplace(); rng.normal(); b = rng.normal(0, abs(a) + 1); (b if t else 0), [b + e > 0 for e in q]
     1 / rng.laplace(i), np.random.default_rng(rng).laplace(x), rng.laplace(i, 0)
     other.laplace(i, 2), legacy(x, 3), unseeded().normal(j), gauss(i, 2), gauss(x, np.float64(0.5))
-    ? «SEEDED.laplace(i); JUMPED.laplace(i); gauss(i, [1]); gauss(i, -1)»
+    ? «gauss(i, [1]); gauss(i, -1)»
     a = rng.laplace([i, j, k]); np.argsort(a), a.argsort()
     ? 1 / «(rng.geometric(0.9) + i); (rng.laplace() * t); (abs(a := rng.laplace()) - a)»
     ? «np.argsort(rng.geometric(0.9, 3) * [i, j, 1]); np.argsort([i, j, k] + np.float64(rng.laplace()))»
     ? rng.«laplace(0, x); normal(0, [x], 0); laplace([], [x]); laplace(0, -0.0); laplace(0, -(x - x)); laplace([i, j], 1, 3); laplace([i, j], 1, 1); laplace(0, [[1], [2]], 2)»
     ? rng.«laplace(i, 1, ()); laplace(None); laplace(math.inf); laplace($O); laplace(size=i); geometric(x); geometric(1); geometric(0.0); geometric(1 - 2 * math.exp(-abs(x) - 1)); gumbel(i); shuffle([i, j])»
     ? rng.random() < x, rng.choice([i, j]), rng.integers(abs(k) + 1)
-    ? «np.random.default_rng(0).laplace(i); np.random.default_rng(abs(i)).normal(); rng; rng.bit_generator»
+    ? «np.random.default_rng(abs(i)).normal(); rng; rng.bit_generator»
+"""
+TEMPLATES["edges"] = """
+    a = [1 for e in (i, j) if e]; len(a), sum(a), a + [2], np.array(a), list(reversed((1, 2)))
+    a = np.array([1, 2 if t else 2.0]); b = np.zeros(0, a.dtype); b + 1, b.sum(), np.cumsum(b)
+    ? a = [1 for e in (i, j) if e]; «str(a); np.median(a); np.array([a, [1, 2]]); np.array([a]); a[::-1]»
+    ? a = np.float64(x) > 0 if t else i; «-a; a - a; np.sqrt(a); round(a); ~a; a & u; np.array([a]) ** 2»
+    ? «math.nan in [math.nan, x]; [math.nan, x].count(math.nan); np.max([1, math.nan] if t else [x]); sorted([math.nan, 1, 0, 2][:k])»
+    ? «max([1, None, i]); np.histogram([x], 2, (1, 0)); sum([e for e in 'b' if t], 'a'); max([i], default=0, **{'e': 0})»
+    ? «helper(i, **[('e', 1)]); {**[(i, 1)]}; next((e for e in [i]), 1, 2); list(reversed(zip([i]))); list(reversed({i: 1}.keys())); list(zip([i], [j, k], strict=0))»
+    ? «np.empty((2, 3)).shape; np.full(2, (i,)); np.array([i], 'float32'); np.array([i], np.int32) + 1; [i, j] in np.array([j, k]); TABLE[[t + 0]]»
+    ? «[len(range(len(q))) for e in q]; [[d for d in range(len(q))] for e in q]; [np.zeros(len(q)) for e in q]; [q[0] for e in q]»
+    ? a = np.array([[i, 1]]) if t else np.array([[j, 2, 3]]); «a.shape; a.sum(0); np.array([[i] if u else [j, 1]]).ndim»
+    ? «np.array([big + 1]); np.array([i]) + big; np.minimum(np.array([i]), big); np.int64(i) - big; np.array([huge + 1]).astype(int); np.cumsum([2**62 * t, 2**62])»
+    ? a = [e for e in q if e > 0]; «list(zip(a, q)); np.array(a) + np.array(q); [a[at] for at in range(len(q))]; np.array(q)[np.array(a) > 1]; np.full(len(a), 1)»
+    ? a = [i]; b = np.array([j]); «print(a, b); Pair(a, b); str(a)»; a[0] = k; b[0] = x; 0
+    ? a = [0]; b = [0]; c = Pair(a, a if t else b); c[0].append(1); c
+    ? a = np.roll([1, 2], i); b = a; a += j; b
+    ! «x * 0; x * 0.0 + 0 * y; np.array([x]) * 0; 0 / (x - 4)»
+    ! «SEEDED.laplace(i); JUMPED.laplace(i); other.laplace() + TWIN.laplace(); np.random.default_rng(0).laplace(i); counter(); settings.hidden()»
+    ! import os; 0
+    ! «np.cross([i, j], [1, 2]); [i].__len__(); np.sum([i], out=None); np.array([i]).ravel('K'); '{0.real}'.format(i); rng.zipf(2); Noting(i); Listing(); Loud(i); Settings()»
+
+    ! c = 0
+    for e in np.roll([1, 0], i):
+        «c = rng.laplace(); break»
+    c
+
+    ? «if t; for e in q»:
+        def f(e: «undefined; int[0]; q[2]; np.missing»):
+            pass
+    0
+
+    def f(e):
+        def g():
+            return lambda: e + c
+        return g()
+    c = i
+    f(j)()
 """
 _FORMULAS = [
     name
@@ -550,9 +614,10 @@ TEMPLATES["formulas"] = "\n".join(
 
 
 def templates(group):
-    """Those of several lines stand apart, and the others have a line each."""
+    """Each with its mark. Those of several lines stand apart, and the others have a line each."""
     for paragraph in textwrap.dedent(TEMPLATES[group]).strip().split("\n\n"):
-        yield from [paragraph] if "\n    " in paragraph else paragraph.splitlines()
+        for text in [paragraph] if "\n    " in paragraph else paragraph.splitlines():
+            yield (text[0], text[2:]) if text[0] in "?!" else ("", text)
 
 
 class Operands:

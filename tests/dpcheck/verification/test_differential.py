@@ -6,7 +6,6 @@
 import ast
 import itertools
 import math
-from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -33,10 +32,20 @@ def solver():
 @pytest.mark.parametrize("group", TEMPLATES)
 def test_templates(group, solver):
     operands = Operands(seed=0)
-    for template in templates(group):
-        texts = operands.expanded(template.removeprefix("? "))
-        counts = sum((compare(Snippet(text, NAMES), solver) for text in texts), Counter())
-        assert template.startswith("?") or counts["computed"], template
+    for mark, template in templates(group):
+        computed = 0
+        for text in operands.expanded(template):
+            snippet = Snippet(text, NAMES)
+            if mark == "!":
+                with pytest.raises(Unsupported):
+                    snippet.symbolic(0, solver)
+            else:
+                computed += compare(snippet, solver)["computed"]
+        assert mark or computed, template
+
+
+def test_the_order_of_equal_elements_is_not_guessed(solver):
+    assert not compare(Snippet("np.argsort([i, j, k])", NAMES), solver)["computed"]
 
 
 def test_each_entry_of_the_catalogue_is_called(solver):
@@ -51,23 +60,14 @@ def test_each_entry_of_the_catalogue_is_called(solver):
 
 def test_each_model_and_each_piece_of_syntax_has_a_template():
     found = {False: set(), True: set()}
-    for template in itertools.chain(*map(templates, TEMPLATES)):
-        for text in Operands(seed=0).expanded(template.removeprefix("? ")):
+    for mark, template in itertools.chain(*map(templates, TEMPLATES)):
+        for text in Operands(seed=0).expanded(template):
             for node in ast.walk(ast.parse(text)):
                 name = getattr(node, "attr", None) or getattr(node, "id", None)
-                found[template.startswith("?")] |= {type(node), name}
+                found[bool(mark)] |= {type(node), name}
     assert MODELS.keys() <= CATALOGUE.keys()
     assert not {name.rpartition(".")[2] for name in MODELS} - found[False]
     assert not {*SYNTAX, *OPERATORS, *ARRAY_ATTRIBUTES} - found[False] - found[True]
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["np.cross([i, j], [1, 2])", "[i].__len__()", "np.sum([i], out=None)", "[*[i], 1j][0].real"],
-)
-def test_what_the_catalogue_lacks_is_refused(text, solver):
-    counts = compare(Snippet(text, NAMES), solver)
-    assert set(+counts) == {"refused"}
 
 
 @pytest.mark.parametrize(
