@@ -78,7 +78,8 @@ class _ConstantFinder:
 
     def makes_data(self, source: object) -> bool:
         """Whether it holds no class of the user's, whose methods a mechanism might call."""
-        pending, seen = [source], {}
+        pending = [source]
+        seen: dict[int, object] = {}  # It keeps them alive, so that no id is used twice.
         while pending and len(seen) < _MOST_OBJECTS:
             if id(value := pending.pop()) in seen:
                 continue

@@ -10,7 +10,10 @@ from dpcheck.targets import isolation
 RELEASE = "import settings\ndef f(x, rng): return x[0] + rng.laplace(0, settings.SCALE)"
 TRACE = "[[trace]]\ntarget = '{}'\nepsilon = 1\nsamples = 200\ndomain = 'vectors(1)'\n"
 UNRULY = """
-import os, signal
+import os, signal, time
+def is_deaf(x):
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
+    time.sleep(600)
 def exits(x): os._exit(0)
 def crashes(x):
     signal.signal(signal.SIGSEGV, signal.SIG_DFL)
@@ -48,6 +51,12 @@ def test_modules_deaths_and_folders_stay_with_their_check(run):
     result = checked(run, verdicts)
     assert (result.exit_code, os.path.exists("eu/report.json")) == (2, False)
     assert "SIGSEGV" in result.report["checks"][2]["evidence"]
+
+
+def test_a_call_that_hears_no_signal_is_killed_and_gets_a_row(run):
+    words = "trace unruly:is_deaf --epsilon 1 --domain vectors(1) --seconds 1"
+    result = run(*words.split())
+    assert (result.exit_code, result.report["checks"][0]["verdict"]) == (3, "inconclusive")
 
 
 def test_also_without_fork(run, monkeypatch):
