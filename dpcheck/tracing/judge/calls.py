@@ -129,10 +129,11 @@ class Caller:
             self.budget.spend(1)
             self._adapt()
             run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
-            run.releases = ReleaseLog()
+            run.releases = log = ReleaseLog()
             self._calling_since = self.budget.elapsed
             traced = self._call_once(run, data, pair, observer)
             self._calling_since = None
+            log.shelve_last()
             # What was imported during the call was not patched, and may draw as it loads.
             if len(sys.modules) == self._modules and not self._conversions.open(run.converting):
                 self._kept += 1

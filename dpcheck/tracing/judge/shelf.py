@@ -15,7 +15,7 @@ import numpy as np
 from dpcheck.noise.laws import Release
 from dpcheck.noise.run import active
 
-MOST_BYTES_IN_MEMORY = 1 << 20
+MOST_BYTES_IN_MEMORY = 1 << 18
 """Of the values of one call. Their noise and scales take five times as much."""
 _LEAST_ENTRIES = 256
 
@@ -83,9 +83,13 @@ class ReleaseLog(list[Release]):
     _shelf: _Shelf | None = None
 
     def append(self, release: Release) -> None:
+        self.shelve_last()
+        self._bytes += release.value.nbytes
+        super().append(release)
+
+    def shelve_last(self) -> None:
+        """Once for each release: when the next comes, or the call ends."""
         if self._bytes > MOST_BYTES_IN_MEMORY and self[-1].value.size >= _LEAST_ENTRIES:
             with suppress(OSError):  # With no room on the disk, it stays in memory.
                 self._shelf = self._shelf or _Shelf()
                 self[-1] = self._shelf.shelved(self[-1])
-        self._bytes += release.value.nbytes
-        super().append(release)
