@@ -27,12 +27,14 @@ def pushed_noise(push: Push, position: int, release: Release) -> Floats | None:
     """In the shape of the release's value, with NaN where the drawn noise stays."""
     if release.law not in PUSHABLE or (wanted := push(position, release)) is None:
         return None
-    scale, step = _spread(release)
+    scale = release.scale.ravel()
     with np.errstate(all="ignore"):
         noise = wanted * scale
         if release.law.whole:
+            step = np.ravel(release.public)
             noise = np.sign(noise) * _whole_steps(np.abs(noise), step) * step
-    return np.where(np.isfinite(noise) & (scale > 0), noise, np.nan).reshape(release.value.shape)
+    noise[np.isinf(noise) | (scale == 0)] = np.nan
+    return noise.reshape(release.value.shape)
 
 
 def pushed_result(push: Push | None, position: int, release: Release, result: Any) -> Any:
@@ -78,10 +80,9 @@ def tail(release: Release, deviate: Floats, entry: int | slice = slice(None)) ->
 
 def _spread(release: Release) -> tuple[Floats, Floats]:
     """The scale and the step of each entry."""
-    size = release.value.size
     step = release.public if release.law.whole else 0.0
-    scale, step = (np.broadcast_to(np.ravel(part), size) for part in (release.scale, step))
-    return scale, step
+    zeros = np.zeros(release.value.size)
+    return zeros + release.scale.ravel(), zeros + np.ravel(step)
 
 
 def _whole_steps(distance: Floats, step: Floats) -> Floats:

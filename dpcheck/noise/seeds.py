@@ -72,7 +72,9 @@ def older(fixed_at: Site | None) -> SeedOrigin:
 
 def words_of(seed: Any) -> Iterator[int]:
     """The whole numbers that a seed is made of."""
-    if isinstance(seed, bytes | bytearray):
+    if type(seed) is int:
+        yield seed
+    elif isinstance(seed, bytes | bytearray):
         yield int.from_bytes(seed)
     elif isinstance(seed, list | tuple | range) or np.ndim(seed):
         for part in seed:

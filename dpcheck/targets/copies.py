@@ -43,10 +43,12 @@ class UnusableOutput(TargetError):
 
 
 def is_immutable(value: Any) -> bool:
-    if type(value) in ATOMS or isinstance(value, (enum.Enum, numbers.Number)):
+    if type(value) in ATOMS:
         return True
     if isinstance(value, (tuple, frozenset)):
         return _all_atoms(value) or all(map(is_immutable, value))
+    if isinstance(value, (enum.Enum, numbers.Number)):
+        return True
     if (names := field_names(value)) and value.__dataclass_params__.frozen:
         return is_immutable(tuple([getattr(value, name, None) for name in names]))
     return False
@@ -54,6 +56,8 @@ def is_immutable(value: Any) -> bool:
 
 def copier(value: Any) -> Callable[[], Any]:
     """The quickest way to make many deep copies of an input."""
+    if type(value) is list and _are_flat_rows(value):
+        return value.copy
     if is_immutable(value):
         return itertools.repeat(value).__next__
     if type(value) is _ARRAY and not value.dtype.hasobject:
@@ -185,6 +189,12 @@ def _with_attributes(twin: Any, value: Any) -> Any:
     if attributes := getattr(value, "__dict__", None):
         vars(twin).update(_snapshot(attributes))
     return twin
+
+
+def _are_flat_rows(rows: list[Any]) -> bool:
+    """The commonest inputs, told without a call for each row."""
+    kinds = set(map(type, rows))
+    return kinds <= ATOMS or (kinds == {tuple} and _all_atoms(itertools.chain.from_iterable(rows)))
 
 
 def _all_atoms(items: Any) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from random import Random
 from typing import Any
 
@@ -11,6 +12,7 @@ from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.noise.default_call import default_call_warnings
 from dpcheck.noise.places import place_of
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
@@ -18,7 +20,7 @@ from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.silence import silenced
-from dpcheck.tracing.judge.calls import Caller, has_size_of_its_own, site_of_error
+from dpcheck.tracing.judge.calls import Caller, has_optional_rng, has_size_of_its_own, site_of_error
 from dpcheck.tracing.judge.trials import TraceJudge
 from dpcheck.tracing.judge.verdict import Ending, result_of
 from dpcheck.tracing.results import TraceResult
@@ -28,6 +30,8 @@ from dpcheck.tracing.search.guided import GuidedPairs
 from dpcheck.tracing.search.luck import DrawSearch
 
 DEFAULT_CALLS = 2_000
+_LAST_CALLS = 4
+"""The time of so many is kept for the call that leaves out an optional `rng`."""
 
 
 @killable(loads_names=True)
@@ -95,6 +99,7 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
     guided = GuidedPairs(problem, caller)
     budget.restart_clock()
     ending: Ending = "as planned"
+    budget.samples -= (reserved := has_optional_rng(function))
     try:
         with silenced(), caller.patched():
             call_before(
@@ -106,6 +111,8 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
         ending = "interrupted"
     except MemoryError:
         ending = "out of memory"
+    budget.samples += reserved
+    defaults = _default_call(judge, caller) if reserved and ending == "as planned" else ()
     shown = judge.returned or judge.doubtful or judge.failed
     if judge.error and not shown and ending == "as planned":
         raise TargetError(
@@ -115,18 +122,36 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
     if caller.plan:
         caller.plan.warn()
     result = result_of(judge, caller, problem, ending)
+    result = replace(result, warnings=(*defaults, *result.warnings))
     return replace(result, never_ran=guided.never_ran) if result else result
 
 
 def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedPairs) -> None:
     random = Random(problem.seed)
     draws = DrawSearch(judge, caller.budget, guided.guide.numbers, Random(f"draws {problem.seed}"))
+    budget, has_default = caller.budget, has_optional_rng(caller.function)
     for pair in suggested_pairs(problem.domain, judge, guided, caller.budget, random):
         with guided.watching(pair):
             if judge.examine(pair, *draws.suggested(pair)):
                 break
+        if has_default and budget.seconds_left * budget.used < _LAST_CALLS * budget.elapsed:
+            break
     if judge.failed:
         explain_failure(problem.domain, judge, caller)
+
+
+def _default_call(judge: TraceJudge, caller: Caller) -> tuple[str, ...]:
+    """One call without `rng`. It comes last, since it may leave state behind."""
+    if not (judge.costliest and caller.plan) or judge.failed or caller.hung:
+        return ()
+    pair, budget = judge.costliest.pair, caller.budget
+    budget.used += caller.plan.takes_rng
+    inputs = [pair.first, *pair.public.values()]
+    probe = partial(default_call_warnings, caller.function, caller.plan, inputs)
+    try:
+        return call_before(budget.deadline or math.inf, probe)
+    except OutOfTime:
+        return ("No time was left to check the seed of a call that leaves out `rng`.",)
 
 
 def _audited(

@@ -40,7 +40,6 @@ from dpcheck.targets.logs import Message, captured
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.own_code import own_files
 from dpcheck.targets.portable.parameters import parameter_lists
-from dpcheck.targets.portable.places import is_users
 from dpcheck.tracing.judge.shelf import ReleaseLog
 from dpcheck.tracing.judge.state import KeptState
 
@@ -78,7 +77,7 @@ class Caller:
         self.gathered: set[Site] = set()
         self.sources: Counter[Hashable] = Counter()
         self.plan: Call | None = None
-        self.state = KeptState(is_users)
+        self.state = KeptState(own_files(function))
         self.watch: Watcher | None = None
         """A search may set it, to see what the next calls do."""
 
@@ -118,9 +117,7 @@ class Caller:
     ) -> TracedCall:
         """Call it on `data`, forcing what was recorded."""
         run = of.run if of.twins is None or data is pair.first else realigned(of.run, of.twins)
-        return self._call(
-            data, pair, observer, luck=run.luck, rows=run.rows, push=run.push, recording=run
-        )
+        return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
 
     def _call(
         self, data: Any, pair: Pair, observer: Observer | None, **settings: Any
@@ -180,7 +177,9 @@ class Caller:
                 with observer(run) if observer else watched:
                     result = function(*arguments, **size)
             except (Exception, SystemExit) as raised:
-                if isinstance(raised, MemoryError) and not run.push:
+                if isinstance(raised, MemoryError) and not (
+                    run.push or (run.recording or run).push
+                ):
                     raise  # The tracer's own copies may be the cause, so it is no output.
                 error, result = (
                     raised,
@@ -195,6 +194,11 @@ class Caller:
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
         return TracedCall(run, output, error, log)
+
+
+def has_optional_rng(function: Callable[..., Any]) -> bool:
+    given = [p for listed in parameter_lists(function) for p in listed if p.name == "rng"]
+    return bool(given) and not any(p.required or p.preset for p in given)
 
 
 def has_size_of_its_own(function: Callable[..., Any]) -> bool:

@@ -137,14 +137,14 @@ class KeptState:
         return list(self._hold("", read, write, is_namespace=True).items())
 
     def _owns(self, module: Any) -> bool:
-        return self._is_own(str(vars(module).get("__file__") or "")) if module else False
+        names = object.__getattribute__(module, "__dict__")  # A lazy module stays unloaded.
+        return bool(names.get("__file__")) and self._is_own(str(names["__file__"]))
 
     def _visit(self, name: str, value: Any) -> Iterator[tuple[str, Any]]:
         kind = type(value)
         if issubclass(kind, ModuleType):
-            names = object.__getattribute__(value, "__dict__")  # A lazy module stays unloaded.
-            if self._is_own(str(names.get("__file__") or "")):
-                yield from self._namespace(names)
+            if self._owns(value):
+                yield from self._namespace(vars(value))
         elif issubclass(kind, type):
             module = sys.modules.get(str(value.__module__))
             if value.__module__ == "__main__" or module is None or self._owns(module):

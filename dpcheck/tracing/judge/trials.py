@@ -2,7 +2,8 @@
 
 Assumes that `domain.holds` is right. Keeps true that only neighbours are tried, that a difference
 is blamed on the data only if each input repeats itself, and that no finding or doubt is dropped
-but by trying its pair again. All is left in attributes, since a budget may end a trace anywhere.
+but by trying its pair again or paying for its tail. All is left in attributes, since a budget may
+end a trace anywhere.
 """
 
 import functools
@@ -26,7 +27,7 @@ from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
-from dpcheck.tracing.judge.comparison import WENT_ROUND, Comparison, compare, overspending
+from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 
 CALLS_A_TRIAL = 2
@@ -171,15 +172,8 @@ class TraceJudge:
     def _settles(self, pair: Pair, luck: Luck, push: Push | None) -> bool:
         known = len(self._caller.located)
         trial = self._past_zeros(self._try(pair, luck, push))
-        if push and (trial.findings or trial.doubts):
-            self._unpriced = not (trial.passed or self.tails)
-            plain = self._past_zeros(self._try(pair, luck))
-            trial = plain if trial.passed or not plain.passed else trial
-        if trial.findings and not trial.doubts:
-            # Once a rare failure has been paid for, one that the budget cuts off is taken for more.
-            self._unpriced = not self.tails
-            trial = self._with_tails_priced(trial)
-        self._unpriced = False
+        if len(self._caller.located) == known and (trial.findings or trial.doubts):
+            trial = self._weighed(trial)
         if len(self._caller.located) > known:
             # Until now, what this site drew was taken for bare noise.
             self._waiting += [earlier.pair for earlier in self.doubtful]
@@ -200,6 +194,22 @@ class TraceJudge:
             lasting = any(doubt.kind != "use" for doubt in trial.doubts)
             return lasting or len(self.doubtful) == _DOUBTFUL_TRIALS
         return bool(trial.findings)
+
+    def _weighed(self, trial: Trial) -> Trial:
+        """A failure or a doubt, unless it comes of rounding, or of a tail that δ pays for."""
+        run = trial.recorded.run
+        if trial.doubts or self._claim.keywords.get("delta"):
+            # Once a rare failure has been paid for, one that the budget cuts off is taken for more.
+            self._unpriced = not trial.passed and bool(trial.doubts or not self.tails)
+        elif not trial.passed:
+            self.failed = trial  # Stands if the budget ends here.
+        if run.push:
+            plain = self._past_zeros(self._try(trial.pair, run.luck))
+            trial = plain if trial.passed or not plain.passed else trial
+        if trial.findings and not trial.doubts:
+            trial = self._with_tails_priced(trial)
+        self._unpriced, self.failed = False, None
+        return trial
 
     def _with_tails_priced(self, trial: Trial) -> Trial:
         """A trial that passed, if the claim's δ pays for this failure in both directions."""
@@ -326,7 +336,7 @@ class TraceJudge:
                 if (found := run.seeds.shared(*drawn)) and comparison.moved:
                     return [found]
                 if any(self._caller.sources[source] >= REPEATS for source in release.sources) and (
-                    moved or parts_of(charge.recorded.outcome) != parts_of(charge.replayed.outcome)
+                    moved or (not recorded.run.push and _drew_apart(charge))
                 ):
                     return [run.seeds.repeated(*drawn)]
         return []
@@ -403,6 +413,10 @@ def _is_beyond_floats(trial: Trial) -> bool:
     overspent = not trial.comparison.differences and trial.findings[-1].kind == "total"
     infinite = any(charge.cost.moved == math.inf for charge in trial.comparison.charges)
     return infinite or (overspent and (underflow or trial.excess < _ROUNDED_EXCESS))
+
+
+def _drew_apart(charge: Charge) -> bool:
+    return parts_of(charge.recorded.outcome) != parts_of(charge.replayed.outcome)
 
 
 def _went_round(trial: Trial) -> bool:

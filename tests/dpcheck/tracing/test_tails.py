@@ -33,6 +33,7 @@ RARE = {
     "whole": lambda n, rng: n + whole_noise(rng) > 300,
     "declared": lambda n, rng: declared(n, rng) > 300,
     "between": lambda n, rng: 60 < n + rng.laplace() < 200,
+    "narrow": lambda n, rng: 777 < n + rng.laplace() < 777.1,
     "array": lambda n, rng: (np.array([0, n, 0]) + rng.laplace(size=3) > 300)[1],
     "pandas": lambda n, rng: (pd.Series([n, 0]) + rng.laplace(size=2)).gt(300).all(),
     "max": lambda n, rng: max(n + rng.laplace(), 300) != 300,

@@ -223,6 +223,15 @@ def test_a_size_with_a_value_of_its_own_keeps_it():
     assert trace(lambda rows, rng, size: repeated(rows, rng, size), **settings)
 
 
+def test_a_default_generator_with_a_fixed_seed_is_warned_of():
+    def seeded(rows, rng=None):
+        return count(rows, rng or np.random.default_rng(0))
+
+    result = trace(seeded, epsilon=1, domain=ROWS, samples=20, seed=0)
+    assert (result.verdict, result.calls_used) == ("accounted", 20)
+    assert "leaves out `rng` has no privacy" in result.warnings[0]
+
+
 def test_a_suggested_pair_that_is_not_of_neighbours_is_never_tried(monkeypatch):
     monkeypatch.setattr(Datasets, "mutate", lambda *_: Pair([], [1, 1, 1]))
     assert trace(count, epsilon=1, domain=ROWS, samples=60, seed=0)
