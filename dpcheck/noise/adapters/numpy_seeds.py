@@ -25,12 +25,17 @@ _NEAR_BITS = 48
 """No call draws so many numbers that it could cross a gap of 2⁴⁸."""
 _MOST_WORDS = 8
 """A longer state is no seed for another generator."""
+_MOST_OLDER_ROOTS = 8
+"""Seeds from before the trace are few. More of their size are being computed, as by a hash."""
 _MT19937_BYTES = 4 * (624 + 1)
 """Its words and its position among them."""
+
+_older_roots: set[Hashable] = set()
 
 
 def install(patches: Patches, seed: int) -> None:
     patches.later(seeds.forget_all)
+    patches.later(_older_roots.clear)
     patches.later(functools.partial(np.random.set_state, np.random.get_state(legacy=False)))
     np.random.seed(SeedSequence(seed).generate_state(1))
     module: Any = np.random.bit_generator
@@ -70,7 +75,9 @@ def _generated(sequence: Any, original: Function, *args: Any, **kwargs: Any) -> 
         origin = seeds.origins[root]
     else:
         origin = seeded_with(run, root)
-        if not origin.secret and _looks_random(sequence):  # Such as an older sequence's child.
+        spawned = sequence.spawn_key and _looks_random(sequence)
+        if spawned and not origin.secret and len(_older_roots) < _MOST_OLDER_ROOTS:
+            _older_roots.add(root)
             origin = seeds.older(seed_lines.own_generator(sequence, root[0], True))
     seeds.origins[root] = seeds.origins[_name(sequence)] = origin
     if words.size == _PCG_WORDS and words.dtype == np.uint64:

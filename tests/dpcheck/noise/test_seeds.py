@@ -42,6 +42,7 @@ def declared(lines, generator):
 
 
 BY_G, BY_TORCH = "torch.randn((), generator=G)", "torch.randn((), generator=g)"
+DIGEST = "int(hashlib.md5(bytes(next(calls))).hexdigest(), 16)"
 GUESSABLE = {
     "module": older("G = default_rng(7)  # !"),
     "long literal": older("G = default_rng(0x9A3C010CB4754C905776BDAC5EE7501F)  # !"),
@@ -70,6 +71,10 @@ GUESSABLE = {
     "counter beside a seed": made("g = default_rng(2**40 + next(calls))  # !", "seed"),
     "counter as a key": made("g = Generator(Philox(key=next(calls)))  # !"),
     "clock": made("np.random.seed(time.time_ns() % 2**32)  # !", draw="np.random.normal()"),
+    "hashed counter": made(f"g = default_rng({DIGEST})  # !"),
+    "spawn of a hashed counter": made(
+        f"g = default_rng(np.random.SeedSequence({DIGEST}).spawn(1)[0])  # !"
+    ),
     "one step apart": two("PCG64(k)", "PCG64(k).advance(1)", "  # !"),
     "some steps back": two("PCG64DXSM(k).advance(999)", "PCG64DXSM(k)", "  # !"),
     "one block apart": two("Philox(k)", "Philox(k).advance(1)", "  # !"),
