@@ -11,7 +11,7 @@ from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.search.betting import Betting
 from dpcheck.auditing.search.bettor import Bettor
 from dpcheck.auditing.search.candidates import Candidate
-from dpcheck.auditing.search.deaths import fatal_pair
+from dpcheck.auditing.search.deaths import fatal_pair, fatal_step
 from dpcheck.auditing.search.opening import Opening
 from dpcheck.auditing.search.rounding import reads_rounding
 from dpcheck.auditing.search.schedule import Schedule
@@ -82,9 +82,10 @@ class Procedure:
         """Whether the audit ends in a violation, rather than in that error."""
         if self.tester.conviction:
             return True
-        pair = next(self.search.pairs_with(input_key(death.data, death.public)), None)
+        key, domain = input_key(death.data, death.public), self.tester.domain
         try:
-            pair = pair and fatal_pair(test, self.tester.domain, pair)
+            met = next(self.search.pairs_with(key), None)
+            pair = (met and fatal_pair(test, domain, met)) or fatal_step(test, domain)
             return pair is not None and test.convicts(pair)
         except (OutOfSamples, OutOfTime, TargetError):
             return False

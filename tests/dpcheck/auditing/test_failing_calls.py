@@ -146,6 +146,16 @@ def test_where_both_inputs_are_fatal_a_simpler_pair_is_found():
     assert [len(rows) for rows in result.witness.pair] == [6, 5]
 
 
+@pytest.mark.parametrize("dies", ["7 in x", "len(x) > 333"])
+def test_the_fatal_row_is_found_in_a_searched_domain(dies):
+    domain = Datasets(st.integers(0, 9), max_size=1000)
+    first, second = audit(
+        program(dies), epsilon=1, domain=domain, samples=5000, seed=0
+    ).witness.pair
+    assert len(first) == len(second) + 1
+    assert (7 in first and 7 not in second) or len(second) == 333
+
+
 @pytest.mark.parametrize("dies", ["True", "calls == 3", "x and calls % 2", "request['size'] > 1"])
 def test_any_other_death_is_an_error(dies):
     with pytest.raises(TargetError, match="exited with code 3"):
