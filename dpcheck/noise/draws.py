@@ -5,6 +5,8 @@ gives the recorded sum. Otherwise the replay takes it as recorded. Each later us
 so decided, which makes the replay a run that the untouched code could have had.
 """
 
+import functools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +19,8 @@ from dpcheck.noise.laws import GAUSSIAN, TWO_SIDED, UNIFORM, Law, Release
 from dpcheck.noise.places import Site
 from dpcheck.noise.pushes import pushed_noise
 from dpcheck.noise.run import Run
+
+_SHARED_LAYOUTS = 4
 
 
 @dataclass(eq=False, slots=True)
@@ -61,11 +65,11 @@ class NoiseView:
         scale: Any,
         step: Any = 1.0,
     ) -> "NoiseView":
-        ones, used = np.ones(numbers.shape), np.zeros(numbers.size, bool)
+        (index, ones), used = _layout(numbers.shape), np.zeros(numbers.size, bool)
         scale, step = (ones * scale).ravel(), (ones * step).ravel()
         draw = NoiseDraw(run, law, site, sources, numbers.ravel(), scale, step, used)
         run.unused += 1
-        return cls(draw, np.arange(numbers.size).reshape(numbers.shape), ones, model)
+        return cls(draw, index, ones, model)
 
     @property
     def fresh(self) -> bool:
@@ -139,6 +143,14 @@ class NoiseView:
             )
             part.release(np.zeros(()), np.array)
         return self.value()
+
+
+@functools.lru_cache(maxsize=_SHARED_LAYOUTS)
+def _layout(shape: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
+    """The index and factor of a whole draw. Draws share them, so they cannot be written."""
+    index, ones = np.arange(math.prod(shape)).reshape(shape), np.ones(shape)
+    index.flags.writeable = ones.flags.writeable = False
+    return index, ones
 
 
 def merge(first: NoiseView, second: NoiseView, model: Any) -> NoiseView | None:

@@ -29,7 +29,7 @@ def pushed_noise(push: Push, position: int, release: Release) -> Floats | None:
         return None
     scale = release.scale.ravel()
     with np.errstate(all="ignore"):
-        noise = wanted * scale
+        noise: Floats = wanted * scale
         if release.law.whole:
             step = np.ravel(release.public)
             noise = np.sign(noise) * _whole_steps(np.abs(noise), step) * step
@@ -69,6 +69,7 @@ def tail(release: Release, deviate: Floats, entry: int | slice = slice(None)) ->
     with np.errstate(all="ignore"):
         if release.law.whole:
             deviate = _whole_steps(deviate * scale, step) * step / scale
+        chance: Floats
         if release.law is LAPLACE:
             chance = np.exp(-deviate) / 2
         elif release.law is GEOMETRIC:

@@ -21,7 +21,7 @@ from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.silence import silenced
 from dpcheck.tracing.judge.calls import Caller, has_optional_rng, has_size_of_its_own, site_of_error
-from dpcheck.tracing.judge.trials import TraceJudge
+from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.judge.verdict import Ending, result_of
 from dpcheck.tracing.results import TraceResult
 from dpcheck.tracing.search.climbing import suggested_pairs

@@ -16,7 +16,8 @@ from dpcheck.noise.places import place_of
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.comparison import spending
-from dpcheck.tracing.judge.trials import TraceJudge, Trial, listed_names
+from dpcheck.tracing.judge.judging import TraceJudge, listed_names
+from dpcheck.tracing.judge.trial import Trial
 from dpcheck.tracing.results import TraceResult, Verdict
 
 Ending = Literal["as planned", "interrupted", "out of memory"]
@@ -112,6 +113,8 @@ def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim)
         f"the δ = {spare:.3g} that the rest leaves."
         for site, spare in ({} if judge.failed else judge.tails).items()
     ]
+    if judge.unpriced:
+        notes.append("The budget ended while the chance of one failure was being measured.")
     if judge.kept and not (judge.failed or judge.doubtful):
         notes.append(
             f"State is kept between calls, in {listed_names(judge.kept)}. It changed no call that "

@@ -7,7 +7,7 @@ from random import Random
 from dpcheck.core.budget import Budget
 from dpcheck.domains import Domain, Pair
 from dpcheck.noise.run import REPEATS
-from dpcheck.tracing.judge.trials import TraceJudge
+from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.search.guided import GuidedPairs
 
 _FIRST_STARTS = 8

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dpcheck.domains import Domain
 from dpcheck.tracing.judge.calls import Caller
-from dpcheck.tracing.judge.trials import CALLS_A_TRIAL, TraceJudge
+from dpcheck.tracing.judge.judging import CALLS_A_TRIAL, TraceJudge
 from dpcheck.tracing.search import origins
 
 _SHRINKING_TRIALS = 12

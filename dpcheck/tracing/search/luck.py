@@ -17,7 +17,7 @@ from dpcheck.noise.arrays import Floats
 from dpcheck.noise.laws import Release
 from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import Luck
-from dpcheck.tracing.judge.trials import TraceJudge
+from dpcheck.tracing.judge.judging import TraceJudge
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
 _PUSHED = 0.4

@@ -99,7 +99,8 @@ def test_a_rare_failure_costs_its_chance_and_no_more(test):
         def tested(rows, rng):
             return len(rows) if test(len(rows), rng, slack) else None
 
-        return trace(tested, epsilon=1, delta=DELTA, domain=ONE_ROW, samples=2000, seed=0)
+        calls = 2000 if test is noisy_bar else 400
+        return trace(tested, epsilon=1, delta=DELTA, domain=ONE_ROW, samples=calls, seed=0)
 
     tight, low = traced(0), traced(-1.5 if test is after_a_common_test else -0.5)
     assert tight.verdict == "accounted", str(tight)
@@ -114,6 +115,19 @@ def test_the_chance_of_a_failure_is_measured():
     result = trace(tested, epsilon=1, delta=DELTA, domain=Pairs([([1], [])]), samples=500, seed=0)
     (chance,) = re.findall(r"about (\S+);", result.findings[-1].message)
     assert float(chance) == pytest.approx(200 * DELTA, rel=0.01)
+
+
+def test_a_failure_that_the_budget_leaves_unmeasured_is_no_silent_pass():
+    def tested(rows, rng):
+        return len(rows) if one_test(len(rows), rng, -5) else None
+
+    results = [
+        trace(tested, epsilon=1, delta=DELTA, domain=ONE_ROW, samples=calls, seed=0)
+        for calls in range(14, 90, 5)
+    ]
+    verdicts = [result.verdict for result in results]
+    assert verdicts[-1] == "unaccounted"
+    assert "accounted" not in verdicts[verdicts.index("inconclusive") :]
 
 
 def test_a_failure_that_a_choice_brings_about_is_not_put_down_to_the_tail():

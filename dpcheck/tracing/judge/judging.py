@@ -11,10 +11,9 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from random import Random
 
-from dpcheck.claims.events import PrivacyEvent
 from dpcheck.claims.tradeoffs import ApproximateDP
 from dpcheck.core.outputs.strict import parts_of, view_warnings
 from dpcheck.core.problem import Problem
@@ -22,13 +21,13 @@ from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.coupling import realignments
 from dpcheck.noise.findings import Finding
-from dpcheck.noise.laws import CHOICE
 from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
+from dpcheck.tracing.judge.trial import Trial
 
 CALLS_A_TRIAL = 2
 
@@ -50,36 +49,10 @@ _MOST_UNSETTLED = 0.25
 _TIE = 1 - 1e-9
 _MOST_NAMES = 5
 _RARE = 0.05
-_LEAST_LOGARITHM = -80
-"""Of a probability that float32 still holds in full."""
-_ROUNDED_EXCESS = 0.01
-"""What rounding may add to a total once values are a thousand times their usual size."""
 _UNREPEATABLE = (
     "two calls on one input differ though their noise is the same: there is randomness that the "
     "tracer cannot see, or state kept between calls"
 )
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One recording on the pair's first input, replayed on the second."""
-
-    pair: Pair
-    recorded: TracedCall
-    replayed: TracedCall
-    comparison: Comparison
-    findings: list[Finding]
-    doubts: list[Finding]
-    excess: float
-    """The share of the claim by which the total passes it."""
-
-    @property
-    def events(self) -> list[PrivacyEvent]:
-        return [charge.cost.event for charge in self.comparison.charges]
-
-    @property
-    def passed(self) -> bool:
-        return not (self.findings or self.doubts) or _is_beyond_floats(self)
 
 
 class TraceJudge:
@@ -106,8 +79,9 @@ class TraceJudge:
         self.moved: dict[Site, bool] = {}
         self._exhausted = self._retrying = False
         """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
-        self._unpriced = False
+        self.unpriced = False
         """Whether a failure waits to be shown rare."""
+        self._cut_off = False
         self._thresholds: list[float] = []
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
@@ -126,7 +100,7 @@ class TraceJudge:
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
         return (
-            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self._unpriced)
+            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self._cut_off)
         )
 
     def admits(self, pair: Pair) -> bool:
@@ -199,8 +173,9 @@ class TraceJudge:
         """A failure or a doubt, unless it comes of rounding, or of a tail that δ pays for."""
         run = trial.recorded.run
         if trial.doubts or self._claim.keywords.get("delta"):
-            # Once a rare failure has been paid for, one that the budget cuts off is taken for more.
-            self._unpriced = not trial.passed and bool(trial.doubts or not self.tails)
+            # Once a rare failure has been paid for, one that the budget cuts off is only named.
+            self.unpriced = not trial.passed
+            self._cut_off = self.unpriced and bool(trial.doubts or not self.tails)
         elif not trial.passed:
             self.failed = trial  # Stands if the budget ends here.
         if run.push:
@@ -208,7 +183,7 @@ class TraceJudge:
             trial = plain if trial.passed or not plain.passed else trial
         if trial.findings and not trial.doubts:
             trial = self._with_tails_priced(trial)
-        self._unpriced, self.failed = False, None
+        self.unpriced, self._cut_off, self.failed = False, False, None
         return trial
 
     def _with_tails_priced(self, trial: Trial) -> Trial:
@@ -394,25 +369,6 @@ class TraceJudge:
 
 def _total(trial: Trial | None) -> float:
     return (trial.comparison.total or 0.0) if trial else 0.0
-
-
-def _is_beyond_floats(trial: Trial) -> bool:
-    """Whether pushed noise may have broken the arithmetic, and not the count about real numbers."""
-    if not trial.recorded.run.push:
-        return False
-    errors = trial.recorded.error, trial.replayed.error
-    if any(isinstance(error, OverflowError | FloatingPointError | MemoryError) for error in errors):
-        return True
-    if trial.doubts:
-        return all(errors) or all(doubt.kind == "output" for doubt in trial.doubts)
-    underflow = any(
-        charge.recorded.law is CHOICE
-        and min(charge.recorded.value.min(), charge.replayed.value.min()) < _LEAST_LOGARITHM
-        for charge in trial.comparison.charges
-    )
-    overspent = not trial.comparison.differences and trial.findings[-1].kind == "total"
-    infinite = any(charge.cost.moved == math.inf for charge in trial.comparison.charges)
-    return infinite or (overspent and (underflow or trial.excess < _ROUNDED_EXCESS))
 
 
 def _drew_apart(charge: Charge) -> bool:
