@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 
@@ -24,9 +25,11 @@ from dpcheck.verification.replay.replaying import ProofReplay, replay_proof
 SETTINGS = {"seed": 0, "seconds": 600}
 
 
-def proof_of(function, domain, **claim):
+def proof_of(function, domain, any_budget=True, **claim):
     problem = Problem.checked(function, domain, **claim or {"epsilon": 1})
-    return prove(Conjecture.of(problem), Budget()).proof
+    conjecture = Conjecture.of(problem)
+    takes_budget = any_budget and conjecture.takes_budget
+    return prove(replace(conjecture, takes_budget=takes_budget), Budget()).proof
 
 
 @pytest.fixture
@@ -38,7 +41,7 @@ def few_trials(monkeypatch):
 def test_a_false_proof_is_withdrawn_at_a_line(name):
     real, believed, domain = MISREADINGS[name]
     with misread_as(believed):
-        proof = proof_of(real, domain)
+        proof = proof_of(real, domain, any_budget="ε" in name)
     found = replay_proof(proof, Budget(), 0)
     assert isinstance(found, Withdrawn)
     assert found.place.file.endswith("misreadings.py")
