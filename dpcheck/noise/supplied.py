@@ -17,12 +17,13 @@ from dpcheck.core.families import GAUSSIAN, Family
 from dpcheck.noise.adapters import numpy_random
 from dpcheck.noise.adapters.samplers import floats
 from dpcheck.noise.arrays import like
+from dpcheck.noise.findings import Finding
 from dpcheck.noise.held_samplers import rebind_held
 from dpcheck.noise.laws import LAWS, Law
 from dpcheck.noise.patches import ONE_RECORDER, Function, Patches
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.rows import SharedRows
-from dpcheck.noise.run import Luck, Run, running
+from dpcheck.noise.run import Luck, Run, active, running
 
 _FAMILY_OF = {law: family for family, law in LAWS.items()}
 
@@ -45,10 +46,14 @@ class Supplier:
     """How those samplers were called."""
     sources: list[tuple[Hashable, Site]] = field(default_factory=list)
     """The state of the code's own generator at each call of a sampler."""
+    guessable: Finding | None = None
+    """Why the first noise whose seed is no secret is none."""
 
     def noise(self, law: Law, source: Hashable, sample: Any, scale: Any, loc: Any) -> Any:
         family, site = _FAMILY_OF[law], site_of()
         self.sources.append((source, site))
+        if self.guessable is None and (run := active()):
+            self.guessable = run.seeds.guessable([source], site)
         scales = np.full(np.shape(sample), floats(scale))
         chosen = [self.choose(AskedDraw(family, each, site)) for each in scales.ravel().tolist()]
         numbers = np.array(chosen).reshape(scales.shape)

@@ -131,6 +131,9 @@ class Comparer:
         shifted = runs.expected(runs.second)
         second = self._run(trial, trial.second, shifted)
         _check_fresh(first.supplier, second.supplier)
+        # The recorder does not see where a seed that dpcheck passes has come from.
+        if (seed := first.supplier.guessable) and not self.proof.judge.conjecture.call.seed_names:
+            raise Disagreement(seed.message, seed.place)
         if first_difference(first.shown, second.shown):
             self._check_close(runs, run_first, shifted, first.shown, second.shown)
         if first.error is None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -96,7 +97,8 @@ class RareEventSearch:
         p, q = (self._estimate(side, event) for side in paths)
         if p < _RAREST:
             return _Guess(pair, paths, event, -math.inf, -1 / p if p else -math.inf)
-        excess = math.log(p / allowed_probability(self._claim, max(q, _RAREST**2)))
+        allowed = allowed_probability(self._claim, max(q, _RAREST**2))
+        excess = math.log(p) - math.log(min(allowed, sys.float_info.max))
         return _Guess(pair, paths, event, excess, excess + _PRICE_OF_RARITY * math.log(p))
 
     def _estimate(self, paths: list[TracedPath], event: BoxEvent) -> float:

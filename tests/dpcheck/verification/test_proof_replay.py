@@ -2,6 +2,7 @@
 
 import math
 import random
+import sys
 from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
@@ -188,6 +189,19 @@ def test_a_fixed_seed_in_the_default_call_gives_a_warning(seed, few_trials):
     result = verify(with_default, epsilon=1, domain=BITS, **SETTINGS)
     assert result.verdict == "proved"
     assert ("leaves out `rng` has no privacy" in str(result)) == (seed == 0)
+
+
+@pytest.mark.parametrize("seeding", ["np.random.seed(3)", "np.random.seed()"])
+def test_a_seed_that_is_fixed_on_import_gives_no_proof(seeding, tmp_path, few_trials, monkeypatch):
+    monkeypatch.setattr(refuting.Refuter, "_audit", lambda *_: None)
+    file = tmp_path / f"seeded_{len(seeding)}.py"
+    file.write_text(f"import numpy as np\n{seeding}\nnoisy = lambda q: np.random.laplace(len(q))\n")
+    try:
+        result = verify(f"{file}:noisy", epsilon=1, domain=BITS, **SETTINGS)
+    finally:
+        sys.modules.pop(file.stem, None)
+    expected = ("unknown", seeding) if "3" in seeding else ("proved", None)
+    assert (result.verdict, result.place and result.place.text) == expected
 
 
 def test_a_returned_view_gives_a_warning(few_trials):

@@ -145,6 +145,11 @@ def test_a_loss_in_the_far_tail_is_convicted():
     assert (result.verdict, result.evidence) == ("violation", "integration")
 
 
+def test_a_huge_epsilon_does_not_overflow_the_search():
+    result = verify(gaussian_total, epsilon=800, domain=Vectors(1), args={"sigma": 1}, **SETTINGS)
+    assert result.verdict == "unknown"
+
+
 def test_a_rare_loss_is_convicted_by_integration(rare):
     assert not rare
     assert (rare.verdict, rare.evidence) == ("violation", "integration")
