@@ -1,11 +1,14 @@
 """What tracing costs: the CPU time of a whole trace, over that of the same calls untraced.
 
     python benchmarks/tracer.py
+    python benchmarks/tracer.py memory    # the peak of a long trace, over that of a plain call
 
 Pipelines whose library is not installed are left out.
 """
 
+import resource
 import runpy
+import sys
 import time
 from itertools import islice
 from pathlib import Path
@@ -92,7 +95,28 @@ def first_pairs(domain):
     return dpcheck.Pairs([(pair.first, pair.second) for pair in pairs])
 
 
-if __name__ == "__main__":
+def long_descent(rows, rng):
+    weights = np.zeros(100_000)
+    for _ in range(100):
+        gradient = len(rows) * np.cos(weights) / np.sqrt(weights.size)
+        weights -= 0.01 * (gradient + rng.normal(0, 10, weights.size))
+    return weights
+
+
+def memory():
+    settings = {"domain": dpcheck.Pairs([([], [0])]), "mu": 1, "samples": 12, "seed": 0}
+    dpcheck.trace(count, **settings)  # Pays for the imports.
+    long_descent([0], np.random.default_rng(0))
+    plain = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    result = dpcheck.trace(long_descent, **settings)
+    assert result.verdict == "accounted", result
+    traced = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"100 steps on 100,000 weights: {traced / plain:.2f} times the peak of a plain call")
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["memory"]:
+    memory()
+elif __name__ == "__main__":
     cases = list(pipelines())
     print("| Pipeline | Plain call (ms) | Ratio, on given pairs | Ratio, searching the domain |")
     print("|---|---|---|---|")

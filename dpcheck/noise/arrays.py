@@ -1,4 +1,7 @@
-"""Reading and writing the numbers in scalars, arrays, tensors, Series and frames."""
+"""Reading and writing the numbers in scalars, arrays, tensors, Series and frames.
+
+Assumes only the types named here. Keeps true that numbers are read exactly, or not at all.
+"""
 
 import sys
 from numbers import Real

@@ -1,4 +1,8 @@
-"""Operations that leave noise as it is in law: they negate, move or convert its numbers."""
+"""Operations that leave noise as it is in law: they negate, move or convert its numbers.
+
+Assumes that an operation does what its name says. Keeps true that a view never holds one number
+twice, and that no conversion rounds continuous noise to whole numbers.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 None of these can be overloaded, so they are replaced: in the user's own files only, and only once
 noise has been lost in one of them.
+
+Assumes CPython's bytecode. Keeps true that a replacement differs from its original only on noise,
+and that all code is restored.
 """
 
 import builtins

@@ -3,6 +3,8 @@
 The first use of a number decides it. If it is added to a value, the replay moves it by just what
 gives the recorded sum. Otherwise the replay takes it as recorded. Each later use sees the number
 so decided, which makes the replay a run that the untouched code could have had.
+
+Assumes that the numbers of a draw are independent. Keeps true that each pays for at most one value.
 """
 
 import functools

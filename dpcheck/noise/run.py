@@ -1,4 +1,8 @@
-"""One call of the traced function: what it drew, and what a replay forces on it."""
+"""One call of the traced function: what it drew, and what a replay forces on it.
+
+Assumes that draws come in one thread, in an order that the code decides. Keeps true that a replay
+is forced only while its releases are alike in law and shape to the recorded ones.
+"""
 
 import enum
 import threading

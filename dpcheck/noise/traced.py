@@ -1,6 +1,9 @@
 """What a sampler hands out: an object that notes how its numbers are first used.
 
 It is no float and no array, so nothing can read it without going through one of these methods.
+
+Assumes that an operation does what its name says. Keeps true that any use which is not followed
+raises a doubt, or makes the noise pay for nothing.
 """
 
 import copy

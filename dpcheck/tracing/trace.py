@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from random import Random
@@ -131,7 +132,9 @@ def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedP
     draws = DrawSearch(judge, caller.budget, guided.guide.numbers, Random(f"draws {problem.seed}"))
     budget, has_default = caller.budget, has_optional_rng(caller.function)
     for pair in suggested_pairs(problem.domain, judge, guided, caller.budget, random):
-        with guided.watching(pair):
+        # Watching doubles the cost of a call, and a pair tried before has little more to show.
+        known = hash(pair.key) in judge.pairs and not guided.guide.never_ran
+        with nullcontext() if known else guided.watching(pair):
             if judge.examine(pair, *draws.suggested(pair)):
                 break
         if has_default and budget.seconds_left * budget.used < _LAST_CALLS * budget.elapsed:

@@ -10,6 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
@@ -18,6 +19,7 @@ import numpy as np
 from dpcheck.claims.composition import TOLERANCE, compose, within
 from dpcheck.claims.events import PrivacyEvent
 from dpcheck.claims.tradeoffs import ApproximateDP
+from dpcheck.core.budget import OutOfSamples
 from dpcheck.noise.arrays import Floats
 from dpcheck.noise.laws import Release
 from dpcheck.noise.places import Site
@@ -198,10 +200,12 @@ class TailPricer(Generic[T]):
     def _unpaid(self, point: Floats, trial: T) -> TailPrice[T]:
         at, *others = np.flatnonzero(point)
         side = int(at), int(np.sign(point[at]))
-        if others:
-            return TailPrice(trial, self._site(side), spare=self._spare)
-        chance = self._chance(side[0], self._threshold(point, side, _COARSE))
-        return TailPrice(trial, self._site(side), chance + self._spent([side]), self._spare)
+        chance = None
+        with suppress(OutOfSamples):  # The failure stands, with or without its figure.
+            if not others:
+                reach = self._threshold(point, side, _COARSE)
+                chance = self._chance(side[0], reach) + self._spent([side])
+        return TailPrice(trial, self._site(side), chance, self._spare)
 
     def _limit(self, side: Side, reach: float) -> None:
         self._ranges[side[1]][side[0]] = reach
