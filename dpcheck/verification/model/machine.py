@@ -296,7 +296,7 @@ class Machine:
     def release(self, what: str, *values: Value, flavoured: bool = True, why: str = "") -> Opaque:
         """Observes the operands of a pure operation. Its result is then the same in both runs.
 
-        If `flavoured`, the operation may tell NumPy's scalars from Python's. `why` says why it has
+        If `flavoured`, the operation may tell NumPy's floats from Python's. `why` says why it has
         no model here.
         """
         released = self.program.released
@@ -352,8 +352,8 @@ class Machine:
                 if self.has_signed_zero and _is_computed_zero(content):
                     raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
                 num = as_num(content)
-                flags = num.flags if flavoured else (num.floating, num.boolean)
-                yield (*label, "number"), here, (num.term, *flags)
+                numpy = [num.numpy if flavoured else num.numpy & ~num.floating] if escapes else []
+                yield (*label, "number"), here, (num.term, num.floating, num.boolean, *numpy)
             elif isinstance(content, Seq):
                 content = self.content(content)
                 yield (*label, content.kind), here, _header(content)

@@ -93,8 +93,10 @@ def opaquely(
     machine: Machine, what: str, args: Sequence[Value], keywords: Mapping[str, Value], why: str = ""
 ) -> Opaque:
     operands = operands_of(machine, what, args, keywords)
-    # NumPy and `math` treat NumPy's scalars and Python's alike.
-    flavoured = not what.startswith(("numpy.", "math."))
+    # NumPy and `math` treat NumPy's floats and Python's alike, unless they meet a narrower type.
+    flavoured = not what.startswith(("numpy.", "math.")) or any(
+        is_opaque(machine, each) or isinstance(each, np.float32 | np.int32) for each in operands
+    )
     return machine.release(f"what {what} is applied to", *operands, flavoured=flavoured, why=why)
 
 

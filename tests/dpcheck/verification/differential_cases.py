@@ -565,6 +565,11 @@ TEMPLATES["edges"] = """
     ? a = [e for e in q if e > 0]; «list(zip(a, q)); np.array(a) + np.array(q); [a[at] for at in range(len(q))]; np.array(q)[np.array(a) > 1]; np.full(len(a), 1)»
     ? a = [i]; b = np.array([j]); «print(a, b); Pair(a, b); str(a)»; a[0] = k; b[0] = x; 0
     ? a = [0]; b = [0]; c = Pair(a, a if t else b); c[0].append(1); c
+    ? «math.trunc; math.factorial; np.ones(1).repeat»(«np.int64(1) if t else 1; np.True_ if t else True»)
+    ? np.add(«np.array([i], 'float32'); np.float32(1)», np.float64(1) if t else 1.0) * np.ones(1, bool)
+    math.fsum(e for e in (i, j) if e), math.fsum([e for e in (t, u) if e])
+    ? «1 / (0 if t else 0.0); np.array([1 for e in (i, j) if e])[5]; np.array([e for e in (0, 1) if e == t]) + np.array([i, j])»
+    ? c = [i]; sum((put(c, 0) and list(divmod(j, 2)) for _ in "ab"), c)
     ? a = np.roll([1, 2], i); b = a; a += j; b
     ! «x * 0; x * 0.0 + 0 * y; np.array([x]) * 0; 0 / (x - 4)»
     ! «SEEDED.laplace(i); JUMPED.laplace(i); other.laplace() + TWIN.laplace(); np.random.default_rng(0).laplace(i); counter(); settings.hidden()»
