@@ -47,6 +47,8 @@ def _likeliest(rows: Rows, sizes: range) -> Iterator[Edit]:
     yield Edit([low], 0, low, high)
     for wide in rows.wide[:2]:
         yield _last(rows.pieces(wide), rows.simplest, wide)
+    for varied in rows.varied[:1]:
+        yield _last([], rows.simplest, varied)
     for odd in rows.odd[:2]:
         yield _last([high], high, odd)
     yield _last([high] * _FEW, high, low)
@@ -105,7 +107,7 @@ def _cancelling(rows: Rows, sizes: range) -> Iterator[Edit]:
 
 def _related(rows: Rows, sizes: range) -> Iterator[Edit]:
     """Rows that all differ. The new one joins two runs of them, or stands at an end."""
-    for varied in rows.varied[:2]:
+    for varied in rows.varied[1:2]:
         yield _last([], rows.simplest, varied)
     size = min(sizes[-1] + 1, MOST_DISTINCT)
     series = rows.series(size, rows.leaves)
