@@ -340,6 +340,7 @@ def torch_laws(n, rng):
 
 def diffprivlib_laws(n, rng):
     dp = importlib.import_module("diffprivlib")
+    n //= 30  # Each draw is a call.
     values = {"Exponential": None, "PermuteAndFlip": None, "Binary": "b"}
 
     def repeated(name, options, retuned):

@@ -46,7 +46,7 @@ def test_types_shapes_and_errors_are_the_librarys(library):
 @pytest.mark.parametrize("library", LAWS)
 def test_the_law_that_is_charged_fits_what_is_drawn(library):
     pytest.importorskip(library)
-    found = fits(library, 150 if library == "diffprivlib" else 5_000)
+    found = fits(library, 5_000)
     assert min(p for _, p in found) > LEAST_P, found
 
 
