@@ -471,7 +471,7 @@ TEMPLATES["containers"] = """
     ? «collections.Counter({i: 2})[j]; collections.Counter([[i]])[0]; collections.Counter([i])[[j]]; collections.Counter([i])»
     ? a = [i, j]; a.sort(key=lambda e: «len(a) * e; a.append(e) or e»); a
     ? a = @O; a[0] if t else j, len(a) if u else 0, a is None, (1 if a is True else j), i in a
-    ? a = [i, j]; b = «max([a], key=str); dict.fromkeys(str(k), a); sorted([a], key=str)[0]; Pair(a)[0]»; «a[0] = x; b[0] = x»; a, b
+    ? a = [i, j]; b = «max([a, [k]], key=str); dict.fromkeys(str(k), a); Pair(a)[0]»; «a[0] = x; b[0] = x»; b
     ? «sorted($O, key=lambda e: e * j); max(str(i), key=lambda e: j); ''.join(str(e) for e in q); list(enumerate($O)); isinstance($O, list)»
     ? a = [i]; sum((put(a, e) and a for e in (j, 0)), list(divmod(k, 2)))
 """
@@ -568,8 +568,11 @@ TEMPLATES["edges"] = """
     ? «math.trunc; math.factorial; np.ones(1).repeat»(«np.int64(1) if t else 1; np.True_ if t else True»)
     ? np.add(«np.array([i], 'float32'); np.float32(1)», np.float64(1) if t else 1.0) * np.ones(1, bool)
     math.fsum(e for e in (i, j) if e), math.fsum([e for e in (t, u) if e])
-    ? «1 / (0 if t else 0.0); np.array([1 for e in (i, j) if e])[5]; np.array([e for e in (0, 1) if e == t]) + np.array([i, j])»
+    ? «1 / (0 if t else 0.0); np.array([1 for e in (t, u, 1) if e])[2]; np.array([e for e in (0, 1) if e == t]) + np.array([i, j])»
     ? c = [i]; sum((put(c, 0) and list(divmod(j, 2)) for _ in "ab"), c)
+    ? a = np.array([1, 2]); b = «a.reshape(2, 1); np.flip(a); a.ravel(); np.atleast_1d(a); np.transpose(a)»; i
+    ? a = [i]; b = a; a += np.roll([1, k], 1); a is b
+    ? a = [i]; b = «Pair(a); dict.fromkeys(str(k), a)»; a[0] = j; b
     ? a = np.roll([1, 2], i); b = a; a += j; b
     ! «x * 0; x * 0.0 + 0 * y; np.array([x]) * 0; 0 / (x - 4)»
     ! «SEEDED.laplace(i); JUMPED.laplace(i); other.laplace() + TWIN.laplace(); np.random.default_rng(0).laplace(i); counter(); settings.hidden()»
@@ -585,6 +588,12 @@ TEMPLATES["edges"] = """
         def f(e: «undefined; int[0]; q[2]; np.missing»):
             pass
     0
+
+    def f():
+        if t:
+            return 0
+        return rng.laplace()
+    f(), rng.laplace()
 
     def f(e):
         def g():
