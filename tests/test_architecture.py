@@ -82,7 +82,7 @@ def test_no_judge_reaches_a_search_through_other_modules():
     for verdict, judge in size["JUDGES"].items():
         trusted = size["trusted"](judge)
         assert {"dpcheck.errors", judge} <= trusted
-        assert not [module for module in trusted if "search" in module.split(".")], verdict
+        assert not {"search", "guidance"} & set(".".join(trusted).split(".")), verdict
 
 
 def test_no_two_classes_share_a_name():
