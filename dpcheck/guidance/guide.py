@@ -12,6 +12,9 @@ from dpcheck.guidance.watching import Branch, Execution, SourceLine, Watch
 _MOST_CONSTANTS = 400
 _READINGS = 3
 """A line's variables are read in so many watches. What two of them held is taken for a constant."""
+_PATIENCE = 32
+"""Pairs in a row that must reach no new branch before fewer are watched."""
+_WATCH_EVERY = 15
 _MOST_KEPT = 64
 _MOVES = 8
 """Random moves from a pair that is kept."""
@@ -31,6 +34,7 @@ class Guide:
         self._watched: Counter[SourceLine] = Counter()
         self._familiar: set[SourceLine] = set()
         self._lines: set[SourceLine] = set()
+        self._asked = self._since_news = 0
         self._branches: set[Branch] = set()
         self._given: set[Hashable] = set()
         self._featured: list[Pair] = []
@@ -40,8 +44,11 @@ class Guide:
         self._small_sets = _InTurn([domain.small_sets()])
         self._combined = _InTurn([islice(self._combinations(), _MOST_COMBINED)])
 
-    def watch(self) -> Watch:
-        return Watch(frozenset(self._familiar))
+    def watch(self) -> Watch | None:
+        """Watching doubles a call's time, so it thins out once every line has run."""
+        self._asked += 1
+        settled = self._since_news >= _PATIENCE and not self.never_ran
+        return None if settled and self._asked % _WATCH_EVERY else Watch(frozenset(self._familiar))
 
     def learn(self, pair: Pair, *executions: Execution) -> None:
         """From the calls on one pair."""
@@ -56,6 +63,7 @@ class Guide:
             self._branches |= execution.branches
             self._take(execution.constants)
         self._take(value for value in values if self._values[value] > 1)
+        self._since_news = self._since_news + 1 if len(self._branches) == known else 0
         if 0 < known < len(self._branches) and len(self.kept) < _MOST_KEPT:
             self.kept.append(pair)
             self._near.append(self._around(pair))

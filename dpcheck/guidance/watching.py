@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from types import CodeType, FrameType
 from typing import Any, TypeAlias
 
@@ -41,6 +41,7 @@ class Watch:
         self.execution = Execution()
         self._familiar = familiar
         self._readings: dict[SourceLine, int] = {}
+        self._libraries: set[str] = set()
         self._steps = 0
 
     @contextmanager
@@ -51,17 +52,28 @@ class Watch:
             self.execution.constants |= dict.fromkeys(constants_in([function, args], is_own))
         # Python 3.12 reports instructions only if some frame asked before tracing began.
         sys._getframe().f_trace_opcodes = True
-        sys.settrace(partial(self._enter, is_own, set()))
+        entered, libraries = set[CodeType](), self._libraries
+
+        def enter(frame: FrameType, event: str, _: Any) -> Any:
+            code = frame.f_code
+            if code.co_filename not in libraries:
+                if is_own(code.co_filename):
+                    return (
+                        None if code.co_name == "<module>" else self._follow(frame, is_own, entered)
+                    )
+                libraries.add(code.co_filename)
+            if (caller := frame.f_back) and caller.f_trace:
+                self._read_arguments(caller, frame)
+            return None
+
+        sys.settrace(enter)
         try:
             yield
         finally:
             sys.settrace(previous)
 
-    def _enter(self, is_own: IsOwn, entered: set[CodeType], frame: FrameType, *_: Any) -> Any:
+    def _follow(self, frame: FrameType, is_own: IsOwn, entered: set[CodeType]) -> Any:
         code, execution = frame.f_code, self.execution
-        if not is_own(code.co_filename) or code.co_name == "<module>":
-            self._read_arguments(frame)
-            return None
         file, start, last = code.co_filename, (code.co_filename, code.co_firstlineno), -1
         if code not in entered:
             entered.add(code)
@@ -100,10 +112,9 @@ class Watch:
             map(self._familiar.__contains__, _lines(code, code.co_filename) - self.execution.ran)
         )
 
-    def _read_arguments(self, frame: FrameType) -> None:
+    def _read_arguments(self, caller: FrameType, frame: FrameType) -> None:
         """In `pd.cut(x, np.arange(0, 90, 5))`, no variable of the user's holds the edges."""
-        caller = frame.f_back
-        if caller and caller.f_trace and frame.f_code.co_flags & inspect.CO_OPTIMIZED:
+        if frame.f_code.co_flags & inspect.CO_OPTIMIZED:
             self._read_variables((caller.f_code.co_filename, caller.f_lineno), frame)
 
     def _read_variables(self, line: SourceLine, frame: FrameType) -> None:

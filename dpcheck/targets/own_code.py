@@ -25,7 +25,8 @@ def own_files(function: Callable[..., Any]) -> IsOwn:
         function = function.func
     package = sys.modules.get(str(getattr(function, "__module__", "")).partition(".")[0])
     home = str(getattr(package, "__file__", None) or os.devnull).removesuffix("__init__.py")
-    return partial(_is_own, home)
+    # The bundled suite must run alike from a wheel and from a checkout.
+    return (lambda file: False) if home == _PACKAGE else partial(_is_own, home)
 
 
 @cache

@@ -7,7 +7,7 @@ outputs show a shift that a test would need thousands for. No output drawn here 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from random import Random
 from typing import NamedTuple
 
@@ -35,6 +35,8 @@ _GROWTH = 4
 _GROUP = 8
 _PARENTS, _RIVALS, _LEADERS, _BRANCHES = 4, 3, 3, 2
 _MARGIN = 1.02
+_PATIENCE = 400
+"""Moves that the climb makes without getting further."""
 
 
 class _Ranked(NamedTuple):
@@ -50,27 +52,32 @@ class Survey:
         self._guide, self._random = Guide(tester.domain, self._seed), Random(f"survey {self._seed}")
         self._norm = 1 if tester.claim.pure else 2
         self._spreads: dict[Column, float] = {}
-        self._rows = self._stop = 0
+        self._rows = self._stop = self._patience = 0
+        self._top = -1.0
         self._until = 1.0
         self._met: set[Hashable] = set()
         self._rivals: list[_Ranked] = []
-        """The furthest of the openers and of the earlier leaders."""
+        """The furthest of the first openers and of the earlier leaders."""
+        self._untried: Iterator[Pair] = iter(())
         self._parents: list[_Ranked] = []
         self.drawing: Sequence[Pair] = ()
         """The last pairs that were called on."""
 
     def leaders(self, openers: Sequence[Pair], samples: int) -> list[Pair]:
-        """New pairs that lie further apart than the `openers`, or that reach other code."""
+        """New pairs that lie further apart than the first `openers`, or that reach other code."""
         start, used = self._sampler.used, self._sampler.clock.share_used
         self._stop, self._until = start + samples, used + (1 - used) * _TIME_SHARE
         if not self._rows and openers and self._affords(_SPREAD_ROWS + 2 * _GROUP * _OWN_ROWS):
-            self._rows = self._first_rows(openers[0])
-            self._rivals = self._in_groups(iter(openers))[:_RIVALS]
-            self._parents = list(self._rivals)
+            self._rows = _SHARED_ROWS
+            self._ranked(openers[:1], 1, watched=True)
+            if self._guide.reads_code:
+                self._rows = self._first_rows(openers[0])
+                self._rivals = self._in_groups(iter(openers[:_RIVALS]))
+                self._untried = iter(openers[_RIVALS:])
         if not self._guide.reads_code:
             return []
         self._stop = start + int(samples * _SUGGESTING)
-        ranked = self._in_groups(self._guide.pairs())
+        ranked = self._in_groups(chain(self._untried, self._guide.pairs()))
         self._stop = start + int(samples * _CLIMBING)
         if self._rows == _SHARED_ROWS:
             ranked = _furthest_first(ranked + self._in_groups(self._moves()))
@@ -107,12 +114,14 @@ class Survey:
         return _furthest_first(ranked)
 
     def _moves(self) -> Iterator[Pair]:
-        repeats = 0
-        while self._parents and repeats < _GROUP**2:
+        while self._parents:
+            if (top := self._parents[0].distance) > _MARGIN * self._top:
+                self._top, self._patience = top, _PATIENCE
+            if not self._patience:
+                return
+            self._patience -= 1
             pair = self._guide.move(self._random.choice(self._parents).pair)
-            repeats += 1
             if pair.key not in self._met and self._domain.holds(pair):
-                repeats = 0
                 yield pair
 
     def _ahead(self, ranked: list[_Ranked]) -> list[Pair]:
@@ -140,15 +149,16 @@ class Survey:
         for pair in pairs:
             a, b = (drawn[input_key(data, pair.public)] for data in (pair.first, pair.second))
             if a and b:
-                self._guide.learn(pair, a[1], b[1])
+                if executions := [execution for _, execution in (a, b) if execution]:
+                    self._guide.learn(pair, *executions)
                 ranked.append(_Ranked(distance(a[0], b[0], self._spreads, self._norm), pair))
             elif a or b:
                 ranked.append(_Ranked(FAR, pair))
         return _furthest_first(ranked)
 
 
-def _read(watch: Watch | None, outputs: Outputs) -> tuple[Table, Execution]:
-    return flatten(outputs), watch.execution if watch else Execution()
+def _read(watch: Watch | None, outputs: Outputs) -> tuple[Table, Execution | None]:
+    return flatten(outputs), watch.execution if watch else None
 
 
 def _furthest_first(ranked: Iterable[_Ranked]) -> list[_Ranked]:

@@ -26,7 +26,8 @@ class GuidedPairs:
             yield
         finally:
             self._caller.watch = None
-            self.guide.learn(pair, watch.execution)
+            if watch:
+                self.guide.learn(pair, watch.execution)
 
     def next_pairs(self) -> Iterator[Pair]:
         return islice(self.guide.pairs(), 1 if self.guide.finished else _PAIRS_A_START)
