@@ -1,4 +1,8 @@
-"""A child process that can neither block us, flood us nor outlive us."""
+"""A child process that can neither block us, flood us nor outlive us.
+
+Keeps true: messages arrive whole and in order, and a process that is gone or silent is reported as
+that, never as an empty reply.
+"""
 
 import gc
 import io
@@ -63,8 +67,13 @@ class Fork:
         for stream in filter(None, (sys.stdout, sys.stderr)):
             with suppress(OSError, ValueError):
                 stream.flush()  # Or the copy would write the same text again.
-        with warnings.catch_warnings(action="ignore"):  # Callers weigh the threads themselves.
-            self.pid = os.fork()
+        try:
+            with warnings.catch_warnings(action="ignore"):  # Callers weigh the threads themselves.
+                self.pid = os.fork()
+        except OSError:
+            for end in (its_input, requests, replies, its_output):
+                os.close(end)
+            raise
         if not self.pid:
             try:
                 os.setsid()
@@ -191,9 +200,10 @@ class Child:
             return self._ending
 
     def _kill(self) -> None:
-        if self._guard is not None:
+        if os.name == "posix":
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
+        if self._guard is not None:
             self._guard.kill()
             self._guard.communicate()
             self._guard = None
@@ -238,15 +248,17 @@ def python_environment() -> dict[str, str]:
 
 
 def _start_guard(group: int) -> subprocess.Popen[bytes] | None:
-    if os.name != "posix":
-        return None
-    return subprocess.Popen(
-        [*_GUARD, str(group)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    """None on Windows, in a container with no shell, and at the limit on processes."""
+    if os.name == "posix":
+        with suppress(OSError):
+            return subprocess.Popen(
+                [*_GUARD, str(group)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+    return None
 
 
 def _background(work: Callable[[], None]) -> threading.Thread:

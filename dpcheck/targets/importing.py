@@ -1,4 +1,8 @@
-"""Importing a function that the user named."""
+"""Importing a function that the user named.
+
+Assumes that no other target has imported modules of the same names into this process. Keeps true: a
+file in the folder wins over an imported module of its name, and a failed import is an error.
+"""
 
 from __future__ import annotations
 

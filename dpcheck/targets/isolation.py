@@ -1,7 +1,8 @@
 """Running work in a process of its own, which can be killed whatever the work does.
 
 Assumes that the work is not hostile: its replies are unpickled. Keeps true: the caller gets the
-work's result, its error, or word that there is neither; and no process outlives the caller.
+work's result, its error, or word that there is neither; and where there is a `/bin/sh` to stand
+guard, no process outlives the caller.
 """
 
 import math
@@ -50,7 +51,7 @@ class ProcessDied(TargetError):
 
 
 class CannotSend(TargetError):
-    """The work needs a new interpreter, and cannot be carried there. None of it has run."""
+    """The work cannot be carried to a process, or its result back. The caller may run it itself."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -184,22 +185,23 @@ def _started(
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 import_module(name)
         _imported_by_forks.clear()
-        copy = Fork(partial(serve, work))
-        is_safe = always_fork or (fork_if() if fork_if else not has_other_threads())
-        child = Child(copy, read_message)
-        if is_safe:
-            child.send(framed(b""))
-            return child
-        child.end()
+        with suppress(OSError):  # The system may have no room for a copy of this process.
+            copy = Fork(partial(serve, work))
+            is_safe = always_fork or (fork_if() if fork_if else not has_other_threads())
+            child = Child(copy, read_message)
+            if is_safe:
+                child.send(framed(b""))
+                return child
+            child.end()
     if fork_if:
         raise CannotSend("this process cannot be forked safely")
     try:
         parcel = Parcel.of(work)
+        child = Child(
+            serving(__name__), read_message, environment=python_environment(), shares_stderr=True
+        )
     except Exception as error:
         raise CannotSend(f"cannot send the work to a process: {exception_line(error)}") from error
-    child = Child(
-        serving(__name__), read_message, environment=python_environment(), shares_stderr=True
-    )
     child.send(framed(pickle.dumps(parcel)))
     return child
 
@@ -219,7 +221,9 @@ def _result(
             raise OutOfTime from None
         if message is None:
             raise ProcessDied(f"the process of the check {child.end(patiently=True)}")
-        match pickle.loads(message):
+        with _carrying_back():
+            reply = pickle.loads(message)
+        match reply:
             case Failure(error, cause):
                 raise error from cause
             case "result", result, modules:
@@ -239,6 +243,15 @@ def _result(
                 warnings.warn(text, category, stacklevel=[*ours, False].index(False) + 1)
         if time.monotonic() > limit.until:
             raise OutOfTime
+
+
+@contextmanager
+def _carrying_back() -> Iterator[None]:
+    """A result holds the user's inputs, which need only be copyable."""
+    try:
+        yield
+    except Exception as error:
+        raise CannotSend(f"a process cannot send its result: {exception_line(error)}") from None
 
 
 class _Parent:
@@ -295,7 +308,8 @@ def serve(work: Callable[[Progress], Any] | None = None) -> NoReturn:
             _parent.tell("started")
             result = work(_parent.progress)
             if is_isolated():  # A target that forks returns twice.
-                _parent.tell("result", result, _dependencies_imported())
+                with _carrying_back():
+                    _parent.tell("result", result, _dependencies_imported())
     except BaseException as error:
         if is_isolated():
             _parent.send(Failure.pickled(error))

@@ -1,4 +1,8 @@
-"""What an auditor asks of the code under audit."""
+"""What an auditor asks of the code under audit.
+
+Assumes that a job's seed is its own, and that `reduce` sees nothing but the outputs. Every runner
+must keep true that a job gives `size` fresh outputs, a failed batch or an error.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager

@@ -1,4 +1,7 @@
-"""The ways to name the code under audit."""
+"""The ways to name the code under audit.
+
+Keeps true: a name is split and loaded the same way in every process, from the folder that it holds.
+"""
 
 import functools
 import os

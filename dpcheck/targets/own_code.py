@@ -1,4 +1,8 @@
-"""Which files are the user's own code, as against the libraries that it calls."""
+"""Which files are the user's own code, as against the libraries that it calls.
+
+Assumes that installed libraries lie in Python's own folders for them. A wrong answer changes the
+line that is named, and which log records below the configured level are read.
+"""
 
 import inspect
 import os

@@ -1,4 +1,8 @@
-"""Choosing where a mechanism runs."""
+"""Choosing where a mechanism runs.
+
+Keeps true: one plan of the call serves every runner, and several workers are never used without the
+test for shared noise.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager

@@ -81,7 +81,8 @@ class _ConstantFinder:
         pending = [source]
         seen: dict[int, object] = {}  # It keeps them alive, so that no id is used twice.
         while pending and len(seen) < _MOST_OBJECTS:
-            if id(value := pending.pop()) in seen:
+            value: Any = pending.pop()
+            if id(value) in seen:
                 continue
             seen[id(value)] = value
             if type(value) is FunctionType:

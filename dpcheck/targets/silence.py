@@ -1,4 +1,8 @@
-"""Keeping a target's prints and warnings out of our output."""
+"""Keeping a target's prints and warnings out of our output.
+
+Assumes that printed text and warnings are no output; with `logs`, `logs.py` reads them instead.
+Keeps true: the streams are restored when the last user leaves.
+"""
 
 from __future__ import annotations
 

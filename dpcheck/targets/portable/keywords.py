@@ -1,4 +1,8 @@
-"""Giving each call of a function its own keywords: noise, seeds and copies of `args`."""
+"""Giving each call of a function its own keywords: noise, seeds and copies of `args`.
+
+Assumes that a seeded NumPy stream is as good as independent draws. Keeps true: data in `args` is
+copied for each call, and an object that may hold a generator never is.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Carrying a target to another process."""
+"""Carrying a target to another process.
+
+Assumes that a pickled function behaves as the original does. Keeps true: a global generator is
+never copied. Copies of any other are for `streams.py` to notice.
+"""
 
 import io
 import pickle

@@ -1,4 +1,8 @@
-"""A spawned process that runs jobs: the handle on it, and the loop inside it."""
+"""A spawned process that runs jobs: the handle on it, and the loop inside it.
+
+Keeps true: replies come in the order of the jobs, and a death is reported with the replies before
+it. Nothing is run again here.
+"""
 
 import pickle
 import threading

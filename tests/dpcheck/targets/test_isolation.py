@@ -1,4 +1,5 @@
 import os
+import re
 import select
 import signal
 import subprocess
@@ -8,8 +9,9 @@ import time
 import warnings
 
 import pytest
+from hypothesis import strategies as st
 
-from dpcheck import InvalidArgument
+from dpcheck import Datasets, InvalidArgument, trace
 from dpcheck.errors import CallWarning
 from dpcheck.targets.isolation import (
     CannotSend,
@@ -146,3 +148,36 @@ def test_nothing_outlives_a_caller_that_is_killed():
     assert select.select([reader], [], [], 60)[0]
     assert os.read(reader, 1) == b""
     os.close(reader)
+
+
+class Unreadable:
+    def __reduce__(self):
+        return int, ("no number",)
+
+
+@pytest.mark.parametrize("make", [threading.Lock, Unreadable])
+def test_a_result_that_cannot_come_back_is_left_to_the_caller(make):
+    with pytest.raises(CannotSend, match="cannot send its result"):
+        forked(lambda _: make())
+
+
+def test_a_witness_may_hold_rows_that_do_not_pickle():
+    matches = Datasets(st.just("a").map(re.compile("a").match), max_size=1)
+    result = trace(len, epsilon=1, domain=matches, samples=10, seconds=60, seed=0)
+    assert result.verdict == "unaccounted"
+    assert [row.group() for rows in result.pair for row in rows] == ["a"]
+
+
+def test_work_runs_where_there_is_no_shell(monkeypatch, tmp_path):
+    monkeypatch.setattr("dpcheck.targets.child._GUARD", (str(tmp_path / "sh"),))
+    assert forked(lambda _: is_isolated())
+
+
+def test_work_is_left_to_the_caller_when_no_process_can_start(monkeypatch):
+    def refuse(*_, **__):
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse)
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    with pytest.raises(CannotSend, match="BlockingIOError"):
+        forked(lambda _: None)
