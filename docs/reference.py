@@ -12,13 +12,20 @@ import click
 
 from dpcheck import pytest_plugin
 from dpcheck.cli import main
+from dpcheck.core.places import Place
+from dpcheck.domains import Domain, Pair
+from dpcheck.noise.findings import Finding
 from dpcheck.project import configuration
 from dpcheck.project.checkers import CHECKERS
 from dpcheck.project.options import SAMPLING
-from dpproofs import ASSUMPTIONS, LEMMAS
+from dpcheck.tracing.results import Spending
 
 PAGE = Path(__file__).with_suffix(".md")
 PACKAGES = ["dpcheck", "dpcheck.accuracy", "dpcheck.exact", "dpmatch", "dpproofs"]
+PARTS_OF_RESULTS = [Finding, Place, Spending]
+DOMAIN_METHODS = ["holds", "starts", "mutate", "simplify", "featuring", "small_sets"]
+FLAGS_ONLY = ["accuracy", "exact"]
+"""The options of these commands repeat the arguments of functions on the page."""
 NAMED = re.compile(r"[a-z_, ]+: ")
 INTRODUCTION = """\
 # Reference
@@ -28,8 +35,8 @@ INTRODUCTION = """\
 ## What is public
 
 The names on this page are public, with their parameters and attributes, as `tests/releases/`
-records them. So are the commands, options, configuration keys, exit codes, stored files, and
-whatever a release's manual documented. That includes `dpcheck.data.lambda_genome`,
+records them. So are the commands, options, configuration keys, exit codes, stored files,
+names of lemmas, and whatever a release's manual documented, such as `dpcheck.data.lambda_genome`,
 `dpcheck.suite.bundled.mechanisms` and the constructors in `dpmatch.mechanisms`. All of it keeps
 working, though a wrong result may be corrected. Any other module path, and the wording of
 messages, may change."""
@@ -77,8 +84,8 @@ def signature(name, value):
         default = parameter.default if plain or parameter.default is parameter.empty else Elided()
         return parameter.replace(annotation=parameter.empty, default=default)
 
-    parameters = map(bare, inspect.signature(value).parameters.values())
-    return f"`{name}{inspect.Signature(list(parameters))}`"
+    parameters = [bare(p) for p in inspect.signature(value).parameters.values() if p.name != "self"]
+    return f"`{name}{inspect.Signature(parameters)}`"
 
 
 def is_result(value):
@@ -137,6 +144,22 @@ def packages():
                 names.remove(name)
             yield "### Assertions, results and errors"
         yield "\n".join(short_entry(name, new[name]) for name in names)
+        if package == "dpcheck":
+            parts = (
+                f"{kind.__name__.lower()} has {code(attributes(kind))}" for kind in PARTS_OF_RESULTS
+            )
+            yield f"In a trace's result, a {'; a '.join(parts)}."
+            yield from own_domains()
+
+
+def own_domains():
+    yield "## dpcheck.domains"
+    yield "\n".join(
+        [
+            *(short_entry(kind.__name__, kind) for kind in (Pair, Domain)),
+            *(f"  {short_entry(name, getattr(Domain, name))}" for name in DOMAIN_METHODS),
+        ]
+    )
 
 
 def option_line(option, context):
@@ -163,7 +186,10 @@ def command_line():
     yield COMMANDS
     for name, command in commands.items():
         yield f"**`dpcheck {usages[name]}`** {summary(command.help)}"
-        if own := groups.pop((name,), None):
+        own = groups.pop((name,), [])
+        if name in FLAGS_ONLY:
+            yield code(re.match(r"- `(.*?)( [A-Z[].*?)?`", line)[1] for line in own)
+        elif own:
             yield "\n".join(own)
     yield "### Shared options"
     for names, lines in sorted(groups.items(), key=lambda group: -len(group[0])):
@@ -197,8 +223,7 @@ def pytest_options():
 
 
 def page():
-    lemmas = ["## Lemmas", code(each.name for each in (*LEMMAS, *ASSUMPTIONS))]
-    parts = [*packages(), *command_line(), *configuration_keys(), *pytest_options(), *lemmas]
+    parts = [*packages(), *command_line(), *configuration_keys(), *pytest_options()]
     return "\n\n".join([INTRODUCTION, *parts]) + "\n"
 
 
