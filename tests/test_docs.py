@@ -16,6 +16,8 @@ from pathlib import Path
 
 import pytest
 
+from dpcheck.project.configuration import load_project
+
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -24,6 +26,8 @@ BLOCKS = {
     for name, text in TEXTS.items()
 }
 END_OF_BLOCK = "--- end of a block ---"
+# Rewriting assertions would compile dpcheck and Hypothesis afresh, since both are plugins.
+PYTEST = ["-m", "pytest", "-qs", "--assert=plain", "--dpcheck-seed", "0"]
 
 
 def examples(page, language):
@@ -63,7 +67,7 @@ def run(command, folder):
 
 def run_python(code, folder):
     (folder / "example.py").write_text(code, encoding="utf-8")
-    runner = ["-m", "pytest", "-qs", "--dpcheck-seed", "0"] if "def test_" in code else []
+    runner = PYTEST if "def test_" in code else []
     return run([sys.executable, *runner, "example.py"], folder)
 
 
@@ -126,6 +130,12 @@ def test_the_last_slip_of_the_tutorial_ends_as_it_says(tmp_path):
     done = run_python(re.sub(r"(?m)^print\(.*", "", code).replace(right, wrong), tmp_path)
     assert "1 failed" in done.stdout, done.stdout + done.stderr
     assert re.search(rf"^E .*\b{verdict}\b", done.stdout, re.MULTILINE), done.stdout
+
+
+def test_the_configuration_that_is_shown_loads(tmp_path):
+    [(code, _)] = examples("ci.md", "toml")
+    (tmp_path / "pyproject.toml").write_text(code, encoding="utf-8")
+    assert len(load_project(tmp_path / "pyproject.toml", {}).tasks) == code.count("[[")
 
 
 def test_the_reference_is_what_the_code_gives():
