@@ -42,7 +42,7 @@ def killable(*, loads_names: bool = False) -> Callable[[F], F]:
             call = functools.partial(check, mechanism, *extra, **keywords)
             seconds = math.inf
             with suppress(Exception):  # The check itself says what is wrong with its arguments.
-                seconds = _seconds_in_a_fork(mechanism, keywords, loads_names)
+                seconds = _seconds_in_a_fork(mechanism, extra, keywords, loads_names)
             if seconds < math.inf:
                 call = functools.partial(call, seed=seed_or_fresh(keywords.get("seed")))
                 with suppress(isolation.CannotSend):
@@ -54,7 +54,9 @@ def killable(*, loads_names: bool = False) -> Callable[[F], F]:
     return decorate
 
 
-def _seconds_in_a_fork(mechanism: Any, keywords: dict[str, Any], loads_names: bool) -> float:
+def _seconds_in_a_fork(
+    mechanism: Any, extra: tuple[Any, ...], keywords: dict[str, Any], loads_names: bool
+) -> float:
     """The check's time limit, or infinity if it is to run here."""
     limits = keywords.get("samples"), keywords.get("seconds")
     seconds = Budget.checked(*limits, None, default_samples=MAX_SAMPLES).seconds
@@ -68,7 +70,7 @@ def _seconds_in_a_fork(mechanism: Any, keywords: dict[str, Any], loads_names: bo
         if not loads_names:
             return math.inf
         mechanism = PythonTarget(mechanism).load()
-    inputs = keywords["domain"], keywords.get("try_first")
+    inputs = extra, keywords.get("domain"), keywords.get("witness"), keywords.get("try_first")
     return math.inf if may_have_side_effects(mechanism, keywords.get("args"), inputs) else seconds
 
 
@@ -94,7 +96,7 @@ def _in_a_fork(call: Callable[..., Any], seconds: float, keywords: dict[str, Any
 
     def is_safe() -> bool:
         # The libraries of frames have pools of threads, which a fork lacks.
-        pools = isinstance(keywords["domain"], Tables) and isolation.has_other_threads(
+        pools = isinstance(keywords.get("domain"), Tables) and isolation.has_other_threads(
             threading.active_count()
         )
         return not pools and _other_threads_are_idle()

@@ -6,6 +6,7 @@ from typing import Any
 
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.core.budget import Budget
+from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Subject
 from dpcheck.errors import InvalidArgument
 from dpcheck.failure_rates import FIRST_LOOK, MOST_TRIALS, RAISED, Case, FailureTest
@@ -32,6 +33,7 @@ _PROMOTED = 2
 _NEARLY_DONE = 0.99
 
 
+@killable()
 def audit_accuracy(
     mechanism: Any,
     *,
@@ -113,6 +115,7 @@ def audit_accuracy(
     return _run(search, claim, subject, budget, saved, workers=workers, scheduler=scheduler)
 
 
+@killable()
 def replay(
     mechanism: Any,
     witness: FailingText,

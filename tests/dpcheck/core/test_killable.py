@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import dpcheck
+from dpcheck import accuracy
+from dpcheck.auditing.audit import replay
 from dpcheck.core import killable
 from dpcheck.targets import isolation
 
@@ -38,6 +40,22 @@ def test_compiled_code_is_stopped_from_any_thread(check):
     with ThreadPoolExecutor() as threads:
         result = threads.submit(check, compiled_loop, seconds=0.9, **CLAIM).result()
     assert (result.verdict, result.interrupted, result.seed) == ("inconclusive", False, 1)
+
+
+def test_an_accuracy_audit_and_the_replays_are_stopped_too():
+    claim = {"query": "exists", "k": 1, "alpha": 1, "m": 8, "n": 40, "seed": 1}
+    text = dpcheck.audit_accuracy(lambda text, pattern, k: None, samples=500, **claim).witness
+    pair = dpcheck.audit(lambda bit: bit, samples=500, **CLAIM).witness
+
+    def hangs(text, pattern, k):
+        return compiled_loop(k)
+
+    results = [
+        dpcheck.audit_accuracy(hangs, seconds=0.3, **claim),
+        accuracy.replay(hangs, text, seconds=0.3),
+        replay(compiled_loop, pair, epsilon=1, seconds=0.3),
+    ]
+    assert [result.verdict for result in results] == ["inconclusive"] * 3
 
 
 def test_ctrl_c_stops_compiled_code(tmp_path, monkeypatch):
