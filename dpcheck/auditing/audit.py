@@ -3,7 +3,7 @@
 import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from dpcheck.auditing.judge.verdict import conclude
 from dpcheck.auditing.judge.witnesses import attack_of
 from dpcheck.auditing.procedure import Procedure
 from dpcheck.auditing.results import AuditResult, Witness, is_integrated
-from dpcheck.auditing.search.log_lines import telling_line
+from dpcheck.auditing.search.log_lines import keeping_calls, telling_line
 from dpcheck.auditing.search.outlook import best_candidate
 from dpcheck.core.budget import Budget, OutOfSamples
 from dpcheck.core.killable import killable
@@ -102,6 +102,7 @@ def audit(
     return _run(problem, budget, settings, saved, lambda p: p.run(saved, float_bits=float_bits))
 
 
+@killable()
 def replay(
     mechanism: Any,
     witness: Witness,
@@ -147,7 +148,7 @@ def _run(
 ) -> AuditResult:
     # The seed that found a witness must not draw the same samples again to test it.
     stream = problem.seed, zlib.crc32(repr([(s.guess, s.event.rule()) for s in saved]).encode())
-    interrupted, notes = False, []
+    interrupted, notes, logs = False, [], problem.options.logs
     with (
         open_runner(
             problem.target, problem.options, workers=settings.workers, scheduler=settings.scheduler
@@ -160,17 +161,16 @@ def _run(
         procedure = Procedure(tester)
         try:
             try:
-                work(procedure)
+                with keeping_calls(budget) if logs else nullcontext(), suppress(OutOfSamples):
+                    work(procedure)
             except TargetDied as death:
                 restart = partial(open_runner, problem.target, problem.options, apart=True)
                 with closing(DeathTest(tester, restart)) as test:
                     if not procedure.convicts_of(death, test):
                         raise
             else:
-                if problem.options.logs and tester.conviction:
+                if logs and tester.conviction:
                     notes = telling_line(tester.sampler, tester.conviction.attack.pair)
-        except OutOfSamples:
-            pass
         except OutOfTime:
             sampler.clock.pressed = True
         except KeyboardInterrupt:

@@ -71,6 +71,7 @@ class Procedure:
 
     def replay(self, attack: Attack) -> None:
         self._warm_up()
+        self.tester.coverage.require([attack.pair])
         self.tester.coverage.note(attack.pair, math.inf)
         self.tester.coverage.varied = True
         if not self._retest([attack]):
@@ -159,7 +160,8 @@ class Procedure:
             allowance, previous, size = allowance - size, size, size * _GROWTH
             if tester.stop_early and (evidence := self._bet(candidates, min(size, room))):
                 return evidence
-        self.tester.finish_search()
+        tester.coverage.require(self.search.openers(tester.domain.required))
+        tester.finish_search()
         room = min(stop - sampler.used, sampler.affordable)
         if tester.stop_early and (evidence := self._bet(candidates, room)):
             return evidence

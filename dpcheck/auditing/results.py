@@ -31,7 +31,7 @@ def rounded(bound: float, *, up: bool = False, above: float = math.inf) -> str:
 def reach_in_words(claim: Claim, reach: float) -> str:
     if reach == math.inf:
         return "could miss a leak of any size"
-    return f"would catch {claim.symbol} ≥ {rounded(reach, up=True)} in a common event"
+    return f"would catch {claim.symbol} ≥ {rounded(reach, up=True)} in a common event of one entry"
 
 
 def _brief(value: Any) -> str:

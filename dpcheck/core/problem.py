@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from dpcheck.claims import Claim, make_claim
 from dpcheck.domains import Domain
+from dpcheck.domains.built_in import BuiltInDomain
 from dpcheck.domains.custom import as_searched
 from dpcheck.errors import InvalidArgument
 from dpcheck.targets.calls import CallOptions
@@ -49,7 +50,7 @@ class Subject(NamedTuple):
 class Problem:
     target: Target
     claim: Claim
-    domain: Domain
+    domain: BuiltInDomain
     options: CallOptions
     confidence: float
     """Code that meets the claim is accused with probability at most `1 - confidence`."""

@@ -82,14 +82,20 @@ def too_small(claim: Claim, trials: tuple[int, int], error: float) -> str | None
     )
 
 
-def scope(power: Power, reach: float) -> str:
+def scope(power: Power, reach: float, *, varies_public: bool) -> str:
     """Of which leaks the reach speaks."""
-    leaks = "A leak in rarer events"
-    if power.given_pairs:
-        pairs = "any one given pair" if power.given_pairs > 1 else "the given pair"
+    leaks = "A leak in rarer events, or spread over several entries or scattered values,"
+    if not power.given_pairs:
+        pairs, leaks = "every pair", f"{leaks} or on pairs that the search missed,"
+    elif varies_public:
+        pairs = "any one given pair with every choice of the public arguments"
+        leaks += " or with arguments that the search missed,"
     else:
-        pairs, leaks = "every pair", f"{leaks}, or on pairs that the search missed,"
-    where = f"on {pairs}, in an event of probability {power.chance:.2g} on one input"
+        pairs = "any one given pair" if power.given_pairs > 1 else "the given pair"
+    where = (
+        f"on {pairs}, in an event of probability {power.chance:.2g} on one input: a threshold on "
+        "one entry of the output, or a few of its values"
+    )
     if reach == math.inf:
         return f"An audit of this size may miss a leak of any size {where}."
     return (

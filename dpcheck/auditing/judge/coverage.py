@@ -3,7 +3,7 @@
 Assumes that a search notes only what it examined. A wrong note could grant a pass, never convict.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from dpcheck.domains.base import Pair
 
@@ -21,7 +21,12 @@ class Coverage:
         self.varied = False
         """Whether the outputs varied within some pair."""
         self._required, self._rows_needed = required, rows_needed
+        self._required_keys: list[Hashable] = []
         self._suspicious: set[Hashable] = set()
+
+    def require(self, pairs: Iterable[Pair]) -> None:
+        """Name the pairs that the domain requires. No other pair can stand in for one."""
+        self._required_keys = [pair.key for pair in pairs]
 
     def note(self, pair: Pair, rows: float) -> None:
         self.tried[pair.key] = max(self.tried.get(pair.key, 0), rows)
@@ -37,11 +42,11 @@ class Coverage:
     @property
     def least_rows(self) -> int:
         """How many outputs of each input every required pair has had."""
-        rows = sorted(self.tried.values(), reverse=True)[: self._required]
-        return int(rows[-1]) if len(rows) == self._required > 1 else 0
+        rows = [self.tried.get(key, 0) for key in self._required_keys]
+        return int(min(rows)) if len(rows) == self._required > 1 else 0
 
     @property
     def owed(self) -> int:
         """How many of the pairs that the domain requires have not had a fair look."""
-        fair = sum(rows >= self.rows_owed(key) for key, rows in self.tried.items())
-        return max(self._required - fair, 0)
+        fair = sum(self.tried.get(key, 0) >= self.rows_owed(key) for key in self._required_keys)
+        return self._required - fair

@@ -35,6 +35,8 @@ class Observations:
         """Why, by path."""
         self.screened: dict[str, int] = {}
         """For each wide container, the most outputs of one input that were read at once."""
+        self.most_screened = 0
+        """The most entries that one output had in such a container, on average."""
         self.partial_view = False
         """Whether an output kept a larger array alive than it showed."""
         self.returned = False
@@ -73,6 +75,7 @@ class Observations:
             self.varied = self.varied or self._varies(input_, table)
             for entries in (e for e in table.entries if e.table.rows > _WIDE * e.kept[1]):
                 self.screened[entries.path] = max(self.screened.get(entries.path, 0), table.rows)
+                self.most_screened = max(self.most_screened, entries.table.rows // entries.kept[1])
         return joined
 
     def _note(self, input_: Input, table: Table) -> None:

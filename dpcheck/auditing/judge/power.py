@@ -1,8 +1,9 @@
 """The least leak that a budget would convict, and the budget that would convict a given leak.
 
 Assumes that an audit does as well as a test that is told the event and gets `_TEST_SHARE` of the
-calls, which `benchmarks/calibration.py power` measures. Keeps true: no figure here is a bound on
-the mechanism, so it may bar a pass and never adds to the chance of a false alarm.
+calls, which `benchmarks/calibration.py power` measures. That holds for an event of one entry of the
+output, and not for one that takes long to learn. Keeps true: no figure here is a bound on the
+mechanism, so it may bar a pass and never adds to the chance of a false alarm.
 """
 
 import math
@@ -68,6 +69,10 @@ class Power:
         """Each given pair had so many `rows` of each input. The reach may be infinite."""
         return max(self._tested(calls), self._screened(rows))
 
+    def reach_among(self, entries: int, rows: int) -> float:
+        """Screening, on half of the `rows`, must rank one entry above others that leak nothing."""
+        return least_value(self.claim.at(0.0), rows // 2, _SCREENING_ERROR / entries, self.chance)
+
     @cached_property
     def rows_needed(self) -> int:
         """Of each input of each given pair, for `detect`."""
@@ -94,6 +99,11 @@ class Power:
     def _least_size(self, reach: Callable[[int], float]) -> int:
         detect = self.detect or math.inf
         return _least_count(lambda size: reach(size) <= detect, MAX_SAMPLES)
+
+
+def calls_for_a_test_of(samples: int) -> int:
+    """The budget whose last test, if nothing cuts it short, is taken to have so many samples."""
+    return int(samples / _TEST_SHARE)
 
 
 def least_value(claim: Claim, rows: int, error: float, chance: float) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dpcheck.auditing.judge import caveats
 from dpcheck.auditing.judge.exact_test import LossEvidence
 from dpcheck.auditing.judge.outlook import Outlook, calls_for_a_pass, cost_in_words
-from dpcheck.auditing.judge.power import least_probability
+from dpcheck.auditing.judge.power import calls_for_a_test_of, least_probability
 from dpcheck.auditing.judge.tester import Tester
 from dpcheck.auditing.judge.witnesses import witness_of
 from dpcheck.auditing.results import AuditResult, Verdict, reach_in_words, rounded
@@ -111,12 +111,12 @@ def _by_budget(tester: Tester, shown: LossEvidence | None, outlook: Outlook | No
     tests = ((evidence.counts.trials, evidence.error) for evidence in tester.final_evidence)
     trials, error = max(tests, key=lambda test: sum(test[0]), default=((0, 0), tester.error))
     notes = [outlook.sentence(sampler)] if outlook and outlook.worth_saying else []
-    reach = power.reach(sampler.used, tester.coverage.least_rows)
+    reach = _reach(tester, sum(trials))
     shortage = _shortage(tester, shown, outlook) or caveats.too_small(claim, trials, error)
     if shortage:
         notes = notes or ([] if power.detect else calls_for_a_pass(claim, tester.error, sampler))
     else:
-        notes.append(caveats.scope(power, reach))
+        notes.append(caveats.scope(power, reach, varies_public=bool(tester.domain.varied)))
         notes += caveats.worth(sampler.observations, claim, trials, error)
     if 0 < claim.largest_p(0.0) < least_probability(claim, trials, error) / 2:
         notes.append(
@@ -130,7 +130,7 @@ def _by_budget(tester: Tester, shown: LossEvidence | None, outlook: Outlook | No
         advice = f"About {cost_in_words(calls, sampler)}" if calls else "No budget"
         advice += f" would do for detect={power.detect:g}."
         if calls and calls <= sampler.used:
-            calls, advice = None, "Some given pairs got too few of its samples: audit them apart."
+            calls, advice = None, _why_the_calls_did_not_do(tester, sum(trials))
         if shortage:
             return ruling._replace(reason=f"{shortage} {advice}", calls_needed=calls)
         reason = f"The budget is too small: it {words}. {advice}"
@@ -139,6 +139,29 @@ def _by_budget(tester: Tester, shown: LossEvidence | None, outlook: Outlook | No
         return ruling
     reason = f"No violation was found, which proves nothing. The audit {words}."
     return ruling._replace(verdict="not_refuted", reason=reason, reach=reach)
+
+
+def _is_cut_short(tester: Tester, tested: int) -> bool:
+    """Whether calls that were paid for may be missing from a last test of so many samples."""
+    sampler = tester.sampler
+    disturbed = sampler.batch_raised or sampler.clock.pressed
+    return disturbed and calls_for_a_test_of(tested) < sampler.used
+
+
+def _reach(tester: Tester, tested: int) -> float:
+    """The weakest of the steps that a leak must come through."""
+    power, seen = tester.power, tester.sampler.observations
+    calls = calls_for_a_test_of(tested) if _is_cut_short(tester, tested) else tester.sampler.used
+    screenings = (power.reach_among(seen.most_screened, rows) for rows in seen.screened.values())
+    return max([power.reach(calls, tester.coverage.least_rows), *screenings])
+
+
+def _why_the_calls_did_not_do(tester: Tester, tested: int) -> str:
+    if _is_cut_short(tester, tested):
+        return f"A batch that raised, or the time limit, cut its last test short. {_MORE}"
+    if tester.sampler.observations.screened:
+        return "The output has too many entries for that: audit a part of it."
+    return "Some given pairs got too few of its samples: audit them apart."
 
 
 def _fault(tester: Tester, *, interrupted: bool) -> str | None:

@@ -79,3 +79,13 @@ def test_a_debuggers_hook_is_put_back():
         assert sys.gettrace() is hook
     finally:
         sys.settrace(before)
+
+
+def test_a_logged_total_is_located_though_the_bound_takes_the_whole_budget():
+    def mechanism(bit):
+        print(bit)
+
+    options = {"samples": 300, "stop_early": False, "logs": True, "seed": 0}
+    result = dpcheck.audit(mechanism, epsilon=1, domain=dpcheck.Pairs([(0, 1)]), **options)
+    assert f":{mechanism.__code__.co_firstlineno + 1} differs most" in result.notes[0]
+    assert result.samples_used <= options["samples"]

@@ -13,8 +13,10 @@ from scipy.optimize import brentq
 
 from dpcheck import Pairs, assert_private, audit
 from dpcheck.auditing.audit import replay
+from dpcheck.auditing.judge.coverage import Coverage
 from dpcheck.auditing.judge.power import POWER, Power
 from dpcheck.claims import ApproximateDP, ConcentratedDP, GaussianDP, RenyiDP
+from dpcheck.domains import Pair
 from dpcheck.errors import InvalidArgument
 from dpcheck.project.checkers import AUDIT
 
@@ -78,6 +80,50 @@ def test_detect_holds_for_each_one_of_many_given_pairs():
         return (leaky if x >= 22 else fair)(x, rng, size)
 
     assert convicted(last_leaks, 2, samples=calls, **options) >= POWER
+
+
+def test_no_other_pair_stands_in_for_a_given_one():
+    given, other = [Pair(0, 1), Pair(2, 3)], Pair(4, 5)
+    coverage = Coverage(len(given))
+    coverage.require(given)
+    for pair, rows in zip([*given, other], (500, 8, 500), strict=True):
+        coverage.note(pair, rows)
+    assert (coverage.owed, coverage.least_rows) == (1, 8)
+
+
+def test_the_reach_does_not_speak_for_public_arguments_that_were_not_tried():
+    domain = Pairs([(0, 1)], public={"query": st.integers(0, 10**6)})
+    fair = coin(PURE.at(0.5))
+    result = audit(
+        lambda x, query, rng, size: fair(x, rng, size),
+        domain=domain,
+        epsilon=1,
+        samples=2000,
+        seed=0,
+    )
+    assert result.verdict == "not_refuted"
+    assert "with every choice of the public arguments" in str(result)
+
+
+def test_calls_lost_in_a_batch_that_raised_add_nothing_to_the_reach():
+    drawn = 0
+
+    def fails_late(x, rng, size):
+        nonlocal drawn
+        if (drawn := drawn + size) > 20_000 and size > 1:
+            raise MemoryError
+        return rng.random(size) < 0.5
+
+    options = {"domain": BIT, "epsilon": 1, "samples": 30_000, "stop_early": False, "seed": 0}
+    result = audit(fails_late, detect=1.3, **options)
+    assert Power(PURE, 1e-6, 1, 0.5, None).reach(result.samples_used, 0) < 1.3 < result.reach
+    assert (result.verdict, "cut its last test short" in result.reason) == ("inconclusive", True)
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=str)
+def test_screening_on_few_outputs_reaches_less_far(claim):
+    power = Power(claim, 1e-6, 1, 0.5, None)
+    assert power.reach_among(10**5, 10**5) < claim.value < power.reach_among(10**5, 100)
 
 
 def test_the_row_of_a_report_gives_the_reach():
