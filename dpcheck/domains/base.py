@@ -95,6 +95,22 @@ class Walk:
     public: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Axis:
+    """Pairs `at(low)` to `at(high)`, along which one value or one size rises. Some may be None."""
+
+    low: int
+    high: int
+    at: Callable[[int], Any]
+    units: Sequence[int] = tuple(10**power for power in range(12, 0, -1))
+    """Their multiples are round positions, the roundest first."""
+
+    def map(self, change: Callable[[Any], Any]) -> "Axis":
+        return dataclasses.replace(
+            self, at=lambda at: None if (found := self.at(at)) is None else change(found)
+        )
+
+
 class Suggestions(ABC):
     """Where to look. A poor suggestion costs time, and cannot make a conviction wrong."""
 
@@ -124,6 +140,10 @@ class Suggestions(ABC):
         Those `near` a pair keep the rest of it.
         """
         return iter(())
+
+    def axes(self, near: Pair | None = None) -> Iterable[Axis]:
+        """One for each ordered part where the inputs differ. Those `near` a pair keep the rest."""
+        return ()
 
     def small_sets(self) -> Iterator[Pair]:
         """Valid pairs that between them put every value of each small set where inputs differ."""

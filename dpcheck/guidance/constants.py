@@ -7,6 +7,7 @@ import datetime
 import dis
 import functools
 import math
+import re
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -25,7 +26,7 @@ Constant: TypeAlias = int | float | Decimal | str | datetime.date
 _MOST_OBJECTS = 5_000
 _MOST_ITEMS = 128
 """Of one container."""
-_LONGEST_STRING = 64
+_LONGEST_STRING = 4_000
 _LARGEST_BITS = 128
 _YEARS = range(1900, 2101)
 _SEQUENCES = (list, tuple, set, frozenset, deque)
@@ -58,15 +59,14 @@ def constants_among(values: Iterable[object]) -> list[Constant]:
 
 
 def adjacent(value: Constant) -> list[Constant]:
-    """The values on either side, where `<` and `<=` part ways."""
+    """The values on either side, where `<` and `<=` part ways; for a word, near misses."""
     with suppress(OverflowError):
         if isinstance(value, datetime.datetime):
             return [value + sign * datetime.timedelta(seconds=1) for sign in (-1, 1)]
         if isinstance(value, datetime.date):
             return [value + sign * datetime.timedelta(days=1) for sign in (-1, 1)]
     if isinstance(value, str):
-        with suppress(ValueError):
-            return adjacent(datetime.date.fromisoformat(value))
+        return [value.swapcase(), value + " "]
     if isinstance(value, int | float | Decimal):
         closest = [math.nextafter(value, end) for end in (-math.inf, math.inf)]
         return [value - 1, value + 1, *closest]
@@ -113,8 +113,9 @@ def _items(value: Any) -> list[Any]:
 def _held(value: Any, is_own: IsOwn) -> Iterator[object]:
     kind = type(value)
     if kind is CodeType:
-        yield from value.co_consts
-        yield from _dates_made(value)
+        yield from _literals(value, value.co_filename)
+    elif kind is re.Pattern:
+        yield value.pattern
     elif kind is FunctionType:
         yield from _held_by_function(value, is_own)
     elif kind is MethodType:
@@ -144,8 +145,7 @@ def _held_by_function(function: FunctionType, is_own: IsOwn) -> Iterator[object]
     code = function.__code__
     if not is_own(code.co_filename):
         return
-    yield from (held for held in code.co_consts if held is not function.__doc__)
-    yield from _dates_made(code)
+    yield from _literals(code, code.co_filename)
     yield from (function.__defaults__, function.__kwdefaults__)
     names = list(dict.fromkeys(_names(code)))
     spaces = [function.__globals__]
@@ -164,13 +164,17 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(inner)
 
 
-def _dates_made(code: CodeType) -> Iterator[datetime.date]:
-    """`date(2024, 2, 29)` is three numbers in a row."""
-    loaded = [step.argval for step in dis.get_instructions(code)]
+@functools.lru_cache(maxsize=1024)
+def _literals(code: CodeType, _file: str) -> list[object]:
+    """Those that are loaded, unlike a docstring. `date(2024, 2, 29)` is three numbers in a row."""
+    steps = list(dis.get_instructions(code))
+    found = [step.argval for step in steps if step.opname.endswith(("_CONST", "_SMALL_INT"))]
+    loaded = [step.argval for step in steps]
     for year, month, day in zip(loaded, loaded[1:], loaded[2:], strict=False):
         if type(year) is type(month) is type(day) is int and year in _YEARS:
             with suppress(ValueError, OverflowError):
-                yield datetime.date(year, month, day)
+                found.append(datetime.date(year, month, day))
+    return found
 
 
 def _attributes(value: object, is_own: IsOwn) -> Iterator[object]:

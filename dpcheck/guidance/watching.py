@@ -2,7 +2,8 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Collection, Iterator
+import threading
+from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -16,7 +17,7 @@ SourceLine: TypeAlias = tuple[str, int]
 Branch: TypeAlias = tuple[SourceLine, int, int]
 """Where a function starts, and two of its instructions that ran one after the other."""
 
-_MOST_STEPS = 4_000
+_MOST_STEPS = 1_500
 """Instructions followed in one watch. After them only lines are, which costs far less."""
 _READINGS_A_LINE = 12
 """A loop's variables are read in so many of its rounds."""
@@ -26,6 +27,7 @@ _READINGS_A_LINE = 12
 class Execution:
     branches: set[Branch] = field(default_factory=set)
     ran: set[SourceLine] = field(default_factory=set)
+    """Familiar lines may be left out."""
     lines: set[SourceLine] = field(default_factory=set)
     """Of every function of the user's that was entered."""
     constants: dict[Constant, None] = field(default_factory=dict)
@@ -37,12 +39,12 @@ class Execution:
 class Watch:
     """Adds to `execution`. Variables are not read again on the lines that are `familiar`."""
 
-    def __init__(self, familiar: Collection[SourceLine] = ()) -> None:
+    def __init__(self, familiar: Set[SourceLine] = frozenset(), *, branches: bool = True) -> None:
         self.execution = Execution()
         self._familiar = familiar
         self._readings: dict[SourceLine, int] = {}
         self._libraries: set[str] = set()
-        self._steps = 0
+        self._steps_left = _MOST_STEPS if branches else 0
 
     @contextmanager
     def around(self, function: Callable[..., Any], args: object) -> Iterator[None]:
@@ -52,7 +54,7 @@ class Watch:
             self.execution.constants |= dict.fromkeys(constants_in([function, args], is_own))
         # Python 3.12 reports instructions only if some frame asked before tracing began.
         sys._getframe().f_trace_opcodes = True
-        entered, libraries = set[CodeType](), self._libraries
+        entered, libraries = dict[int, tuple[CodeType, Set[SourceLine]]](), self._libraries
 
         def enter(frame: FrameType, event: str, _: Any) -> Any:
             code = frame.f_code
@@ -68,49 +70,52 @@ class Watch:
 
         sys.settrace(enter)
         try:
-            yield
+            with _noting_threads(self.execution.ran, is_own):
+                yield
         finally:
             sys.settrace(previous)
 
-    def _follow(self, frame: FrameType, is_own: IsOwn, entered: set[CodeType]) -> Any:
+    def _follow(
+        self, frame: FrameType, is_own: IsOwn, entered: dict[int, tuple[CodeType, Set[SourceLine]]]
+    ) -> Any:
         code, execution = frame.f_code, self.execution
         file, start, last = code.co_filename, (code.co_filename, code.co_firstlineno), -1
-        if code not in entered:
-            entered.add(code)
-            execution.lines |= {start, *_lines(code, file)}
+        if id(code) not in entered:
+            lines = _lines(code, file) | {start}
+            entered[id(code)] = code, lines - self._familiar
+            execution.lines |= lines
             execution.ran.add(start)
             if start not in self._familiar:
                 # A helper that is imported or looked up during the call is met only here.
                 held = [code, *map(frame.f_globals.get, code.co_names)]
                 execution.constants |= dict.fromkeys(constants_in(held, is_own))
+        _, unfamiliar = entered[id(code)]
 
         def step(frame: FrameType, event: str, _: Any) -> Any:
             nonlocal last
             if event == "opcode":
                 execution.branches.add((start, last, last := frame.f_lasti))
-                self._steps += 1
-                frame.f_trace_opcodes = self._steps <= _MOST_STEPS
-            else:
-                execution.ran.add(line := (file, frame.f_lineno))
+                self._steps_left -= 1
+                if self._steps_left > 0:
+                    return step
+                frame.f_trace_opcodes = False
+            elif (line := (file, frame.f_lineno)) in unfamiliar:
+                execution.ran.add(line)
                 self._read_variables(line, frame)
-                if self._has_seen_all_of(code):
-                    frame.f_trace = None
-                    return None
-            return step
+            else:
+                return step
+            frame.f_trace = step if is_worth_following() else None
+            return frame.f_trace
 
-        if self._has_seen_all_of(code):
+        def is_worth_following() -> bool:
+            """A long call runs unwatched, once it has no new line to show."""
+            return self._steps_left > 0 or not unfamiliar <= execution.ran
+
+        if not is_worth_following():
             return None
         frame.f_trace = step
-        frame.f_trace_opcodes = self._steps <= _MOST_STEPS
+        frame.f_trace_opcodes = self._steps_left > 0
         return step
-
-    def _has_seen_all_of(self, code: CodeType) -> bool:
-        """A long call runs unwatched, once it has no new line to show."""
-        if self._steps <= _MOST_STEPS:
-            return False
-        return all(
-            map(self._familiar.__contains__, _lines(code, code.co_filename) - self.execution.ran)
-        )
 
     def _read_arguments(self, caller: FrameType, frame: FrameType) -> None:
         """In `pd.cut(x, np.arange(0, 90, 5))`, no variable of the user's holds the edges."""
@@ -122,6 +127,28 @@ class Watch:
             return
         self._readings[line] = count + 1
         self.execution.values |= dict.fromkeys(constants_among(frame.f_locals.values()))
+
+
+@contextmanager
+def _noting_threads(ran: set[SourceLine], is_own: IsOwn) -> Iterator[None]:
+    """Of the threads that a call starts, only the lines are noted. They may outlive it."""
+    previous, noted, ended = threading.gettrace(), set[SourceLine](), False
+
+    def note(frame: FrameType, event: str, _: Any) -> Any:
+        if ended:
+            sys.settrace(previous)
+        elif is_own(frame.f_code.co_filename):
+            noted.add((frame.f_code.co_filename, frame.f_lineno))
+            return note
+        return None
+
+    threading.settrace(note)
+    try:
+        yield
+    finally:
+        ended = True
+        threading.settrace(previous)
+        ran |= noted
 
 
 @lru_cache(maxsize=1024)

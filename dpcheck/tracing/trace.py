@@ -133,10 +133,11 @@ def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedP
     budget, has_default = caller.budget, has_optional_rng(caller.function)
     for pair in suggested_pairs(problem.domain, judge, guided, caller.budget, random):
         # Watching doubles the cost of a call, and a pair tried before has little more to show.
-        known = hash(pair.key) in judge.pairs and not guided.guide.never_ran
+        known = hash(pair.key) in judge.pairs and guided.guide.ran_every_line
         with nullcontext() if known else guided.watching(pair):
             if judge.examine(pair, *draws.suggested(pair)):
                 break
+        guided.tried(pair, judge.latest)
         if has_default and budget.seconds_left * budget.used < _LAST_CALLS * budget.elapsed:
             break
     if judge.failed:

@@ -23,6 +23,13 @@ def distance(first: Table, second: Table, spreads: Mapping[Column, float], norm:
     return float(np.linalg.norm(apart, norm)) if apart else 0.0
 
 
+def shift(first: Table, second: Table) -> Floats:
+    """How far each column moved in the first row, where the two had the same noise."""
+    columns = dict.fromkeys([*first.columns, *second.columns])
+    with np.errstate(all="ignore"):
+        return np.array([second[column][0] - first[column][0] for column in columns])
+
+
 def _apart(first: Floats, second: Floats, column: Column, spread: float) -> float:
     """For numbers that vary, the Wasserstein distance in deviations; else the share that differ."""
     first, second = np.sort(first), np.sort(second)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from dpcheck.auditing.judge.sampler import input_key
 from dpcheck.auditing.judge.tester import Tester
-from dpcheck.auditing.search.distance import FAR, distance, spreads_of
+from dpcheck.auditing.search.distance import FAR, distance, shift, spreads_of
 from dpcheck.core.outputs.columns.flatten import flatten
 from dpcheck.core.outputs.columns.table import Column, Table
 from dpcheck.domains import Pair
@@ -72,12 +72,16 @@ class Survey:
             self._ranked(openers[:1], 1, watched=True)
             if self._guide.reads_code:
                 self._rows = self._first_rows(openers[0])
+                self._guide.sees_shifts = self._rows == _SHARED_ROWS
                 self._rivals = self._in_groups(iter(openers[:_RIVALS]))
                 self._untried = iter(openers[_RIVALS:])
         if not self._guide.reads_code:
             return []
         self._stop = start + int(samples * _SUGGESTING)
         ranked = self._in_groups(chain(self._untried, self._guide.pairs()))
+        while more := self._in_groups(self._guide.pairs()):  # A bisection waits for its answers.
+            ranked += more
+        ranked = _furthest_first(ranked)
         self._stop = start + int(samples * _CLIMBING)
         if self._rows == _SHARED_ROWS:
             ranked = _furthest_first(ranked + self._in_groups(self._moves()))
@@ -148,6 +152,8 @@ class Survey:
         ranked = []
         for pair in pairs:
             a, b = (drawn[input_key(data, pair.public)] for data in (pair.first, pair.second))
+            if watched and self._guide.wants_shift(pair):
+                self._guide.moved(pair, shift(a[0], b[0]) if a and b else None)
             if a and b:
                 if executions := [execution for _, execution in (a, b) if execution]:
                     self._guide.learn(pair, *executions)

@@ -3,8 +3,10 @@
 import datetime
 import math
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
+from dpcheck.domains.base import Axis
 from dpcheck.domains.frames import is_missing
 from dpcheck.domains.suggestions.constants import as_number, converted
 
@@ -12,6 +14,10 @@ _HUGE = 1e15
 """Beyond this, a bound is taken to be the type's and not the data's."""
 _USUAL_REACH = 1000
 """How far middling values go where there is no bound."""
+_FAR_REACH = 10**7
+"""How far an axis goes where there is no bound."""
+_AXIS_DIGITS = 9
+_ROUND_TIMES = (86_400, 3_600, 900, 60)
 _DAY, _SECOND = datetime.timedelta(days=1), datetime.timedelta(seconds=1)
 
 
@@ -30,15 +36,15 @@ def column_ends(values: list[Any]) -> list[Any]:
     return [present[-1], present[0], *missing]
 
 
-def _span(high: Any, low: Any) -> tuple[float, float] | None:
+def _span(high: Any, low: Any, reach: int = _USUAL_REACH) -> tuple[float, float] | None:
     """The bounds of a column of numbers, with modest ones where it has none."""
     top, bottom = as_number(high), as_number(low)
     if top is None or bottom is None:
         return None
     if bottom < -_HUGE:
-        bottom = min(top, 0) - _USUAL_REACH
+        bottom = min(top, 0) - reach
     if top > _HUGE:
-        top = max(bottom, 0) + _USUAL_REACH
+        top = max(bottom, 0) + reach
     return (top, bottom) if bottom < top else None
 
 
@@ -59,6 +65,28 @@ def middling(values: list[Any], ends: list[Any], share: float) -> tuple[Any, Any
     nearest = min(numbers, key=lambda value: abs(float(value) - wanted))
     typed = (*converted(wanted, high), *converted(min(max(whole, bottom), top), high), nearest)
     return typed[0], nearest
+
+
+def axis_of(ends: list[Any]) -> Axis | None:
+    """The cells of a column of numbers or times, by day, by second, or to nine digits."""
+    high, low, *_ = ends
+    with suppress(ArithmeticError, TypeError, ValueError):
+        if isinstance(high, datetime.datetime | datetime.timedelta):
+            is_moment = isinstance(low, datetime.datetime)
+            zero = low.replace(hour=0, minute=0, second=0, microsecond=0) if is_moment else low * 0
+            first, last = -((zero - low) // _SECOND), (high - zero) // _SECOND
+            return Axis(first, last, lambda at: zero + at * _SECOND, _ROUND_TIMES)
+        if isinstance(high, datetime.date):
+            return Axis(low.toordinal(), high.toordinal(), datetime.date.fromordinal, ())
+        if span := _span(high, low, _FAR_REACH):
+            places = _AXIS_DIGITS - math.ceil(math.log10(max(map(abs, span))))
+            if isinstance(high, Decimal):
+                places = min(places, -int(high.as_tuple().exponent))
+            elif not any(converted(0.5, high)):
+                places = 0
+            top, bottom = (Decimal(str(end)).scaleb(places) for end in span)
+            return Axis(math.ceil(bottom), math.floor(top), lambda at: Decimal(at).scaleb(-places))
+    return None
 
 
 def consecutive(ends: list[Any], count: int) -> list[Any]:

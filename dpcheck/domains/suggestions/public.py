@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import chain, count, islice
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import Pair, Suggestions, Walk, distinct, unrepeated
+from dpcheck.domains.base import Axis, Pair, Suggestions, Walk, distinct, unrepeated
 from dpcheck.domains.suggestions.parts import parts
 from dpcheck.domains.suggestions.records import RecordSource
 from dpcheck.domains.suggestions.rows import MIDDLING, Rows, Source
@@ -107,6 +108,14 @@ class PublicSuggestions(Suggestions):
             (self._joined(pair, each) for pair in in_inputs for each in [arguments, *featured]),
             (self._joined(pair, each) for pair in plain for each in featured),
         )
+
+    def axes(self, near: Pair | None = None) -> Iterator[Axis]:
+        """The greatest arguments often select everything, so middling ones are taken too."""
+        inputs, arguments = self._split(near) if near else (None, self._rows.high)
+        choices = [arguments] if near else [self._rows.middling(MIDDLING[0]), arguments]
+        for each in distinct(filter(None, choices)):
+            joined = partial(self._joined, arguments=each)
+            yield from (axis.map(joined) for axis in self._inputs.axes(inputs))
 
     def small_sets(self) -> Iterator[Pair]:
         """Each set is gone through beside the other's extreme, since a dull value hides a leak."""

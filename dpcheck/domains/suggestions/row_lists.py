@@ -7,11 +7,11 @@ from itertools import islice
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import Pair, Suggestions, Walk, distinct, identity
+from dpcheck.domains.base import Axis, Pair, Suggestions, Walk, distinct, identity
 from dpcheck.domains.edits import Edit
 from dpcheck.domains.suggestions.arrangements import arrangements, fitted, moved
 from dpcheck.domains.suggestions.constants import as_count
-from dpcheck.domains.suggestions.rows import Rows
+from dpcheck.domains.suggestions.rows import MOST_COUNTED, Rows
 from dpcheck.domains.suggestions.sequences import cuts, repeated
 from dpcheck.errors import InvalidArgument
 
@@ -106,6 +106,25 @@ class RowListSuggestions(Suggestions):
         for size in [count - 1] if self.replaces else [count - 1, count]:
             if size in self.sizes:
                 yield replace(edit, shared=repeated(edit.shared or [edit.new], size), at=size)
+
+    def axes(self, near: Pair | None = None) -> Iterator[Axis]:
+        rows = self.rows
+        if near is None:
+            edits = [self._alone(rows.high), self._alone(rows.low)]
+        else:
+            sides = (near, near.swapped()) if self.replaces else (near,)
+            edits = list(filter(None, map(self._edit, sides)))
+        for edit in edits:
+            yield from (axis.map(partial(self._with_new, edit)) for axis in rows.axes(edit.new))
+        if near is None and self.sizes[0] < MOST_COUNTED:
+            most = min(self.sizes[-1], MOST_COUNTED)
+            yield Axis(self.sizes[0], most, partial(self._among_copies, edits[0]))
+
+    def _with_new(self, edit: Edit, row: Any) -> Pair | None:
+        return next(self._pairs([replace(edit, new=row)]), None)
+
+    def _among_copies(self, edit: Edit, size: int) -> Pair | None:
+        return self._with_new(replace(edit, shared=[edit.new] * size, at=size), edit.new)
 
     def small_sets(self) -> Iterator[Pair]:
         return self._pairs(map(self._alone, self.rows.small_sets()))

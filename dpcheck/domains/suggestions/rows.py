@@ -12,8 +12,14 @@ from itertools import chain, count, islice, product
 from random import Random
 from typing import Any, Protocol
 
-from dpcheck.domains.base import distinct, identity, unrepeated
-from dpcheck.domains.suggestions.columns import column_ends, consecutive, in_order, middling
+from dpcheck.domains.base import Axis, distinct, identity, unrepeated
+from dpcheck.domains.suggestions.columns import (
+    axis_of,
+    column_ends,
+    consecutive,
+    in_order,
+    middling,
+)
 from dpcheck.domains.suggestions.constants import as_count, converted
 from dpcheck.domains.suggestions.parts import (
     EACH,
@@ -43,7 +49,7 @@ _SHORT = 8
 """Simplifying drops each element in turn of a collection with so many."""
 _EDITS_EVERYWHERE = 0.3
 """The share of edits that change a column in all the elements of a row, not in one."""
-_MOST_COUNTED = 10_000
+MOST_COUNTED = 10_000
 """The most elements that a constant can ask for."""
 _HOSTS = 8
 """How many rows of the pool are asked to hold a constant that the extreme ones cannot."""
@@ -71,6 +77,8 @@ class Rows:
         """Where a row holds a single value: its columns."""
         self._learn((), pool)
         self._ends = {path: column_ends(self._seen[path]) for path in self.leaves}
+        self._kinds = {p: {type(v): v for v in self._seen[p]}.values() for p in self.leaves}
+        """An example of each type in a column."""
         fullest = max(pool, key=size_of)
         self.high, self.low = (self._at_end(end, fullest) for end in (0, 1))
 
@@ -246,22 +254,35 @@ class Rows:
         """`row`, or a likely one, with `value` in each column in turn, and then as a length."""
         hosts = [self.high, self.low, *self.pool[:_HOSTS]] if row is None else [row]
         for path in self.leaves:
-            examples = {type(seen): seen for seen in self._seen[path]}.values()
-            cells = distinct(cell for example in examples for cell in converted(value, example))
-            rows = (
-                replaced(host, path, cell)
-                for host in hosts
-                if any(True for _ in parts(host, path))
-                for cell in cells
-            )
-            yield from islice(self._valid(rows), 1)
-        if (length := as_count(value)) is not None and length <= _MOST_COUNTED:
+            cells = [value]
+            if isinstance(value, str) and row is not None:  # One text may match two patterns.
+                cells += [old + value for old in islice(parts(row, path), 1) if type(old) is str]
+            found = (self._holding(hosts, path, cell) for cell in cells)
+            yield from (each for each in found if each is not None)
+        if (length := as_count(value)) is not None and length <= MOST_COUNTED:
             for path in self._collections:
                 own = list(parts(hosts[0], (*path, EACH)))
                 kinds = [own] if own and row is not None else [own, self._seen[*path, EACH]]
                 fillings = (repeated(items, length) for items in kinds)
                 rows = (changed(hosts[0], path, partial(refilled, items=f)) for f in fillings)
                 yield from self._valid(unrepeated(rows))
+
+    def _holding(self, hosts: list[Any], path: Path, value: Any) -> Any:
+        """The first host that can have `value` in this column, with it; or None."""
+        cells = distinct(cell for kind in self._kinds[path] for cell in converted(value, kind))
+        rows = (
+            replaced(host, path, cell)
+            for host in hosts
+            if any(True for _ in parts(host, path))
+            for cell in cells
+        )
+        return next(self._valid(rows), None)
+
+    def axes(self, row: Any) -> Iterator[Axis]:
+        """Of rows that are `row` but for one column."""
+        for path in self.leaves[:_MOST_COLUMNS]:
+            if axis := axis_of(self._ends[path]):
+                yield axis.map(partial(self._holding, [row], path))
 
     def small_sets(self) -> Iterator[Any]:
         """Rows that each have a new value. Columns with none left are at their greatest."""

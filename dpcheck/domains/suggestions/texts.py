@@ -85,13 +85,21 @@ def _plainer(a: str, b: str, symbol: str) -> Iterator[tuple[str, str]]:
             yield _put(plain, at, a[at]), _put(plain, at, b[at])
 
 
-def _spelling(word: Any, text: str, alphabet: str, random: Random) -> Iterator[tuple[str, str]]:
-    """The second text has `word` at its start, its middle or its end, and the first just not."""
+def _spelling(
+    word: Any, text: str, alphabet: str, random: Random, near: Pair | None = None
+) -> Iterator[tuple[str, str]]:
+    """The second text has `word` at its start, its middle or its end, and the first just not.
+
+    Near a pair it also lies across the differing position, so that occurrences come to overlap.
+    """
     if isinstance(word, str) and 0 < len(word) <= len(text) and set(word) <= set(alphabet):
-        room = len(text) - len(word)
-        for start in dict.fromkeys((0, room // 2, room)):
+        last, room = len(word) - 1, len(text) - len(word)
+        places = [(start, start + last) for start in (0, room // 2, room)]
+        for at in differing(near.first, near.second) if near else ():
+            places[:0] = [(start, at) for start in range(min(at, room), max(at - last, 0) - 1, -1)]
+        for start, at in dict.fromkeys(places):
             spelt = text[:start] + word + text[start + len(word) :]
-            with_word, without = _changed(spelt, start + len(word) - 1, alphabet, random)
+            with_word, without = _changed(spelt, at, alphabet, random)
             yield without, with_word
 
 
@@ -135,7 +143,7 @@ class StringSuggestions(Suggestions):
         """A word as part of the text; a number as the differing position, and as a count."""
         alphabet, n = self.alphabet, self.length
         text = near.second if near else alphabet[0] * n
-        yield from (Pair(a, b) for a, b in _spelling(value, text, alphabet, random))
+        yield from (Pair(a, b) for a, b in _spelling(value, text, alphabet, random, near))
         if (number := as_count(value)) is not None and number <= n:
             if number < n:
                 yield Pair(*_changed(text, number, alphabet, random))

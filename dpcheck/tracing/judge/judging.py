@@ -75,6 +75,7 @@ class TraceJudge:
         self.starts = self.trials = 0
         self.costliest: Trial | None = None
         self.failed: Trial | None = None
+        self.latest: Trial | None = None
         self.doubtful: list[Trial] = []
         self.moved: dict[Site, bool] = {}
         self._exhausted = self._retrying = False
@@ -352,7 +353,7 @@ class TraceJudge:
         return doubts
 
     def _count(self, trial: Trial) -> None:
-        self.trials += 1
+        self.trials, self.latest = self.trials + 1, trial
         if not trial.recorded.run.push:
             self.most_releases = max(self.most_releases, len(trial.recorded.run.releases))
         if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:

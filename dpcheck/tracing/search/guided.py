@@ -5,11 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+import numpy as np
+
 from dpcheck.core.places import Line
 from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
 from dpcheck.guidance.guide import Guide
+from dpcheck.noise.laws import shift
 from dpcheck.tracing.judge.calls import Caller
+from dpcheck.tracing.judge.trial import Trial
 
 _PAIRS_A_START = 4
 """While constants or small sets are untried, they get two trials in three."""
@@ -28,6 +32,13 @@ class GuidedPairs:
             self._caller.watch = None
             if watch:
                 self.guide.learn(pair, watch.execution)
+
+    def tried(self, pair: Pair, trial: Trial | None) -> None:
+        if self.guide.wants_shift(pair):
+            charges = trial.comparison.charges if trial and trial.pair is pair else []
+            with np.errstate(all="ignore"):
+                shifts = [shift(charge.recorded, charge.replayed) for charge in charges]
+            self.guide.moved(pair, np.concatenate(shifts) if shifts else None)
 
     def next_pairs(self) -> Iterator[Pair]:
         return islice(self.guide.pairs(), 1 if self.guide.finished else _PAIRS_A_START)

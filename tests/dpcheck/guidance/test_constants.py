@@ -3,12 +3,16 @@ import datetime
 import enum
 import functools
 import math
+import re
 import types
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dpcheck.guidance.constants import adjacent, constants_in
+from dpcheck.guidance.strings import spelled_by
 
 LIMITS = {"cost": {"most": 7_101}}
 settings = types.ModuleType("settings")
@@ -86,11 +90,48 @@ def test_none_of_the_users_code_is_run():
 
 
 def test_what_no_input_could_hold_is_left_out():
-    assert found_in([math.inf, math.nan, 10**100, "x" * 1000, None]) == []
+    assert found_in([math.inf, math.nan, 10**100, "x" * 10_000, None]) == []
 
 
 def test_adjacent_values_lie_on_both_sides():
     assert {4, 6} <= set(adjacent(5))
     assert math.nextafter(0.5, 1) in adjacent(0.5)
-    assert adjacent("2024-03-01") == [datetime.date(2024, 2, 29), datetime.date(2024, 3, 2)]
-    assert adjacent(datetime.date.max) == adjacent("north") == []
+    assert datetime.date(2024, 2, 29) in adjacent(datetime.date(2024, 3, 1))
+    assert adjacent(datetime.date.max) == []
+    assert "NORTH" in adjacent("north")
+
+
+def test_a_docstring_is_no_constant():
+    def documented():
+        """At most 7112."""
+        return "kept"
+
+    assert found_in(documented) == found_in(documented.__code__) == ["kept"]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("pay <= 48_200 and age > -3", 48_200),
+        ("149.99", 149.99),
+        ("select * from t where day >= '2021-04-06'", datetime.date(2021, 4, 6)),
+        ("at < '2021-04-06 09:30'", datetime.datetime(2021, 4, 6, 9, 30)),
+        ("select count(*) from orders " + "join t " * 20 + "where s like '%on hold%'", "on hold"),
+        ("NO, SE, FI", "SE"),
+    ],
+)
+def test_a_string_spells_its_values(text, value):
+    assert value in spelled_by(text)
+
+
+@pytest.mark.parametrize(
+    "pattern", [r"^E1[01]\d$", r"(?:GET|PUT) /a\.b\s+\w{3,}", r"(?i)\berr(or)?[^x]$", "[A-Z]{2}-*"]
+)
+def test_a_regular_expression_spells_a_match(pattern):
+    (found,) = found_in(re.compile(pattern))
+    assert any(re.fullmatch(pattern, str(each)) for each in spelled_by(found))
+
+
+@given(st.text("a1-.e'()[]{}|\\^?*:", max_size=40))
+def test_any_string_can_be_read(text):
+    assert all(not isinstance(each, float) or math.isfinite(each) for each in spelled_by(text))

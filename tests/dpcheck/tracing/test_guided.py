@@ -2,6 +2,7 @@
 
 import datetime
 import inspect
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,11 @@ def one_size(rows, rng):
     return len(rows) + 2 * (len(rows) == 37) + rng.laplace(0, 1)
 
 
+def edge_in_other_units(rows, rng):
+    thousands = np.array(rows) / 1000
+    return np.sum([thousands <= 412.75, thousands >= 412.75], axis=1) + rng.laplace(0, 1, 2)
+
+
 def trace(mechanism, domain=PAY, **more):
     return dpcheck.trace(mechanism, epsilon=1, domain=domain, seed=0, **{"samples": 2000, **more})
 
@@ -58,6 +64,7 @@ def trace(mechanism, domain=PAY, **more):
         (computed_edges, PAY),
         (two_conditions, ORDERS),
         (one_day, DAYS),
+        (edge_in_other_units, PAY),
         (one_size, dpcheck.Datasets(st.integers(0, 1), max_size=200)),
         (lambda names, rng: len(names) + names.count("admin") + rng.laplace(0, 1), NAMES),
     ],
@@ -109,6 +116,29 @@ def test_a_pass_that_reached_every_line_lists_none():
     result = trace(mechanism, samples=60)
     assert (result.verdict, result.never_ran) == ("accounted", ())
     assert "never ran" not in str(result)
+
+
+def test_lines_that_a_thread_ran_are_not_listed():
+    def mechanism(rows, rng):
+        def one(row):
+            return 1
+
+        with ThreadPoolExecutor(1) as pool:
+            return sum(pool.map(one, rows)) + rng.laplace(0, 1)
+
+    result = trace(mechanism, samples=40)
+    assert (result.verdict, result.never_ran) == ("accounted", ())
+
+
+def test_a_line_that_first_runs_late_is_not_listed():
+    def mechanism(rows, rng):
+        count = len(rows)
+        if rows == [123]:
+            count = 1
+        return count + rng.laplace(0, 1)
+
+    pairs = [([], [number]) for number in range(1, 100)] + [([], [123])]
+    assert trace(mechanism, dpcheck.Pairs(pairs), samples=300).never_ran == ()
 
 
 def test_ranges_of_lines():
