@@ -108,8 +108,9 @@ class Caller:
     ) -> TracedCall:
         """Call the function on the pair's first input, with the shuffles and choices of `like`."""
         rows = SharedRows(pair.first, pair.second)
+        shared = {"recording": like, "spare_keys": like.spare_keys} if like else {}
         return self._call(
-            pair.first, pair, None, luck=luck, rows=rows, push=push, recording=like, redraws=True
+            pair.first, pair, None, luck=luck, rows=rows, push=push, redraws=True, **shared
         )
 
     def replay(

@@ -8,7 +8,6 @@ end a trace anywhere.
 
 import functools
 import itertools
-import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
@@ -27,7 +26,7 @@ from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
-from dpcheck.tracing.judge.trial import Trial
+from dpcheck.tracing.judge.trial import Trial, is_beyond_floats
 
 CALLS_A_TRIAL = 2
 
@@ -78,6 +77,8 @@ class TraceJudge:
         self.latest: Trial | None = None
         self.doubtful: list[Trial] = []
         self.moved: dict[Site, bool] = {}
+        self._paid: set[Site] = set()
+        """Where noise has paid without being pushed."""
         self._exhausted = self._retrying = False
         """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
         self.unpriced = False
@@ -138,16 +139,18 @@ class TraceJudge:
             return False
         run = self.failed.recorded.run
         trial = self._try(pair, run.luck, run.push)
-        if not trial.passed and _kinds(trial) == _kinds(self.failed):
+        if is_beyond_floats(trial, self._claim, self._paid):
+            return False
+        if _kinds(trial) == _kinds(self.failed):
             trial = self._with_tails_priced(trial)
-        if not (trial.passed or trial.doubts) and _kinds(trial) == _kinds(self.failed):
+        if not trial.doubts and _kinds(trial) == _kinds(self.failed):
             self.failed = trial
         return self.failed is trial
 
     def _settles(self, pair: Pair, luck: Luck, push: Push | None) -> bool:
         known = len(self._caller.located)
         trial = self._past_zeros(self._try(pair, luck, push))
-        if len(self._caller.located) == known and (trial.findings or trial.doubts):
+        if len(self._caller.located) == known and not trial.passed:
             trial = self._weighed(trial)
         if len(self._caller.located) > known:
             # Until now, what this site drew was taken for bare noise.
@@ -159,7 +162,7 @@ class TraceJudge:
             trial = self._controlled(trial)
         early = self.trials < _FIRST_REWINDS and self._caller.budget.left > _CALLS_OF_A_PASS
         due = early or not self.trials % _REWIND_EVERY
-        if due and not (trial.doubts or trial.findings):
+        if due and trial.passed:
             trial = replace(trial, doubts=self._remembered(trial))
         self._count(trial)
         self._waiting.pop()
@@ -172,16 +175,16 @@ class TraceJudge:
 
     def _weighed(self, trial: Trial) -> Trial:
         """A failure or a doubt, unless it comes of rounding, or of a tail that δ pays for."""
-        run = trial.recorded.run
+        run, excused = trial.recorded.run, is_beyond_floats(trial, self._claim, self._paid)
         if trial.doubts or self._claim.keywords.get("delta"):
             # Once a rare failure has been paid for, one that the budget cuts off is only named.
-            self.unpriced = not trial.passed
+            self.unpriced = not excused
             self._cut_off = self.unpriced and bool(trial.doubts or not self.tails)
-        elif not trial.passed:
+        elif not excused:
             self.failed = trial  # Stands if the budget ends here.
         if run.push:
             plain = self._past_zeros(self._try(trial.pair, run.luck))
-            trial = plain if trial.passed or not plain.passed else trial
+            trial = plain if excused or not plain.passed else trial
         if trial.findings and not trial.doubts:
             trial = self._with_tails_priced(trial)
         self.unpriced, self._cut_off, self.failed = False, False, None
@@ -218,8 +221,7 @@ class TraceJudge:
         if price.trial.passed:
             if price.site:
                 self.tails[price.site] = min(price.spare, self.tails.get(price.site, 1))
-            return replace(price.trial, findings=[], doubts=[])
-        if price.site:
+        elif price.site:
             chance = f"about {price.chance:.3g}" if price.chance else "that was not shown as small"
             message = (
                 f"that needs this noise to be in its tail, which has a chance {chance}; "
@@ -275,8 +277,7 @@ class TraceJudge:
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             site = next(iter(recorded.run.public))
             doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]
-        excess = (comparison.total or 0) / (self._claim.value or math.ulp(0)) - 1
-        return Trial(pair, recorded, replayed, comparison, found, doubts, excess)
+        return Trial(pair, recorded, replayed, comparison, found, doubts)
 
     def _past_zeros(self, trial: Trial) -> Trial:
         """Data may seem to go round noise that was gathered in zeros. Either reading is sound."""
@@ -356,11 +357,13 @@ class TraceJudge:
         self.trials, self.latest = self.trials + 1, trial
         if not trial.recorded.run.push:
             self.most_releases = max(self.most_releases, len(trial.recorded.run.releases))
-        if trial.recorded.error or not trial.comparison.charges or trial.doubts or trial.findings:
+        if trial.recorded.error or not trial.comparison.charges or not trial.passed:
             return
         for charge in trial.comparison.charges:
             site = charge.recorded.site
             self.moved[site] = self.moved.get(site, False) or charge.cost.moved > 0
+            if not trial.recorded.run.push:
+                self._paid.add(site)
         if trial.comparison.moved and not self.repeated:
             self._recordings[identity(trial.pair.first)] += 1
         # A tie moves on too, so that the climb can cross a plateau.

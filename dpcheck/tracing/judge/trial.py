@@ -1,23 +1,29 @@
 """One recording and its replay, with what they showed.
 
-Assumes that floats stand for real numbers while noise is as drawn. Keeps true that a trial with a
-finding or a doubt passes only if its noise was pushed, and the arithmetic may be the cause.
+Assumes that floats stand for real numbers while noise is as drawn. Keeps true that a failure is put
+down to floats only if its noise was pushed, and no other cause of it can be seen.
 """
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 
+import numpy as np
+
+from dpcheck.claims import Claim
+from dpcheck.claims.composition import compose
 from dpcheck.claims.events import PrivacyEvent
 from dpcheck.domains import Pair
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE
+from dpcheck.noise.places import Site
 from dpcheck.tracing.judge.calls import TracedCall
-from dpcheck.tracing.judge.comparison import Comparison
+from dpcheck.tracing.judge.comparison import Charge, Comparison
 
 _LEAST_LOGARITHM = -80
 """Of a probability that float32 still holds in full."""
-_ROUNDED_EXCESS = 0.01
-"""What rounding may add to a total once values are a thousand times their usual size."""
+_ROUNDED_EXCESS = 1.01
+"""What rounding may multiply a total by, once values are a thousand times their usual size."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,6 @@ class Trial:
     comparison: Comparison
     findings: list[Finding]
     doubts: list[Finding]
-    excess: float
-    """The share of the claim by which the total passes it."""
 
     @property
     def events(self) -> list[PrivacyEvent]:
@@ -39,23 +43,34 @@ class Trial:
 
     @property
     def passed(self) -> bool:
-        return not (self.findings or self.doubts) or _is_beyond_floats(self)
+        return not (self.findings or self.doubts)
 
 
-def _is_beyond_floats(trial: Trial) -> bool:
-    """Whether pushed noise may have broken the arithmetic, and not the count about real numbers."""
-    if not trial.recorded.run.push:
+def is_beyond_floats(trial: Trial, claim: Claim, paid: Container[Site]) -> bool:
+    """Whether pushed noise may have broken the arithmetic, and not the count about real numbers.
+
+    Only a line that has `paid` with noise as drawn is let off: a rare branch has yet to.
+    """
+    if trial.passed or not trial.recorded.run.push:
         return False
     errors = trial.recorded.error, trial.replayed.error
     if any(isinstance(error, OverflowError | FloatingPointError | MemoryError) for error in errors):
         return True
+    if trial.comparison.differences:
+        return False
     if trial.doubts:
         return all(errors) or all(doubt.kind == "output" for doubt in trial.doubts)
-    underflow = any(
-        charge.recorded.law is CHOICE
-        and min(charge.recorded.value.min(), charge.replayed.value.min()) < _LEAST_LOGARITHM
+    rest = [
+        charge.cost.event
         for charge in trial.comparison.charges
-    )
-    overspent = not trial.comparison.differences and trial.findings[-1].kind == "total"
-    infinite = any(charge.cost.moved == math.inf for charge in trial.comparison.charges)
-    return infinite or (overspent and (underflow or trial.excess < _ROUNDED_EXCESS))
+        if not (charge.recorded.site in paid and _is_out_of_range(charge))
+    ]
+    overspent = trial.findings[-1].kind == "total"
+    return overspent and compose(rest, claim) <= claim.value * _ROUNDED_EXCESS
+
+
+def _is_out_of_range(charge: Charge) -> bool:
+    if charge.recorded.law is not CHOICE:
+        return charge.cost.moved == math.inf
+    a, b = charge.recorded.value, charge.replayed.value
+    return bool(((np.minimum(a, b) < _LEAST_LOGARITHM) & (a != b)).any())

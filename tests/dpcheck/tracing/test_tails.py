@@ -147,6 +147,52 @@ def test_noise_pushed_beyond_what_floats_hold_is_no_failure():
     assert trace(two_steps, epsilon=1, domain=ROWS, samples=200, seed=0).verdict == "accounted"
 
 
+def impossible_option(rows, rng):
+    return rng.choice(2, p=[0.5, 0.5] if rows else [1, 0])
+
+
+def beside_a_zero_chance(rows, rng):
+    return rng.choice(3, p=[0.5, 0.5, 0]), len(rows) + rng.laplace(0, 0.1)
+
+
+def mean_of_none(rows, rng):
+    return np.mean(rows) + rng.laplace(0, 9)
+
+
+def raises_before_noise_is_used(rows, rng):
+    rng.laplace()
+    raise ValueError(len(rows))
+
+
+LIKE_OVERFLOW = [impossible_option, beside_a_zero_chance, mean_of_none]
+
+
+@pytest.mark.parametrize("leak", [*LIKE_OVERFLOW, raises_before_noise_is_used])
+def test_a_leak_in_a_rare_branch_is_not_put_down_to_floats(leak):
+    def rare(rows, rng):
+        return leak(rows, rng) if len(rows) + rng.laplace() > 300 else None
+
+    assert not trace(rare, epsilon=1, domain=ONE_ROW, samples=100, seed=0)
+
+
+@pytest.mark.parametrize("leak", LIKE_OVERFLOW)
+def test_nor_is_one_beside_so_much_noise_that_some_is_rare(leak):
+    def wide(rows, rng):
+        return np.zeros(50) + rng.laplace(size=50), leak(rows, rng)
+
+    result = trace(wide, epsilon=1, delta=0.01, domain=ONE_ROW, samples=60, seed=0)
+    assert result.verdict == "unaccounted"
+
+
+def test_chances_that_underflow_under_pushed_noise_are_no_failure():
+    def softmax(rows, rng):
+        scores = np.array([0, (len(rows) + rng.laplace(0, 2)) * 0.373 + len(rows) / 2])
+        chances = np.exp(scores - scores.max())
+        return rng.choice(2, p=chances / chances.sum())
+
+    assert trace(softmax, epsilon=1, domain=ONE_ROW, samples=100, seed=0).verdict == "accounted"
+
+
 def test_a_loop_that_draws_until_it_is_content_ends():
     def positive(rows, rng):
         while 1 + rng.laplace() < 0:
