@@ -7,6 +7,7 @@ from a known one, rows are sampled by position, and shuffles of two lengths have
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -41,6 +42,7 @@ class PublicDraw:
     site: Site
     key: int
     """The state of the generator."""
+    start: int
     fixed: bool
     numbers: Floats
     labels: Labels | None
@@ -74,16 +76,18 @@ def for_each_row(
 ) -> Floats:
     """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
     run.note_public(what, site := site_of())
-    recorded = run.next_replayed(PublicDraw)
+    recorded, start = run.next_replayed(PublicDraw), run.seeds.advance(key, math.prod(shape))
     same = recorded is not None and key == recorded.key
     fixed = same or run.is_fixed(key) or not run.seeds.origin(key).secret
     # What the recording lacks is the same in each of its replays, so that they repeat one another.
     spare = run.recording.spare_keys.setdefault(len(run.replayed), key) if run.recording else key
-    numbers: Floats = np.random.Generator(np.random.PCG64([spare, *shape])).random(shape)
+    numbers: Floats = np.random.Generator(np.random.PCG64([spare + start, *shape])).random(shape)
     if recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = at_an_end(run, numbers, run.rows.positions[0])
-    elif recorded.numbers.shape[1:] == shape[1:] and (same or not run.is_fixed(key)):
+    elif (recorded.numbers.shape[1:], recorded.start) == (shape[1:], start) and (
+        same or not run.is_fixed(key)
+    ):
         lengths = len(recorded.numbers), shape[0]
         theirs: Any = slice(min(lengths))
         ours = theirs
@@ -93,11 +97,12 @@ def for_each_row(
             theirs = ours = slice(0) if what == "shuffle" else theirs
         elif lengths == run.rows.lengths:
             theirs, ours = run.rows.positions
-            numbers = at_an_end(run, numbers, ours)
         elif recorded.labels is not None and labels is not None and max(lengths) <= _MOST_MATCHED:
             theirs, ours = _matched(recorded.labels, labels)
+        if not fixed:
+            numbers = at_an_end(run, numbers, ours)
         numbers[ours] = recorded.numbers[theirs]
-    run.replayed.append(PublicDraw(site, key, fixed, numbers, labels))
+    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels))
     return numbers
 
 

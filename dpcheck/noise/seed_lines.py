@@ -10,9 +10,11 @@ other seed is secret only if its line leads back to the operating system.
 import ast
 import functools
 import gc
+import inspect
 import linecache
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from types import FrameType, FunctionType, ModuleType
 from typing import Any
 
@@ -24,6 +26,9 @@ _SEEDERS = {
 }
 """Given no seed, each takes one from the operating system."""
 _SYSTEM = ("secrets.", "os.urandom", "os.getrandom", "random.SystemRandom", "uuid.uuid4")
+_DIGESTS = ("hashlib.", "hmac.", "uuid.uuid3", "uuid.uuid5", "getrandbits")
+"""These give numbers that look like the operating system's."""
+_SEED_PARAMETERS = {"seed", "random_seed", "random_state"}
 _LEAST_RANDOM = 2**21
 """A smaller seed is no secret, whatever its line mentions."""
 _MOST_MODULES = 200
@@ -97,10 +102,24 @@ class _SourceModule:
                 seed = next(iter([*call.args, *(named.value for named in call.keywords)]), None)
                 yield call, None if seed is None or self.value(seed) is None else seed
 
+    def seeds_passed(self, code: ast.AST) -> Iterator[object]:
+        """The values that `code` seeds with, or that it leaves to a helper as its seed."""
+        yield from (self.value(seed) for _, seed in self.seedings(code) if seed)
+        for call in (node for node in ast.walk(code) if isinstance(node, ast.Call)):
+            given = {named.arg: self.value(named.value) for named in call.keywords}
+            with suppress(TypeError, ValueError):
+                helper: Any = self.value(call.func)
+                bound = inspect.signature(helper).bind_partial(*map(self.value, call.args))
+                bound.apply_defaults()
+                given = {**bound.arguments, **given}
+            yield from (given[name] for name in given.keys() & _SEED_PARAMETERS)
+
     def value(self, code: ast.AST) -> object:
         """Of a constant or a global; else `...`."""
         if isinstance(code, ast.Name):
             return self.namespace.get(code.id, ...)
+        if isinstance(code, ast.Attribute) and type(owner := self.value(code.value)) is ModuleType:
+            return vars(owner).get(code.attr, ...)
         return code.value if isinstance(code, ast.Constant) else ...
 
 
@@ -155,16 +174,24 @@ class _UsersSource:
                     waiting += new - seen
                     seen |= new
 
+    def names(self, mention: Mention) -> Iterator[str]:
+        return (own.dotted(node) for own, code in self.reach(mention) for node in ast.walk(code))
+
     def asks_system(self, mention: Mention) -> bool:
-        return any(
-            any(module.dotted(node).startswith(_SYSTEM) for node in ast.walk(code))
-            or any(seed is None for _, seed in module.seedings(code))
-            for module, code in self.reach(mention)
+        """Code that is given a seed asks only when it has none."""
+        seedings = (each for own, code in self.reach(mention) for each in own.seedings(code))
+        return not self.passes_known_seed(mention) and (
+            any(name.startswith(_SYSTEM) for name in self.names(mention))
+            or any(seed is None for _, seed in seedings)
         )
 
-    def spells(self, number: int) -> bool:
-        nodes = (node for module in self for node in module.nodes)
-        return any(isinstance(node, ast.Constant) and node.value == number for node in nodes)
+    def passes_known_seed(self, mention: Mention) -> bool:
+        return any(map(self.knows, mention[0].seeds_passed(mention[1])))
+
+    def knows(self, seed: object) -> bool:
+        """Whether it is a small number, or one that the source spells."""
+        spelt = (n.value for module in self for n in module.nodes if isinstance(n, ast.Constant))
+        return type(seed) is int and (abs(seed) < _LEAST_RANDOM or seed in spelt)
 
     def nearest(self, lines: list[Mention]) -> Mention | None:
         """To the draw."""
@@ -219,11 +246,12 @@ def own_generator(
     `maker` ends the name of any call that can have seeded it.
     """
     source = _UsersSource()
-    known = seed is not None and (abs(seed) < _LEAST_RANDOM or source.spells(seed))
-    line = source.holding(generator)
+    known, line = source.knows(seed), source.holding(generator)
     if from_system and not known:  # A seed that is computed may have come to None.
-        given = line and _seed_in(line)
-        if not (given and isinstance(given[0].value(given[1]), int)):
+        if not (given := line and _seed_in(line)):
+            return None
+        digest = any(part in name for name in source.names(given) for part in _DIGESTS)
+        if not (digest or isinstance(given[0].value(given[1]), int)):
             return None
     line = line or source.seeding(seed, maker)
     line = (line and _seed_in(line)) or line
@@ -243,15 +271,19 @@ def unseeded_generator(maker: str) -> Site:
     return _site(source.nearest(made))
 
 
-def global_generator(seeder: str) -> Site | None:
-    """`seeder` is the full name of the function that seeds it, directly or in a helper."""
+def global_generator(*seeders: str) -> Site | None:
+    """`seeders` are the full names of the function that seeds it, directly or in a helper."""
     source, fixed_at = _UsersSource(), None
     for importer in reversed(list(source)):
         for statement in importer.at_import:
             line = importer, statement
-            for module, code in source.reach(line, True) if isinstance(statement, ast.Expr) else ():
-                for call, seed in module.seedings(code):
-                    if module.dotted(call.func) == seeder:
+            for own, code in () if isinstance(statement, _DEFINITION) else source.reach(line, True):
+                for call, seed in own.seedings(code):
+                    # What makes an object often seeds only if it is given a seed.
+                    if own.dotted(call.func) in seeders and (
+                        isinstance(statement, ast.Expr)
+                        or any(map(source.passes_known_seed, (line, (own, call))))
+                    ):
                         fixed_at = _site(line) if seed and not source.asks_system(line) else None
     return fixed_at
 
@@ -262,7 +294,7 @@ def holds_older_secret(words: list[int]) -> bool:
         return False
     source = _UsersSource()
     return any(
-        source.asks_system((module, statements[-1]))
+        source.asks_system((module, statements[-1])) and not source.knows(value)
         for module in source
         for name, statements in module.definitions.items()
         if type(value := module.namespace.get(name)) is int and value in large

@@ -7,6 +7,7 @@ to call, in code that holds a secret, was computed from it. Keeps true that no o
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,6 +33,8 @@ class SeedOrigin:
     site: Site = ()
     """Where the generator was seeded, if that is known."""
     cause: str = ""
+    kept: int | None = None
+    """A secret seed from before the trace. It is the same in all calls, as a constant would be."""
 
     @property
     def secret(self) -> bool:
@@ -63,10 +66,10 @@ def forget_all() -> None:
     _histories.clear()
 
 
-def older(fixed_at: Site | None) -> SeedOrigin:
+def older(fixed_at: Site | None, seed: int | None = None) -> SeedOrigin:
     """Of a generator that was made before the recording, as `seed_lines` has judged it."""
     if fixed_at is None:
-        return SECRET
+        return SeedOrigin(math.inf, kept=seed)
     return SeedOrigin(0, fixed_at, "every process starts its generator from the same known seed")
 
 
@@ -95,6 +98,9 @@ class Seeds:
     """The stream and the origin of each draw, by its source."""
     _shared: set[Hashable] = field(default_factory=set)
     _readers: dict[Hashable, dict[int, Any]] = field(default_factory=dict)
+    _read: Counter[Hashable] = field(default_factory=Counter)
+    starts: dict[Hashable, int] = field(default_factory=dict)
+    """For a draw from a known stream, how many numbers the call had read there before."""
 
     def learn(self, numbers: Iterable[int], bits: float, parent: SeedOrigin = SECRET) -> None:
         """Note numbers of so many random bits each, which came from `parent`."""
@@ -118,7 +124,7 @@ class Seeds:
         if computed and self._jumps_about(site, sum(words)):
             return SeedOrigin(self._loose_bits, site)
         if seed_lines.holds_older_secret(words):
-            return SeedOrigin(math.inf, site)
+            return SeedOrigin(math.inf, site, kept=max(words))
         if bits:
             return SeedOrigin(bits, site, f"its seed has only {bits:.0f} secret bits")
         cause = "its seed holds no secret from `rng` or the operating system"
@@ -148,6 +154,17 @@ class Seeds:
                 self._shared.add(stream)
             readers[id(reader)] = reader
 
+    def advance(self, source: Hashable, count: int) -> int:
+        """Note that a draw read so many numbers, and give its start, or 0 if that is no matter.
+
+        A known stream gives other numbers at another start, which may tell how many rows there are.
+        """
+        if not (origin := self.origin(source)).secret:
+            seeding = self._draws[source][0], id(origin)
+            self.starts.setdefault(source, self._read[seeding])
+            self._read[seeding] += count
+        return self.starts.get(source, 0)
+
     def origin(self, source: Hashable) -> SeedOrigin:
         return self._draws[source][1] if source in self._draws else SECRET
 
@@ -157,6 +174,15 @@ class Seeds:
             if not origin.secret:
                 message = f"the noise at {place_of(site)} pays for nothing: {origin.cause}"
                 return Finding("seed", f"{message}; {_ADVICE}", place_of(origin.site or site))
+        return None
+
+    def released(self, sources: Iterable[Hashable], site: Site, shown: list[Any]) -> Finding | None:
+        """Whether the seed of the noise at `site` is among these numbers and texts."""
+        for seed in filter(None, (self.origin(source).kept for source in sources)):
+            texts = (text for text in shown if isinstance(text, str))
+            if seed in shown or any(str(seed) in text or f"{seed:x}" in text for text in texts):
+                message = f"the noise at {place_of(site)} pays for nothing: its seed is released"
+                return Finding("seed", message, place_of(site))
         return None
 
     def repeated(self, sources: Iterable[Hashable], site: Site) -> Finding:

@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.random import MT19937, PCG64, PCG64DXSM, Generator, SeedSequence
+from numpy.random import MT19937, PCG64, PCG64DXSM, Generator, Philox, SeedSequence
 
 from dpcheck.noise import seed_lines, seeds
 from dpcheck.noise.adapters.samplers import seeded_with
@@ -43,6 +43,8 @@ def install(patches: Patches, seed: int) -> None:
     generate = SeedSequence.generate_state
     patches.set(SeedSequence, "generate_state", functools.partialmethod(_generated, generate))
     patches.method(MT19937, "_legacy_seeding", _seeded_as_of_old, current=active)
+    for kind in (MT19937, Philox):
+        patches.method(kind, "jumped", _jumped, current=active)
 
 
 def global_state() -> tuple[int, object]:
@@ -78,7 +80,7 @@ def _generated(sequence: Any, original: Function, *args: Any, **kwargs: Any) -> 
         spawned = sequence.spawn_key and _looks_random(sequence)
         if spawned and not origin.secret and len(_older_roots) < _MOST_OLDER_ROOTS:
             _older_roots.add(root)
-            origin = seeds.older(seed_lines.own_generator(sequence, root[0], True))
+            origin = seeds.older(seed_lines.own_generator(sequence, root[0], True), root[0])
     seeds.origins[root] = seeds.origins[_name(sequence)] = origin
     if words.size == _PCG_WORDS and words.dtype == np.uint64:
         seeds.origins[PCG64, _increment(words)] = origin
@@ -91,6 +93,13 @@ def _seeded_as_of_old(run: Run, original: Function, bits: Any, seed: Any) -> Non
     original(bits, seed)
     if seed is not None and not run.own:
         seeds.origins[_stream(bits)] = seeded_with(run, seed)
+
+
+def _jumped(run: Run, original: Function, bits: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """The copy is seeded by the operating system, and then its state is overwritten."""
+    copy = original(bits, *args, **kwargs)
+    seeds.origins[_stream(copy)] = seeds.origins.get(_stream(bits)) or _older(bits, bits)
+    return copy
 
 
 def note_draw(run: Run, rng: Any, source: Hashable) -> None:
@@ -132,7 +141,7 @@ def _older(rng: Any, bits: Any) -> seeds.SeedOrigin:
         maker = type(bits if isinstance(rng, Generator) else rng).__name__
         return seeds.older(seed_lines.own_generator(rng, None, False, maker))
     seed = max(seeds.words_of(sequence.entropy), default=0)
-    return seeds.older(seed_lines.own_generator(rng, seed, _looks_random(sequence)))
+    return seeds.older(seed_lines.own_generator(rng, seed, _looks_random(sequence)), seed)
 
 
 def _near(first: Any, second: Any) -> bool:

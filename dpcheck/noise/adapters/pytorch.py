@@ -91,9 +91,11 @@ def _stream(generator: Any) -> tuple[str, int]:
 
 def _older(generator: Any) -> seeds.SeedOrigin:
     if generator is torch.default_generator:
-        return seeds.older(seed_lines.global_generator("torch.manual_seed"))
+        return seeds.older(
+            seed_lines.global_generator("torch.manual_seed", "torch.random.manual_seed")
+        )
     if (seed := generator.initial_seed()) != _DEFAULT_SEED:
-        return seeds.older(seed_lines.own_generator(generator, seed, None, "manual_seed"))
+        return seeds.older(seed_lines.own_generator(generator, seed, None, "manual_seed"), seed)
     cause = "a torch.Generator always starts alike until its seed() is called"
     return seeds.SeedOrigin(0, seed_lines.unseeded_generator("torch.Generator"), cause)
 

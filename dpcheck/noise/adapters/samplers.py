@@ -35,6 +35,7 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
     if is_import(site):
         return sample if loc is None else like(sample, floats(sample) + loc)
     numbers = floats(sample)
+    run.seeds.advance(source, numbers.size)
     if run.luck is Luck.HIGH:
         numbers *= WIDE_NOISE
     view = NoiseView.of(run, law, site, (source,), sample, numbers, floats(scale))

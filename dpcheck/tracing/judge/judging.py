@@ -305,10 +305,16 @@ class TraceJudge:
         self, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
     ) -> list[Finding]:
         """Noise from a known seed must not be forced. A secret seed must serve one stream only."""
+        shown = [part.shown for part in recorded.output if isinstance(part.shown, int | str)]
+        shown += [message.text for message in recorded.log]
         for charge in comparison.charges:
-            for run, release in ((recorded.run, charge.recorded), (replayed.run, charge.replayed)):
+            sides = (recorded.run, charge.recorded), (replayed.run, charge.replayed)
+            a, b = ({run.seeds.starts.get(s) for s in release.sources} for run, release in sides)
+            for run, release in sides:
                 drawn, moved = (release.sources, release.site), charge.cost.moved
-                if moved and (found := run.seeds.guessable(*drawn)):
+                if (moved or a != b) and (found := run.seeds.guessable(*drawn)):
+                    return [found]
+                if moved and (found := run.seeds.released(*drawn, shown)):
                     return [found]
                 if (found := run.seeds.shared(*drawn)) and comparison.moved:
                     return [found]

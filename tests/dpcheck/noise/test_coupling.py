@@ -53,6 +53,25 @@ def test_from_a_known_seed_a_missing_user_moves_the_others_picks():
     assert trace(known, epsilon=1, domain=LESS_A_USER, samples=80, seed=0).verdict == "unaccounted"
 
 
+def test_a_known_stream_tells_how_much_of_it_was_read():
+    def shuffles(rows, rng, known):
+        picks = np.random.default_rng(0) if known else rng
+        picks.shuffle(rows)
+        return len(rows) + rng.laplace(), picks.permutation(9)
+
+    settings = {"epsilon": 1, "domain": Pairs([([1, 2], [1, 2, 3])]), "samples": 30, "seed": 0}
+    assert trace(shuffles, args={"known": True}, **settings).verdict == "unaccounted"
+    assert trace(shuffles, args={"known": False}, **settings)
+
+
+def test_a_row_among_many_decoys_is_picked():
+    def decoyed(rows, rng):
+        return len(rows) + rng.laplace(), rng.choice([*range(300), *rows], replace=False)
+
+    result = trace(decoyed, epsilon=1, domain=Pairs([([], [-1])]), samples=30, seed=0)
+    assert result.verdict == "unaccounted"
+
+
 def test_a_sample_from_a_huge_range_is_shared():
     def mechanism(x, rng):
         return rng.choice(10**12, 2, replace=False), x + rng.laplace()

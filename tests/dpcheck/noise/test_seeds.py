@@ -43,11 +43,34 @@ def declared(lines, generator):
 
 BY_G, BY_TORCH = "torch.randn((), generator=G)", "torch.randn((), generator=g)"
 DIGEST = "int(hashlib.md5(bytes(next(calls))).hexdigest(), 16)"
+OR_SECRET = "def make(seed=None):\n    seed = seed or secrets.randbits(32)\n    "
+SEEDING_CLASS = (
+    "class C:\n    def __init__(self, seed=None):\n        seed and np.random.seed(seed)\n"
+)
 GUESSABLE = {
     "module": older("G = default_rng(7)  # !"),
     "long literal": older("G = default_rng(0x9A3C010CB4754C905776BDAC5EE7501F)  # !"),
     "clock at import": older("G = default_rng(time.time_ns())  # !"),
     "digest": older("G = default_rng(int(hashlib.sha256(b'a').hexdigest(), 16))  # !"),
+    "short digest": older("G = default_rng(int(hashlib.md5(b'a').hexdigest(), 16))  # !"),
+    "known bits": older("G = default_rng(random.Random(7).getrandbits(128))  # !"),
+    "helper given a seed": older(f"{OR_SECRET}return RandomState(seed)\nG = make(4)  # !"),
+    "global, helper given a seed": older(
+        f"{OR_SECRET}np.random.seed(seed)\nmake(seed=4)  # !", "np.random.randn()"
+    ),
+    "global, by a flag": older(
+        "S = 4 if calls else secrets.randbits(32)\nnp.random.seed(S)  # !", "np.random.randn()"
+    ),
+    "global, by an object": older(f"{SEEDING_CLASS}c = C(4)  # !", "np.random.randn()"),
+    "jumped by a counter": made("g = Generator(Philox(4).jumped(next(calls) + 1))  # !"),
+    "released": older("S = secrets.randbits(99)\nG = default_rng(S)", "G.normal(), S  # !"),
+    "released as text": older(
+        "G = default_rng()", "G.normal(), repr(G.bit_generator.seed_seq)  # !"
+    ),
+    "weights after the rows": "G = default_rng(7)  # !\n"
+    + made("G.permutation(int(x[0] % 2) + 1)", draw="rng.normal(), G.normal()"),
+    "torch, global by its long name": TORCH
+    + older("torch.random.manual_seed(0)  # !", "torch.randn(())"),
     "few secret bits": older("G = default_rng(secrets.randbits(16))  # !"),
     "legacy": older("SEED = 5\nG = RandomState(SEED)  # !"),
     "seeded later": older("G = RandomState()\nG.seed(3)  # !"),
@@ -91,6 +114,13 @@ GUESSABLE = {
 SECRET = {
     "module": older("G = default_rng()\nfor_tests = default_rng(7)"),
     "seed of None": older("def make(seed=None):\n    return default_rng(seed)\nG = make()"),
+    "helper given none": older(f"{OR_SECRET}return RandomState(seed)\nG = make()"),
+    "object given none": older(f"{SEEDING_CLASS}c = C()", "np.random.randn()"),
+    "jumped each call": made("g = Generator(Philox().jumped())"),
+    "weights seeded anew": made(
+        "default_rng(7).permutation(int(x[0] % 2) + 1)",
+        draw="rng.normal(), default_rng(7).normal()",
+    ),
     "from secrets": older("KEY = secrets.randbits(64)\nG = default_rng(KEY)"),
     "legacy": older("G = RandomState()"),
     "jumped": older("G = Generator(PCG64().jumped())"),
