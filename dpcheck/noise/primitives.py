@@ -16,7 +16,7 @@ import numpy as np
 from dpcheck.errors import InvalidArgument
 from dpcheck.noise.arrays import Floats, contents, numbers_in, overwrite, type_name
 from dpcheck.noise.draws import NoiseView
-from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, LAWS, SELECTION, Law, Release
+from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, LAPLACE, LAWS, SELECTION, Law, Release
 from dpcheck.noise.patches import Function, Handler, Patches, intercepted
 from dpcheck.noise.places import site_of
 from dpcheck.noise.pushes import pushed_result
@@ -32,6 +32,8 @@ _LAWS = {family.declared: law for family, law in LAWS.items() if family.declared
 _LAWS["selection"] = SELECTION
 _FINE_SPACING = 2.0**-30
 """Continuous noise is whole by a chance of about the spacing of its floats."""
+_LEAST_SPREAD = 1e-3
+"""In scales. Noise that spreads less in every call of a trace is one number, or none."""
 _declared: dict[Function, Handler] = {}
 
 
@@ -143,6 +145,10 @@ def _handle(
     if law is not SELECTION and (numbers is None or not (bare or numbers.shape == value.shape)):
         run.doubt("use", f"{name} does not return one number for each that it was given")
         return result
+    if law in (LAPLACE, GAUSSIAN) and numbers is not None and numbers.size:
+        noise, site = numbers - value, site_of()
+        flat = (np.ptp(noise) if noise.size > 1 else abs(noise)) < _LEAST_SPREAD * scale.min()
+        run.varied[site] = run.varied.get(site) or not flat
     if law is GAUSSIAN and numbers is not None and _is_whole(result, numbers, value):
         law = DISCRETE_GAUSSIAN
     if bare and numbers is not None:

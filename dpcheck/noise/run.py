@@ -78,6 +78,8 @@ class Run:
     """Where randomness was taken to be public, and what it was for."""
     trusted: set[str] = field(default_factory=set)
     """The declared functions that were called."""
+    varied: dict[Site, bool] = field(default_factory=dict)
+    """Where they were, and whether they added different noise to different entries."""
     converting: set[str] = field(default_factory=set)
     """Files whose code converted noise, or asked for its type."""
     unused: int = 0

@@ -106,7 +106,7 @@ class _SourceModule:
         """The values that `code` seeds with, or that it leaves to a helper as its seed."""
         yield from (self.value(seed) for _, seed in self.seedings(code) if seed)
         for call in (node for node in ast.walk(code) if isinstance(node, ast.Call)):
-            given = {named.arg: self.value(named.value) for named in call.keywords}
+            given = {str(named.arg): self.value(named.value) for named in call.keywords}
             with suppress(TypeError, ValueError):
                 helper: Any = self.value(call.func)
                 bound = inspect.signature(helper).bind_partial(*map(self.value, call.args))
@@ -282,7 +282,8 @@ def global_generator(*seeders: str) -> Site | None:
                     # What makes an object often seeds only if it is given a seed.
                     if own.dotted(call.func) in seeders and (
                         isinstance(statement, ast.Expr)
-                        or any(map(source.passes_known_seed, (line, (own, call))))
+                        or source.passes_known_seed(line)
+                        or source.passes_known_seed((own, call))
                     ):
                         fixed_at = _site(line) if seed and not source.asks_system(line) else None
     return fixed_at

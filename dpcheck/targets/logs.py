@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import cache
-from traceback import format_exception_only, walk_stack
+from traceback import format_exception, walk_stack
 from typing import IO, Any
 
 from dpcheck.targets.own_code import IsOwn
@@ -130,7 +130,7 @@ def _text_of(record: logging.LogRecord) -> str:
     extra: dict[str, Any] = {k: v for k, v in vars(record).items() if k not in _RECORD_FIELDS}
     parts += [f"{name}={value!r}" for name, value in extra.items()]
     if record.exc_info and record.exc_info[1]:
-        parts += map(str.strip, format_exception_only(record.exc_info[1]))
+        parts += map(str.strip, format_exception(record.exc_info[1], limit=0))  # With its causes.
     return " ".join(parts)
 
 

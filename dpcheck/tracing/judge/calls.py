@@ -14,6 +14,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
+from traceback import format_exception
 from types import ModuleType
 from typing import Any
 
@@ -182,10 +183,8 @@ class Caller:
                     run.push or (run.recording or run).push
                 ):
                     raise  # The tracer's own copies may be the cause, so it is no output.
-                error, result = (
-                    raised,
-                    (exception_line(raised), type(raised), raised.args, vars(raised)),
-                )
+                error, printed = raised, format_exception(raised, limit=0)  # With its causes.
+                result = exception_line(raised), type(raised), raised.args, vars(raised), printed
                 _doubt_exception(run, raised)
             try:
                 output = parts_of(result, "the exception" if error else "output", _resolved)

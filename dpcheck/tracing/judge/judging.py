@@ -60,6 +60,7 @@ class TraceJudge:
         self.pairs: set[Hashable] = set()
         self.public: dict[Site, str] = {}
         self.trusted: set[str] = set()
+        self.varied: dict[Site, bool] = {}
         self.views: list[str] = []
         """Warnings of outputs that hold more than they show."""
         self.tails: dict[Site, float] = {}
@@ -267,6 +268,8 @@ class TraceJudge:
         self.views = self.views or view_warnings(recorded.output) or view_warnings(replayed.output)
         self.public |= recorded.run.public
         self.trusted |= recorded.run.trusted
+        for site, varied in recorded.run.varied.items():
+            self.varied[site] = self.varied.get(site) or varied
         comparison = compare(recorded, replayed, self._claim)
         found = comparison.differences + overspending(comparison, self._claim)
         found += self._reused_seeds(recorded, replayed, comparison)

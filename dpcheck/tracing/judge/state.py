@@ -10,6 +10,7 @@ import functools
 import gc
 import itertools
 import sys
+import threading
 import types
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -180,8 +181,9 @@ class KeptState:
             yield from ((name, sys.modules.get(prefix + name)) for name in sorted(used))
 
     def _members(self, value: Any) -> Iterator[tuple[str, Any]]:
+        plain: Any = threading.local if issubclass(type(value), threading.local) else object
         with suppress(AttributeError):
-            if type(names := object.__getattribute__(value, "__dict__")) is dict:
+            if type(names := plain.__getattribute__(value, "__dict__")) is dict:
                 yield from self._namespace(names)
         declaring = (base for base in type(value).__mro__ if vars(base).get("__slots__"))
         members = (item for base in declaring for item in vars(base).items())

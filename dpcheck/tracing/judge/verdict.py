@@ -56,6 +56,10 @@ def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict
         return "inconclusive", "No noise was seen, and no pair changed the output."
     if judge.costliest is None:
         return "inconclusive", "No pair moved a value under the noise, so nothing was tested."
+    for site, varied in judge.varied.items():
+        if judge.moved.get(site) and not varied:
+            fault = "added no noise, or the same to every entry"
+            return "inconclusive", f"The declared function at {place_of(site)} {fault}."
     if not judge.repeated:
         return "inconclusive", _MORE_BUDGET
     return "accounted", (

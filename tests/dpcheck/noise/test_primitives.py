@@ -57,6 +57,12 @@ def test_a_function_is_unseen_until_it_is_declared():
     assert add_noise is original
 
 
+@pytest.mark.parametrize("noisy", [lambda x: x + sample(2), lambda x: x, lambda x: x[:1]])
+def test_a_declared_function_must_add_noise_to_each_entry(noisy):
+    release = declare_noise(noisy, "laplace", scale=2)
+    assert run(lambda x: release(x), epsilon=1).verdict == "inconclusive"
+
+
 def test_methods_lists_bare_noise_and_selections():
     declare_noise(Mechanism.release, "laplace", scale=lambda self, value: self.scale)
     declare_noise(add_to_each, "gaussian", scale="sigma")

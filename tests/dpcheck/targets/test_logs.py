@@ -20,11 +20,19 @@ from dpcheck.targets.timestamps import masked
 ROWS = dpcheck.Datasets(st.integers(0, 1))
 log = logging.getLogger("service")
 
+
+def caused_by(cause):
+    error = RuntimeError("no release")
+    error.__cause__ = cause
+    return error
+
+
 WRITERS = {
     "debug": lambda n: log.debug("total %d", n),
     "extra": lambda n: log.info("done", extra={"rows": n}),
     "guarded": lambda n: log.isEnabledFor(logging.DEBUG) and log.debug(f"total {n}"),
     "exception": lambda n: log.error("failed", exc_info=KeyError(n)),
+    "cause": lambda n: log.error("failed", exc_info=caused_by(KeyError(n))),
     "print": lambda n: print("total", n),
     "stderr": lambda n: sys.stderr.write(f"{time.time()} total {n}"),
     "warning": lambda n: warnings.warn(f"only {n} rows", stacklevel=1),

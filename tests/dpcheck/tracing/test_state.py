@@ -3,6 +3,7 @@
 import functools
 import itertools
 import sys
+import threading
 from collections import OrderedDict, deque
 from contextvars import ContextVar
 from types import SimpleNamespace
@@ -93,6 +94,7 @@ PLACES = {
     "global": in_a_global,
     "closure": in_a_closure,
     "attribute": lambda: in_an_attribute(SimpleNamespace()),
+    "thread": lambda: in_an_attribute(threading.local()),
     "slot": lambda: in_an_attribute(Slotted()),
     "class": lambda: in_an_attribute(type("Settings", (), {})),
     "function": lambda: in_an_attribute(lambda: None),

@@ -114,7 +114,7 @@ def test_the_chance_of_a_failure_is_measured():
 
     result = trace(tested, epsilon=1, delta=DELTA, domain=Pairs([([1], [])]), samples=500, seed=0)
     (chance,) = re.findall(r"about (\S+);", result.findings[-1].message)
-    assert float(chance) == pytest.approx(200 * DELTA, rel=0.01)
+    assert float(chance) == pytest.approx(200 * DELTA * math.exp(len(result.pair[0]) - 1), rel=0.01)
 
 
 def test_a_failure_that_the_budget_leaves_unmeasured_is_no_silent_pass():

@@ -223,6 +223,22 @@ def test_a_size_with_a_value_of_its_own_keeps_it():
     assert trace(lambda rows, rng, size: repeated(rows, rng, size), **settings)
 
 
+def with_a_cause(rows, rng):
+    if (noisy := len(rows) + rng.laplace()) < 1:
+        raise RuntimeError("no release") from ValueError(f"only {len(rows)} rows")
+    return noisy
+
+
+class Fitted:
+    def __init__(self, rows, rng):
+        Fitted.rows, self.count = len(rows), len(rows) + rng.laplace()
+
+
+@pytest.mark.parametrize("leaky", [with_a_cause, Fitted])
+def test_all_that_a_plain_call_shows_is_read(leaky):
+    assert trace(leaky, epsilon=1, domain=ROWS, samples=40, seed=0).verdict == "unaccounted"
+
+
 def test_a_default_generator_with_a_fixed_seed_is_warned_of():
     def seeded(rows, rng=None):
         return count(rows, rng or np.random.default_rng(0))
