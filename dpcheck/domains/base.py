@@ -96,7 +96,7 @@ class Walk:
 
 
 @dataclass(frozen=True)
-class Axis:
+class PairAxis:
     """Pairs `at(low)` to `at(high)`, along which one value or one size rises. Some may be None."""
 
     low: int
@@ -105,7 +105,7 @@ class Axis:
     units: Sequence[int] = tuple(10**power for power in range(12, 0, -1))
     """Their multiples are round positions, the roundest first."""
 
-    def map(self, change: Callable[[Any], Any]) -> "Axis":
+    def map(self, change: Callable[[Any], Any]) -> "PairAxis":
         return dataclasses.replace(
             self, at=lambda at: None if (found := self.at(at)) is None else change(found)
         )
@@ -141,7 +141,7 @@ class Suggestions(ABC):
         """
         return iter(())
 
-    def axes(self, near: Pair | None = None) -> Iterable[Axis]:
+    def axes(self, near: Pair | None = None) -> Iterable[PairAxis]:
         """One for each ordered part where the inputs differ. Those `near` a pair keep the rest."""
         return ()
 

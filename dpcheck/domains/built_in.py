@@ -13,7 +13,7 @@ from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from dpcheck.domains.base import Axis, Domain, Pair, Suggestions, Walk
+from dpcheck.domains.base import Domain, Pair, PairAxis, Suggestions, Walk
 from dpcheck.errors import InvalidArgument
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class BuiltInDomain(Domain):
     def featuring(self, value: Any, random: Random, near: Pair | None = None) -> Iterator[Pair]:
         return filter(self.holds, self._suggestions.featuring(value, random, near))
 
-    def axes(self, near: Pair | None = None) -> Iterable[Axis]:
+    def axes(self, near: Pair | None = None) -> Iterable[PairAxis]:
         return self._suggestions.axes(near)
 
     def small_sets(self) -> Iterator[Pair]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dpcheck.domains import Domain, Pair
-from dpcheck.domains.base import Axis
+from dpcheck.domains.base import PairAxis
 
 _SHARES = (0, 0.0213, 0.2361, 0.4142, 0.618, 0.8541, 1)
 """Of an axis, where it is probed first. They are uneven, so that no period hides between them."""
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 
 @dataclass
 class _Bisection:
-    axis: Axis
+    axis: PairAxis
     pairs: dict[int, Pair | None] = field(default_factory=dict)
     readings: dict[int, Reading] = field(default_factory=dict)
     waiting: int = 0
@@ -59,7 +59,7 @@ class EdgeSearch:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self._unopened: deque[Pair | None] = deque([None])
-        self._axes: Iterator[Axis] = iter(())
+        self._axes: Iterator[PairAxis] = iter(())
         self._opened: set[Hashable] = set()
         self._probes: deque[tuple[_Bisection, int, Pair]] = deque()
         self._asked: dict[Hashable, list[tuple[_Bisection, int]]] = {}
@@ -103,7 +103,7 @@ class EdgeSearch:
                 self._ask(bisection, (bisection.between(*gap) for gap in gaps))
         return list(filter(None, on_edges))
 
-    def _open(self, axis: Axis) -> None:
+    def _open(self, axis: PairAxis) -> None:
         first = [axis.low + round(share * (axis.high - axis.low)) for share in _SHARES]
         ends = tuple(pair and pair.key for pair in map(axis.at, (axis.low, axis.high)))
         if ends not in self._opened:

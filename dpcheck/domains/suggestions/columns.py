@@ -6,7 +6,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from dpcheck.domains.base import Axis
+from dpcheck.domains.base import PairAxis
 from dpcheck.domains.frames import is_missing
 from dpcheck.domains.suggestions.constants import as_number, converted
 
@@ -67,7 +67,7 @@ def middling(values: list[Any], ends: list[Any], share: float) -> tuple[Any, Any
     return typed[0], nearest
 
 
-def axis_of(ends: list[Any]) -> Axis | None:
+def axis_of(ends: list[Any]) -> PairAxis | None:
     """The cells of a column of numbers or times, by day, by second, or to nine digits."""
     high, low, *_ = ends
     with suppress(ArithmeticError, TypeError, ValueError):
@@ -75,9 +75,9 @@ def axis_of(ends: list[Any]) -> Axis | None:
             is_moment = isinstance(low, datetime.datetime)
             zero = low.replace(hour=0, minute=0, second=0, microsecond=0) if is_moment else low * 0
             first, last = -((zero - low) // _SECOND), (high - zero) // _SECOND
-            return Axis(first, last, lambda at: zero + at * _SECOND, _ROUND_TIMES)
+            return PairAxis(first, last, lambda at: zero + at * _SECOND, _ROUND_TIMES)
         if isinstance(high, datetime.date):
-            return Axis(low.toordinal(), high.toordinal(), datetime.date.fromordinal, ())
+            return PairAxis(low.toordinal(), high.toordinal(), datetime.date.fromordinal, ())
         if span := _span(high, low, _FAR_REACH):
             places = _AXIS_DIGITS - math.ceil(math.log10(max(map(abs, span))))
             if isinstance(high, Decimal):
@@ -85,7 +85,9 @@ def axis_of(ends: list[Any]) -> Axis | None:
             elif not any(converted(0.5, high)):
                 places = 0
             top, bottom = (Decimal(str(end)).scaleb(places) for end in span)
-            return Axis(math.ceil(bottom), math.floor(top), lambda at: Decimal(at).scaleb(-places))
+            return PairAxis(
+                math.ceil(bottom), math.floor(top), lambda at: Decimal(at).scaleb(-places)
+            )
     return None
 
 

@@ -7,7 +7,7 @@ from itertools import chain, count, islice
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import Axis, Pair, Suggestions, Walk, distinct, unrepeated
+from dpcheck.domains.base import Pair, PairAxis, Suggestions, Walk, distinct, unrepeated
 from dpcheck.domains.suggestions.parts import parts
 from dpcheck.domains.suggestions.records import RecordSource
 from dpcheck.domains.suggestions.rows import MIDDLING, Rows, Source
@@ -109,7 +109,7 @@ class PublicSuggestions(Suggestions):
             (self._joined(pair, each) for pair in plain for each in featured),
         )
 
-    def axes(self, near: Pair | None = None) -> Iterator[Axis]:
+    def axes(self, near: Pair | None = None) -> Iterator[PairAxis]:
         """The greatest arguments often select everything, so middling ones are taken too."""
         inputs, arguments = self._split(near) if near else (None, self._rows.high)
         choices = [arguments] if near else [self._rows.middling(MIDDLING[0]), arguments]

@@ -7,7 +7,7 @@ from itertools import islice
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import Axis, Pair, Suggestions, Walk, distinct, identity
+from dpcheck.domains.base import Pair, PairAxis, Suggestions, Walk, distinct, identity
 from dpcheck.domains.edits import Edit
 from dpcheck.domains.suggestions.arrangements import arrangements, fitted, moved
 from dpcheck.domains.suggestions.constants import as_count
@@ -107,7 +107,7 @@ class RowListSuggestions(Suggestions):
             if size in self.sizes:
                 yield replace(edit, shared=repeated(edit.shared or [edit.new], size), at=size)
 
-    def axes(self, near: Pair | None = None) -> Iterator[Axis]:
+    def axes(self, near: Pair | None = None) -> Iterator[PairAxis]:
         rows = self.rows
         if near is None:
             edits = [self._alone(rows.high), self._alone(rows.low)]
@@ -118,7 +118,7 @@ class RowListSuggestions(Suggestions):
             yield from (axis.map(partial(self._with_new, edit)) for axis in rows.axes(edit.new))
         if near is None and self.sizes[0] < MOST_COUNTED:
             most = min(self.sizes[-1], MOST_COUNTED)
-            yield Axis(self.sizes[0], most, partial(self._among_copies, edits[0]))
+            yield PairAxis(self.sizes[0], most, partial(self._among_copies, edits[0]))
 
     def _with_new(self, edit: Edit, row: Any) -> Pair | None:
         return next(self._pairs([replace(edit, new=row)]), None)

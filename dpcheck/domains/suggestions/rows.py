@@ -12,7 +12,7 @@ from itertools import chain, count, islice, product
 from random import Random
 from typing import Any, Protocol
 
-from dpcheck.domains.base import Axis, distinct, identity, unrepeated
+from dpcheck.domains.base import PairAxis, distinct, identity, unrepeated
 from dpcheck.domains.suggestions.columns import (
     axis_of,
     column_ends,
@@ -278,7 +278,7 @@ class Rows:
         )
         return next(self._valid(rows), None)
 
-    def axes(self, row: Any) -> Iterator[Axis]:
+    def axes(self, row: Any) -> Iterator[PairAxis]:
         """Of rows that are `row` but for one column."""
         for path in self.leaves[:_MOST_COLUMNS]:
             if axis := axis_of(self._ends[path]):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.domains.base import Axis, Pair, Suggestions, Walk
+from dpcheck.domains.base import Pair, PairAxis, Suggestions, Walk
 from dpcheck.domains.suggestions.constants import as_number
 from dpcheck.domains.suggestions.sequences import SMALL_SET, cuts
 
@@ -192,12 +192,12 @@ class VectorSuggestions(Suggestions):
                 if low <= number - below and (below or number < high or not step[featured].any()):
                     yield self._pair(np.where(featured, number - below * np.abs(step), floor), step)
 
-    def axes(self, near: Pair | None = None) -> Iterator[Axis]:
+    def axes(self, near: Pair | None = None) -> Iterator[PairAxis]:
         """The level of the first entry, as it takes one step."""
         low, high = np.clip(self.bounds, -max(_LEVELS), max(_LEVELS))
         step = (np.arange(self.length) == 0) * 1.0
         if near is None and high - low >= SMALL_SET:
-            yield Axis(math.ceil(low), math.floor(high), lambda at: self._pair(step * at, step))
+            yield PairAxis(math.ceil(low), math.floor(high), lambda at: self._pair(step * at, step))
 
     def small_sets(self) -> Iterator[Pair]:
         """Every step between whole numbers, in all entries at once or else in each in turn."""
