@@ -86,6 +86,9 @@ def _validated(table: Mapping[str, Any], allowed: Mapping[str, OptionType]) -> d
             values[key] = allowed[key].checked(written, value)
         elif key in _RUN:
             raise InvalidArgument(f"{key} holds for the whole run; put it above the first audit")
+        elif key == "public":
+            example = "datasets(integers(0, 9), public={low: integers(0, 9)})"
+            raise InvalidArgument(f"public is a part of the domain, as in {example}")
         elif key in {*_TARGET, *AUDIT.keywords} and AUDIT.name in allowed:
             raise InvalidArgument(f"{key} belongs to one audit; put it in an [[audit]] table")
         else:

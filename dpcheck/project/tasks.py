@@ -6,6 +6,7 @@ from typing import Any
 
 from dpcheck.core.budget import MAX_SAMPLES, Budget
 from dpcheck.domains.encoding import needs_classes
+from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress
 from dpcheck.project.checkers import CHECKERS, Checker, loaded
 from dpcheck.project.domains import parse_domain
@@ -25,7 +26,15 @@ def check_task(
 ) -> Task:
     """`options` are the checker's keywords, with any domain written as text."""
     given = {key: value for key, value in options.items() if value is not None}
-    loaded(checker.make_claim)(**{o.name: given[o.name] for o in checker.claim if o.name in given})
+    stated = {option.name: given[option.name] for option in checker.claim if option.name in given}
+    claim = loaded(checker.make_claim)(**stated)
+    # The check refuses these too, but only when its turn comes.
+    if "detect" in given and given["detect"] <= claim.value:
+        raise InvalidArgument(f"detect must be above the claim's {claim.symbol} = {claim.value:g}")
+    if given.get("logs") and (isinstance(target, Command) or target.python):
+        raise InvalidArgument(
+            "logs cannot be read from a program or another interpreter; have it return them"
+        )
     record, settings = target_record(target), _recorded(options)
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
