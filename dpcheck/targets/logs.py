@@ -18,15 +18,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import takewhile
 from traceback import format_exception, walk_stack
 from typing import IO, Any
 
 from dpcheck.targets.own_code import IsOwn
 from dpcheck.targets.silence import descriptors_to
-from dpcheck.targets.timestamps import masked
+from dpcheck.targets.timestamps import masked, reads_clock
 
 _RECORD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 _ADDRESS = re.compile(r"(?<= at )0x[0-9a-fA-F]+(?=>)")
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _STREAMS = ("stdout", "stderr")
 _EITHER_STREAM = "stdout or stderr"
 _one_call = threading.RLock()
@@ -41,6 +43,8 @@ class Message:
     file: str = field(default="", compare=False)
     line: int = field(default=0, compare=False)
     """0 for text that was written past `sys.stdout` and `sys.stderr`, as compiled code does."""
+    timed: bool = field(default=True, compare=False)
+    """Whether a function that was under way may have read a clock."""
 
     def __str__(self) -> str:
         return f"{self.channel}: {self.text}"
@@ -71,15 +75,19 @@ class _Log:
         self._messages: list[Message] = []
 
     def add(self, channel: str, text: str) -> None:
-        frames = ((frame.f_code.co_filename, line) for frame, line in walk_stack(sys._getframe()))
-        place = next((each for each in frames if self._is_own(each[0])), None)
+        frames = [(frame.f_code, line) for frame, line in walk_stack(sys._getframe())]
+        places = ((code.co_filename, line) for code, line in frames)
+        place = next((each for each in places if self._is_own(each[0])), None)
         if place is None and threading.get_ident() != self._thread:
             return  # A thread that has nothing to do with the call.
         last = self._messages[-1] if self._messages else None
         if last and last.channel == channel and channel in _STREAMS and last.text[-1:] != "\n":
             self._messages[-1] = replace(last, text=last.text + text)
         else:
-            self._messages.append(Message(channel, text, *place or ()))
+            codes = (code for code, _ in frames if code.co_filename != __file__)
+            called = takewhile(lambda code: not code.co_filename.startswith(_PACKAGE), codes)
+            timed = any(map(reads_clock, called))
+            self._messages.append(Message(channel, text, *place or ("", 0), timed))
 
     @contextmanager
     def taking_records(self) -> Iterator[None]:
@@ -104,7 +112,8 @@ class _Log:
         for message in [*self._messages, Message(_EITHER_STREAM, unplaced)]:
             whole = message.channel not in (*_STREAMS, _EITHER_STREAM)
             for text in [message.text] if whole else message.text.splitlines():
-                yield replace(message, text=masked(_ADDRESS.sub("0x", text), began, ended))
+                plain = _ADDRESS.sub("0x", text)
+                yield replace(message, text=masked(plain, began, ended, message.timed))
 
 
 class _Stream(io.TextIOBase):

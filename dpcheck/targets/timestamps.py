@@ -1,11 +1,15 @@
 """Masking what a message says of the time at which it was written.
 
-Keeps true: a time is masked only if it could be a reading of this call's clock. A time taken from
-the data stays in the text.
+Keeps true: a time is masked only if it could be a reading of this call's clock, and a duration
+only if the words or the code that wrote it speak of a clock too. Any other stays in the text.
 """
 
+import dis
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType
 
 MASK = "<time>"
 
@@ -21,16 +25,34 @@ _TIME = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+_SAYS_DURATION = re.compile(r"\b(took|elapsed|duration|runtime|time|(in|after) \d)", re.IGNORECASE)
+_CLOCK = re.compile(r"(time|perf_counter|monotonic|\w+_time)(_ns)?|(utc)?now|\w*timer|elapsed\w*")
 _UNIT_SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _DAY = 86_400
 _ZONE_STEP = 900
 """Time zones differ by multiples of so many seconds."""
 
 
-def masked(text: str, began: float, ended: float) -> str:
-    """`began` and `ended` are readings of `time.time` on either side of the call."""
+@lru_cache(maxsize=1024)
+def reads_clock(code: CodeType) -> bool:
+    """The `time` of `time.sleep` is no clock."""
+    return any(
+        step.opname in ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD")
+        and _CLOCK.fullmatch(step.argval)
+        and following.opname not in ("LOAD_ATTR", "LOAD_METHOD")
+        for step, following in pairwise(dis.get_instructions(code))
+    )
+
+
+def masked(text: str, began: float, ended: float, timed: bool = True) -> str:
+    """`began` and `ended` are readings of `time.time` on either side of the call.
+
+    `timed` is whether the code that wrote the text may have read a clock.
+    """
 
     def mask(found: re.Match[str]) -> str:
+        if found["amount"] and not (timed or _SAYS_DURATION.search(text)):
+            return found[0]
         try:
             is_time = _is_of_the_call(found, began, ended)
         except ValueError:  # such as a thirteenth month

@@ -73,7 +73,8 @@ class TraceResult(Result):
             if rest := self.never_ran[_MOST_LISTED:]:
                 lines.append(f"  and {in_ranges(rest)}")
         lines += [f"Note: {warning}" for warning in self.warnings]
-        lines.append(f"Called as {self.call}. Searched {self.searched}.")
+        if self.call:
+            lines.append(f"Called as {self.call}. Searched {self.searched}.")
         lines.append(f"{self.calls_used:,} calls, seed {self.seed}.")
         if self.audit is not None:
             lines.append(f"Audit of this pair: {self.audit}")

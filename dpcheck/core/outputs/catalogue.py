@@ -132,6 +132,8 @@ def as_array(value: Any) -> Any:
         value = value.detach().cpu().to_dense()
         if str(value.dtype).endswith("bfloat16"):
             value = value.float()
+    elif hasattr(value, "has_nulls") and "Int128" in str(value.dtype):  # Polars's, and not NumPy's
+        return np.fromiter(value.to_list(), object)
     return np.asarray(value)
 
 

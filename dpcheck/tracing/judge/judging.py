@@ -65,7 +65,9 @@ class TraceJudge:
         """Warnings of outputs that hold more than they show."""
         self.tails: dict[Site, float] = {}
         """Where rare noise made the count fail, with the δ that was left to pay for it."""
-        self.pricing_calls = self.most_releases = 0
+        self.pricings: list[int] = []
+        """The calls that each took."""
+        self.most_releases = 0
         self.kept: dict[str, None] = {}
         """The names of state that changed between calls."""
         self.error: BaseException | None = None
@@ -84,7 +86,6 @@ class TraceJudge:
         """Whether the domain has no more pairs, and whether a pair has yet to be tried again."""
         self.unpriced = False
         """Whether a failure waits to be shown rare."""
-        self._cut_off = False
         self._thresholds: list[float] = []
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
@@ -103,7 +104,7 @@ class TraceJudge:
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
         return (
-            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self._cut_off)
+            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self.unpriced)
         )
 
     def admits(self, pair: Pair) -> bool:
@@ -178,9 +179,7 @@ class TraceJudge:
         """A failure or a doubt, unless it comes of rounding, or of a tail that δ pays for."""
         run, excused = trial.recorded.run, is_beyond_floats(trial, self._claim, self._paid)
         if trial.doubts or self._claim.keywords.get("delta"):
-            # Once a rare failure has been paid for, one that the budget cuts off is only named.
             self.unpriced = not excused
-            self._cut_off = self.unpriced and bool(trial.doubts or not self.tails)
         elif not excused:
             self.failed = trial  # Stands if the budget ends here.
         if run.push:
@@ -188,7 +187,7 @@ class TraceJudge:
             trial = plain if excused or not plain.passed else trial
         if trial.findings and not trial.doubts:
             trial = self._with_tails_priced(trial)
-        self.unpriced, self._cut_off, self.failed = False, False, None
+        self.unpriced, self.failed = False, None
         return trial
 
     def _with_tails_priced(self, trial: Trial) -> Trial:
@@ -211,7 +210,7 @@ class TraceJudge:
             self._priced.add(key)
             back = self._priced_one_way(self._try(trial.pair.swapped(), run.luck, run.push))
             priced = back if back.findings else priced
-        self.pricing_calls += self._caller.budget.used - used
+        self.pricings.append(self._caller.budget.used - used)
         return priced
 
     def _priced_one_way(self, trial: Trial) -> Trial:

@@ -98,7 +98,7 @@ def result_of(judge: TraceJudge, caller: Caller, problem: Problem, ending: Endin
         findings=tuple(trial.doubts or trial.findings) if trial else (),
         spending=tuple(spending(counted.charges, claim)) if counted else (),
         total=counted.total if counted else None,
-        call=str(caller.plan or "nothing"),
+        call=str(caller.plan or ""),
         searched=f"{problem.domain}: {pairs:,} {'pair' if pairs == 1 else 'pairs'}",
         seed=problem.seed,
         warnings=(

@@ -29,7 +29,6 @@ _BESIDE = (-1.0, -1e-3, 1e-3, 1.0)
 """How far from a constant a noisy value is put."""
 _UNSEEN_RELEASES = 4
 """Those of a new branch are pushed too, but not without end: a loop may draw until content."""
-_CALLS_TO_PRICE = 60
 
 
 @dataclass(frozen=True)
@@ -75,13 +74,17 @@ class DrawSearch:
         if judge.costliest and pair is judge.costliest.pair and not judge.repeated:
             run = judge.costliest.recorded.run  # It may move only when its row is sampled.
             return run.luck, run.push
-        if judge.pricing_calls and (
-            self._budget.left < _CALLS_TO_PRICE or 2 * judge.pricing_calls > self._budget.used
-        ):
+        if judge.pricings and not self._can_price(judge.pricings):
             return random.choice((Luck.FAIR, Luck.LOW)), None
         if random.random() < _PUSHED:
             return random.choice((Luck.FAIR, Luck.LOW)), self._push()
         return random.choice(_LUCK), None
+
+    def _can_price(self, pricings: list[int]) -> bool:
+        """A pricing that the budget cuts off loses the pass. Nor may they take most of it."""
+        budget = self._budget
+        left = min(budget.left, budget.seconds_left * budget.used / budget.elapsed)
+        return left >= 2 * max(pricings) and 2 * sum(pricings) <= budget.used
 
     def _push(self) -> Push:
         random, count = self._random, self._judge.most_releases

@@ -203,6 +203,7 @@ LEAKS = {
         "axes({})": lambda i: pd.MultiIndex.from_tuples([(5, 5), (5, i)])[:1],
     },
     "Polars series": {
+        "value": lambda i: pl.Series([[i]], dtype=pl.List(pl.Int128)),
         "schema({})": lambda i: pl.Series(str(i), [1]),
         "{}.is_null()": lambda i: pl.Series([1.0, [None, np.nan][i]]),
     },

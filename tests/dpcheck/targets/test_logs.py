@@ -83,6 +83,15 @@ def test_text_written_past_pythons_streams_is_read():
     assert audit(mechanism, logs=True).verdict == "violation"
 
 
+def test_a_duration_is_data_where_no_clock_is_read():
+    def latency(rows, rng):
+        time.sleep(0)
+        log.info("mean latency %d us", sum(rows))
+        return sum(rows) + rng.laplace()
+
+    assert trace(latency, logs=True).verdict == "unaccounted"
+
+
 def test_logs_are_no_output_by_default():
     assert trace(writing(WRITERS["print"])).verdict == "accounted"
 

@@ -130,6 +130,17 @@ def test_a_failure_that_the_budget_leaves_unmeasured_is_no_silent_pass():
     assert "accounted" not in verdicts[verdicts.index("inconclusive") :]
 
 
+def test_nor_is_one_after_another_was_paid_for():
+    def tested(rows, rng):
+        slack = -5 if rows[0] else 0
+        return len(rows) if one_test(len(rows) - 1, rng, slack) else None
+
+    domain = Pairs([([0], [0, 0]), ([1], [1, 1])])
+    for calls in range(30, 200, 20):
+        result = trace(tested, epsilon=1, delta=DELTA, domain=domain, samples=calls, seed=0)
+        assert not (result and any("budget ended" in note for note in result.warnings))
+
+
 def test_a_failure_that_a_choice_brings_about_is_not_put_down_to_the_tail():
     def chosen(rows, rng):
         noisy = len(rows) + rng.laplace()
