@@ -13,12 +13,16 @@ from dpcheck.targets.portable.parameters import parameter_lists
 from dpcheck.targets.silence import silenced
 
 
+def has_optional_rng(function: Callable[..., Any]) -> bool:
+    given = [p for listed in parameter_lists(function) for p in listed if p.name == "rng"]
+    return bool(given) and not any(p.required or p.preset for p in given)
+
+
 def default_call_warnings(
     function: Callable[..., Any], call: Call, inputs: Sequence[Any]
 ) -> tuple[str, ...]:
     """Record one call without `rng`, if that is optional, and judge the seeds of its noise."""
-    given = [p for parameters in parameter_lists(function) for p in parameters if p.name == "rng"]
-    if not call.takes_rng or any(parameter.required for parameter in given):
+    if not (call.takes_rng and has_optional_rng(function)):
         return ()
     bound = replace(call, takes_rng=False).bind(function, (0,))
     arguments = [copier(argument)() for argument in inputs]

@@ -27,11 +27,10 @@ def pushed_noise(push: Push, position: int, release: Release) -> Floats | None:
     """In the shape of the release's value, with NaN where the drawn noise stays."""
     if release.law not in PUSHABLE or (wanted := push(position, release)) is None:
         return None
-    scale = release.scale.ravel()
+    scale, step = _spread(release)
     with np.errstate(all="ignore"):
         noise: Floats = wanted * scale
         if release.law.whole:
-            step = np.ravel(release.public)
             noise = np.sign(noise) * _whole_steps(np.abs(noise), step) * step
     noise[np.isinf(noise) | (scale == 0)] = np.nan
     return noise.reshape(release.value.shape)

@@ -1,15 +1,13 @@
 """Recording single calls, with no pair to replay them on."""
 
 import random
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from dpcheck.noise import adapters, primitives
 from dpcheck.noise.patches import ONE_RECORDER, Patches
-from dpcheck.noise.rows import SharedRows
-from dpcheck.noise.run import Luck, Run
+from dpcheck.noise.run import Run
 
 
 @contextmanager
@@ -21,6 +19,6 @@ def adapted(namespace: dict[str, Any], seed: int) -> Iterator[Callable[[], Run]]
             adapters.install_new(patches, set(), seed)
             primitives.install(patches, set())
             patches.rebind()
-            yield lambda: Run(set(), set(), Counter(), entropy, SharedRows([], []), Luck.FAIR)
+            yield lambda: Run(entropy)
         finally:
             patches.undo()

@@ -14,7 +14,7 @@ from dpcheck.domains.frames import is_frame, records
 
 
 class SharedRows:
-    def __init__(self, first: Any, second: Any) -> None:
+    def __init__(self, first: Any = (), second: Any = ()) -> None:
         self._inputs = first, second
 
     @cached_property

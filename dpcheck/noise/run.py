@@ -43,16 +43,16 @@ class Luck(enum.Enum):
 
 @dataclass(eq=False)
 class Run:
-    located: set[Site]
-    """Sites that have passed a value as `loc`; shared by all runs of a trace."""
-    gathered: set[Site]
-    """Sites whose noise is still noise after it is added to zeros; shared too."""
-    earlier: Counter[Hashable]
-    """In how many finished calls of the trace each source was seen."""
     entropy: Callable[[int], int]
     """Gives so many bits in place of the operating system, so that a seed repeats a trace."""
-    rows: SharedRows
-    luck: Luck
+    located: set[Site] = field(default_factory=set)
+    """Sites that have passed a value as `loc`; shared by all runs of a trace."""
+    gathered: set[Site] = field(default_factory=set)
+    """Sites whose noise is still noise after it is added to zeros; shared too."""
+    earlier: Counter[Hashable] = field(default_factory=Counter)
+    """In how many finished calls of the trace each source was seen."""
+    rows: SharedRows = field(default_factory=SharedRows)
+    luck: Luck = Luck.FAIR
     recording: "Run | None" = None
     supplier: "Supplier | None" = None
     """Chooses each draw, which is then a plain number and is not followed."""

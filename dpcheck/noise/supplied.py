@@ -5,7 +5,6 @@ noted, with the law and the scale that it asked for.
 """
 
 import random
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -22,8 +21,7 @@ from dpcheck.noise.held_samplers import rebind_held
 from dpcheck.noise.laws import LAWS, Law
 from dpcheck.noise.patches import ONE_RECORDER, Function, Patches
 from dpcheck.noise.places import Site, site_of
-from dpcheck.noise.rows import SharedRows
-from dpcheck.noise.run import Luck, Run, active, running
+from dpcheck.noise.run import Run, active, running
 
 _FAMILY_OF = {law: family for family, law in LAWS.items()}
 
@@ -82,11 +80,7 @@ def _gauss(run: Run, _: Function, rng: Any, /, mu: Any = 0.0, sigma: Any = 1.0) 
 @contextmanager
 def supplying(seed: int, *holders: Any) -> Iterator[Supply]:
     """Gives what each call is to be made in. `holders` are the function and its arguments."""
-    patches, entropy, no_rows = Patches(), random.Random(seed).getrandbits, SharedRows([], [])
-
-    def supply(supplier: Supplier) -> AbstractContextManager[None]:
-        return running(Run(set(), set(), Counter(), entropy, no_rows, Luck.FAIR, supplier=supplier))
-
+    patches, entropy = Patches(), random.Random(seed).getrandbits
     with ONE_RECORDER:
         try:
             numpy_random.install(patches, seed)
@@ -95,6 +89,6 @@ def supplying(seed: int, *holders: Any) -> Iterator[Supply]:
                 patches.rename(getattr(random, name), getattr(vars(random)["_inst"], name))
             patches.rebind()
             rebind_held(patches, *holders)
-            yield supply
+            yield lambda supplier: running(Run(entropy, supplier=supplier))
         finally:
             patches.undo()

@@ -13,7 +13,7 @@ from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pairs
 from dpcheck.errors import InvalidArgument, TargetError
-from dpcheck.noise.default_call import default_call_warnings
+from dpcheck.noise.default_call import default_call_warnings, has_optional_rng
 from dpcheck.noise.places import place_of
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
@@ -21,7 +21,7 @@ from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
 from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.silence import silenced
-from dpcheck.tracing.judge.calls import Caller, has_optional_rng, has_size_of_its_own, site_of_error
+from dpcheck.tracing.judge.calls import Caller, has_size_of_its_own, site_of_error
 from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.judge.verdict import Ending, result_of
 from dpcheck.tracing.results import TraceResult

@@ -127,7 +127,7 @@ class Caller:
         while True:
             self.budget.spend(1)
             self._adapt()
-            run = Run(self.located, self.gathered, self.sources, self._entropy, **settings)
+            run = Run(self._entropy, self.located, self.gathered, self.sources, **settings)
             run.releases = log = ReleaseLog()
             self._calling_since = self.budget.elapsed
             traced = self._call_once(run, data, pair, observer)
@@ -194,11 +194,6 @@ class Caller:
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
         return TracedCall(run, output, error, log)
-
-
-def has_optional_rng(function: Callable[..., Any]) -> bool:
-    given = [p for listed in parameter_lists(function) for p in listed if p.name == "rng"]
-    return bool(given) and not any(p.required or p.preset for p in given)
 
 
 def has_size_of_its_own(function: Callable[..., Any]) -> bool:

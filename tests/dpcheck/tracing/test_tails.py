@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dpcheck import Datasets, Pairs, declare_noise, trace
+from dpcheck.core.budget import OutOfSamples
 from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, GEOMETRIC, LAPLACE, Release
 from dpcheck.noise.pushes import pushed_noise, tail
+from dpcheck.tracing.judge.tails import TailPricer
 
 ROWS = Datasets(st.integers(0, 3), max_size=6)
 ONE_ROW = Pairs([([], [1])])
@@ -130,15 +132,20 @@ def test_a_failure_that_the_budget_leaves_unmeasured_is_no_silent_pass():
     assert "accounted" not in verdicts[verdicts.index("inconclusive") :]
 
 
-def test_nor_is_one_after_another_was_paid_for():
+def test_nor_is_one_after_another_was_paid_for(monkeypatch):
     def tested(rows, rng):
-        slack = -5 if rows[0] else 0
-        return len(rows) if one_test(len(rows) - 1, rng, slack) else None
+        return len(rows) if one_test(len(rows), rng, 0) else None
 
-    domain = Pairs([([0], [0, 0]), ([1], [1, 1])])
-    for calls in range(30, 200, 20):
-        result = trace(tested, epsilon=1, delta=DELTA, domain=domain, samples=calls, seed=0)
-        assert not (result and any("budget ended" in note for note in result.warnings))
+    def price(pricer):
+        if not prices:
+            raise OutOfSamples
+        return prices.pop()(pricer)
+
+    prices = [TailPricer.price] * 2  # One for each direction.
+    monkeypatch.setattr(TailPricer, "price", price)
+    result = trace(tested, epsilon=1, delta=DELTA, domain=ONE_ROW, samples=400, seed=0)
+    assert result.verdict == "inconclusive"
+    assert "only in a tail" in result.warnings[0]
 
 
 def test_a_failure_that_a_choice_brings_about_is_not_put_down_to_the_tail():
