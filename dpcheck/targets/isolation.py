@@ -176,11 +176,15 @@ def has_other_threads(known: int = 1) -> bool:
     return True
 
 
+def is_only_thread() -> bool:
+    """A `fork_if` for work that may use any library, and must otherwise run in the caller."""
+    return may_fork() and not has_other_threads()
+
+
 def _started(
     work: Callable[[Progress], Any], always_fork: bool, fork_if: Callable[[], bool] | None
 ) -> Child:
-    always_fork = always_fork and hasattr(os, "fork")
-    if always_fork or fork_if or may_fork():
+    if hasattr(os, "fork") and (always_fork or fork_if or may_fork()):
         for name in sorted(_imported_by_forks):
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 import_module(name)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from dpcheck.core.budget import Budget
 from dpcheck.progress import Progress
-from dpcheck.targets.isolation import CannotSend, isolated
+from dpcheck.targets.isolation import CannotSend, is_only_thread, isolated
 
 T = TypeVar("T")
 
@@ -18,8 +18,11 @@ def share_of(budget: Budget, share: float) -> Budget:
     return Budget(seconds=budget.seconds_left * share, progress=_reporter(budget))
 
 
-def within(budget: Budget, work: Callable[[Budget], T]) -> T:
-    """`work(budget)` from a process of its own. Raises `OutOfTime` once that has to be killed."""
+def within(budget: Budget, work: Callable[[Budget], T], *, may_use_threads: bool = False) -> T:
+    """`work(budget)` from a process of its own. Raises `OutOfTime` once that has to be killed.
+
+    Work that `may_use_threads` runs here if this process has any, since a fork lacks them.
+    """
 
     def run(progress: Progress) -> T:
         return work(Budget(seconds=budget.seconds_left, progress=progress))
@@ -32,7 +35,8 @@ def within(budget: Budget, work: Callable[[Budget], T]) -> T:
             seconds=budget.seconds_left,
             grace=_GRACE,
             progress=_reporter(budget),
-            always_fork=True,
+            always_fork=not may_use_threads,
+            fork_if=is_only_thread if may_use_threads else None,
         )
     except CannotSend:
         return work(budget)

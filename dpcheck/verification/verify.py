@@ -15,6 +15,7 @@ from dpcheck.progress import Progress, watching
 from dpcheck.targets.isolation import ProcessDied
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.naming import Command, describe
+from dpcheck.targets.side_effects import may_have_side_effects
 from dpcheck.validation import positive
 from dpcheck.verification.integration.witness import conviction_text
 from dpcheck.verification.judge.conjecture import Conjecture
@@ -112,7 +113,11 @@ def _decide(result: VerifyResult, problem: Problem, budget: Budget) -> VerifyRes
         return replace(result, reason=_why_unknown(outcome), call="")
 
     try:
-        found = within(budget, lambda left: Refuter(problem, conjecture, left).refute(outcome))
+        found = within(
+            budget,
+            lambda left: Refuter(problem, conjecture, left).refute(outcome),
+            may_use_threads=may_have_side_effects(conjecture.function, problem.options.args, None),
+        )
     except OutOfTime:
         found = Refutation(notes=["Time ran out in the search for a witness."])
     except (RecursionError, MemoryError, ProcessDied) as error:

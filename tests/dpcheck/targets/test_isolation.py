@@ -7,11 +7,12 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import strategies as st
 
-from dpcheck import Datasets, InvalidArgument, trace
+from dpcheck import Datasets, InvalidArgument, trace, verify
 from dpcheck.errors import CallWarning
 from dpcheck.targets.isolation import (
     CannotSend,
@@ -181,3 +182,14 @@ def test_work_is_left_to_the_caller_when_no_process_can_start(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", refuse)
     with pytest.raises(CannotSend, match="BlockingIOError"):
         forked(lambda _: None)
+
+
+def test_verify_convicts_a_function_that_needs_the_callers_threads():
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(int).result()
+
+        def count(rows):
+            return pool.submit(len, rows).result(timeout=5)
+
+        result = verify(count, epsilon=1, domain=Datasets(st.booleans()), seed=0)
+    assert result.verdict == "violation"
