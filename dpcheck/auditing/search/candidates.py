@@ -72,14 +72,14 @@ def discounted(bounds: Floats, plainness: Floats | float) -> Floats:
 def examine(
     pair: Pair, first: Table, second: Table, forecast: Forecast, *, stretch: int, float_bits: bool
 ) -> PairFinding:
-    half = first.rows // 2
+    half, linear = first.rows // 2, not forecast.claim.pure
     table = join([side.part(at, at + half) for at in (0, half) for side in (first, second)])
     with np.errstate(all="ignore"):
-        models = learn(table, float_bits=float_bits)
+        models = learn(table, float_bits=float_bits, linear=linear)
         if not models:
             # The rare output may have come in the blocks that were held out.
             table = join([side.part(at, at + half) for at in (half, 0) for side in (first, second)])
-            models = learn(table, float_bits=float_bits)
+            models = learn(table, float_bits=float_bits, linear=linear)
     if not models:
         return PairFinding(pair, [], -np.inf, -np.inf)
     events = _EventCounts(models, half)

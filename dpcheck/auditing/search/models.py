@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from dpcheck.auditing.judge.features import Feature
 from dpcheck.auditing.judge.partitions import Bins, Grid, Partition, Score
@@ -14,6 +15,8 @@ _MOST_COMBINATIONS = 300
 _SWEEPS = 2
 _LEAST_SIGNAL = 1.0
 _LEAST_NOISE = 1e-3
+_FEW_COLUMNS = 3
+_LARGEST_WEIGHT = 1000
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,11 @@ def _binned(statistic: Feature | Score, values: Floats, *, fine: bool) -> Model:
     return _model(bins, bins.place(values))
 
 
-def learn(table: Table, *, float_bits: bool) -> list[Model]:
-    """No models means that the training outputs did not vary."""
+def learn(table: Table, *, float_bits: bool, linear: bool = False) -> list[Model]:
+    """No models means that the training outputs did not vary. `linear` suits Gaussian noise."""
     train = table.part(0, table.rows // 2)
     proposals = propose(train)
-    few = len(proposals.plain) <= 3
+    few = len(proposals.plain) <= _FEW_COLUMNS
 
     def binned(features: list[Feature], *, fine: bool = False) -> list[Model]:
         return [_binned(feature, feature.values(table), fine=fine) for feature in features]
@@ -70,6 +73,8 @@ def learn(table: Table, *, float_bits: bool) -> list[Model]:
         # Differences undo running sums and shared noise, which the columns would only obscure.
         groups = [plain + summaries] + [plain[:1] + differences] * (len(differences) > 1)
         models += [score for group in groups if (score := _score(group))]
+    if linear and not few:
+        models += _linear_score(plain[len(categories) :])
     return models + (binned(proposals.float_bits) if float_bits else [])
 
 
@@ -120,12 +125,27 @@ def _score(group: list[Model]) -> Model | None:
             fitted = sums / (sizes + len(residual) / excess) if excess > 0 else 0 * sums
             residual -= (fitted - weights[at]).take(cells)
             weights[at] = fitted
+    return _summed(group, weights)
+
+
+def _linear_score(numbers: list[Model]) -> list[Model]:
+    """One weight a column, not one a cell: far fewer samples show a shift that is spread thin."""
+    weights = []
+    for model in numbers:
+        first, second = model.counts[:2]
+        shares = (first + second + 1) / np.sum(first + second + 1)
+        normal_scores = ndtri(np.cumsum(shares) - shares / 2)
+        weights.append(normal_scores * np.dot(first - second, normal_scores))
+    return [score] if (score := _summed(numbers, weights)) else []
+
+
+def _summed(group: list[Model], weights: list[Floats]) -> Model | None:
     # Whole weights add up exactly, in any order and on any machine.
-    scale = 1000 / max(max(float(np.abs(w).max()) for w in weights), 1e-12)
+    scale = _LARGEST_WEIGHT / max(max(float(np.abs(w).max()) for w in weights), 1e-12)
     terms = [(m, np.rint(w * scale)) for m, w in zip(group, weights, strict=True) if w.any()]
     if len(terms) < 2:
         return None
-    values = np.zeros(4 * quarter)
+    values = np.zeros(len(group[0].cells))
     for model, weight in terms:
         values += weight.take(model.cells)
     return _binned(Score(tuple((model.partition, w) for model, w in terms)), values, fine=True)

@@ -51,6 +51,15 @@ def test_a_leak_well_under_the_reach_is_missed():
     assert convicted(coin(PURE.at(1 + (reach - 1) / 5)), 3, **options) < POWER / 2
 
 
+def test_a_gaussian_shift_that_is_spread_over_many_entries_is_convicted():
+    shift = np.where(np.arange(24) % 3, 1, -1) / math.sqrt(24)
+
+    def mechanism(x, rng, size):
+        return 2 * x * shift + rng.normal(size=(size, len(shift)))
+
+    assert convicted(mechanism, 1, domain=BIT, mu=1, samples=5000, float_bits=False) == 1
+
+
 def test_a_lucky_start_does_not_spoil_a_measurement_by_betting():
     options = {"domain": BIT, "samples": 6000, "rho": 0.5, "stop_early": False}
     for seed in (4, 5):
