@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import cached_property
 
 from dpcheck.auditing.judge.death_test import DeathTest
 from dpcheck.auditing.judge.exact_test import Attack, LossEvidence
@@ -19,6 +20,7 @@ from dpcheck.auditing.search.search import PairSearch
 from dpcheck.auditing.search.shrink import shrink
 from dpcheck.core.budget import OutOfSamples
 from dpcheck.errors import TargetError
+from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime, TargetDied
 
 _WARM_UP_PAIRS = (1, 8, 128)
@@ -47,9 +49,17 @@ _SHRINK_RESERVE = 0.03
 class Procedure:
     def __init__(self, tester: Tester) -> None:
         self.tester, self._sampler, self.schedule = tester, tester.sampler, Schedule(tester)
-        self.search = PairSearch(tester)
-        self._opening = Opening(self.schedule, self.search)
         self._exclusive: list[Betting] = []
+
+    @cached_property
+    def search(self) -> PairSearch:
+        """A large domain takes long to get its suggestions ready."""
+        deadline = self._sampler.budget.deadline or math.inf
+        return call_before(deadline, lambda: PairSearch(self.tester))
+
+    @cached_property
+    def _opening(self) -> Opening:
+        return Opening(self.schedule, self.search)
 
     def run(self, saved: list[Attack], *, float_bits: bool) -> None:
         tester, sampler = self.tester, self._sampler

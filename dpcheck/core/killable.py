@@ -111,6 +111,8 @@ def _in_a_fork(call: Callable[..., Any], seconds: float, keywords: dict[str, Any
     except (OutOfTime, KeyboardInterrupt) as stop:
         undecided = call(seconds=_NO_TIME)
         interrupted = isinstance(stop, KeyboardInterrupt)
+        if hasattr(undecided, "notes"):  # They would speak of a budget of no time.
+            undecided = replace(undecided, notes=())
         return replace(undecided, reason=isolation.why_killed(stop), interrupted=interrupted)
     _move_generators(before, after)
     if errors:

@@ -55,7 +55,7 @@ def cost_in_words(calls: float, sampler: Sampler, more: str = "") -> str:
     """The time is given only where it matters, since it differs from run to run."""
     text = f"{float(f'{math.ceil(calls):.2g}'):,.0f} {more}calls"
     pace = sampler.clock.pace
-    if not sampler.clock.pressed and pace * _SLOW_CALL > 1:
+    if not sampler.used or (not sampler.clock.pressed and pace * _SLOW_CALL > 1):
         return text
     seconds = max(calls / pace, 1)
     unit, size = next(

@@ -9,8 +9,9 @@ from dpcheck.auditing.judge.exact_test import Attack
 from dpcheck.auditing.judge.partitions import Bins, Grid, Partition, Score
 from dpcheck.auditing.judge.sampler import Sampler
 
-_ROWS = 256
-_TWINS_A_HIT = 0.1
+_ROWS = 512
+_TWINS_A_HIT, _FOREIGN_TWINS_A_HIT = 0.1, 0.01
+"""A foreign twin is a value that the first input never gave, so far fewer tell."""
 _DIGITS = 11
 """Numbers that agree in so many digits differ only by rounding."""
 
@@ -27,11 +28,14 @@ def reads_rounding(sampler: Sampler, attack: Attack) -> bool:
     hit, also_hit = (np.isin(event.partition.cells(table), event.cells) for table in tables)
     close, inside = 10.0**-_DIGITS, first[hit]
     least = close * np.abs(first[np.isfinite(first)]).max(initial=0)
-    twins = sum(
-        np.isclose(row, inside, close, least, equal_nan=True).all(axis=1).any()
+    twins = [
+        row.tobytes()
         for row in second[~also_hit]
-    )
-    return bool(twins > _TWINS_A_HIT * also_hit.sum())
+        if np.isclose(row, inside, close, least, equal_nan=True).all(axis=1).any()
+    ]
+    known, hits = {row.tobytes() for row in first}, int(also_hit.sum())
+    foreign = sum(twin not in known for twin in twins)
+    return len(twins) > _TWINS_A_HIT * hits or foreign > _FOREIGN_TWINS_A_HIT * hits
 
 
 def _edges(partition: Partition) -> Iterator[float]:

@@ -1,5 +1,6 @@
 """A pass says what it is worth, and a failure gives the place and the next step."""
 
+import itertools
 import math
 import re
 
@@ -157,6 +158,15 @@ def test_rounding_is_named_where_it_is_the_cause(float_bits):
     assert "rounding" not in str(other)
 
 
+def test_rounding_is_named_where_it_is_a_small_part_of_the_event():
+    def mechanism(rows, rng):
+        return 0.3 * len(rows) + 0.3 * int(geo(rng, 1))
+
+    domain = Datasets(st.integers(0, 3), max_size=6)
+    result = audit(mechanism, epsilon=1, domain=domain, samples=30_000, seed=1)
+    assert "The cause is floating-point rounding" in str(result)
+
+
 def test_a_key_that_one_row_shows_once_in_a_hundred_calls_is_found():
     def popular(rows, rng, size):
         counts = np.bincount(np.array(rows, int), minlength=3)
@@ -166,11 +176,12 @@ def test_a_key_that_one_row_shows_once_in_a_hundred_calls_is_found():
     assert audit(popular, epsilon=1, delta=1e-6, domain=ROWS, **options).verdict == "violation"
 
 
-def test_the_time_limit_holds_while_the_domain_makes_a_pair():
+@pytest.mark.parametrize("lazily", [True, False])
+def test_the_time_limit_holds_while_the_domain_makes_a_pair(lazily):
     class Stuck(Pairs):
         def starts(self, random):
-            while True:
-                yield from ()
+            pairs = (pair for pair in itertools.repeat(None) if str(pair) == "a pair")
+            return pairs if lazily else iter(list(pairs))
 
     result = audit(count, epsilon=1, domain=Stuck([(0, 1)]), seconds=0.05)
-    assert result.verdict == "inconclusive"
+    assert (result.verdict, "before the first call" in result.reason) == ("inconclusive", True)
