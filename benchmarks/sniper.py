@@ -6,7 +6,6 @@ published runs.
 
 import time
 from statistics import median
-from typing import Any
 
 import click
 from mechanisms import ROWS, Row
@@ -14,20 +13,11 @@ from mechanisms import ROWS, Row
 import dpcheck
 
 
-def measure(row: Row, samples: int, seed: int) -> tuple[dpcheck.AuditResult, float, float]:
-    """The result, the audit's CPU seconds, and how many of them the mechanism took."""
-    drawing = 0.0
-
-    def timed(x: Any, *, rng: Any, size: int) -> Any:
-        nonlocal drawing
-        start = time.process_time()
-        outputs = row.mechanism(x, rng=rng, size=size)
-        drawing += time.process_time() - start
-        return outputs
-
+def measure(row: Row, samples: int, seed: int) -> tuple[dpcheck.AuditResult, float]:
+    """The result, and the audit's CPU seconds."""
     start = time.process_time()
     result = dpcheck.audit(
-        timed,
+        row.mechanism,
         epsilon=0.1,
         domain=dpcheck.Vectors(row.length, differ=row.differ),
         samples=samples,
@@ -36,7 +26,7 @@ def measure(row: Row, samples: int, seed: int) -> tuple[dpcheck.AuditResult, flo
         float_bits=False,
         seed=seed,
     )
-    return result, time.process_time() - start, drawing
+    return result, time.process_time() - start
 
 
 @click.command(help=__doc__)
@@ -50,16 +40,13 @@ def measure(row: Row, samples: int, seed: int) -> tuple[dpcheck.AuditResult, flo
 def main(
     names: tuple[str, ...], samples: int, seeds: int, first_seed: int, witnesses: bool
 ) -> None:
-    print(
-        "| Mechanism | dpcheck | DP-Sniper | Ratio | StatDP | StatDP, small "
-        "| Samples | CPU s | Allowed |"
-    )
-    print("|---" * 9 + "|")
+    print("| Mechanism | dpcheck | DP-Sniper | Ratio | StatDP | StatDP, small | Samples | CPU s |")
+    print("|---" * 8 + "|")
     for row in ROWS:
         if names and row.name not in names:
             continue
         runs = [measure(row, samples, seed) for seed in range(first_seed, first_seed + seeds)]
-        bound = median(result.epsilon_lower for result, _, _ in runs)
+        bound = median(result.epsilon_lower for result, _ in runs)
         cells = [
             row.name,
             f"{bound:.4g}",
@@ -67,12 +54,11 @@ def main(
             f"{bound / row.sniper:.3f}",
             row.statdp or "none",
             "" if row.statdp_small is None else row.statdp_small,
-            f"{max(result.samples_used for result, _, _ in runs):,}",
-            f"{median(total for _, total, _ in runs):.1f}",
-            f"{median(2 * drawing + 5 for _, _, drawing in runs):.1f}",
+            f"{max(result.samples_used for result, _ in runs):,}",
+            f"{median(total for _, total in runs):.1f}",
         ]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
-        for result, _, _ in runs if witnesses else ():
+        for result, _ in runs if witnesses else ():
             print(result)
 
 
