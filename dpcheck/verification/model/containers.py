@@ -12,7 +12,14 @@ import numpy as np
 
 from dpcheck.verification.model import scalars
 from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
-from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, entries, positions
+from dpcheck.verification.model.iteration import (
+    DerivedSeq,
+    Producer,
+    collect,
+    entries,
+    positions,
+    rank,
+)
 from dpcheck.verification.model.loops import truth_of
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
@@ -195,7 +202,9 @@ def _selected(machine: Machine, content: Seq, key: Value) -> list[Term]:
         raise Unsupported("an index must be an integer")
     at, size = num.term, content.length
     if content.is_unrolled:
-        machine.throw_if((at < -size) | (at >= size), "an index out of range", key, Num(size))
+        # The message names the type, and an array's axis.
+        with machine.calling(content.kind, content.kind is np.ndarray and rank(content)):
+            machine.throw_if((at < -size) | (at >= size), "an index out of range", key, Num(size))
         if machine.possible(at < 0):
             at = ite(at < 0, at + size, at)
         if at.op == "constant" and content.is_fixed:

@@ -17,11 +17,13 @@ from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, s
 from dpcheck.verification.model.iteration import Producer, collect, iterate, pinned, unused
 from dpcheck.verification.model.loops import Body
 from dpcheck.verification.model.operations import operate
-from dpcheck.verification.model.source import Definition
+from dpcheck.verification.model.source import Definition, compiled_set
 from dpcheck.verification.model.values import Outside, Value, as_seq, fixed, from_truth
 from dpcheck.verification.symbolic.program import Unsupported
 
 _CONVERSIONS: dict[int, Value] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
+_LONGEST_BUILT_SET = 2
+"""CPython copies a longer display of constants from one frozen set."""
 
 
 @contextmanager
@@ -100,7 +102,9 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
         case ast.List(parts):
             return machine.allocate(fixed(list, _spread(frame, parts)))
         case ast.Set(parts):
-            return machine.call(set, fixed(tuple, _spread(frame, parts)))
+            made = machine.call(set, fixed(tuple, map(value, parts)))
+            compiled = _compiled(frame, node, made) if len(parts) > _LONGEST_BUILT_SET else None
+            return Outside({*compiled}) if compiled else made
         case ast.Dict(keys, values):
             return _dictionary(frame, keys, values)
         case ast.GeneratorExp(element, loops):
@@ -134,6 +138,18 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             frame.consumer(optional(frame, source))
             return None
     raise unsupported(node)
+
+
+def iterable(frame: Frame, node: ast.expr) -> Value:
+    """What a loop goes through. CPython does not copy a constant set there."""
+    value = evaluate(frame, node)
+    return Outside(_compiled(frame, node, value) or value)
+
+
+def _compiled(frame: Frame, node: ast.expr, value: Value) -> frozenset[object] | None:
+    if not isinstance(node, ast.Set) or any(isinstance(part, ast.Name) for part in ast.walk(node)):
+        return None
+    return compiled_set(frame.function.origin, value)
 
 
 def unsupported(node: ast.AST) -> Unsupported:
@@ -220,7 +236,7 @@ def _generator(
     outer: Frame, loops: Sequence[ast.comprehension], results: Sequence[ast.expr]
 ) -> Producer:
     machine = outer.machine
-    first = evaluate(outer, loops[0].iter)
+    first = iterable(outer, loops[0].iter)
     machine.split(first, partial(containers.check_iterable, machine))
     check_length = pinned(machine, first)
     outer.capture()
@@ -235,7 +251,7 @@ def _generator(
                 passes = truth(machine, evaluate(frame, tests[0]))
                 machine.fork(passes, lambda: run(depth, tests[1:]), lambda: None)
             elif depth < len(loops):
-                source = evaluate(frame, loops[depth].iter) if depth else first
+                source = iterable(frame, loops[depth].iter) if depth else first
                 iterate(machine, source, partial(enter, depth))
             else:
                 values = [evaluate(frame, node) for node in results]

@@ -25,6 +25,7 @@ from dpcheck.verification.model.expressions import (
     assign,
     closure,
     evaluate,
+    iterable,
     located,
     optional,
     unsupported,
@@ -37,7 +38,15 @@ from dpcheck.verification.model.machine import Machine, PathEnded
 from dpcheck.verification.model.names import library_name
 from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
-from dpcheck.verification.model.values import Outside, Seq, Span, Value, describe
+from dpcheck.verification.model.values import (
+    GLOBAL_GENERATOR,
+    Outside,
+    Ref,
+    Seq,
+    Span,
+    Value,
+    describe,
+)
 from dpcheck.verification.symbolic.program import Program, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import FALSE, TRUE
@@ -109,9 +118,13 @@ def _dispatch(
             raise Unsupported(
                 f"`{function.name}` of {describe(function.receiver)} is not supported"
             )
-        return run(args, keywords) if function.name == "append" else with_options(run)
+        owner = function.receiver
+        kind = owner is GLOBAL_GENERATOR or (isinstance(owner, Ref | Seq) and machine.kind(owner))
+        with machine.calling(function.name, kind):
+            return run(args, keywords) if function.name == "append" else with_options(run)
     if (name := library_name(function)) and callable(function):
-        return with_options(partial(library.call, machine, name, function))
+        with machine.calling(name):
+            return with_options(partial(library.call, machine, name, function))
     if type(function) is FunctionType:
         with _placed_at_call(function, machine.place):
             return _dispatch(machine, Closure.of(function), args, keywords)
@@ -286,7 +299,7 @@ def _for(frame: Frame, node: ast.For, end: int) -> None:
         assign(frame, node.target, element)
         _round(frame, node.body, end)
 
-    iterate(frame.machine, evaluate(frame, node.iter), body)
+    iterate(frame.machine, iterable(frame, node.iter), body)
     _run(frame, node.orelse)
 
 

@@ -208,6 +208,8 @@ def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
             raise Unsupported("isinstance is not modelled for this value")
         return result[0]
 
+    if isinstance(value, Producer | DerivedSeq) and classes is dict:
+        return False
     if isinstance(value, Num):
         return scalars.over_types([value], lambda example: test(type(example)))
     return test(np.random.Generator if isinstance(value, RandomSource) else machine.kind(value))

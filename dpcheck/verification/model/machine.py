@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeAlias
 
@@ -96,6 +97,7 @@ class Machine:
         self.path = PathState()
         self.exits: list[BlockExit] = []
         self.site: Site = ()
+        self._callees: tuple[Hashable, ...] = ()
         self.batch = 0
         self.in_loop = False
         """Whether this is the body of a loop over the input's index."""
@@ -119,6 +121,15 @@ class Machine:
 
     def call(self, function: Value, /, *args: Value, **keywords: Value) -> Value:
         return self._call(self, function, args, keywords)
+
+    @contextmanager
+    def calling(self, *callee: Hashable) -> Iterator[None]:
+        """Marks what is released meanwhile, since a site may call another at another length."""
+        outer, self._callees = self._callees, (*self._callees, callee)
+        try:
+            yield
+        finally:
+            self._callees = outer
 
     def tick(self) -> int:
         return next(self._clock)
@@ -301,7 +312,7 @@ class Machine:
         """
         released = self.program.released
         result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
-        label = (len(released), what, self.site)
+        label = (len(released), what, self.site, self._callees)
         seen: list[_Seen] = [(label, self.guard, ())]
         for at, value in enumerate(values):
             seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)

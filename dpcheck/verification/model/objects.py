@@ -31,6 +31,7 @@ from dpcheck.verification.model.iteration import rank
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.operations import is_opaque
 from dpcheck.verification.model.values import (
+    GLOBAL_GENERATOR,
     OTHER_GENERATOR,
     Marker,
     Num,
@@ -73,7 +74,7 @@ def constant(thing: Any) -> Value:
 @functools.lru_cache
 def _generator(source: Any) -> Value:
     if source is np.random.mtrand._rand:
-        return OTHER_GENERATOR
+        return GLOBAL_GENERATOR
     entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
     if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
         raise Unsupported("a generator with a fixed seed gives noise that can be known")

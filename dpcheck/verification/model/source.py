@@ -128,9 +128,16 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
         yield from _nested(inner)
 
 
+def compiled_set(function: FunctionType, elements: object) -> frozenset[object] | None:
+    """The constant that CPython made of a display of these. It has an order of its own."""
+    constants = (each for code in _nested(function.__code__) for each in code.co_consts)
+    found = (each for each in constants if type(each) is frozenset)
+    return next((each for each in found if _fingerprint(each) == _fingerprint(elements)), None)
+
+
 def _fingerprint(code: Any) -> Any:
     if not isinstance(code, CodeType):
-        return sorted(map(repr, code)) if isinstance(code, frozenset) else repr(code)
+        return sorted(map(repr, code)) if isinstance(code, set | frozenset) else repr(code)
     return (
         (code.co_code, code.co_firstlineno, list(code.co_positions())),
         (code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars),

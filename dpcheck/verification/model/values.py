@@ -169,6 +169,8 @@ LOST = Marker("a value that the verifier cannot follow")
 GENERATOR = RandomSource("the random generator")
 OTHER_GENERATOR = RandomSource("a random generator")
 """Any but the one that the function was passed."""
+GLOBAL_GENERATOR = RandomSource("NumPy's global generator")
+"""Its samplers take other arguments than those of a `Generator`."""
 SEED = Marker("the seed")
 
 NUMBER_TYPES: dict[type, tuple[Term, Term, Term]] = {

@@ -451,6 +451,9 @@ TEMPLATES["containers"] = """
     dict([(i, j), (k, 1)], e=x), dict({i: j}), dict.fromkeys([i, j]), dict.fromkeys((i, 1), x), {i: 0, x: 1, t: 2}
     a = {}; b = {1: 0}; (a if t else b)[i] = j; a
     c = collections.Counter($L); c[1], c[i], c.get(j), c.get(0, x)
+    list({38, 61, 45, 74, 27, 64}), list({68, 90, 77, 18, 39 + 0 * 1}), list({8, 0}), i
+    [e + i for e in {8, 0, 16, 24, 32}], [e for _ in 'a' for e in {49, 97, 53, 5, 33, 65}]
+    dict(zip('ab', [i, x]))['b'], dict((e, j) for e in (1, i)), dict({i: j}.items())
     i in (1, j), i in {1, 2}, i in range(2), x in np.array([i, j]), i in {j: 0}.keys(), (i, j) in [(1, 1)], i in {0: j}.values()
     a = @S; list(map(abs, a)), list(filter(None, a)), list(filter(lambda e: e < 1, a)), list(itertools.accumulate(a))
     list(zip([i, j], (k, 1, 2))), list(zip([i], [j], strict=True)), list(map(max, [i, j], [k])), list(zip('ab', [i, j]))

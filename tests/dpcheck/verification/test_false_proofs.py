@@ -1,5 +1,7 @@
 """Leaks that turn on a corner of Python or NumPy are not proved. No replay helps here."""
 
+import math
+
 import numpy as np
 import pytest
 from verifier_styles import conjecture, rows
@@ -173,3 +175,25 @@ def sum_reads_each_element_as_it_comes(q, rng):
 )
 def test_operands_are_read_when_python_reads_them(leak):
     assert not is_proved(leak)
+
+
+def by_length(long, short, use):
+    """Sorting makes the proof go entry by entry, with one program for each length."""
+    return lambda q, rng: use(long if len(sorted(q)) > 1 else short, rng.laplace(len(q)), rng)
+
+
+@pytest.mark.parametrize(
+    ("long", "short", "use"),
+    [
+        (np.exp, math.exp, lambda f, x, _: f(x)),
+        (pow, math.pow, lambda f, x, _: f(np.float64(x), 0.5)),
+        (np.floor_divide, np.divide, lambda f, x, _: x if int(x) else f(1, np.int64(x))),
+        ((1, 2), [1, 2], lambda labels, x, _: labels[int(x)]),
+        ((1, 2), [1, 2], lambda labels, x, _: labels.index(int(x))),
+        (np.ones((2, 3)), np.ones((3, 2)), lambda table, x, _: table[2, 2] if x > 0 else 0),
+        (np.random, None, lambda other, _, rng: (rng if other is None else other).choice([[1]])),
+    ],
+)
+def test_what_fails_at_one_site_can_differ_with_the_length(long, short, use):
+    assert not is_proved(by_length(long, short, use))
+    assert is_proved(by_length(long, long, use))
