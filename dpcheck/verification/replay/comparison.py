@@ -135,7 +135,7 @@ class Comparer:
         if (seed := first.supplier.guessable) and not self.proof.judge.conjecture.call.seed_names:
             raise Disagreement(seed.message, seed.place)
         if first_difference(first.shown, second.shown):
-            self._check_close(runs, run_first, shifted, first.shown, second.shown)
+            self._check_close(runs, run_first, shifted, first, second)
         if first.error is None:
             self._check_budget(runs, list(runs.shifts(drawn, shifted)))
             self.warnings |= dict.fromkeys(view_warnings(first.shown))
@@ -154,7 +154,7 @@ class Comparer:
         runs: CoupledRuns,
         run_first: Callable[..., RealRun],
         shifted: Sequence[ExpectedDraw],
-        *exact: list[Part],
+        *exact: RealRun,
     ) -> None:
         """A difference counts unless it is tiny, or a tiny change of the noise makes one there."""
         trial, size = runs.trial, float(runs.size)
@@ -173,10 +173,11 @@ class Comparer:
             ]
             if run_second(moved).shown[at : at + 1] != [parts[1]]:
                 raise Incomparable("rounding decides its output")
-        unrounded = [p for shown in exact for p in shown[at : at + 1] if p.path == parts[1].path]
+        unrounded = [p for run in exact for p in run.shown[at : at + 1] if p.path == parts[1].path]
         words = in_words(*unrounded if len(unrounded) == len(parts) else parts)
         exits: list[Site] = []
-        run_second(shifted, watch=_noting_exits(exits))
+        blamed = partial(run_second, shifted) if exact[0].error is None else run_first
+        blamed(watch=_noting_exits(exits))
         raise Disagreement(words, place_of(exits[-1]) if exits else None)
 
     def _run(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import cycle
+from itertools import cycle, permutations
 from random import Random
 from typing import Any
 
@@ -45,6 +45,10 @@ _AIMED = 0.4
 """The share of trials in which noisy values are brought near a constant."""
 _AT_CONSTANTS = 0.25
 """The share of trials in which the row that differs holds constants alone."""
+_AT_TOTALS = 0.15
+"""The share of trials in which the rows have a constant as their sum, or as their mean."""
+_COMBINED = 8
+"""So many of the constants are combined in pairs, as `3 * x == 411` combines them."""
 _FEW_VALUES = 256
 
 
@@ -57,14 +61,15 @@ def literals_of(conjecture: Conjecture) -> list[float]:
 
 
 def _turning_points(proof: Proof) -> Iterator[float]:
-    """Where the model's tests turn."""
+    """Where the model's tests turn, or its functions change their course or are undefined."""
     for program in (each.program for each in proof.certificates.values()):
         roots = [*program.revealed(), *(variable.step for variable in program.recurrences)]
         for term in walk([*roots, *(draw.guard for draw in program.draws)]):
-            if term.op in ("<=", "="):
-                parts = summands(term.args[0])
+            for operand in () if term.op in ("+", "ite") else term.args:
+                parts = summands(operand) if operand.op == "+" else {}
                 if offset := parts.pop(ONE, None):
-                    yield from (float(-offset / factor) for factor in parts.values())
+                    points = (-offset / factor for factor in parts.values())
+                    yield from (float(point) for point in points if abs(point) <= _LARGEST)
 
 
 class TrialMaker:
@@ -103,6 +108,10 @@ class TrialMaker:
         first = random.choices(palette, k=length)
         at = random.choice((0, length - 1, random.randrange(length)))
         first[at] = edge
+        if random.random() < _AT_TOTALS:
+            total = random.choice(self._aims) * random.choice((1, 1, length))
+            first = self._with_total(row, first, total)
+            edge = first[at]
         second = list(first)
         if direction in ("add", "remove"):
             del (first if direction == "add" else second)[at]
@@ -122,6 +131,20 @@ class TrialMaker:
         aim = random.choice(self._aims) if random.random() < _AIMED else None
         noise, budget = self._noise(), self._budget(other_type)
         return ProofTrial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
+
+    def _with_total(self, row: Row, rows: list[Any], total: float) -> list[Any]:
+        """In one column, and as nearly as the bounds allow."""
+        if isinstance(row, tuple):
+            if not row:
+                return rows
+            at = self._random.randrange(len(row))
+            column = self._with_total(row[at], [each[at] for each in rows], total)
+            return [(*r[:at], cell, *r[at + 1 :]) for r, cell in zip(rows, column, strict=True)]
+        moved, missing = [], total - sum(rows)
+        for cell in rows:
+            moved.append(_inside(row, cell + missing))
+            missing -= moved[-1] - cell
+        return moved
 
     def _budget(self, other_type: bool) -> Any:
         """Half are the claim's own value, since the audit can use a pair of those."""
@@ -146,7 +169,8 @@ class TrialMaker:
             return tuple(self._row(p, in_turn=in_turn and at == lead) for at, p in enumerate(row))
         if row not in self._edges:
             edges = _edges(row, self._constants)
-            self._edges[row] = edges, cycle(dict.fromkeys([*edges, *_every_value(row)]))
+            others = [*_every_value(row), *_combined(row, self._constants[:_COMBINED])]
+            self._edges[row] = edges, cycle(dict.fromkeys([*edges, *others]))
         edges, turns = self._edges[row]
         kind = random.choice(("edge", "end", "any") + ("turn",) * 3 * in_turn)
         if kind == "turn":
@@ -206,6 +230,12 @@ def _every_value(row: Number) -> list[Any]:
     if row.low is None or row.high is None or row.high - row.low > _FEW_VALUES:
         return []
     return [_inside(row, value) for value in range(int(row.low), int(row.high) + 1)]
+
+
+def _combined(row: Number, constants: Sequence[float]) -> list[Any]:
+    pairs = permutations(filter(None, constants), 2)
+    values = (value for a, b in pairs for value in (a / b, a - b, a + b, a * b))
+    return [row.kind(v) for v in values if abs(v) <= _LARGEST and _inside(row, v) == v]
 
 
 def _edges(row: Number, constants: Sequence[float]) -> list[Any]:

@@ -100,6 +100,10 @@ def noise_of(draw):
     return lambda q, epsilon, rng: len(q) + draw(q, epsilon, rng)
 
 
+def _mean_zip(q):
+    return len({*q}) > 1 and sum(code for _, code in q) / len(q)
+
+
 QUIET = also(lambda q: 0)
 
 # The real function, the one that is believed, and the domain.
@@ -117,6 +121,13 @@ MISREADINGS = {
         PRICES,
     ),
     "a computed constant": (added(lambda x: 1 + (x * 3 == 111)), added(lambda x: 1), AGES),
+    "a quotient of two constants": (
+        added(lambda x: 1 + (3 * x == 411)),
+        added(lambda x: 1),
+        Datasets(st.integers(0, 10**4)),
+    ),
+    "a total": (also(lambda q: int(sum(q) == 257)), QUIET, AGES),
+    "a column's mean": (also(lambda q: int(q != [] and _mean_zip(q) == 54_321)), QUIET, PEOPLE),
     "a half rounded to even": (
         added(lambda x: 2 * abs(round(x) - math.floor(x + 0.5))),
         added(lambda x: 0),
