@@ -54,37 +54,28 @@ class Refuter:
         self._found, self._audits = Refutation(), 0
 
     def refute(self, outcome: Unknown | Failed) -> Refutation:
-        if isinstance(outcome, Failed):
-            self._found.witness = self._thoroughly(outcome.counterexamples)
-        elif isinstance(outcome, Withdrawn):
-            self._found.witness = self._by_sampling_alone(outcome.counterexamples)
-        elif outcome.place is None:
-            self._found.witness = self._thoroughly(())
+        if isinstance(outcome, Failed | Withdrawn) or outcome.place is None:
+            self._found.witness = self._thoroughly(outcome)
         else:
             # The author of code outside the prover's subset should not be kept waiting.
             seconds = min(self.budget.seconds_left * _LAST_AUDIT_TIME, _BRIEF_SECONDS)
             self._found.witness = self._audit(self.problem.domain, _SHORT_AUDIT, seconds)
         return self._found
 
-    def _thoroughly(self, counterexamples: Iterable[Counterexample]) -> Witness | None:
+    def _thoroughly(self, outcome: Unknown | Failed) -> Witness | None:
         domain, budget = self.problem.domain, self.budget
+        counterexamples = outcome.counterexamples if isinstance(outcome, Failed | Withdrawn) else ()
         hints = pairs_of(counterexamples, domain)[:_MOST_HINTS]
         hinted = [Pairs([(pair.first, pair.second) for pair in hints])] if hints else []
-        for each in (domain, *hinted):
+        # Then the hint comes from the real function, and integration would ask a faulty model.
+        is_misread = isinstance(outcome, Withdrawn)
+        for each in (*hinted, domain) if is_misread else (domain, *hinted):
             if witness := self._audit(each, _SHORT_AUDIT, budget.seconds_left * _SHORT_AUDIT_TIME):
                 return witness
-        return self._integrate(hints) or self._audit(
+        integrated = None if is_misread else self._integrate(hints)
+        return integrated or self._audit(
             domain, _LONG_AUDIT, budget.seconds_left * _LAST_AUDIT_TIME
         )
-
-    def _by_sampling_alone(self, counterexamples: Iterable[Counterexample]) -> Witness | None:
-        """Integration asks the model, which has just been seen to be wrong about this function."""
-        domain, budget = self.problem.domain, self.budget
-        hints = [(pair.first, pair.second) for pair in pairs_of(counterexamples, domain)]
-        for each in (Pairs(hints), domain) if hints else (domain,):
-            if witness := self._audit(each, _SHORT_AUDIT, budget.seconds_left * _SHORT_AUDIT_TIME):
-                return witness
-        return self._audit(domain, _LONG_AUDIT, budget.seconds_left * _LAST_AUDIT_TIME)
 
     def _audit(self, domain: Domain, samples: int, seconds: float) -> Witness | None:
         if seconds <= 0:
