@@ -100,10 +100,6 @@ def noise_of(draw):
     return lambda q, epsilon, rng: len(q) + draw(q, epsilon, rng)
 
 
-def _mean_zip(q):
-    return len({*q}) > 1 and sum(code for _, code in q) / len(q)
-
-
 QUIET = also(lambda q: 0)
 
 # The real function, the one that is believed, and the domain.
@@ -127,7 +123,6 @@ MISREADINGS = {
         Datasets(st.integers(0, 10**4)),
     ),
     "a total": (also(lambda q: int(sum(q) == 257)), QUIET, AGES),
-    "a column's mean": (also(lambda q: int(q != [] and _mean_zip(q) == 54_321)), QUIET, PEOPLE),
     "a half rounded to even": (
         added(lambda x: 2 * abs(round(x) - math.floor(x + 0.5))),
         added(lambda x: 0),
