@@ -5,7 +5,6 @@ object which will not tell is refused, never taken to be empty.
 """
 
 import dataclasses
-import sys
 import types
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterator
@@ -14,8 +13,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-
-from dpcheck.targets.portable.places import is_users
 
 MOST_ENTRIES = 1 << 21
 """Of one container."""
@@ -69,17 +66,6 @@ def properties_of(kind: type) -> list[str]:
         for name, member in members
         if isinstance(member, property | cached_property) and not name.startswith("_")
     ]
-
-
-def class_data(kind: type) -> dict[str, Any]:
-    """What an instance shows through the user's own classes, where a call may have left it."""
-    return {
-        name: member
-        for base in reversed(kind.__mro__)
-        if is_users(getattr(sys.modules.get(base.__module__), "__file__", None) or "<input>")
-        for name, member in vars(base).items()
-        if isinstance(member, _DATA) and not name.startswith("__")
-    }
 
 
 def _of_local_class(kind: type) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from dpcheck.core.outputs.catalogue import (
     is_hashed_by_address,
     output_type,
 )
-from dpcheck.core.outputs.members import UnreadableOutput, class_data, listed
+from dpcheck.core.outputs.members import UnreadableOutput, listed
 from dpcheck.targets.copies import collected
 from dpcheck.targets.messages import brief, exception_line
 from dpcheck.targets.views import Window, partial_views, view_warning, window_of
@@ -110,7 +110,6 @@ class _Walk:
         self._seen: dict[int, tuple[int, Any]] = {}
         """Each object's number, and the object, so that its id is not used again."""
         self._outermost = True
-        self._classes: set[type] = set()
 
     def parts(self, value: Any, path: str) -> Iterator[Part]:
         """The catalogue reduces every other type to those that are read here."""
@@ -177,9 +176,6 @@ class _Walk:
             getters = {"{}": listed}
         outermost = self._outermost
         attributes = attributes_of(value, outermost=outermost)
-        if entry.attributes == "all" and kind not in self._classes:
-            self._classes.add(kind)
-            attributes = class_data(kind) | attributes
         self._outermost = outermost and entry.layout != "object"
         for template, get in getters.items():
             try:

@@ -10,7 +10,7 @@ import logging
 import random
 import sys
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
@@ -56,8 +56,19 @@ class TracedCall:
     output: list[Part]
     error: BaseException | None
     log: list[Message]
+    classes: dict[type, None]
+    """Of all that is in the output."""
     twins: Twins | None = None
     """Of a recording: which of its public draws the second input shares, if not all in order."""
+
+    def on_classes(self, names: Container[str]) -> list[Part] | None:
+        """What the output now shows through class attributes of these names; None if unreadable."""
+        spaces = (vars(base) for kind in self.classes for base in kind.__mro__)
+        held = [value for space in spaces for name, value in space.items() if name in names]
+        try:
+            return parts_of(held, resolve=_resolved) if held else []
+        except UnreadableOutput:
+            return None
 
 
 Observer = Callable[[Run], AbstractContextManager[Any]]
@@ -169,7 +180,12 @@ class Caller:
         function = plan.bind(self.function, (self._seed, self._kept, _OWN_STREAM))
         size = {"size": 1} if plan.batched else {}
         generator, state = global_state()
-        error = None
+        error, classes = None, dict[type, None]()
+
+        def resolved(value: Any) -> Any:
+            classes[type(value := _resolved(value))] = None
+            return value
+
         watched = self.watch.around(self.function, plan.keywords) if self.watch else nullcontext()
         logged: AbstractContextManager[list[Message]] = (
             captured(own_files(self.function)) if self._options.logs else nullcontext([])
@@ -187,13 +203,13 @@ class Caller:
                 result = exception_line(raised), type(raised), raised.args, vars(raised), printed
                 _doubt_exception(run, raised)
             try:
-                output = parts_of(result, "the exception" if error else "output", _resolved)
+                output = parts_of(result, "the exception" if error else "output", resolved)
             except UnreadableOutput as unreadable:
                 output = []
                 run.doubt("output", f"{unreadable}, so two outputs cannot be compared")
             if generator not in run.touched and global_state()[1] != state:
                 run.unseen("a draw from numpy.random by a name that was bound beforehand")
-        return TracedCall(run, output, error, log)
+        return TracedCall(run, output, error, log, classes)
 
 
 def has_size_of_its_own(function: Callable[..., Any]) -> bool:

@@ -350,8 +350,13 @@ class TraceJudge:
         kept = f"state is kept between calls, in {listed_names(changed)}"
         if fixed := [name for name, can_rewind in changed.items() if not can_rewind]:
             return [Finding("unseen", f"{kept}, and {listed_names(fixed)} cannot be set back")]
+        replay = functools.partial(self._caller.replay, trial.pair, of=trial.recorded)
         with state.rewound():
-            afresh = self._caller.replay(trial.pair, trial.pair.second, trial.recorded)
+            afresh = replay(trial.pair.second)
+            if (shown := afresh.on_classes(changed)) != []:
+                state.rewind()
+                if shown is None or shown != replay(trial.pair.first).on_classes(changed):
+                    return [Finding("unseen", f"{kept}, and the output's class shows data there")]
         comparison = compare(trial.replayed, afresh, self._claim)
         cause = f"{kept}, and may carry earlier data: the same call differs without it"
         doubts = _unrepeatable(comparison, cause) or findings(afresh.run.doubts)

@@ -229,14 +229,22 @@ def with_a_cause(rows, rng):
     return noisy
 
 
+def test_the_cause_of_an_exception_is_read():
+    assert trace(with_a_cause, epsilon=1, domain=ROWS, samples=40, seed=0).verdict == "unaccounted"
+
+
 class Fitted:
-    def __init__(self, rows, rng):
-        Fitted.rows, self.count = len(rows), len(rows) + rng.laplace()
+    total = 0
+
+    def __init__(self, rows, rng, step):
+        Fitted.total += step(rows)
+        self.count = len(rows) + rng.laplace()
 
 
-@pytest.mark.parametrize("leaky", [with_a_cause, Fitted])
-def test_all_that_a_plain_call_shows_is_read(leaky):
-    assert trace(leaky, epsilon=1, domain=ROWS, samples=40, seed=0).verdict == "unaccounted"
+def test_an_outputs_class_may_count_calls_but_not_rows():
+    settings = {"epsilon": 1, "domain": ROWS, "samples": 60, "seed": 0}
+    assert trace(Fitted, args={"step": len}, **settings).verdict == "inconclusive"
+    assert trace(Fitted, args={"step": lambda rows: 1}, **settings)
 
 
 def test_a_default_generator_with_a_fixed_seed_is_warned_of():
