@@ -28,6 +28,7 @@ from dpcheck.targets.views import Window, partial_views, view_warning, window_of
 __all__ = ["Part", "UnreadableOutput", "first_difference", "in_words", "parts_of", "view_warnings"]
 
 MOST_PARTS = 10**6
+TOO_LARGE = f"the output has over {MOST_PARTS:,} parts outside arrays"
 
 _ABSENT = Label("None")
 
@@ -61,7 +62,7 @@ def parts_of(
     except Exception as error:
         raise UnreadableOutput(f"reading the output raised {exception_line(error)}") from error
     if len(parts) > MOST_PARTS:
-        raise UnreadableOutput(f"the output has over {MOST_PARTS:,} parts outside arrays")
+        raise UnreadableOutput(TOO_LARGE)
     return parts
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from dpcheck.claims import Claim
 from dpcheck.claims.composition import compose
 from dpcheck.claims.events import PrivacyEvent
+from dpcheck.core.outputs.strict import TOO_LARGE
 from dpcheck.domains import Pair
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE
@@ -59,7 +60,7 @@ def is_beyond_floats(trial: Trial, claim: Claim, paid: Container[Site]) -> bool:
     if trial.comparison.differences:
         return False
     if trial.doubts:
-        return all(errors) or all(doubt.kind == "output" for doubt in trial.doubts)
+        return all(errors) or all(TOO_LARGE in doubt.message for doubt in trial.doubts)
     rest = [
         charge.cost.event
         for charge in trial.comparison.charges

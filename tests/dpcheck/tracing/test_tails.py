@@ -182,10 +182,14 @@ def raises_before_noise_is_used(rows, rng):
     raise ValueError(len(rows))
 
 
+def unreadable(rows, rng):
+    return re.match(".*", str(rows))
+
+
 LIKE_OVERFLOW = [impossible_option, beside_a_zero_chance, mean_of_none]
 
 
-@pytest.mark.parametrize("leak", [*LIKE_OVERFLOW, raises_before_noise_is_used])
+@pytest.mark.parametrize("leak", [*LIKE_OVERFLOW, raises_before_noise_is_used, unreadable])
 def test_a_leak_in_a_rare_branch_is_not_put_down_to_floats(leak):
     def rare(rows, rng):
         return leak(rows, rng) if len(rows) + rng.laplace() > 300 else None
