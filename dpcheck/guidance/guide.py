@@ -2,12 +2,14 @@
 
 from collections import Counter, deque
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import chain, islice
+from decimal import Decimal
+from itertools import chain, combinations, islice
 from random import Random
 
 from numpy.typing import ArrayLike
 
 from dpcheck.domains import Domain, Pair
+from dpcheck.domains.suggestions.sequences import in_turn
 from dpcheck.guidance.constants import Constant, adjacent
 from dpcheck.guidance.edges import EdgeSearch, Reading
 from dpcheck.guidance.strings import LONGEST_WORD, spelled_by
@@ -25,6 +27,7 @@ _MOST_EDGES, _MOST_PATTERNS = 16, 6
 _MOVES = 8
 """Random moves from a pair that is kept."""
 _MOST_COMBINED = 300
+_FACTORS, _PAIRS_A_PRODUCT = 8, 4
 _FEATURING_MOVES = 0.25
 
 
@@ -55,7 +58,9 @@ class Guide:
         """The pairs that reached a new branch."""
         self._exact, self._adjacent, self._near = _InTurn(), _InTurn(), _InTurn()
         self._small_sets = _InTurn([domain.small_sets()])
-        self._combined = _InTurn([islice(self._combinations(), _MOST_COMBINED)])
+        self._combined = _InTurn(
+            [islice(in_turn(self._products(), self._combinations()), _MOST_COMBINED)]
+        )
 
     def watch(self) -> Watch | None:
         """Watching doubles a call's time, so it thins out, but misses no line's first run."""
@@ -176,9 +181,17 @@ class Guide:
         yield from self._featuring_near(pair)
 
     def _featuring_near(self, pair: Pair) -> Iterator[Pair]:
-        yield from _InTurn(
-            self._domain.featuring(value, self._random, near=pair) for value in self._constants
-        ).drained()
+        yield from in_turn(
+            *(self._domain.featuring(v, self._random, pair) for v in self._constants)
+        )
+
+    def _products(self) -> Iterator[Pair]:
+        """`size == 64 * KB` holds on one value alone, which no bisection finds."""
+        factors = [Decimal(str(number)) for number in self.numbers if abs(number) not in (0, 1)]
+        for offset in (0, -1, 1):
+            for one, other in combinations(factors[:_FACTORS], 2):
+                featured = self._featuring_plainly(one * other + offset)
+                yield from islice(featured, 1 if offset else _PAIRS_A_PRODUCT)
 
     def _combinations(self) -> Iterator[Pair]:
         """Array code has no branch to show that one of two conditions was met."""

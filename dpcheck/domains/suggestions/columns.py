@@ -76,6 +76,9 @@ def axis_of(ends: list[Any]) -> PairAxis | None:
             zero = low.replace(hour=0, minute=0, second=0, microsecond=0) if is_moment else low * 0
             first, last = -((zero - low) // _SECOND), (high - zero) // _SECOND
             return PairAxis(first, last, lambda at: zero + at * _SECOND, _ROUND_TIMES)
+        if isinstance(high, datetime.time):
+            days = [datetime.datetime.combine(datetime.date.min, end) for end in (high, low)]
+            return (axis := axis_of(days)) and axis.map(datetime.datetime.timetz)
         if isinstance(high, datetime.date):
             return PairAxis(low.toordinal(), high.toordinal(), datetime.date.fromordinal, ())
         if span := _span(high, low, _FAR_REACH):

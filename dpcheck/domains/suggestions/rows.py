@@ -51,6 +51,8 @@ _EDITS_EVERYWHERE = 0.3
 """The share of edits that change a column in all the elements of a row, not in one."""
 MOST_COUNTED = 10_000
 """The most elements that a constant can ask for."""
+_FREE_LENGTHS = 6
+"""Text of so many lengths is taken to be free, and not a list of labels."""
 _HOSTS = 8
 """How many rows of the pool are asked to hold a constant that the extreme ones cannot."""
 
@@ -253,19 +255,28 @@ class Rows:
     def featuring(self, value: Any, row: Any = None) -> Iterator[Any]:
         """`row`, or a likely one, with `value` in each column in turn, and then as a length."""
         hosts = [self.high, self.low, *self.pool[:_HOSTS]] if row is None else [row]
+        length = size if (size := as_count(value)) is None or size <= MOST_COUNTED else None
         for path in self.leaves:
             cells = [value]
             if isinstance(value, str) and row is not None:  # One text may match two patterns.
                 cells += [old + value for old in islice(parts(row, path), 1) if type(old) is str]
+            if path in self._texts and length is not None:
+                cells.append("".join(repeated(list(self._texts[path]), length)))
             found = (self._holding(hosts, path, cell) for cell in cells)
             yield from (each for each in found if each is not None)
-        if (length := as_count(value)) is not None and length <= MOST_COUNTED:
+        if length is not None:
             for path in self._collections:
                 own = list(parts(hosts[0], (*path, EACH)))
                 kinds = [own] if own and row is not None else [own, self._seen[*path, EACH]]
                 fillings = (repeated(items, length) for items in kinds)
                 rows = (changed(hosts[0], path, partial(refilled, items=f)) for f in fillings)
                 yield from self._valid(unrepeated(rows))
+
+    @cached_property
+    def _texts(self) -> dict[Path, str]:
+        """The longest cell of each column of free text."""
+        texts = {p: {len(v): v for v in self._seen[p] if type(v) is str} for p in self.leaves}
+        return {p: each[max(each)] for p, each in texts.items() if len(each) >= _FREE_LENGTHS}
 
     def _holding(self, hosts: list[Any], path: Path, value: Any) -> Any:
         """The first host that can have `value` in this column, with it; or None."""

@@ -30,6 +30,7 @@ def bisected(domain, statistic):
         (st.decimals(0, 5_000, places=2), Decimal("149.99")),
         (st.dates(), datetime.date(1987, 6, 5)),
         (st.datetimes(*YEARS), datetime.datetime(2024, 3, 9, 17, 30, 1)),
+        (st.times(), datetime.time(17, 30)),
         (st.timedeltas(datetime.timedelta(0), datetime.timedelta(9)), datetime.timedelta(2, 77)),
     ],
 )

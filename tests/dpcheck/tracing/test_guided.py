@@ -2,6 +2,7 @@
 
 import datetime
 import inspect
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -17,6 +18,7 @@ PAY = dpcheck.Datasets(st.integers(0, 900_000))
 DAYS = dpcheck.Datasets(st.dates(datetime.date(2024, 1, 1), datetime.date(2024, 12, 31)))
 NAMES = dpcheck.Datasets(st.text("abcdefghijklmnopqrstuvwxyz", max_size=12))
 ORDERS = dpcheck.Tables({"shop": st.integers(0, 5_000), "total": st.integers(0, 90_000)})
+GENES = dpcheck.Strings("ACGT", 40)
 BANDS = {"low": (0, 41_000), "high": (41_000, 900_000)}
 
 
@@ -64,6 +66,9 @@ def trace(mechanism, domain=PAY, **more):
         (computed_edges, PAY),
         (two_conditions, ORDERS),
         (one_day, DAYS),
+        (lambda rows, rng: sum(1 + (x / 1000 == 333.3) for x in rows) + rng.laplace(0, 1), PAY),
+        (lambda names, rng: sum(1 + (len(x) == 11) for x in names) + rng.laplace(0, 1), NAMES),
+        (lambda text, rng: len(re.findall("(?=TATAAT)", text)) + rng.laplace(0, 1), GENES),
         (edge_in_other_units, PAY),
         (one_size, dpcheck.Datasets(st.integers(0, 1), max_size=200)),
         (lambda names, rng: len(names) + names.count("admin") + rng.laplace(0, 1), NAMES),
