@@ -7,6 +7,7 @@ records. Its shape is learned from a pool of examples, and an edit is kept only 
 import datetime
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import chain, count, islice, product
 from random import Random
@@ -53,6 +54,7 @@ MOST_COUNTED = 10_000
 """The most elements that a constant can ask for."""
 _FREE_LENGTHS = 6
 """Text of so many lengths is taken to be free, and not a list of labels."""
+_LABEL_REPEATS = 12
 _HOSTS = 8
 """How many rows of the pool are asked to hold a constant that the extreme ones cannot."""
 
@@ -77,6 +79,8 @@ class Rows:
         self._collections: list[Path] = []
         self.leaves: list[Path] = []
         """Where a row holds a single value: its columns."""
+        self._labels: set[Path] = set()
+        """Columns of a few strings, each met so often that there are hardly others."""
         self._learn((), pool)
         self._ends = {path: column_ends(self._seen[path]) for path in self.leaves}
         self._kinds = {p: {type(v): v for v in self._seen[p]}.values() for p in self.leaves}
@@ -86,6 +90,8 @@ class Rows:
 
     def _learn(self, path: Path, values: list[Any]) -> None:
         seen = self._seen[path] = distinct(values)
+        if len(values) >= _LABEL_REPEATS * len(seen) and all(type(v) is str for v in seen):
+            self._labels.add(path)
         filled = [value for value in seen if elements(value) or fields(value)]
         records = {frozenset(fields(value)) for value in seen if _has_parts(value)}
         if not filled or len(path) >= _DEEPEST:
@@ -283,11 +289,20 @@ class Rows:
         cells = distinct(cell for kind in self._kinds[path] for cell in converted(value, kind))
         rows = (
             replaced(host, path, cell)
-            for host in hosts
-            if any(True for _ in parts(host, path))
             for cell in cells
+            for host in islice((h for h in hosts if [*parts(h, path)]), self._hosts(path, cell))
         )
         return next(self._valid(rows), None)
+
+    def _hosts(self, path: Path, cell: Any) -> int | None:
+        """How many rows to ask, since it takes long to learn that a row does not belong."""
+        if path in self._labels and isinstance(cell, str):
+            return None if cell in self._seen[path] else 0
+        high, low, *_ = self._ends[path]
+        with suppress(TypeError, ValueError, ArithmeticError):
+            if not (isinstance(cell, str) or low <= cell <= high):
+                return 1
+        return None
 
     def axes(self, row: Any) -> Iterator[PairAxis]:
         """Of rows that are `row` but for one column."""

@@ -45,4 +45,6 @@ class GuidedPairs:
 
     @property
     def never_ran(self) -> tuple[Line, ...]:
-        return tuple(Line(*at, linecache.getline(*at).strip()) for at in self.guide.never_ran)
+        """But for generated code, such as a dataclass's methods, which has no source."""
+        texts = {at: linecache.getline(*at).strip() for at in self.guide.never_ran}
+        return tuple(Line(*at, text) for at, text in texts.items() if text or at[0] != "<string>")

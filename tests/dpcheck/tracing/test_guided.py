@@ -1,5 +1,6 @@
 """Leaks on one value among very many, and the lines that a pass does not cover."""
 
+import dataclasses
 import datetime
 import inspect
 import re
@@ -133,6 +134,15 @@ def test_lines_that_a_thread_ran_are_not_listed():
 
     result = trace(mechanism, samples=40)
     assert (result.verdict, result.never_ran) == ("accounted", ())
+
+
+def test_lines_that_a_dataclass_generated_are_not_listed():
+    scale = dataclasses.make_dataclass("Scale", ["value"])
+
+    def mechanism(rows, rng):
+        return len(rows) + rng.laplace(0, 1 + (scale(1) == scale(2)))
+
+    assert trace(mechanism, samples=40).never_ran == ()
 
 
 def test_a_line_that_first_runs_late_is_not_listed():
