@@ -59,7 +59,8 @@ class Schedule:
         """Spend up to `size` samples on the tightest bound that the attack gives."""
         size = min(size, self._sampler.left)
         # A pass rests on the largest test, which may be a long shot that took most of the samples.
-        larger = [b for b in self._bettings if b.bettor.samples > size and not b.decided]
+        room = min(size, self._sampler.affordable)
+        larger = [b for b in self._bettings if b.bettor.samples > room and not b.decided]
         if larger:
             self.record(max(larger, key=lambda betting: betting.bettor.samples))
         if size < 2:

@@ -50,7 +50,8 @@ def test_200_calls_a_second_give_a_useful_audit_in_time(slow_time, epsilon, verd
         return rng.random() < (0.9 if x[0] > 0 else 0.1)
 
     start = slow_time[0]
-    result = audit(slow, epsilon=epsilon, domain=Vectors(3), seconds=20, seed=0)
+    # With this seed a long shot takes most of the time, and the pass has to rest on it.
+    result = audit(slow, epsilon=epsilon, domain=Vectors(3), seconds=20, seed=7)
     assert result.verdict == verdict
     assert result.epsilon_lower > 1
     assert slow_time[0] - start <= 20.01
