@@ -18,7 +18,7 @@ from dpcheck.verification.model.iteration import Producer, collect, iterate, pin
 from dpcheck.verification.model.loops import Body
 from dpcheck.verification.model.operations import operate
 from dpcheck.verification.model.source import Definition, compiled_set
-from dpcheck.verification.model.values import Outside, Value, as_seq, fixed, from_truth
+from dpcheck.verification.model.values import Outside, Value, as_seq, fixed, from_truth, options
 from dpcheck.verification.symbolic.program import Unsupported
 
 _CONVERSIONS: dict[int, Value] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
@@ -102,7 +102,7 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
         case ast.List(parts):
             return machine.allocate(fixed(list, _spread(frame, parts)))
         case ast.Set(parts):
-            made = machine.call(set, fixed(tuple, map(value, parts)))
+            made = machine.call(set, fixed(tuple, _spread(frame, parts, into_set=True)))
             compiled = _compiled(frame, node, made) if len(parts) > _LONGEST_BUILT_SET else None
             return Outside({*compiled}) if compiled else made
         case ast.Dict(keys, values):
@@ -184,11 +184,15 @@ def _chain(frame: Frame, left: Value, links: Sequence[tuple[ast.cmpop, ast.expr]
     return machine.fork(holds, lambda: _chain(frame, right, links[1:]), lambda: result)
 
 
-def _spread(frame: Frame, nodes: Sequence[ast.expr]) -> list[Value]:
+def _spread(frame: Frame, nodes: Sequence[ast.expr], *, into_set: bool = False) -> list[Value]:
     values = []
     for node in nodes:
         if isinstance(node, ast.Starred):
-            values += unpack(frame.machine, evaluate(frame, node.value))
+            source = evaluate(frame, node.value)
+            kinds = {frame.machine.kind(option) for _, option in options(source)}
+            if into_set and kinds & {set, frozenset, dict}:
+                raise Unsupported("the order of a set made by unpacking this is not modelled")
+            values += unpack(frame.machine, source)
         else:
             values.append(evaluate(frame, node))
     return values

@@ -454,6 +454,8 @@ TEMPLATES["containers"] = """
     list({38, 61, 45, 74, 27, 64}), list({68, 90, 77, 18, 39 + 0 * 1}), list({8, 0}), i
     [e + i for e in {8, 0, 16, 24, 32}], [e for _ in 'a' for e in {49, 97, 53, 5, 33, 65}]
     dict(zip('ab', [i, x]))['b'], dict((e, j) for e in (1, i)), dict({i: j}.items())
+    list({*[38, 61, 45], 74, 27, 64}), i in {*range(2), 3}
+    ! «list({*{38, 61, 45, 74, 27, 64}}); {*{1: i}}»
     i in (1, j), i in {1, 2}, i in range(2), x in np.array([i, j]), i in {j: 0}.keys(), (i, j) in [(1, 1)], i in {0: j}.values()
     a = @S; list(map(abs, a)), list(filter(None, a)), list(filter(lambda e: e < 1, a)), list(itertools.accumulate(a))
     list(zip([i, j], (k, 1, 2))), list(zip([i], [j], strict=True)), list(map(max, [i, j], [k])), list(zip('ab', [i, j]))
