@@ -167,7 +167,8 @@ class Guide:
                     self._adjacent += map(self._featuring_plainly, adjacent(value))
 
     def _featuring_plainly(self, value: Constant) -> Iterator[Pair]:
-        return self._domain.featuring(value, self._random)
+        """A generator, so that a short search does not pay for pairs that it never reaches."""
+        yield from self._domain.featuring(value, self._random)
 
     def _featuring(self, value: Constant) -> Iterator[Pair]:
         for turn, pair in enumerate(self._featuring_plainly(value)):
