@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dpcheck.targets.own_code import IsOwn
+from dpcheck.targets.own_code import IsOwn, global_names
 
 Constant: TypeAlias = int | float | Decimal | str | datetime.date
 
@@ -147,7 +147,7 @@ def _held_by_function(function: FunctionType, is_own: IsOwn) -> Iterator[object]
         return
     yield from _literals(code, code.co_filename)
     yield from (function.__defaults__, function.__kwdefaults__)
-    names = list(dict.fromkeys(_names(code)))
+    names = list(dict.fromkeys(global_names(code)))
     spaces = [function.__globals__]
     for space in spaces:  # It grows: `settings.LIMIT` is a name in a module that a name gives.
         for held in (space[name] for name in names if name in space):
@@ -155,13 +155,6 @@ def _held_by_function(function: FunctionType, is_own: IsOwn) -> Iterator[object]
                 yield held
             elif _is_own_module(held, is_own) and all(vars(held) is not s for s in spaces):
                 spaces.append(vars(held))
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names(inner)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -15,6 +15,7 @@ import numpy as np
 
 from dpcheck.noise.patches import Patches
 from dpcheck.noise.places import is_users
+from dpcheck.targets.own_code import global_names
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _MOST_OBJECTS, _MOST_ITEMS = 20_000, 1_000
@@ -56,7 +57,10 @@ def rebind_held(patches: Patches, *roots: Any) -> None:
             replace(value.__defaults__, partial(setattr, value, "__defaults__"))
             rebound(value.__kwdefaults__)
             if is_users(value.__code__.co_filename):
-                rebound(value.__globals__)
+                # Only those that it names: under pytest, `__loader__` leads to every other test.
+                names = value.__globals__
+                for name in filter(names.__contains__, global_names(value.__code__)):
+                    replace(names[name], partial(names.__setitem__, name))
         elif not issubclass(kind, ModuleType | type):
             with suppress(AttributeError, TypeError):
                 rebound(object.__getattribute__(value, "__dict__"))

@@ -7,10 +7,11 @@ line that is named, and which log records below the configured level are read.
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from types import CodeType
 from typing import Any, TypeAlias
 
 from dpcheck.targets.portable.places import is_users
@@ -36,3 +37,11 @@ def own_files(function: Callable[..., Any]) -> IsOwn:
 @cache
 def _is_own(home: str, file: str) -> bool:
     return not file.startswith(_PACKAGE) and (file.startswith(home) or is_users(file))
+
+
+def global_names(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that it, or code within it, names."""
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from global_names(inner)

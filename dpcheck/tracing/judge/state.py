@@ -8,7 +8,6 @@ library's globals are not seen. Keeps true that `rewound` leaves all as it found
 
 import functools
 import gc
-import itertools
 import sys
 import threading
 import types
@@ -17,7 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from types import CellType, CodeType, FunctionType, GeneratorType, MemberDescriptorType, ModuleType
+from types import CellType, FunctionType, GeneratorType, MemberDescriptorType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from dpcheck.core.outputs.strict import parts_of
 from dpcheck.noise.arrays import is_tensor
 from dpcheck.noise.places import is_ours
 from dpcheck.targets.copies import ATOMS
+from dpcheck.targets.own_code import global_names
 from dpcheck.targets.portable.keywords import is_pandas
 
 MOST_OBJECTS = 50_000
@@ -174,7 +174,7 @@ class KeptState:
         yield from zip(parameters, reversed(function.__defaults__ or ()), strict=False)
         yield from (function.__kwdefaults__ or {}).items()
         yield from self._namespace(vars(function))
-        used = set(_names_in(code))
+        used = set(global_names(code))
         names = self._namespace(function.__globals__)
         yield from ((name, value) for name, value in names if name in used or "globals" in used)
         for prefix in ("", f"{function.__globals__.get('__package__')}."):  # It may import them.
@@ -236,11 +236,6 @@ def _is_state(kind: type) -> bool:
 
 def _locals(generator: Any) -> dict[str, Any]:
     return dict(generator.gi_frame.f_locals) if generator.gi_frame else {}
-
-
-def _names_in(code: CodeType) -> Iterable[str]:
-    inner = (_names_in(part) for part in code.co_consts if isinstance(part, CodeType))
-    return itertools.chain(code.co_names, *inner)
 
 
 def _is_machinery(name: Any, value: Any) -> bool:

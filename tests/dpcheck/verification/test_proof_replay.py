@@ -97,6 +97,7 @@ def noise_after_an_unmodelled_test(q, epsilon, rng):
     return None
 
 
+CROWD = [[[] for _ in range(150)] for _ in range(150)]  # More than is ever looked through.
 HELD = SimpleNamespace(sampler=partial(np.random.laplace, 0))
 
 
