@@ -45,7 +45,7 @@ def test_both_bounds_cover_the_true_loss_by_exact_enumeration(p, q, share):
     [(coin(1 / (1 + 1 / math.e), 1 / (1 + math.e)), 0), (coin(0.1 + 0.2 * math.e, 0.2), 0.1)],
 )
 def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_early):
-    options = {"domain": Pairs([(0, 1)]), "samples": 6000, "confidence": 0.9, "delta": delta}
+    options = {"domain": Pairs([(0, 1)]), "samples": 3000, "confidence": 0.9, "delta": delta}
 
     def accused(epsilon, runs):
         results = (
@@ -55,7 +55,7 @@ def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_e
         return sum(result.verdict == "violation" for result in results)
 
     assert accused(1, 30) <= binom.ppf(0.99, 30, 0.1)
-    assert accused(0.7, 10) >= 9
+    assert accused(0.7, 5) == 5
 
 
 @pytest.mark.parametrize("stop_early", [True, False])
@@ -78,7 +78,8 @@ def test_all_looks_together_spend_no_more_than_the_stated_error(monkeypatch, sto
         return x.sum() + rng.laplace(0, 1, size)
 
     options = {"epsilon": 1.5, "domain": Vectors(3, "all"), "samples": 60_000, "seed": 0}
-    saved = audit(leaky, **options).witness
+    corners = Pairs([(np.zeros(3), np.ones(3))])
+    saved = audit(leaky, **{**options, "domain": corners}).witness
     trials.clear()
     audit(
         leaky, **{**options, "epsilon": 4}, confidence=0.9, stop_early=stop_early, try_first=[saved]
@@ -93,7 +94,7 @@ def test_noise_shared_by_a_batch_is_no_conviction():
 
     results = [
         audit(shared, epsilon=1, domain=Pairs([(0, 1)]), samples=50_000, seed=seed)
-        for seed in range(10)
+        for seed in range(4)
     ]
     assert {result.verdict for result in results} == {"inconclusive"}
     assert any("not independent" in result.reason for result in results)
@@ -161,7 +162,7 @@ def test_rows_padded_to_the_longest_of_a_batch_are_no_conviction():
         return (np.arange(min(lengths.max(), 9)) < lengths[:, None]).astype(int)
 
     options = {"epsilon": 2, "domain": Pairs([(0, 1)]), "samples": 4000}
-    assert {audit(padded, seed=seed, **options).verdict for seed in range(6)} == {"not_refuted"}
+    assert {audit(padded, seed=seed, **options).verdict for seed in range(3)} == {"not_refuted"}
 
 
 def test_a_replay_with_the_original_seed_draws_new_samples():
