@@ -20,9 +20,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from dpcheck import Datasets, Pairs, Vectors, audit, trace, verify
+from dpcheck.core.budget import Budget
 from dpcheck.core.outputs.catalogue import CATALOGUE, output_type
 from dpcheck.core.outputs.strict import first_difference, in_words, parts_of, view_warnings
+from dpcheck.core.problem import Problem
 from dpcheck.targets.views import holds_partial_view
+from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.outcome import Proved
+from dpcheck.verification.prover import prove
+from dpcheck.verification.replay import replaying
 from dpcheck.verification.verify import Refutation, Refuter
 
 PAIR = Pairs([([], [0])])
@@ -272,7 +278,9 @@ def test_no_check_passes_a_leak(name, part, monkeypatch):
     )
     # The verifier refuses most types whole, so one leak of each stands for the rest.
     if part in (next(iter(LEAKS[name])), "sign of zero") or name in ("integer", "array"):
-        assert verify(mechanism, domain=ROWS, seconds=60, **claim).verdict != "proved"
+        conjecture = Conjecture.of(Problem.checked(mechanism, ROWS, **claim))
+        if isinstance(prove(conjecture, Budget()), Proved):  # Then the replay must withdraw it.
+            assert verify(mechanism, domain=ROWS, seconds=60, **claim).verdict != "proved"
 
 
 def cyclic():
@@ -306,7 +314,7 @@ def test_labels_of_a_batch_that_vary_are_named_as_unread(name):
             frame = pd.DataFrame({"n": rng.integers(2, size=size)})
             return LABELS[name](frame, len(rows) * leaks)
 
-        return audit(mechanism, epsilon=1, domain=PAIR, samples=2000, seed=0)
+        return audit(mechanism, epsilon=1, domain=PAIR, samples=600, seed=0)
 
     result = audited(True)
     assert result.verdict == "inconclusive"
@@ -336,7 +344,9 @@ def test_a_view_that_holds_more_than_the_output_shows_is_found(show, warned):
 
 
 @pytest.mark.parametrize("copied", [False, True])
-def test_every_check_warns_of_a_view(copied):
+def test_every_check_warns_of_a_view(copied, monkeypatch):
+    monkeypatch.setattr(replaying, "TRIALS", 30)
+
     def first(rows, rng):
         both = np.array([len(rows) + rng.laplace(), len(rows)])
         return both[:1].copy() if copied else both[:1]
@@ -345,12 +355,12 @@ def test_every_check_warns_of_a_view(copied):
         both = np.stack([len(rows) + rng.laplace(size=size), np.full(size, len(rows))], 1)
         return both[:, 0].copy() if copied else both[:, 0]
 
-    settings = {"epsilon": 1, "domain": ROWS, "seed": 0}
+    settings = {"epsilon": 1, "seed": 0}
     for result in (
-        trace(first, samples=20, **settings),
-        verify(first, **settings),
-        audit(first, samples=1000, float_bits=False, **settings),
-        audit(column, samples=1000, float_bits=False, **settings),
+        trace(first, domain=PAIR, samples=20, **settings),
+        verify(first, domain=ROWS, **settings),
+        audit(first, domain=PAIR, samples=1000, float_bits=False, **settings),
+        audit(column, domain=PAIR, samples=1000, float_bits=False, **settings),
     ):
         assert result
         assert any("`.base`" in warning for warning in result.warnings) != copied

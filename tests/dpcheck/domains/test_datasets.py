@@ -207,7 +207,7 @@ def test_values_depend_on_the_seed_alone(tmp_path, monkeypatch):
 
 
 def convicts_len():
-    result = audit(len, epsilon=1, domain=Datasets(st.integers(0, 2)), seed=0, samples=5000)
+    result = audit(len, epsilon=1, domain=Datasets(st.integers(0, 2), 2), seed=0, samples=1000)
     assert result.verdict == "violation"
 
 

@@ -155,7 +155,7 @@ def test_arguments_go_from_a_domains_text_to_other_processes(target, tmp_path, m
     Path("program.py").write_text(PROGRAM)
     domain = "datasets(integers(0, 1), public={weight: integers(0, 9)})"
     words = ["--epsilon", "1", "--domain", domain, "--seed", "0", "--json", "report.json"]
-    result = CliRunner().invoke(main, ["audit", *target, *words])
+    result = CliRunner().invoke(main, ["audit", *target, *words, "--samples", "20000"])
     (check,) = json.loads(Path("report.json").read_text())["checks"]
     assert (result.exit_code, check["verdict"]) == (1, "violation")
     assert f"weight={check['witness']['public']['weight']}" in result.stdout
@@ -205,15 +205,14 @@ def test_a_domain_that_suggests_no_neighbours_is_an_error(check, starts, cause):
 
 def test_the_example_of_a_service_finds_the_queries_that_overspend():
     example = runpy.run_path(str(EXAMPLE))
-    faulty, correct = (
-        dpcheck.trace(
-            example["session"],
-            args={"service": example[name]},
-            samples=100,
-            seed=0,
-            **example["CLAIM"],
-        )
-        for name in ("ForgetfulService", "Service")
-    )
-    assert (faulty.verdict, correct.verdict) == ("unaccounted", "accounted")
+
+    def traced(name, queries, **changed):
+        settings = {"samples": 100, "seed": 0, **example["CLAIM"], **changed}
+        args = {"service": example[name], **queries}
+        return dpcheck.trace(example["session"], args=args, **settings)
+
+    faulty = traced("ForgetfulService", {})
+    assert faulty.verdict == "unaccounted"
     assert len(faulty.public["queries"]) >= 3
+    ages = Datasets(st.integers(0, 99), max_size=5)
+    assert traced("Service", faulty.public, domain=ages).verdict == "accounted"

@@ -13,13 +13,14 @@ import pytest
 from numpy.random import laplace
 from scipy import stats
 
-from dpcheck import Vectors, trace
+from dpcheck import Pairs, Vectors, trace
 
 P = 1 - math.exp(-1)
 MODULE_RNG = np.random.default_rng()
 BOUND_DRAW = MODULE_RNG.laplace
 HIDDEN = [np.random.laplace, MODULE_RNG.laplace]
 CALLS = count()
+STEP = Pairs([(np.array([0.0, 2.0, 3.0]), np.array([1.0, 2.0, 3.0]))])
 
 
 def run(function, domain=None, **claim):
@@ -135,7 +136,7 @@ def test_tight_noise_is_accounted_and_a_hundredth_less_is_not(name):
     tight = run(function)
     assert tight.verdict == "accounted", str(tight)
     assert tight.total == pytest.approx(1, rel=1e-4)
-    short = run(function, epsilon=1, args={"scale": 0.99})
+    short = trace(function, domain=STEP, epsilon=1, args={"scale": 0.99}, samples=12, seed=1)
     assert short.verdict == "unaccounted", str(short)
     assert short.total == pytest.approx(1 / 0.99, rel=1e-4)
     assert [finding.kind for finding in short.findings] == ["sensitivity", "total"]

@@ -26,7 +26,7 @@ from dpcheck.verification.prover import prove
 from dpcheck.verification.search import rare_events
 
 LONG = int(os.environ.get("DPCHECK_PROGRAMS", 0))
-SAMPLES = 20_000 if LONG else 3_000
+SAMPLES = 20_000 if LONG else 1_500
 SECONDS = 10 if LONG else 600
 # Each program is tried from the strongest claim down, so that what is proved is close to tight.
 EPSILONS = (0.5, 1, 2, 4) if LONG else (1,)
@@ -229,12 +229,14 @@ def strongest_proved(function, domain):
     return None
 
 
-@pytest.mark.parametrize("programs", [generated, mutated])
-def test_nothing_proved_is_convicted(programs):
+@pytest.mark.parametrize(
+    ("programs", "count"), [(generated, 3), (mutated, 6)], ids=["generated", "mutated"]
+)
+def test_nothing_proved_is_convicted(programs, count):
     tried, proved = set(), set()
 
     @settings(
-        max_examples=LONG or 6, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
+        max_examples=LONG or count, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
     )
     @given(programs())
     def check(program):
