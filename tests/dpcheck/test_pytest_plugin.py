@@ -49,7 +49,9 @@ def test_a_failure_is_reproduced_saved_and_found_faster_when_it_returns(run, tmp
     (witness,) = (tmp_path / ".dpcheck" / "witnesses").iterdir()
     assert run("dpcheck", "replay", str(witness), "--seed=1").returncode == 1
     (tmp_path / "bug").unlink()
-    assert run("pytest", "-k", "lookup", "--dpcheck-seed=2").returncode == 0
+    assert (
+        run("pytest", "-k", "lookup", "--dpcheck-seed=2", "--dpcheck-samples=6e4").returncode == 0
+    )
     (tmp_path / "bug").touch()
     returned = run("pytest", "-k", "lookup", "--dpcheck-seed=3")
     assert returned.returncode == 1

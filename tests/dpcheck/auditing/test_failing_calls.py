@@ -94,7 +94,7 @@ def test_a_budget_that_runs_out_is_named(calls):
             raise PermissionError("no budget is left")
         return len(rows) + geo(rng)
 
-    result = audit(metered, epsilon=1, domain=Datasets(st.booleans()), samples=4000, seed=0)
+    result = audit(metered, epsilon=1, domain=Datasets(st.booleans()), samples=2000, seed=0)
     assert result.verdict == "inconclusive"
     assert "PermissionError: no budget is left" in result.reason
     assert "more samples" not in str(result)

@@ -39,9 +39,8 @@ def one_day_of_the_year(days, rng, size):
 
 
 def audit(mechanism, domain, **more):
-    return dpcheck.audit(
-        mechanism, epsilon=1, domain=domain, samples=50_000, float_bits=False, seed=0, **more
-    )
+    options = {"samples": 50_000, "float_bits": False, "seed": 0} | more
+    return dpcheck.audit(mechanism, epsilon=1, domain=domain, **options)
 
 
 @pytest.mark.parametrize(
@@ -72,10 +71,17 @@ def test_a_debuggers_hook_is_put_back():
     def hook(*_):
         return None
 
+    hooks = set()
+
+    def mechanism(rows, rng, size):
+        hooks.add(sys.gettrace())
+        return in_the_settings(rows, rng, size)
+
     before = sys.gettrace()
     sys.settrace(hook)
     try:
-        audit(in_the_settings, PAY)
+        audit(mechanism, PAY, samples=5000)
+        assert hooks - {hook}, "the audit never set a hook of its own"
         assert sys.gettrace() is hook
     finally:
         sys.settrace(before)

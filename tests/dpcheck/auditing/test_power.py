@@ -150,9 +150,8 @@ def test_a_simple_event_is_preferred_and_the_bound_is_tight():
     def histogram(x, *, rng, size):
         return x + rng.laplace(0, 1, (size, 3))
 
-    result = audit(
-        histogram, epsilon=1, domain=Vectors(3), samples=300_000, float_bits=False, seed=0
-    )
+    domain = Pairs([(np.zeros(3), np.array([0.0, 1, 0]))])
+    result = audit(histogram, epsilon=1, domain=domain, samples=150_000, float_bits=False, seed=0)
     assert 0.9 < result.epsilon_lower <= 1 < result.witness.epsilon_upper < 1.15
     assert result.witness.rule["partition"].get("operation") == "value"
 

@@ -2,11 +2,10 @@
 
 import json
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -16,9 +15,11 @@ from dpcheck.auditing.audit import replay
 from dpcheck.auditing.judge.coverage import Coverage
 from dpcheck.auditing.judge.power import POWER, Power
 from dpcheck.claims import ApproximateDP, ConcentratedDP, GaussianDP, RenyiDP
+from dpcheck.cli import main
 from dpcheck.domains import Pair
 from dpcheck.errors import InvalidArgument
 from dpcheck.project.checkers import AUDIT
+from dpcheck.targets import isolation
 
 BIT = Pairs([(0, 1)])
 PURE = ApproximateDP(1)
@@ -176,6 +177,9 @@ def test_a_bad_detect_is_refused(detect):
 
 def test_detect_is_a_flag_and_a_key(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # pytest's own threads would make every check start a new interpreter.
+    monkeypatch.setattr(isolation, "may_fork", lambda: True)
+    monkeypatch.setattr(isolation, "has_other_threads", lambda: False)
     (tmp_path / "fair.py").write_text("def flip(x, rng, size): return rng.random(size) < 0.5")
     (tmp_path / "dpcheck.toml").write_text(
         '[[audit]]\ntarget = "fair.py:flip"\ndomain = "Pairs([(0, 1)])"\n'
@@ -183,9 +187,7 @@ def test_detect_is_a_flag_and_a_key(tmp_path, monkeypatch):
     )
     flags = ["--domain=Pairs([(0, 1)])", "--epsilon=1", "--samples=60", "--detect=1.5"]
     for words in (["check"], ["audit", "fair.py:flip", *flags]):
-        done = subprocess.run(
-            [sys.executable, "-m", "dpcheck", *words, "--json=out.json"], capture_output=True
-        )
+        done = CliRunner().invoke(main, [*words, "--json=out.json"])
         (row,) = json.loads((tmp_path / "out.json").read_text())["checks"]
-        assert done.returncode != 0
+        assert done.exit_code != 0
         assert "9,000 calls would do" in row["evidence"]

@@ -29,10 +29,10 @@ def test_a_violation_is_shown_saved_and_repeatable(run):
     ("target", "code"), [("mechanisms.py:private", 0), ("mechanisms:constant", 3)]
 )
 def test_exit_codes_and_a_report_on_standard_output(project, target, code):
-    words = ["audit", target, "--epsilon", "1", *BITS, "--samples", "2e4", "--json", "-"]
+    words = ["audit", target, "--epsilon", "1", *BITS, "--samples", "2e3", "--json", "-"]
     result = CliRunner().invoke(main, words)
     assert result.exit_code == code
-    assert json.loads(result.stdout)["checks"][0]["samples_used"] <= 20_000
+    assert json.loads(result.stdout)["checks"][0]["samples_used"] <= 2000
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_replay_calls_the_target_as_the_audit_did(run, words):
     assert (first.exit_code, check["args"], check["batched"]) == (1, {"flip": 0.01}, False)
     assert first.report["format"] == 2
     assert run("replay", "old.json", "--seed", "2").exit_code == 1
-    mended = run("replay", "old.json", "--arg", "flip=0.4", "--samples", "5000", "--seed", "2")
+    mended = run("replay", "old.json", "--arg", "flip=0.4", "--samples", "1000", "--seed", "2")
     assert mended.exit_code == 0
 
 

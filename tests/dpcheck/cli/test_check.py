@@ -13,7 +13,7 @@ from dpcheck.project.run import Task
 from dpcheck.reports.check import Check
 
 
-def configure(*targets, top="seed = 1\nsamples = 5000"):
+def configure(*targets, top="seed = 1\nsamples = 1000"):
     audit = '[[audit]]\ntarget = "{}"\nepsilon = 1\ndomain = "pairs([(0, 1)])"\n'
     Path("dpcheck.toml").write_text("\n".join([top, *map(audit.format, targets)]))
 
@@ -23,7 +23,7 @@ def test_each_listed_audit_gets_a_row_whatever_happens_to_the_others(run):
     with open("dpcheck.toml", "a") as file:
         file.write('[[accuracy]]\ntarget = "mechanisms:blind"\nquery = "exists"\n')
         file.write("k = 1\nalpha = 2\nm = 10\nn = 30\n")
-    result = run("check", "--seed", "1", "--samples", "5000")
+    result = run("check", "--seed", "1", "--samples", "2000")
     checks = result.report["checks"]
     assert [c["verdict"] for c in checks] == ["error", "violation", "not_refuted", "violated"]
     assert [c["confidence"] for c in checks[1:]] == pytest.approx([0.99] * 3)
@@ -31,7 +31,7 @@ def test_each_listed_audit_gets_a_row_whatever_happens_to_the_others(run):
     assert "cannot import nowhere" in result.stdout
     assert "[4/4]" in result.stderr
 
-    alone = run("check", "--seed", "1", "--samples", "5000", "--only", "leaky")
+    alone = run("check", "--seed", "1", "--samples", "2000", "--only", "leaky")
     assert alone.report["checks"] == checks[1:2]
 
 

@@ -54,8 +54,8 @@ def test_a_violation_is_replayed(run, words):
     assert run(*words, *slip, *CLAIM, *FILES, report="old.json").exit_code == 1
     assert "P(event)" in Path("r.html").read_text()
     assert not Path("o.smt2").exists()
-    assert run("replay", "old.json", "--seed", "2").exit_code == 1
-    assert run("replay", "old.json", "--arg=scale=2", "--samples=2e4", "--seed=2").exit_code == 0
+    assert run("replay", "old.json", "--seed", "2", "--samples=4e3").exit_code == 1
+    assert run("replay", "old.json", "--arg=scale=2", "--samples=4e3", "--seed=2").exit_code == 0
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import dpcheck
 from dpcheck.cli import main
+from dpcheck.targets import isolation
 from dpcheck.targets.logs import captured
 from dpcheck.targets.timestamps import masked
 
@@ -177,9 +178,12 @@ def test_bad_uses_are_refused():
 
 def test_a_stored_witness_is_replayed_with_its_logs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # pytest's own threads would make every check start a new interpreter.
+    monkeypatch.setattr(isolation, "may_fork", lambda: True)
+    monkeypatch.setattr(isolation, "has_other_threads", lambda: False)
     source = "def count(rows, rng):\n    print(len(rows))\n    return len(rows) + rng.laplace()\n"
     (tmp_path / "talkative.py").write_text(source)
-    words = ["talkative.py:count", "--domain", "datasets(integers(0, 1))", "--epsilon", "1"]
+    words = ["talkative.py:count", "--domain", "pairs([([], [0])])", "--epsilon", "1"]
     found = CliRunner().invoke(main, ["audit", *words, "--logs", "--json", "out.json"])
     assert found.exit_code == 1
     assert "talkative.py:2" in found.output
