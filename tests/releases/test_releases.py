@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 from dpcheck.cli import main
 from dpcheck.data import LAMBDA_PATH
+from dpcheck.targets import isolation
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/interface.json"))
@@ -32,6 +33,9 @@ def project(release, tmp_path, monkeypatch):
     shutil.copytree(release / "stored", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
+    # pytest's own threads would make every check start a new interpreter.
+    monkeypatch.setattr(isolation, "may_fork", lambda: True)
+    monkeypatch.setattr(isolation, "has_other_threads", lambda: False)
     yield tmp_path
     sys.modules.pop("mechanisms", None)
 
@@ -61,12 +65,15 @@ def test_every_name_flag_and_parameter_is_still_there(release):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda p: f"{p.parents[1].name}-{p.stem}")
-def test_the_examples_of_its_manual_run(example, tmp_path):
-    shutil.copy(example, tmp_path / "example.py")
-    runner = ["-m", "pytest", "--dpcheck-seed", "0"] if b"def test_" in example.read_bytes() else []
-    done = subprocess.run(
-        [sys.executable, *runner, "example.py"], cwd=tmp_path, capture_output=True, text=True
-    )
+def test_the_examples_of_its_manual_run(example, tmp_path, monkeypatch):
+    script = shutil.copy(example, tmp_path / "example.py")
+    monkeypatch.chdir(tmp_path)
+    source = example.read_bytes()
+    if b"def test_" not in source and b"workers" not in source:
+        runpy.run_path(str(script), run_name="__main__")  # It needs no interpreter of its own.
+        return
+    runner = ["-m", "pytest", "--dpcheck-seed", "0"] if b"def test_" in source else []
+    done = subprocess.run([sys.executable, *runner, "example.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
