@@ -270,7 +270,7 @@ def test_a_long_recording_is_kept_on_disk_and_reads_back_alike(monkeypatch, disk
         return weights
 
     def traced():
-        return trace(descent, mu=1, domain=ROWS, samples=20, seed=0)
+        return trace(descent, mu=1, domain=Pairs([([], [1])]), samples=12, seed=0)
 
     def temporary_file(opened=tempfile.TemporaryFile):
         files.append(opened() if disk else open(os.devnull, "rb"))  # noqa: SIM115

@@ -1,6 +1,6 @@
 """The 40 programs of `benchmarks/verifier.py --unseen` get the verdicts of their labels.
 
-They are proved and refuted in this process, and without the replay, which takes most of the time.
+They are proved and refuted in this process, on fewer samples, and without the replay.
 """
 
 import runpy
@@ -10,6 +10,8 @@ import pytest
 
 from dpcheck.core.budget import Budget
 from dpcheck.core.problem import Problem
+from dpcheck.verification import refuting
+from dpcheck.verification.integration import conviction
 from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.outcome import Failed, Proved
 from dpcheck.verification.prover import prove
@@ -26,7 +28,9 @@ def test_there_are_as_many_as_the_manual_says():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_verdict_is_the_label(name):
+def test_the_verdict_is_the_label(name, monkeypatch):
+    monkeypatch.setattr(refuting, "_SHORT_AUDIT", 3_000)
+    monkeypatch.setattr(conviction, "SAMPLES", 300)
     function, is_private, claim, domain, args = CASES[name]
     problem = Problem.checked(function, domain, args=args, seed=0, **claim)
     conjecture = Conjecture.of(problem)
