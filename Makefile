@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 check: $(VENV)/.installed
 	$(BIN)/dpcheck check
 
+# Many tests start an interpreter, which would otherwise compile the source anew where bytecode is off.
 test: $(VENV)/.installed-dev
+	@$(BIN)/python -m compileall -q dpcheck algorithms proofs
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # Adds the libraries that only the adapters' tests need. Without them, `make test` skips those.
@@ -15,6 +17,7 @@ libraries: $(VENV)/.installed-libraries
 
 # The same tests on the oldest NumPy and Hypothesis that pyproject.toml allows.
 test-oldest: $(VENV)-oldest/.installed
+	@$(VENV)-oldest/bin/python -m compileall -q dpcheck algorithms proofs
 	$(VENV)-oldest/bin/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
