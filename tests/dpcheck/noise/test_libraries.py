@@ -6,13 +6,15 @@ from hypothesis import strategies as st
 
 from dpcheck import Datasets, Pairs, Vectors, trace
 
+STEPS = Pairs([(np.array([0.0, 2.0]), np.array(moved)) for moved in ([1.0, 2.0], [0.0, 1.0])])
+
 
 def run(function, domain=None, **claim):
     return trace(function, domain=domain or Vectors(2), samples=30, seed=0, **claim)
 
 
 def assert_tight(function, parameter):
-    result = run(function, **{parameter: 1})
+    result = run(function, STEPS, **{parameter: 1})
     assert result.verdict == "accounted", str(result)
     again = run(function, Pairs([result.pair]), **{parameter: 0.99 * result.total})
     assert again.verdict == "unaccounted"

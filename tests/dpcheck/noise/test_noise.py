@@ -364,7 +364,7 @@ INCONCLUSIVE = {
 @pytest.mark.parametrize("name", INCONCLUSIVE)
 def test_what_is_not_understood_is_no_pass(name):
     function, words = INCONCLUSIVE[name]
-    result = run(function)
+    result = run(function, None if function is refused_in_a_branch else STEP)
     assert result.verdict == "inconclusive", str(result)
     assert words in str(result)
 

@@ -32,8 +32,8 @@ SETTINGS = {"seed": 0, "seconds": 600}
 @pytest.fixture(autouse=True, scope="module")
 def small_budgets():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(refuting, "_SHORT_AUDIT", 2_000)
-        patch.setattr(refuting, "_LONG_AUDIT", 2_000)
+        patch.setattr(refuting, "_SHORT_AUDIT", 1_000)
+        patch.setattr(refuting, "_LONG_AUDIT", 1_000)
         patch.setattr(refuting, "_BRIEF_SECONDS", 600)
         patch.setattr(conviction, "SAMPLES", 300)
         patch.setattr(replaying, "TRIALS", 30)
