@@ -77,6 +77,7 @@ class Rows:
         self._places = {identity(row): place for place, row in enumerate(pool)}
         self._seen: dict[Path, list[Any]] = {}
         self._collections: list[Path] = []
+        self._reached: dict[tuple[Path, int], bool] = {}
         self.leaves: list[Path] = []
         """Where a row holds a single value: its columns."""
         self._labels: set[Path] = set()
@@ -271,12 +272,26 @@ class Rows:
             found = (self._holding(hosts, path, cell) for cell in cells)
             yield from (each for each in found if each is not None)
         if length is not None:
-            for path in self._collections:
+            for path in (each for each in self._collections if self._may_reach(each, length)):
                 own = list(parts(hosts[0], (*path, EACH)))
                 kinds = [own] if own and row is not None else [own, self._seen[*path, EACH]]
                 fillings = (repeated(items, length) for items in kinds)
                 rows = (changed(hosts[0], path, partial(refilled, items=f)) for f in fillings)
                 yield from self._valid(unrepeated(rows))
+
+    def _may_reach(self, path: Path, length: int) -> bool:
+        """A long collection is slow to refuse, so a few lengths answer for all beyond them."""
+        rung = max(len(elements(value) or ()) for value in self._seen[path]) + 1
+        while rung < length:
+            if (path, rung) not in self._reached:
+                kinds = list(parts(self.high, (*path, EACH))), self._seen[*path, EACH]
+                fillings = (partial(refilled, items=repeated(items, rung)) for items in kinds)
+                rows = (changed(self.high, path, filling) for filling in fillings)
+                self._reached[path, rung] = any(map(self.holds, rows))
+            if not self._reached[path, rung]:
+                return False
+            rung *= 2
+        return True
 
     @cached_property
     def _texts(self) -> dict[Path, str]:

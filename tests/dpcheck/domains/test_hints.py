@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from dpcheck import Datasets, Matching, Pairs, Strings, Tables, Vectors
 from dpcheck.domains import Pair
 from dpcheck.domains.frames import rows_of
+from dpcheck.domains.membership import StrategyValues
+from dpcheck.domains.suggestions.rows import Rows
 
 needs_frames = pytest.mark.skipif(
     not all(map(importlib.util.find_spec, ("pandas", "polars"))), reason="needs pandas and Polars"
@@ -121,3 +123,12 @@ def test_small_sets_of_vectors_and_texts():
     assert not list(Vectors(2).small_sets())
     assert [p.second for p in Strings("abc", 1).small_sets()] == ["b", "c"]
     assert {p.public["k"] for p in Matching().small_sets()} == set(range(9))
+
+
+@pytest.mark.parametrize(("most", "reached"), [(8, False), (300, True)])
+def test_lengths_beyond_a_bound_are_not_each_asked_about(most, reached):
+    rows = Rows(StrategyValues(st.lists(st.booleans(), max_size=most), "rows"))
+    asked, holds = [], rows.holds
+    rows.holds = lambda row: asked.append(len(row)) or holds(row)
+    lengths = {len(row) for length in (100, 150, 200) for row in rows.featuring(length)}
+    assert (200 in lengths) == (200 in asked) == reached
