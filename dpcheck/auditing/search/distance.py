@@ -18,8 +18,11 @@ def spreads_of(table: Table) -> dict[Column, float]:
 
 def distance(first: Table, second: Table, spreads: Mapping[Column, float], norm: int = 1) -> float:
     """The tables have equally many rows."""
-    columns = dict.fromkeys([*first.columns, *second.columns])
-    apart = [_apart(first[c], second[c], c, spreads.get(c, 0.0)) for c in columns]
+    # The last entry of a sequence is read twice, and must not outweigh the others.
+    columns = {
+        (first[c].tobytes(), second[c].tobytes()): c for c in (*first.columns, *second.columns)
+    }
+    apart = [_apart(first[c], second[c], c, spreads.get(c, 0.0)) for c in columns.values()]
     return float(np.linalg.norm(apart, norm)) if apart else 0.0
 
 

@@ -37,7 +37,7 @@ _MOST_SELECTION_SHARE = 1 / 3
 
 # Shares of what is left of them at that step:
 _REQUIRED_SHARE = 0.75
-_PLAINEST_SHARE = 1 / 12
+_PLAINEST_SHARE, _GUIDED_SHARE = 1 / 12, 1 / 16
 _SELECTION_SHARE, _SELECTION_SHARE_WITH_HINTS = 0.25, 0.35
 
 # The fewest samples that pay for:
@@ -50,7 +50,7 @@ _LEAST_LOSS_SHARE, _LEAST_LOSS_FOR_A_BOUND = 0.6, 0.1
 """Stretching aims at no loss below this share of the claim's or, for a bound, of that ε."""
 _STRETCHED_OPENERS = 12
 _HINTS = 6
-_SURVEYED_OPENERS = 16
+_SURVEYED_OPENERS, _GUIDED_LOOKS = 16, 2
 
 _DOUBLE_MUTATION = 0.3
 _REPEATS_A_PAIR = 8
@@ -151,6 +151,9 @@ class PairSearch:
             findings += self.probe(
                 self.openers(1), int(left * _PLAINEST_SHARE), forecast, 1, float_bits
             )
+        if self._broad and (rows := int(left * _GUIDED_SHARE)) >= _LEAST_ROWS:
+            # So are the survey's leaders.
+            findings += self.probe(self._guided[:_GUIDED_LOOKS], rows, forecast, 1, float_bits)
         reserve = int(left * (_SELECTION_SHARE_WITH_HINTS if hints else _SELECTION_SHARE))
         climbing = stop - self._sampler.used - reserve
         findings += self._climb(climbing, forecast, 1, float_bits=float_bits)

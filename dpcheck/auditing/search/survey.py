@@ -27,7 +27,7 @@ _TIME_SHARE = 0.15
 """Of the time that is left at the start of a turn."""
 _SUGGESTING, _CLIMBING = 0.5, 0.8
 """These steps of a turn end at so much of its samples. The finalists get the rest."""
-_SPREAD_ROWS = 32
+_SPREAD_ROWS = 96
 _SHARED_ROWS, _OWN_ROWS = 2, 8
 """Outputs of an input at first, with and without noise that the seed decides."""
 _FINALISTS = (16, 6)
@@ -98,7 +98,8 @@ class Survey:
 
     def _first_rows(self, pair: Pair) -> int:
         """Learn how much each column varies, and whether the seed decides the noise."""
-        self.drawing, sizes = [pair], (_SPREAD_ROWS, _SHARED_ROWS, _SHARED_ROWS)
+        many = _SPREAD_ROWS if self._sampler.runner.batched else _SPREAD_ROWS // 3
+        self.drawing, sizes = [pair], (many, _SHARED_ROWS, _SHARED_ROWS)
         wide, once, again = self._sampler.run(
             [Job(pair.second, size, (self._seed, size), flatten, pair.public) for size in sizes]
         )

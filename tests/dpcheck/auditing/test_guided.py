@@ -8,6 +8,8 @@ import pytest
 from hypothesis import strategies as st
 
 import dpcheck
+from dpcheck.auditing.search.distance import distance
+from dpcheck.core.outputs.columns.flatten import flatten
 
 PAY = dpcheck.Datasets(st.integers(0, 900_000))
 DAYS = dpcheck.Datasets(st.dates(datetime.date(2024, 1, 1), datetime.date(2024, 12, 31)))
@@ -95,3 +97,10 @@ def test_a_logged_total_is_located_though_the_bound_takes_the_whole_budget():
     result = dpcheck.audit(mechanism, epsilon=1, domain=dpcheck.Pairs([(0, 1)]), **options)
     assert f":{mechanism.__code__.co_firstlineno + 1} differs most" in result.notes[0]
     assert result.samples_used <= options["samples"]
+
+
+def test_a_shift_of_the_last_entry_counts_as_any_other():
+    noise = np.random.default_rng(0).laplace(size=(8, 3))
+    spreads = dict.fromkeys(flatten(noise).columns, 1.0)
+    apart = [distance(flatten(noise), flatten(noise + step), spreads) for step in np.eye(3)]
+    assert apart == pytest.approx([1, 1, 1])
