@@ -19,6 +19,7 @@ from dpcheck.project import configuration
 from dpcheck.project.checkers import CHECKERS
 from dpcheck.project.options import SAMPLING
 from dpcheck.tracing.results import Spending
+from dpproofs import ASSUMPTIONS, LEMMAS
 
 PAGE = Path(__file__).with_suffix(".md")
 PACKAGES = ["dpcheck", "dpcheck.accuracy", "dpcheck.exact", "dpmatch", "dpproofs"]
@@ -223,7 +224,8 @@ def pytest_options():
 
 
 def page():
-    parts = [*packages(), *command_line(), *configuration_keys(), *pytest_options()]
+    lemmas = ["## Lemmas", code(each.name for each in (*LEMMAS, *ASSUMPTIONS))]
+    parts = [*packages(), *command_line(), *configuration_keys(), *pytest_options(), *lemmas]
     return "\n\n".join([INTRODUCTION, *parts]) + "\n"
 
 

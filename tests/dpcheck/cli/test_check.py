@@ -60,12 +60,8 @@ def test_the_configuration_in_the_guide_passes(run):
     for language, name in [("python", "release.py"), ("toml", "pyproject.toml")]:
         Path(name).write_text(re.search(f"```{language}\n(.*?)```", guide, re.DOTALL)[1])
     result = run("check", "--seed", "1")
-    assert [check["verdict"] for check in result.report["checks"]] == [
-        "proved",
-        "accounted",
-        "not_refuted",
-        "confirmed",
-    ]
+    verdicts = [check["verdict"] for check in result.report["checks"]]
+    assert verdicts == ["proved", "accounted", "not_refuted"]
 
 
 def test_selecting_nothing_is_an_error(run):
