@@ -9,9 +9,9 @@ Each audit gets the natural domain and no hint. The cases named `opendp_*` need
 import argparse
 import importlib.util
 import math
+import os
 import statistics
 import sys
-import time
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -160,6 +160,11 @@ CASES = {
 }
 
 
+def cpu_seconds():
+    """An audit with a time limit runs in a child process."""
+    return sum(os.times()[:4])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
@@ -176,11 +181,11 @@ def main():
         results, seconds = [], []
         for seed in range(options.runs):
             mechanism, domain, claim = CASES[name]()
-            start = time.process_time()
+            start = cpu_seconds()
             # The leaks are in the mathematics, so the bits of floats must not get the credit.
             limits = {"seconds": options.seconds, "float_bits": False}
             results.append(audit(mechanism, domain=domain, seed=seed, **limits, **claim))
-            seconds.append(time.process_time() - start)
+            seconds.append(cpu_seconds() - start)
             outcome = f"{results[-1].verdict}, {results[-1].samples_used:,} calls"
             print(f"{name}, seed {seed}: {outcome}, {seconds[-1]:.1f} CPU s", file=sys.stderr)
         convicted = sum(result.verdict == "violation" for result in results)
