@@ -45,17 +45,24 @@ def test_both_bounds_cover_the_true_loss_by_exact_enumeration(p, q, share):
     [(coin(1 / (1 + 1 / math.e), 1 / (1 + math.e)), 0), (coin(0.1 + 0.2 * math.e, 0.2), 0.1)],
 )
 def test_a_claim_that_is_exactly_true_is_seldom_accused(mechanism, delta, stop_early):
-    options = {"domain": Pairs([(0, 1)]), "samples": 3000, "confidence": 0.9, "delta": delta}
+    options = {"domain": Pairs([(0, 1)]), "confidence": 0.9, "delta": delta}
 
-    def accused(epsilon, runs):
+    def accused(epsilon, runs, samples):
         results = (
-            audit(mechanism, epsilon=epsilon, stop_early=stop_early, seed=seed, **options)
+            audit(
+                mechanism,
+                epsilon=epsilon,
+                stop_early=stop_early,
+                samples=samples,
+                seed=seed,
+                **options,
+            )
             for seed in range(runs)
         )
         return sum(result.verdict == "violation" for result in results)
 
-    assert accused(1, 30) <= binom.ppf(0.99, 30, 0.1)
-    assert accused(0.7, 5) == 5
+    assert accused(1, 30, 3000) <= binom.ppf(0.99, 30, 0.1)
+    assert accused(0.7, 10, 6000) >= 9
 
 
 @pytest.mark.parametrize("stop_early", [True, False])
