@@ -6,7 +6,6 @@ fair sample. Compiled code is left only when it next looks for signals; see `cor
 
 import ctypes
 import functools
-import os
 import signal
 import sys
 import threading
@@ -19,6 +18,7 @@ from typing import Any, TypeVar
 
 from dpcheck.targets.isolation import timed_call
 from dpcheck.targets.jobs import OutOfTime
+from dpcheck.targets.own_code import PACKAGE
 
 T = TypeVar("T")
 
@@ -27,7 +27,6 @@ _GRACE = 0.1
 _RINGS_BEFORE_FORCE = 3
 """Until then, a target's `finally` and `except` blocks run as it wrote them."""
 _LONGEST_TIMER = 1e8
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class _Ring(BaseException):
@@ -167,7 +166,7 @@ class _Alarm:
 
 
 def _is_ours(frame: FrameType) -> bool:
-    return frame.f_code.co_filename.startswith(_PACKAGE)
+    return frame.f_code.co_filename.startswith(PACKAGE)
 
 
 def _trace_nothing(*_: object) -> None:

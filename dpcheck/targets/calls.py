@@ -5,7 +5,6 @@ their values.
 """
 
 import inspect
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -16,11 +15,11 @@ from warnings import warn
 from dpcheck.errors import CallWarning, InvalidArgument, TargetError
 from dpcheck.targets.messages import one_line
 from dpcheck.targets.naming import describe
+from dpcheck.targets.own_code import PACKAGE
 from dpcheck.targets.portable.keywords import with_keywords
 from dpcheck.targets.portable.parameters import Parameter, is_async, parameter_lists, plain
 
 _SEED_NAMES = ("seed", "random_state")
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _SYMBOLS = {"epsilon": "ε", "delta": "δ", "rho": "ρ", "mu": "μ"}
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _NAMED = ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")
@@ -112,7 +111,7 @@ class Call:
     def warn(self) -> None:
         """At the user's own line: `assert dpcheck.audit(...)` shows no result when it passes."""
         files = (frame.f_code.co_filename for frame, _ in walk_stack(inspect.currentframe()))
-        ours = sum(1 for _ in takewhile(lambda file: file.startswith(_PACKAGE), files))
+        ours = sum(1 for _ in takewhile(lambda file: file.startswith(PACKAGE), files))
         for warning in self.warnings:
             warn(warning, CallWarning, stacklevel=ours + 1)
 

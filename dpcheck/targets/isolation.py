@@ -27,6 +27,7 @@ from dpcheck.errors import CallWarning, InvalidArgument, TargetError
 from dpcheck.progress import Progress
 from dpcheck.targets.child import LOAD_TIMEOUT, Child, Fork, python_environment, serving
 from dpcheck.targets.messages import exception_line
+from dpcheck.targets.own_code import PACKAGE
 from dpcheck.targets.portable.pipes import framed, read_message, take_over
 from dpcheck.targets.portable.repeat import OutOfTime, remote
 from dpcheck.targets.workers.shipping import Parcel
@@ -39,7 +40,6 @@ GRACE = 2.0
 _PATIENCE_AFTER_CTRL_C = 3.0
 _SECONDS_BETWEEN_REPORTS = 0.05
 _THREAD_EXIT_POLLS, _THREAD_EXIT_POLL = 20, 0.005
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _DEPENDENCIES = ("numpy", "scipy", "hypothesis", "z3")
 
 _imported_by_forks: set[str] = set()
@@ -243,7 +243,7 @@ def _result(
                 progress(share)
             case "warning", text, category:
                 frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
-                ours = (frame.f_code.co_filename.startswith(_PACKAGE) for frame in frames)
+                ours = (frame.f_code.co_filename.startswith(PACKAGE) for frame in frames)
                 warnings.warn(text, category, stacklevel=[*ours, False].index(False) + 1)
         if time.monotonic() > limit.until:
             raise OutOfTime

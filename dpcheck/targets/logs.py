@@ -22,13 +22,12 @@ from itertools import takewhile
 from traceback import format_exception, walk_stack
 from typing import IO, Any
 
-from dpcheck.targets.own_code import IsOwn
+from dpcheck.targets.own_code import PACKAGE, IsOwn
 from dpcheck.targets.silence import descriptors_to
 from dpcheck.targets.timestamps import masked, reads_clock
 
 _RECORD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 _ADDRESS = re.compile(r"(?<= at )0x[0-9a-fA-F]+(?=>)")
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _STREAMS = ("stdout", "stderr")
 _EITHER_STREAM = "stdout or stderr"
 _one_call = threading.RLock()
@@ -85,7 +84,7 @@ class _Log:
             self._messages[-1] = replace(last, text=last.text + text)
         else:
             codes = (code for code, _ in frames if code.co_filename != __file__)
-            called = takewhile(lambda code: not code.co_filename.startswith(_PACKAGE), codes)
+            called = takewhile(lambda code: not code.co_filename.startswith(PACKAGE), codes)
             timed = any(map(reads_clock, called))
             self._messages.append(Message(channel, text, *place or ("", 0), timed))
 

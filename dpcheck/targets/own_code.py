@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
 from types import CodeType
 from typing import Any, TypeAlias
 
@@ -19,7 +18,8 @@ from dpcheck.targets.portable.places import is_users
 IsOwn: TypeAlias = Callable[[str], bool]
 """Whether a file is the user's."""
 
-_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+"""The start of the path of each of dpcheck's own files."""
 
 
 def own_files(function: Callable[..., Any]) -> IsOwn:
@@ -31,12 +31,12 @@ def own_files(function: Callable[..., Any]) -> IsOwn:
     package = sys.modules.get(str(getattr(function, "__module__", "")).partition(".")[0])
     home = str(getattr(package, "__file__", None) or os.devnull).removesuffix("__init__.py")
     # The bundled suite must run alike from a wheel and from a checkout.
-    return (lambda file: False) if home == _PACKAGE else partial(_is_own, home)
+    return (lambda file: False) if home == PACKAGE else partial(_is_own, home)
 
 
 @cache
 def _is_own(home: str, file: str) -> bool:
-    return not file.startswith(_PACKAGE) and (file.startswith(home) or is_users(file))
+    return not file.startswith(PACKAGE) and (file.startswith(home) or is_users(file))
 
 
 def global_names(code: CodeType) -> Iterator[str]:

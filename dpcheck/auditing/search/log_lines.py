@@ -44,10 +44,10 @@ def telling_line(sampler: Sampler, pair: Pair) -> list[str]:
     found = []
     for place in places:
         first, second = (_written(side or [], place) for side in sides)
-        apart = distance(flatten(first), flatten(second), spreads_of(flatten(first)))
         shown = next(((a, b) for a, b in zip(first, second, strict=True) if a != b), None)
         if shown:
-            found.append((apart, place, shown))
+            table = flatten(first)
+            found.append((distance(table, flatten(second), spreads_of(table)), place, shown))
     if not found:
         return []
     _, (file, line), (a, b) = max(found)
