@@ -92,13 +92,24 @@ def audit(
         confidence=confidence,
         seed=seed,
     )
+    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
+    settings = AuditSettings(workers, scheduler, Power.checked(problem, detect), stop_early)
+    return audited(problem, budget, settings, try_first, float_bits=float_bits)
+
+
+def audited(
+    problem: Problem,
+    budget: Budget,
+    settings: "AuditSettings",
+    try_first: Iterable[Witness] = (),
+    *,
+    float_bits: bool,
+) -> AuditResult:
     saved = [
         attack
         for attack in map(attack_of, filter(_was_sampled, try_first))
         if problem.domain.holds(attack.pair) and (float_bits or not attack.event.uses_float_bits)
     ]
-    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
-    settings = _Settings(workers, scheduler, Power.checked(problem, detect), stop_early)
     return _run(problem, budget, settings, saved, lambda p: p.run(saved, float_bits=float_bits))
 
 
@@ -121,7 +132,7 @@ def replay(
     attack = attack_of(witness)
     problem = Problem.checked(mechanism, Pairs([witness.pair], public=witness.public), **keywords)
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
-    settings = _Settings(workers, scheduler, Power.checked(problem, None, attack.guess[0]))
+    settings = AuditSettings(workers, scheduler, Power.checked(problem, None, attack.guess[0]))
     return _run(problem, budget, settings, [attack], lambda procedure: procedure.replay(attack))
 
 
@@ -130,7 +141,7 @@ def _was_sampled(witness: Witness) -> bool:
     return not is_integrated(getattr(witness, "rule", ()))
 
 
-class _Settings(NamedTuple):
+class AuditSettings(NamedTuple):
     """What an audit is told besides its problem and its budget."""
 
     workers: int
@@ -142,7 +153,7 @@ class _Settings(NamedTuple):
 def _run(
     problem: Problem,
     budget: Budget,
-    settings: _Settings,
+    settings: AuditSettings,
     saved: list[Attack],
     work: Callable[[Procedure], None],
 ) -> AuditResult:

@@ -4,12 +4,14 @@ Assumes that a subclass's `_neighbours` is its relation. Keeps true: a pair is h
 inputs are neighbours and it has exactly the declared public arguments, each with an allowed value.
 """
 
+import copy
 import reprlib
 import sys
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from random import Random
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +26,8 @@ _OWED_ARGUMENTS = 3
 
 
 class BuiltInDomain(Domain):
+    _suspects: tuple[Pair, ...] = ()
+
     @abstractmethod
     def _neighbours(self, pair: Pair) -> bool:
         """`holds`, for a pair without the arguments that the search varies."""
@@ -99,7 +103,7 @@ class BuiltInDomain(Domain):
         return PublicSuggestions(self._suggest(), self._arguments)
 
     def starts(self, random: Random) -> Iterator[Pair]:
-        return self._suggestions.starts(random)
+        return chain(self._suspects, self._suggestions.starts(random))
 
     def mutate(self, pair: Pair, random: Random) -> Pair:
         return self._suggestions.mutate(pair, random)
@@ -121,6 +125,14 @@ class BuiltInDomain(Domain):
 
     def small_sets(self) -> Iterator[Pair]:
         return filter(self.holds, self._suggestions.small_sets())
+
+
+def starting_with(domain: BuiltInDomain, suspects: Iterable[Pair]) -> BuiltInDomain:
+    """The same neighbours, with these tried first. Listed pairs are all tried anyway."""
+    same = copy.copy(domain)
+    held = () if domain.required else tuple(filter(domain.holds, suspects))
+    object.__setattr__(same, "_suspects", held)
+    return same
 
 
 def strategy_text(strategy: object) -> str:

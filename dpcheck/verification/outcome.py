@@ -1,8 +1,9 @@
 """What the verifier answers: a proof, a construct that it does not model, or no proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from dpcheck.claims import ApproximateDP, Claim
 from dpcheck.core.places import Place
 
 if TYPE_CHECKING:
@@ -36,6 +37,12 @@ class Proved:
     alignment: tuple[AlignedDraw, ...]
     assumptions: tuple[str, ...]
     obligations: tuple[Obligation, ...]
+
+    @property
+    def guarantee(self) -> Claim:
+        """The claim itself, but without a δ, which no proof uses."""
+        claim = self.proof.judge.conjecture.claim
+        return replace(claim, delta=0.0) if isinstance(claim, ApproximateDP) else claim
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,11 @@ class Refuter:
             self._found.witness = self._audit(self.problem.domain, _SHORT_AUDIT, seconds)
         return self._found
 
+    def integrate(self, hints: Sequence[Pair]) -> Refutation:
+        """For a caller that samples by itself."""
+        self._found.witness = self._integrate(hints[:_MOST_HINTS])
+        return self._found
+
     def _thoroughly(self, outcome: Unknown | Failed) -> Witness | None:
         domain, budget = self.problem.domain, self.budget
         counterexamples = outcome.counterexamples if isinstance(outcome, Failed | Withdrawn) else ()

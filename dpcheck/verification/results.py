@@ -39,6 +39,8 @@ class VerifyResult(Result):
     """Of a proof: "unbounded" if it holds for every length, else the bound in words."""
     every_budget: bool = False
     """Whether the proof covers every positive float as the function's ε, ρ or μ parameter."""
+    guarantee: Claim | None = None
+    """What was proved. For a claim with a δ it is pure or Gaussian DP, which implies the claim."""
     replayed: int = 0
     """On how many pairs of inputs the real function did what the proof says. Never 0 in a proof."""
     alignment: tuple[AlignedDraw, ...] = ()

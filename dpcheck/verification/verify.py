@@ -9,7 +9,7 @@ from typing import Any
 from dpcheck.auditing.results import Witness, is_integrated
 from dpcheck.core.budget import DEFAULT_SECONDS, Budget
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
-from dpcheck.domains import Domain
+from dpcheck.domains import Domain, Pair
 from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.isolation import ProcessDied
@@ -23,7 +23,7 @@ from dpcheck.verification.judge.strategies import UncoveredDomain, is_unbounded
 from dpcheck.verification.limits import share_of, within
 from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown, Withdrawn
 from dpcheck.verification.prover import prove
-from dpcheck.verification.refuting import Refutation, Refuter
+from dpcheck.verification.refuting import Refutation, Refuter, pairs_of
 from dpcheck.verification.replay.replaying import replay_proof
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
 
@@ -39,7 +39,7 @@ _OVERFLOW = (
     "The rows have no bounds, so arithmetic on them can overflow, which a proof does not see. "
     "Clip each row before anything else, or bound the strategy; `audit` tries the extremes."
 )
-_TRY_AUDIT = "`audit` tests any mechanism by its outputs."
+TRY_AUDIT = "`audit` tests any mechanism by its outputs."
 
 
 def verify(
@@ -78,7 +78,87 @@ def verify(
         mechanism, domain, args=args, confidence=confidence, seed=seed, **claim
     )
     seconds = positive("seconds", seconds)
-    result = VerifyResult(
+    verification = Verification(problem)
+    with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
+        budget = Budget(seconds=seconds, progress=show)
+        try:
+            return verification.prove(share_of(budget, _PROOF_TIME)) or verification.refute(budget)
+        except KeyboardInterrupt:
+            reason = "Interrupted before a verdict."
+            return replace(_undecided(problem), reason=reason, interrupted=True)
+
+
+class Verification:
+    """The two steps of `verify`. Other checks may run between them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.result = problem, _undecided(problem)
+        self._setback: tuple[Conjecture, Unknown | Failed] | None = None
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the function was read, so that another claim might be proved."""
+        return bool(self.result or (self._setback and isinstance(self._setback[1], Failed)))
+
+    @property
+    def suspects(self) -> list[Pair]:
+        """Pairs on which the proof failed."""
+        outcome = self._setback and self._setback[1]
+        found = outcome.counterexamples if isinstance(outcome, Failed | Withdrawn) else ()
+        return pairs_of(found, self._problem.domain)
+
+    def prove(self, budget: Budget) -> VerifyResult:
+        if isinstance(self._problem.target, Command):
+            return self._with(reason=f"A command has no Python source to read. {TRY_AUDIT}")
+        try:
+            conjecture = Conjecture.of(self._problem)
+            conjecture.call.warn()
+            self._with(call=str(conjecture.call), warnings=conjecture.call.warnings)
+            outcome = within(budget, partial(_proof, self.result, conjecture))
+        except UncoveredDomain as cause:
+            return self._with(reason=f"No proof can cover this domain: {cause}. {TRY_AUDIT}")
+        except OutOfTime:
+            outcome = OUT_OF_TIME
+        except (RecursionError, MemoryError, ProcessDied) as error:
+            outcome = Unknown(_why_exhausted(error))
+        if isinstance(outcome, VerifyResult):
+            self.result = outcome
+            return outcome
+        if type(outcome) is Unknown and outcome.place is None and outcome != OUT_OF_TIME:
+            return self._with(reason=_why_unknown(outcome), call="")
+        self._setback = conjecture, outcome
+        return self._with(reason=_why_unknown(outcome), place=outcome.place)
+
+    def refute(self, budget: Budget, *, by_sampling: bool = True) -> VerifyResult:
+        """Look for a witness, by integration at least, where `prove` found no proof."""
+        if self._setback is None:
+            return self.result
+        problem, (conjecture, outcome) = self._problem, self._setback
+
+        def search(left: Budget) -> Refutation:
+            refuter = Refuter(problem, conjecture, left)
+            return refuter.refute(outcome) if by_sampling else refuter.integrate(self.suspects)
+
+        try:
+            threads = may_have_side_effects(conjecture.function, problem.options.args, None)
+            found = within(budget, search, may_use_threads=threads)
+        except OutOfTime:
+            found = Refutation(notes=["Time ran out in the search for a witness."])
+        except (RecursionError, MemoryError, ProcessDied) as error:
+            found = Refutation(notes=[f"The search for a witness ended: {_why_exhausted(error)}."])
+        self._with(samples_used=found.samples_used)
+        if found.witness:
+            self.result = _violation(self.result, found.witness, outcome)
+            return self.result
+        return self._with(warnings=(*self.result.warnings, *dict.fromkeys(found.notes)))
+
+    def _with(self, **changes: Any) -> VerifyResult:
+        self.result = replace(self.result, **changes)
+        return self.result
+
+
+def _undecided(problem: Problem) -> VerifyResult:
+    return VerifyResult(
         verdict="unknown",
         claim=problem.claim,
         reason="",
@@ -86,47 +166,6 @@ def verify(
         confidence=problem.confidence,
         seed=problem.seed,
     )
-    if isinstance(problem.target, Command):
-        return replace(result, reason=f"A command has no Python source to read. {_TRY_AUDIT}")
-    with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
-        try:
-            return _decide(result, problem, Budget(seconds=seconds, progress=show))
-        except UncoveredDomain as cause:
-            return replace(result, reason=f"No proof can cover this domain: {cause}. {_TRY_AUDIT}")
-        except KeyboardInterrupt:
-            return replace(result, reason="Interrupted before a verdict.", interrupted=True)
-
-
-def _decide(result: VerifyResult, problem: Problem, budget: Budget) -> VerifyResult:
-    conjecture = Conjecture.of(problem)
-    conjecture.call.warn()
-    result = replace(result, call=str(conjecture.call), warnings=conjecture.call.warnings)
-    try:
-        outcome = within(share_of(budget, _PROOF_TIME), partial(_proof, result, conjecture))
-    except OutOfTime:
-        outcome = OUT_OF_TIME
-    except (RecursionError, MemoryError, ProcessDied) as error:
-        outcome = Unknown(_why_exhausted(error))
-    if isinstance(outcome, VerifyResult):
-        return outcome
-    if type(outcome) is Unknown and outcome.place is None and outcome != OUT_OF_TIME:
-        return replace(result, reason=_why_unknown(outcome), call="")
-
-    try:
-        found = within(
-            budget,
-            lambda left: Refuter(problem, conjecture, left).refute(outcome),
-            may_use_threads=may_have_side_effects(conjecture.function, problem.options.args, None),
-        )
-    except OutOfTime:
-        found = Refutation(notes=["Time ran out in the search for a witness."])
-    except (RecursionError, MemoryError, ProcessDied) as error:
-        found = Refutation(notes=[f"The search for a witness ended: {_why_exhausted(error)}."])
-    result = replace(result, samples_used=found.samples_used)
-    if found.witness:
-        return _violation(result, found.witness, outcome)
-    warnings = (*result.warnings, *dict.fromkeys(found.notes))
-    return replace(result, reason=_why_unknown(outcome), place=outcome.place, warnings=warnings)
 
 
 def _proof(
@@ -158,6 +197,7 @@ def _proof(
         reason=f"The claim holds for {covered}. The proof was replayed on {tried}.",
         scope=UNBOUNDED if proved.every_length else bound,
         every_budget=every_budget,
+        guarantee=proved.guarantee,
         replayed=replay.pairs,
         alignment=proved.alignment,
         assumptions=proved.assumptions,
@@ -179,8 +219,8 @@ def _why_unknown(outcome: Unknown | Failed) -> str:
     if isinstance(outcome, Failed):
         return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
     if outcome == OUT_OF_TIME:
-        return f"Time ran out before a proof was found; give it more seconds. {_TRY_AUDIT}"
-    return f"No proof: {cause}. {_TRY_AUDIT}"
+        return f"Time ran out before a proof was found; give it more seconds. {TRY_AUDIT}"
+    return f"No proof: {cause}. {TRY_AUDIT}"
 
 
 def _violation(result: VerifyResult, witness: Witness, outcome: Unknown | Failed) -> VerifyResult:
