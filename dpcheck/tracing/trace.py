@@ -1,13 +1,14 @@
 """The tracer's entry point, which hands the search's suggestions to the judge."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
+from dpcheck.claims.events import PrivacyEvent
 from dpcheck.core.budget import Budget, OutOfSamples
 from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
@@ -23,7 +24,7 @@ from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.silence import silenced
 from dpcheck.tracing.judge.calls import Caller, has_size_of_its_own, site_of_error
 from dpcheck.tracing.judge.judging import TraceJudge
-from dpcheck.tracing.judge.verdict import Ending, result_of
+from dpcheck.tracing.judge.verdict import Ending, is_suspicious, result_of
 from dpcheck.tracing.results import TraceResult
 from dpcheck.tracing.search.climbing import suggested_pairs
 from dpcheck.tracing.search.failures import explain_failure
@@ -85,16 +86,25 @@ def trace(
             "trace cannot see the noise of another process; audit it, or trace a Python function"
         )
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_CALLS)
-    function = problem.function()
-    if has_size_of_its_own(function):
+    if has_size_of_its_own(problem.function()):
         problem = replace(problem, options=replace(problem.options, batched=False))
-    result = _traced(problem, function, budget)
+    result = traced(problem, budget).result
     if audit and result.verdict == "unaccounted" and not result.interrupted:
         return _audited(result, problem, seconds, progress)
     return result
 
 
-def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> TraceResult:
+class TraceOutcome(NamedTuple):
+    """A result, with what the calls that combine checks need to know besides."""
+
+    result: TraceResult
+    events: list[PrivacyEvent]
+    """What the costliest pair spent."""
+    suspicious: bool
+
+
+def traced(problem: Problem, budget: Budget) -> TraceOutcome:
+    function = problem.function()
     caller = Caller(problem, function, budget)
     judge = TraceJudge(caller, problem)
     guided = GuidedPairs(problem, caller)
@@ -124,7 +134,9 @@ def _traced(problem: Problem, function: Callable[..., Any], budget: Budget) -> T
         caller.plan.warn()
     result = result_of(judge, caller, problem, ending)
     result = replace(result, warnings=(*defaults, *result.warnings))
-    return replace(result, never_ran=guided.never_ran) if result else result
+    result = replace(result, never_ran=guided.never_ran) if result else result
+    events = judge.costliest.events if judge.costliest else []
+    return TraceOutcome(result, events, is_suspicious(judge))
 
 
 def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedPairs) -> None:

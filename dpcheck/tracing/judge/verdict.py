@@ -68,6 +68,14 @@ def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict
     )
 
 
+def is_suspicious(judge: TraceJudge) -> bool:
+    """Whether the trace saw a leak that sampling may miss, and not just a limit of its own."""
+    if judge.failed:
+        return not _may_compare(judge.failed)
+    doubts = (doubt.message for trial in judge.doubtful for doubt in trial.doubts)
+    return any("may carry earlier data" in message for message in doubts)
+
+
 def _may_compare(trial: Trial) -> bool:
     """Whether the cause may be noisy values that were compared, and not released.
 
