@@ -107,6 +107,8 @@ EXPONENTIAL = Family(
     parameters=("scale",),
     standard=("standard_exponential",),
 )
+GUMBEL = Family("Gumbel", "gumbel")
+"""P(noise ≤ x) = exp(-exp(-x / scale)). Its left tail is too thin to pay for any shift down."""
 UNIFORM = Family("uniform")
 """On [0, 1). It is never noise, but may sample rows."""
 
@@ -117,5 +119,6 @@ FAMILIES = (
     DISCRETE_GAUSSIAN,
     ONE_SIDED_GEOMETRIC,
     EXPONENTIAL,
+    GUMBEL,
     UNIFORM,
 )

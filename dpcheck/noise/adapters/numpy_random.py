@@ -86,6 +86,8 @@ def _centred(
     scale: Any = 1.0,
     size: Any = None,
 ) -> Any:
+    if law.cost is None and not run.supplier:
+        return NotImplemented  # It pays for no shift of its centre.
     if not isinstance(loc, int | float) and getattr(loc, "dtype", None) != np.float64:
         draw(loc, scale, size)  # Raises where the untouched code would, as on None.
     centre = floats(loc)

@@ -33,7 +33,10 @@ ROWS = [3, 0, -1, 1.5, np.int8(3), [], [7, 8, 9], "abc", list("abc"), (1, 2, 3),
 ROWS += [np.ones((3, 2), "f4"), np.array(3), [{}, {}, {}], [[1], [1, 2]], np.zeros(3, "i,f")]
 CHANCES = [ABSENT, None, [0.5, 0.25, 0.25], np.float32([0.1, 0.2, 0.7]), [1, 0, 0], [1, 1, 1], [1]]
 NUMPY = {
-    **{name: {"loc": LOCS, "scale": SCALES, "size": SIZES} for name in ("laplace", "normal")},
+    **{
+        name: {"loc": LOCS, "scale": SCALES, "size": SIZES}
+        for name in ("laplace", "normal", "gumbel")
+    },
     **{
         name: {"size": SIZES, "dtype": DTYPES, "out": [ABSENT, None, np.zeros(2)]}
         for name in ("standard_normal", "standard_exponential", "random", "random_sample")
