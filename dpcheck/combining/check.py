@@ -1,0 +1,176 @@
+"""`check`: which checks run on a claim, and in what order."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+from dpcheck.auditing.audit import DEFAULT_SAMPLES
+from dpcheck.auditing.judge.power import Power
+from dpcheck.auditing.results import Witness
+from dpcheck.combining.results import CheckResult
+from dpcheck.combining.stages import Share, Stages, called_alike, is_python, suspecting
+from dpcheck.combining.verdict import Answers, conclusion
+from dpcheck.core.budget import Budget
+from dpcheck.core.killable import killable
+from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
+from dpcheck.domains import Domain, Pair, Pairs
+from dpcheck.errors import InvalidArgument, TargetError
+from dpcheck.progress import Progress, watching
+from dpcheck.targets.naming import describe
+from dpcheck.tracing.trace import DEFAULT_CALLS
+from dpcheck.verification.verify import Verification
+
+_DETECT = 2
+"""Times the claim: what an audit must be able to convict, if it is the only evidence."""
+_PROOF = Share(0.35)
+_TRACE = Share(0.7, calls=DEFAULT_CALLS)
+_SHORT_AUDIT = Share(0.15, calls=20_000)
+_AUDIT_OF_A_PASS = Share(0.45, calls=20_000, seconds=4)
+_SUSPECTS = Share(0.2, calls=200_000)
+_INTEGRATION = Share(0.3, seconds=15)
+_THE_REST = Share(0.97)
+_EARLY_ERROR = 0.2
+"""Of the error that is left, for each audit before the last."""
+_MOST_SUSPECTS = 4
+
+
+@killable(loads_names=True)
+def check(
+    mechanism: Any,
+    *,
+    domain: Domain,
+    epsilon: float | None = None,
+    delta: float = 0.0,
+    rho: float | None = None,
+    mu: float | None = None,
+    order: float | None = None,
+    args: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    seconds: float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    seed: int | None = None,
+    detect: float | None = None,
+    float_bits: bool = False,
+    logs: bool = False,
+    batched: bool | None = None,
+    python: str | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    try_first: Iterable[Witness] = (),
+    progress: Progress | None = None,
+) -> CheckResult:
+    """Give the strongest evidence on a claim of privacy: a proof, else a trace, else an audit.
+
+    The keywords are those of `audit`, and the budget and `confidence` hold for all the checks
+    together. A short audit always runs, and a violation outranks every pass. Where the audit is the
+    only evidence, a pass needs the power to convict `detect`, by default twice the claim.
+
+    The verdict is on the mathematics. A leak through the low-order bits of floats is given beside
+    it, as `float_leak`; with `float_bits`, it is a violation.
+    """
+    claim: dict[str, Any] = {"epsilon": epsilon, "delta": delta, "rho": rho, "mu": mu}
+    call: dict[str, Any] = {"args": args, "batched": batched, "python": python, "logs": logs}
+    problem = Problem.checked(
+        mechanism, domain, order=order, confidence=confidence, seed=seed, **claim, **call
+    )
+    if not isinstance(float_bits, bool):
+        raise InvalidArgument(f"float_bits must be True or False, not {float_bits!r}")
+    detect = Power.checked(problem, detect).detect or _DETECT * problem.claim.value or None
+    budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
+    problem = called_alike(problem)
+    budget.restart_clock()
+    course = _Course(problem, Stages(budget, workers, scheduler), float_bits)
+    with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
+        budget.progress = show
+        try:
+            course.run(detect, list(try_first))
+        except KeyboardInterrupt:
+            course.answers.interrupted = True
+    return conclusion(problem, course.answers, budget.used)
+
+
+class _Course:
+    """All that is known stands in `answers` at every moment, so a run may end at any."""
+
+    def __init__(self, problem: Problem, stages: Stages, float_bits: bool) -> None:
+        self._problem, self._stages, self._float_bits = problem, stages, float_bits
+        self._suspects: list[Pair] = []
+        self.answers = Answers()
+
+    def run(self, detect: float | None, saved: list[Witness]) -> None:
+        # A proof runs in a process of its own, so the trace is the first to call the function here,
+        # and sees any state that a first call leaves.
+        verification = self._prove()
+        if not self.answers.proof:
+            self._trace()
+        problem = suspecting(self._problem, self._suspects)
+        if self.answers.proof or self.answers.trace:
+            if not self._convicts(problem, self._short(), float_bits=True, try_first=saved):
+                if self.answers.float_leak:
+                    self._convicts(problem, self._short())
+            return
+        if self._convicts(problem, _SHORT_AUDIT, float_bits=True, try_first=saved):
+            return
+        if (listed := self._on_suspects()) and self._convicts(listed, _SUSPECTS):
+            return
+        if verification and self._stages.integrate(verification, _INTEGRATION):
+            self.answers.proof = verification.result
+            return
+        self._convicts(problem, _THE_REST, error=1, detect=detect)
+        self.answers.audit_is_last = True
+
+    def _short(self) -> Share:
+        """A limit on time that the user did not ask for would keep a seed from repeating a run."""
+        timed = self._stages.budget.seconds < math.inf
+        return _AUDIT_OF_A_PASS if timed else _AUDIT_OF_A_PASS._replace(seconds=math.inf)
+
+    def _prove(self) -> Verification | None:
+        if not is_python(self._problem):
+            return None
+        if self._problem.options.logs:
+            self.answers.why_no_proof = "No proof covers logs."
+            return None
+        verification = self._stages.prove(self._problem, _PROOF)
+        self.answers.proof = verification.result
+        self._suspects = verification.suspects[:_MOST_SUSPECTS]
+        return verification
+
+    def _trace(self) -> None:
+        if not is_python(self._problem):
+            self.answers.why_no_trace = "Code in another process can only be audited."
+            return
+        try:
+            outcome = self._stages.trace(suspecting(self._problem, self._suspects), _TRACE)
+        except TargetError as error:  # The audit raises it again, unless the tracer is its cause.
+            self.answers.why_no_trace = f"It could not be traced: {error}."
+            return
+        self.answers.trace, self.answers.suspicious = outcome.result, outcome.suspicious
+        if (result := outcome.result).interrupted:
+            raise KeyboardInterrupt
+        if result.verdict == "unaccounted" and result.pair:
+            self._suspects.insert(0, Pair(*result.pair, result.public))
+
+    def _on_suspects(self) -> Problem | None:
+        held = [pair for pair in self._suspects if self._problem.domain.holds(pair)]
+        if not held:
+            return None
+        alike = [(pair.first, pair.second) for pair in held if pair.public is held[0].public]
+        alike = alike if held[0].public else [(pair.first, pair.second) for pair in held]
+        return replace(self._problem, domain=Pairs(alike, public=held[0].public))
+
+    def _convicts(
+        self, problem: Problem, share: Share, error: float = _EARLY_ERROR, **options: Any
+    ) -> bool:
+        options["float_bits"] = self._float_bits or options.get("float_bits", False)
+        result = self._stages.audit(problem, share, error, **options)
+        witness = result.witness if result.verdict == "violation" else None
+        if witness and witness.needs_float_bits:
+            self.answers.float_leak = witness
+            witness = witness if self._float_bits else None
+        if witness or result.verdict != "violation":
+            self.answers.audit = result
+        if result.interrupted and not witness:
+            raise KeyboardInterrupt
+        return witness is not None

@@ -1,0 +1,121 @@
+"""Running the three checks of privacy in turn, on one budget and one error probability.
+
+Keeps true: the stages' calls and times sum to at most the budget's, no two audits draw the same
+samples, and the audits' errors sum to at most `1 - confidence`.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from dpcheck.auditing.audit import AuditSettings, audited
+from dpcheck.auditing.judge.power import Power
+from dpcheck.auditing.results import AuditResult, Witness
+from dpcheck.core.budget import DEFAULT_SECONDS, MAX_SAMPLES, Budget
+from dpcheck.core.problem import Problem
+from dpcheck.domains import Pair
+from dpcheck.domains.built_in import starting_with
+from dpcheck.targets.naming import Command
+from dpcheck.tracing.judge.calls import has_size_of_its_own
+from dpcheck.tracing.trace import TraceOutcome, traced
+from dpcheck.verification.verify import Verification
+
+_NO_TIME = 1e-9
+_INTEGRATION_CALLS = 100_000
+"""Integration compares its model with samples, so it needs this many calls to be left."""
+
+
+class Share(NamedTuple):
+    """Of the calls and the time that are left when a stage begins, up to these limits."""
+
+    part: float
+    calls: int = MAX_SAMPLES
+    seconds: float = math.inf
+
+
+def is_python(problem: Problem) -> bool:
+    """Whether the target can be read and traced in this process."""
+    return not (isinstance(problem.target, Command) or getattr(problem.target, "python", None))
+
+
+def called_alike(problem: Problem) -> Problem:
+    """An audit alone would take any `size` for a number of outputs; the other checks do not."""
+    if is_python(problem) and problem.options.batched is None:
+        if has_size_of_its_own(problem.function()):
+            return replace(problem, options=replace(problem.options, batched=False))
+    return problem
+
+
+def suspecting(problem: Problem, suspects: Iterable[Pair]) -> Problem:
+    return replace(problem, domain=starting_with(problem.domain, suspects))
+
+
+@dataclass
+class Stages:
+    budget: Budget
+    workers: int = 1
+    scheduler: str | None = None
+    _error_left: float = 1.0
+    _audits: int = 0
+
+    def prove(self, problem: Problem, share: Share) -> Verification:
+        verification = Verification(problem)
+        with self._part(share._replace(seconds=min(share.seconds, DEFAULT_SECONDS))) as budget:
+            verification.prove(budget)
+        return verification
+
+    def integrate(self, verification: Verification, share: Share) -> Witness | None:
+        if not verification.is_modelled or self.budget.left < _INTEGRATION_CALLS:
+            return None
+        with self._part(share) as budget:
+            result = verification.refute(budget, by_sampling=False)
+            budget.used += result.samples_used
+        return result.witness
+
+    def trace(self, problem: Problem, share: Share) -> TraceOutcome:
+        with self._part(share) as budget:
+            outcome = traced(problem, budget)
+        if outcome.result.interrupted and not outcome.result.findings:
+            raise KeyboardInterrupt
+        return outcome
+
+    def audit(
+        self,
+        problem: Problem,
+        share: Share,
+        error: float,
+        *,
+        detect: float | None = None,
+        float_bits: bool = False,
+        stop_early: bool = True,
+        try_first: Iterable[Witness] = (),
+    ) -> AuditResult:
+        """`error` is its share of the error probability that is left."""
+        spent = self._error_left * error
+        self._error_left -= spent
+        self._audits += 1
+        confidence = 1 - spent * (1 - problem.confidence)
+        problem = replace(problem, confidence=confidence, seed=problem.seed + self._audits)
+        power = Power.checked(problem, detect)
+        settings = AuditSettings(self.workers, self.scheduler, power, stop_early)
+        with self._part(share) as budget:
+            return audited(problem, budget, settings, try_first, float_bits=float_bits)
+
+    @contextmanager
+    def _part(self, share: Share) -> Iterator[Budget]:
+        whole = self.budget
+        calls = max(min(int(whole.left * share.part), share.calls), 1)
+        part = Budget(
+            calls, max(min(whole.seconds_left * share.part, share.seconds), _NO_TIME), self._report
+        )
+        try:
+            yield part
+        finally:
+            whole.used += part.used
+
+    def _report(self, _: float) -> None:
+        whole = self.budget
+        if whole.progress:
+            whole.progress(min(max(whole.used / whole.samples, whole.elapsed / whole.seconds), 1))

@@ -1,0 +1,135 @@
+"""From what each check said to the verdict of `check`, and its few lines.
+
+Keeps true: a violation is some check's own, and outranks every pass. An audit gives a pass only if
+it was the last, which had the power asked for, and no trace saw a leak that sampling may miss.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dpcheck.auditing.results import AuditResult, Witness, reach_in_words
+from dpcheck.combining.results import CheckResult, Verdict
+from dpcheck.core.places import in_ranges
+from dpcheck.core.problem import Problem
+from dpcheck.tracing.results import TraceResult
+from dpcheck.verification.results import UNBOUNDED, VerifyResult
+from dpcheck.verification.verify import TRY_AUDIT
+
+
+@dataclass
+class Answers:
+    proof: VerifyResult | None = None
+    trace: TraceResult | None = None
+    audit: AuditResult | None = None
+    """The latest that ran, but for one that only found a float leak."""
+    float_leak: Witness | None = None
+    suspicious: bool = False
+    audit_is_last: bool = False
+    why_no_proof: str = ""
+    why_no_trace: str = ""
+    interrupted: bool = False
+
+
+class _Summary(NamedTuple):
+    verdict: Verdict
+    reason: str
+    not_known: list[str]
+    advice: list[str]
+    witness: Witness | None = None
+
+
+def conclusion(problem: Problem, answers: Answers, calls: int) -> CheckResult:
+    ran = {"verify": answers.proof, "trace": answers.trace, "audit": answers.audit}
+    results: dict[str, Any] = {name: each for name, each in ran.items() if each is not None}
+    summary = _violation(answers) or _otherwise(answers)
+    warnings = [w for each in results.values() if each for w in each.warnings]
+    if answers.float_leak and summary.witness is not answers.float_leak:
+        warnings.append(float_leak_in_words(answers.float_leak))
+    return CheckResult(
+        verdict=summary.verdict,
+        claim=problem.claim,
+        reason=summary.reason,
+        not_known=tuple(filter(None, summary.not_known)),
+        advice=tuple(filter(None, summary.advice)),
+        results=results,
+        witness=summary.witness,
+        float_leak=answers.float_leak,
+        warnings=tuple(dict.fromkeys(warnings)),
+        samples_used=calls,
+        confidence=problem.confidence,
+        seed=problem.seed,
+        interrupted=answers.interrupted,
+    )
+
+
+def float_leak_in_words(witness: Witness) -> str:
+    return (
+        "The low-order bits of its floats break the claim, whatever the mathematics says "
+        f"(event: {witness.event}). Round the output, or draw whole-number noise."
+    )
+
+
+def _violation(answers: Answers) -> _Summary | None:
+    audit, proof = answers.audit, answers.proof
+    convicted = next((r for r in (audit, proof) if r is not None and r.verdict == "violation"), None)
+    if convicted is None:
+        return None
+    trace = answers.trace
+    located = trace is not None and trace.verdict == "unaccounted"
+    advice = [_for_a_trace(answers)] if located else []
+    if convicted is audit:
+        advice += [note for note in audit.notes if "stop_early" not in note and "seed" not in note]
+    if proof:
+        advice.append("The code has a proof, so one of its assumptions fails in this run.")
+    not_known = [f"How large the true {convicted.claim.symbol} is; `measure` bounds ε."]
+    return _Summary("violation", convicted.reason, not_known, advice, convicted.witness)
+
+
+def _otherwise(answers: Answers) -> _Summary:
+    proof, trace, audit = answers.proof, answers.trace, answers.audit
+    if answers.interrupted or audit is None:
+        return _Summary("inconclusive", "Interrupted before a verdict.", [], [])
+    sampled = f"An audit of {audit.samples_used:,} samples found no violation."
+    if proof:
+        longer = "" if proof.scope == UNBOUNDED else "Whether it holds at other lengths."
+        floats = "What rounding does: a proof is about real numbers."
+        return _Summary("proved", f"{proof.reason} {sampled}", [longer, floats], [])
+    if trace:
+        paid = (
+            f"On every pair tried the noise paid for all that the data moved, and the worst spent "
+            f"{trace.claim.symbol} = {trace.total:.4g}."
+        )
+        unrun = trace.never_ran and f"What {in_ranges(trace.never_ran)} would do: no call got there."
+        not_known = ["Whether other pairs spend more.", unrun or ""]
+        return _Summary("accounted", f"{paid} {sampled}", not_known, [_for_a_proof(answers)])
+    advice = [_for_a_trace(answers), _for_a_proof(answers)]
+    if answers.suspicious:
+        reason = f"{sampled} But the trace saw a possible leak, of a kind that sampling can miss."
+        advice[1] = "If an argument of your own covers that, `audit` alone can give a pass."
+        return _Summary("inconclusive", reason, ["Whether the claim holds."], advice)
+    if not (audit and answers.audit_is_last):
+        return _Summary("inconclusive", audit.reason, ["Whether the claim holds."], advice)
+    assert audit.reach is not None
+    reason = f"{sampled} It {reach_in_words(audit.claim, audit.reach)}."
+    not_known = ["Whether there is a smaller or rarer leak, or one on a pair that was not tried."]
+    return _Summary("not_refuted", reason, not_known, advice)
+
+
+def finding_in_words(trace: TraceResult) -> str:
+    found = [f"{each.place or 'output'}: {each.message}" for each in trace.findings[:2]]
+    return f"The trace found: {'; '.join(found)}." if found else f"The trace says: {trace.reason}"
+
+
+def obstacle_to_a_proof(result: VerifyResult) -> str:
+    at = result.place
+    where = f" ({Path(at.file).name}:{at.line})" if at else ""
+    return f"{result.reason.removesuffix(TRY_AUDIT).strip().removesuffix('.')}{where}."
+
+
+def _for_a_trace(answers: Answers) -> str:
+    return answers.why_no_trace if answers.trace is None else finding_in_words(answers.trace)
+
+
+def _for_a_proof(answers: Answers) -> str:
+    return answers.why_no_proof if answers.proof is None else obstacle_to_a_proof(answers.proof)
