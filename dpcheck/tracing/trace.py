@@ -100,6 +100,8 @@ class TraceOutcome(NamedTuple):
     result: TraceResult
     events: list[PrivacyEvent]
     """What the costliest pair spent."""
+    pays_tails: bool
+    """Whether some of the δ went to failures that need rare noise, which are no events."""
     suspicious: bool
 
 
@@ -136,7 +138,7 @@ def traced(problem: Problem, budget: Budget) -> TraceOutcome:
     result = replace(result, warnings=(*defaults, *result.warnings))
     result = replace(result, never_ran=guided.never_ran) if result else result
     events = judge.costliest.events if judge.costliest else []
-    return TraceOutcome(result, events, is_suspicious(judge))
+    return TraceOutcome(result, events, bool(judge.tails), is_suspicious(judge))
 
 
 def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedPairs) -> None:
