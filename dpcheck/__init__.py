@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from dpcheck.assertions import (
         assert_accounted,
         assert_accurate,
+        assert_checked,
         assert_private,
         assert_verified,
     )
     from dpcheck.auditing.audit import audit
     from dpcheck.auditing.results import AuditResult, Witness
+    from dpcheck.combining.check import check
+    from dpcheck.combining.measure import measure
+    from dpcheck.combining.results import CheckResult, MeasureResult
     from dpcheck.domains import Datasets, Matching, Pairs, Strings, Tables, Vectors
     from dpcheck.errors import InvalidArgument, TargetError
     from dpcheck.noise.primitives import declare_noise
@@ -28,10 +32,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AuditResult",
+    "CheckResult",
     "Command",
     "Datasets",
     "InvalidArgument",
     "Matching",
+    "MeasureResult",
     "Pairs",
     "Strings",
     "Tables",
@@ -42,12 +48,15 @@ __all__ = [
     "Witness",
     "assert_accounted",
     "assert_accurate",
+    "assert_checked",
     "assert_private",
     "assert_verified",
     "audit",
     "audit_accuracy",
+    "check",
     "declare_noise",
     "exact",
+    "measure",
     "trace",
     "verify",
 ]
@@ -55,10 +64,12 @@ __all__ = [
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
 _HOMES = {
     "AuditResult": "auditing.results",
+    "CheckResult": "combining.results",
     "Command": "targets.naming",
     "Datasets": "domains",
     "InvalidArgument": "errors",
     "Matching": "domains",
+    "MeasureResult": "combining.results",
     "Pairs": "domains",
     "Strings": "domains",
     "Tables": "domains",
@@ -69,7 +80,9 @@ _HOMES = {
     "Witness": "auditing.results",
     "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
+    "check": "combining.check",
     "declare_noise": "noise.primitives",
+    "measure": "combining.measure",
     "trace": "tracing.trace",
     "verify": "verification.verify",
 }

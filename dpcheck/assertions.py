@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dpcheck.project import running_test
-from dpcheck.project.checkers import ACCURACY, AUDIT, CHECKERS, TRACE, VERIFY, Checker, loaded
+from dpcheck.project.checkers import (
+    ACCURACY,
+    AUDIT,
+    CHECK,
+    CHECKERS,
+    TRACE,
+    VERIFY,
+    Checker,
+    loaded,
+)
 from dpcheck.project.running_test import RunningTest
 from dpcheck.project.saved_witnesses import SavedWitnesses
 from dpcheck.project.targets import mechanism_record
@@ -18,6 +27,7 @@ from dpcheck.targets.naming import describe
 
 if TYPE_CHECKING:
     from dpcheck.auditing.results import AuditResult
+    from dpcheck.combining.results import CheckResult
     from dpcheck.domains import Domain
     from dpcheck.matching.accuracy.results import AccuracyResult
     from dpcheck.tracing.results import TraceResult
@@ -25,6 +35,12 @@ if TYPE_CHECKING:
 
 # Tracebacks in pytest and in unittest end at the user's own line.
 __tracebackhide__ = __unittest = True
+
+
+def assert_checked(mechanism: Any, *, domain: "Domain", **options: Any) -> "CheckResult":
+    """Run `check` with these arguments, and raise AssertionError unless it passes."""
+    result: CheckResult = _asserted(CHECK, mechanism, {"domain": domain, **options})
+    return result
 
 
 def assert_private(

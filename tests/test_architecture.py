@@ -22,6 +22,7 @@ LAYERS = [
     {"noise", "auditing", "matching.exact"},
     {"failure_rates"},
     {"matching.accuracy", "tracing", "verification"},
+    {"combining"},
     {"reports"},
     {"project", "matching.filesearch"},
     {"assertions", "matching.suite"},

@@ -1,24 +1,28 @@
-"""`dpcheck check`: a project's audits, or the bundled suite."""
+"""`dpcheck check`: one target, a project's checks, or the bundled suite."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from dpcheck.cli import options
+from dpcheck.cli.checks import check_command, run_one
 from dpcheck.errors import InvalidArgument
-from dpcheck.project.options import SAMPLING
+from dpcheck.project.checkers import CHECK
+from dpcheck.project.options import DOMAIN, SAMPLING
 from dpcheck.project.spelling import unknown
 
 if TYPE_CHECKING:
     from dpcheck.project.run import Task
 
 
-@click.command()
+@check_command(CHECK, without=["domain"])
+@options.declared(replace(DOMAIN, required=False))
 @click.option(
     "--config", type=click.Path(path_type=Path), help="Read the audits from this TOML file."
 )
@@ -29,21 +33,35 @@ if TYPE_CHECKING:
     multiple=True,
     help="Run only the steps whose name, or else a row's name, contains TEXT. May be repeated.",
 )
-@options.declared(*SAMPLING)
-@options.run_options()
 def command(
+    target: options.NamedTarget,
     config: Path | None,
     bundled: bool,
     only: Sequence[str],
     run: options.RunOptions,
-    **sampling: Any,
+    **settings: Any,
 ) -> None:
-    """Run the project's audits, or else the bundled suite.
+    shared = {option.name: settings[option.name] for option in SAMPLING}
+    if target.function is None and target.program is None:
+        given = ["timeout", "python", *(name for name in settings if name not in shared)]
+        for name in filter(options.given, given):
+            flag = name.replace("_", "-")
+            raise InvalidArgument(f"--{flag} needs a TARGET; a project's checks have their own")
+        _check_project(config, bundled, only, run, shared)
+    for name in filter(options.given, ("config", "bundled", "only")):
+        raise InvalidArgument(f"give TARGET or --{name}, not both")
+    if settings["domain"] is None:
+        raise InvalidArgument("TARGET needs --domain, which says which inputs are neighbours")
+    run_one(CHECK, target, run, settings)
 
-    The audits are listed in dpcheck.toml, or under [tool.dpcheck] in pyproject.toml. With
-    neither, this checks the matching algorithms that ship with dpcheck: lemmas, privacy,
-    accuracy, and planted bugs that must be caught.
-    """
+
+def _check_project(
+    config: Path | None,
+    bundled: bool,
+    only: Sequence[str],
+    run: options.RunOptions,
+    sampling: dict[str, Any],
+) -> NoReturn:
     from dpcheck.cli.running import run_and_report
     from dpcheck.project.configuration import Project, load_project
     from dpcheck.project.finding import find_configuration

@@ -36,10 +36,16 @@ def check_command(
 def plain_command(checker: Checker) -> click.Command:
     @check_command(checker)
     def command(target: options.NamedTarget, run: options.RunOptions, **settings: Any) -> None:
-        from dpcheck.cli.running import run_and_report
-        from dpcheck.project.targets import chosen_target
-        from dpcheck.project.tasks import check_task
-
-        run_and_report([check_task(checker, *chosen_target(*target), settings)], run, settings)
+        run_one(checker, target, run, settings)
 
     return command
+
+
+def run_one(
+    checker: Checker, target: options.NamedTarget, run: options.RunOptions, settings: dict[str, Any]
+) -> None:
+    from dpcheck.cli.running import run_and_report
+    from dpcheck.project.targets import chosen_target
+    from dpcheck.project.tasks import check_task
+
+    run_and_report([check_task(checker, *chosen_target(*target), settings)], run, settings)

@@ -29,7 +29,7 @@ _PIPE_CLOSED = 141
 
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["check", *CHECKERS, *_OTHER_COMMANDS]
+        return [*CHECKERS, *_OTHER_COMMANDS]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in (names := self.list_commands(ctx)):

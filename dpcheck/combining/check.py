@@ -107,9 +107,9 @@ class _Course:
             self._trace()
         problem = suspecting(self._problem, self._suspects)
         if self.answers.proof or self.answers.trace:
-            if not self._convicts(problem, self._short(), float_bits=True, try_first=saved):
-                if self.answers.float_leak:
-                    self._convicts(problem, self._short())
+            convicted = self._convicts(problem, self._short(), float_bits=True, try_first=saved)
+            if self.answers.float_leak and not convicted:
+                self._convicts(problem, self._short())
             return
         if self._convicts(problem, _SHORT_AUDIT, float_bits=True, try_first=saved):
             return

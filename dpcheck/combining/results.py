@@ -40,6 +40,8 @@ class CheckResult(Result):
     samples_used: int
     confidence: float
     seed: int
+    batched: bool | None = field(default=None, repr=False)
+    """Whether `size` was a number of outputs; None if the signature decided."""
     interrupted: bool = False
 
     def __str__(self) -> str:

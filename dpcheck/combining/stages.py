@@ -42,9 +42,9 @@ def is_python(problem: Problem) -> bool:
 
 def called_alike(problem: Problem) -> Problem:
     """An audit alone would take any `size` for a number of outputs; the other checks do not."""
-    if is_python(problem) and problem.options.batched is None:
-        if has_size_of_its_own(problem.function()):
-            return replace(problem, options=replace(problem.options, batched=False))
+    undecided = is_python(problem) and problem.options.batched is None
+    if undecided and has_size_of_its_own(problem.function()):
+        return replace(problem, options=replace(problem.options, batched=False))
     return problem
 
 

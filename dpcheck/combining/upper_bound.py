@@ -107,7 +107,9 @@ class UpperSearch:
                 self.bounds.append(UpperBound(epsilon, "trace", words, events=events))
                 return
             total = outcome.result.total or 0.0
-            epsilon = _short(total if epsilon < total < math.inf else epsilon * 1.1 ** (attempt + 1))
+            epsilon = _short(
+                total if epsilon < total < math.inf else epsilon * 1.1 ** (attempt + 1)
+            )
         self.obstacles.append(f"The trace had not settled on a total by ε = {epsilon:g}.")
 
     def _least_proved(self, guess: float) -> float:

@@ -59,6 +59,7 @@ def conclusion(problem: Problem, answers: Answers, calls: int) -> CheckResult:
         samples_used=calls,
         confidence=problem.confidence,
         seed=problem.seed,
+        batched=problem.options.batched,
         interrupted=answers.interrupted,
     )
 
@@ -72,7 +73,9 @@ def float_leak_in_words(witness: Witness) -> str:
 
 def _violation(answers: Answers) -> _Summary | None:
     audit, proof = answers.audit, answers.proof
-    convicted = next((r for r in (audit, proof) if r is not None and r.verdict == "violation"), None)
+    convicted = next(
+        (r for r in (audit, proof) if r is not None and r.verdict == "violation"), None
+    )
     if convicted is None:
         return None
     trace = answers.trace
@@ -90,7 +93,8 @@ def _otherwise(answers: Answers) -> _Summary:
     proof, trace, audit = answers.proof, answers.trace, answers.audit
     if answers.interrupted or audit is None:
         return _Summary("inconclusive", "Interrupted before a verdict.", [], [])
-    sampled = f"An audit of {audit.samples_used:,} samples found no violation."
+    found = "found no violation" if audit else "decided nothing"
+    sampled = f"An audit of {audit.samples_used:,} samples {found}."
     if proof:
         longer = "" if proof.scope == UNBOUNDED else "Whether it holds at other lengths."
         floats = "What rounding does: a proof is about real numbers."
@@ -100,7 +104,9 @@ def _otherwise(answers: Answers) -> _Summary:
             f"On every pair tried the noise paid for all that the data moved, and the worst spent "
             f"{trace.claim.symbol} = {trace.total:.4g}."
         )
-        unrun = trace.never_ran and f"What {in_ranges(trace.never_ran)} would do: no call got there."
+        unrun = (
+            trace.never_ran and f"What {in_ranges(trace.never_ran)} would do: no call got there."
+        )
         not_known = ["Whether other pairs spend more.", unrun or ""]
         return _Summary("accounted", f"{paid} {sampled}", not_known, [_for_a_proof(answers)])
     advice = [_for_a_trace(answers), _for_a_proof(answers)]

@@ -3,7 +3,7 @@
 import html
 from typing import Any
 
-PASSING = frozenset({"not_refuted", "confirmed", "proved", "accounted"})
+PASSING = frozenset({"not_refuted", "confirmed", "proved", "accounted", "measured"})
 
 
 class Result:

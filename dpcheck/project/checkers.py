@@ -15,6 +15,7 @@ from dpcheck.project.options import (
     ARGS,
     BATCHED,
     CLAIM,
+    DETECT,
     DOMAIN,
     FLAG,
     FROM_ONE,
@@ -45,7 +46,8 @@ class Checker:
     """Of its command, and of its tables in a configuration."""
     kind: str
     """Of its rows in a report. The page draws them with the macro of this name, if there is one."""
-    assertion: str
+    assertion: str = ""
+    """Empty if it has no verdict to assert."""
     help: str
     entry_point: Code
     """Takes the target, the options, `seed`, `confidence` and `progress`; returns a `Result`."""
@@ -111,6 +113,47 @@ def register(**fields: Any) -> Checker:
     return checker
 
 
+CHECK = register(
+    name="check",
+    kind="check",
+    assertion="assert_checked",
+    help="""Give the strongest evidence on a claim, or run a project's checks.
+
+    With TARGET, a claim and --domain: a proof, else a trace, else an audit. A violation exits
+    with 1, and "inconclusive" with 3.
+
+    With no TARGET: the checks in dpcheck.toml, or under [tool.dpcheck] in pyproject.toml. With
+    neither, the bundled suite: lemmas, privacy, accuracy and planted bugs of the matching
+    algorithms that ship with dpcheck.
+    """,
+    entry_point="dpcheck.combining.check:check",
+    options=(
+        DOMAIN,
+        ARGS,
+        BATCHED,
+        LOGS,
+        *SAMPLING,
+        DETECT,
+        Option("float_bits", FLAG, "Take a leak through float bits for a violation.", False),
+    ),
+    describe="dpcheck.reports.combined:describe_check",
+    read_witness="dpcheck.project.stored:witness_from_json",
+    replay="dpcheck.project.stored:replay_pair",
+)
+MEASURE = register(
+    name="measure",
+    kind="measure",
+    help="""Bound a mechanism's ε from below and from above, with no claim.
+
+    TARGET is module:function or file.py:function; give any `epsilon` of its own with --arg. With
+    neither --samples nor --seconds, it takes 30 seconds. It exits with 3 if it found neither end.
+    """,
+    entry_point="dpcheck.combining.measure:measure",
+    claim=(Option("delta", NUMBER, "The δ at which to bound ε; 0 by default.", 0.0),),
+    make_claim=lambda **given: loaded("dpcheck.claims:make_claim")(epsilon=0, **given),
+    options=(DOMAIN, ARGS, BATCHED, LOGS, *SAMPLING),
+    describe="dpcheck.reports.combined:describe_measurement",
+)
 VERIFY = register(
     name="verify",
     kind="verify",
@@ -166,12 +209,7 @@ AUDIT = register(
         BATCHED,
         LOGS,
         *SAMPLING,
-        Option(
-            "detect",
-            POSITIVE,
-            "Pass only if the budget would convict this true value of the claim's parameter.",
-            metavar="VALUE",
-        ),
+        DETECT,
         Option(
             "stop_early",
             FLAG,

@@ -100,6 +100,12 @@ BATCHED = Option(
     "batched", FLAG, "Whether TARGET's keyword `size` is a number of outputs; by default it is."
 )
 LOGS = Option("logs", FLAG, "Take log records, warnings and printed text for outputs too.", False)
+DETECT = Option(
+    "detect",
+    POSITIVE,
+    "Pass only if the budget would convict this true value of the claim's parameter.",
+    metavar="VALUE",
+)
 SECONDS = Option(
     "seconds", POSITIVE, "Spend at most this long on a check.", metavar="S", shared=True
 )

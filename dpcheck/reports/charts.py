@@ -13,6 +13,7 @@ import numpy as np
 if TYPE_CHECKING:
     from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
     from dpcheck.claims import Claim
+    from dpcheck.combining.results import MeasureResult
     from dpcheck.matching.accuracy.results import AccuracyResult
 
 _MOST_TEXTS = 24
@@ -102,6 +103,28 @@ class Intervals:
     def axis(self) -> Axis:
         values = [x for row in self.rows for x in (row.lower, row.estimate or 0, row.upper)]
         return Axis(1.15 * max(self.limit, 1e-12, *(x for x in values if x < 1e300)))
+
+
+@dataclass(frozen=True)
+class Ends:
+    """The two ends of a measured ε, and the outline of the band between them."""
+
+    deltas: LogAxis
+    epsilons: Axis
+    delta: float
+    lower: Sequence[tuple[float, float]]
+    upper: Sequence[tuple[float, float]]
+    band: Sequence[tuple[float, float]]
+
+
+def ends(result: MeasureResult) -> Ends:
+    curve = [point for point in result.curve if point.delta]
+    deltas = LogAxis(round(-math.log10(curve[0].delta)))
+    finite = [end for point in curve for end in point[1:] if end < math.inf]
+    epsilons = Axis(1.1 * max(*finite, 1e-6))
+    lower, top = ([(deltas.at(p.delta), epsilons.at(p[end])) for p in curve] for end in (1, 2))
+    upper = [place for place, point in zip(top, curve, strict=True) if point.upper < math.inf]
+    return Ends(deltas, epsilons, result.delta, lower, upper, [*lower, *reversed(top)])
 
 
 def distributions(witness: Witness) -> Distributions | None:

@@ -9,6 +9,8 @@ Status = Literal["pass", "fail", "inconclusive", "error"]
 _UNDECIDED = frozenset({"inconclusive", "vacuous", "unknown", "unaccounted", "error", "not_run"})
 HEADINGS = {
     "proof": "Proofs",
+    "check": "Checks",
+    "measure": "Measurements",
     "verify": "Verification",
     "trace": "Traces",
     "privacy": "Privacy",

@@ -40,7 +40,7 @@ def describe_audit(result: AuditResult) -> Description:
         **result.claim.keywords,
         "witness": result.witness and witness_to_json(result.witness),
     }
-    return Description(_stated(result.claim), _privacy_evidence(result), details)
+    return Description(stated(result.claim), _privacy_evidence(result), details)
 
 
 def describe_proof(result: VerifyResult) -> Description:
@@ -64,7 +64,7 @@ def describe_proof(result: VerifyResult) -> Description:
         "convicted_by": result.evidence,
         "witness": result.witness and witness_to_json(result.witness),
     }
-    return Description(_stated(claim), evidence, details)
+    return Description(stated(claim), evidence, details)
 
 
 def describe_trace(result: TraceResult) -> Description:
@@ -91,7 +91,7 @@ def describe_trace(result: TraceResult) -> Description:
         "audit": None if audit is None else audit.verdict,
         "witness": witness and witness_to_json(witness),
     }
-    return Description(_stated(claim), evidence, details)
+    return Description(stated(claim), evidence, details)
 
 
 def describe_accuracy(result: AccuracyResult) -> Description:
@@ -147,7 +147,7 @@ def _privacy_evidence(result: AuditResult) -> str:
     return evidence + (", interrupted" if result.interrupted else "")
 
 
-def _stated(claim: Claim) -> str:
+def stated(claim: Claim) -> str:
     others = {"delta": "δ =", "order": "order"}
     given = (f" at {others[k]} {v:g}" for k, v in claim.keywords.items() if k in others and v)
     return f"{claim.symbol} ≤ {claim.value:g}{''.join(given)}"

@@ -17,7 +17,7 @@ def render(report: Report) -> str:
 
 
 def document(report: Report) -> dict[str, Any]:
-    entries = [_entry(check) for check in report.checks]
+    entries = [entry_of(check) for check in report.checks]
     return {
         "format": format_of(entries),
         "status": report.status,
@@ -43,7 +43,7 @@ def format_of(entries: Sequence[Mapping[str, Any]]) -> int:
     return 1
 
 
-def _entry(check: Check) -> dict[str, Any]:
+def entry_of(check: Check) -> dict[str, Any]:
     entry = {
         "name": check.name,
         "kind": check.kind,

@@ -17,6 +17,8 @@ _COUNTED_AS: dict[Status, str] = {
     "inconclusive": "inconclusive",
     "pass": "passed",
 }
+_UNTESTED = ("measured", "assumed")
+"""Verdicts that fail no run, but test no claim."""
 
 
 def installed_versions() -> dict[str, str]:
@@ -27,8 +29,8 @@ def installed_versions() -> dict[str, str]:
 
 
 def tally(checks: Sequence[Check]) -> str:
-    counts = Counter("assumed" if c.assumed else _COUNTED_AS[c.status] for c in checks)
-    words = (*_COUNTED_AS.values(), "assumed")
+    counts = Counter(c.verdict if c.verdict in _UNTESTED else _COUNTED_AS[c.status] for c in checks)
+    words = (*_COUNTED_AS.values(), *_UNTESTED)
     return ", ".join(f"{counts[word]} {word}" for word in words if counts[word]) or "no checks"
 
 
