@@ -1,9 +1,10 @@
 """`check`: which checks run on a claim, and in what order."""
 
-import math
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import islice
+from random import Random
 from typing import Any
 
 from dpcheck.auditing.audit import DEFAULT_SAMPLES
@@ -16,6 +17,7 @@ from dpcheck.core.budget import Budget
 from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pair, Pairs
+from dpcheck.domains.base import identity
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import describe
@@ -26,14 +28,15 @@ _DETECT = 2
 """Times the claim: what an audit must be able to convict, if it is the only evidence."""
 _PROOF = Share(0.35)
 _TRACE = Share(0.7, calls=DEFAULT_CALLS)
+_FLOAT_AUDIT = Share(0.1, calls=10_000, seconds=2)
 _SHORT_AUDIT = Share(0.15, calls=20_000)
-_AUDIT_OF_A_PASS = Share(0.45, calls=20_000, seconds=4)
+_AUDIT_OF_A_PASS = Share(0.9, calls=20_000, seconds=4)
 _SUSPECTS = Share(0.2, calls=200_000)
 _INTEGRATION = Share(0.3, seconds=15)
 _THE_REST = Share(0.97)
 _EARLY_ERROR = 0.2
 """Of the error that is left, for each audit before the last."""
-_MOST_SUSPECTS = 4
+_MOST_SUSPECTS, _PLAINEST = 4, 3
 
 
 @killable(loads_names=True)
@@ -105,26 +108,21 @@ class _Course:
         verification = self._prove()
         if not self.answers.proof:
             self._trace()
+        # Float bits show best on small values, and a domain's first pairs have those.
+        plainest = islice(self._problem.domain.starts(Random(self._problem.seed)), _PLAINEST)
+        if self._convicts(self._on(plainest), _FLOAT_AUDIT, float_bits=True):
+            return
         problem = suspecting(self._problem, self._suspects)
-        if self.answers.proof or self.answers.trace:
-            convicted = self._convicts(problem, self._short(), float_bits=True, try_first=saved)
-            if self.answers.float_leak and not convicted:
-                self._convicts(problem, self._short())
+        passed = bool(self.answers.proof or self.answers.trace)
+        short = _AUDIT_OF_A_PASS if passed else _SHORT_AUDIT
+        if self._convicts(problem, short, try_first=saved) or passed:
             return
-        if self._convicts(problem, _SHORT_AUDIT, float_bits=True, try_first=saved):
-            return
-        if (listed := self._on_suspects()) and self._convicts(listed, _SUSPECTS):
+        if self._convicts(self._on(self._suspects), _SUSPECTS):
             return
         if verification and self._stages.integrate(verification, _INTEGRATION):
             self.answers.proof = verification.result
             return
         self._convicts(problem, _THE_REST, error=1, detect=detect)
-        self.answers.audit_is_last = True
-
-    def _short(self) -> Share:
-        """A limit on time that the user did not ask for would keep a seed from repeating a run."""
-        timed = self._stages.budget.seconds < math.inf
-        return _AUDIT_OF_A_PASS if timed else _AUDIT_OF_A_PASS._replace(seconds=math.inf)
 
     def _prove(self) -> Verification | None:
         if not is_python(self._problem):
@@ -152,17 +150,20 @@ class _Course:
         if result.verdict == "unaccounted" and result.pair:
             self._suspects.insert(0, Pair(*result.pair, result.public))
 
-    def _on_suspects(self) -> Problem | None:
-        held = [pair for pair in self._suspects if self._problem.domain.holds(pair)]
+    def _on(self, pairs: Iterable[Pair]) -> Problem | None:
+        """The problem on those of the pairs that share the public arguments of the first."""
+        held = list(filter(self._problem.domain.holds, pairs))
         if not held:
             return None
-        alike = [(pair.first, pair.second) for pair in held if pair.public is held[0].public]
-        alike = alike if held[0].public else [(pair.first, pair.second) for pair in held]
-        return replace(self._problem, domain=Pairs(alike, public=held[0].public))
+        public = held[0].public
+        alike = [(p.first, p.second) for p in held if identity(p.public) == identity(public)]
+        return replace(self._problem, domain=Pairs(alike, public=public))
 
     def _convicts(
-        self, problem: Problem, share: Share, error: float = _EARLY_ERROR, **options: Any
+        self, problem: Problem | None, share: Share, error: float = _EARLY_ERROR, **options: Any
     ) -> bool:
+        if problem is None:
+            return False
         options["float_bits"] = self._float_bits or options.get("float_bits", False)
         result = self._stages.audit(problem, share, error, **options)
         witness = result.witness if result.verdict == "violation" else None
@@ -170,7 +171,7 @@ class _Course:
             self.answers.float_leak = witness
             witness = witness if self._float_bits else None
         if witness or result.verdict != "violation":
-            self.answers.audit = result
+            self.answers.audit, self.answers.audit_is_last = result, error == 1
         if result.interrupted and not witness:
             raise KeyboardInterrupt
         return witness is not None

@@ -62,14 +62,14 @@ class Stages:
 
     def prove(self, problem: Problem, share: Share) -> Verification:
         verification = Verification(problem)
-        with self._part(share._replace(seconds=min(share.seconds, DEFAULT_SECONDS))) as budget:
+        with self._part(share, DEFAULT_SECONDS) as budget:
             verification.prove(budget)
         return verification
 
     def integrate(self, verification: Verification, share: Share) -> Witness | None:
         if not verification.is_modelled or self.budget.left < _INTEGRATION_CALLS:
             return None
-        with self._part(share) as budget:
+        with self._part(share, share.seconds) as budget:
             result = verification.refute(budget, by_sampling=False)
             budget.used += result.samples_used
         return result.witness
@@ -104,12 +104,12 @@ class Stages:
             return audited(problem, budget, settings, try_first, float_bits=float_bits)
 
     @contextmanager
-    def _part(self, share: Share) -> Iterator[Budget]:
+    def _part(self, share: Share, untimed: float = math.inf) -> Iterator[Budget]:
+        """Where only calls are limited, a stage gets `untimed`, so that a seed repeats a run."""
         whole = self.budget
         calls = max(min(int(whole.left * share.part), share.calls), 1)
-        part = Budget(
-            calls, max(min(whole.seconds_left * share.part, share.seconds), _NO_TIME), self._report
-        )
+        seconds = max(min(whole.seconds_left * share.part, share.seconds), _NO_TIME)
+        part = Budget(calls, seconds if whole.seconds < math.inf else untimed, self._report)
         try:
             yield part
         finally:
