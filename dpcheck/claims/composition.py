@@ -54,6 +54,8 @@ class _Losses:
     widths: Floats
     steps: Floats
     sigmas: Floats
+    slack: float
+    """The log-likelihood ratio stays this far within the sum of `epsilons`, on both sides."""
 
     @property
     def epsilons(self) -> Floats:
@@ -84,7 +86,7 @@ def _leaves(events: Sequence[PrivacyEvent]) -> Iterator[PrivacyEvent]:
 
 
 def _losses(events: Sequence[PrivacyEvent]) -> _Losses:
-    gaussian = 0.0
+    gaussian, slack = 0.0, np.zeros(2)
     laplace, pure, widths, steps, sigmas = columns = [[np.zeros(0)] for _ in range(5)]
     for event in _leaves(events):
         match event:
@@ -94,13 +96,15 @@ def _losses(events: Sequence[PrivacyEvent]) -> _Losses:
                 laplace.append(event.scales)
             case BoundedRatios():
                 pure.append(event.bounds)
+                slack += event.slack
                 widths.append(np.full(event.bounds.size, event.width))
             case DiscreteGaussianShifts():
                 steps.append(event.steps)
                 sigmas.append(event.sigmas)
             case _:
                 raise TypeError(f"no price is known for {event!r}")
-    return _Losses(gaussian, *(np.concatenate(column) for column in columns))
+    a, b, c, d, e = map(np.concatenate, columns)
+    return _Losses(gaussian, a, b, c, d, e, float(slack.min()))
 
 
 def within(total: float, claim: Claim) -> bool:
@@ -174,7 +178,7 @@ def _renyi(losses: _Losses, order: float) -> float:
 
 
 def _epsilon(losses: _Losses, delta: float) -> float:
-    summed = float(losses.epsilons.sum())
+    summed = float(losses.epsilons.sum()) - losses.slack
     if not delta:
         return math.inf if losses.squares else summed
     by_sum = summed + gaussian_epsilon(losses.gaussian_mu, delta)

@@ -41,6 +41,8 @@ class BoundedRatios:
     bounds: Floats
     width: float = math.inf
     """The length of an interval that holds the log-likelihood ratio of each."""
+    slack: tuple[float, float] = (0.0, 0.0)
+    """By how much the ratio of all falls short of the sum of the bounds: downwards, and upwards."""
 
 
 @dataclass(frozen=True)
