@@ -7,6 +7,8 @@ the recorder's frames, so that one line has the same site in every call.
 import linecache
 import os
 import sys
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from types import FrameType
 
@@ -42,6 +44,14 @@ def site_of(frame: FrameType | None = None) -> Site:
     return tuple(frames)
 
 
+def frames_of_call() -> Iterator[FrameType]:
+    """Of the traced call, with the recorder's own, innermost first."""
+    frame = sys._getframe(1).f_back
+    while frame is not None and frame.f_code.co_filename not in _CALLERS:
+        yield frame
+        frame = frame.f_back
+
+
 def is_import(site: Site) -> bool:
     """What a module draws as it loads, it keeps after the trace."""
     return any(file.startswith("<frozen importlib") for file, _, _ in site)
@@ -57,6 +67,22 @@ def place_of(site: Site) -> Place:
     inner = next((frame for frame in site if not is_plumbing(frame[0])), site[0])[:2]
     own = next((frame[:2] for frame in site if is_users(frame[0])), inner)
     return Place(*own, _text(*own), None if inner == own else Line(*inner, _text(*inner)))
+
+
+def places_apart(sites: Iterable[Site]) -> dict[Site, Place]:
+    """As `place_of`, but noise from a helper that several lines call is put down to those lines."""
+    helpers: dict[Place, dict[Site, list[tuple[str, int]]]] = {}
+    for site in dict.fromkeys(sites):
+        own = groupby(frame[:2] for frame in site if is_users(frame[0]))
+        helpers.setdefault(place_of(site), {})[site] = [line for line, _ in own]
+    places = {}
+    for place, callers in helpers.items():
+        levels = enumerate(zip(*callers.values(), strict=False))
+        depth = next((at for at, lines in levels if len(set(lines)) > 1), 0)
+        inner = place.library or Line(place.file, place.line, place.text)
+        for site, lines in callers.items():
+            places[site] = Place(*lines[depth], _text(*lines[depth]), inner) if depth else place
+    return places
 
 
 def _text(file: str, line: int) -> str:

@@ -19,7 +19,7 @@ class SharedRows:
 
     @cached_property
     def _rows(self) -> list[list[Hashable]]:
-        return [list(map(identity, _rows_of(data))) for data in self._inputs]
+        return [list(map(identity, rows_of(data))) for data in self._inputs]
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -41,7 +41,7 @@ class SharedRows:
         return (leading, found) if short is first else (found, leading)
 
 
-def _rows_of(data: Any) -> Sequence[Any]:
+def rows_of(data: Any) -> Sequence[Any]:
     if is_frame(data):
         return records(data)
     if isinstance(data, np.ndarray):
