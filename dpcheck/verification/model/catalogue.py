@@ -130,12 +130,13 @@ _WRITING_METHODS = """
     list.insert dict.pop dict.setdefault: self x y;  list.sort: self * key reverse
     dict.update: self pairs * ...;  ndarray.fill: a value;  ndarray.sort: a axis * kind stable"""
 _NOISE = """
-    laplace normal: self loc scale size;  standard_normal: self size;  geometric: self p size
-    exponential: self scale size"""
+    laplace normal gumbel: self loc scale size;  standard_normal standard_exponential: self size
+    geometric: self p size;  exponential: self scale size"""
 _COINS = """
     random: self size dtype;  uniform: self low high size;  permutation: self x axis
     integers: self low high size dtype endpoint;  choice: self a size replace p axis shuffle
-    binomial: self n p size;  multinomial: self n pvals size"""
+    binomial: self n p size;  multinomial: self n pvals size
+    rand: self ...;  random_sample: self size;  randint: self low high size"""
 _MATH = " ".join(name for name, f in vars(math).items() if type(f) is type(len))
 _UFUNCS = (
     f"{f.__name__}: {'x ' * f.nin} * dtype" for f in vars(np).values() if type(f) is np.ufunc

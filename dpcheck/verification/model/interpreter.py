@@ -34,10 +34,11 @@ from dpcheck.verification.model.frames import Closure, Frame
 from dpcheck.verification.model.iteration import Producer, iterate, unused
 from dpcheck.verification.model.library import PartialCall
 from dpcheck.verification.model.loops import Body, over_span
-from dpcheck.verification.model.machine import Machine, PathEnded
+from dpcheck.verification.model.machine import CoinModel, Machine, PathEnded
 from dpcheck.verification.model.names import library_name
 from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
+from dpcheck.verification.model.stand_ins import stand_in
 from dpcheck.verification.model.values import (
     GLOBAL_GENERATOR,
     Outside,
@@ -55,7 +56,16 @@ _MAX_DEPTH = 24
 _MAX_ROUNDS = 100_000
 _MAX_UNCERTAIN_ROUNDS = 64
 _INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib"))
-_IMPORTABLE = ("math", "numpy", "numpy.random", "collections", "itertools", "functools", "random")
+_IMPORTABLE: tuple[str, ...] = (
+    "math",
+    "numpy",
+    "numpy.random",
+    "collections",
+    "itertools",
+    "functools",
+    "random",
+)
+_IMPORTABLE += ("scipy.special",)
 
 
 def interpret(
@@ -64,10 +74,12 @@ def interpret(
     keywords: Mapping[str, Value],
     solver: Solver,
     reveal: Callable[[Machine, Value], None] = Machine.output,
+    coins: CoinModel | None = None,
 ) -> Program:
     """The program of `function(data, **keywords)`."""
     try:
         machine = Machine(solver, _first_place(function), _call)
+        machine.coins = coins
         machine.layouts |= {part.length: part for part in data.parts if isinstance(part, Span)}
         with suppress(PathEnded):
             reveal(machine, machine.call(constant(function), machine.allocate(data), **keywords))
@@ -122,6 +134,8 @@ def _dispatch(
         kind = owner is GLOBAL_GENERATOR or (isinstance(owner, Ref | Seq) and machine.kind(owner))
         with machine.calling(function.name, kind):
             return run(args, keywords) if function.name == "append" else with_options(run)
+    if machine.coins and (model := stand_in(function)):
+        return with_options(partial(model, machine))
     if (name := library_name(function)) and callable(function):
         with machine.calling(name):
             return with_options(partial(library.call, machine, name, function))

@@ -16,7 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.verification.model import arrays, containers, noise, prelude, prelude_numpy, scalars
+from dpcheck.verification.model import (
+    arrays,
+    coins,
+    containers,
+    noise,
+    prelude,
+    prelude_numpy,
+    scalars,
+)
 from dpcheck.verification.model.catalogue import (
     CATALOGUE,
     Effect,
@@ -50,6 +58,7 @@ from dpcheck.verification.model.operations import (
 )
 from dpcheck.verification.model.values import (
     GENERATOR,
+    GLOBAL_GENERATOR,
     LOST,
     OTHER_GENERATOR,
     SEED,
@@ -104,6 +113,8 @@ def call_method(
     if isinstance(receiver, RandomSource) and receiver is not GENERATOR:
         _note_generator(machine, receiver.bits)
     run = partial(_run, machine, operation.name, *operands, **keywords)
+    if operation.effect is Effect.OBSERVED and machine.coins and name in coins.SAMPLERS:
+        return coins.sample(machine, name, args, keywords)
     if operation.effect is Effect.OBSERVED:
         return opaquely(machine, f"the sampler `{name}`", args, keywords)
     if operation.effect is Effect.WRITES:
@@ -160,6 +171,10 @@ def _methods(machine: Machine, receiver: Value, name: str) -> list[str]:
     if is_scalar(receiver):
         is_numpy = not machine.possible(~as_num(receiver).numpy)
         return [f"ndarray.{name}"] if is_numpy and name in ("item", "clip", "round") else []
+    if isinstance(receiver, RandomSource):
+        kind = np.random.RandomState if receiver is GLOBAL_GENERATOR else np.random.Generator
+        if not hasattr(kind, name):
+            return []
     owners = [_OWNERS.get(machine.kind(receiver))]
     if is_opaque(machine, receiver):
         owners = [_OWNERS[kind] for kind in (list, tuple, dict, str, np.ndarray)]

@@ -90,6 +90,26 @@ class BlockExit:
     value: Value
 
 
+@dataclass(frozen=True)
+class Extreme:
+    """The result of `max`, with the sign 1, or of `min`, and one of its entries."""
+
+    result: Term
+    sign: int
+    entry: Term
+    present: Term
+
+
+@dataclass
+class CoinModel:
+    """Given to a run, it has uniform numbers and choices modelled, and not merely observed."""
+
+    is_used: bool = False
+    is_presumed: bool = False
+    """Something was read in a way that suits only a function that uses them."""
+    extremes: list[Extreme] = field(default_factory=list)
+
+
 class Machine:
     def __init__(self, solver: Solver, place: Place, call: Callable[..., Value]) -> None:
         self.solver, self.place, self._call = solver, place, call
@@ -115,6 +135,7 @@ class Machine:
         """For each seed, the generator from outside the function that has drawn with it."""
         self.has_signed_zero = False
         """Whether a product has come to 0.0 or -0.0, according to the sign of a variable."""
+        self.coins: CoinModel | None = None
         self._raises = 0
         self._clock = itertools.count(1)
         self.seed_unused = self.allocate(True, is_variable=True)

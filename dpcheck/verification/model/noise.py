@@ -5,15 +5,12 @@ finished program has a family of that catalogue, with a price.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 from dpcheck.core.families import (
-    EXPONENTIAL,
     FAMILIES,
-    GAUSSIAN,
-    LAPLACE,
     ONE_SIDED_GEOMETRIC,
     Family,
 )
@@ -100,13 +97,21 @@ def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size
     return result
 
 
-SAMPLERS: dict[str, Callable[..., Value]] = {
-    "laplace": lambda m, _, /, loc=0.0, scale=1.0, size=None: _sample(m, LAPLACE, loc, scale, size),
-    "normal": lambda m, _, /, loc=0.0, scale=1.0, size=None: _sample(m, GAUSSIAN, loc, scale, size),
-    "standard_normal": lambda m, _, /, size=None: _sample(m, GAUSSIAN, 0.0, 1.0, size),
-    "geometric": lambda m, _, /, p, size=None: _sample(m, ONE_SIDED_GEOMETRIC, 0, p, size),
-    "exponential": lambda m, _, /, scale=1.0, size=None: _sample(m, EXPONENTIAL, 0.0, scale, size),
-}
+def _samplers(family: Family) -> Iterator[tuple[str, Callable[..., Value]]]:
+    by_parameters: dict[tuple[str, ...], Callable[..., Value]] = {
+        ("loc", "scale"): lambda m, _, /, loc=0.0, scale=1.0, size=None: _sample(
+            m, family, loc, scale, size
+        ),
+        ("scale",): lambda m, _, /, scale=1.0, size=None: _sample(m, family, 0.0, scale, size),
+        ("p",): lambda m, _, /, p, size=None: _sample(m, family, 0, p, size),
+    }
+    if family.sampler:
+        yield family.sampler, by_parameters[family.parameters]
+    for name in (name for name in family.standard if name.startswith("standard_")):
+        yield name, lambda m, _, /, size=None: _sample(m, family, 0.0, 1.0, size)
+
+
+SAMPLERS = {name: model for family in FAMILIES for name, model in _samplers(family)}
 """Each takes the machine, and then what the generator's method takes."""
 
 

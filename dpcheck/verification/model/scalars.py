@@ -15,6 +15,7 @@ from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
+from dpcheck.verification.model import exponents
 from dpcheck.verification.model.constants import concretely, numpy_class
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
@@ -47,8 +48,6 @@ from dpcheck.verification.symbolic.terms import (
 )
 
 _HALF = Fraction(1, 2)
-_LARGEST_EXPONENT = 700
-"""exp overflows a little beyond."""
 _LARGEST_POWER = 16
 _SAFE_INTEGER, _SAFE_FLOAT = 2**53, 10**308
 _CACHED = 4096
@@ -140,7 +139,7 @@ _DOMAINS: dict[str, Callable[..., Term]] = {
     "sqrt": lambda a: a >= 0,
     "log": lambda a: a > 0,
     "log1p": lambda a: a > -1,
-    "exp expm1": lambda a: a <= _LARGEST_EXPONENT,
+    "exp expm1": lambda a: a <= exponents.LARGEST_EXPONENT,
 }
 
 
@@ -181,8 +180,12 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         raise Unsupported("this power may raise OverflowError: bound the rows")
     if term is ZERO and kind.floating is not FALSE and name in _PRODUCTS:
         machine.has_signed_zero |= any(machine.possible(factor < 0) for factor in terms)
+    if machine.coins and name == "exp" and (power := exponents.exp(machine, *terms)) is not None:
+        return replace(kind, term=power)
     result = _simplest(replace(kind, term=term))
     undefined = ~_DEFINED[name](*terms) if name in _DEFINED else FALSE
+    if machine.coins and not exponents.can_happen(machine, undefined):
+        return result
     if undefined is FALSE or is_negligible(machine, undefined) or not machine.possible(undefined):
         return result
     # NumPy goes on with nan or inf. So may Python, with a complex power or a very large exp.
@@ -230,7 +233,9 @@ def _exponential(machine: Machine, base: Value, exponent: Term, kind: Num) -> Va
     if not isinstance(base, Real) or float(base) <= 0 or kind.floating is not TRUE:
         raise Unsupported("a variable exponent needs a positive float as its base")
     scaled = exponent * rational(math.log(base))
-    if machine.possible(scaled > _LARGEST_EXPONENT):
+    if machine.coins and (power := exponents.exp(machine, scaled)) is not None:
+        return replace(kind, term=power)
+    if machine.possible(scaled > exponents.LARGEST_EXPONENT):
         raise Unsupported("this power can overflow")
     return replace(kind, term=function("exp", scaled))
 

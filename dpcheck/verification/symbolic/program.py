@@ -46,6 +46,21 @@ class SymbolicDraw:
     place: Place
     loop: int = 0
     """Of a draw at each index: those of one loop over the input are made round by round."""
+    chances: tuple[Term, ...] = ()
+    """Of a choice, whose symbol is an index into these. A single choice among the input's entries
+    has one term, which is the chance of the current index."""
+    uniform: Term | None = None
+    """The uniform number that the code drew, if this draw stands for one. Of a choice, it is where
+    the range of such numbers that give this outcome begins."""
+
+    def substituted(self, change: Substitution) -> "SymbolicDraw":
+        return replace(
+            self,
+            guard=change(self.guard),
+            scale=change(self.scale),
+            chances=tuple(map(change, self.chances)),
+            uniform=None if self.uniform is None else change(self.uniform),
+        )
 
 
 @dataclass(frozen=True)
@@ -113,7 +128,7 @@ class Program:
 
     def substituted(self, change: Substitution) -> "Program":
         return Program(
-            [replace(d, guard=change(d.guard), scale=change(d.scale)) for d in self.draws],
+            [draw.substituted(change) for draw in self.draws],
             {
                 label: replace(seen, guard=change(seen.guard), terms=tuple(map(change, seen.terms)))
                 for label, seen in self.observations.items()
@@ -131,7 +146,9 @@ class Program:
         sources = {name: used for name, used in self.released.items() if name not in self.per_round}
         for draw in self.draws:
             known = sources.get(draw.symbol, frozenset())
-            sources[draw.symbol] = known | draw.guard.symbols | draw.scale.symbols
+            sources[draw.symbol] = known.union(
+                *(term.symbols for term in (draw.guard, draw.scale, *draw.chances))
+            )
         for variable in self.recurrences:
             sources[variable.current] = variable.initial.symbols | variable.step.symbols
             sources[variable.final] = variable.current.symbols

@@ -133,7 +133,8 @@ class _Writer:
             return
         value = self.name(term, "Real")
         if term.op == "symbol":
-            for op, bound in ((">=", term.data.low), ("<=", term.data.high)):
+            below = "<" if term.data.below_high else "<="
+            for op, bound in ((">=", term.data.low), (below, term.data.high)):
                 if bound is not None:
                     yield f"({op} {value} {_literal(bound, 'Real')})"
             if term.data.positive:

@@ -26,6 +26,8 @@ class Symbol(NamedTuple):
     low: Fraction | None = None
     high: Fraction | None = None
     positive: bool = False
+    below_high: bool = False
+    """It never equals `high`."""
 
 
 class Term:

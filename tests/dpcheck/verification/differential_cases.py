@@ -536,7 +536,7 @@ TEMPLATES["arrays"] = """
 """
 TEMPLATES["noise"] = """
     rng.«laplace; normal»(«; x; x, 2; scale=abs(y) + 1; [i, j], [1, 2]; v, 0.5; i, 2, 3; [i, j], size=(2, 2); size=len(q); 1, [[1], [2]], (2, 3)»)
-    rng.standard_normal(), rng.standard_normal(2), rng.exponential(), rng.exponential(2, 2), rng.geometric(0.25), rng.geometric(0.5, 2)
+    rng.gumbel(x, 2), rng.standard_exponential(2), rng.standard_normal(), rng.standard_normal(2), rng.exponential(), rng.exponential(2, 2), rng.geometric(0.25), rng.geometric(0.5, 2)
     c = 1 - math.exp(-abs(x) / 4 - 0.5); i + rng.geometric(«c; 0.25») - rng.geometric(«c; 0.25»)
     rng.exponential(2, len(q)) - rng.exponential(2, len(q)) + q
     a, b, c = [rng.exponential() for _ in range(3)]; «a - b; a + b; (a - b, a); (a - b, c - b); a - 2 * b; a - rng.geometric(0.5)»
@@ -711,6 +711,9 @@ PARTICULAR = {
     "numpy.linalg.solve": "np.linalg.solve([[i, 1], [0, 2]], [j, x])",
     "numpy.isnat": "np.isnat(np.roll(i, 0).astype('m8[s]'))",
     "numpy.random.default_rng": "np.random.default_rng(rng).laplace($N)",
+    "Generator.rand": "np.random.rand(0)",
+    "Generator.random_sample": "np.random.random_sample(0)",
+    "Generator.randint": "np.random.randint(i, i + 1)",
     "numpy.polyfit": "np.polyfit([1, 2, 4], [i, j, x], 1)",
     "numpy.vecmat": "np.vecmat([i, x], [[j], [1]])",
     "numpy.matvec": "np.matvec([[j, 1]], [i, x])",
