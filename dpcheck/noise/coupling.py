@@ -31,13 +31,15 @@ _BELOW_ONE = 1 - 2.0**-24
 _SQUEEZE = 1e-12
 _MOST_UNFAIR_DRAWS = 10_000
 """After so many, uniform draws are fair again, so that a rejection loop ends."""
+_MOST_UNFAIR_NUMBERS = 200
+"""The same for draws of one number, of which such loops are made."""
 _MOST_MATCHED = 1_000
 _MOST_GAPS = 64
 _ORDER_WEIGHT = 1e-9
 """Among equally good matchings, this prefers the one that keeps the order."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class PublicDraw:
     site: Site
     key: int
@@ -46,6 +48,10 @@ class PublicDraw:
     fixed: bool
     numbers: Floats
     labels: Labels | None
+    shared: tuple[Any, Any] | None = None
+    """The rows that were taken from the recording's draw, and where they were put."""
+    coins: Any = None
+    """What became of numbers that the code asked for as uniform ones."""
 
 
 def labels_of(rows: Sequence[Any] | NDArray[Any]) -> Labels | None:
@@ -82,7 +88,10 @@ def for_each_row(
     # What the recording lacks is the same in each of its replays, so that they repeat one another.
     spare = run.recording.spare_keys.setdefault(len(run.replayed), key) if run.recording else key
     numbers: Floats = np.random.Generator(np.random.PCG64([spare + start, *shape])).random(shape)
-    if recorded is None:
+    shared = None
+    if run.script:
+        numbers = run.script.numbers(site, shape, what)
+    elif recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = at_an_end(run, numbers, run.rows.positions[0])
     elif (recorded.numbers.shape[1:], recorded.start) == (shape[1:], start) and (
@@ -102,13 +111,15 @@ def for_each_row(
         if not fixed:
             numbers = at_an_end(run, numbers, ours)
         numbers[ours] = recorded.numbers[theirs]
-    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels))
+        shared = theirs, ours
+    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared))
     return numbers
 
 
 def at_an_end(run: Run, numbers: Floats, spared: list[int]) -> Floats:
     """All but the `spared` rows' numbers, squeezed into the end that the run's luck favours."""
-    if run.luck is Luck.FAIR or run.doubts or len(run.replayed) > _MOST_UNFAIR_DRAWS:
+    most = _MOST_UNFAIR_DRAWS if numbers.size > 1 else _MOST_UNFAIR_NUMBERS
+    if run.luck is Luck.FAIR or run.doubts or len(run.replayed) > most:
         return numbers
     low = numbers * _SQUEEZE
     squeezed = low if run.luck is Luck.LOW else _BELOW_ONE - low

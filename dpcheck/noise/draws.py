@@ -38,6 +38,8 @@ class NoiseDraw:
     step: Floats
     """The distance between the values that discrete noise can take."""
     used: NDArray[np.bool_]
+    coins: Any = None
+    """Of uniform numbers: the `Coins` that hold them."""
     seen: bool = False
     changes: int = 0
     """Counts what happened to the numbers that older views cannot follow."""

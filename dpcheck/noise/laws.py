@@ -168,6 +168,8 @@ TWO_SIDED = {LAWS[family]: LAWS[family.difference] for family in LAWS if family.
 
 LAPLACE, GAUSSIAN = LAWS[families.LAPLACE], LAWS[families.GAUSSIAN]
 GEOMETRIC, DISCRETE_GAUSSIAN = LAWS[families.GEOMETRIC], LAWS[families.DISCRETE_GAUSSIAN]
-UNIFORM = LAWS[families.UNIFORM]
+UNIFORM, EXPONENTIAL = LAWS[families.UNIFORM], LAWS[families.EXPONENTIAL]
+COIN = Law("coin")
+"""Coins are priced as they are tossed, and are no releases of a run."""
 CHOICE = Law("weighted choice", _choice)
 SELECTION = Law("selection", _selection)

@@ -20,6 +20,7 @@ from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.seeds import Seeds
 
 if TYPE_CHECKING:
+    from dpcheck.noise.coins import Coins, Script
     from dpcheck.noise.supplied import Supplier
 
 T = TypeVar("T")
@@ -56,6 +57,7 @@ class Run:
     recording: "Run | None" = None
     supplier: "Supplier | None" = None
     """Chooses each draw, which is then a plain number and is not followed."""
+    script: "Script | None" = None
     push: Push | None = None
     redraws: bool = False
     """Whether this is a new recording, which takes from `recording` only what cannot be pushed."""
@@ -65,8 +67,11 @@ class Run:
     """Draws that pay for nothing and are the same on both inputs, such as shuffles."""
     spare_keys: dict[int, int] = field(default_factory=dict)
     """By position in `replayed`: what seeds the numbers that a replay does not take from here."""
-    rates: list[tuple[float, Site]] = field(default_factory=list)
-    """What uniform draws were compared with."""
+    coins: "list[Coins]" = field(default_factory=list)
+    rates: list[tuple[float, float, Site]] = field(default_factory=list)
+    """Where rows were sampled at another rate than in the recording: that one, and this one."""
+    unpaid: dict[Site, str] = field(default_factory=dict)
+    """Randomness that may hide data in a way that is not counted. It puts a failure in doubt."""
     sources: list[Hashable] = field(default_factory=list)
     """The state of the generator at each draw."""
     seeds: Seeds = field(default_factory=Seeds)

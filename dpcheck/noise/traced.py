@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.noise import coins, uniforms
 from dpcheck.noise.arrays import Floats, is_labelled, is_tensor, like, numbers_in
 from dpcheck.noise.changes import ROUNDINGS, changed, keeps_numbers
 from dpcheck.noise.draws import NoiseView, gather, merge
@@ -198,6 +199,8 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
     listed = name in _GATHERINGS and args and type(args[0]) in (list, tuple)
     if listed and (view := _gathered(name, function, args, kwargs)):
         return TracedNoise(view)
+    if not in_place and (result := _on_uniform(name, function, args, kwargs)) is not NotImplemented:
+        return result
     if len(args) == 2 and kwargs.keys() <= {"out", "alpha"} and any(map(_fresh, args)):
         result = _binary(name, function, args, kwargs, in_place)
         if result is not NotImplemented:
@@ -208,9 +211,22 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
 def _fresh(value: Any) -> NoiseView | None:
     if type(value) is TracedNoise and value._known is None:
         view = value._view
-        if view.draw.run is active() and (view.fresh or view.draw.law is UNIFORM):
+        if view.draw.run is active() and (view.fresh or _is_uniform(view)):
             return view
     return None
+
+
+def _is_uniform(view: NoiseView) -> bool:
+    return view.draw.law is UNIFORM and view.changes == view.draw.changes
+
+
+def _on_uniform(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> Any:
+    sides = [side for side, arg in enumerate(args) if type(arg) is TracedNoise]
+    view = _fresh(args[sides[0]]) if len(sides) == 1 else None
+    if view is None or view.draw.law is not UNIFORM:
+        return NotImplemented
+    result = uniforms.followed(name, function, args, kwargs, sides[0], view)
+    return TracedNoise(result) if type(result) is NoiseView else result
 
 
 def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> NoiseView | None:
@@ -297,16 +313,9 @@ def _compare(function: Function, args: Sequence[Any], views: Sequence[NoiseView 
     side = int(views[0] is None)
     view = views[side]
     assert view is not None
-    if view.draw.law is not UNIFORM:
-        if view.draw.law.cost is None:
-            return NotImplemented
-        return function(returned(operate("sub", operator.sub, args)), 0)
-    rate = numbers_in(args[1 - side])
-    if rate is None or rate.ndim:
+    if view.draw.law.cost is None:
         return NotImplemented
-    view.draw.run.rates.append((float(rate), view.draw.site))
-    mask = view.reveal()
-    return function(args[0], mask) if side else function(mask, args[1])
+    return function(returned(operate("sub", operator.sub, args)), 0)
 
 
 def _update(target: TracedNoise, name: str, function: Function, args: Any, kwargs: Any) -> Any:
@@ -343,9 +352,9 @@ def _note_use(view: NoiseView, use: str) -> None:
     draw, run = view.draw, view.draw.run
     if view.fresh and use in _CONVERTERS:
         run.converting.update(file for file, _, _ in site_of()[:1])
-    if draw.law is UNIFORM:
-        run.doubt("use", "uniform numbers are used otherwise than to sample rows at a fixed rate")
-    elif draw.law.cost is None:
+    if _is_uniform(view):
+        coins.read(draw.coins, view.index.ravel())
+    elif draw.law.cost is None and draw.law is not UNIFORM:
         run.doubt("use", f"{draw.law.name} noise is used without an equal draw subtracted from it")
     elif view.changes != draw.changes:
         run.doubt("use", "noise is read after it was changed in place or added to other noise")

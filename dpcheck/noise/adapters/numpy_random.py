@@ -14,11 +14,14 @@ from numpy.random import PCG64, Generator, RandomState
 
 from dpcheck.noise.adapters import numpy_seeds
 from dpcheck.noise.adapters.samplers import floats, mask, noise, whole_numbers
+from dpcheck.noise.arrays import like
+from dpcheck.noise.coins import flipped, picked
 from dpcheck.noise.coupling import order, seeds_for_rows
 from dpcheck.noise.laws import CHOICE, LAWS, Law, Release
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_users, site_of
-from dpcheck.noise.run import COIN_ADVICE, Luck, Run, active
+from dpcheck.noise.run import Luck, Run, active
+from dpcheck.noise.uniforms import MOST_PICKED
 
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
@@ -120,18 +123,39 @@ def _by_chance(law: Law, run: Run, key: int, draw: BoundSampler, p: Any, size: A
 def _random(run: Run, key: int, draw: BoundSampler, *args: Any, **kwargs: Any) -> Any:
     if _fills_array(args, kwargs):
         return NotImplemented
-    sample = draw(*args, **kwargs)
-    if np.ndim(sample):
-        return mask(run, key, sample)
-    run.doubt("unseen", f"NumPy's random is not followed for a single number; {COIN_ADVICE}")
-    return sample
+    return mask(run, key, draw(*args, **kwargs))
 
 
 def _uniform(
     run: Run, key: int, draw: BoundSampler, low: Any = 0, high: Any = 1, size: Any = None
 ) -> Any:
-    standard = np.ndim(low) == np.ndim(high) == 0 and (low, high) == (0, 1)
-    return _random(run, key, draw, size=size) if standard else NotImplemented
+    if type(sample := draw(low, high, size)) is np.ndarray and not sample.ndim:
+        return NotImplemented  # Arithmetic would make it a scalar.
+    numbers = mask(run, key, sample)
+    start, end = (part if part.ndim else float(part) for part in (floats(low), floats(high)))
+    numbers = numbers if np.all(end - start == 1) else numbers * (end - start)
+    return numbers + start if np.any(start) else numbers
+
+
+def _binomial(run: Run, key: int, draw: BoundSampler, n: Any, p: Any, size: Any = None) -> Any:
+    if not (floats(n) == 1).all():
+        return NotImplemented
+    sample = draw(n, p, size)
+    return like(sample, flipped(run, key, np.shape(sample), floats(p)))
+
+
+def _integers(
+    run: Run, key: int, draw: BoundSampler, low: Any, high: Any = None, *args: Any, **kwargs: Any
+) -> Any:
+    sample = draw(low, high, *args, **kwargs)
+    start, end = (floats(0), floats(low)) if high is None else (floats(low), floats(high))
+    counts = end - start + bool(kwargs.get("endpoint", args[2:] and args[2]))
+    small = (np.abs(start) <= MOST_PICKED) & (counts <= MOST_PICKED) & (start % 1 + end % 1 == 0)
+    if not (small.all() and np.size(sample)) or np.broadcast(sample, counts).shape != np.shape(
+        sample
+    ):
+        return NotImplemented
+    return like(sample, start + picked(run, key, np.shape(sample), counts))
 
 
 def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
@@ -167,19 +191,24 @@ def _choice(
     *args: Any,
     **kwargs: Any,
 ) -> Any:
-    if (replace and p is None) or args or kwargs:
+    if args or kwargs:
         return NotImplemented
     untouched, options = draw(a, size, replace, p), np.asarray(a)  # Raises where it would.
     count = 1 if size is None else int(np.prod(size))
     if p is not None:
-        picked = _weighted(run, key, draw, floats(p), count, bool(replace))
+        found = _weighted(run, key, draw, floats(p), count, bool(replace))
+    elif replace:
+        if (many := len(options) if options.ndim else int(a)) > MOST_PICKED:
+            return NotImplemented
+        shape = () if size is None else np.broadcast_shapes(size)
+        found = picked(run, key, shape, many).ravel()
     elif options.ndim:  # Without replacement, a sample is the start of a shuffle.
-        picked = order(run, key, len(options), options)[:count]
+        found = order(run, key, len(options), options)[:count]
     elif a <= _LONGEST_SHUFFLE or a in run.rows.lengths:
-        picked = order(run, key, int(a))[:count]
+        found = order(run, key, int(a))[:count]
     else:
         return _permuted(run, key, draw, a, size, False)
-    chosen = options[picked] if options.ndim else picked
+    chosen = options[found] if options.ndim else found
     if size is not None and type(untouched) is np.ndarray:
         return chosen.reshape(untouched.shape)
     return chosen[0] if options.ndim else type(untouched)(chosen[0])
@@ -195,17 +224,17 @@ def _weighted(
         with np.errstate(divide="ignore"):
             logarithms = np.log(weights / weights.sum())
         release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count)
-        picked = run.outcome(release, lambda: draw(weights.size, count, p=chances / chances.sum()))
+        found = run.outcome(release, lambda: draw(weights.size, count, p=chances / chances.sum()))
         release.sources = (key,)
-        return picked.copy()
+        return found.copy()
 
     if replace or not count:
         return choose(count)
-    picked = np.zeros(count, int)
+    found = np.zeros(count, int)
     for at in range(count):
-        picked[at] = choose(1)[0]
-        weights[picked[at]] = 0
-    return picked
+        found[at] = choose(1)[0]
+        weights[found[at]] = 0
+    return found
 
 
 _BY_PARAMETERS: dict[tuple[str, ...], Function] = {
@@ -223,6 +252,9 @@ ADDITIVE: dict[str, Function] = {
 HANDLERS: dict[str, Function] = {
     **ADDITIVE,
     "uniform": _uniform,
+    "binomial": _binomial,
+    "integers": _integers,
+    "randint": _integers,
     "choice": _choice,
     "permutation": _permutation,
     "permuted": _permuted,

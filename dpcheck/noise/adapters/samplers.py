@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.noise.arrays import like, numbers_in
-from dpcheck.noise.coupling import at_an_end, for_each_row
+from dpcheck.noise.coins import drawn
 from dpcheck.noise.draws import NoiseView
 from dpcheck.noise.laws import UNIFORM, Law
 from dpcheck.noise.places import is_import, site_of
@@ -43,11 +43,13 @@ def noise(run: Run, law: Law, source: Hashable, sample: Any, scale: Any, loc: An
 
 
 def mask(run: Run, key: int, sample: Any) -> Any:
-    """Uniform numbers of the shape of `sample`, with which rows may be sampled."""
+    """Uniform numbers of the shape of `sample`, which may become coins."""
     if is_import(site := site_of()):
         return sample
-    numbers = at_an_end(run, for_each_row(run, key, tuple(sample.shape), "sampling"), [])
-    return TracedNoise(NoiseView.of(run, UNIFORM, site, (key,), sample, numbers, 1.0))
+    coins = drawn(run, key, shape := tuple(np.shape(sample)))
+    view = NoiseView.of(run, UNIFORM, site, (key,), sample, coins.numbers.reshape(shape), 1.0)
+    view.draw.coins, view.draw.numbers = coins, coins.numbers
+    return TracedNoise(view)
 
 
 def whole_numbers(run: Run, name: str, source: Hashable, sample: Any, choices: float) -> None:

@@ -18,8 +18,9 @@ from dpcheck.claims.events import LaplaceShifts
 from dpcheck.claims.tradeoffs import ApproximateDP
 from dpcheck.core.outputs.strict import first_difference, in_words
 from dpcheck.core.places import Place
+from dpcheck.noise.coins import coin_costs
 from dpcheck.noise.findings import Finding
-from dpcheck.noise.laws import CHOICE, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
+from dpcheck.noise.laws import CHOICE, COIN, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
 from dpcheck.noise.places import place_of
 from dpcheck.noise.run import alike, findings
 from dpcheck.targets.logs import Message
@@ -54,7 +55,9 @@ class Comparison:
 
 def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Comparison:
     charges = []
-    mismatch = _rate_mismatch(recorded, replayed)
+    # Coins are compared with the recording as they are tossed, so two replays show nothing there.
+    of_recording = recorded.run.redraws or recorded.run.recording is None
+    mismatch = _rate_mismatch(replayed) if of_recording else None
     first, second = recorded.run.releases, replayed.run.releases
     with np.errstate(all="ignore"):
         for a, b in zip(first, second, strict=False):
@@ -72,6 +75,7 @@ def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Compari
         mismatch = output if raised and output else Finding("draws", message, place_of(extra.site))
     if mismatch:
         return Comparison(charges, [mismatch], None)
+    charges += [Charge(*parts) for parts in coin_costs(replayed.run)] if of_recording else []
     total = compose([charge.cost.event for charge in charges], claim)
     return Comparison(charges, [output, *findings(replayed.run.hints)] if output else [], total)
 
@@ -88,11 +92,10 @@ def _is_pure(claim: Claim) -> bool:
     return isinstance(claim, ApproximateDP) and claim.pure
 
 
-def _rate_mismatch(recorded: TracedCall, replayed: TracedCall) -> Finding | None:
-    for (a, site), (b, _) in zip(recorded.run.rates, replayed.run.rates, strict=False):
-        if a != b:
-            message = f"the sampling rate depends on the data: {a:.6g} on A and {b:.6g} on B"
-            return Finding("scale", message, place_of(site))
+def _rate_mismatch(replayed: TracedCall) -> Finding | None:
+    for a, b, site in replayed.run.rates:
+        message = f"the sampling rate depends on the data: {a:.6g} on A and {b:.6g} on B"
+        return Finding("scale", message, place_of(site))
     return None
 
 
@@ -197,7 +200,7 @@ def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
     spent, charge = max(((compose([c.cost.event], claim), c) for c in charges), key=lambda x: x[0])
     release, moved = charge.recorded, charge.cost.moved
     if moved == math.inf:
-        if release.law is CHOICE:
+        if release.law in (CHOICE, COIN):
             return "an option is possible on one input only"
         return "a value is NaN or infinite on one input only, which no noise hides"
     with np.errstate(all="ignore"):
@@ -209,6 +212,9 @@ def _excess(charges: Sequence[Charge], claim: Claim) -> str | None:
         )
     if within(spent, claim):
         return None
+    if release.law is COIN:
+        cost = f"{claim.symbol} = {_above(spent, claim)}"
+        return f"the data moves the chances of these coins so far that they alone cost {cost}"
     if release.law in (GAUSSIAN, DISCRETE_GAUSSIAN) and _is_pure(claim):
         return "Gaussian noise meets no claim with δ = 0; give delta, rho or mu"
     return (

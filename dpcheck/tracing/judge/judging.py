@@ -275,7 +275,13 @@ class TraceJudge:
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
         if recorded.error and replayed.error and recorded.run.unused:
             doubts = doubts or findings({None: refusal(recorded.error)})
-        if found and recorded.run.replayed and not (recorded.run.releases or replayed.run.releases):
+        if comparison.differences and not doubts:
+            doubts = [
+                Finding("unseen", f"no credit could be given for {what}", place_of(site))
+                for site, what in (recorded.run.unpaid | replayed.run.unpaid).items()
+            ]
+        paid = recorded.run.releases or replayed.run.releases or comparison.charges
+        if found and recorded.run.replayed and not paid:
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             site = next(iter(recorded.run.public))
             doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]

@@ -45,13 +45,17 @@ NUMPY = {
     "exponential": {"scale": SCALES, "size": SIZES},
     "geometric": {0: [0.5, 1, 0, 2, [0.1, 0.9], math.nan, "a"], "size": SIZES},
     "uniform": {"low": [ABSENT, 0, 1, [0], "a"], "high": [ABSENT, 1.0, [1, 1]], "size": SIZES},
+    "binomial": {0: [1, 2, [1, 1], -1], 1: [0.5, 0, [0.1, 1], 2, "a"], "size": SIZES},
+    **{
+        name: {0: [5, 0, [2, 3], 1.5, 2**63, 2**70], 1: [ABSENT, None, 9], "size": SIZES}
+        for name in ("integers", "randint")
+    },
     "choice": {0: ROWS, "size": SIZES, "replace": [ABSENT, False, None, 1], "p": CHANCES},
     **{
         name: {0: ROWS, "axis": [ABSENT, 0, 1, None]}
         for name in ("permutation", "permuted", "shuffle")
     },
 }
-WHOLE_NUMBERS = {0: [5, 0, [2, 3], 2**63, 2**70], 1: [ABSENT, None, 9], "size": SIZES}
 
 
 def grid(function, options):
@@ -74,7 +78,7 @@ def method(name, make):
 
 def numpy_calls():
     generators = np.random.default_rng(1), np.random.RandomState(1)
-    for name, options in {**NUMPY, "integers": WHOLE_NUMBERS, "randint": WHOLE_NUMBERS}.items():
+    for name, options in NUMPY.items():
         for rng in (rng for rng in generators if hasattr(rng, name)):
             yield grid(method(name, lambda rng=rng: rng), options)
 
@@ -88,11 +92,14 @@ def scipy_calls():
 
 
 def random_calls():
-    for name in ("random", "getrandbits", "seed", "gauss", "randrange"):
+    for name in ("random", "getrandbits", "seed", "gauss", "randrange", "expovariate", "choice"):
         for rng in (random, random.Random(1), random.SystemRandom()):
             if (name, rng) != ("seed", random):
                 options = {0: [ABSENT, 0, 9, -1, 1.5, "a", b"a", None, [1]]}
                 yield grid(method(name, lambda rng=rng: rng), options)
+    for name in ("shuffle", "sample", "choices", "normalvariate", "uniform", "randint"):
+        options = {0: [0, 1.5, [], [7, 8], "ab", range(3), None], 1: [ABSENT, 0, 2, -1, [1, 3]]}
+        yield grid(method(name, lambda: random), options)
     yield grid(method("urandom", lambda: os), {0: [0, 2, 200, np.int8(2), -1, 1.5, None]})
     yield grid(method("randbits", lambda: secrets), {0: [0, 64, -1]})
 
