@@ -9,12 +9,12 @@ The searches share their options:
 epsilon  the privacy spent by one call
 beta     the chance that the answer breaks its guarantee, which is in the result's `plan`
 method   "paper", our "clipped", for existence also "exponential" and "scan", or "auto" for the
-         best guarantee
+         best guarantee; to locate, "all-matches", which "auto" takes, or "each-match"
 noise    "geometric", which is exact, or the paper's "laplace"
 rng      a NumPy Generator, for tests and audits; by default, the operating system's randomness
 """
 
-from dpmatch.api import below_threshold, count, exists, plan, report
+from dpmatch.api import below_threshold, count, exists, locate, plan, report
 from dpmatch.errors import InvalidArgument, VacuousGuarantee
 from dpmatch.plans import Plan
 from dpmatch.streaming import CountResult, ExistsResult, ReportResult
@@ -31,6 +31,7 @@ __all__ = [
     "below_threshold",
     "count",
     "exists",
+    "locate",
     "plan",
     "report",
 ]

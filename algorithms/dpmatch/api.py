@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dpmatch import arguments, streaming
 from dpmatch.errors import VacuousGuarantee
 from dpmatch.mechanisms import Existence
-from dpmatch.methods import choose
+from dpmatch.methods import choose, locating_instead
 from dpmatch.noise import SAMPLERS, Rng
 from dpmatch.periods import SelfOverlap
 from dpmatch.plans import Plan, Question
@@ -80,6 +80,27 @@ def report(
     )
 
 
+def locate(
+    text: Symbols,
+    pattern: Symbols,
+    k: int,
+    *,
+    epsilon: float,
+    beta: float = 0.05,
+    method: str = "auto",
+    noise: str = "geometric",
+    rng: Rng = None,
+) -> ReportResult:
+    """The starts of windows that do not overlap each other, and overlap every one within `k`.
+
+    It serves patterns that are too short or repetitive for `report`. With method="each-match",
+    beta is for any one match and not for all at once, and the distance allowed is smaller.
+    """
+    return streaming.read_report(
+        *_run("locate", text, pattern, k, epsilon, beta, method, noise, rng)
+    )
+
+
 def below_threshold(
     text: Symbols,
     pattern: Symbols,
@@ -116,12 +137,12 @@ def _run(
     arguments.generator(rng)
     alphabet = Alphabet(pattern)
     question = Question.checked(query, length("text", text), len(pattern), k, epsilon, beta, noise)
-    chosen = choose(question, SelfOverlap(alphabet.pattern), method)
+    overlap = SelfOverlap(alphabet.pattern)
+    chosen = choose(question, overlap, method)
     codes = alphabet.encode_lazily(text)
     if chosen.vacuous:
-        warnings.warn(
-            f"the guarantee is {chosen}; use a larger epsilon or a longer pattern",
-            VacuousGuarantee,
-            stacklevel=3,
-        )
+        remedy = "use a larger epsilon or a longer pattern"
+        if other := locating_instead(question, overlap):
+            remedy += f', or dpmatch.locate with method="{other.method}": {other}'
+        warnings.warn(f"the guarantee is {chosen}; {remedy}", VacuousGuarantee, stacklevel=3)
     return streaming.sweep(chosen.mechanism, codes, alphabet.pattern, 1, rng), chosen

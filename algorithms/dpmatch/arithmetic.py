@@ -275,6 +275,33 @@ def exponential_odds(beta: Term) -> tuple[Term, Term]:
     return beta, beta / (1 - beta)
 
 
+# Locating. A set of windows that do not overlap weighs the product of exp((τ - d)/scale).
+
+
+def last_clear(start: Term, m: Term) -> Term:
+    """The last window before the one at `start` that does not overlap it."""
+    return start - m
+
+
+def stop_chance(odds: Term) -> Term:
+    return odds / (1 + odds)
+
+
+def keep_chance(weight: Term, odds: Term, growth: Term) -> Term:
+    """`growth` is the product of 1 + odds over the earlier windows that this one overlaps."""
+    return weight / (odds * growth)
+
+
+def all_matches_odds(beta: Term, blocks: Term) -> tuple[Term, Term]:
+    """As `exponential_odds`, for the far windows of one block of m."""
+    return exponential_odds(beta / blocks)
+
+
+def each_match_odds(beta: Term) -> tuple[Term, Term]:
+    """The same, for all the far windows of the text."""
+    return beta / 2, beta / 2
+
+
 # The lower bounds' packing: a copy of the pattern, partly erased, in every other piece of length m.
 
 

@@ -9,15 +9,25 @@ Accuracy. With T windows to find among N, a threshold τ and noise of ratio a, a
 miss or a false hit at (T·a^(τ-k+1) + N·a^(K-τ))/(1 + a). The scan's α is so under
 4(ln N + 2 ln(2/β))/ε, half the paper's. In the exponential mechanism "no" weighs at most β times a
 match, and N windows at K at most β/(1 - β) times "no", so α = ⌈2 ln(N(1 - β)/β²)/ε⌉ - 1.
+
+Locating. Cut the windows into J = ⌈N/m⌉ blocks of m, which all overlap within a block. Given the
+set's windows outside a block, its choice inside is the exponential mechanism among "no" and the
+windows that are still clear. A match that is not clear is overlapped already. So let each block
+fail with chance β/J, and all matches are located at once with α about 2 ln(JN/β²)/ε. For one given
+match, let it be missed with chance β/2, and all far windows weigh β/2: α is about 2 ln(4N/β²)/ε.
 """
 
 import math
 
 from dpmatch import arithmetic
-from dpmatch.mechanisms import Clipped, Existence, Exponential
+from dpmatch.errors import InvalidArgument
+from dpmatch.mechanisms import Clipped, Disjoint, Existence, Exponential
 from dpmatch.paper import trivial_plan
 from dpmatch.periods import SelfOverlap
-from dpmatch.plans import Plan, Question
+from dpmatch.plans import ALL_MATCHES, EACH_MATCH, Plan, Question
+
+# Then a match, among 2^63 windows, needs less than the cap on weights in disjoint.py.
+_LEAST_LOCATING_BETA = 1e-200
 
 
 def clipped_plan(question: Question, overlap: SelfOverlap) -> Plan:
@@ -57,15 +67,38 @@ def scan_plan(question: Question, overlap: SelfOverlap) -> Plan:
 
 
 def exponential_plan(question: Question, overlap: SelfOverlap) -> Plan:
-    """The score of "no" lies between k and the ceiling, far enough from each to set the odds."""
-    no, far = arithmetic.exponential_odds(question.beta)
+    odds = arithmetic.exponential_odds(question.beta)
+    threshold, allowed = _score_of_no(question, question.windows, *odds)
+    mechanism = Exponential(threshold, question.epsilon)
+    return question.plan("exponential", "exponential", mechanism, allowed)
+
+
+def all_matches_plan(question: Question, overlap: SelfOverlap) -> Plan:
+    blocks = arithmetic.most_matches(question.windows, question.m)
+    odds = arithmetic.all_matches_odds(question.beta, blocks)
+    return _locating_plan(question, ALL_MATCHES, min(question.m, question.windows), *odds)
+
+
+def each_match_plan(question: Question, overlap: SelfOverlap) -> Plan:
+    odds = arithmetic.each_match_odds(question.beta)
+    return _locating_plan(question, EACH_MATCH, question.windows, *odds)
+
+
+def _locating_plan(question: Question, method: str, windows: int, no: float, far: float) -> Plan:
+    if question.beta < _LEAST_LOCATING_BETA:
+        raise InvalidArgument(f"to locate, beta must be at least {_LEAST_LOCATING_BETA:.0e}")
+    threshold, allowed = _score_of_no(question, windows, no, far)
+    return question.plan(method, method, Disjoint(question.m, threshold, question.epsilon), allowed)
+
+
+def _score_of_no(question: Question, windows: int, no: float, far: float) -> tuple[float, int]:
+    """A score far enough from k and from the ceiling to set the odds, and the distance allowed."""
     # In scales. The addend outweighs the rounding of a threshold near the largest k.
     below = -math.log(no) + 1e-5
-    above = max(math.log(question.windows) - math.log(far), 0) + 1e-5
+    above = max(math.log(windows * question.strands) - math.log(far), 0) + 1e-5
     span = math.ceil(arithmetic.exponential_scale(question.epsilon) * (below + above))
-    mechanism = Exponential(question.k + span * below / (below + above), question.epsilon)
     allowed = arithmetic.clipped_max_distance(question.k + span)
-    return question.plan("exponential", "exponential", mechanism, allowed)
+    return question.k + span * below / (below + above), allowed
 
 
 def _calibrate(question: Question, to_find: int, scale: float, tail: float) -> tuple[int, int]:

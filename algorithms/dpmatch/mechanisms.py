@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from dpmatch import arithmetic
+from dpmatch.disjoint import disjoint_choice
 from dpmatch.distances import Integers, hamming, hamming_under
 from dpmatch.noise import Rng, Scale, at_most, exponential_choice, geometric, uniform_below
 from dpmatch.periods import SelfOverlap
@@ -23,6 +24,7 @@ from dpmatch.symbols import Alphabet, Codes, Pattern, Symbols
 __all__ = [
     "Clipped",
     "Counting",
+    "Disjoint",
     "Existence",
     "Exponential",
     "Mechanism",
@@ -137,6 +139,33 @@ class Exponential(Mechanism):
             starts.append(starts[-1] + len(distances))
         for start, end in pairwise(starts):
             yield np.arange(start, end) == chosen[:, None]
+
+
+@dataclass(frozen=True)
+class Disjoint(Mechanism):
+    """The exponential mechanism on sets of windows that start at least m apart.
+
+    A set scores the sum of threshold - distance, and one symbol lies in at most one of its windows.
+    """
+
+    m: int
+    threshold: float
+    epsilon: float
+
+    def scale(self) -> Scale:
+        scale: Fraction = arithmetic.exponential_scale(Fraction(self.epsilon))
+        return scale
+
+    def spacing(self) -> int:
+        return self.m
+
+    def mark(self, distances: Integers, size: int, rng: Rng, eligible: Eligible = True) -> Marks:
+        return next(self.mark_stretches([(distances, eligible)], size, rng))
+
+    def mark_stretches(
+        self, stretches: Iterable[tuple[Integers, Eligible]], size: int, rng: Rng
+    ) -> Iterator[Marks]:
+        return disjoint_choice(stretches, self.spacing(), self.threshold, self.scale(), size, rng)
 
 
 @dataclass(frozen=True)

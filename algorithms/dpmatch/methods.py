@@ -1,13 +1,20 @@
 """The choice between methods."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from dpmatch import arguments
-from dpmatch.calibrated import clipped_plan, exponential_plan, scan_plan
+from dpmatch.calibrated import (
+    all_matches_plan,
+    clipped_plan,
+    each_match_plan,
+    exponential_plan,
+    scan_plan,
+)
 from dpmatch.errors import InvalidArgument
 from dpmatch.paper import paper_plan, trivial_plan
 from dpmatch.periods import SelfOverlap
-from dpmatch.plans import Plan, Question
+from dpmatch.plans import ALL_MATCHES, EACH_MATCH, Plan, Question
 from dpmatch.symbols import Sets
 
 # "auto" breaks ties in this order, which puts the quickest first.
@@ -16,7 +23,10 @@ _PLANNERS = {
     "exponential": exponential_plan,
     "scan": scan_plan,
     "paper": paper_plan,
+    ALL_MATCHES: all_matches_plan,
+    EACH_MATCH: each_match_plan,
 }
+_LOCATING = (ALL_MATCHES, EACH_MATCH)
 METHODS = ("auto", *_PLANNERS)
 
 
@@ -28,7 +38,8 @@ def methods_for(question: Question, overlap: SelfOverlap, method: str = "auto") 
         return [method]
     if method == "auto" and able:
         return able
-    refused = "paper" if method == "auto" else method
+    general = ALL_MATCHES if question.query == "locate" else "paper"
+    refused = general if method == "auto" else method
     remedy = " or ".join(able) or "geometric noise"
     raise InvalidArgument(f"method {refused} cannot answer {obstacles[refused]}; use {remedy}")
 
@@ -39,9 +50,23 @@ def choose(question: Question, overlap: SelfOverlap, method: str) -> Plan:
 
 
 def best_of(plans: Iterable[Plan], question: Question) -> Plan:
+    if question.query == "locate":
+        # The other method promises less, so it must be asked for.
+        return next(plan for plan in plans if plan.method == ALL_MATCHES)
     best = min(plans, key=lambda plan: plan.max_distance)
     # No promise is worth spending privacy on unless it beats not looking at the text.
     return trivial_plan(question, "paper") if best.vacuous else best
+
+
+def locating_instead(question: Question, overlap: SelfOverlap) -> Plan | None:
+    """For positions that came with a vacuous guarantee, the strongest one that is not."""
+    if question.query not in ("report", "locate"):
+        return None
+    try:
+        plans = [choose(replace(question, query="locate"), overlap, name) for name in _LOCATING]
+    except InvalidArgument:
+        return None
+    return next((plan for plan in plans if not plan.vacuous), None)
 
 
 def _obstacle(method: str, question: Question, overlap: SelfOverlap) -> str | None:
@@ -49,6 +74,8 @@ def _obstacle(method: str, question: Question, overlap: SelfOverlap) -> str | No
     query = question.query
     if method != "paper" and question.noise != "geometric":
         return f"{query} with {question.noise} noise"
+    if (method in _LOCATING) != (query == "locate"):
+        return f"{query}, only locate" if method in _LOCATING else query
     if method in ("exponential", "scan") and query != "exists":
         return f"{query}, only exists"
     if method == "paper" and query != "exists" and isinstance(overlap.pattern, Sets):

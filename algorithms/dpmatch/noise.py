@@ -10,15 +10,17 @@ exponential are right to within 100 units in the last place.
 import math
 import os
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import MIN_EMIN, Context, Decimal, localcontext
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dpmatch import arithmetic
 
 Rng: TypeAlias = np.random.Generator | None
 """None is the operating system's generator."""
@@ -84,6 +86,41 @@ def exponential_choice(
     drawn = np.searchsorted(borders, uniform - margin)
     for run in np.flatnonzero(drawn != np.searchsorted(borders, uniform + margin)):
         drawn[run] = _choose_slowly(scores.tolist(), counts.tolist(), scale, int(leading[run]), rng)
+    return drawn
+
+
+def coins(odds: NDArray[np.float64], size: int, rng: Rng) -> NDArray[np.bool_]:
+    """`size` rows of coins with these odds of heads. One byte of U settles nearly all."""
+    count = size * len(odds)
+    heads = _words(-(-count // 8), rng).view(np.uint8)[:count]
+    drawn = (heads.reshape(size, -1) < 256 * odds).ravel()
+    possible = np.flatnonzero(drawn)
+    own, more = odds[possible % len(odds)], _FLOAT_BITS - 8
+    leading = heads[possible].astype(np.int64) << more | _bits(more, len(own), rng)
+
+    def exactly(index: int) -> list[Decimal]:
+        return [arithmetic.stop_chance(Decimal(own[index]))]
+
+    drawn[possible] = piece_of(arithmetic.stop_chance(own)[None], 0, exactly, rng, leading) == 0
+    return drawn.reshape(size, -1)
+
+
+def piece_of(
+    borders: NDArray[np.float64],
+    error: float,
+    exactly: Callable[[int], Iterable[Decimal]],
+    rng: Rng,
+    leading: NDArray[np.int64] | None = None,
+) -> NDArray[np.int64]:
+    """For each column of borders in [0, 1], how many lie under a U of its own.
+
+    They are right to within `error`, and `exactly` gives a column to the current decimal precision.
+    """
+    leading = _bits(_FLOAT_BITS, borders.shape[1], rng) if leading is None else leading
+    gaps = leading * 2.0**-_FLOAT_BITS - borders
+    drawn: NDArray[np.int64] = (gaps > 0).sum(axis=0, dtype=np.int64)
+    for index in np.flatnonzero((abs(gaps) <= error + _MARGIN).any(axis=0)).tolist():
+        drawn[index] = _piece_slowly(partial(exactly, index), int(leading[index]), rng)
     return drawn
 
 
@@ -192,15 +229,23 @@ def _choose_slowly(
     scores: list[float], counts: list[int], scale: Scale, leading: int, rng: Rng
 ) -> int:
     numerator, denominator = scale.as_integer_ratio()
+
+    def borders() -> list[Decimal]:
+        best = Decimal(min(scores))
+        weights = (((best - Decimal(s)) * denominator / numerator).exp() for s in scores)
+        *sums, total = accumulate(c * w for c, w in zip(counts, weights, strict=True))
+        return [each / total for each in sums]
+
+    return _piece_slowly(borders, leading, rng)
+
+
+def _piece_slowly(exactly: Callable[[], Iterable[Decimal]], leading: int, rng: Rng) -> int:
     bits = _FLOAT_BITS
     while True:
         leading, bits = leading << 64 | int(_words(1, rng)[0]), bits + 64
         with localcontext(Context(prec=bits // 2, Emin=MIN_EMIN)):
-            best = Decimal(min(scores))
-            weights = (((best - Decimal(s)) * denominator / numerator).exp() for s in scores)
-            *borders, total = accumulate(c * w for c, w in zip(counts, weights, strict=True))
             # U lies within one step after leading·step. Another on each side covers the rounding.
-            step = total / 2**bits
+            borders, step = list(exactly()), Decimal(2) ** -bits
             lowest, highest = (bisect(borders, (leading + side) * step) for side in (-1, 2))
         if lowest == highest:
             return lowest

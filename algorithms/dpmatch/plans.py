@@ -9,7 +9,8 @@ from dpmatch.errors import InvalidArgument
 from dpmatch.mechanisms import Mechanism
 from dpmatch.noise import SAMPLERS
 
-QUERIES = ("exists", "count", "report")
+QUERIES = ("exists", "count", "report", "locate")
+ALL_MATCHES, EACH_MATCH = "all-matches", "each-match"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,13 @@ class Plan:
             "exists": "yes if a window is within {k:,}, and the witness is within {most:,}",
             "count": "every window within {k:,} is counted, and no more than are within {most:,}",
             "report": "every window within {k:,} is reported, and none past {most:,}",
-        }[self.query].format(k=self.k, most=self.max_distance)
+            "locate": "{which} window within {k:,} is overlapped by a reported one, and none past "
+            "{most:,} is reported",
+        }[self.query].format(
+            k=self.k,
+            most=self.max_distance,
+            which="any one given" if self.method == EACH_MATCH else "every",
+        )
         return f"{promise}, except with probability {self.beta:g}"
 
 
@@ -58,10 +65,20 @@ class Question:
     epsilon: float
     beta: float
     noise: str = "geometric"
+    strands: int = 1
+    """So many patterns of one length share a single draw."""
 
     @classmethod
     def checked(
-        cls, query: str, n: int, m: int, k: int, epsilon: float, beta: float, noise: str
+        cls,
+        query: str,
+        n: int,
+        m: int,
+        k: int,
+        epsilon: float,
+        beta: float,
+        noise: str,
+        strands: int = 1,
     ) -> Self:
         question = cls(
             arguments.one_of("query", query, QUERIES),
@@ -71,6 +88,7 @@ class Question:
             arguments.epsilon(epsilon),
             arguments.beta(beta),
             arguments.one_of("noise", noise, SAMPLERS),
+            strands,
         )
         arguments.pattern_fits(m, question.n)
         if question.k > m:

@@ -37,6 +37,16 @@ class ReportResult:
     plan: Plan
 
 
+@dataclass(frozen=True)
+class Rereadable:
+    """Stretches that are measured afresh whenever they are read, as a rejected draw needs."""
+
+    read: Callable[[], Iterator[tuple[Integers, Eligible]]]
+
+    def __iter__(self) -> Iterator[tuple[Integers, Eligible]]:
+        return self.read()
+
+
 Result = ExistsResult | CountResult | ReportResult
 
 
@@ -53,9 +63,8 @@ def sweep(
     `borders` are the public positions, in order, at which a new record starts. No window across one
     is marked.
     """
-    return numbered(
-        mechanism.mark_stretches(measured(mechanism, text, pattern, borders), size, rng)
-    )
+    stretches = Rereadable(lambda: measured(mechanism, text, pattern, borders))
+    return numbered(mechanism.mark_stretches(stretches, size, rng))
 
 
 def measured(
@@ -115,6 +124,7 @@ _READERS: dict[str, Callable[[Iterable[tuple[int, Marks]], Plan], Result]] = {
     "exists": read_exists,
     "count": read_count,
     "report": read_report,
+    "locate": read_report,
 }
 
 

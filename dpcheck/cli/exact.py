@@ -44,10 +44,10 @@ _SETTINGS = ("noise", "threshold", "period", "cap", "ceiling")
 def command(algorithm: str | None, epsilon: float, run: RunOptions, **options: Any) -> None:
     """Compute the true ε or α of a bundled algorithm, without sampling.
 
-    ALGORITHM is existence (the paper's Algorithm 1), scan, periodic, counting, clipped or
-    exponential; by default, each in turn. The planted bugs are no-threshold-noise,
-    half-threshold-noise, no-query-noise, half-query-noise, unsplit-budget, small-cap, no-clipping
-    and unhalved-weights.
+    ALGORITHM is existence (the paper's Algorithm 1), scan, periodic, counting, clipped,
+    exponential or locate; by default, each in turn. The planted bugs are no-threshold-noise,
+    half-threshold-noise, no-query-noise, half-query-noise, unsplit-budget, small-cap, no-clipping,
+    unhalved-weights, unhalved-sets and shared-symbol.
 
     \b
     Examples:

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 @search_options
 @click.option(
     "--method",
-    type=click.Choice(["auto", "clipped", "exponential", "scan", "paper"]),
+    type=click.Choice(
+        ["auto", "clipped", "exponential", "scan", "paper", "all-matches", "each-match"]
+    ),
     default="auto",
     show_default=True,
-    help="auto takes the best guarantee.",
+    help="auto takes the best guarantee. To locate, each-match makes β hold for any one match.",
 )
 @click.option("--allow-vacuous", is_flag=True, help="Search even if the guarantee says nothing.")
 @click.option(
@@ -103,6 +105,8 @@ def _refusal(planner: "Planner", method: str) -> InvalidArgument:
         remedy = f"ε = {epsilon:g} would do{'' if method == 'auto' else ' with --method auto'}"
     else:
         remedy = "k must be smaller"
+    if best.vacuous and (hint := planner.locating_hint()):
+        remedy += f". {hint}"
     return InvalidArgument(
         f"the guarantee is {planner.for_strand(method)}; {remedy}. No privacy was spent. "
         "See `dpcheck plan`, or pass --allow-vacuous"

@@ -28,10 +28,10 @@ _OPTIONS = (
     ),
     click.option(
         "--query",
-        type=click.Choice(["exists", "count", "report"]),
+        type=click.Choice(["exists", "count", "report", "locate"]),
         default="report",
         show_default=True,
-        help="Whether there is a match, how many there are, or where.",
+        help="Whether there is a match, how many, or where. locate suits short patterns.",
     ),
     click.option(
         "--both-strands", is_flag=True, help="Also seek the reverse complement, within the same ε."

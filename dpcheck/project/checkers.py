@@ -245,7 +245,7 @@ ACCURACY = register(
     claim=(
         Option(
             "query",
-            one_of("exists", "count", "report"),
+            one_of("exists", "count", "report", "locate"),
             "The problem that the target solves.",
             required=True,
         ),

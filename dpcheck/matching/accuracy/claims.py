@@ -99,7 +99,7 @@ def _papers_distance(claim: AccuracyClaim) -> int:
             claim.k,
             epsilon=claim.epsilon,
             beta=claim.beta,
-            query=claim.query,
+            query="report" if claim.query == "locate" else claim.query,
             method="paper",
         )
     return plan.max_distance

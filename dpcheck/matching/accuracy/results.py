@@ -12,7 +12,7 @@ from dpcheck.validation import finite, one_of, positive, probability, whole
 
 Verdict = Literal["confirmed", "violated", "impossible", "inconclusive", "vacuous"]
 
-QUERIES = ("exists", "count", "report")
+QUERIES = ("exists", "count", "report", "locate")
 MAX_TEXT = 10**7
 MAX_COMPARISONS = 10**11
 """Windows times pattern length: what the true distances of one text cost."""
@@ -22,7 +22,8 @@ MAX_COMPARISONS = 10**11
 class AccuracyClaim:
     """On each text of up to `n` symbols, the answer is right with probability 1 - `beta`.
 
-    A right answer includes every window within `k` and none beyond `max_distance`.
+    A right answer includes every window within `k` and none beyond `max_distance`. To locate
+    a window, it is enough to include one that overlaps it.
     """
 
     query: str

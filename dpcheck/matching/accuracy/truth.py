@@ -1,4 +1,4 @@
-"""The three problem definitions, applied to brute-force distances.
+"""The problem definitions, applied to brute-force distances.
 
 Nothing here comes from dpmatch, so that a fault there cannot excuse itself.
 """
@@ -78,9 +78,12 @@ class TextGrader(Grader):
         far = positions[self._distances[positions] > self._claim.max_distance]
         if len(far):
             return Fault("too far", f"reported {far[0]}, but {self._window(far[0])}")
-        missed = self._required[~np.isin(self._required, positions)]
+        reach, ordered = self._claim.m - 1 if self.question == "locate" else 0, np.sort(positions)
+        before = np.searchsorted(ordered, self._required - reach)
+        missed = self._required[before == np.searchsorted(ordered, self._required + reach + 1)]
         if len(missed):
-            return Fault("missed", f"left out {missed[0]}, but {self._window(missed[0])}")
+            left = f"{missed[0]}{' and all that overlap it' if reach else ''}"
+            return Fault("missed", f"left out {left}, but {self._window(missed[0])}")
         return None
 
     def _of_witness(self, witness: int | None) -> Fault | None:

@@ -16,7 +16,8 @@ more. There are J/2 such pairs for each text, and all those reports are failures
 
     (J/2) (1 - β) exp(-h ε) ≤ β.
 
-A single witness or a count cannot tell those texts apart, so this is for reporting alone.
+A single witness or a count cannot tell those texts apart, so this is for reporting alone. The
+first window that `locate` reports is a witness, so the first bound holds for it.
 """
 
 import math

@@ -41,7 +41,7 @@ def log_distribution(
     """Each possible output with the natural logarithm of its probability.
 
     An output is a witness or None ("exists"), a count and its witness ("count"), or a tuple of
-    positions ("report"). By default `query` is the one that releases the most.
+    positions ("report", "locate"). By default `query` is the one that releases the most.
     """
     query = checked_query(mechanism, query, pattern_length(pattern))
     law = law_of(mechanism, query, measured(mechanism, query, text, pattern))

@@ -11,12 +11,12 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.matching.exact.inputs import checked_query, measured, pattern_length
 from dpcheck.matching.exact.laws import BlockLaw, Law, law_of
 from dpcheck.matching.exact.logspace import log_before, log_sum
-from dpcheck.matching.exact.noises import Flags, Integers
+from dpcheck.matching.exact.noises import Flags, Floats, Integers
 from dpcheck.matching.exact.scans import log_worst_failure, log_worst_miss
 from dpcheck.validation import whole
 from dpmatch.distances import window_distances
 from dpmatch.mechanisms import Existence, Exponential
-from dpmatch.plans import Plan
+from dpmatch.plans import EACH_MATCH, Plan
 from dpmatch.symbols import Symbols
 
 FailureCurve = Callable[[int], float]
@@ -101,6 +101,8 @@ def _worst_choice(plan: Plan, mechanism: Exponential, allowed: int) -> float:
 def _on_text(plan: Plan, law: Law, distances: Integers, allowed: int) -> float:
     """Sums the wrong outputs, so that a small probability keeps its digits."""
     close, far = distances <= plan.k, distances > min(allowed, plan.m)
+    if (members := law[0].members) is not None:
+        return _of_sets(plan, members, law[0].log_p[0], close, far)
     if plan.query == "report":
         if sum(blocks.cut(close).sum() for blocks in law) < close.sum():
             return 0.0
@@ -115,6 +117,15 @@ def _on_text(plan: Plan, law: Law, distances: Integers, allowed: int) -> float:
     with np.errstate(divide="ignore"):
         none_before = log_before(np.log1p(-np.exp(np.minimum(fails, 0))))[:-1]
     return min(float(log_sum(none_before + fails)), 0.0)
+
+
+def _of_sets(plan: Plan, members: Flags, log_p: Floats, close: Flags, far: Flags) -> float:
+    """Where the promise is for any one match, it is for the worst."""
+    overlaps = abs(np.flatnonzero(close)[:, None] - np.arange(len(close))) < plan.m
+    missed = ~(overlaps @ members.T)
+    if plan.method != EACH_MATCH or not len(missed):
+        missed = missed.any(axis=0, keepdims=True)
+    return min(float(log_sum(np.where(missed | (members @ far), log_p, -np.inf)).max()), 0.0)
 
 
 def _wrong_reports(blocks: BlockLaw, close: Flags, far: Flags) -> Flags:

@@ -21,8 +21,8 @@ def count_outputs(marks: Marks, query: str) -> Counter[Output]:
     for row, times in zip(marks[examples], repeats.tolist(), strict=True):
         positions = tuple(np.flatnonzero(row).tolist())
         first, last = (int(first_mark(row)), int(last_mark(row))) if positions else (None, None)
-        readings = {"exists": first, "count": (len(positions), last), "report": positions}
-        seen[readings[query]] += times
+        readings = {"exists": first, "count": (len(positions), last)}
+        seen[readings.get(query, positions)] += times
     return seen
 
 

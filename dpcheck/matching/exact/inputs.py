@@ -11,6 +11,7 @@ from dpmatch.arguments import pattern_fits
 from dpmatch.mechanisms import (
     Clipped,
     Counting,
+    Disjoint,
     Existence,
     Exponential,
     Mechanism,
@@ -20,7 +21,7 @@ from dpmatch.mechanisms import (
 from dpmatch.scan import Scan
 from dpmatch.symbols import Alphabet, Symbols, length
 
-_MOST_WINDOWS = {"exists": 10**6, "count": 2000, "report": 10**7}
+_MOST_WINDOWS = {"exists": 10**6, "count": 2000, "report": 10**7, "locate": 1000}
 # Within these, no logarithm of a probability overflows.
 _EPSILONS = (1e-50, 1e50)
 _MOST_THRESHOLD = 1e80
@@ -29,6 +30,7 @@ _MOST_THRESHOLD = 1e80
 _QUERIES: dict[type[Mechanism], tuple[str, ...]] = {
     Existence: ("exists",),
     Exponential: ("exists",),
+    Disjoint: ("locate",),
     Counting: ("count",),
     Periodic: ("report", "count"),
     Clipped: ("report", "count", "exists"),
@@ -83,7 +85,9 @@ def our_errors() -> Iterator[None]:
 
 def _check_settings(mechanism: Mechanism, m: int) -> None:
     """dpmatch's mechanisms take their settings on trust."""
-    if not isinstance(mechanism, Existence | Exponential | Periodic | Counting | Clipped):
+    if not isinstance(
+        mechanism, Existence | Exponential | Periodic | Counting | Clipped | Disjoint
+    ):
         return
     least, most = _EPSILONS
     if not least <= positive("epsilon", mechanism.epsilon) <= most:

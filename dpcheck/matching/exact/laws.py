@@ -4,6 +4,7 @@ Scales, budgets, blocks and clipping are asked of the mechanism itself, so a sli
 Distances may have leading axes, one entry for each text.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -12,13 +13,23 @@ from numpy.typing import NDArray
 
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.exact.logspace import log_before, log_sum
-from dpcheck.matching.exact.noises import Floats, Integers, Noise
+from dpcheck.matching.exact.noises import Flags, Floats, Integers, Noise
 from dpcheck.matching.exact.scans import log_first_hit
-from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Mechanism, Periodic
+from dpmatch.disjoint import Weights
+from dpmatch.mechanisms import (
+    Clipped,
+    Counting,
+    Disjoint,
+    Existence,
+    Exponential,
+    Mechanism,
+    Periodic,
+)
 from dpmatch.scan import Scan
 
 _MOST_OUTPUTS = 2 * 10**7
 _MOST_RESTARTED_WINDOWS = 1000
+MOST_SETS = 2**11
 
 
 @dataclass(frozen=True)
@@ -36,8 +47,12 @@ class BlockLaw:
     log_p: Floats
     """Shape (..., blocks, outputs)."""
     step: int = 1
+    members: Flags | None = None
+    """Where marks are not evenly spaced, each output's as a row."""
 
-    def marks(self, block: int, output: int) -> range:
+    def marks(self, block: int, output: int) -> Sequence[int]:
+        if self.members is not None:
+            return [int(mark) for mark in np.flatnonzero(self.members[output])]
         last = int(self.starts[block] + self.lasts[output])
         return range(last - self.step * (int(self.counts[output]) - 1), last + 1, self.step)
 
@@ -60,6 +75,8 @@ def law_of(mechanism: Mechanism, query: str, distances: Integers) -> Law:
         scores = _padded(distances.astype(float), mechanism.threshold, 1)
         weights = (scores.min(axis=-1, keepdims=True) - scores) / float(mechanism.scale())
         return _witnesses(weights - log_sum(weights)[..., None])
+    if isinstance(mechanism, Disjoint):
+        return [_disjoint_sets(mechanism, distances)]
     if isinstance(mechanism, Periodic | Counting):
         law = _blockwise(mechanism, distances)
     else:
@@ -73,7 +90,7 @@ def law_of(mechanism: Mechanism, query: str, distances: Integers) -> Law:
 
 def output_of(query: str, law: Law, choices: list[Integers]) -> Output:
     """The answer when every block gives the output chosen for it."""
-    if query == "report":
+    if query in ("report", "locate"):
         return tuple(
             position
             for blocks, chosen in zip(law, choices, strict=True)
@@ -89,6 +106,21 @@ def _witnesses(log_first: Floats) -> Law:
     lasts = np.arange(-1, log_first.shape[-1] - 1)
     log_p = np.roll(log_first, 1, axis=-1)[..., None, :]
     return [BlockLaw(np.array([0]), len(lasts) - 1, np.sign(lasts + 1), lasts, log_p)]
+
+
+def _disjoint_sets(mechanism: Disjoint, distances: Integers) -> BlockLaw:
+    """By listing every set, and so without the sampler's recurrence."""
+    windows = distances.shape[-1]
+    members = np.zeros((1, windows), bool)
+    for window in range(windows):
+        overlapped = members[:, max(window - mechanism.spacing() + 1, 0) :].any(axis=1)
+        members = np.concatenate([members, members[~overlapped] | (np.arange(windows) == window)])
+        if len(members) > MOST_SETS:
+            raise InvalidArgument(f"the text has over {MOST_SETS:,} sets of windows to list")
+    weights = Weights(mechanism.threshold, mechanism.scale()).logarithms(distances) @ members.T
+    log_p = (weights - log_sum(weights)[..., None])[..., None, :]
+    lasts = np.where(members, np.arange(windows), -1).max(axis=1)
+    return BlockLaw(np.array([0]), windows, members.sum(axis=1), lasts, log_p, members=members)
 
 
 def _coins(mechanism: Mechanism, distances: Integers) -> tuple[Floats, Floats]:

@@ -12,9 +12,10 @@ from dpcheck.matching.filesearch.matching import StrandAnswer, matches
 from dpcheck.matching.filesearch.planning import epsilon_spent, joins_strands, plan_json
 from dpcheck.matching.filesearch.records import Records
 from dpcheck.reports.text import one_line
-from dpmatch.plans import Plan
+from dpmatch.plans import EACH_MATCH, Plan
 
 _WIDEST_NAME = 60
+_LISTING = ("report", "locate")
 _BED_HEADERS = ("#", "track", "browser")
 _IS_BED_HEADER = re.compile(r"#.*|track|browser")
 
@@ -43,7 +44,7 @@ class Findings:
         names = (_shown(record) for record, _, _ in matches(self.records, self.answers))
         width = min(max(len("record"), max(map(len, names))), _WIDEST_NAME)
         stranded = len(self.answers) > 1
-        start = "start" if self.plan.query == "report" else "witness"
+        start = "start" if self.plan.query in _LISTING else "witness"
         yield f"\n{'record':<{width}}  {start:>10}  {'end':>10}{'  strand' * stranded}\n"
         for record, first, strand in matches(self.records, self.answers):
             end = first + self.plan.m
@@ -52,7 +53,7 @@ class Findings:
     def bed(self) -> Iterator[str]:
         for label, fact in self._summary().items():
             yield f"# {label}: {fact}\n"
-        kind = "match" if self.plan.query == "report" else "witness"
+        kind = "match" if self.plan.query in _LISTING else "witness"
         for record, start, strand in matches(self.records, self.answers):
             yield f"{_in_bed(record)}\t{start}\t{start + self.plan.m}\t{kind}\t0\t{strand}\n"
 
@@ -90,6 +91,8 @@ class Findings:
         answer = _several(self.count, "match", "matches")
         if plan.query == "exists":
             answer = "yes" if self.count else "no"
+        elif plan.query == "locate":
+            answer += ", without overlaps" * (self.count > 1)
         elif strands > 1:
             answer += ", counted per strand"
         spent = f"ε = {epsilon_spent(plan):g} spent"
@@ -133,9 +136,10 @@ def _in_bed(record: str) -> str:
 def _caution(plan: Plan) -> str:
     if plan.vacuous:
         return "this answer may have nothing to do with the pattern"
+    missed = "any one given match" if plan.method == EACH_MATCH else "a match"
     return (
         f"this answer can be wrong: with probability up to {plan.beta:g} (--beta), "
-        "it misses a match or shows an unrelated position"
+        f"it misses {missed} or shows an unrelated position"
     )
 
 

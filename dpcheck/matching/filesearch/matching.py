@@ -34,12 +34,13 @@ def search(
     """An answer for each strand. The records are one text, so one ε and one β cover them all."""
     windows = window_count(plan.n, plan.m)
 
+    def stretches_of(pattern: Pattern) -> Iterator[tuple[Integers, Eligible]]:
+        return streaming.measured(plan.mechanism, records.codes, pattern, records.starts)
+
     def measured(numbers: Iterable[int]) -> Iterator[tuple[Integers, Eligible]]:
         for number in numbers:
-            done, pattern = number * windows, strands[number]
-            for stretch in streaming.measured(
-                plan.mechanism, records.codes, pattern, records.starts
-            ):
+            done = number * windows
+            for stretch in stretches_of(strands[number]):
                 progress(done / (len(strands) * windows))
                 done += len(stretch[0])
                 yield stretch
@@ -48,7 +49,18 @@ def search(
         marks = plan.mechanism.mark_stretches(measured(numbers), 1, rng)
         return _answer(streaming.numbered(marks), plan)
 
+    def side_by_side() -> Iterator[tuple[Integers, Eligible]]:
+        done, each = 0, map(stretches_of, strands)
+        for stretches in zip(*each, strict=True):
+            progress(done / windows)
+            done += len(stretches[0][0])
+            yield np.stack([distances for distances, _ in stretches]), stretches[0][1]
+
     numbers = range(len(strands))
+    if plan.query == "locate":
+        marks = plan.mechanism.mark_stretches(streaming.Rereadable(side_by_side), 1, rng)
+        start, strand = np.divmod(streaming.all_positions(streaming.numbered(marks)), len(strands))
+        return [StrandAnswer(len(own), own) for own in (start[strand == n] for n in numbers)]
     if not joins_strands(plan):
         return [run([number]) for number in numbers]
     strand, start = np.divmod(run(numbers).positions, windows)

@@ -18,6 +18,7 @@ class Overview:
         self.paper_lower_bound = paper_lower_bound(*sizes, epsilon=epsilon)
         self.enough_epsilon = planner.enough_epsilon() if best.vacuous else None
         self.enough_length = planner.enough_length(longest) if best.vacuous else None
+        self.hint = planner.locating_hint() if best.vacuous else None
 
     def table(self) -> str:
         best = self.best
@@ -65,7 +66,8 @@ class Overview:
         return json.dumps(facts, indent=2) + "\n"
 
     def _advice(self) -> list[str]:
-        lines = ["Every guarantee is vacuous: it allows every window."]
+        which = "Every guarantee" if all(p.vacuous for p in self.methods) else self.best.method
+        lines = [f"{which} is vacuous: it allows every window."]
         if self.enough_epsilon is None:
             lines.append("No ε would do: k must be less than the pattern's length.")
         else:
@@ -76,7 +78,7 @@ class Overview:
                 f"At ε = {self.best.epsilon:g}, a pattern length of about "
                 f"{self.enough_length:,} would do{regular}."
             )
-        return lines
+        return [*lines, f"{self.hint}."] if self.hint else lines
 
 
 def _row(method: str, most: str, excess: str, note: str) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dpmatch.mechanisms import Exponential
-from dpmatch.methods import best_of, choose, methods_for
+from dpmatch.mechanisms import Disjoint, Exponential
+from dpmatch.methods import best_of, choose, locating_instead, methods_for
 from dpmatch.periods import SelfOverlap
-from dpmatch.plans import Plan, Question
+from dpmatch.plans import EACH_MATCH, Plan, Question
 
 _MOST_EPSILON = 1e9
 _LONGEST_ADVISED = 10**6
@@ -39,6 +39,14 @@ class Planner:
 
     def each_method(self) -> list[Plan]:
         return [self.overall(self._plan(name)) for name in methods_for(self.question, self.overlap)]
+
+    def locating_hint(self) -> str | None:
+        """What to ask in place of a vacuous search for positions, if anything would do."""
+        plan = locating_instead(replace(self.question, strands=self.strands), self.overlap)
+        if plan is None:
+            return None
+        method = f" --method {plan.method}" * (plan.method == EACH_MATCH)
+        return f"With --query locate{method}, {plan}"
 
     def enough_epsilon(self) -> float | None:
         """About the least ε at which the best guarantee is not vacuous."""
@@ -70,16 +78,15 @@ class Planner:
         plan = choose(Question.checked(**vars(share)), self.overlap, method)
         if not joins_strands(plan):
             return plan
-        end_to_end = replace(whole, n=whole.n + (self.strands - 1) * whole.windows)
-        return replace(choose(end_to_end, self.overlap, method), n=whole.n)
+        return choose(replace(whole, strands=self.strands), self.overlap, method)
 
 
 def joins_strands(plan: Plan) -> bool:
     """Whether one draw, with the whole of ε and β, chooses among the windows of all strands.
 
-    The exponential mechanism needs only that no single distance moves by more than 1.
+    The exponential mechanism needs only that no single score moves by more than 1.
     """
-    return isinstance(plan.mechanism, Exponential)
+    return isinstance(plan.mechanism, Exponential | Disjoint)
 
 
 def as_written(epsilon: float) -> Decimal:

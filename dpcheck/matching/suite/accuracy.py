@@ -26,6 +26,7 @@ PERIODIC = _audit("periodic", MatchCall("report", "paper", 200), repeats(4, 1000
 COUNTING = _audit("counting", MatchCall("count", "paper", 5000), piece(300), k=1, n=1600)
 CLIPPED = _ours("clipped count", "count", "clipped", m=500, n=2200)
 EXPONENTIAL = _ours("exponential mechanism", "exists", "exponential", m=100, n=2000)
+LOCATING = _ours("locating", "locate", "all-matches", m=60, n=1500)
 
 AUDITS = (
     EXISTENCE,
@@ -40,4 +41,5 @@ AUDITS = (
     _ours("clipped exists", "exists", "clipped", m=500, n=2100),
     CLIPPED,
     _ours("clipped report", "report", "clipped", m=450, n=len(lambda_genome())),
+    LOCATING,
 )

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from dpcheck.matching.suite.accuracy import CLIPPED, COUNTING, EXISTENCE, EXPONENTIAL, PERIODIC
+from dpcheck.matching.suite.accuracy import (
+    CLIPPED,
+    COUNTING,
+    EXISTENCE,
+    EXPONENTIAL,
+    LOCATING,
+    PERIODIC,
+)
 from dpcheck.matching.suite.audits import AccuracyAudit
 from dpmatch import arithmetic
 from dpmatch.distances import Integers, window_distances
-from dpmatch.mechanisms import Counting, Mechanism, Periodic
-from dpmatch.plans import Plan
+from dpmatch.mechanisms import Counting, Disjoint, Mechanism, Periodic
+from dpmatch.plans import EACH_MATCH, Plan
 from dpmatch.streaming import CountResult, Result, answers
 
 
@@ -82,6 +89,11 @@ def _altered(
     return twin.with_bug(name, mechanism)
 
 
+def _with_the_threshold_for_one_match(old: Disjoint, plan: Plan) -> Mechanism:
+    """Forgets the union bound over the matches."""
+    return replace(LOCATING.search, method=EACH_MATCH).plan(plan.n, "A" * plan.m, plan.k).mechanism
+
+
 BUGS = (
     _altered(PERIODIC, "lost last block", lambda old, _: _LosesTheLastBlock(**asdict(old))),
     _altered(
@@ -100,5 +112,11 @@ BUGS = (
     ),
     _altered(
         EXPONENTIAL, "none scored as a match", lambda old, plan: replace(old, threshold=plan.k)
+    ),
+    _altered(LOCATING, "threshold for one match only", _with_the_threshold_for_one_match),
+    _altered(
+        LOCATING,
+        "sets scored at the distance limit",
+        lambda old, plan: replace(old, threshold=plan.max_distance),
     ),
 )

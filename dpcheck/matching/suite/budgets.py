@@ -73,6 +73,8 @@ SETTINGS = (
     Setting("clipped", "trivial", piece(20), 0.3),
     Setting("exponential", "exponential", repeats(6, 200, 0), 0.7),
     Setting("scan", "scan", piece(200), 0.7),
+    Setting("all-matches", "all-matches", piece(100), 0.7),
+    Setting("each-match", "each-match", repeats(6, 100, 0), 0.7),
     Setting("paper", "existence", piece(200), 3),
     Setting("paper", "periodic", repeats(4, 1000, 2), 200),
     Setting("paper", "nearly_periodic", repeats(4, 1024, 4), 200),

@@ -9,6 +9,7 @@ import dpmatch
 from dpcheck.errors import InvalidArgument
 from dpcheck.matching.exact import privacy_loss, worst_pair
 from dpcheck.matching.exact.inputs import checked_query, our_errors
+from dpcheck.matching.exact.laws import MOST_SETS
 from dpcheck.matching.exact.loss import check_sizes, worst_neighbour
 from dpcheck.matching.exact.sets import worst_set_pair
 from dpcheck.matching.suite import privacy_bugs as bugs
@@ -23,7 +24,16 @@ from dpcheck.progress import Progress
 from dpcheck.project.run import Task
 from dpcheck.reports.check import Check
 from dpcheck.reports.convert import planted
-from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Mechanism, Periodic
+from dpcheck.validation import whole
+from dpmatch.mechanisms import (
+    Clipped,
+    Counting,
+    Disjoint,
+    Existence,
+    Exponential,
+    Mechanism,
+    Periodic,
+)
 from dpmatch.scan import Scan
 
 Step = Callable[[Progress], Check]
@@ -54,6 +64,8 @@ class Algorithm:
     def query(self) -> str:
         if issubclass(self.kind, Existence | Exponential):
             return "exists"
+        if issubclass(self.kind, Disjoint):
+            return "locate"
         return "count" if issubclass(self.kind, Counting) else "report"
 
     @property
@@ -63,7 +75,7 @@ class Algorithm:
             return ()
         if issubclass(self.kind, Clipped):
             return "threshold", "ceiling"
-        if issubclass(self.kind, Exponential):
+        if issubclass(self.kind, Exponential | Disjoint):
             return ("threshold",)
         return (
             "threshold",
@@ -85,6 +97,8 @@ class Algorithm:
         thresholds = _given(self.threshold, (0, m // 2, 3 * m))
         if issubclass(self.kind, Exponential):
             return [self.kind(t, epsilon) for t in thresholds]
+        if issubclass(self.kind, Disjoint):
+            return [self.kind(m, t, epsilon) for t in thresholds]
         if issubclass(self.kind, Periodic):
             return [self.kind(m, t, self.period, epsilon, noise) for t in thresholds]
         if issubclass(self.kind, Counting):
@@ -99,6 +113,8 @@ class Algorithm:
     def check_settings(self) -> None:
         """Refuses bad settings before any work starts."""
         check_sizes(self.max_text, self.max_pattern)
+        if self.query == "locate":
+            whole("to locate, max_text", self.max_text, most=MOST_SETS.bit_length() - 1)
         for mechanism in self.mechanisms(1, "a"):
             checked_query(mechanism, None, 1)
 
@@ -152,6 +168,7 @@ SHIPPED = {
     "counting": Algorithm("counting", Counting),
     "clipped": Algorithm("clipped", Clipped, "clipped"),
     "exponential": Algorithm("exponential mechanism", Exponential, "exponential"),
+    "locate": Algorithm("locating", Disjoint, "all-matches"),
 }
 # The least length at which a pattern's cap can be under m.
 _SETS = Algorithm("clipped, sets of symbols", Clipped, "clipped", max_pattern=4)
@@ -166,6 +183,8 @@ PLANTED = {
     "small-cap": Algorithm("cap too small", bugs.CapTooSmall, **_SMALLER),
     "no-clipping": Algorithm("no clipping", bugs.NoClipping, **_SMALLER),
     "unhalved-weights": Algorithm("weights exp(-εd)", bugs.ForgetsTheTotalWeight, **_SMALLER),
+    "unhalved-sets": Algorithm("sets weighed exp(-εd)", bugs.ForgetsTheTotalOfSets, **_SMALLER),
+    "shared-symbol": Algorithm("windows share a symbol", bugs.SharesASymbol, **_SMALLER),
 }
 
 # Counting leaves so much of its budget unused that a slip in it needs a longer text to show.
@@ -191,6 +210,7 @@ _SAMPLERS = {
     "sampler: counting": Counting(6, 2, 2, 8),
     "sampler: clipped": Clipped(4, 1, 3, 2),
     "sampler: exponential mechanism": Exponential(1.5, 1),
+    "sampler: locating": Disjoint(6, 2.5, 1),
 }
 
 

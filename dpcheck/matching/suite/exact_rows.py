@@ -105,7 +105,7 @@ def failure_row(name: str, plan: Plan, pattern: str, text: str | None = None) ->
         plan.k,
         epsilon=plan.epsilon,
         beta=plan.beta,
-        query=plan.query,
+        query="report" if plan.query == "locate" else plan.query,
         method="paper",
     )
     alpha, paper_alpha = plan.max_distance - plan.k, papers.max_distance - plan.k

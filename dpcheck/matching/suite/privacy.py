@@ -19,6 +19,7 @@ from dpmatch.distances import Integers
 from dpmatch.mechanisms import (
     Clipped,
     Counting,
+    Disjoint,
     Existence,
     Exponential,
     Mechanism,
@@ -64,6 +65,11 @@ def _count_and_witness(marks: Marks) -> Integers:
     return np.column_stack([marks.sum(axis=1), last_mark(marks)])
 
 
+def _as_number(marks: Marks) -> Integers:
+    """One number for each set of windows, which is quicker to audit than a vector."""
+    return marks @ (1 << np.arange(marks.shape[1]))
+
+
 def _algorithm_1(
     name: str, domain: Matching, samples: int, epsilon: float = _EPSILON, noise: str = "geometric"
 ) -> PrivacyAudit:
@@ -107,6 +113,15 @@ EXPONENTIAL = PrivacyAudit(
     _SHORT,
     samples=200_000,
 )
+LOCATING = PrivacyAudit(
+    "locating",
+    BatchedMatcher(
+        lambda n, pattern, k: Disjoint(len(pattern), k, _EPSILON), _as_number, ("aba", 1)
+    ),
+    _EPSILON,
+    Strings("ab", 5),
+    samples=200_000,
+)
 
 AUDITS = (
     ALGORITHM_1,
@@ -118,6 +133,7 @@ AUDITS = (
     _counting("counting", 2, _SHORT, epsilon=4),
     CLIPPED,
     EXPONENTIAL,
+    LOCATING,
 )
 
 # Settings at which some planted bugs leak enough to be sampled. dpmatch is private there too.

@@ -1,6 +1,6 @@
 """dpmatch with one slip each that breaks its privacy. Not for use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, replace
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from dpcheck.matching.suite.privacy import (
     COUNTING_MANY,
     EXISTS,
     EXPONENTIAL,
+    LOCATING,
     PERIODIC,
     BatchedMatcher,
 )
@@ -26,14 +27,15 @@ from dpmatch.distances import Integers, hamming, window_distances
 from dpmatch.mechanisms import (
     Clipped,
     Counting,
+    Disjoint,
     Existence,
     Exponential,
     Mechanism,
     Periodic,
     first_mark,
 )
-from dpmatch.noise import Scale
-from dpmatch.scan import Marks, Scan
+from dpmatch.noise import Rng, Scale
+from dpmatch.scan import Eligible, Marks, Scan
 from dpmatch.symbols import Codes, Pattern, Symbols
 
 _SAMPLES = 3_000_000
@@ -104,6 +106,28 @@ class ForgetsTheTotalWeight(Exponential):
         return 1 / self.epsilon
 
 
+class ForgetsTheTotalOfSets(Disjoint):
+    def scale(self) -> Scale:
+        return 1 / self.epsilon
+
+
+class SharesASymbol(Disjoint):
+    """Takes a window's last symbol for its end, so that two windows of a set can hold it."""
+
+    def spacing(self) -> int:
+        return max(self.m - 1, 1)
+
+
+class _SkipsFarWindows(Disjoint):
+    """To save time, windows well past the threshold get no weight at all."""
+
+    def mark_stretches(
+        self, stretches: Iterable[tuple[Integers, Eligible]], size: int, rng: Rng
+    ) -> Iterator[Marks]:
+        near = [(each, (each <= self.threshold + 1) & eligible) for each, eligible in stretches]
+        return super().mark_stretches(near, size, rng)
+
+
 def _every_hit(hits: Marks, noisy: Integers, distances: Integers) -> Marks:
     return hits
 
@@ -171,4 +195,7 @@ BUGS = (
     _swapped(CLIPPED_SHORT, "cap too small", CapTooSmall, 200_000),
     _swapped(CLIPPED_LOW, "no clipping", NoClipping, 200_000),
     _swapped(EXPONENTIAL, "weights without the half", ForgetsTheTotalWeight, 400_000),
+    _swapped(LOCATING, "sets weighed without the half", ForgetsTheTotalOfSets, 200_000),
+    _swapped(LOCATING, "located windows share a symbol", SharesASymbol, 400_000),
+    _swapped(LOCATING, "far windows never located", _SkipsFarWindows, 200_000),
 )

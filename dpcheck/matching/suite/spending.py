@@ -15,10 +15,18 @@ from unittest.mock import patch
 import numpy as np
 
 from dpmatch import OneOf, mechanisms, noise
-from dpmatch.mechanisms import Clipped, Counting, Existence, Exponential, Periodic, Trivial
+from dpmatch.mechanisms import (
+    Clipped,
+    Counting,
+    Disjoint,
+    Existence,
+    Exponential,
+    Periodic,
+    Trivial,
+)
 from dpmatch.symbols import Alphabet
 
-_SAMPLERS = ("geometric", "at_most", "exponential_choice")
+_SAMPLERS = ("geometric", "at_most", "exponential_choice", "disjoint_choice")
 
 
 @dataclass(frozen=True)
@@ -122,6 +130,11 @@ def _exponential(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
     return 2 / run.least_scale
 
 
+def _disjoint(run: WatchedRun, n: int, pattern: Sequence[Hashable]) -> float:
+    """`disjoint-sensitivity`: the same, for each window of a set that can hold the symbol."""
+    return len(range(0, len(pattern), run.mechanism.spacing())) * _exponential(run, n, pattern)
+
+
 _RULES: dict[type[mechanisms.Mechanism], Callable[[WatchedRun, int, Sequence[Hashable]], float]] = {
     Trivial: _trivial,
     Existence: _scans,
@@ -129,4 +142,5 @@ _RULES: dict[type[mechanisms.Mechanism], Callable[[WatchedRun, int, Sequence[Has
     Counting: _blockwise_scans,
     Clipped: _clipped,
     Exponential: _exponential,
+    Disjoint: _disjoint,
 }

@@ -12,12 +12,24 @@ from dpproofs.lemmas import (
     cases,
     clipped,
     exponential,
+    locating,
     packing,
     periods,
     privacy,
     strings,
 )
 
-_CHAPTERS = (blocks, strings, periods, privacy, accuracy, cases, packing, clipped, exponential)
+_CHAPTERS = (
+    blocks,
+    strings,
+    periods,
+    privacy,
+    accuracy,
+    cases,
+    packing,
+    clipped,
+    exponential,
+    locating,
+)
 
 LEMMAS: tuple[Lemma, ...] = tuple(lemma for chapter in _CHAPTERS for lemma in chapter.LEMMAS)

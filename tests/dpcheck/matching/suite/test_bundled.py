@@ -29,6 +29,7 @@ def test_every_algorithm_is_audited_where_its_guarantee_is_not_vacuous():
         *("existence", "periodic", "nearly_periodic", "counting", "small_k", "scan"),
         "exponential",
         *["clipped"] * 3,
+        "all-matches",
     ]
 
 

@@ -24,7 +24,7 @@ def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught(monkeypatch):
     assert [check.name for check in checks] == [name for task in tasks() for name in task.rows]
     assert len({check.name for check in checks}) == len(checks)
     losses = [check for check in checks if "true_epsilon" in check.details]
-    assert sum(check.planted for check in losses) == 11
+    assert sum(check.planted for check in losses) == 13
     for check in losses:
         assert (check.details["true_epsilon"] > 1 + 1e-6) == check.planted
         assert check.details["true_epsilon"] > 0.05
@@ -41,6 +41,7 @@ def test_shipped_code_is_confirmed_and_every_planted_bug_is_caught(monkeypatch):
         ("periodic", "periodic_epsilon", lambda epsilon: epsilon),
         ("counting", "counting_epsilon", lambda epsilon, cap: 2 * epsilon),
         ("exponential", "exponential_scale", lambda epsilon: 2 / epsilon / 1.5),
+        ("locate", "exponential_scale", lambda epsilon: 2 / epsilon / 1.5),
         ("clipped", "clipped_cap", lambda m, gap: max((m - 1) // gap, 1)),
         ("clipped", "overlap_limit", lambda distance: distance - 1),
         ("clipped", "clipped_scale", lambda epsilon, cap: cap / epsilon / 1.001),
