@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dpcheck.canaries.results import CanaryResult, ScoreHistogram
 from dpcheck.reports.charts import Axis, Interval, Intervals
-from dpcheck.reports.convert import Description, _stated
+from dpcheck.reports.convert import Description, stated
 
 
 class ScoreChart(NamedTuple):
@@ -23,7 +23,7 @@ def describe_canaries(result: CanaryResult) -> Description:
         "guesses": result.guesses and result.guesses._asdict(),
         "histogram": result.histogram._asdict(),
     }
-    return Description(_stated(result.claim), result.evidence, details)
+    return Description(stated(result.claim), result.evidence, details)
 
 
 def score_chart(result: CanaryResult) -> ScoreChart:
