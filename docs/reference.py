@@ -199,12 +199,14 @@ def command_line():
 
 
 def configuration_keys():
-    tables = {title: [*configuration._TARGET, *kind.keywords] for title, kind in CHECKERS.items()}
+    tables = {title: configuration.table_keys(kind) for title, kind in CHECKERS.items()}
     top = [*configuration._RUN, *(option.name for option in SAMPLING)]
-    common = [key for key in tables["audit"] if all(key in keys for keys in tables.values())]
-    lines = [f"- At the top: {code(top)}", f"- In every table: {code(common)}"]
+    targeted = [keys for keys in tables.values() if "target" in keys]
+    common = [key for key in tables["audit"] if all(key in keys for keys in targeted)]
+    lines = [f"- At the top: {code(top)}", f"- In every table that has a target: {code(common)}"]
     for title, keys in tables.items():
-        lines.append(f"- In `[[{title}]]`: {code(key for key in keys if key not in common)}")
+        own = (key for key in keys if key not in common or keys not in targeted)
+        lines.append(f"- In `[[{title}]]`: {code(own)}")
     yield "## Configuration"
     yield "A key means what the argument or option of that name does."
     yield "\n".join(lines)

@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from dpcheck.assertions import (
         assert_accounted,
         assert_accurate,
+        assert_canaries,
         assert_checked,
         assert_private,
         assert_verified,
     )
     from dpcheck.auditing.audit import audit
     from dpcheck.auditing.results import AuditResult, Witness
+    from dpcheck.canaries.audit import audit_canaries
+    from dpcheck.canaries.results import CanaryResult
     from dpcheck.combining.check import check
     from dpcheck.combining.measure import measure
     from dpcheck.combining.results import CheckResult, MeasureResult
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AuditResult",
+    "CanaryResult",
     "CheckResult",
     "Command",
     "Datasets",
@@ -48,11 +52,13 @@ __all__ = [
     "Witness",
     "assert_accounted",
     "assert_accurate",
+    "assert_canaries",
     "assert_checked",
     "assert_private",
     "assert_verified",
     "audit",
     "audit_accuracy",
+    "audit_canaries",
     "check",
     "declare_noise",
     "exact",
@@ -64,6 +70,7 @@ __all__ = [
 # Names load on first use: `dpcheck --help` and pytest's start-up must not pay for NumPy.
 _HOMES = {
     "AuditResult": "auditing.results",
+    "CanaryResult": "canaries.results",
     "CheckResult": "combining.results",
     "Command": "targets.naming",
     "Datasets": "domains",
@@ -80,6 +87,7 @@ _HOMES = {
     "Witness": "auditing.results",
     "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
+    "audit_canaries": "canaries.audit",
     "check": "combining.check",
     "declare_noise": "noise.primitives",
     "measure": "combining.measure",

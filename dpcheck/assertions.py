@@ -10,6 +10,7 @@ from dpcheck.project import running_test
 from dpcheck.project.checkers import (
     ACCURACY,
     AUDIT,
+    CANARIES,
     CHECK,
     CHECKERS,
     TRACE,
@@ -27,6 +28,7 @@ from dpcheck.targets.naming import describe
 
 if TYPE_CHECKING:
     from dpcheck.auditing.results import AuditResult
+    from dpcheck.canaries.results import CanaryResult
     from dpcheck.combining.results import CheckResult
     from dpcheck.domains import Domain
     from dpcheck.matching.accuracy.results import AccuracyResult
@@ -76,6 +78,12 @@ def assert_accurate(mechanism: Any, *, query: str, k: int, **options: Any) -> "A
     return result
 
 
+def assert_canaries(included: Any, scores: Any, **options: Any) -> "CanaryResult":
+    """Run `audit_canaries`, and raise AssertionError unless it is "not_refuted"."""
+    result: CanaryResult = _asserted(CANARIES, (included, scores), options)
+    return result
+
+
 def __getattr__(name: str) -> Callable[..., Any]:
     """Every kind of check has an assertion. Those above are written out for their types."""
     for checker in CHECKERS.values():
@@ -109,7 +117,8 @@ def _check_in_test(
         saved = SavedWitnesses(test.witness_folder, name)
         earlier = saved.load(loaded(checker.read_witness))
         overrides["try_first"] = [*earlier, *options.get("try_first", ())]
-    record = mechanism_record(mechanism, test.root, options.get("python"))
+    python = options.get("python")
+    record = None if checker.file_task else mechanism_record(mechanism, test.root, python)
     check = checker.check(name, mechanism, record, {**options, **overrides})
 
     seed = check.details["seed"]

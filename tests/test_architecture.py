@@ -20,7 +20,7 @@ LAYERS = [
     {"targets"},
     {"core", "guidance"},
     {"noise", "auditing", "matching.exact"},
-    {"failure_rates"},
+    {"canaries", "failure_rates"},
     {"matching.accuracy", "tracing", "verification"},
     {"combining"},
     {"reports"},

@@ -64,7 +64,9 @@ def audit_canaries(
     symbol, warnings = claim.symbol, []
     if bound.value > claim.value:
         verdict = "violation"
-        reason = "The scores tell the included canaries from the others better than the claim allows."
+        reason = (
+            "The scores tell the included canaries from the others better than the claim allows."
+        )
     elif constant:
         reason = "All the scores are equal, so they could not have shown a leak."
     elif ceiling <= claim.value:
@@ -72,7 +74,7 @@ def audit_canaries(
     elif backwards > claim.value:
         reason = (
             f"The scores run the wrong way: negated, they give {symbol} ≥ "
-            f"{rounded(backwards, above=claim.value)}. A higher score must suggest \"included\", "
+            f'{rounded(backwards, above=claim.value)}. A higher score must suggest "included", '
             "so give minus the loss."
         )
     else:

@@ -138,7 +138,7 @@ def given(name: str) -> bool:
     return source is not click.core.ParameterSource.DEFAULT
 
 
-def run_options(*, samples: bool = True) -> _Decorator:
+def run_options(*, samples: bool = True, default_confidence: float = _CONFIDENCE) -> _Decorator:
     """Hands them over as one argument, `run`. What draws no `samples` takes no confidence."""
 
     def bundled(callback: _Callback) -> _Callback:
@@ -152,7 +152,7 @@ def run_options(*, samples: bool = True) -> _Decorator:
     confidence = click.option(
         "--confidence",
         type=float,
-        default=_CONFIDENCE,
+        default=default_confidence,
         show_default=True,
         help="The probability that the whole run raises no false alarm.",
     )

@@ -20,7 +20,9 @@ def canary_task(name: str, path: Path, options: Mapping[str, Any]) -> Task:
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
         canaries = read_canaries(path, **columns)
-        row = CANARIES.row(name, audit_canaries(*canaries, **given, confidence=1 - error, seed=seed))
+        row = CANARIES.row(
+            name, audit_canaries(*canaries, **given, confidence=1 - error, seed=seed)
+        )
         return [replace(row, details={**row.details, "settings": options})]
 
     return Task(name, run, CANARIES.kind, inputs=[path])

@@ -65,6 +65,8 @@ class Checker:
     """From a stored witness to an item of `try_first`, if it takes them."""
     replay: Code | None = None
     """From a stored row, a target and options to a new row, if its rows have witnesses."""
+    file_task: Code | None = None
+    """From a name, a path and options to a task, if it reads a `file` and calls no target."""
 
     @property
     def keywords(self) -> dict[str, Option]:
@@ -281,4 +283,24 @@ ACCURACY = register(
     describe="dpcheck.reports.convert:describe_accuracy",
     read_witness="dpcheck.matching.accuracy.results:FailingText.from_json",
     replay="dpcheck.project.stored:replay_text",
+)
+CANARIES = register(
+    name="canaries",
+    kind="canaries",
+    assertion="assert_canaries",
+    help="""Test a privacy claim on one run, from the scores of canaries.
+
+    FILE is a CSV file with a row for each canary: `included`, from a fair coin, and `score`, which
+    is higher where the run's output suggests that it was. No run can refute a claim at a
+    confidence above 1 - δ, so the default is lower than an audit's.
+    """,
+    entry_point=lambda canaries, **given: loaded("dpcheck:audit_canaries")(*canaries, **given),
+    claim=tuple(option for option in CLAIM if option.name in ("epsilon", "delta", "mu")),
+    make_claim="dpcheck.canaries.audit:canary_claim",
+    options=(
+        Option("included_column", TEXT, "The column of the bits, if not `included`.", None, "NAME"),
+        Option("score_column", TEXT, "The column of the scores, if not `score`.", None, "NAME"),
+    ),
+    describe="dpcheck.reports.canaries:describe_canaries",
+    file_task="dpcheck.project.canary_task:canary_task",
 )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck.errors import InvalidArgument
-from dpcheck.project.checkers import AUDIT, CHECKERS, Checker
+from dpcheck.project.checkers import AUDIT, CHECKERS, Checker, loaded
 from dpcheck.project.finding import dpcheck_table
 from dpcheck.project.options import FROM_ZERO, OTHER_PROCESS, PROBABILITY, TEXT, Option, OptionType
 from dpcheck.project.run import Task
@@ -29,6 +29,7 @@ def _keys(options: Iterable[Option]) -> dict[str, OptionType]:
 
 _RUN = {"seed": FROM_ZERO, "confidence": PROBABILITY}
 _TARGET = {"name": TEXT, "target": TEXT, **_keys(OTHER_PROCESS)}
+_FILE = {"name": TEXT, "file": TEXT}
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,17 @@ def load_project(path: Path, overrides: Mapping[str, Any]) -> Project:
     return Project(tasks, top.get("seed"), top.get("confidence"))
 
 
+def table_keys(checker: Checker) -> dict[str, OptionType]:
+    return {**(_FILE if checker.file_task else _TARGET), **_keys(checker.keywords.values())}
+
+
 def _task(checker: Checker, entry: Mapping[str, Any], folder: Path) -> Task:
-    options = _validated(entry, {**_TARGET, **_keys(checker.keywords.values())})
+    options = _validated(entry, table_keys(checker))
+    if checker.file_task:
+        if (file := options.pop("file", None)) is None:
+            raise InvalidArgument("the key 'file' is missing")
+        task: Task = loaded(checker.file_task)(options.pop("name", file), folder / file, options)
+        return task
     for key, option in checker.keywords.items():
         if option.required and key not in options:
             raise InvalidArgument(f"the key {key!r} is missing")

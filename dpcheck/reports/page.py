@@ -11,6 +11,7 @@ from markupsafe import Markup, escape
 
 from dpcheck.domains.frame_text import marked_tables
 from dpcheck.reports import charts
+from dpcheck.reports.canaries import score_chart
 from dpcheck.reports.check import HEADINGS, Check
 from dpcheck.reports.difference import marked
 from dpcheck.reports.report import Report, tally
@@ -53,6 +54,7 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         charts=charts, marked=marked, marked_tables=marked_tables, tally=tally
     )
+    environment.globals.update(score_chart=score_chart)
     return environment
 
 

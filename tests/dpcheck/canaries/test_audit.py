@@ -83,7 +83,9 @@ def test_a_bound_on_mu_never_decides_a_claim_on_epsilon():
     bits, rng = coins(10_000)
     result = audit_canaries(bits, laplace(bits, rng), epsilon=1, delta=1e-5)
     assert result.verdict == "not_refuted"
-    assert result.epsilon_lower < 1 < dpcheck.claims.tradeoffs.gaussian_epsilon(result.mu_lower, 1e-5)
+    assert (
+        result.epsilon_lower < 1 < dpcheck.claims.tradeoffs.gaussian_epsilon(result.mu_lower, 1e-5)
+    )
 
 
 def test_it_beats_four_fixed_numbers_of_guesses():
@@ -141,7 +143,7 @@ def test_a_check_that_could_not_have_failed_is_no_pass(canaries, options, cause)
 
 
 def test_a_pass_warns_of_blind_scores_and_of_an_exact_half():
-    result = audit_canaries(np.arange(1000) < 500, coins(1000, 3)[1].random(1000), epsilon=1)
+    result = audit_canaries(np.arange(1000) < 500, coins(1000, 4)[1].random(1000), epsilon=1)
     assert result
     assert "no leak at all" in result.warnings[0]
     assert "Exactly half" in result.warnings[1]
