@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from itertools import islice
 from random import Random
 from typing import Any
@@ -11,13 +10,12 @@ from dpcheck.auditing.audit import DEFAULT_SAMPLES
 from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.results import Witness
 from dpcheck.combining.results import CheckResult
-from dpcheck.combining.stages import Share, Stages, called_alike, is_python, suspecting
+from dpcheck.combining.stages import Share, Stages, called_alike, is_python, only_on, suspecting
 from dpcheck.combining.verdict import Answers, conclusion
 from dpcheck.core.budget import Budget
 from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
-from dpcheck.domains import Domain, Pair, Pairs
-from dpcheck.domains.base import identity
+from dpcheck.domains import Domain, Pair
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import describe
@@ -110,14 +108,14 @@ class _Course:
             self._trace()
         # Float bits show best on small values, and a domain's first pairs have those.
         plainest = islice(self._problem.domain.starts(Random(self._problem.seed)), _PLAINEST)
-        if self._convicts(self._on(plainest), _FLOAT_AUDIT, float_bits=True):
+        if self._convicts(only_on(self._problem, plainest), _FLOAT_AUDIT, float_bits=True):
             return
         problem = suspecting(self._problem, self._suspects)
         passed = bool(self.answers.proof or self.answers.trace)
         short = _AUDIT_OF_A_PASS if passed else _SHORT_AUDIT
         if self._convicts(problem, short, try_first=saved) or passed:
             return
-        if self._convicts(self._on(self._suspects), _SUSPECTS):
+        if self._convicts(only_on(self._problem, self._suspects), _SUSPECTS):
             return
         if verification and self._stages.integrate(verification, _INTEGRATION):
             self.answers.proof = verification.result
@@ -149,15 +147,6 @@ class _Course:
             raise KeyboardInterrupt
         if result.verdict == "unaccounted" and result.pair:
             self._suspects.insert(0, Pair(*result.pair, result.public))
-
-    def _on(self, pairs: Iterable[Pair]) -> Problem | None:
-        """The problem on those of the pairs that share the public arguments of the first."""
-        held = list(filter(self._problem.domain.holds, pairs))
-        if not held:
-            return None
-        public = held[0].public
-        alike = [(p.first, p.second) for p in held if identity(p.public) == identity(public)]
-        return replace(self._problem, domain=Pairs(alike, public=public))
 
     def _convicts(
         self, problem: Problem | None, share: Share, error: float = _EARLY_ERROR, **options: Any

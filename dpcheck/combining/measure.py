@@ -15,7 +15,7 @@ from dpcheck.claims import ApproximateDP
 from dpcheck.claims.composition import within
 from dpcheck.combining.curve import curve_of
 from dpcheck.combining.results import MeasureResult
-from dpcheck.combining.stages import Share, Stages, called_alike, is_python, suspecting
+from dpcheck.combining.stages import Share, Stages, called_alike, is_python, only_on, suspecting
 from dpcheck.combining.upper_bound import UpperBound, UpperSearch, claiming
 from dpcheck.core.budget import MAX_SAMPLES, Budget
 from dpcheck.core.killable import killable
@@ -29,8 +29,10 @@ _CLOSE = 1.2
 """Ends within this ratio need no explanation."""
 _INTEGRATION = Share(0.2, seconds=15)
 _THE_REST = Share(0.95)
-_AFTER_INTEGRATION = Share(0.3, calls=500_000)
-"""The audit then serves the curve, and tests the upper end."""
+_ON_ONE_PAIR = Share(0.5)
+_BRIEFLY = Share(0.2, calls=200_000)
+"""After integration, an audit only serves the curve and tests the upper end."""
+_NEARLY = 0.9
 _RARE_DELTA = 1000
 """With fewer samples than this over δ, the events that decide ε are hardly seen."""
 
@@ -96,9 +98,17 @@ class _Measurement:
         if search.just_below is not None:
             self._integrated = stages.integrate(search.just_below, _INTEGRATION)
         upper = min((bound.epsilon for bound in search.bounds), default=0.0)
-        problem = suspecting(claiming(self._problem, upper), search.suspects)
-        share = _AFTER_INTEGRATION if self._integrated else _THE_REST
-        self._audit = stages.audit(problem, share, 1, stop_early=False)
+        problem, settled = claiming(self._problem, upper), bool(self._integrated)
+        if pair := only_on(problem, search.plainest_above(upper * _NEARLY) if upper else []):
+            self._sample(pair, _BRIEFLY if settled else _ON_ONE_PAIR, 0.5)
+        self._sample(suspecting(problem, search.suspects), _BRIEFLY if settled else _THE_REST, 1)
+
+    def _sample(self, problem: Problem, share: Share, error: float) -> None:
+        result = self._stages.audit(problem, share, error, stop_early=False)
+        if self._audit is None or result.lower > self._audit.lower:
+            self._audit = result
+        if result.interrupted:
+            raise KeyboardInterrupt
 
     def result(self) -> MeasureResult:
         audit, integrated = self._audit, self._integrated
@@ -134,7 +144,6 @@ class _Measurement:
             samples_used=self._stages.budget.used,
             confidence=self._problem.confidence,
             seed=self._problem.seed,
-            interrupted=audit is not None and audit.interrupted,
         )
 
     def _notes(self, lower: float, upper: UpperBound | None) -> Iterator[str]:

@@ -15,7 +15,8 @@ from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.results import AuditResult, Witness
 from dpcheck.core.budget import DEFAULT_SECONDS, MAX_SAMPLES, Budget
 from dpcheck.core.problem import Problem
-from dpcheck.domains import Pair
+from dpcheck.domains import Pair, Pairs
+from dpcheck.domains.base import identity
 from dpcheck.domains.built_in import starting_with
 from dpcheck.targets.naming import Command
 from dpcheck.tracing.judge.calls import has_size_of_its_own
@@ -50,6 +51,16 @@ def called_alike(problem: Problem) -> Problem:
 
 def suspecting(problem: Problem, suspects: Iterable[Pair]) -> Problem:
     return replace(problem, domain=starting_with(problem.domain, suspects))
+
+
+def only_on(problem: Problem, pairs: Iterable[Pair]) -> Problem | None:
+    """On those of the pairs that are neighbours, and share the public arguments of the first."""
+    held = list(filter(problem.domain.holds, pairs))
+    if not held:
+        return None
+    public = held[0].public
+    alike = [(p.first, p.second) for p in held if identity(p.public) == identity(public)]
+    return replace(problem, domain=Pairs(alike, public=public))
 
 
 @dataclass

@@ -5,6 +5,7 @@ guessed it has no part in that.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ from dpcheck.auditing.results import rounded
 from dpcheck.claims import ApproximateDP, Claim
 from dpcheck.claims.composition import TOLERANCE, compose
 from dpcheck.claims.events import PrivacyEvent
-from dpcheck.combining.stages import Share, Stages, suspecting
+from dpcheck.combining.stages import Share, Stages, only_on, suspecting
 from dpcheck.combining.verdict import finding_in_words, obstacle_to_a_proof
 from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair
@@ -29,8 +30,9 @@ _LEAST = 1e-6
 _FIRST_TRACE = Share(0.2, calls=600)
 _NEXT_TRACE = Share(0.2, calls=400)
 _PROOF = Share(0.3)
-_TIME_FOR_PROOFS = 0.5
-_MOST_TRACES, _MOST_PROOFS = 5, 14
+_ONE_PAIR = Share(0.1, calls=4)
+_TIME_FOR_PROOFS, _TIME_FOR_SHRINKING = 0.5, 0.15
+_MOST_TRACES, _MOST_PROOFS, _MOST_SHRINKS = 5, 14, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,23 @@ class UpperSearch:
         proved = math.inf if self._problem.options.logs else self._least_proved(guess or 1.0)
         if guess is not None and proved > guess * _PRECISION:
             self._least_accounted(guess)
+
+    def plainest_above(self, epsilon: float) -> list[Pair]:
+        """A pair that spends more than this. On the costliest, the loss may be too rare to see."""
+        trace, budget = self.results.get("trace"), self._stages.budget
+        if not trace:
+            return []
+        problem, pair = claiming(self._problem, epsilon), Pair(*trace.pair, trace.public)
+        simpler = iter(problem.domain.simplify(pair))
+        until = budget.elapsed + budget.seconds_left * _TIME_FOR_SHRINKING
+        for _ in range(min(_MOST_SHRINKS, budget.left // _ONE_PAIR.calls // 10)):
+            if (next_pair := next(simpler, None)) is None or budget.elapsed > until:
+                break
+            listed = only_on(problem, [next_pair])
+            with suppress(TargetError):
+                if listed and self._stages.trace(listed, _ONE_PAIR).result.verdict == "unaccounted":
+                    pair, simpler = next_pair, iter(problem.domain.simplify(next_pair))
+        return [pair]
 
     @property
     def _delta(self) -> float:

@@ -163,6 +163,8 @@ class VectorSuggestions(Suggestions):
                 yield Pair(a - offset * inside, b - offset * inside)
             if not np.array_equal([a[cut], b[cut]], [rest[cut], rest[cut]]):
                 yield Pair(np.where(inside, rest, a), np.where(inside, rest, b))
+        if (half := np.trunc(offset / 2)).any():
+            yield Pair(a - half, b - half)
 
     def stretch(self, pair: Pair, factor: int) -> Pair | None:
         if not (np.isfinite(pair.first).all() and np.isfinite(pair.second).all()):

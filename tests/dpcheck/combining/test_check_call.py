@@ -58,11 +58,11 @@ def test_a_pass_by_a_trace_says_what_stands_in_the_way_of_a_proof():
 
 
 def test_an_audit_alone_needs_the_power_to_see_twice_the_claim():
-    weak, strong = (run(untraced, ONE, epsilon=1, samples=n) for n in (600, 20_000))
+    weak, strong = (run(untraced, ONE, epsilon=1, samples=n) for n in (1500, 20_000))
     assert (weak.verdict, strong.verdict) == ("inconclusive", "not_refuted")
     assert "detect=2" in weak.reason
     assert strong.results["audit"].reach <= 2
-    assert run(untraced, ONE, epsilon=1, samples=600, detect=20).verdict == "not_refuted"
+    assert run(untraced, ONE, epsilon=1, samples=1500, detect=20).verdict == "not_refuted"
 
 
 def test_a_violation_comes_with_the_line_that_the_trace_found():
