@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from dpcheck.noise.addresses import Addresses
 from dpcheck.noise.findings import Finding, Kind
 from dpcheck.noise.laws import Release
 from dpcheck.noise.places import Site, place_of, site_of
@@ -61,6 +62,8 @@ class Run:
     push: Push | None = None
     redraws: bool = False
     """Whether this is a new recording, which takes from `recording` only what cannot be pushed."""
+    addresses: Addresses | None = None
+    """If given, releases are matched by these, and not by their order."""
 
     releases: list[Release] = field(default_factory=list)
     replayed: list[Any] = field(default_factory=list)
@@ -101,9 +104,14 @@ class Run:
         """Note a release, and return the recorded one whose outcome it must take, if any."""
         position = len(self.releases)
         self.releases.append(release)
-        if self.recording is None or self.diverged or position >= len(self.recording.releases):
+        theirs = self.recording.releases if self.recording else []
+        if self.addresses:
+            known = self.recording.addresses if self.recording else None
+            recorded = self.addresses.twin(position, release, known, theirs)
+        else:
+            recorded = theirs[position] if position < len(theirs) else None
+        if recorded is None or self.diverged:
             return None
-        recorded = self.recording.releases[position]
         self.diverged = not alike(recorded, release)
         if self.diverged or (self.redraws and release.law in PUSHABLE):
             return None

@@ -18,10 +18,11 @@ from dpcheck.claims.events import LaplaceShifts
 from dpcheck.claims.tradeoffs import ApproximateDP
 from dpcheck.core.outputs.strict import first_difference, in_words
 from dpcheck.core.places import Place
+from dpcheck.noise.addresses import paired
 from dpcheck.noise.coins import coin_costs
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE, COIN, DISCRETE_GAUSSIAN, GAUSSIAN, Cost, Release, off_lattice
-from dpcheck.noise.places import place_of
+from dpcheck.noise.places import place_of, places_apart
 from dpcheck.noise.run import alike, findings
 from dpcheck.targets.logs import Message
 from dpcheck.targets.messages import brief, exception_line
@@ -49,6 +50,11 @@ class Comparison:
     """None if the two runs drew different noise."""
 
     @property
+    def explained(self) -> bool:
+        """Whether a difference already says why the total is too high."""
+        return any(finding.kind == "tail" for finding in self.differences)
+
+    @property
     def moved(self) -> bool:
         return any(charge.cost.moved for charge in self.charges)
 
@@ -59,6 +65,8 @@ def compare(recorded: TracedCall, replayed: TracedCall, claim: Claim) -> Compari
     of_recording = recorded.run.redraws or recorded.run.recording is None
     mismatch = _rate_mismatch(replayed) if of_recording else None
     first, second = recorded.run.releases, replayed.run.releases
+    if (theirs := recorded.run.addresses) and (ours := replayed.run.addresses):
+        first, second = paired((theirs, first), (ours, second))
     with np.errstate(all="ignore"):
         for a, b in zip(first, second, strict=False):
             if mismatch := mismatch or _mismatch(a, b):
@@ -159,8 +167,9 @@ def spending(charges: Sequence[Charge], claim: Claim) -> list[Spending]:
 
 def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending, list[Charge]]]:
     lines: dict[tuple[Place, str], list[Charge]] = {}
+    places = places_apart(charge.recorded.site for charge in charges)
     for charge in charges:
-        key = place_of(charge.recorded.site), charge.recorded.law.name
+        key = places[charge.recorded.site], charge.recorded.law.name
         lines.setdefault(key, []).append(charge)
     for (place, name), own in lines.items():
         each = (charge.recorded.scale for charge in own)
@@ -176,7 +185,7 @@ def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending
 
 def overspending(comparison: Comparison, claim: Claim) -> list[Finding]:
     """Why the total is above the claim, if it is."""
-    if comparison.total is None or within(comparison.total, claim):
+    if comparison.total is None or within(comparison.total, claim) or comparison.explained:
         return []
     lines = list(_by_line(comparison.charges, claim))
     found = [
