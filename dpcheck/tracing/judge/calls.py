@@ -10,9 +10,9 @@ import logging
 import random
 import sys
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.machinery import SourceFileLoader
 from traceback import format_exception
 from types import ModuleType
@@ -25,6 +25,7 @@ from dpcheck.domains import Pair
 from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
 from dpcheck.noise.adapters.numpy_seeds import global_state
+from dpcheck.noise.addresses import Address, Addresses, Naming
 from dpcheck.noise.conversions import Conversions
 from dpcheck.noise.coupling import Twins, realigned
 from dpcheck.noise.findings import Kind
@@ -88,6 +89,8 @@ class Caller:
         self.located: set[Site] = set()
         self.gathered: set[Site] = set()
         self.sources: Counter[Hashable] = Counter()
+        self.naming: Naming | None = None
+        """If set, new recordings match their noise by key."""
         self.plan: Call | None = None
         self.state = KeptState(own_files(function))
         self.watch: Watcher | None = None
@@ -121,28 +124,61 @@ class Caller:
         """Call the function on the pair's first input, with the shuffles and choices of `like`."""
         rows = SharedRows(pair.first, pair.second)
         shared = {"recording": like, "spare_keys": like.spare_keys} if like else {}
+        keys = None if self.naming is None else functools.partial(Addresses, self.naming)
         return self._call(
-            pair.first, pair, None, luck=luck, rows=rows, push=push, redraws=True, **shared
+            pair.first, pair, None, keys, luck=luck, rows=rows, push=push, redraws=True, **shared
         )
 
+    def record_again(self, pair: Pair, of: TracedCall, held: Mapping[Address, float]) -> TracedCall:
+        """A recording like one that was made by key, with its noise at these deviates."""
+        run = of.run
+        assert run.addresses is not None
+        keys = functools.partial(Addresses, run.addresses.naming, held)
+        shared = {"luck": run.luck, "rows": run.rows, "spare_keys": run.spare_keys}
+        again = self._call(pair.first, pair, None, keys, recording=run, redraws=True, **shared)
+        again.run.push = run.push
+        return replace(again, twins=of.twins)
+
+    def surveys(self, pair: Pair, like: Run, push: Push) -> list[TracedCall]:
+        """A call on each input that notes which keys each noisy number might be for."""
+        shared = {"luck": like.luck, "rows": like.rows, "recording": like, "push": push}
+        return [
+            self._call(data, pair, None, lambda: Addresses({}, survey={}), **shared)
+            for data in (pair.first, pair.second)
+        ]
+
     def replay(
-        self, pair: Pair, data: Any, of: TracedCall, observer: Observer | None = None
+        self,
+        pair: Pair,
+        data: Any,
+        of: TracedCall,
+        observer: Observer | None = None,
+        held: Mapping[Address, float] | None = None,
     ) -> TracedCall:
-        """Call it on `data`, forcing what was recorded."""
+        """Call it on `data`, forcing what was recorded, but for the numbers that are `held`."""
         run = of.run if of.twins is None or data is pair.first else realigned(of.run, of.twins)
-        return self._call(data, pair, observer, luck=run.luck, rows=run.rows, recording=run)
+        known = run.addresses
+        keys = functools.partial(Addresses, known.naming, held or {}, known) if known else None
+        return self._call(data, pair, observer, keys, luck=run.luck, rows=run.rows, recording=run)
 
     def _call(
-        self, data: Any, pair: Pair, observer: Observer | None, **settings: Any
+        self,
+        data: Any,
+        pair: Pair,
+        observer: Observer | None,
+        keys: Callable[[], Addresses] | None = None,
+        **settings: Any,
     ) -> TracedCall:
         while True:
             self.budget.spend(1)
             self._adapt()
             run = Run(self._entropy, self.located, self.gathered, self.sources, **settings)
             run.releases = log = ReleaseLog()
+            run.addresses = addresses = keys() if keys else None
+            run.push = functools.partial(addresses.push, run.push) if addresses else run.push
             self._calling_since = self.budget.elapsed
             traced = self._call_once(run, data, pair, observer)
-            self._calling_since = None
+            self._calling_since, run.push = None, settings.get("push")
             log.shelve_last()
             # What was imported during the call was not patched, and may draw as it loads.
             if len(sys.modules) == self._modules and not self._conversions.open(run.converting):
