@@ -1,6 +1,14 @@
-"""The accuracy audit, at its released path."""
+"""The accuracy audit: how often an answer is further from the truth than is claimed."""
 
-from dpcheck.matching.accuracy.audit import audit_accuracy, replay
+from dpcheck.accuracy.audit import audit_accuracy, replay
+from dpcheck.accuracy.results import ErrorResult, FailingInput
 from dpcheck.matching.accuracy.results import AccuracyResult, FailingText
 
-__all__ = ["AccuracyResult", "FailingText", "audit_accuracy", "replay"]
+__all__ = [
+    "AccuracyResult",
+    "ErrorResult",
+    "FailingInput",
+    "FailingText",
+    "audit_accuracy",
+    "replay",
+]

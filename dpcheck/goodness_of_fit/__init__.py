@@ -1,0 +1,1 @@
+"""Whether a sampler draws from the law that it states."""
