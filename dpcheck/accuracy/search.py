@@ -60,7 +60,9 @@ class InputSearch:
     def worst(self) -> list[Pair]:
         """Pairs that the domain holds, each with one of the worst inputs first."""
         domain = self._domain
-        starts = filter(domain.holds, islice(domain.starts(self._random), domain.required + _STARTS))
+        starts = filter(
+            domain.holds, islice(domain.starts(self._random), domain.required + _STARTS)
+        )
         if not self._try(islice(starts, max(domain.required, 1)), _OWED):
             self._evidence.untried = "the inputs that most often break code"
         suggested = in_turn(starts, self._along_walks(), self._guide.pairs(), domain.small_sets())

@@ -71,7 +71,8 @@ def _seconds_in_a_fork(
             return math.inf
         mechanism = PythonTarget(mechanism).load()
     inputs = extra, keywords.get("domain"), keywords.get("witness"), keywords.get("try_first")
-    return math.inf if may_have_side_effects(mechanism, keywords.get("args"), inputs) else seconds
+    called = mechanism, keywords.get("truth"), keywords.get("error")
+    return math.inf if may_have_side_effects(called, keywords.get("args"), inputs) else seconds
 
 
 def _other_threads_are_idle() -> bool:

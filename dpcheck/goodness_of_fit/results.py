@@ -1,6 +1,7 @@
 """What an audit of a sampler returns."""
 
 from dataclasses import dataclass
+from math import asin, sqrt
 from typing import NamedTuple
 
 from dpcheck.core.result import Result
@@ -13,6 +14,12 @@ class EventCount(NamedTuple):
     seen: int
     expected: float
     trials: int
+
+    @property
+    def deviations(self) -> float:
+        """The excess in standard deviations, on a scale that suits small counts too."""
+        seen, expected = (min(count / self.trials, 1) for count in (self.seen, self.expected))
+        return 2 * sqrt(self.trials) * (asin(sqrt(seen)) - asin(sqrt(expected)))
 
     def __str__(self) -> str:
         expected = f"{self.expected:,.0f}" if self.expected >= 100 else f"{self.expected:.3g}"

@@ -65,7 +65,7 @@ def parse_value(text: str) -> Any:
     Text that only looks like arithmetic or a path, such as `a-b` or `data/x.csv`, needs quotes.
     """
     try:
-        return _value(_expression(text.strip()))
+        return _value(expression(text.strip()))
     except (InvalidArgument, TypeError) as error:
         raise InvalidArgument(f"value {shortened(text, 60)!r}: {error}") from None
 
@@ -75,7 +75,7 @@ def names_an_object(text: str) -> bool:
     return bool(source) and all(map(str.isidentifier, attribute.split(".")))
 
 
-def _expression(text: str) -> ast.expr:
+def expression(text: str) -> ast.expr:
     try:
         tree = ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -89,7 +89,7 @@ def _expression(text: str) -> ast.expr:
 
 
 def _outermost_call(text: str) -> ast.Call:
-    node = _expression(text)
+    node = expression(text)
     if isinstance(node, ast.Name):
         return ast.Call(node, [], [])
     if not isinstance(node, ast.Call) or not _function_name(node):

@@ -15,11 +15,13 @@ from dpcheck.project.finding import CONFIGURATION_FILES
 from dpcheck.project.running_test import WITNESS_FOLDER
 from dpcheck.targets.naming import Command, PythonTarget
 
+_NAMING_CODE = ("domain", "truth", "error", "law")
+
 
 def named_files(target: PythonTarget | Command, options: Mapping[str, Any]) -> list[Path]:
     """Whatever a check's target, domain and `args` may name as a file. Nothing is imported."""
     names = [value for value in (options.get("args") or {}).values() if isinstance(value, str)]
-    sources = [str(options.get("domain", "")).rpartition(":")[0]]
+    sources = [str(options.get(key, "")).rpartition(":")[0] for key in _NAMING_CODE]
     if isinstance(target, Command):
         names += _words_within(target.words)
     else:

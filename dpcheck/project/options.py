@@ -17,6 +17,8 @@ class OptionType:
     """The type of a word on the command line, or the words that it may be."""
     checked: Callable[[str, Any], Any]
     """Takes the key as it was written and its value; returns the value or raises."""
+    load: str | None = None
+    """The `module:function` that turns the text, and the target's folder, into the argument."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,24 @@ def _domain(key: str, value: object) -> str:
     return text
 
 
+def _law(key: str, value: object) -> str:
+    from dpcheck.project.domains import names_an_object
+    from dpcheck.project.laws import parse_law
+
+    text = _text(key, value)
+    if not names_an_object(text):
+        parse_law(text)
+    return text
+
+
+def _function(key: str, value: object) -> str:
+    from dpcheck.project.domains import names_an_object
+
+    if not names_an_object(text := _text(key, value)):
+        raise InvalidArgument(f"{key} is written module:function or file.py:function, not {text!r}")
+    return text
+
+
 def one_of(*choices: str) -> OptionType:
     return OptionType(choices, partial(validation.one_of, choices=choices))
 
@@ -74,6 +94,8 @@ FROM_ONE = OptionType(int, validation.whole)
 FROM_ZERO = OptionType(int, partial(validation.whole, least=0))
 TEXT = OptionType(str, _text)
 FLAG = OptionType(bool, _flag)
+FUNCTION = OptionType(str, _function, "dpcheck.targets.naming:PythonTarget")
+LAW = OptionType(str, _law, "dpcheck.project.laws:parse_law")
 
 CLAIM = (
     Option("epsilon", NUMBER, "The claimed ε."),
@@ -84,7 +106,7 @@ CLAIM = (
 )
 DOMAIN = Option(
     "domain",
-    OptionType(str, _domain),
+    OptionType(str, _domain, "dpcheck.project.domains:parse_domain"),
     "Which inputs are neighbours.",
     metavar="DOMAIN",
     required=True,

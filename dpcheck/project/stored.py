@@ -12,6 +12,7 @@ from dpcheck.errors import InvalidArgument
 from dpcheck.files import read_text, syntax_error
 from dpcheck.project.checkers import ACCURACY, AUDIT
 from dpcheck.project.targets import target_record
+from dpcheck.project.trust import stored_function
 from dpcheck.reports.check import Check
 from dpcheck.reports.json_file import FORMAT
 from dpcheck.targets.naming import Command, PythonTarget
@@ -127,11 +128,13 @@ def replay_pair(
     return AUDIT.row(entry["name"], result, target_record(target), options)
 
 
-def replay_text(
+def replay_answer(
     entry: Mapping[str, Any], target: PythonTarget | Command, options: Mapping[str, Any]
 ) -> Check:
-    from dpcheck.matching.accuracy.audit import replay
-    from dpcheck.matching.accuracy.results import FailingText
+    from dpcheck.accuracy.audit import read_witness, replay
 
-    result = replay(target, FailingText.from_json(entry["witness"]), **options)
+    witness = read_witness(entry["witness"])
+    named = getattr(witness.claim, "error", None)
+    error = None if named is None else stored_function("error", named, target.folder)
+    result = replay(target, witness, error=error, **options)
     return ACCURACY.row(entry["name"], result, target_record(target), options)

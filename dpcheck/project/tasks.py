@@ -9,7 +9,6 @@ from dpcheck.domains.encoding import needs_classes
 from dpcheck.errors import InvalidArgument
 from dpcheck.progress import Progress
 from dpcheck.project.checkers import CHECKERS, Checker, loaded
-from dpcheck.project.domains import parse_domain
 from dpcheck.project.inputs import named_files
 from dpcheck.project.run import OwnProcess, Task
 from dpcheck.project.stored import stored_call
@@ -39,8 +38,10 @@ def check_task(
 
     def run(seed: int, error: float, progress: Progress) -> list[Check]:
         keywords = given | {"seed": seed, "confidence": 1 - error, "progress": progress}
-        if "domain" in given:
-            keywords["domain"] = parse_domain(given["domain"], target.folder)
+        for key, option in checker.keywords.items():
+            if option.values.load and key in given:
+                text = option.values.checked(key, given[key])
+                keywords[key] = loaded(option.values.load)(text, target.folder)
         check = checker.check(name, target, record, keywords)
         return [replace(check, details={**check.details, "settings": settings})]
 

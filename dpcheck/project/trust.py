@@ -18,6 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from dpcheck.errors import InvalidArgument
+from dpcheck.project.domains import names_an_object
+from dpcheck.project.finding import project_root
 from dpcheck.project.targets import chosen_target
 from dpcheck.targets.naming import Command, PythonTarget
 
@@ -42,6 +44,18 @@ def stored_target(
     named = function, program, timeout, python or record.get("python")
     found = [chosen_target(*named, folder / inside)[1] for folder in folders]
     return next((t for t in found if isinstance(t, PythonTarget) and _in_folder(t)), found[0])
+
+
+def stored_function(role: str, name: object, folder: Path) -> PythonTarget:
+    """A further function that a report names, which runs only if it is the user's own."""
+    if isinstance(name, str) and names_an_object(name):
+        function = PythonTarget(name, folder)
+        if is_own_code(function, [project_root(), Path.cwd()]):
+            return function
+    raise InvalidArgument(
+        f"the stored {role} {name!r} is no named function of this project, so it is not run; "
+        "run the audit itself again"
+    )
 
 
 def is_own_code(target: PythonTarget | Command, folders: Sequence[Path]) -> bool:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dpcheck.auditing.results import AuditResult, Bar, Point, Witness
     from dpcheck.claims import Claim
     from dpcheck.combining.results import MeasureResult
-    from dpcheck.matching.accuracy.results import AccuracyResult
+    from dpcheck.failure_rates import FailureBounds
 
 _MOST_TEXTS = 24
 _BARS_BEFORE_POOLING = 24
@@ -176,10 +176,10 @@ def trade_off(claim: Claim, witness: Witness) -> TradeOff | None:
     return TradeOff(axis, curve, list(zip(witness.points, beyond, strict=True)))
 
 
-def failure_rates(result: AccuracyResult) -> Intervals | None:
-    worst = sorted(result.texts, key=lambda text: (text.lower, text.failures), reverse=True)
+def failure_rates(inputs: Sequence[FailureBounds], beta: float) -> Intervals | None:
+    worst = sorted(inputs, key=lambda text: (text.lower, text.failures), reverse=True)
     rows = [
         Interval(t.name, t.lower, t.failures / t.trials if t.trials else None, t.upper)
         for t in worst[:_MOST_TEXTS]
     ]
-    return Intervals(rows, result.claim.beta, len(worst) - len(rows)) if rows else None
+    return Intervals(rows, beta, len(worst) - len(rows)) if rows else None

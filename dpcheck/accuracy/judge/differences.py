@@ -231,7 +231,9 @@ def _plain(value: Any) -> Any:
 def _numeric(values: Any) -> Floats | None:
     """None unless floats hold every value exactly."""
     kinds = {type(values)} if isinstance(values, np.ndarray) else set(map(type, values))
-    if not all(k in (int, float, list, tuple, np.ndarray) or issubclass(k, np.number) for k in kinds):
+    if not all(
+        k in (int, float, list, tuple, np.ndarray) or issubclass(k, np.number) for k in kinds
+    ):
         return None
     try:
         array = np.asarray(values)

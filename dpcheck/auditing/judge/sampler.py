@@ -95,6 +95,10 @@ class Sampler:
         """The samples left or, once time presses, as many as fit at the recent pace."""
         return int(min(self.left, self.clock.reach())) if self.clock.pressed else self.left
 
+    def expect_entries(self, entries: int) -> None:
+        """Keep the jobs small enough for outputs with so many entries."""
+        self._bulk = max(self._bulk, entries)
+
     def new_seed(self) -> tuple[int, ...]:
         self._jobs += 1
         return (*self._seed, self._jobs)
