@@ -47,7 +47,7 @@ class Sensitivity(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseResult(Result):
-    """The verdict on a sampler. One that keeps its law is accused at most 1 - `confidence` often."""
+    """The verdict on a sampler."""
 
     verdict: str
     """"violation", "not_refuted", or "inconclusive" after too few draws."""
