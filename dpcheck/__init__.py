@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         assert_accurate,
         assert_canaries,
         assert_checked,
+        assert_noise,
         assert_private,
         assert_verified,
     )
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from dpcheck.combining.results import CheckResult, MeasureResult
     from dpcheck.domains import Datasets, Matching, Pairs, Strings, Tables, Vectors
     from dpcheck.errors import InvalidArgument, TargetError
+    from dpcheck.goodness_of_fit.audit import audit_noise
+    from dpcheck.goodness_of_fit.results import NoiseResult
     from dpcheck.noise.primitives import declare_noise
     from dpcheck.targets.naming import Command
     from dpcheck.tracing.results import TraceResult
@@ -42,6 +45,7 @@ __all__ = [
     "InvalidArgument",
     "Matching",
     "MeasureResult",
+    "NoiseResult",
     "Pairs",
     "Strings",
     "Tables",
@@ -54,11 +58,13 @@ __all__ = [
     "assert_accurate",
     "assert_canaries",
     "assert_checked",
+    "assert_noise",
     "assert_private",
     "assert_verified",
     "audit",
     "audit_accuracy",
     "audit_canaries",
+    "audit_noise",
     "check",
     "declare_noise",
     "exact",
@@ -77,6 +83,7 @@ _HOMES = {
     "InvalidArgument": "errors",
     "Matching": "domains",
     "MeasureResult": "combining.results",
+    "NoiseResult": "goodness_of_fit.results",
     "Pairs": "domains",
     "Strings": "domains",
     "Tables": "domains",
@@ -88,6 +95,7 @@ _HOMES = {
     "audit": "auditing.audit",
     "audit_accuracy": "accuracy",
     "audit_canaries": "canaries.audit",
+    "audit_noise": "goodness_of_fit.audit",
     "check": "combining.check",
     "declare_noise": "noise.primitives",
     "measure": "combining.measure",

@@ -13,6 +13,7 @@ from dpcheck.project.checkers import (
     CANARIES,
     CHECK,
     CHECKERS,
+    NOISE,
     TRACE,
     VERIFY,
     Checker,
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from dpcheck.canaries.results import CanaryResult
     from dpcheck.combining.results import CheckResult
     from dpcheck.domains import Domain
-    from dpcheck.matching.accuracy.results import AccuracyResult
+    from dpcheck.goodness_of_fit.results import NoiseResult
     from dpcheck.tracing.results import TraceResult
     from dpcheck.verification.results import VerifyResult
 
@@ -69,12 +70,19 @@ def assert_accounted(mechanism: Any, *, domain: "Domain", **options: Any) -> "Tr
     return result
 
 
-def assert_accurate(mechanism: Any, *, query: str, k: int, **options: Any) -> "AccuracyResult":
+def assert_accurate(
+    mechanism: Any, *, query: str | None = None, k: int | None = None, **options: Any
+) -> Any:
     """Run `audit_accuracy` with these arguments, and raise AssertionError unless it is "confirmed".
 
     A vacuous guarantee fails too: any code at all would meet it.
     """
-    result: AccuracyResult = _asserted(ACCURACY, mechanism, {"query": query, "k": k, **options})
+    return _asserted(ACCURACY, mechanism, {"query": query, "k": k, **options})
+
+
+def assert_noise(sampler: Any, *, law: Any, **options: Any) -> "NoiseResult":
+    """Run `audit_noise` with these arguments, and raise AssertionError unless "not_refuted"."""
+    result: NoiseResult = _asserted(NOISE, sampler, {"law": law, **options})
     return result
 
 

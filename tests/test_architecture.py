@@ -22,11 +22,11 @@ LAYERS = [
     {"noise", "auditing", "matching.exact"},
     {"canaries", "failure_rates"},
     {"matching.accuracy", "tracing", "verification"},
-    {"combining"},
+    {"accuracy", "goodness_of_fit", "combining"},
     {"reports"},
     {"project", "matching.filesearch"},
     {"assertions", "matching.suite"},
-    {"cli", "pytest_plugin", "accuracy", "exact", "suite"},
+    {"cli", "pytest_plugin", "exact", "suite"},
     {"__main__", "__init__", "matching.__init__"},
 ]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
@@ -66,7 +66,7 @@ def test_the_privacy_auditor_knows_nothing_of_our_algorithms(part):
     assert not {(part, "dpmatch"), (part, "dpproofs"), (part, "matching.exact")} & EDGES
 
 
-@pytest.mark.parametrize("check", ["auditing", "tracing"])
+@pytest.mark.parametrize("check", ["accuracy", "auditing", "tracing"])
 def test_a_judge_imports_neither_its_search_nor_its_driver(check):
     imported = {
         f"{node.module}.{alias.name}".split(".")[2]

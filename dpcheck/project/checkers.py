@@ -20,6 +20,8 @@ from dpcheck.project.options import (
     FLAG,
     FROM_ONE,
     FROM_ZERO,
+    FUNCTION,
+    LAW,
     LOGS,
     NUMBER,
     POSITIVE,
@@ -233,25 +235,31 @@ ACCURACY = register(
     name="accuracy",
     kind="accuracy",
     assertion="assert_accurate",
-    help="""Test a pattern matcher's accuracy against brute force.
+    help="""Test a claim of accuracy, on the worst inputs that a search finds.
 
-    TARGET is module:function or file.py:function, called as f(text, pattern, k). The claim is
-    that with probability 1 - β, on every text, it finds each window within k of the pattern and
-    none beyond (1+γ)k + α.
+    TARGET is module:function or file.py:function. With --domain and --truth, the claim is that
+    on every input its error is at most α with probability 1 - β.
+
+    With --query and -k it is a pattern matcher, f(text, pattern, k). With probability 1 - β, on
+    every text, it finds each window within k of the pattern and none beyond (1+γ)k + α.
 
     \b
-    Example:
+    Examples:
+      dpcheck accuracy mine.py:count --truth mine.py:exact --alpha 4 --domain 'vectors(5)'
       dpcheck accuracy mine.py:exists --query exists -k 5 --alpha 60 --epsilon 4
     """,
-    entry_point="dpcheck.matching.accuracy.audit:audit_accuracy",
+    entry_point="dpcheck.accuracy.audit:audit_accuracy",
     claim=(
+        replace(DOMAIN, help="The inputs that the claim covers.", required=False),
+        Option("truth", FUNCTION, "Gives the exact answer on an input.", metavar="FUNCTION"),
+        Option("error", FUNCTION, "Your own error(output, exact).", metavar="FUNCTION"),
+        Option("interval", FLAG, "TARGET returns (low, high), which must hold the truth.", False),
         Option(
             "query",
             one_of("exists", "count", "report", "locate"),
             "The problem that the target solves.",
-            required=True,
         ),
-        Option("k", FROM_ZERO, "Windows this close must be found.", required=True),
+        Option("k", FROM_ZERO, "Windows this close must be found."),
         Option("alpha", NUMBER, "The claimed additive error."),
         Option("gamma", NUMBER, "The claimed multiplicative error.", 0.0),
         Option("max_distance", FROM_ZERO, "(1+γ)k + α, in place of --alpha and --gamma."),
@@ -278,11 +286,31 @@ ACCURACY = register(
             flags=("--witness/--no-witness",),
         ),
     ),
-    make_claim="dpcheck.matching.accuracy.claims:make_claim",
+    make_claim="dpcheck.accuracy.audit:make_claim",
     options=(ARGS, BATCHED, *SAMPLING),
-    describe="dpcheck.reports.convert:describe_accuracy",
-    read_witness="dpcheck.matching.accuracy.results:FailingText.from_json",
-    replay="dpcheck.project.stored:replay_text",
+    describe="dpcheck.reports.accuracy:describe_either",
+    read_witness="dpcheck.accuracy.audit:read_witness",
+    replay="dpcheck.project.stored:replay_answer",
+)
+NOISE = register(
+    name="noise",
+    kind="noise",
+    assertion="assert_noise",
+    help="""Test a sampler against the law that it states.
+
+    TARGET is module:function or file.py:function, called as f(rng, size). LAW is one of
+    scipy.stats, such as 'laplace(scale=2)' or 'dlaplace(1/3)', or module:object.
+    """,
+    entry_point="dpcheck.goodness_of_fit.audit:audit_noise",
+    claim=(Option("law", LAW, "The law of each draw.", metavar="LAW", required=True),),
+    make_claim=dict,
+    options=(
+        ARGS,
+        Option("samples", FROM_ONE, "Take so many draws; 2,000,000 by default."),
+        SECONDS,
+    ),
+    describe="dpcheck.reports.accuracy:describe_noise",
+    needs_function=True,
 )
 CANARIES = register(
     name="canaries",

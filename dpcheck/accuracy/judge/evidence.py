@@ -34,7 +34,7 @@ _MEASURING_SECONDS = 0.1
 _BIAS_CHANCE = 1e-4
 
 
-class Tally:
+class ErrorTally:
     """The errors of all the fresh runs on one input."""
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Tally:
 @dataclass(eq=False, kw_only=True)
 class InputCase(Case):
     neighbour: Any
-    tally: Tally
+    tally: ErrorTally
 
     def record(self, jobs: Sequence[Marks]) -> None:
         super().record(jobs)
@@ -100,7 +100,7 @@ class ErrorEvidence:
                 self.claim.beta,
                 (1 - self._confidence) * share / len(pairs),
                 neighbour=pair.second,
-                tally=Tally(),
+                tally=ErrorTally(),
             )
             self.cases.append(case)
         self.searched = max(self.searched, len(self.cases))

@@ -37,7 +37,7 @@ def sums(project):
 
 
 def test_both_have_tables_reports_and_a_replay(run):
-    result = run(*"check --html r.html --junit r.xml --markdown r.md".split())
+    result = run(*["check", "--html", "r.html", "--junit", "r.xml", "--markdown", "r.md"])
     accuracy, noise = result.report["checks"]
     assert (accuracy["verdict"], accuracy["measured_alpha"], accuracy["bias"]) == (
         "violated",
@@ -65,7 +65,7 @@ def test_both_have_commands(run):
 
 
 def test_both_have_assertions():
-    claim = {"domain": dpcheck.Pairs([(1, 2)]), "alpha": 0, "samples": 2000}
+    claim = {"domain": dpcheck.Pairs([(1, 2)]), "alpha": 0, "samples": 2000, "seed": 0}
     assert dpcheck.assert_accurate(lambda x: x, truth=abs, **claim).measured_alpha == 0
     with pytest.raises(AssertionError, match="has an error of 1, above α = 0"):
         dpcheck.assert_accurate(lambda x: x + 1, truth=abs, **claim)
