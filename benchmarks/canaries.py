@@ -1,6 +1,7 @@
 """The mean lower bound from one run with canaries, beside four fixed numbers of guesses.
 
     python benchmarks/canaries.py [--seeds 100] [--first-seed 1000] [--laws gaussian ...]
+    python benchmarks/canaries.py --false-alarms 1000
 
 The baseline is the recursion of Mahloujifar et al. (arXiv 2410.22235) on the highest and lowest
 1%, 4%, 16% and 50% of the scores, each with a quarter of the error. Both see the same runs, at 95%
@@ -8,7 +9,9 @@ confidence and δ = 1e-5. A bound on μ is shown as the ε of that μ, which is 
 """
 
 import argparse
+import runpy
 import time
+from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -78,12 +81,23 @@ def row(law, parameter, m, seeds):
     return f"| {law} {parameter} | {m:,} | {' | '.join(cells)} |"
 
 
+def false_alarms(runs):
+    tests = runpy.run_path(str(Path(__file__).parents[1] / "tests/dpcheck/canaries/test_audit.py"))
+    for mechanism, claim in tests["PRIVATE"]:
+        share = tests["refuted"](mechanism, claim, runs) / runs
+        print(f"{mechanism.__name__}, {claim}: refuted in {share:.1%} of runs", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=list(LAWS))
+    parser.add_argument("--false-alarms", type=int, metavar="RUNS")
     options = parser.parse_args()
+    if options.false_alarms:
+        false_alarms(options.false_alarms)
+        raise SystemExit
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     print("| Scores | Canaries | ε | Baseline | ± | μ as ε | Baseline | ± |", "|---" * 8, sep="\n")
     for law in options.laws:

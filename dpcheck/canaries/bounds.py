@@ -67,15 +67,13 @@ def lower_bound(bits: Bits, claim: ApproximateDP | GaussianDP, error: float) -> 
     for values in np.split(_GRID, range(_BLOCK, len(_GRID), _BLOCK)):
         scaled = values * (1 if isinstance(claim, ApproximateDP) else _EPSILON_PER_MU)
         most = (m * (1 + np.exp(-1.4 * scaled)) / 2).astype(np.intp)
-        tests = [("both", most, np.searchsorted(stops["both"], most), _LAPLACE_SHARE)]
+        share = np.full(len(values), _LAPLACE_SHARE)
+        tests = [("both", most, np.searchsorted(stops["both"], most), share)]
         tests += [
             (end, stops[end][np.minimum(wrong, len(stops[end]) - 1)], wrong, share)
             for end, wrong, share in _stopping_rules(scaled, m)
         ]
-        r, wrong, shares = (
-            np.array([np.broadcast_to(test[i], len(values)) for test in tests], dtype=float)
-            for i in (1, 2, 3)
-        )
+        r, wrong, shares = (np.array([test[i] for test in tests], dtype=float) for i in (1, 2, 3))
         levels = error * shares.ravel()
         refuted = refutes(np.tile(values, len(tests)), r.ravel(), (r - wrong).ravel(), levels)
         refuted = refuted.reshape(r.shape)

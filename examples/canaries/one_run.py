@@ -8,7 +8,7 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import dpcheck
 
-ROWS, CANARIES, FEATURES = 1000, 600, 400
+ROWS, CANARIES, FEATURES = 1000, 400, 1000
 BATCH, EPOCHS, EPSILON, DELTA = 200, 8, 1.0, 1e-5
 
 

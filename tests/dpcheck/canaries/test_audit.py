@@ -45,6 +45,11 @@ def laplace(bits, rng, epsilon=1):
     return bits + rng.laplace(0, 1 / epsilon, len(bits))
 
 
+def reveals_all(bits, rng):
+    """The worst case of (1, 0.02)-DP, with one coin for δ."""
+    return 1.0 * (bits if rng.random() < 0.02 else bits == (rng.random(len(bits)) < expit(1)))
+
+
 def refuted(mechanism, claim, runs, m=10_000):
     orders = (
         ranked(bits, mechanism(bits, rng), seed)[0]
@@ -54,15 +59,15 @@ def refuted(mechanism, claim, runs, m=10_000):
     return sum(lower_bound(bits, claim, 0.05).value > claim.value for bits in orders)
 
 
-@pytest.mark.parametrize(
-    ("mechanism", "claim"),
-    [
-        (shared_coin, GaussianDP(1)),
-        (reveals_fifty, ApproximateDP(0, 1e-3)),
-        (laplace, ApproximateDP(1)),
-        (laplace, ApproximateDP(1, 1e-5)),
-    ],
-)
+PRIVATE = [
+    (shared_coin, GaussianDP(1)),
+    (reveals_fifty, ApproximateDP(0, 1e-3)),
+    (laplace, ApproximateDP(1, 1e-5)),
+    (reveals_all, ApproximateDP(1, 0.02)),
+]
+
+
+@pytest.mark.parametrize(("mechanism", "claim"), PRIVATE)
 def test_private_mechanisms_are_refuted_no_more_than_the_confidence_allows(mechanism, claim):
     assert refuted(mechanism, claim, 100) <= binom.isf(0.01, 100, 0.05)
 
