@@ -2,8 +2,8 @@
 PYTHON ?= python3
 ENVS ?= ../.venv-examples
 
-.PHONY: all quick diffprivlib opendp python-dp smartnoise tracing command services
-all: diffprivlib opendp python-dp smartnoise tracing command services
+.PHONY: all quick diffprivlib opendp python-dp smartnoise tracing command services canaries
+all: diffprivlib opendp python-dp smartnoise tracing command services canaries
 
 quick: $(ENVS)/opendp-0.16.0/ready
 	$(<D)/bin/python libraries/opendp_bit_vector.py
@@ -33,6 +33,9 @@ tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
 	$(ENVS)/opacus-1.6.0/bin/python tracing/pandas_group_by.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/dp_sgd.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/opacus_batch_size.py
+
+canaries: $(ENVS)/opacus-1.6.0/ready
+	$(<D)/bin/python canaries/one_run.py
 
 services: $(ENVS)/opendp-0.16.0/ready
 	$(<D)/bin/python services/query_budget.py
