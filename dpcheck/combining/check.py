@@ -106,6 +106,8 @@ class _Course:
         verification = self._prove()
         if not self.answers.proof:
             self._trace()
+        if verification and verification.is_modelled and self._is_unpaid():
+            self.answers.suspicious = True  # A proof would have allowed for comparisons.
         # Float bits show best on small values, and a domain's first pairs have those.
         plainest = islice(self._problem.domain.starts(Random(self._problem.seed)), _PLAINEST)
         if self._convicts(only_on(self._problem, plainest), _FLOAT_AUDIT, float_bits=True):
@@ -145,8 +147,11 @@ class _Course:
         self.answers.trace, self.answers.suspicious = outcome.result, outcome.suspicious
         if (result := outcome.result).interrupted:
             raise KeyboardInterrupt
-        if result.verdict == "unaccounted" and result.pair:
+        if self._is_unpaid() and result.pair:
             self._suspects.insert(0, Pair(*result.pair, result.public))
+
+    def _is_unpaid(self) -> bool:
+        return self.answers.trace is not None and self.answers.trace.verdict == "unaccounted"
 
     def _convicts(
         self, problem: Problem | None, share: Share, error: float = _EARLY_ERROR, **options: Any

@@ -12,9 +12,12 @@ from dpcheck.auditing.results import AuditResult, Witness, reach_in_words
 from dpcheck.combining.results import CheckResult, Verdict
 from dpcheck.core.places import in_ranges
 from dpcheck.core.problem import Problem
+from dpcheck.targets.messages import brief
 from dpcheck.tracing.results import TraceResult
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
 from dpcheck.verification.verify import TRY_AUDIT
+
+_SHORT_PAIR = 60
 
 
 @dataclass
@@ -124,7 +127,11 @@ def _otherwise(answers: Answers) -> _Summary:
 
 def finding_in_words(trace: TraceResult) -> str:
     found = [f"{each.place or 'output'}: {each.message}" for each in trace.findings[:2]]
-    return f"The trace found: {'; '.join(found)}." if found else f"The trace says: {trace.reason}"
+    if not (found and trace.pair):
+        return f"The trace says: {trace.reason}"
+    pair = f"A = {brief(trace.pair[0])} and B = {brief(trace.pair[1])}"
+    where = pair if len(pair) <= _SHORT_PAIR and "\n" not in pair else "a pair of its own"
+    return f"The trace found, on {where}: {'; '.join(found)}."
 
 
 def obstacle_to_a_proof(result: VerifyResult) -> str:

@@ -11,7 +11,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from random import Random
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _LONGEST_TEXT = 1000
 _OWED_ARGUMENTS = 3
+_BEFORE_SUSPECTS = 2
+"""A domain's very first pairs are extreme, and so show how large a fault is."""
 
 
 class BuiltInDomain(Domain):
@@ -103,7 +105,8 @@ class BuiltInDomain(Domain):
         return PublicSuggestions(self._suggest(), self._arguments)
 
     def starts(self, random: Random) -> Iterator[Pair]:
-        return chain(self._suspects, self._suggestions.starts(random))
+        own = iter(self._suggestions.starts(random))
+        return chain(islice(own, _BEFORE_SUSPECTS), self._suspects, own)
 
     def mutate(self, pair: Pair, random: Random) -> Pair:
         return self._suggestions.mutate(pair, random)
@@ -128,7 +131,7 @@ class BuiltInDomain(Domain):
 
 
 def starting_with(domain: BuiltInDomain, suspects: Iterable[Pair]) -> BuiltInDomain:
-    """The same neighbours, with these tried first. Listed pairs are all tried anyway."""
+    """The same neighbours, with these tried early. Listed pairs are all tried anyway."""
     same = copy.copy(domain)
     held = () if domain.required else tuple(filter(domain.holds, suspects))
     object.__setattr__(same, "_suspects", held)

@@ -61,7 +61,7 @@ def test_the_configuration_in_the_guide_passes(run):
         Path(name).write_text(re.search(f"```{language}\n(.*?)```", guide, re.DOTALL)[1])
     result = run("check", "--seed", "1")
     verdicts = [check["verdict"] for check in result.report["checks"]]
-    assert verdicts == ["proved", "accounted", "not_refuted"]
+    assert verdicts == ["proved", "not_refuted"]
 
 
 def test_selecting_nothing_is_an_error(run):

@@ -26,9 +26,9 @@ def run(function, **options):
 
 
 def test_a_proof_gives_the_upper_end():
-    result = run(laplace)
+    result = run(laplace, samples=200_000)
     assert (result.upper, result.upper_rests_on) == (0.5, "proof")
-    assert 0.4 < result.lower <= 0.5
+    assert (result.lower_rests_on, 0.49 < result.lower <= 0.5) == ("integration", True)
     for delta, lower, upper in result.curve:
         assert lower <= max(0.5 + 2 * math.log1p(-delta), 0) <= upper + 1e-12
 
