@@ -14,7 +14,7 @@ from dpcheck.noise.arrays import is_labelled, is_tensor, like, type_name
 from dpcheck.noise.draws import NoiseView
 
 _REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
-_CONVERSIONS = {
+CONVERSIONS = {
     *("astype", "to", "float", "double", "half", "cpu", "cuda", "type_as", "numpy", "item"),
     *("copy", "clone", "detach", "contiguous", "from_numpy", "tensor", "as_tensor", "pos"),
     *("int", "long", "array", "asarray"),
@@ -35,7 +35,7 @@ def changed(
         return view.scaled(-1, apply(view.model))
     if name in ROUNDINGS and not args and not kwargs and type_name(view.model) in _WHOLE:
         name = "int"
-    if name in _CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
+    if name in CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
         model = apply(view.model)
         if keeps_numbers(view.model, model):
             shape = getattr(model, "shape", ())

@@ -96,7 +96,8 @@ class _Moves:
 class Script(Protocol):
     """Takes the place of chance in a call that is one of many paths to be summed."""
 
-    def numbers(self, site: Site, shape: tuple[int, ...], what: str) -> Floats: ...
+    def numbers(self, site: Site, key: int, shape: tuple[int, ...], what: str) -> Floats: ...
+    def shuffled(self, site: Site, key: int, order: Entries) -> Entries: ...
     def cut(self, coins: Coins, entries: Entries, edges: Floats) -> None: ...
     def read(self, coins: Coins, entries: Entries) -> None: ...
 
@@ -111,6 +112,7 @@ def drawn(run: Run, key: int, shape: tuple[int, ...], what: str = "sampling") ->
         coins.twin, coins.shared = recorded.coins, own.shared
         theirs, ours = own.shared
         numbers[ours] = recorded.coins.numbers.reshape(recorded.coins.shape)[theirs]
+    run.tape[-1] = own.site, key, coins.numbers
     run.coins.append(coins)
     return coins
 

@@ -12,6 +12,7 @@ import dis
 import functools
 import gc
 import itertools
+import math
 import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
@@ -19,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.noise.formulas import OPERATIONS
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_users
 from dpcheck.noise.traced import holds_fresh_noise, model_of, operate
@@ -31,7 +33,8 @@ def _transparent(original: Function) -> Function:
 
     @functools.wraps(original, updated=())
     def convert(*args: Any, **kwargs: Any) -> Any:
-        if args and holds_fresh_noise(args[0]) and is_users(sys._getframe(1).f_code.co_filename):
+        noisy = args and (holds_fresh_noise(args[0]) or holds_fresh_noise(args[-1]))
+        if noisy and is_users(sys._getframe(1).f_code.co_filename):
             return operate(original.__name__, original, args, kwargs)
         return original(*args, **kwargs)
 
@@ -68,7 +71,11 @@ class Conversions:
     def _install(self) -> None:
         for name, stand_in in _STAND_INS.items():
             self._patches.set(builtins, f"<{name}>", stand_in)
-        for function in (np.array, np.asarray):
+        for function in (
+            np.array,
+            np.asarray,
+            *map(vars(math).get, OPERATIONS & vars(math).keys()),
+        ):
             self._patches.rename(function, _transparent(function))
         self._patches.rebind()
         self._patches.later(self._restore)

@@ -90,7 +90,7 @@ def for_each_row(
     numbers: Floats = np.random.Generator(np.random.PCG64([spare + start, *shape])).random(shape)
     shared = None
     if run.script:
-        numbers = run.script.numbers(site, shape, what)
+        numbers = run.script.numbers(site, key, shape, what)
     elif recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = at_an_end(run, numbers, run.rows.positions[0])
@@ -112,6 +112,7 @@ def for_each_row(
             numbers = at_an_end(run, numbers, ours)
         numbers[ours] = recorded.numbers[theirs]
         shared = theirs, ours
+    run.tape.append((site, key, numbers))
     run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared))
     return numbers
 
@@ -137,7 +138,8 @@ def seeds_for_rows(
 def order(run: Run, key: int, length: int, rows: Any = None) -> NDArray[np.intp]:
     """A permutation in which the shared rows have the same order on both inputs."""
     labels = None if rows is None else labels_of(rows)
-    return np.argsort(for_each_row(run, key, (length,), "shuffle", labels))
+    found = np.argsort(for_each_row(run, key, (length,), "shuffle", labels))
+    return run.script.shuffled(site_of(), key, found) if run.script else found
 
 
 def realignments(recorded: Run, replayed: Run) -> Iterator[Twins]:

@@ -40,6 +40,8 @@ class NoiseDraw:
     used: NDArray[np.bool_]
     coins: Any = None
     """Of uniform numbers: the `Coins` that hold them."""
+    shown: Any = None
+    """Of Gaussian noise that was multiplied by a matrix: what is `Shown` of it."""
     seen: bool = False
     changes: int = 0
     """Counts what happened to the numbers that older views cannot follow."""

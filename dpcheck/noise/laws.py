@@ -159,10 +159,19 @@ def _selection(first: Release, second: Release) -> Cost:
     return Cost(moved, BoundedRatios(np.array([spread]) if spread else _NOTHING))
 
 
+def _one_sided(first: Release, second: Release) -> Cost:
+    """A value that has moved can give an outcome that the other all but cannot."""
+    moved = float(np.abs(shift(first, second)).sum())
+    return Cost(moved, BoundedRatios(np.array([math.inf]) if moved else _NOTHING))
+
+
 LAWS = {
     family: Law(family.name, family.price and functools.partial(_additive, family), family.whole)
     for family in families.FAMILIES
 }
+GUMBEL = LAWS[families.GUMBEL] = Law(families.GUMBEL.name, _one_sided)
+ONE_SIDED = Law(families.EXPONENTIAL.name, _one_sided)
+"""These two pay only in a selection. The second is exponential noise with no other half."""
 TWO_SIDED = {LAWS[family]: LAWS[family.difference] for family in LAWS if family.difference}
 """The law of the difference of two independent draws."""
 

@@ -73,6 +73,10 @@ class Run:
     coins: "list[Coins]" = field(default_factory=list)
     rates: list[tuple[float, float, Site]] = field(default_factory=list)
     """Where rows were sampled at another rate than in the recording: that one, and this one."""
+    tape: list[tuple[Site, int, Any]] = field(default_factory=list)
+    """Of each draw that is no noise: the generator's state, and uniform numbers that give it."""
+    sums: dict[int, tuple[Any, Any]] = field(default_factory=dict)
+    """By position, for correlated noise: the release's outcome, and the sum that it stands for."""
     unpaid: dict[Site, str] = field(default_factory=dict)
     """Randomness that may hide data in a way that is not counted. It puts a failure in doubt."""
     sources: list[Hashable] = field(default_factory=list)

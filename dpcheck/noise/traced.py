@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.noise import coins, uniforms
+from dpcheck.noise import coins, formulas, uniforms
 from dpcheck.noise.arrays import Floats, is_labelled, is_tensor, like, numbers_in
 from dpcheck.noise.changes import ROUNDINGS, changed, keeps_numbers
+from dpcheck.noise.correlated import MixedView, mixed
 from dpcheck.noise.draws import NoiseView, gather, merge
-from dpcheck.noise.laws import TWO_SIDED, UNIFORM
+from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN, ONE_SIDED, TWO_SIDED, UNIFORM
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.run import active
 
@@ -194,13 +195,14 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
     if args and isinstance(args[0], TracedNoise) and args[0]._known is None:
         if name in _DESCRIPTIONS or name in ("zeros_like", "ones_like"):
             return function(args[0]._view.model, *args[1:], **kwargs)
-        if not in_place and (view := changed(args[0]._view, name, function, args[1:], kwargs)):
+        plain = type(args[0]._view) is NoiseView and not in_place
+        if plain and (view := changed(args[0]._view, name, function, args[1:], kwargs)):
             return TracedNoise(view)
     listed = name in _GATHERINGS and args and type(args[0]) in (list, tuple)
     if listed and (view := _gathered(name, function, args, kwargs)):
         return TracedNoise(view)
-    if not in_place and (result := _on_uniform(name, function, args, kwargs)) is not NotImplemented:
-        return result
+    if (result := _derived(name, function, args, kwargs, in_place)) is not NotImplemented:
+        return TracedNoise(result) if isinstance(result, NoiseView) else result
     if len(args) == 2 and kwargs.keys() <= {"out", "alpha"} and any(map(_fresh, args)):
         result = _binary(name, function, args, kwargs, in_place)
         if result is not NotImplemented:
@@ -211,22 +213,39 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
 def _fresh(value: Any) -> NoiseView | None:
     if type(value) is TracedNoise and value._known is None:
         view = value._view
-        if view.draw.run is active() and (view.fresh or _is_uniform(view)):
+        if view.draw.run is active() and (view.fresh or formulas.is_uniform(view)):
             return view
     return None
 
 
-def _is_uniform(view: NoiseView) -> bool:
-    return view.draw.law is UNIFORM and view.changes == view.draw.changes
-
-
-def _on_uniform(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> Any:
-    sides = [side for side, arg in enumerate(args) if type(arg) is TracedNoise]
-    view = _fresh(args[sides[0]]) if len(sides) == 1 else None
-    if view is None or view.draw.law is not UNIFORM:
+def _derived(name: str, function: Function, args: Any, kwargs: Any, in_place: bool) -> Any:
+    """Follows operations on uniform numbers, and linear ones on Gaussian noise."""
+    noises = {side: arg for side, arg in enumerate(args) if type(arg) is TracedNoise}
+    if name in ("add", "sub") and not any(map(formulas.is_guard, args)):
+        for noise in noises.values():
+            if (view := _fresh(noise)) and formulas.is_uniform(view):
+                noise._view = formulas.as_noise(view) or view
+    views = {side: view for side, noise in noises.items() if (view := _fresh(noise))}
+    if not views or len(views) < len(noises):
         return NotImplemented
-    result = uniforms.followed(name, function, args, kwargs, sides[0], view)
-    return TracedNoise(result) if type(result) is NoiseView else result
+    side, view = next(iter(views.items()))
+
+    def apply(value: Any) -> Any:
+        return function(*args[:side], value, *args[side + 1 :], **kwargs)
+
+    result = NotImplemented
+    if all(map(formulas.is_uniform, views.values())) and not in_place:
+        if len(views) == 1 and type(view) is NoiseView:
+            result = uniforms.followed(name, apply, args, kwargs, side, view)
+        if result is NotImplemented and not kwargs:
+            parts = [views.get(at, arg) for at, arg in enumerate(args)]
+            result = formulas.combined(name, function, parts) or result
+    elif len(views) == 1 and view.draw.law is GAUSSIAN and side < 2:
+        if type(view) is MixedView and "alpha" not in kwargs and (not in_place or name == "add"):
+            result = view.operated(name, apply, args, side)
+        if result is NotImplemented and not in_place:
+            result = mixed(name, view, apply, args, kwargs, side)
+    return result
 
 
 def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -> NoiseView | None:
@@ -241,15 +260,21 @@ def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -
 
     parts, fresh = models(args[0]), [view for view in views if view]
     options = kwargs.keys() - {"dtype", "device"} or (args[1:] and not name.endswith("array"))
-    if options or not fresh or len(fresh) < len(views):
+    if options or not fresh or len(fresh) < len(views) or not all(map(_is_plain, fresh)):
         return None
     model = function(parts, *args[1:], **kwargs)
     kept = all(keeps_numbers(view.model, model) for view in fresh)
     return gather(fresh, model) if kept else None
 
 
+def _is_plain(view: NoiseView | None) -> bool:
+    return view is None or (type(view) is NoiseView and view.draw.law is not UNIFORM)
+
+
 def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_place: bool) -> Any:
     views = [_fresh(arg) for arg in args]
+    if not all(map(_is_plain, views)):
+        return NotImplemented
     if name in _COMPARISONS and not in_place:
         return _compare(function, args, views)
     if name not in ("add", "sub", "mul", "truediv"):
@@ -265,7 +290,7 @@ def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_
     view, other = views[side], _read(args[1 - side], name)
     value = numbers_in(other)
     assert view is not None
-    if value is None or view.draw.law is UNIFORM or not view.fresh:
+    if value is None or not view.fresh:
         return NotImplemented
 
     def apply(noise: Any) -> Any:
@@ -340,7 +365,10 @@ def _read(value: Any, use: str) -> Any:
         return value
     if value._known is None:
         view = value._view
-        if view.draw.run is active():
+        awaited = view.draw.law is EXPONENTIAL and view.offset is not None and view.fresh
+        if view.draw.run is active() and awaited:
+            value._known = _released_alone(view)
+        elif view.draw.run is active():
             _note_use(view, use)
             value._known = view.reveal()
         else:
@@ -348,13 +376,32 @@ def _read(value: Any, use: str) -> Any:
     return value._known
 
 
+def _released_alone(view: NoiseView) -> Any:
+    """A value plus exponential noise, from which no second draw was subtracted."""
+    draw, offset = view.draw, view.offset + np.zeros(view.index.shape)
+    view.mark(view.index)
+    numbers, scale = np.asarray(draw.numbers[view.index]), draw.scale[view.index]
+    alone = NoiseView.of(draw.run, ONE_SIDED, draw.site, draw.sources, view.model, numbers, scale)
+    scaled = alone.scaled(view.factor, view.model)
+    return scaled.release(np.asarray(offset), lambda noise: like(view.model, offset + noise))
+
+
 def _note_use(view: NoiseView, use: str) -> None:
     draw, run = view.draw, view.draw.run
     if view.fresh and use in _CONVERTERS:
         run.converting.update(file for file, _, _ in site_of()[:1])
-    if _is_uniform(view):
-        coins.read(draw.coins, view.index.ravel())
-    elif draw.law.cost is None and draw.law is not UNIFORM:
+    if formulas.is_uniform(view):
+        for own in formulas.inputs_of(view):
+            coins.read(own.draw.coins, own.index.ravel())
+    elif draw.law is UNIFORM:
+        run.doubt(
+            "use", "uniform numbers are used again after they were changed or made into noise"
+        )
+    elif draw.shown and type(view) is NoiseView:
+        run.doubt("use", "noise is multiplied by a matrix and also used by itself")
+    elif type(view) is MixedView and view.fresh and use == "return":
+        pass
+    elif draw.law.cost is None:
         run.doubt("use", f"{draw.law.name} noise is used without an equal draw subtracted from it")
     elif view.changes != draw.changes:
         run.doubt("use", "noise is read after it was changed in place or added to other noise")

@@ -23,13 +23,9 @@ MOST_PICKED = 2**20
 
 
 def followed(
-    name: str, function: Function, args: Sequence[Any], kwargs: Any, side: int, view: NoiseView
+    name: str, apply: Function, args: Sequence[Any], kwargs: Any, side: int, view: NoiseView
 ) -> Any:
     """The result, as a view or a plain value, or NotImplemented. `args[side]` stands for `view`."""
-
-    def apply(value: Any) -> Any:
-        return function(*args[:side], value, *args[side + 1 :], **kwargs)
-
     if name in _ROUNDED_DOWN and not side:
         return _rounded(name, view, apply)
     if len(args) < 2 or side > 1 or (other := numbers_in(args[1 - side])) is None:

@@ -15,12 +15,15 @@ from numpy.random import PCG64, Generator, RandomState
 from dpcheck.noise.adapters import numpy_seeds
 from dpcheck.noise.adapters.samplers import floats, mask, noise, whole_numbers
 from dpcheck.noise.arrays import like
-from dpcheck.noise.coins import flipped, picked
+from dpcheck.noise.coins import drawn, flipped, picked
+from dpcheck.noise.correlated import MOST_MIXED, multiplied
 from dpcheck.noise.coupling import order, seeds_for_rows
-from dpcheck.noise.laws import CHOICE, LAWS, Law, Release
+from dpcheck.noise.draws import NoiseView
+from dpcheck.noise.laws import CHOICE, GAUSSIAN, LAWS, Law, Release
 from dpcheck.noise.patches import Function, Patches
-from dpcheck.noise.places import is_users, site_of
+from dpcheck.noise.places import is_import, is_users, site_of
 from dpcheck.noise.run import Luck, Run, active
+from dpcheck.noise.traced import located
 from dpcheck.noise.uniforms import MOST_PICKED
 
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
@@ -89,8 +92,6 @@ def _centred(
     scale: Any = 1.0,
     size: Any = None,
 ) -> Any:
-    if law.cost is None and not run.supplier:
-        return NotImplemented  # It pays for no shift of its centre.
     if not isinstance(loc, int | float) and getattr(loc, "dtype", None) != np.float64:
         draw(loc, scale, size)  # Raises where the untouched code would, as on None.
     centre = floats(loc)
@@ -158,6 +159,21 @@ def _integers(
     return like(sample, start + picked(run, key, np.shape(sample), counts))
 
 
+def _multivariate(
+    run: Run, key: int, draw: Any, mean: Any, cov: Any, size: Any = None, *args: Any, **kwargs: Any
+) -> Any:
+    centre, cov = floats(mean), floats(cov)
+    sample, site = draw(np.zeros(centre.shape), cov, size, *args, **kwargs), site_of()
+    if not (sample.size and len(cov) <= MOST_MIXED and np.isfinite(cov).all()) or is_import(site):
+        return NotImplemented
+    variances, axes = np.linalg.eigh(cov)
+    if not np.allclose(cov, cov.T) or variances[0] < -1e-8 * variances[-1]:
+        return NotImplemented  # NumPy only warns, and draws another law.
+    numbers = draw.args[0].standard_normal((sample.size // len(cov), len(cov)))
+    view = NoiseView.of(run, GAUSSIAN, site, (key,), numbers, numbers, 1.0)
+    return located(multiplied(view, axes * np.sqrt(variances.clip(0)), 1, sample), centre, site)
+
+
 def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
     kind = Generator if isinstance(draw.args[0], Generator) else RandomState
     return draw.func(kind(PCG64(seeds_for_rows(run, key, 1, "shuffle"))), *args, **kwargs)
@@ -220,12 +236,18 @@ def _weighted(
     """Without replacement, each is a choice among those that the earlier ones have left."""
 
     def choose(count: int) -> Any:
+        edges = np.cumsum(np.append(0, weights)) / weights.sum()
+        if run.script:
+            coins, inner = drawn(run, key, (count,), "choice"), edges[1:-1]
+            run.script.cut(coins, np.arange(count), np.broadcast_to(inner, (count, inner.size)))
+            return np.searchsorted(inner, coins.numbers, side="right")
         chances = weights if run.luck is Luck.FAIR else np.sign(weights)
         with np.errstate(divide="ignore"):
             logarithms = np.log(weights / weights.sum())
         release = Release(CHOICE, site_of(), logarithms, np.ones(()), count=count)
         found = run.outcome(release, lambda: draw(weights.size, count, p=chances / chances.sum()))
         release.sources = (key,)
+        run.tape.append((release.site, key, (edges[found] + edges[found + 1]) / 2))
         return found.copy()
 
     if replace or not count:
@@ -252,6 +274,7 @@ ADDITIVE: dict[str, Function] = {
 HANDLERS: dict[str, Function] = {
     **ADDITIVE,
     "uniform": _uniform,
+    "multivariate_normal": _multivariate,
     "binomial": _binomial,
     "integers": _integers,
     "randint": _integers,

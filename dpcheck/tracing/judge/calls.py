@@ -26,6 +26,7 @@ from dpcheck.errors import TargetError
 from dpcheck.noise import adapters, primitives
 from dpcheck.noise.adapters.numpy_seeds import global_state
 from dpcheck.noise.addresses import Address, Addresses, Naming
+from dpcheck.noise.coins import Script
 from dpcheck.noise.conversions import Conversions
 from dpcheck.noise.coupling import Twins, realigned
 from dpcheck.noise.findings import Kind
@@ -154,12 +155,14 @@ class Caller:
         of: TracedCall,
         observer: Observer | None = None,
         held: Mapping[Address, float] | None = None,
+        script: Script | None = None,
     ) -> TracedCall:
         """Call it on `data`, forcing what was recorded, but for the numbers that are `held`."""
         run = of.run if of.twins is None or data is pair.first else realigned(of.run, of.twins)
         known = run.addresses
         keys = functools.partial(Addresses, known.naming, held or {}, known) if known else None
-        return self._call(data, pair, observer, keys, luck=run.luck, rows=run.rows, recording=run)
+        settings = {"luck": run.luck, "rows": run.rows, "recording": run, "script": script}
+        return self._call(data, pair, observer, keys, **settings)
 
     def _call(
         self,

@@ -48,6 +48,8 @@ class Comparison:
     """What the data changed that no noise covered."""
     total: float | None
     """None if the two runs drew different noise."""
+    summed: bool = False
+    """Whether all outcomes of the coins were tried, so that a failure is not for want of credit."""
 
     @property
     def explained(self) -> bool:
@@ -119,7 +121,8 @@ def _mismatch(a: Release, b: Release) -> Finding | None:
         )
         message = "the shape of the noise depends on the data: {} on A and {} on B"
         return Finding("shape", message.format(*shapes), place_of(a.site))
-    for what, first, second in (("scale", a.scale, b.scale), ("range", a.public, b.public)):
+    other = "correlation" if a.law is GAUSSIAN else "range"
+    for what, first, second in (("scale", a.scale, b.scale), (other, a.public, b.public)):
         x, y = np.asarray(first).ravel(), np.asarray(second).ravel()
         if x.tobytes() == y.tobytes():
             continue

@@ -25,6 +25,7 @@ from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
+from dpcheck.tracing.judge.recounting import Recounter
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 from dpcheck.tracing.judge.trial import Trial, is_beyond_floats
 
@@ -89,6 +90,7 @@ class TraceJudge:
         self._thresholds: list[float] = []
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
+        self._recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
         self._unexamined: set[Hashable] = set()
         self._admitted: Pair | None = None
         self._recordings: Counter[Hashable] = Counter()
@@ -270,18 +272,19 @@ class TraceJudge:
         for site, varied in recorded.run.varied.items():
             self.varied[site] = self.varied.get(site) or varied
         comparison = compare(recorded, replayed, self._claim)
+        comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
         found = comparison.differences + overspending(comparison, self._claim)
         found += self._reused_seeds(recorded, replayed, comparison)
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
         if recorded.error and replayed.error and recorded.run.unused:
             doubts = doubts or findings({None: refusal(recorded.error)})
-        if comparison.differences and not doubts:
+        if comparison.differences and not (doubts or comparison.summed):
             doubts = [
                 Finding("unseen", f"no credit could be given for {what}", place_of(site))
                 for site, what in (recorded.run.unpaid | replayed.run.unpaid).items()
             ]
         paid = recorded.run.releases or replayed.run.releases or comparison.charges
-        if found and recorded.run.replayed and not paid:
+        if found and recorded.run.replayed and not (paid or comparison.summed):
             message = "the only randomness is shuffling or sampling, for which nothing is credited"
             site = next(iter(recorded.run.public))
             doubts = doubts or [Finding("unseen", f"{message}; {COIN_ADVICE}", place_of(site))]

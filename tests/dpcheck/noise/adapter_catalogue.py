@@ -45,6 +45,11 @@ NUMPY = {
     "exponential": {"scale": SCALES, "size": SIZES},
     "geometric": {0: [0.5, 1, 0, 2, [0.1, 0.9], math.nan, "a"], "size": SIZES},
     "uniform": {"low": [ABSENT, 0, 1, [0], "a"], "high": [ABSENT, 1.0, [1, 1]], "size": SIZES},
+    "multivariate_normal": {
+        0: [[0, 0], [1, 2], [1], 1],
+        1: [np.eye(2), [[1, 1], [1, 1]], [[1, 2], [2, 1]], [[2]]],
+        "size": SIZES,
+    },
     "binomial": {0: [1, 2, [1, 1], -1], 1: [0.5, 0, [0.1, 1], 2, "a"], "size": SIZES},
     **{
         name: {0: [5, 0, [2, 3], 1.5, 2**63, 2**70], 1: [ABSENT, None, 9], "size": SIZES}

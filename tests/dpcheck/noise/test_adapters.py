@@ -135,7 +135,8 @@ def test_every_other_mechanism_of_diffprivlib_is_refused():
         (m.Bingham(**one), np.eye(2)),
         (m.Vector(epsilon=1, function_sensitivity=1, dimension=2), len),
     ]
-    assert not not_in_doubt({kind: functools.partial(kind.randomise, x) for kind, x in others})
+    calls = {kind: lambda kind=kind, x=x: str(kind.randomise(x)) for kind, x in others}
+    assert not not_in_doubt(calls)
 
 
 def test_polars_samples_are_refused_unless_seeded():
