@@ -83,7 +83,7 @@ def replay(
     mechanism: Any,
     witness: FailingInput | FailingText,
     *,
-    error: Callable[[Any, Any], Any] | str | None = None,
+    error: Any = None,
     samples: int | None = None,
     seconds: float | None = None,
     confidence: float = DEFAULT_CONFIDENCE,

@@ -141,7 +141,7 @@ class ErrorResult(Result):
     searched: int = 0
     """How many inputs were tried."""
     worst: str = ""
-    """The input on which the estimates below were made."""
+    """The input on which `measured_alpha` was measured."""
     measured_alpha: float | None = None
     """The error that a share 1 - β of the runs kept within."""
     bias: float | None = None
@@ -149,6 +149,7 @@ class ErrorResult(Result):
     bias_margin: float | None = None
     """Chance alone seldom gives a larger `bias`."""
     bias_entry: str = ""
+    bias_input: str = ""
     interrupted: bool = False
     call: str = ""
     warnings: tuple[str, ...] = ()
@@ -172,9 +173,10 @@ class ErrorResult(Result):
         if self.bias is None or self.bias_margin is None:
             return f"{name} ≈ {size}"
         if abs(self.bias) <= self.bias_margin:
-            return f"{name} ≈ {size}, no bias seen (± {self.bias_margin:.2g})"
+            return f"{name} ≈ {size}; no bias seen (± {self.bias_margin:.2g})"
         where = f" at {self.bias_entry}" if self.bias_entry else ""
-        return f"{name} ≈ {size}, bias {self.bias:+.4g} ± {self.bias_margin:.2g}{where}"
+        where += f" on {self.bias_input}" if self.bias_input != self.worst else ""
+        return f"{name} ≈ {size}; bias {self.bias:+.4g} ± {self.bias_margin:.2g}{where}"
 
     @property
     def evidence(self) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 from random import Random
+from statistics import median
 
 from dpcheck.accuracy.judge.evidence import ErrorEvidence
 from dpcheck.accuracy.judge.grading import ErrorGrader, ErrorMarks
@@ -23,7 +24,7 @@ from dpcheck.guidance.watching import Execution, Watch
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import Job, Outputs
 
-FINALISTS = 6
+_FINALISTS = 6
 _ALL_BOUNDED = 16
 """If the search meets no more inputs than this, each gets a bound."""
 _FIRST_RUNS = 12
@@ -46,6 +47,7 @@ class _Tried:
     failures: int = 0
     runs: int = 0
     strain: float = 0.0
+    bias: float = 0.0
 
 
 class InputSearch:
@@ -79,7 +81,7 @@ class InputSearch:
             for each in leaders:
                 if runs > each.runs and self._affordable(share) >= runs:
                     self._run(each, runs, number)
-        return [each.pair for each in _leading(leaders, FINALISTS)]
+        return [each.pair for each in _leading(leaders, _FINALISTS)]
 
     def _affordable(self, share: float) -> int:
         """The runs that fit before so much of the budget is spent, at the pace so far."""
@@ -124,6 +126,7 @@ class InputSearch:
         self._evidence.test.answered |= marks.faults[RAISED] < runs
         tried.failures += marks.faults.total()
         tried.runs, tried.strain = tried.runs + runs, marks.strain
+        tried.bias = max(marks.sums[0].tolist(), key=abs, default=0) / max(marks.finite, 1)
         return execution
 
     def _along_walks(self) -> Iterator[Pair]:
@@ -154,7 +157,11 @@ def _leading(tried: Sequence[_Tried], count: int) -> list[_Tried]:
     """By failures and by size of error in turn: few runs give few failures to go by."""
     by_rate = sorted(tried, key=lambda each: (-each.failures / each.runs, -each.strain))
     by_strain = sorted(tried, key=lambda each: -each.strain)
-    return list(dict.fromkeys(chain(*zip(by_strain, by_rate, strict=True))))[:count]
+    leaders = list(dict.fromkeys(chain(*zip(by_strain, by_rate, strict=True))))[:count]
+    # Noise that all share gives all one mean, so a bias shows as a distance from the others.
+    usual = median(each.bias for each in tried)
+    by_bias = sorted(tried, key=lambda each: -abs(each.bias - usual))
+    return list(dict.fromkeys(leaders + by_bias[: math.ceil(count / 8)]))
 
 
 def _read(

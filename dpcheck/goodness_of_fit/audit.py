@@ -14,7 +14,8 @@ from dpcheck.core.killable import killable
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Subject
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.goodness_of_fit import judge
-from dpcheck.goodness_of_fit.laws import Cells, Floats, check_parameters, cut, frozen, law_name
+from dpcheck.goodness_of_fit.laws import Cells, check_parameters, cut, frozen, law_name
+from dpcheck.goodness_of_fit.numerics import Floats
 from dpcheck.goodness_of_fit.results import EventCount, NoiseResult
 from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
@@ -115,7 +116,7 @@ def audit_noise(
     reach = judge.sensitivity(laid[0], count, error)
     if reach.probability > _WIDEST_GAP:
         return result("inconclusive", reason=f"{stop}{count:,} draws are too few to show a fault.")
-    reason = f"{stop}{count:,} draws fit the law. They would have shown {reach}."
+    reason = f"{stop}{count:,} draws fit the law. They would likely have shown {reach}."
     return result("inconclusive" if interrupted else "not_refuted", reason=reason, reach=reach)
 
 

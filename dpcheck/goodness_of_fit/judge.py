@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import binom
 
-from dpcheck.goodness_of_fit.laws import Cells, Floats
+from dpcheck.goodness_of_fit.laws import Cells
+from dpcheck.goodness_of_fit.numerics import Floats
 from dpcheck.goodness_of_fit.results import EventCount, Sensitivity
 
 _RANGES, _VALUES, _LEARNED, _PAIRS = 0.25, 0.35, 0.15, 0.25
@@ -170,6 +171,7 @@ def sensitivity(cells: Cells, draws: int, error: float) -> Sensitivity:
 
     # A missing tail leaves a whole range empty, and ranges are a factor of √2 apart.
     tail = math.sqrt(2) * -math.expm1(math.log(level) / draws)
+    tail = max(tail, float(cells.cdf[1]), float(1 - cells.cdf[-2]))
     scale = None if cells.discrete else next(filter(is_seen, _SCALES.tolist()), None)
     return Sensitivity(needed / 2, tail, math.sin(math.pi * min(agreement, 0.5)), scale)
 

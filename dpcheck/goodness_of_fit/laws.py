@@ -1,23 +1,22 @@
 """A frozen scipy.stats law, cut into cells whose probabilities are known.
 
-Assumes that SciPy's distribution function is right to within `SLACK`. Keeps true: the cells depend
+Assumes that the distribution function is right to within `SLACK`. Keeps true: the cells depend
 on the law and the number of draws alone, and a probability comes from `cdf` or `pmf`, never `ppf`.
 """
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
 from dpcheck.errors import InvalidArgument
+from dpcheck.goodness_of_fit.numerics import Floats, integrated, ladder, quantiles, summed
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import brief, exception_line
-
-Floats: TypeAlias = NDArray[np.float64]
 
 SLACK = 1e-9
 _BODY, _FINE = 64, 16
@@ -25,7 +24,6 @@ _BODY, _FINE = 64, 16
 _RAREST = 0.01
 """The outermost range expects so many draws."""
 _MOST_BLUR = 1e-4
-_TABLE_SIZES = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
 _FLOAT32 = 1e-6
 
 
@@ -77,7 +75,7 @@ def frozen(law: Any) -> Any:
     if isinstance(law, stats.rv_continuous | stats.rv_discrete):
         raise InvalidArgument(
             f"law is not frozen: call it with its parameters, as in "
-            f"scipy.stats.{law.name}({law.shapes or 'loc=0, scale=1'})"  # type: ignore[attr-defined]
+            f"scipy.stats.{law.name}({law.shapes or 'loc=0, scale=1'})"
         )
     raise InvalidArgument(
         "law must be a frozen scipy.stats law of one variable, such as "
@@ -121,15 +119,20 @@ def cut(law: Any, draws: int) -> Cells:
 
 
 def _continuous(law: Any, levels: Floats) -> Cells:
-    coarse = _finite(law.ppf(levels))
+    points = ladder(law, *(placement := _placement(law)))
+    cdf = integrated(law.pdf, points) if _lacks(law, "_cdf") else law.cdf
+    found = quantiles(cdf, points, levels, *placement) if _lacks(law, "_ppf") else law.ppf(levels)
+    coarse, median = _finite(found), found[len(found) // 2]
+    if not law.pdf(coarse).any():
+        raise ValueError("its cdf rises where its pdf is 0")
     edges = _subdivided(coarse)
     # A draw is rounded, so the probability of a few floats around an edge may fall on either side.
-    step = 4 * np.spacing(np.maximum(abs(edges), abs(law.ppf(0.5))))
-    below, above = law.cdf(edges - step), law.cdf(edges + step)
+    step = 4 * np.spacing(np.maximum(abs(edges), abs(median)))
+    below, above = cdf(np.array([edges - step, edges + step]))
     sharp = ~(abs(above - below) > _MOST_BLUR * np.minimum(below, 1 - above) + SLACK)
     low, high = law.support()
     # As far outside as single precision can round a value.
-    room = _FLOAT32 * abs(_finite(np.array([low, high, *coarse[len(coarse) // 2 :][:1]]))).max()
+    room = _FLOAT32 * abs(_finite(np.array([low, high, median]))).max()
     return _cells(
         law,
         edges[sharp],
@@ -141,15 +144,13 @@ def _continuous(law: Any, levels: Floats) -> Cells:
 
 
 def _discrete(law: Any, levels: Floats) -> Cells:
-    shapes, named = law.args[: law.dist.numargs], dict(law.kwds)
-    loc = named.pop("loc", law.args[-1] if len(law.args) > len(shapes) else 0)
-    base = law.dist(*shapes, **named)
+    loc, _ = _placement(law)
+    base = law.dist(*law.args[: law.dist.numargs], **law.kwds | {"loc": 0})
     if hasattr(law.dist, "xk"):
         return _listed(law, law.dist.xk + loc, law.dist.pk, levels)
     cdf, ppf = base.cdf, base.ppf
-    # Without a formula of its own, SciPy would sum a heavy tail until memory ran out.
-    if type(law.dist)._cdf is stats.rv_discrete._cdf:  # type: ignore[attr-defined]
-        values, sums = _tabulated(base)
+    if _lacks(law, "_cdf"):
+        values, sums = summed(base)
         cdf, ppf = (
             lambda at: np.interp(at, values, sums, left=0),
             lambda levels: values[np.searchsorted(sums[:-1], levels)],
@@ -167,28 +168,21 @@ def _discrete(law: Any, levels: Floats) -> Cells:
     return _cells(law, edges + loc + 0.5, cdf(edges), coarse + loc + 0.5, impossible, margin=0.5)
 
 
-def _tabulated(law: Any) -> tuple[Floats, Floats]:
-    """Values, and the distribution function at each."""
-    low, high = law.support()
-    for size in _TABLE_SIZES:
-        start = low if np.isfinite(low) else min(high, 0) - size
-        values = np.arange(start, min(start + 2 * size, high) + 1, dtype=float)
-        sums = np.cumsum(law.pmf(values))
-        if abs(sums[-1] - 1) < SLACK / 2:
-            return values, sums
-    if not np.isfinite(low) or not sums[-1] < 1:
-        raise InvalidArgument(
-            f"the pmf of {law_name(law)} sums to {sums[-1]:.10g} over {len(values):,} values, "
-            "not to 1; normalise it, or give the law a _cdf"
-        )
-    return values, sums
+def _lacks(law: Any, formula: str) -> bool:
+    generic = stats.rv_discrete if isinstance(law.dist, stats.rv_discrete) else stats.rv_continuous
+    return getattr(type(law.dist), formula) is getattr(generic, formula)
+
+
+def _placement(law: Any) -> tuple[float, float]:
+    given = dict(zip(("loc", "scale"), law.args[law.dist.numargs :], strict=False)) | law.kwds
+    return given.get("loc", 0), given.get("scale", 1)
 
 
 def _listed(law: Any, values: Floats, chances: Floats, levels: Floats) -> Cells:
     sums, between = np.cumsum(chances) / chances.sum(), (values[1:] + values[:-1]) / 2
-    edges = np.append(between, values[-1] + 1)
-    coarse = np.unique(np.searchsorted(sums[:-1], levels))
-    kept = np.unique(_subdivided(np.union1d(coarse, [0])).astype(int))
+    edges, sums = np.concatenate([values[:1] - 1, between, values[-1:] + 1]), np.append(0, sums)
+    coarse = np.union1d(np.searchsorted(sums[:-1], levels), [0])
+    kept = np.unique(_subdivided(coarse).astype(int))
 
     def impossible(drawn: Floats) -> NDArray[np.bool_]:
         nearest = np.searchsorted(between, drawn)

@@ -32,6 +32,7 @@ _COMPARING, _MEASURING = 40, 400
 _MEASURING_SECONDS = 0.1
 """As a share of the time limit."""
 _BIAS_CHANCE = 1e-4
+_NEARLY_TIGHT = 0.8
 
 
 class ErrorTally:
@@ -123,7 +124,7 @@ class ErrorEvidence:
             if self.test.answered:
                 self._draw_more(self.violated or self.cases, _COMPARING)
                 if worst := self._worst():
-                    self._draw_more([worst], _MEASURING)
+                    self._draw_more([worst, self._most_biased(worst)], _MEASURING)
         except OutOfTime:
             stop = "Time ran out"
         except KeyboardInterrupt:
@@ -152,13 +153,15 @@ class ErrorEvidence:
         )
         if not (worst := worst or self._worst()):
             return result
+        biased = self._most_biased(worst)
         return replace(
             result,
             witness=self._witness(worst) if worst.violated else None,
             worst=worst.name,
             # Fewer runs than 1/β do not reach that quantile.
             measured_alpha=self._alpha(worst) if worst.tally.runs * worst.beta >= 1 else None,
-            **worst.tally.bias(worst.answer.names),
+            bias_input=biased.name,
+            **biased.tally.bias(biased.answer.names),
         )
 
     def _draw_more(self, cases: Sequence[InputCase], runs: int) -> None:
@@ -181,6 +184,15 @@ class ErrorEvidence:
         if self.claim.interval:
             return max(run, key=lambda case: (case.rate, self._alpha(case)), default=None)
         return max(run, key=lambda case: (self._alpha(case), case.rate), default=None)
+
+    def _most_biased(self, worst: InputCase) -> InputCase:
+        """Clipping can shrink the error just where it biases the answer."""
+
+        def least(case: InputCase) -> float:
+            found = case.tally.bias(case.answer.names) if case.tally.runs else {}
+            return max(abs(found["bias"]) - found["bias_margin"], 0.0) if found else 0.0
+
+        return worst if worst.violated else max([worst, *self.cases], key=least)
 
     def _verdict(self, finished: bool, stop: str) -> tuple[str, str]:
         beta, cases = self.claim.beta, self.cases
@@ -216,11 +228,12 @@ class ErrorEvidence:
             needed = sum(max(case.trials_to_confirm - case.marks.trials, 0) for case in cases)
             return "inconclusive", reason + (f"; {needed:,} more might do." if needed else ".")
         found = max(failing, key=lambda case: case.rate).result
+        is_close = found.failures > _NEARLY_TIGHT * beta * found.trials
+        advice = "No number of runs confirms a claim that is exactly tight" if is_close else ""
         return "inconclusive", (
             f"{reason}; on one input {found.failures:,} of {found.trials:,} failed, which puts the "
             f"probability between {rounded(found.lower)} and {rounded(found.upper, up=True)}. "
-            "No number of runs confirms a claim that is exactly tight; "
-            f"these runs support β = {upper}."
+            f"{advice or 'More runs may settle it'}; these support β = {upper}."
         )
 
     def _witness(self, case: InputCase) -> FailingInput:

@@ -110,7 +110,8 @@ class ErrorGrader(Grader):
             for at, output in enumerate(outputs if _may_hold_objects(outputs) else ())
             if isinstance(output, Raised)
         }
-        answer, missed = self._answer(), np.zeros(len(outputs), bool)
+        answer = self._answer()
+        missed: Any = np.zeros(len(outputs), bool)
         rounding = answer.rounding if answer else np.empty(0)
         if self.claim.interval:
             ends = [(None, None) if at in faults else _ends(o) for at, o in enumerate(outputs)]
@@ -165,7 +166,7 @@ class ErrorGrader(Grader):
             error = self._error(output, fresh(self.exact))
             if type(error) in (float, int):
                 return abs(float(error))
-            if error is None or isinstance(error, str | bool | np.bool_):
+            if error is None or isinstance(error, str):
                 raise TypeError(f"it must return the size of the error, not {error!r}")
             return float(abs(np.asarray(error, float)).max(initial=0))
         except OutOfTime:

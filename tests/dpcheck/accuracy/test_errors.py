@@ -50,6 +50,15 @@ def test_clipping_is_convicted_on_the_worst_input_with_its_bias():
     assert result.measured_alpha == pytest.approx(10 + math.log(10), abs=0.3)
 
 
+def test_a_bias_is_reported_although_another_input_has_larger_errors():
+    def never_negative(data, rng, size):
+        return np.maximum(len(data) + rng.laplace(size=size), 0)
+
+    result = audited(never_negative, domain=ROWS, truth=len)
+    assert (result.verdict, result.bias_input) == ("confirmed", "[]")
+    assert result.bias == pytest.approx(0.5, abs=result.bias_margin)
+
+
 def test_a_constant_of_the_code_leads_to_a_rare_input():
     def forgetful(data, rng):
         return sum(row for row in data if row != 73_519) + rng.laplace()
@@ -191,7 +200,7 @@ def test_a_saved_witness_convicts_only_where_the_domain_holds_it():
         (lambda d: (1, 2), {}, TargetError, "wrong shape.*pass interval"),
         (total, {"interval": True}, TargetError, r"an interval is \(low, high\)"),
         (total, {"error": lambda o, t: o[9]}, TargetError, "error failed with IndexError"),
-        (total, {"error": lambda o, t: o == t}, TargetError, "size of the error"),
+        (total, {"error": lambda o, t: None}, TargetError, "size of the error"),
         (lambda d: 1 / 0, {}, TargetError, "every call of the mechanism raised"),
         (total, {"truth": 3}, InvalidArgument, "truth must be a function"),
         (total, {"truth": None}, InvalidArgument, "truth is missing"),

@@ -87,6 +87,7 @@ def test_other_faults(sampler, law, event):
         (None, stats.beta(0.01, 0.01, loc=3)),
         (None, stats.norm(1e9, 1)),
         (None, stats.cauchy()),
+        (None, stats.zipf(3)),
     ],
 )
 def test_a_correct_sampler_passes(sampler, law):
@@ -153,3 +154,26 @@ def test_a_law_is_read_from_text():
 def test_text_that_is_no_law_is_refused(text, cause):
     with pytest.raises(InvalidArgument, match=cause):
         parse_law(text)
+
+
+class Steps(stats.rv_continuous):
+    def _pdf(self, x, total):
+        return total * np.where(abs(x - 7.3) < 1, 0.4, np.where(abs(x - 7.3) < 2, 0.1, 0))
+
+
+class BreaksFarOut(stats.rv_continuous):
+    def _cdf(self, x):
+        return np.where(abs(x) > 1e9, 1, NORMAL.cdf(x))
+
+
+def test_a_formula_is_not_read_far_beyond_the_draws():
+    assert audit_noise(normal, law=BreaksFarOut()(), samples=5000, seed=0)
+
+
+def test_a_law_with_only_a_density_is_integrated_across_its_jumps():
+    cells = cut(Steps()(1), 10**6)
+    exact = np.interp(cells.edges, [5.3, 6.3, 8.3, 9.3], [0, 0.1, 0.9, 1])
+    assert abs(cells.cdf[1:-1] - exact).max() < 1e-10
+    assert np.diff(cells.cdf[cells.coarse]).max() < 1 / 50
+    with pytest.raises(InvalidArgument, match=r"adds up to 0\.9"):
+        cut(Steps()(0.99), 10**6)
