@@ -45,7 +45,7 @@ class _Reading(NamedTuple):
     winners: int
 
 
-class _Values:
+class _Candidates:
     """Those of some releases, end to end, in groups that each make one selection."""
 
     def __init__(self, charges: list[Charge], groups: list[Any], threshold: bool = False) -> None:
@@ -144,7 +144,7 @@ def _can_select(release: Release) -> bool:
     return release.law in (LAPLACE, GUMBEL, ONE_SIDED) and plain and sized
 
 
-def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hashable, _Values]]:
+def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hashable, _Candidates]]:
     """Guesses at which of one line's values compete. They are in `charges` at `places`."""
     own = [charges[at] for at in places]
     shapes = [charge.recorded.value.shape for charge in own]
@@ -152,18 +152,18 @@ def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hasha
     entries = np.arange(sum(sizes))
     each = np.split(entries, np.cumsum(sizes)[:-1])
     if max(sizes) > 1:
-        yield "draws", _Values(own, each)
+        yield "draws", _Candidates(own, each)
     if all(len(shape) == 2 for shape in shapes):
         tables = [part.reshape(shape) for part, shape in zip(each, shapes, strict=True)]
-        yield "rows", _Values(own, [row for table in tables for row in table])
-        yield "columns", _Values(own, [column for table in tables for column in table.T])
+        yield "rows", _Candidates(own, [row for table in tables for row in table])
+        yield "columns", _Candidates(own, [column for table in tables for column in table.T])
     if max(sizes) == 1:
-        yield "runs", _Values(own, np.split(entries, np.flatnonzero(np.diff(places) > 1) + 1))
+        yield "runs", _Candidates(own, np.split(entries, np.flatnonzero(np.diff(places) > 1) + 1))
         for rounds, fewer in itertools.product(range(2, _MOST_ROUNDS + 1), (0, 1)):
             first, left = divmod(entries.size + fewer * rounds * (rounds - 1) // 2, rounds)
             if not left and first > max(1, fewer * (rounds - 1)):  # Winners may drop out.
                 ends = np.cumsum(first - fewer * np.arange(rounds - 1))
-                yield (rounds, fewer), _Values(own, np.split(entries, ends))
+                yield (rounds, fewer), _Candidates(own, np.split(entries, ends))
     others = [
         at
         for at, charge in enumerate(charges)
@@ -181,7 +181,7 @@ def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hasha
             owner = np.repeat(np.maximum(np.searchsorted(thresholds, places) - 1, 0), sizes)
             count = len(thresholds)
             groups = [np.append(at, count + entries[owner == at]) for at in range(count)]
-            yield name, _Values([*(charges[at] for at in thresholds), *own], groups, True)
+            yield name, _Candidates([*(charges[at] for at in thresholds), *own], groups, True)
 
 
 class Selections:
@@ -221,7 +221,7 @@ class Selections:
 
     def _cheaper(
         self, site: Site, charges: list[Charge], places: list[int], public: Hashable
-    ) -> list[tuple[_Reading, _Values]]:
+    ) -> list[tuple[_Reading, _Candidates]]:
         found = []
         if not any(charges[at].cost.moved for at in places):
             return []
@@ -244,7 +244,7 @@ class Selections:
         return [(reading, values) for _, reading, values in sorted(found, key=lambda x: x[0])]
 
     def _holds(
-        self, key: tuple[Hashable, _Reading], values: _Values, probe: Probe, pushed: bool
+        self, key: tuple[Hashable, _Reading], values: _Candidates, probe: Probe, pushed: bool
     ) -> bool:
         public, (site, grouping, sign, count) = key
         if pushed and values.ties_with_threshold():

@@ -97,7 +97,7 @@ def test_every_other_sampler_of_random_is_refused():
         name: [2] for name in ("expovariate", "paretovariate", "getrandbits", "randbytes")
     }
     names = {name for name in random.__all__ if name.islower()} - {"seed", "getstate", "setstate"}
-    calls = {n: lambda n=n: getattr(random, n)(*arguments.get(n, (1, 3))) for n in names}
+    calls = {n: lambda n=n: str(getattr(random, n)(*arguments.get(n, (1, 3)))) for n in names}
     followed = {"random", "uniform", "gauss", "normalvariate", "expovariate", "shuffle", "sample"}
     assert not_in_doubt(calls) - {"binomialvariate", "lognormvariate"} <= followed
 
