@@ -4,6 +4,8 @@
     python benchmarks/match.py scaling
     python benchmarks/match.py memory
     python benchmarks/match.py long
+    python benchmarks/match.py locate --genome ecoli.fa.gz
+    python benchmarks/match.py billion
 
 Times are CPU seconds. The exit code is 1 if a target is missed.
 """
@@ -14,22 +16,27 @@ import gzip
 import itertools
 import lzma
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 import dpmatch
 from dpmatch.mechanisms import Clipped, Counting, Existence, Periodic
-from dpmatch.streaming import sample
+from dpmatch.streaming import sample, sweep
+from dpmatch.symbols import Alphabet, Codes
 
 M = 1500
 GENE = 227_930  # a 16S gene of E. coli 536, RefSeq NC_008253.1
+PROBE = GENE + 500
 BASES = np.frombuffer(b"ACGT", np.uint8)
 HEADER = b">text\n"
 Verdicts = Iterator[bool]
@@ -53,15 +60,20 @@ def random_dna(length: int, seed: int) -> bytes:
     return BASES[np.random.default_rng(seed).integers(4, size=length, dtype=np.uint8)].tobytes()
 
 
+def read_genome(path: Path | None) -> str:
+    if path is None or not path.exists():
+        print("skipped: pass --genome, a gzipped FASTA file of RefSeq NC_008253.1")
+        return ""
+    with gzip.open(path, "rt") as file:
+        return "".join(file.read().splitlines()[1:])
+
+
 def peers(genome_path: Path | None) -> Verdicts:
     import fuzzysearch
     import regex
 
-    if genome_path is None or not genome_path.exists():
-        print("skipped: pass --genome, a gzipped FASTA file of RefSeq NC_008253.1")
+    if not (genome := read_genome(genome_path)):
         return
-    with gzip.open(genome_path, "rt") as file:
-        genome = "".join(file.read().splitlines()[1:])
     pattern = genome[GENE : GENE + M]
     for k in (15, 80):
         fuzzy = partial(
@@ -80,6 +92,75 @@ def peers(genome_path: Path | None) -> Verdicts:
             f"regex {slowest:.1f}"
         )
         yield judged("quicker than fuzzysearch", ours < theirs)
+
+
+def every_distance(text: str, pattern: str) -> np.ndarray:
+    """Not private. Blocks that stay in the cache, and counts of one byte, for m under 256."""
+    letters = np.frombuffer(pattern.encode(), np.uint8)[:, None]
+    shifted = sliding_window_view(
+        np.frombuffer(text.encode(), np.uint8), len(text) - len(letters) + 1
+    )
+    distances = np.empty(shifted.shape[1], np.uint8)
+    for left in range(0, len(distances), 8192):
+        different = shifted[:, left : left + 8192] != letters
+        different.view(np.uint8).sum(axis=0, dtype=np.uint8, out=distances[left : left + 8192])
+    return distances
+
+
+def locating(genome_path: Path | None) -> Verdicts:
+    if not (genome := read_genome(genome_path)):
+        return
+    for m, method in itertools.product((70, 100, 150), ("all-matches", "each-match")):
+        probe = genome[PROBE : PROBE + m]
+        search = partial(dpmatch.locate, genome, probe, 5, epsilon=1, method=method)
+        if (
+            plan := dpmatch.plan(len(genome), probe, 5, epsilon=1, query="locate", method=method)
+        ).vacuous:
+            continue
+        ours, theirs = (
+            cpu_seconds(search, 7),
+            cpu_seconds(partial(every_distance, genome, probe), 7),
+        )
+        copies = set(np.flatnonzero(every_distance(genome, probe) <= 5).tolist())
+        found = set(search().positions)
+        print(
+            f"m = {m}, {method}: α = {plan.alpha:g}, {len(found & copies)} of {len(copies)} copies "
+            f"and {len(found - copies)} others; {ours:.3f} s, NumPy {theirs:.3f} s "
+            f"(ratio {ours / theirs:.2f})"
+        )
+        yield judged("under three times every distance by NumPy", ours < 3 * theirs)
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """A long text that takes no memory, so that the search's own shows."""
+
+    unit: Codes
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> Codes:
+        start, stop, _ = part.indices(self.length)
+        return np.resize(np.roll(self.unit, -start), stop - start)
+
+
+def billion() -> Verdicts:
+    """The peak is that of the process so far. A run of one letter stores the most."""
+    n, probe = 10**9, random_dna(100, seed=0)
+    texts = {
+        "random": (random_dna(10**6 - 100, seed=1) + probe, probe),
+        "one letter": (b"A" * 1000, b"A" * 100),
+    }
+    for name, (unit, pattern) in texts.items():
+        alphabet, start = Alphabet(pattern), time.process_time()
+        mechanism = dpmatch.plan(n, pattern, 5, epsilon=2, query="locate").mechanism
+        marks = sweep(mechanism, Repeated(alphabet.encode(unit), n), alphabet.pattern, 1, None)
+        found = sum(np.count_nonzero(each) for _, each in marks)
+        megabytes = _megabytes(resource.getrusage(resource.RUSAGE_SELF))
+        print(f"{name}: {found:,} windows, {time.process_time() - start:.0f} s, {megabytes:.0f} MB")
+        yield judged("under 500 MB", megabytes < 500)
 
 
 def scaling() -> Verdicts:
@@ -145,8 +226,11 @@ def _match_a_file(
             _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit("dpcheck match failed")
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6
+    return usage.ru_utime + usage.ru_stime, _megabytes(usage)
+
+
+def _megabytes(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def long_patterns() -> Verdicts:
@@ -182,7 +266,9 @@ def batches() -> Verdicts:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["peers", "scaling", "memory", "long", "batches"])
+    parser.add_argument(
+        "part", choices=["peers", "scaling", "memory", "long", "batches", "locate", "billion"]
+    )
     parser.add_argument("--genome", type=Path, help="E. coli 536, as gzipped FASTA")
     options = parser.parse_args()
     parts = {
@@ -191,6 +277,8 @@ def main() -> None:
         "memory": memory,
         "long": long_patterns,
         "batches": batches,
+        "locate": partial(locating, options.genome),
+        "billion": billion,
     }
     verdicts = list(parts[options.part]())
     sys.exit(0 if all(verdicts) else 1)

@@ -116,7 +116,8 @@ def _draw_stops(
         # The odds of the m windows before, then these windows' weights, in whole blocks of m.
         odds = np.zeros(m + windows + -windows % m)
         odds[:m], own = before, odds[m : m + windows]
-        for row in distances:
+        table.take(distances[0], out=own, mode="clip")
+        for row in distances[1:]:
             own += table.take(row)
         if eligible is not True:
             own *= eligible

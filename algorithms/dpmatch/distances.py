@@ -15,6 +15,7 @@ Integers: TypeAlias = NDArray[np.int64]
 # Rough costs for each symbol of the text, in byte comparisons. They steer speed, never results.
 _TRANSFORM_COST = 120
 _LAYER_COST = 80
+_LONG_ROW = 1 << 15
 
 # Any large odd numbers would do.
 _HASH_FACTORS = np.array(
@@ -41,7 +42,8 @@ def hamming(text: Codes, pattern: Pattern) -> Integers:
     costs = _TRANSFORM_COST * np.arange(len(layers)) + _LAYER_COST * layers
     common = int(costs.argmin())
     if arithmetic.window_count(n, m) * m <= int(costs[common]) * n:
-        return m - _matches_directly(text, m, pattern)
+        matches = _matches_directly(text, m, pattern)
+        return np.subtract(m, matches, out=matches)
     places = ((symbol, pattern == symbol) for symbol in by_frequency[:common].tolist())
     distances = m - _matches_by_transform(text, m, places)
     if layers[common]:
@@ -113,6 +115,10 @@ def _matches_directly(
     """Each symbol lies at its place in the pattern; by default they lie in order."""
     shifted = sliding_window_view(text, arithmetic.window_count(len(text), m))
     matches = np.zeros(shifted.shape[1], np.int64)
+    if len(matches) >= _LONG_ROW and len(symbols) < 256:
+        starts = np.arange(m) if places is None else places
+        matches[:] = _matches_by_rows(text, len(matches), symbols, starts)
+        return matches
     # Tiles that stay in the cache, with few enough rows to add up in one byte.
     for left in range(0, len(matches), 8192):
         for top in range(0, len(symbols), 128):
@@ -121,6 +127,16 @@ def _matches_directly(
                 shifted[rows if places is None else places[rows], columns] == symbols[rows, None]
             )
             matches[columns] += equal.view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return matches
+
+
+def _matches_by_rows(text: Codes, windows: int, symbols: Codes, places: Integers) -> Codes:
+    """One comparison for each different symbol, and one sum of bytes for each place."""
+    matches = np.zeros(windows, np.uint8)
+    for symbol in np.unique(symbols):
+        equal = (text == symbol).view(np.uint8)
+        for place in places[symbols == symbol].tolist():
+            matches += equal[place : place + windows]
     return matches
 
 

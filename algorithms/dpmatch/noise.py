@@ -90,17 +90,21 @@ def exponential_choice(
 
 
 def coins(odds: NDArray[np.float64], size: int, rng: Rng) -> NDArray[np.bool_]:
-    """`size` rows of coins with these odds of heads. One byte of U settles nearly all."""
-    count = size * len(odds)
-    heads = _words(-(-count // 8), rng).view(np.uint8)[:count]
-    drawn = (heads.reshape(size, -1) < 256 * odds).ravel()
-    possible = np.flatnonzero(drawn)
-    own, more = odds[possible % len(odds)], _FLOAT_BITS - 8
-    leading = heads[possible].astype(np.int64) << more | _bits(more, len(own), rng)
+    """`size` rows of coins with these odds of heads.
+
+    Only a rare draw can meet long odds, so among those we jump from one rare draw to the next.
+    """
+    short = odds > 2.0**-_RARE_BITS
+    rare = _rare_draws(size * len(odds), rng)
+    rare = rare[~short[rare % len(odds)]]
+    possible = np.append(rare, len(odds) * np.arange(size)[:, None] + np.flatnonzero(short))
+    own, leading = odds[possible % len(odds)], _bits(_FLOAT_BITS, len(possible), rng)
+    leading[: len(rare)] >>= _RARE_BITS
 
     def exactly(index: int) -> list[Decimal]:
         return [arithmetic.stop_chance(Decimal(own[index]))]
 
+    drawn = np.zeros(size * len(odds), bool)
     drawn[possible] = piece_of(arithmetic.stop_chance(own)[None], 0, exactly, rng, leading) == 0
     return drawn.reshape(size, -1)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dpmatch import distances
+from dpmatch import OneOf, distances
 from dpmatch.distances import hamming, hamming_under, window_distances
 from dpmatch.errors import InvalidArgument
 
@@ -33,6 +33,15 @@ def test_every_strategy_gives_the_same_distances(monkeypatch, transform, layer, 
     text = (rng.zipf(1.5, n) % 300).astype(np.uint16)
     pattern = (rng.zipf(1.5, m) % 200 + 1).astype(np.uint16)
     assert (hamming(text, pattern) == brute_force(text, pattern)).all()
+
+
+@pytest.mark.parametrize("pattern", ["a", "a" * 255, "a" * 256, "abca", ["a", OneOf("bc"), "d"]])
+def test_long_rows_give_the_same_distances(monkeypatch, pattern):
+    text = "a" * 300 + "abcabdacd" * 9
+    monkeypatch.setattr(distances, "_TRANSFORM_COST", 10**9)
+    expected = window_distances(text, pattern)
+    monkeypatch.setattr(distances, "_LONG_ROW", 1)
+    assert (window_distances(text, pattern) == expected).all()
 
 
 def test_a_long_run_does_not_overflow_a_counter():

@@ -195,7 +195,5 @@ BUGS = (
     _swapped(CLIPPED_SHORT, "cap too small", CapTooSmall, 200_000),
     _swapped(CLIPPED_LOW, "no clipping", NoClipping, 200_000),
     _swapped(EXPONENTIAL, "weights without the half", ForgetsTheTotalWeight, 400_000),
-    _swapped(LOCATING, "sets weighed without the half", ForgetsTheTotalOfSets, 200_000),
-    _swapped(LOCATING, "located windows share a symbol", SharesASymbol, 400_000),
     _swapped(LOCATING, "far windows never located", _SkipsFarWindows, 200_000),
 )

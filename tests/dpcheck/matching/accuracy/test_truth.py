@@ -109,10 +109,20 @@ def test_every_shape_of_no_is_read_alike(no):
         ("report", None, "missed"),
         ("report", [0, 1, 6], "no window"),
         ("report", [0, 1, -6], "no window"),
+        ("locate", [2], None),
+        ("locate", [], "missed"),
+        ("locate", [0, 4], "too far"),
     ],
 )
 def test_the_problem_definitions(query, output, expected):
     assert kind(query, output) == expected
+
+
+@pytest.mark.parametrize(
+    ("start", "expected"), [(0, "missed"), (1, None), (3, None), (4, "missed")]
+)
+def test_to_locate_is_to_share_a_symbol_with_every_match(start, expected):
+    assert kind("locate", [start], "a" * 8) == expected
 
 
 @pytest.mark.parametrize(("text", "mask"), [("aaaa", [1]), ("aaaaa", [1, 1]), ("bbbbb", [0, 0])])
