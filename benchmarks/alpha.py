@@ -45,11 +45,14 @@ def probe_alpha(m: int, query: str, method: str) -> float:
 
 def draw_probes(axes: Axes) -> None:
     axes.axvspan(70, 150, color="#333333", alpha=0.08, linewidth=0)
-    axes.text(102, 3, "probes\nand reads", ha="center", color="#555555")
+    axes.text(102, 95, "probes\nand reads", ha="center", color="#555555")
     for label, (query, method, colour) in SEARCHES.items():
         values = np.array([probe_alpha(m, query, method) for m in PROBES])
         first = int(np.isfinite(values).argmax())
-        axes.plot(PROBES, values, color=colour, marker="o", markevery=[first], label=label)
+        # Where `report` has a guarantee, it lies under that of locating all matches.
+        width = 5 if query == "report" else 1.5
+        dot = {"marker": "o", "markevery": [first], "markersize": 5 + width}
+        axes.plot(PROBES, values, color=colour, linewidth=width, label=label, **dot)
         print(f"{label}: not vacuous from about m = {PROBES[first]}")
     bounds = [exact.lower_bound(GENOME, m, PROBE_K, epsilon=EPSILON, beta=BETA) for m in PROBES]
     axes.plot(PROBES, bounds, color="#333333", label="lower bound")
