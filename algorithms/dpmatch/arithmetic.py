@@ -293,8 +293,8 @@ def keep_chance(weight: Term, odds: Term, growth: Term) -> Term:
 
 
 def all_matches_odds(beta: Term, blocks: Term) -> tuple[Term, Term]:
-    """As `exponential_odds`, for the far windows of one block of m."""
-    return exponential_odds(beta / blocks)
+    """`exponential_odds` at β/blocks, for the far windows of one block of m."""
+    return beta / blocks, beta / (blocks - beta)
 
 
 def each_match_odds(beta: Term) -> tuple[Term, Term]:

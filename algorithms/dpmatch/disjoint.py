@@ -55,7 +55,8 @@ class Weights:
             return np.exp(self.logarithms(distances))
 
     def exact(self, distance: int) -> Decimal:
-        log = min((Fraction(self.threshold) - distance) / Fraction(self.scale), MOST_LOG_WEIGHT)
+        log = (Fraction(self.threshold) - distance) / Fraction(self.scale)
+        log = min(log, Fraction(MOST_LOG_WEIGHT))
         return (Decimal(log.numerator) / log.denominator).exp()
 
 

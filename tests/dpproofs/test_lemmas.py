@@ -49,6 +49,8 @@ def test_the_shipped_code_calls_every_function_that_the_lemmas_are_about(monkeyp
     dpmatch.report(irregular * 2, irregular, 1, epsilon=5, method="clipped", rng=rng)
     packing(20, "abcd", 1, alpha=1).interval(packing(20, "abcd", 1, alpha=1).slots - 1)
     dpmatch.exists(irregular, irregular, 1, epsilon=5, method="exponential", rng=rng)
+    for method in ("all-matches", "each-match"):
+        dpmatch.locate(irregular, irregular, 1, epsilon=5, method=method, rng=rng)
     lower_bound(20, 4, 1, epsilon=1, query="report")
     assert sorted(set(FUNCTIONS) - called) == []
 

@@ -124,7 +124,7 @@ def _of_sets(plan: Plan, members: Flags, log_p: Floats, close: Flags, far: Flags
     overlaps = abs(np.flatnonzero(close)[:, None] - np.arange(len(close))) < plan.m
     missed = ~(overlaps @ members.T)
     if plan.method != EACH_MATCH or not len(missed):
-        missed = missed.any(axis=0, keepdims=True)
+        missed = np.atleast_2d(missed.any(axis=0))
     return min(float(log_sum(np.where(missed | (members @ far), log_p, -np.inf)).max()), 0.0)
 
 

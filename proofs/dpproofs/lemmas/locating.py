@@ -92,10 +92,11 @@ def each_match_accuracy(a: Argument) -> None:
     weigh at most `far` times the total."""
     beta, no, far, missing, wrong = a.reals("beta no far missing wrong")
     most_no, most_far = a.code.each_match_odds(beta)
-    a.assume(beta > 0, beta < 1, no > 0, no <= most_no, far.between(0, most_far), missing >= 0)
+    a.assume(beta > 0, beta < 1)
+    a.show("each kind of failure has half of β", 2 * most_no == beta, 2 * most_far == beta)
+    a.assume(no > 0, no <= most_no, far.between(0, most_far), missing >= 0)
     a.show(
         "the two failures add up to at most β",
         missing + wrong <= beta,
         given=[missing + missing / no <= 1, wrong <= far],
     )
-    a.show("each has half of β", 2 * most_no == beta, 2 * most_far == beta)
