@@ -49,6 +49,8 @@ class Family:
     """Its name in `scipy.stats`, if it has the same `loc` and `scale` there."""
     declared: str | None = None
     """Its name in `declare_noise`."""
+    may_rise: bool = False
+    """Though it has no price, its density at x is at most exp(d) times that d ≥ 0 scales higher."""
 
 
 BEYOND_REACH = 1e-30
@@ -98,7 +100,12 @@ GEOMETRIC = Family(
 DISCRETE_GAUSSIAN = Family("discrete Gaussian", price=Price.DISCRETE_GAUSSIAN, whole=True)
 """P(k) is proportional to exp(-k² / 2·scale²)."""
 ONE_SIDED_GEOMETRIC = Family(
-    "one-sided geometric", "geometric", whole=True, difference=GEOMETRIC, parameters=("p",)
+    "one-sided geometric",
+    "geometric",
+    whole=True,
+    difference=GEOMETRIC,
+    parameters=("p",),
+    may_rise=True,
 )
 EXPONENTIAL = Family(
     "one-sided exponential",
@@ -106,8 +113,9 @@ EXPONENTIAL = Family(
     difference=LAPLACE,
     parameters=("scale",),
     standard=("standard_exponential",),
+    may_rise=True,
 )
-GUMBEL = Family("Gumbel", "gumbel")
+GUMBEL = Family("Gumbel", "gumbel", may_rise=True)
 """P(noise ≤ x) = exp(-exp(-x / scale)). Its left tail is too thin to pay for any shift down."""
 UNIFORM = Family("uniform")
 """On [0, 1). It is never noise, but may sample rows."""
@@ -122,3 +130,5 @@ FAMILIES = (
     GUMBEL,
     UNIFORM,
 )
+CHOICE = Family("choice", whole=True)
+"""An index, drawn by weights. It is added to nothing, so it is not among the families of noise."""

@@ -31,7 +31,8 @@ _ASSUMPTIONS = (
 )
 _COMPOSITION = {
     "zcdp": "zCDP composes adaptively while a bound on its sum holds on each path (Feldman and "
-    "Zrnic, 2021), and ε-DP implies ε²/2-zCDP (Bun and Steinke, 2016).",
+    "Zrnic, 2021), ε-DP implies ε²/2-zCDP (Bun and Steinke, 2016), and a choice whose log-ratios "
+    "span w is w²/8-zCDP (Cesar and Rogers, 2021).",
     "gaussian": "Gaussian DP composes adaptively while a bound on the sum of μ² holds on each path "
     "(Smith and Thakurta, 2022).",
 }

@@ -10,8 +10,10 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
-from dpcheck.core.families import LAPLACE, Price
+from dpcheck.core.families import Price
 from dpcheck.core.places import Place
+from dpcheck.verification.judge.choices import Match, kept, matched
+from dpcheck.verification.judge.choices import Unaligned as Unaligned
 from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.symbolic.program import (
     INDEX,
@@ -23,6 +25,7 @@ from dpcheck.verification.symbolic.program import (
 )
 from dpcheck.verification.symbolic.terms import (
     FALSE,
+    ONE,
     TRUE,
     ZERO,
     Substitution,
@@ -70,19 +73,23 @@ class Move:
 class Race:
     """Of the moves whose `when` holds, only that of the largest sign·(centre + noise) is made.
 
-    With `top`, that many of the largest move, each by as much as the next largest value changes.
+    With `top`, that many of the largest move, each by as much as the next largest value changes
+    if it `keeps_gaps`, and else by the first move's amount.
     """
 
     moves: tuple[Move, ...]
     sign: int = 1
     last_wins_ties: bool = False
     top: int = 0
+    keeps_gaps: bool = True
 
 
 @dataclass(frozen=True)
 class Alignment:
     moves: tuple[Move, ...] = ()
     races: tuple[Race, ...] = ()
+    matches: tuple[Match, ...] = ()
+    """Any other choice has the same outcome in both runs."""
 
 
 @dataclass(frozen=True)
@@ -94,17 +101,14 @@ class Guarantee:
 
     def share(self, draw: SymbolicDraw, shift: Term, scale: Term) -> Term | None:
         """How much of the budget a shift uses. None if this noise cannot be shifted at all."""
-        price = draw.family.price
+        # A bound on the ratio of densities in one direction is enough for ε-DP alone.
+        price = Price.LINEAR if draw.family.may_rise and self.kind == "pure" else draw.family.price
         if self.value is ZERO or price not in _PAYS_FOR[self.kind]:
             return None
         if self.kind == "zcdp":
             return (shift / scale) ** 2 / (self.value * 2)
         ratio = shift / scale / self.value
         return abs(ratio) if self.kind == "pure" else ratio**2
-
-
-class Unaligned(Exception):
-    """The alignment is not of a form that the theorem covers."""
 
 
 @dataclass
@@ -139,6 +143,8 @@ def couple(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> Couplin
     second = dict(pair.right)
     for variable in pair.second.recurrences:
         second |= {name: renamed(name, f"{name}'") for name in (variable.current, variable.final)}
+    for match in alignment.matches:
+        second |= match.others
     coupling = Coupling(pair, left, left, [pair.facts])
     races = [_Contest(race, f"race {k}", coupling) for k, race in enumerate(alignment.races)]
     plans = {
@@ -160,6 +166,7 @@ def couple(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> Couplin
             shift = ite(left(draw.guard), own, shift)
         second[noise] = noise + shift
     right = coupling.right = Substitution(second)
+    _charge_choices(coupling, guarantee, alignment.matches)
     for a, b in zip(pair.first.recurrences, pair.second.recurrences, strict=True):
         coupling.variables.append((_changed(a, left), _changed(b, right)))
     coupling.goals += _same_observations(coupling)
@@ -179,8 +186,9 @@ def _changed(variable: Recurrence, side: Substitution) -> Recurrence:
 
 
 def _instances(program: Program) -> dict[Term, list[SymbolicDraw]]:
+    """Of noise, and not of choices."""
     found: dict[Term, list[SymbolicDraw]] = {}
-    for draw in program.draws:
+    for draw in (draw for draw in program.draws if not draw.weights):
         found.setdefault(draw.symbol, []).append(draw)
     return found
 
@@ -198,6 +206,9 @@ def _order(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> list[Te
     moved = [move.draw for group in groups for move in group]
     if len(set(moved)) < len(moved):
         raise Unaligned("a draw is shifted twice")
+    if any(draw.weights for draw in moved):
+        raise Unaligned("a choice cannot be shifted")
+    _join_matches(needs, known, alignment.matches)
     for group in groups:
         used = frozenset().union(*(term.symbols for move in group for term in move.centre))
         for move in group:
@@ -208,7 +219,7 @@ def _order(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> list[Te
                 if term.indexed and not move.draw.symbol.indexed:
                     raise Unaligned("a single draw cannot be shifted differently at each index")
     conditional = alignment.races or any(move.when.first is not TRUE for move in alignment.moves)
-    if conditional and guarantee.kind != "pure":
+    if (conditional or alignment.matches) and guarantee.kind != "pure":
         raise Unaligned("composition allows no shift that depends on the outcome")
     delayed = {variable.current for variable in pair.first.recurrences}
     # A loop variable looks back by one index, so a cycle through it alone is harmless.
@@ -218,10 +229,30 @@ def _order(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> list[Te
         now = TopologicalSorter(
             {n: _ordered(used) for n, used in needs.items() if n not in delayed}
         )
-        noises = {draw.symbol for draw in pair.first.draws}
+        noises = _instances(pair.first)
         return [name for name in now.static_order() if name in noises]
     except CycleError:
         raise Unaligned("a shift depends on its own noise") from None
+
+
+def _join_matches(
+    needs: dict[Term, frozenset[Term]], known: Sequence[set[Term]], matches: Sequence[Match]
+) -> None:
+    """The choices of a match are one draw, which follows all that its values depend on."""
+    names = [name for match in matches for name in match.names]
+    if len(set(names)) < len(names) or any(not each.issuperset(names) for each in known):
+        raise Unaligned("a choice is matched twice, or is not made")
+    for match in matches:
+        used = frozenset().union(*(needs[name] for name in match.names))
+        for values, own in zip(match.values, known, strict=True):
+            used |= (mentioned := frozenset().union(*(value.symbols for value in values)))
+            if any(name.data.random and name not in own for name in mentioned):
+                raise Unaligned("a match mentions a value that the program does not have")
+        if {name.indexed for name in match.names} != {
+            any(n.indexed for n in {*used, *match.names})
+        }:
+            raise Unaligned("a single choice cannot be matched differently at each index")
+        needs |= dict.fromkeys(match.names, used - {*match.names})
 
 
 def _ordered(names: frozenset[Term]) -> list[Term]:
@@ -236,16 +267,53 @@ def _charge(
     if share is None:
         what = f"the {draw.family.name} noise, which cannot meet this claim, is left alone"
         coupling.goals.append(Goal(implies(made, equal(shift, 0)), what, draw.place))
-    elif draw.symbol.indexed:
-        name = f"spent{len(coupling.spending)}"
-        spent = symbol(name, "Real", random=True, indexed=True)
-        final = renamed(spent, f"final {name}", indexed=False)
-        coupling.spending.append(
-            (Recurrence(spent, final, ZERO, spent + ite(made, share, ZERO)), share)
-        )
-        coupling.cost += final
-    else:
+        return
+    if draw.family.price is None:
+        what = f"the {draw.family.name} noise is never shifted down"
+        coupling.goals.append(Goal(implies(made, shift >= 0), what, draw.place))
+    _spend(coupling, made, share, indexed=draw.symbol.indexed)
+
+
+def _spend(coupling: Coupling, made: Term, share: Term, *, indexed: bool) -> None:
+    if not indexed:
         coupling.cost += ite(made, share, ZERO)
+        return
+    name = f"spent{len(coupling.spending)}"
+    spent = symbol(name, "Real", random=True, indexed=True)
+    final = renamed(spent, f"final {name}", indexed=False)
+    coupling.spending.append(
+        (Recurrence(spent, final, ZERO, spent + ite(made, share, ZERO)), share)
+    )
+    coupling.cost += final
+
+
+def _charge_choices(coupling: Coupling, guarantee: Guarantee, matches: Sequence[Match]) -> None:
+    pair, budget, sides = coupling.pair, guarantee.value, (coupling.left, coupling.right)
+    is_pure = guarantee.kind == "pure" and budget is not ZERO
+    unit = budget if is_pure else ONE
+    losses = {match.names: matched(match, pair, *sides) for match in matches}
+    losses = {names: loss._replace(term=loss.term / unit) for names, loss in losses.items()}
+    done = {name for names in losses for name in names}
+    for draw in (*pair.first.draws, *pair.second.draws):
+        if draw.weights and draw.symbol not in done:
+            done.add(draw.symbol)
+            losses[draw.symbol,] = kept(draw.symbol, pair, *sides, unit)
+    shares: dict[bool, list[Term]] = {False: [], True: []}
+    for names, (loss, goal, fact) in losses.items():
+        coupling.goals.append(goal)
+        coupling.facts.append(fact)
+        if is_pure:
+            shares[names[0].indexed].append(loss)
+        elif guarantee.kind == "zcdp" and budget is not ZERO:
+            # Log-ratios that span w give w²/8-zCDP (Cesar and Rogers, 2021).
+            shares[names[0].indexed].append(loss**2 / (budget * 8))
+        else:
+            what = "this choice, which cannot meet the claim, has the same law in both runs"
+            coupling.goals.append(Goal(loss <= 0, what, goal.place))
+    # The choices of one round are charged together, since a row may move only some of them.
+    for indexed, parts in shares.items():
+        if (share := total(parts)) is not ZERO:
+            _spend(coupling, TRUE, share, indexed=indexed)
 
 
 def _same_draws(coupling: Coupling) -> Iterator[Goal]:
@@ -298,6 +366,7 @@ class _Contest:
         self.wins = [equal(place, self.winner) for place in self.places]
         if race.top:
             self.wins = [symbol(f"{at} wins {name}", "Bool", random=True) for at in self.places]
+        if race.top and race.keeps_gaps:
             self.later_mark = renamed(self.mark, f"mark of {name}'")
         else:
             self.later_mark += first.amount * race.sign
@@ -310,7 +379,7 @@ class _Contest:
         if any(draw.symbol.indexed != self.is_indexed for draw in draws):
             raise Unaligned("a race mixes single draws with draws at each index")
         instances = _instances(self.coupling.pair.first)
-        alone = all(instances[d.symbol] == [d] and d.family is LAPLACE for d in draws)
+        alone = all(instances[d.symbol] == [d] and not d.family.whole for d in draws)
         guards = {*self.entered, *(self.coupling.left(draw.guard) for draw in draws)}
         if race.top and not (
             alone and len(guards) == 1 and race.top < len(set(draws)) == len(draws)
@@ -331,7 +400,8 @@ class _Contest:
         coupling.facts.append(self._ranked(before, self.mark))
         if self.race.top:
             unshifted = [(coupling.right(m.centre.second) + m.draw.symbol) * sign for m in moves]
-            marks = self._is_mark(before, self.mark) & self._is_mark(unshifted, self.later_mark)
+            marks = self._is_mark(before, self.mark)
+            marks &= self._is_mark(unshifted, self.later_mark) if self.race.keeps_gaps else TRUE
             counted = equal(total(map(indicator, self.wins)), self.race.top)
             coupling.facts.append(implies(self.entered[0], counted & marks))
         elif self.is_indexed:

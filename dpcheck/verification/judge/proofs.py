@@ -9,13 +9,14 @@ import enum
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from dpcheck.verification.judge.alignment import Alignment, Coupling, Unaligned, couple
 from dpcheck.verification.judge.conjecture import Conjecture, guarantees
 from dpcheck.verification.judge.obligations import Query, queries
 from dpcheck.verification.judge.runs import AnyLength, FixedLengths, RunPair, directions
 from dpcheck.verification.model.interpreter import interpret
-from dpcheck.verification.model.noise import paired
+from dpcheck.verification.model.noise import with_coins_if_possible
 from dpcheck.verification.model.objects import constant
 from dpcheck.verification.model.values import GENERATOR, SEED, Num, Seq
 from dpcheck.verification.symbolic.program import OUTPUT, Goal, Program, Unsupported
@@ -103,8 +104,9 @@ class ProofJudge:
             keywords["rng"] = GENERATOR
         if self.any_budget:
             keywords[self.conjecture.claim.parameter] = Num(ANY_BUDGET, TRUE)
-        whole = interpret(self.conjecture.function, data, keywords, self.solver)
-        self.unsliced[program := paired(whole)] = whole
+        read = partial(interpret, self.conjecture.function, data, keywords, self.solver)
+        program, whole = with_coins_if_possible(lambda coins: read(coins=coins))
+        self.unsliced[program] = whole
         return program
 
     def couple(self, pair: RunPair, alignment: Alignment) -> Coupling:

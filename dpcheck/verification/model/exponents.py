@@ -74,7 +74,7 @@ def exp(machine: Machine, exponent: Term) -> Term | None:
             value /= part.args[0]
     overflows = every(ceiling > LARGEST_EXPONENT for ceiling in ceilings)
     if can_happen(machine, overflows):
-        noises = {draw.symbol for draw in machine.program.draws if not draw.chances}
+        noises = {draw.symbol for draw in machine.program.draws if not draw.weights}
         if not noises.isdisjoint(exponent.symbols):
             return None
         machine.coins.is_presumed = True
@@ -107,7 +107,8 @@ def require_no_underflow(machine: Machine, weights: Sequence[Term]) -> None:
         if not each.result.symbols <= goal.symbols or not can_happen(machine, ~goal):
             continue
         # Along the input, it is enough that the entry which is the extreme keeps its weight.
-        is_along = each.entry.indexed and each.present is TRUE and not machine.in_loop
+        is_along = each.entry.indexed and not (machine.in_loop or each.result.indexed)
+        is_along = is_along and not machine.possible(~each.present)
         if is_along and not machine.possible(equal(each.entry, each.result) & ~goal):
             return
     if can_happen(machine, ~goal):

@@ -1,22 +1,20 @@
 """Draws from a random generator.
 
 Assumes that each sampler has the law that `core.families` gives it. Keeps true that every draw of a
-finished program has a family of that catalogue, with a price.
+finished program is a choice, or has a family of that catalogue.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
-from dpcheck.core.families import (
-    FAMILIES,
-    ONE_SIDED_GEOMETRIC,
-    Family,
-)
+from dpcheck.core.families import CHOICE, FAMILIES, ONE_SIDED_GEOMETRIC, Family
 from dpcheck.verification.model import arrays
 from dpcheck.verification.model.constants import array_type
-from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.machine import CoinModel, Machine
+from dpcheck.verification.model.uniforms import resolved
 from dpcheck.verification.model.values import Num, Value, as_num
 from dpcheck.verification.symbolic.program import Program, SymbolicDraw, Unsupported
 from dpcheck.verification.symbolic.terms import (
@@ -24,6 +22,7 @@ from dpcheck.verification.symbolic.terms import (
     ONE,
     TRUE,
     ZERO,
+    Sort,
     Substitution,
     Term,
     factored,
@@ -66,35 +65,53 @@ def _may_be_minus_zero(zero: Value) -> bool:
     )
 
 
-def _draw(machine: Machine, family: Family, loc: Value, parameter: Value, *_: Value) -> Num:
+def new_draw(
+    machine: Machine, family: Family, scale: Term, weights: tuple[Term, ...] = (), **bounds: Any
+) -> Term:
+    stem = family.sampler or f"{family.name} to {bounds.get('high')} #"
+    kind = (stem, machine.in_loop)
+    taken = machine.path.drawn.get(kind, 0)
+    machine.path.drawn[kind] = taken + 1
+    name, sort = f"{stem}{taken}{'[i]' * machine.in_loop}", "Int" if family.whole else "Real"
+    noise = symbol(name, cast(Sort, sort), random=True, indexed=machine.in_loop, **bounds)
+    where = machine.site, machine.batch, machine.place, machine.loop
+    machine.program.draws.append(SymbolicDraw(noise, family, machine.guard, scale, *where, weights))
+    return noise
+
+
+def _draw(machine: Machine, family: Family, loc: Value, parameter: Value) -> Num:
     scale, centre = _scale(machine, family, parameter), as_num(loc).term
     if scale is ZERO:
         return Num(centre, TRUE)
-    kind = (family, machine.in_loop)
-    taken = machine.path.drawn.get(kind, 0)
-    machine.path.drawn[kind] = taken + 1
-    name = f"{family.sampler}{taken}{'[i]' * machine.in_loop}"
-    noise = symbol(name, "Int" if family.whole else "Real", random=True, indexed=machine.in_loop)
-    where = machine.site, machine.batch, machine.place, machine.loop
-    machine.program.draws.append(SymbolicDraw(noise, family, machine.guard, scale, *where))
+    noise = new_draw(machine, family, scale)
     machine.hint(centre + noise)
     return Num(centre + noise, FALSE if family.whole else TRUE)
 
 
+def each_entry(
+    machine: Machine, draw: Callable[..., Num], kind: type, parameters: list[Value], size: Value
+) -> Value:
+    """Draws once for each entry of the parameters and the size, broadcast together."""
+    shape = [] if size is None else [arrays.full(machine, size, 0)]
+    result = arrays.broadcast(
+        machine,
+        lambda *values: draw(*values[: len(parameters)]),
+        lambda *_: array_type(kind),
+        parameters + shape,
+    )
+    for wanted in shape:
+        machine.split(result, partial(arrays.check_same_shape, machine, right=wanted))
+    return result
+
+
 def _sample(machine: Machine, family: Family, loc: Value, parameter: Value, size: Value) -> Value:
-    operands = [loc, parameter]
-    if size is not None:
-        operands.append(arrays.full(machine, size, 0))
     # NumPy checks the whole parameter, even if it draws nothing.
     check = partial(_scale, machine, family)
     arrays.broadcast(
         machine, lambda p: Num(check(p), TRUE), lambda _: array_type(float), [parameter]
     )
-    dtype = array_type(int if family.whole else float)
-    result = arrays.broadcast(machine, partial(_draw, machine, family), lambda *_: dtype, operands)
-    if size is not None:
-        machine.split(result, lambda drawn: arrays.check_same_shape(machine, drawn, operands[-1]))
-    return result
+    kind = int if family.whole else float
+    return each_entry(machine, partial(_draw, machine, family), kind, [loc, parameter], size)
 
 
 def _samplers(family: Family) -> Iterator[tuple[str, Callable[..., Value]]]:
@@ -115,25 +132,48 @@ SAMPLERS = {name: model for family in FAMILIES for name, model in _samplers(fami
 """Each takes the machine, and then what the generator's method takes."""
 
 
+def with_coins_if_possible(read: Callable[[CoinModel | None], Program]) -> tuple[Program, Program]:
+    """The program to prove, and the same with every draw. Coins with no model are observed."""
+    coins, refusal = CoinModel(), None
+    try:
+        whole = resolved(replace(read(coins), models_coins=coins.is_used))
+        if coins.is_used or not coins.is_presumed:
+            return paired(whole), whole
+    except Unsupported as cause:
+        if not (coins.is_used or coins.is_presumed):
+            raise
+        refusal = cause
+    try:
+        whole = read(None)
+    except Unsupported as cause:
+        raise refusal or cause from None
+    for label, seen in whole.observations.items():
+        if refusal and "the sampler" in seen.what:
+            whole.observations[label] = replace(seen, what=f"{seen.what} ({refusal.reason})")
+    return paired(whole), whole
+
+
 def paired(program: Program) -> Program:
-    """The program with only the draws that it needs, each of a family that has a price."""
-    result = _with_differences(program).sliced()
+    """The program with only the draws that it needs, each of a family that the judge knows."""
+    single = [draw for draw in program.draws if draw.family.difference]
+    while True:
+        result = _with_differences(program, single).sliced()
+        # A half that is used for anything else is not independent of its difference.
+        live = {draw.symbol for draw in result.draws}
+        apart = {half for both in result.differences.values() if live & {*both} for half in both}
+        if not apart:
+            break
+        single = [draw for draw in single if draw.symbol not in apart]
     for draw in result.draws:
-        name = draw.family.name
-        if draw.family.difference and draw.family.price is None:
+        if draw.family not in (*FAMILIES, CHOICE):
             raise Unsupported(
-                f"a {name} draw is modelled only in a difference with another of the same "
-                "parameter, where neither is used for anything else",
-                draw.place,
+                f"the cost of shifting {draw.family.name} noise is not known", draw.place
             )
-        if draw.family not in FAMILIES or draw.family.price is None:
-            raise Unsupported(f"the cost of shifting {name} noise is not known", draw.place)
     return result
 
 
-def _with_differences(program: Program) -> Program:
-    """Makes one two-sided draw of each two one-sided draws of which only the difference is used."""
-    single = [draw for draw in program.draws if draw.family.difference]
+def _with_differences(program: Program, single: list[SymbolicDraw]) -> Program:
+    """Makes one two-sided draw of each two one-sided draws whose difference is used."""
     if not single:
         return program
     uses: dict[Term, list[tuple[Term, Term]]] = {}
@@ -162,7 +202,7 @@ def _with_differences(program: Program) -> Program:
         for name, sources in program.released.items()
     }
     result.draws = [
-        replace(d, symbol=differences[d.symbol], family=d.family.difference)
+        replace(d, symbol=differences[d.symbol], family=d.family.difference, uniform=None)
         if d.symbol in partners and d.family.difference
         else d
         for d in result.draws

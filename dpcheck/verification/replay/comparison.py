@@ -126,10 +126,10 @@ class Comparer:
     def _compare(self, runs: CoupledRuns) -> BaseException | None:
         trial = runs.trial
         drawn = runs.expected(runs.first)
-        run_first = partial(self._run, trial, trial.first, drawn)
+        run_first = partial(self._run, runs, trial.first, drawn)
         first = run_first()
         shifted = runs.expected(runs.second)
-        second = self._run(trial, trial.second, shifted)
+        second = self._run(runs, trial.second, shifted)
         _check_fresh(first.supplier, second.supplier)
         # The recorder does not see where a seed that dpcheck passes has come from.
         if (seed := first.supplier.guessable) and not self.proof.judge.conjecture.call.seed_names:
@@ -159,7 +159,7 @@ class Comparer:
         """A difference counts unless it is tiny, or a tiny change of the noise makes one there."""
         trial, size = runs.trial, float(runs.size)
         rounded = partial(_rounded, size)
-        run_second = partial(self._run, trial, trial.second, resolve=rounded)
+        run_second = partial(self._run, runs, trial.second, resolve=rounded)
         second = run_second(shifted).shown
         if (parts := first_difference(run_first(resolve=rounded).shown, second)) is None:
             return
@@ -182,13 +182,14 @@ class Comparer:
 
     def _run(
         self,
-        trial: ProofTrial,
+        runs: CoupledRuns,
         rows: list[Any],
         expected: Sequence[ExpectedDraw],
         resolve: Callable[[Any], Any] | None = None,
         watch: Any = None,
     ) -> RealRun:
         self._calls += 1
+        trial = runs.trial
         self.steps += _STEPS_PER_CALL + _STEPS_PER_DRAW * len(expected)
         conjecture = self.proof.judge.conjecture
         call = conjecture.call
@@ -199,8 +200,9 @@ class Comparer:
         data = real_input(conjecture.neighbours, rows)
         waiting: dict[Family, deque[ExpectedDraw]] = {}
         for each in expected:
-            waiting.setdefault(each.draw.family, deque()).append(each)
-        supplier, error = Supplier(partial(_next_number, waiting), trial.seed), None
+            waiting.setdefault(each.asked, deque()).append(each)
+        supplier = Supplier(partial(_next_number, waiting), trial.seed, runs.models_coins)
+        error = None
         with self._supply(supplier), redirect_stdout(io.StringIO()) as printed:
             try:
                 with watch or nullcontext():

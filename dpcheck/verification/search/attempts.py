@@ -48,7 +48,9 @@ class ProofSearch:
                 pending[direction], copy = tee(source)
                 chosen[direction] = islice(copy, _MAX_PLANS_PER_EXTENT)
             if found := self._first(self.judge, extent, chosen):
-                if conjecture.takes_budget:
+                # A match's ratios are numbers, which serve one budget only.
+                rules = (rule for plan in found.plans.values() for rule in plan.values())
+                if conjecture.takes_budget and not any(rule.ratios for rule in rules):
                     general = replace(self.judge, any_budget=True, unsliced={})
                     same = {direction: [plan] for direction, plan in found.plans.items()}
                     with suppress(OutOfTime, Unsupported):

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 from dpcheck.verification.judge.alignment import Alignment, Both, Move, Race
 from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.search.bounds import supremum
+from dpcheck.verification.search.matches import GROUP_SIZES, matches, ratios_of
 from dpcheck.verification.symbolic.program import FINITE, Hint, Program, Site, SymbolicDraw
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import (
@@ -31,7 +32,7 @@ _MAX_TOP = 4
 
 @dataclass(frozen=True)
 class Rule:
-    kind: Literal["cancel", "shift", "branch", "race"] = "cancel"
+    kind: Literal["cancel", "shift", "branch", "race", "keep", "match"] = "cancel"
     amount: Fraction = Fraction(0)
     outermost: bool = False
     """Whether the centre is all that is ever added to the noise, or what is added first."""
@@ -40,8 +41,20 @@ class Rule:
     sign: int = 1
     last_wins_ties: bool = False
     top: int = 0
+    keeps_gaps: bool = True
+    group: int = 1
+    """The most choices that are matched together."""
+    ratios: tuple[Fraction, ...] = ()
 
     def words(self) -> str:
+        if self.kind == "keep":
+            return "keep the outcome, and pay for the range by which its log-weights move"
+        if self.kind == "match":
+            most = float(max(self.ratios, default=1))
+            return (
+                "let it fall so that what is made of it is the same on the neighbour; "
+                f"summed over the ways, that is at least 1/{most:.6g} as likely there"
+            )
         way = "higher" if self.amount > 0 else "lower"
         moved = f"{float(abs(self.amount)):g} {way}" if self.amount else "the same"
         if self.kind == "cancel":
@@ -54,18 +67,25 @@ class Rule:
                 f"{test}, make the noisy value {moved} on the neighbour; elsewhere keep the noise"
             )
         end = "largest" if self.sign > 0 else "smallest"
+        if self.top and not self.keeps_gaps:
+            return f"make the {self.top} {end} noisy values {moved} on the neighbour; keep the rest"
         if self.top:
             return f"shift the {self.top} {end} so as to keep their gaps to the next; keep the rest"
         return f"make the {end} noisy value {moved} on the neighbour; keep the other noise"
 
 
 Plan: TypeAlias = Mapping[Site, Rule]
-CANCEL = Rule()
+CANCEL, KEEP = Rule(), Rule("keep")
 _ELSEWHERE: Site = ()
 
 
 def rule_for(plan: Plan, draw: SymbolicDraw) -> Rule:
-    return plan.get(draw.site, plan.get(_ELSEWHERE, CANCEL))
+    rule = plan.get(draw.site, plan.get(_ELSEWHERE, CANCEL))
+    return (
+        rule
+        if bool(draw.weights) == (rule.kind in ("keep", "match"))
+        else (CANCEL, KEEP)[bool(draw.weights)]
+    )
 
 
 class _Reader:
@@ -138,7 +158,11 @@ _reader = lru_cache(maxsize=8)(_Reader)
 def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignment:
     ours, theirs = _reader(first), _reader(second)
     moves, races = [], dict[tuple[Site, int, Rule], list[Move]]()
+    matching: dict[Term, Rule] = {}
     for draw, rule in zip(first.draws, rules, strict=True):
+        if draw.weights:
+            matching |= {draw.symbol: rule} if rule.kind == "match" else {}
+            continue
         other = theirs.counterpart(draw)
         move = Move(draw, Both(ours.centre(draw, rule), theirs.centre(other, rule)), rule.amount)
         if rule.kind in ("branch", "race"):
@@ -149,7 +173,16 @@ def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignmen
             moves.append(move)
     return Alignment(
         tuple(moves),
-        tuple(Race(tuple(m), r.sign, r.last_wins_ties, r.top) for (_, _, r), m in races.items()),
+        tuple(
+            Race(tuple(m), r.sign, r.last_wins_ties, r.top, r.keeps_gaps)
+            for (_, _, r), m in races.items()
+        ),
+        tuple(
+            replace(match, ratios=matching[match.names[0]].ratios)
+            for size in {rule.group for rule in matching.values()}
+            for match in matches(first, second, size)
+            if match.names[0] in matching
+        ),
     )
 
 
@@ -160,9 +193,36 @@ def align(plan: Plan, pair: RunPair) -> Alignment:
 
 def plans(pairs: Sequence[RunPair], solver: Solver, *, conditional: bool) -> Iterator[Plan]:
     """The likelier first. The pairs are examples, of one short length."""
+    for choices in _choice_plans(pairs, solver) if conditional else [{}]:
+        yield from ({**plan, **choices} for plan in _noise_plans(pairs, solver, conditional))
+
+
+def _choice_plans(pairs: Sequence[RunPair], solver: Solver) -> Iterator[Plan]:
+    """Ever larger groups of choices are matched, wherever that has a finite price."""
+    draws, tried = pairs[0].first.draws, set()
+    for size in GROUP_SIZES if any(draw.weights for draw in draws) else ():
+        groups = frozenset(m.names for m in matches(pairs[0].first, pairs[0].second, size))
+        if groups in tried:
+            continue
+        tried.add(groups)
+        found: dict[Site, set[Fraction] | None] = {}
+        for pair in (pairs[0], *pairs[1:][-1:]):
+            for match in matches(pair.first, pair.second, size):
+                ratios = ratios_of(match, pair, solver)
+                for site in (draw.site for draw in draws if draw.symbol in match.names):
+                    known = found.get(site, set())
+                    found[site] = None if known is None or ratios is None else known | {*ratios}
+        if any(found.values()):
+            yield {
+                s: Rule("match", group=size, ratios=(*sorted(r),)) for s, r in found.items() if r
+            }
+    yield {}
+
+
+def _noise_plans(pairs: Sequence[RunPair], solver: Solver, conditional: bool) -> Iterator[Plan]:
     reader = _reader(pairs[0].first)
     sites: dict[Site, list[SymbolicDraw]] = {}
-    for draw in reader.program.draws:
+    for draw in (draw for draw in reader.program.draws if not draw.weights):
         sites.setdefault(draw.site, []).append(draw)
     rivals = {
         site: _rivals(reader, draws) if conditional else set() for site, draws in sites.items()
@@ -183,7 +243,8 @@ def plans(pairs: Sequence[RunPair], solver: Solver, *, conditional: bool) -> Ite
     for choice in dict.fromkeys(itertools.islice(choices, _MAX_PLANS)):
         yield dict(zip(sites, choice, strict=True))
     # Branches that the examples do not take may call for the outermost centres.
-    yield {_ELSEWHERE: Rule(outermost=True)}
+    if sites or not reader.program.draws:
+        yield {_ELSEWHERE: Rule(outermost=True)}
 
 
 def _cheapest_first(options: Sequence[Sequence[Rule]]) -> Iterator[tuple[Rule, ...]]:
@@ -258,4 +319,5 @@ def _conditional(
         yield race
         yield replace(race, last_wins_ties=True)
         for top in range(1, min(len(draws), _MAX_TOP + 1)):
-            yield Rule("race", sign=sign, top=top)
+            by_amount = replace(race, top=top, keeps_gaps=False)
+            yield by_amount if draws[0].family.may_rise else Rule("race", sign=sign, top=top)

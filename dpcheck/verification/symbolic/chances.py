@@ -4,7 +4,9 @@ Assumes the meaning that `terms` gives each operation. Keeps true that each resu
 stands for, under the condition that its function names.
 """
 
+import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cache
 
 from dpcheck.verification.symbolic.terms import (
@@ -83,9 +85,13 @@ def distributed(left: Term, right: Term) -> Term:
 
 
 def logarithm(weight: Term) -> tuple[Term, Term]:
-    """When a weight that is not negative is positive, and its logarithm there."""
+    """When a weight that is not negative is positive, and its logarithm there. That of a constant
+    is rounded to a float.
+    """
     if weight is ZERO:
         return FALSE, ZERO
+    if weight.op == "constant" and weight.data > 0:
+        return TRUE, number(Fraction(math.log(weight.data)))
     if weight.op == "exp":
         return TRUE, weight.args[0]
     if weight.op == "ite":
@@ -94,7 +100,7 @@ def logarithm(weight: Term) -> tuple[Term, Term]:
         return ite(test, if_yes, if_no), log
     lead, powers = factored(weight)
     if weight.op == "constant" or (lead, powers) == (1, {weight: 1}) or lead < 0:
-        return weight > 0, ZERO if weight is ONE else function("log", weight)
+        return weight > 0, function("log", weight)
     # Each factor counts by its size, since two of them may be negative.
     parts = {base: _of_size(base) for base in powers}
     logs = (parts[base][1] * k for base, k in powers.items())

@@ -6,6 +6,7 @@ Assumes that the model fills it faithfully. Keeps true that slicing drops only w
 or requirement depends on.
 """
 
+import copy
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -46,19 +47,23 @@ class SymbolicDraw:
     place: Place
     loop: int = 0
     """Of a draw at each index: those of one loop over the input are made round by round."""
-    chances: tuple[Term, ...] = ()
-    """Of a choice, whose symbol is an index into these. A single choice among the input's entries
-    has one term, which is the chance of the current index."""
+    weights: tuple[Term, ...] = ()
+    """Of a choice, whose symbol is an index into these, and whose scale is their sum."""
     uniform: Term | None = None
-    """The uniform number that the code drew, if this draw stands for one. Of a choice, it is where
-    the range of such numbers that give this outcome begins."""
+    """The uniform number that the code drew, if this noise is made from one."""
+
+    @property
+    def is_along_input(self) -> bool:
+        """Whether it is a choice of one of the input's indices. Its one weight is that of the
+        current index, and its scale says nothing."""
+        return bool(self.weights) and self.symbol.data.high is None
 
     def substituted(self, change: Substitution) -> "SymbolicDraw":
         return replace(
             self,
             guard=change(self.guard),
             scale=change(self.scale),
-            chances=tuple(map(change, self.chances)),
+            weights=tuple(map(change, self.weights)),
             uniform=None if self.uniform is None else change(self.uniform),
         )
 
@@ -118,9 +123,11 @@ class Program:
     """Where it draws from a generator other than the one that it was passed."""
     differences: dict[Term, tuple[Term, Term]] = field(default_factory=dict)
     """The two one-sided draws of which each of these draws is the difference."""
+    models_coins: bool = False
+    """Uniform numbers and choices are among the draws. Otherwise they are observed."""
 
     def copy(self) -> "Program":
-        return Program(**{name: part.copy() for name, part in vars(self).items()})
+        return Program(**{name: copy.copy(part) for name, part in vars(self).items()})
 
     def revealed(self) -> Iterator[Term]:
         for observation in self.observations.values():
@@ -139,6 +146,7 @@ class Program:
             self.per_round,
             [replace(h, guard=change(h.guard), term=change(h.term)) for h in self.hints],
             self.other_generators,
+            models_coins=self.models_coins,
         )
 
     def sources(self) -> dict[Term, frozenset[Term]]:
@@ -147,7 +155,7 @@ class Program:
         for draw in self.draws:
             known = sources.get(draw.symbol, frozenset())
             sources[draw.symbol] = known.union(
-                *(term.symbols for term in (draw.guard, draw.scale, *draw.chances))
+                *(term.symbols for term in (draw.guard, draw.scale, *draw.weights))
             )
         for variable in self.recurrences:
             sources[variable.current] = variable.initial.symbols | variable.step.symbols

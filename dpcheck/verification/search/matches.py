@@ -1,0 +1,139 @@
+"""Which choices to match together, by which values, and at what ratios of their chances."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+from dpcheck.verification.judge.choices import Match, Unaligned, both_chances
+from dpcheck.verification.judge.runs import RunPair
+from dpcheck.verification.symbolic.chances import has_exp
+from dpcheck.verification.symbolic.program import Program, reachable
+from dpcheck.verification.symbolic.smt import QUICK, Solver
+from dpcheck.verification.symbolic.terms import (
+    ZERO,
+    Substitution,
+    Term,
+    combination,
+    every,
+    ite,
+    rational,
+    summands,
+    walk,
+)
+from dpproofs.solver import Undecided
+
+GROUP_SIZES = (1, 2, 3, 4, 6)
+_MOST_RATIOS = 10
+_HUGE, _PRECISION = 10**30, Fraction(1, 10**12)
+_EFFORT = 20 * QUICK
+
+
+def _roots(program: Program) -> Iterator[Term]:
+    for seen in program.observations.values():
+        yield seen.guard
+        for term in seen.terms:
+            yield seen.guard & term if term.sort == "Bool" else ite(seen.guard, term, ZERO)
+    yield from (term for v in program.recurrences for term in (v.initial, v.step))
+    yield from (term for d in program.draws if not d.weights for term in (d.guard, d.scale))
+
+
+def _random(program: Program) -> frozenset[Term]:
+    """The symbols that depend on some draw."""
+    sources, drawn = program.sources(), {draw.symbol for draw in program.draws}
+    later = (name for name in sources if not drawn.isdisjoint(reachable([name], sources)))
+    return frozenset({*later, *program.released})
+
+
+def _groups(program: Program, size: int, random: frozenset[Term]) -> dict[Term, frozenset[Term]]:
+    """Choices that meet in one value belong together, the innermost first. A sum joins none."""
+    summable = (d for d in program.draws if d.weights and not d.is_along_input)
+    groups = {d.symbol: frozenset([d.symbol]) for d in summable if not has_exp(*d.weights)}
+    meetings = [t.symbols for t in walk(_roots(program)) if t.op != "+"]
+    meetings[:0] = [d.symbol.symbols.union(*(w.symbols for w in d.weights)) for d in program.draws]
+    for names in (names & random for names in meetings if size > 1):
+        if len(names) <= size and names <= groups.keys():
+            joined = frozenset().union(*(groups[name] for name in names))
+            if len(joined) <= size and len({name.indexed for name in joined}) == 1:
+                groups |= dict.fromkeys(joined, joined)
+    return groups
+
+
+@lru_cache(maxsize=16)
+def _values(program: Program, size: int) -> dict[tuple[Term, ...], tuple[Term, ...]]:
+    """For each group, the largest terms that depend on it and on no other draw."""
+    random = _random(program)
+    groups = _groups(program, size, random)
+    found: dict[frozenset[Term], dict[Term, None]] = {group: {} for group in groups.values()}
+
+    def owner(term: Term) -> frozenset[Term] | None:
+        names = term.symbols & random
+        group = groups.get(next(iter(names))) if names else None
+        return (
+            group
+            if group and names <= group and (not term.indexed or any(n.indexed for n in group))
+            else None
+        )
+
+    pending, seen = list(_roots(program)), set()
+    pending += [w for d in program.draws if d.symbol not in groups for w in (d.guard, *d.weights)]
+    for term in pending:
+        if term in seen or random.isdisjoint(term.symbols):
+            continue
+        seen.add(term)
+        if group := owner(term):
+            found[group][term] = None
+            continue
+        owners = {arg: owner(arg) if term.op in ("+", "and") else None for arg in term.args}
+        pending += [arg for arg, group in owners.items() if group is None]
+        for group in dict.fromkeys(filter(None, owners.values())):
+            own = [arg for arg in term.args if owners[arg] == group]
+            # In `row + coin`, the row belongs with its coin.
+            near = frozenset().union(*(arg.symbols for arg in own)) - random
+            own += [arg for arg in term.args if arg.symbols and arg.symbols <= near]
+            parts = summands(term)
+            part = every(own) if term.op == "and" else combination({a: parts[a] for a in own})
+            found[group][part] = None
+    order = list(dict.fromkeys(draw.symbol for draw in program.draws))
+    return {tuple(sorted(group, key=order.index)): tuple(terms) for group, terms in found.items()}
+
+
+def matches(first: Program, second: Program, size: int) -> Iterator[Match]:
+    """Without their ratios."""
+    theirs = _values(second, size)
+    for names, values in _values(first, size).items():
+        if len(theirs.get(names, ())) == len(values) > 0:
+            yield Match(names, (values, theirs[names]))
+
+
+def ratios_of(match: Match, pair: RunPair, solver: Solver) -> Sequence[Fraction] | None:
+    """Those that occur, or else the largest. None if they have no bound."""
+    left, right = Substitution(pair.left), Substitution({**pair.right, **match.others})
+
+    def beyond(*conditions: Term) -> Fraction | None:
+        model = solver.solve([pair.facts, *conditions], _EFFORT)
+        if model is None:
+            return None
+        top, bottom = model(ours), model(theirs)
+        if {top.op, bottom.op} != {"constant"} or top.data > bottom.data * _HUGE:
+            raise Undecided
+        return Fraction(top.data / bottom.data)
+
+    try:
+        ours, theirs = both_chances(match, pair, left, right)
+        beyond(ours > theirs * _HUGE)
+        found: list[Fraction] = []
+        while len(found) < _MOST_RATIOS:
+            new = [(ours < theirs * ratio) | (ours > theirs * ratio) for ratio in found]
+            if (ratio := beyond(ours > theirs, *new)) is None:
+                return found
+            found.append(ratio)
+        low, high = max(found), None
+        while (higher := beyond(ours > theirs * low)) is not None:
+            if high is not None and high - higher < _PRECISION * (high - 1):
+                return [high]
+            probe = rational(float(higher * 2 if high is None else (higher + high) / 2))
+            reached = beyond(ours > theirs * probe)
+            low, high = (higher, probe) if reached is None else (reached, high)
+        return [low]
+    except (Unaligned, Undecided):
+        return None
