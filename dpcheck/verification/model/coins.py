@@ -98,7 +98,9 @@ def _uniform(machine: Machine, /, low: Value = 0.0, high: Value = 1.0, size: Val
 
 def _check_single(size: Value, *parameters: Value) -> None:
     """NumPy checks a whole parameter, even if it draws nothing."""
-    if size is not None and any(isinstance(each, Num) for each in parameters):
+    if size is not None and any(
+        isinstance(each, Num) or not is_scalar(each) for each in parameters
+    ):
         raise Unsupported("with `size`, the ends of a draw must be constants")
 
 
@@ -179,7 +181,7 @@ def _indices(machine: Machine, length: Term, p: Value, count: int, replace: bool
     if rank(chances) != 1 or not (chances.is_unrolled or count == 1):
         raise Unsupported("`p` must be a vector")
     machine.throw_if(
-        ~equal(chances.length, length), "a `p` of another length than the options", length.op
+        ~equal(chances.length, length), "a `p` of another length than the options", Num(length)
     )
     if not chances.is_unrolled:
         return [_along_input(machine, chances)]

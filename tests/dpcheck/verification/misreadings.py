@@ -19,8 +19,8 @@ PEOPLE = Datasets(st.tuples(st.integers(0, 120), st.integers(10_000, 99_999)))
 @contextmanager
 def misread_as(believed):
     """The model reads this function, whichever it is given."""
-    interpret = proofs.interpret
-    with mock.patch.object(proofs, "interpret", lambda _, *rest: interpret(believed, *rest)):
+    read = proofs.interpret
+    with mock.patch.object(proofs, "interpret", lambda _, *a, **k: read(believed, *a, **k)):
         yield
 
 

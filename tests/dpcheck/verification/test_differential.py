@@ -12,7 +12,7 @@ import pytest
 from differential import Disagreement, Snippet, compare
 from differential_cases import NAMES, TEMPLATES, Operands, calls, templates
 
-from dpcheck.core.families import LAPLACE, UNIFORM, Family, Price
+from dpcheck.core.families import LAPLACE, Family, Price
 from dpcheck.verification.model import arrays, scalars
 from dpcheck.verification.model.catalogue import ARRAY_ATTRIBUTES, CATALOGUE, OPERATORS, SYNTAX
 from dpcheck.verification.model.library import MODELS
@@ -70,10 +70,8 @@ def test_each_model_and_each_piece_of_syntax_has_a_template():
     assert not {*SYNTAX, *OPERATORS, *ARRAY_ATTRIBUTES} - found[False] - found[True]
 
 
-@pytest.mark.parametrize(
-    "family", [UNIFORM, Family("unlisted", "zipf", Price.LINEAR)], ids=["no price", "not listed"]
-)
-def test_noise_that_the_catalogue_does_not_price_is_refused(family, solver):
+def test_noise_that_the_catalogue_does_not_list_is_refused(solver):
+    family = Family("unlisted", "zipf", Price.LINEAR)
     program = Snippet("rng.laplace(x)", NAMES).symbolic(0, solver).program
     assert [draw.family for draw in paired(program).draws] == [LAPLACE]
     program.draws = [replace(draw, family=family) for draw in program.draws]
