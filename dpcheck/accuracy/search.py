@@ -74,10 +74,13 @@ class InputSearch:
         if len(leaders) <= _ALL_BOUNDED:
             return [each.pair for each in leaders]
         for number, (count, runs, share) in enumerate(_ROUNDS, start=1):
-            leaders = _leading(leaders, count)
+            runs = math.ceil(runs / self._beta)
+            # The first runs are too few to go by, so the first round drops only what it must.
+            spare = self._affordable(share) // runs if number == 1 else 0
+            leaders = _leading(leaders, max(count, spare))
             if any(lower_bound(t.failures, t.runs, 1e-6) > self._beta for t in leaders):
                 break
-            runs = min(math.ceil(runs / self._beta), self._affordable(share) // len(leaders))
+            runs = min(runs, self._affordable(share) // len(leaders))
             for each in leaders:
                 if runs > each.runs and self._affordable(share) >= runs:
                     self._run(each, runs, number)

@@ -39,6 +39,7 @@ _GENERATOR_NAMES = ("rng", "random_state")
 @killable(loads_names=True)
 def audit_noise(
     sampler: Any,
+    /,
     *,
     law: Any,
     samples: int | None = None,

@@ -98,11 +98,14 @@ class Intervals:
     rows: Sequence[Interval]
     limit: float
     left_out: int = 0
+    most: float = math.inf
 
     @property
     def axis(self) -> Axis:
         values = [x for row in self.rows for x in (row.lower, row.estimate or 0, row.upper)]
-        return Axis(1.15 * max(self.limit, 1e-12, *(x for x in values if x < 1e300)))
+        return Axis(
+            min(1.15 * max(self.limit, 1e-12, *(x for x in values if x < 1e300)), self.most)
+        )
 
 
 @dataclass(frozen=True)
@@ -182,4 +185,4 @@ def failure_rates(inputs: Sequence[FailureBounds], beta: float) -> Intervals | N
         Interval(t.name, t.lower, t.failures / t.trials if t.trials else None, t.upper)
         for t in worst[:_MOST_TEXTS]
     ]
-    return Intervals(rows, beta, len(worst) - len(rows)) if rows else None
+    return Intervals(rows, beta, len(worst) - len(rows), most=1) if rows else None

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dpcheck.accuracy.judge.differences import Floats
-from dpcheck.accuracy.judge.grading import ErrorGrader, ErrorMarks, Truth
+from dpcheck.accuracy.judge.grading import NO_ANSWER, ErrorGrader, ErrorMarks, Truth
 from dpcheck.accuracy.results import ErrorResult, FailingInput, spelled
 from dpcheck.auditing.judge.sampler import Sampler
 from dpcheck.auditing.results import rounded
@@ -149,7 +149,7 @@ class ErrorEvidence:
             self.searched,
             interrupted=interrupted,
             call=self.sampler.runner.call,
-            warnings=self.sampler.runner.warnings,
+            warnings=(*self.sampler.runner.warnings, *self._unanswered()),
         )
         if not (worst := worst or self._worst()):
             return result
@@ -163,6 +163,16 @@ class ErrorEvidence:
             bias_input=biased.name,
             **biased.tally.bias(biased.answer.names),
         )
+
+    def _unanswered(self) -> list[str]:
+        """These count as failures, but a pass would hide those that β allows."""
+        return [
+            f"On the input {case.name}, {case.marks.faults[kind]:,} of {case.marks.trials:,} runs "
+            f"gave no answer: one {case.marks.examples[kind][1]}."
+            for case in ([] if self.violated else self.cases)
+            for kind in NO_ANSWER
+            if kind in case.marks.examples
+        ][:1]
 
     def _draw_more(self, cases: Sequence[InputCase], runs: int) -> None:
         """For the estimates alone: these runs enter no bound."""

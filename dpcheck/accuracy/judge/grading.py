@@ -24,6 +24,8 @@ from dpcheck.targets.portable.keywords import fresh
 from dpcheck.targets.silence import silenced
 
 _ROUNDING = 1 + 1e-12
+NO_ANSWER = (RAISED, "no number", "other keys")
+"""The kinds of fault of an output that has no error."""
 _NO_NUMBER = Fault("no number", "is or holds NaN or None")
 
 
@@ -88,7 +90,10 @@ class ErrorGrader(Grader):
         if self.claim.interval:
             strains = abs(found.differences).max(axis=1, initial=0) / strains
             strains = np.where(found.missed, np.fmax(strains, 1), np.nan_to_num(strains))
-        marks.strain = math.inf if found.faults else math.hypot(*strains) / len(outputs) ** 0.5
+        # A rare fault on every input must not hide how their errors differ.
+        strains = np.delete(strains, list(found.faults))
+        mostly = 2 * len(strains) > len(outputs)
+        marks.strain = math.hypot(*strains) / len(strains) ** 0.5 if mostly else math.inf
         return marks
 
     def _fault(self, found: _Measured, at: int) -> Fault | None:

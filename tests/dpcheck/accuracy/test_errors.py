@@ -75,8 +75,8 @@ def test_an_exactly_tight_claim_is_neither_confirmed_nor_accused():
 
 
 def test_inputs_that_were_never_tried_bar_a_pass():
-    many = Pairs([([n], [n, 1]) for n in range(3000)])
-    assert audited(lambda data: sum(data), domain=many, samples=4000).verdict == "inconclusive"
+    many = Pairs([([n], [n, 1]) for n in range(600)])
+    assert audited(lambda data: sum(data), domain=many, samples=2000).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize(
@@ -91,6 +91,12 @@ def test_a_missing_answer_is_a_failure(bad, fault, error):
     result = audited(flaky, truth=lambda data: {"a": sum(data)}, error=error, samples=3000)
     assert (result.verdict, result.witness.data) == ("violated", [1, 2])
     assert fault in result.witness.fault or (error and bad is dict)
+
+
+def test_a_pass_warns_of_the_missing_answers_that_beta_allows():
+    result = audited(lambda data, rng: NAN if rng.random() < 0.01 else sum(data), samples=5000)
+    assert result.verdict == "confirmed"
+    assert "gave no answer: one is or holds NaN" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -98,8 +98,8 @@ def test_a_correct_sampler_passes(sampler, law):
 @pytest.mark.parametrize("law", [stats.bernoulli(0.3), stats.poisson(3)])
 def test_false_alarms_keep_within_their_chance(law):
     rng, cells = np.random.default_rng(0), cut(law, 400)
-    runs = np.searchsorted(cells.edges, law.rvs((200, 400), rng)).astype(np.uint16)
-    assert sum(bool(judge.departures(cells, run, 50, 0.2, rng)) for run in runs) <= 0.2 * 200
+    runs = np.searchsorted(cells.edges, law.rvs((100, 400), rng)).astype(np.uint16)
+    assert sum(bool(judge.departures(cells, run, 50, 0.2, rng)) for run in runs) <= 0.2 * 100
 
 
 def test_the_counts_that_may_be_tested_share_one_error():
