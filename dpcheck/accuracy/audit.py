@@ -65,7 +65,7 @@ def audit_accuracy(
     an `AccuracyResult` on `mechanism(text, pattern, k)`, which must take in every window within
     `k` of the pattern and none beyond (1 + `gamma`)k + `alpha`.
 
-    query: "exists", "count" or "report".
+    query: "exists", "count", "report", or "locate", for which an overlapping window will do.
     max_distance: the allowed distance itself, in place of `alpha` and `gamma`.
     epsilon: the privacy claimed too, to see whether both claims can hold. If no error is given,
         the paper's guarantee at this ε is tested.

@@ -64,21 +64,7 @@ def audit_accuracy(
 ) -> AccuracyResult:
     """Test that `mechanism(text, pattern, k)` answers `query` within its claimed error.
 
-    The claim: on every text of up to `n` symbols, with probability 1 - `beta`, the answer takes
-    in every window within `k` of the pattern and none beyond (1 + `gamma`)k + `alpha`.
-
-    query: "exists", "count", "report", or "locate", for which an overlapping window will do.
-    max_distance: the allowed distance itself, in place of `alpha` and `gamma`.
-    epsilon: the privacy claimed too, to see whether both claims can hold. If no error is given,
-        the paper's guarantee at this ε is tested.
-    pattern, m: the pattern, or the length of a piece of the real text to serve as one.
-    text, n: a real text in place of the lambda genome, and the length of the texts to try.
-    alphabet: the symbols that the claim covers; by default, those of the pattern and the text.
-    require_witness: False for a mechanism that returns a bare yes or no, or a bare count.
-    samples, seconds: hard budgets; with neither, 200,000 runs or 60 seconds.
-    try_first: witnesses of earlier audits; those that the claim does not cover are skipped.
-    args, batched: further keywords for the mechanism, and whether its `size` counts answers.
-    python: the interpreter of another environment, in which a named function is to run.
+    `dpcheck.audit_accuracy` describes the keywords.
     """
     claim = claims.make_claim(
         query=query,
