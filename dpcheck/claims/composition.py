@@ -9,13 +9,13 @@ import functools
 import importlib.util
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, ndtri
 
-from dpcheck.claims import discrete_gaussian
+from dpcheck.claims import discrete_gaussian, sampled
 from dpcheck.claims.base import Claim, Floats
 from dpcheck.claims.divergences import ConcentratedDP, RenyiDP
 from dpcheck.claims.events import (
@@ -25,6 +25,7 @@ from dpcheck.claims.events import (
     GaussianShift,
     LaplaceShifts,
     PrivacyEvent,
+    SampledEvent,
 )
 from dpcheck.claims.tradeoffs import ApproximateDP, GaussianDP, gaussian_epsilon
 
@@ -39,6 +40,10 @@ _WITHIN_REACH = 10
 _LEAST_LOSS = 1e-9
 _GRID_STEPS = 10_000
 """Of dp-accounting's grid, between no loss and the closed-form bound."""
+_FEW_DIGITS, _ALL_DIGITS, _CLOSE = 4, 9, 1.05
+"""Sampled steps are priced roughly, and again in full if that comes so close above the claim."""
+_LARGEST_SAMPLED = 30
+"""A shift of more scales gets no credit: its losses would overflow."""
 _ACCOUNTANT_ERROR = 1e-14
 """The δ that rounding in its Fourier transforms may hide, for each part that it composes."""
 
@@ -80,15 +85,21 @@ class _Losses:
         return self.laplace.size + self.pure.size + self.steps.size + bool(self.gaussian)
 
 
-def _leaves(events: Sequence[PrivacyEvent]) -> Iterator[PrivacyEvent]:
+def _leaves(events: Sequence[PrivacyEvent], *, unwrap: bool) -> Iterator[PrivacyEvent]:
+    """To `unwrap` a sampled event is to give no credit for the sampling."""
     for event in events:
-        yield from _leaves(event.events) if isinstance(event, ComposedEvents) else (event,)
+        if isinstance(event, ComposedEvents):
+            yield from _leaves(event.events, unwrap=unwrap)
+        elif unwrap and isinstance(event, SampledEvent):
+            yield from _leaves((event.event,), unwrap=True)
+        else:
+            yield event
 
 
 def _losses(events: Sequence[PrivacyEvent]) -> _Losses:
     gaussian, slack = 0.0, np.zeros(2)
     laplace, pure, widths, steps, sigmas = columns = [[np.zeros(0)] for _ in range(5)]
-    for event in _leaves(events):
+    for event in _leaves(events, unwrap=True):
         match event:
             case GaussianShift():
                 gaussian += event.deviations * event.deviations
@@ -121,7 +132,53 @@ def compose(events: Sequence[PrivacyEvent], claim: Claim) -> float:
     with np.errstate(all="ignore"):
         finite = math.isfinite(losses.squares + losses.epsilons.sum())
         total = _total(losses, claim) if finite else math.inf
+        if finite and total:
+            total = min(total, _with_sampling(events, claim))
     return math.inf if math.isnan(total) else total
+
+
+def _with_sampling(events: Sequence[PrivacyEvent], claim: Claim) -> float:
+    """The total with credit for sampling, or infinity where there is none to give."""
+    rest: list[PrivacyEvent] = []
+    by_coin: dict[tuple[Hashable, float], list[PrivacyEvent]] = {}
+    for event in _leaves(events, unwrap=False):
+        if isinstance(event, SampledEvent) and 0 < event.rate < 1:
+            by_coin.setdefault((event.coin, event.rate), []).append(event.event)
+        else:
+            rest.append(event)
+    if not by_coin:
+        return math.inf
+    delta = claim.delta if isinstance(claim, ApproximateDP) else 0.0
+    steps, amplified = [], []
+    for (_, rate), own in by_coin.items():
+        losses = _losses(own)
+        if losses.squares:  # The whole step is μ-GDP, so one Gaussian shift dominates it.
+            steps.append(sampled.SampledShift(True, rate, _mu(losses)))
+        elif delta and losses.count == losses.laplace.size == 1 and has_accountant():
+            steps.append(sampled.SampledShift(False, rate, losses.laplace.item()))
+        elif epsilon := float(losses.epsilons.sum()):
+            amplified.append(sampled.amplified(epsilon, rate))
+    others = _losses([*rest, BoundedRatios(np.array(amplified))])
+    if not steps:
+        return _total(others, claim)
+    if not has_accountant() or max(step.shift for step in steps) > _LARGEST_SAMPLED:
+        return math.inf
+    if isinstance(claim, RenyiDP):
+        divergence = sampled.renyi_divergence(sampled.counted(steps, _ALL_DIGITS), claim.order)
+        return _renyi(others, claim.order) + divergence
+    if (delta := delta - _ACCOUNTANT_ERROR * (others.count + len(steps))) <= 0:
+        return math.inf
+    sizes = others.gaussian_mu, _rounded_up(others.laplace), _rounded_up(others.pure)
+    least_grid = _epsilon(others, delta) / _GRID_STEPS
+
+    def price(digits: int) -> float:
+        counts = sampled.counted(steps, digits)
+        grid = max(sampled.grid_for(counts, fine=digits == _ALL_DIGITS), least_grid)
+        return _accountant(*sizes, delta, grid, counts)
+
+    total = price(_FEW_DIGITS)
+    close = not within(total, claim) and total < _CLOSE * claim.value
+    return min(total, price(_ALL_DIGITS)) if close else total
 
 
 def is_loose(events: Sequence[PrivacyEvent], claim: Claim) -> bool:
@@ -149,7 +206,9 @@ def _total(losses: _Losses, claim: Claim) -> float:
             near = not within(total, claim) and total < _WITHIN_REACH * claim.value
             if near and (delta := _spare_delta(losses, claim)) > 0 and has_accountant():
                 sizes = _rounded_up(losses.laplace), _rounded_up(losses.pure)
-                return min(total, _accountant(losses.gaussian_mu, *sizes, delta, total))
+                return min(
+                    total, _accountant(losses.gaussian_mu, *sizes, delta, total / _GRID_STEPS)
+                )
             return total
     raise TypeError(f"no composition is known for {claim!r}")
 
@@ -209,17 +268,25 @@ def _rounded_up(epsilons: Floats) -> Sizes:
 
 
 @functools.lru_cache(maxsize=1024)
-def _accountant(mu: float, laplace: Sizes, pure: Sizes, delta: float, bound: float) -> float:
+def _accountant(
+    mu: float,
+    laplace: Sizes,
+    pure: Sizes,
+    delta: float,
+    spacing: float,
+    steps: sampled.StepCounts = (),
+) -> float:
     from dp_accounting.pld import common
     from dp_accounting.pld import privacy_loss_distribution as pld
 
-    grid = {"value_discretization_interval": bound / _GRID_STEPS}
+    grid = {"value_discretization_interval": spacing}
     parts = [(pld.from_laplace_mechanism(1 / shift, **grid), count) for shift, count in laplace]
     for epsilon, count in pure:
         parameters = common.DifferentialPrivacyParameters(epsilon, 0)
         parts.append((pld.from_privacy_parameters(parameters, **grid), count))
     if mu:
         parts.append((pld.from_gaussian_mechanism(1 / max(mu, _LEAST_LOSS), **grid), 1))
+    parts += [(sampled.distribution(shift, spacing), count) for shift, count in steps]
     total = pld.identity(**grid)
     for part, count in parts:
         total = total.compose(part.self_compose(count) if count > 1 else part)

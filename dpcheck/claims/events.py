@@ -4,6 +4,7 @@ Assumes nothing of a claim. Keeps true that each event holds in both orders of t
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from dpcheck.claims.base import Floats
@@ -52,6 +53,21 @@ class ComposedEvents:
     events: "tuple[PrivacyEvent, ...]"
 
 
+@dataclass(frozen=True)
+class SampledEvent:
+    """`event` happened if a secret coin of chance `rate` took the row in, and otherwise nothing."""
+
+    rate: float
+    event: "PrivacyEvent"
+    coin: Hashable
+    """Events that name the same coin happened together or not at all."""
+
+
 PrivacyEvent = (
-    GaussianShift | LaplaceShifts | DiscreteGaussianShifts | BoundedRatios | ComposedEvents
+    GaussianShift
+    | LaplaceShifts
+    | DiscreteGaussianShifts
+    | BoundedRatios
+    | ComposedEvents
+    | SampledEvent
 )
