@@ -10,13 +10,14 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dpcheck.noise.arrays import Floats
+from dpcheck.noise.labels import tables_in_scope
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.run import Luck, Run
 from dpcheck.targets.copies import ATOMS
@@ -35,6 +36,8 @@ _MOST_UNFAIR_NUMBERS = 200
 """The same for draws of one number, of which such loops are made."""
 _MOST_MATCHED = 1_000
 _MOST_GAPS = 64
+_DRAWS_FOR_TABLES = 4
+"""Rows are sought in the code's variables for so many of a call's first draws."""
 _ORDER_WEIGHT = 1e-9
 """Among equally good matchings, this prefers the one that keeps the order."""
 
@@ -52,6 +55,8 @@ class PublicDraw:
     """The rows that were taken from the recording's draw, and where they were put."""
     coins: Any = None
     """What became of numbers that the code asked for as uniform ones."""
+    tables: dict[Any, Any] = field(default_factory=dict)
+    """Those in the code's variables that have a row for each number."""
 
 
 def labels_of(rows: Sequence[Any] | NDArray[Any]) -> Labels | None:
@@ -89,6 +94,8 @@ def for_each_row(
     spare = run.recording.spare_keys.setdefault(len(run.replayed), key) if run.recording else key
     numbers: Floats = np.random.Generator(np.random.PCG64([spare + start, *shape])).random(shape)
     shared = None
+    early = len(run.replayed) < _DRAWS_FOR_TABLES and labels is None and not run.script
+    tables = tables_in_scope(shape[0]) if early and 0 < shape[0] <= _MOST_MATCHED else {}
     if run.script:
         numbers = run.script.numbers(site, key, shape, what)
     elif recorded is None:
@@ -100,21 +107,55 @@ def for_each_row(
         lengths = len(recorded.numbers), shape[0]
         theirs: Any = slice(min(lengths))
         ours = theirs
-        if lengths[0] == lengths[1]:
+        known = _known_rows(recorded, labels, tables)
+        if (
+            known
+            and not fixed
+            and max(lengths) <= _MOST_MATCHED
+            and _is_rearranged(run, what, *known)
+        ):
+            theirs, ours = _matched(*known)
+        elif lengths[0] == lengths[1]:
             pass
         elif fixed:
             theirs = ours = slice(0) if what == "shuffle" else theirs
         elif lengths == run.rows.lengths:
             theirs, ours = run.rows.positions
-        elif recorded.labels is not None and labels is not None and max(lengths) <= _MOST_MATCHED:
-            theirs, ours = _matched(recorded.labels, labels)
+        elif known and max(lengths) <= _MOST_MATCHED:
+            theirs, ours = _matched(*known)
         if not fixed:
             numbers = at_an_end(run, numbers, ours)
         numbers[ours] = recorded.numbers[theirs]
         shared = theirs, ours
     run.tape.append((site, key, numbers))
-    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared))
+    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared, tables=tables))
     return numbers
+
+
+def _known_rows(
+    recorded: PublicDraw, labels: Labels | None, tables: dict[Any, Any]
+) -> tuple[Labels, Labels] | None:
+    """What the rows of the recorded draw and of this one hold, if that can be told."""
+    if recorded.labels is not None and labels is not None:
+        return recorded.labels, labels
+    for name in (name for name in tables if name in recorded.tables):
+        a, b = (np.array([*map(hash, own[name])], int) for own in (recorded.tables, tables))
+        return a, b
+    return None
+
+
+def _is_rearranged(run: Run, what: str, theirs: Labels, ours: Labels) -> bool:
+    """Whether these rows show that position is no guide, as in a table that was sorted."""
+    if theirs.dtype.kind == "f":
+        return False
+    if len(theirs) == len(ours):
+        # Coins for the input's own rows may be released by position.
+        by_position = what != "shuffle" and len(ours) in run.rows.lengths
+        return not by_position and bool(np.count_nonzero(theirs != ours) > 1)
+    if (len(theirs), len(ours)) != run.rows.lengths:
+        return False
+    a, b = run.rows.positions
+    return len(a) < min(run.rows.lengths) or bool((theirs[a] != ours[b]).any())
 
 
 def at_an_end(run: Run, numbers: Floats, spared: list[int]) -> Floats:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.domains.frames import is_frame
 from dpcheck.noise.places import frames_of_call, is_ours
 
 LabelSource = tuple[str, str, str, Hashable]
@@ -34,7 +35,7 @@ def labels_in_scope(
     found: dict[LabelSource, list[Hashable]] = {}
     for frame in frames_of_call():
         file, function = frame.f_code.co_filename, frame.f_code.co_name
-        for name, value in list(frame.f_locals.items()):
+        for name, value in reversed(list(frame.f_locals.items())):  # The most derived first.
             if wanted is not None and name not in wanted:
                 continue
             # The recorder's own variables hold unused noise, and the table that it is added to.
@@ -44,6 +45,24 @@ def labels_in_scope(
                 if labels and not any(label is NotImplemented for label in labels):
                     labels = labels * (int(np.prod(shape)) // len(labels))
                     found.setdefault((file, function, name, part), labels)
+    return found
+
+
+def tables_in_scope(length: int) -> dict[tuple[str, str], list[Hashable]]:
+    """The rows of each frame or list of records that is so long, the likeliest first."""
+    found: dict[tuple[str, str], list[Hashable]] = {}
+    for frame in frames_of_call():
+        variables = [] if is_ours(frame.f_code.co_filename) else list(frame.f_locals.items())
+        for name, value in reversed(variables):
+            if is_frame(value) and len(value) == length:
+                columns = (keys for part, keys, _ in _parts(value) if part != "index")
+                rows: Any = zip(*columns, strict=True)
+            elif type(value) is list and len(value) == length and type(value[0]) is tuple:
+                rows = value
+            else:
+                continue
+            if labels := [repr(label_of(row)) for row in rows]:
+                found.setdefault((frame.f_code.co_name, name), [*labels])
     return found
 
 
@@ -127,3 +146,13 @@ def _key_of(entry: Any) -> Hashable:
     if type(entry) is np.ndarray:
         return label_of(tuple(entry.ravel()[:_MOST_COLUMNS]))
     return label_of(entry)
+
+
+def cells_of(value: Any) -> Iterator[Hashable]:
+    if type(value) is dict:
+        value = list(value.values())
+    if isinstance(value, list | tuple | set | frozenset):
+        for part in value:
+            yield from cells_of(part)
+    elif (label := label_of(value)) is not NotImplemented:
+        yield label

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from dpcheck.noise.addresses import Naming, Origin, numbers_of, origin_of
-from dpcheck.noise.labels import LabelSource, label_of
+from dpcheck.noise.labels import LabelSource, cells_of
 from dpcheck.noise.run import Run
 
 Sources = tuple[LabelSource, ...]
@@ -18,6 +18,8 @@ _MOST_NAMINGS = 8
 _MOST_COMBINED = 6
 """Variables that are tried together, for keys of up to three parts."""
 _MOST_REMEMBERED = 8
+_UNLIKELY = {float: 0.25, tuple: 0.05}
+"""Of two variables that match alike, a value or a whole row is less likely to be the key."""
 
 
 class NamingGuesses:
@@ -30,12 +32,19 @@ class NamingGuesses:
         surveys = [(run.addresses and run.addresses.survey) or {} for run in runs]
         origins = list(dict.fromkeys(itertools.chain(*surveys)))
         self._latest = {origin: [each.get(origin, []) for each in surveys] for origin in origins}
-        cells = set(_cells(rows))
+        cells = set(cells_of(rows))
         options = [self._ranked(o, [_values(run, o) for run in runs], cells) for o in origins]
         in_step = itertools.islice(zip(*map(itertools.cycle, options), strict=False), 3)
         every = itertools.islice(itertools.product(*options), _MOST_NAMINGS)
         for chosen in list(dict.fromkeys([*in_step, *every]))[:_MOST_NAMINGS]:
             yield dict(zip(origins, chosen, strict=True))
+
+    def agree(self, old: Naming, new: Naming) -> bool:
+        """Whether these match the last survey alike."""
+        return all(
+            origin in old and _matching(sides, old[origin]) == _matching(sides, new[origin])
+            for origin, sides in self._latest.items()
+        )
 
     def confirm(self, naming: Naming) -> None:
         """Later guesses prefer variables that would have matched the last survey as this did."""
@@ -43,7 +52,7 @@ class NamingGuesses:
             self._right[origin].append((sides, _matching(sides, naming[origin])))
             del self._right[origin][:-_MOST_REMEMBERED]
 
-    def _ranked(self, origin: Origin, values: list[list[bytes]], cells: set[Any]) -> list[Sources]:
+    def _ranked(self, origin: Origin, values: list[list[Any]], cells: set[Any]) -> list[Sources]:
         sides = self._latest[origin]
         numbers = [*itertools.chain(*sides)]
         known = [source for source in numbers[0] if all(source in each for each in numbers)]
@@ -54,9 +63,15 @@ class NamingGuesses:
             matching = _matching(sides, sources)
             changed = len(numbers) - sum(1 + (values[0][a] == values[1][b]) for a, b in matching)
             repeats = sum(key[-1] > 0 for key in itertools.chain(*keys))
-            foreign = not sources or not cells.issuperset(_cells([k[0] for k in keys[0] + keys[1]]))
+            foreign = float(
+                not (sources and cells.issuperset(cells_of([k[0] for k in keys[0] + keys[1]])))
+            )
             counter = all(key[0] == (at,) for side in keys for at, key in enumerate(side))
             wrong = sum(_matching(each, sources) != right for each, right in self._right[origin])
+            parts = (part for key in keys[0] + keys[1] for part in key[0])
+            foreign += max((_UNLIKELY.get(type(part), 0) for part in parts), default=0)
+            own = zip(keys[0] + keys[1], values[0] + values[1], strict=True)
+            counter = counter or all(key[0] == value for key, value in own)
             return changed + repeats + 2 * foreign + counter + len(sources) / 8 + 8 * wrong
 
         singles = sorted(((source,) for source in known), key=doubt)
@@ -69,10 +84,10 @@ class NamingGuesses:
         return list(found.values())
 
 
-def _values(run: Run, origin: Origin) -> list[bytes]:
+def _values(run: Run, origin: Origin) -> list[tuple[float, ...]]:
     own = (release for release in run.releases if origin_of(release) == origin)
     return [
-        part.tobytes()
+        tuple(part.tolist())
         for release in own
         if (count := numbers_of(release))
         for part in release.value.reshape(count, -1)
@@ -92,13 +107,3 @@ def _keys(side: Labelled, sources: Sources) -> list[tuple[tuple[Hashable, ...], 
 def _matching(sides: list[Labelled], sources: Sources) -> Matching:
     first, second = ({key: at for at, key in enumerate(_keys(side, sources))} for side in sides)
     return frozenset((at, second[key]) for key, at in first.items() if key in second)
-
-
-def _cells(value: Any) -> Iterator[Hashable]:
-    if type(value) is dict:
-        value = list(value.values())
-    if isinstance(value, list | tuple | set | frozenset):
-        for part in value:
-            yield from _cells(part)
-    elif (label := label_of(value)) is not NotImplemented:
-        yield label

@@ -59,6 +59,11 @@ class TracedNoiseArray(ExtensionArray):  # type: ignore[misc]
         result = getattr(pd.Series(np.asarray(self)), name)(**kwargs)
         return np.array([result]) if keepdims else result
 
+    def _groupby_op(self, **options: Any) -> Any:
+        result = pd.array(np.asarray(self), "Float64")._groupby_op(**options)
+        plain = isinstance(result, np.ndarray)
+        return result if plain else result.to_numpy(result.dtype.numpy_dtype, na_value=np.nan)
+
     def isna(self) -> Any:
         return np.isnan(model_of(self.noise))
 

@@ -25,6 +25,8 @@ from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
+from dpcheck.tracing.judge.keys import KeyMatcher
+from dpcheck.tracing.judge.lone import LonePricer
 from dpcheck.tracing.judge.recounting import Recounter
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 from dpcheck.tracing.judge.trial import Trial, is_beyond_floats
@@ -88,6 +90,7 @@ class TraceJudge:
         self.unpriced = False
         """Whether a failure waits to be shown rare."""
         self._thresholds: list[float] = []
+        self._keys, self.lone = KeyMatcher(caller, self._try), LonePricer(caller, self._claim)
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
         self._recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
@@ -105,9 +108,13 @@ class TraceJudge:
         """Whether enough pairs and draws were tried for a pass."""
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
-        return (
-            pairs and self.trials >= len(_REQUIRED_LUCK) and not (self._retrying or self.unpriced)
-        )
+        waiting = self._retrying or self.unpriced or self.lone.searching
+        return pairs and self.trials >= len(_REQUIRED_LUCK) and not waiting
+
+    @property
+    def keyed(self) -> bool:
+        """Whether noise is matched by key."""
+        return self._caller.naming is not None
 
     def admits(self, pair: Pair) -> bool:
         if pair is self._admitted or hash(pair.key) in self.pairs or self._domain.holds(pair):
@@ -187,8 +194,14 @@ class TraceJudge:
         if run.push:
             plain = self._past_zeros(self._try(trial.pair, run.luck))
             trial = plain if excused or not plain.passed else trial
+        uneven = trial.comparison.total is None  # No tail explains draws that differ in number.
+        trial = self._keys.retried(trial) if uneven else trial
         if trial.findings and not trial.doubts:
             trial = self._with_tails_priced(trial)
+        if not uneven:
+            measured = not self.keyed and any(found.kind == "tail" for found in trial.findings)
+            self.failed = trial if measured and not trial.doubts else self.failed
+            trial = self._keys.retried(trial)
         self.unpriced, self.failed = False, None
         return trial
 
@@ -197,6 +210,8 @@ class TraceJudge:
         run, used = trial.recorded.run, self._caller.budget.used
         chance, site = rarest_noise(run.releases)
         delta = self._claim.keywords.get("delta", 0)
+        if run.addresses:  # A key that is rarely kept on these small inputs is kept on real ones.
+            return trial
         # Two numbers may share the way to one comparison.
         if (
             not delta
@@ -260,7 +275,12 @@ class TraceJudge:
         return best
 
     def _replayed(self, pair: Pair, recorded: TracedCall) -> Trial:
-        replayed = self._caller.replay(pair, pair.second, recorded)
+        if recorded.run.addresses:
+            recorded, replayed, comparison = self.lone.replayed(pair, recorded)
+        else:
+            replayed = self._caller.replay(pair, pair.second, recorded)
+            comparison = compare(recorded, replayed, self._claim)
+            comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
         self.pairs.add(hash(pair.key))
         if recorded.error and replayed.error:
             self.error = self.error or (None if recorded.run.push else recorded.error)
@@ -271,14 +291,12 @@ class TraceJudge:
         self.trusted |= recorded.run.trusted
         for site, varied in recorded.run.varied.items():
             self.varied[site] = self.varied.get(site) or varied
-        comparison = compare(recorded, replayed, self._claim)
-        comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
         found = comparison.differences + overspending(comparison, self._claim)
         found += self._reused_seeds(recorded, replayed, comparison)
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
         if recorded.error and replayed.error and recorded.run.unused:
             doubts = doubts or findings({None: refusal(recorded.error)})
-        if comparison.differences and not (doubts or comparison.summed):
+        if comparison.differences and not (doubts or comparison.summed or recorded.run.addresses):
             doubts = [
                 Finding("unseen", f"no credit could be given for {what}", place_of(site))
                 for site, what in (recorded.run.unpaid | replayed.run.unpaid).items()

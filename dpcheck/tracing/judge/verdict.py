@@ -125,7 +125,12 @@ def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim)
         f"the δ = {spare:.3g} that the rest leaves."
         for site, spare in ({} if judge.failed else judge.tails).items()
     ]
-    if judge.unpriced:
+    notes += [
+        f"Keys that one input alone has are hidden by a threshold on the noise at {place}, at a "
+        f"cost of up to δ = {chance:.4g}."
+        for place, chance in ({} if judge.failed else judge.lone.charged).items()
+    ]
+    if judge.unpriced or judge.lone.searching:
         notes.append("The budget ended while the chance of one failure was being measured.")
     if judge.kept and not (judge.failed or judge.doubtful):
         notes.append(

@@ -9,6 +9,7 @@ from dpcheck.domains import Domain, Pair
 from dpcheck.noise.run import REPEATS
 from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.search.guided import GuidedPairs
+from dpcheck.tracing.search.keys import KeyedPairs
 
 _FIRST_STARTS = 8
 """Pairs taken from the domain before the climb begins."""
@@ -24,8 +25,10 @@ def suggested_pairs(
     domain: Domain, judge: TraceJudge, guided: GuidedPairs, budget: Budget, random: Random
 ) -> Iterator[Pair]:
     """The judge examines each before the next is asked for, and passes over non-neighbours."""
+    keyed = KeyedPairs(domain, judge, guided.guide, random)
     for pair in _climb(domain, judge, guided, random):
         yield pair
+        yield from keyed.after_trial()
         if budget.left <= min(_LAST_CALLS, budget.used // _WINDING_DOWN):
             yield from _simpler_than_costliest(domain, judge)
         for _ in range(REPEATS):

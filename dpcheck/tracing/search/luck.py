@@ -18,6 +18,8 @@ from dpcheck.noise.laws import Release
 from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import Luck
 from dpcheck.tracing.judge.judging import TraceJudge
+from dpcheck.tracing.judge.keys import all_high
+from dpcheck.tracing.search.keys import hides_order
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
 _PUSHED = 0.4
@@ -71,11 +73,15 @@ class DrawSearch:
 
     def suggested(self, pair: Pair) -> tuple[Luck, Push | None]:
         judge, random = self._judge, self._random
+        if judge.latest and pair is judge.latest.pair and hides_order(judge.latest):
+            return Luck.FAIR, all_high
         if judge.costliest and pair is judge.costliest.pair and not judge.repeated:
             run = judge.costliest.recorded.run  # It may move only when its row is sampled.
             return run.luck, run.push
         if judge.pricings and not self._can_price(judge.pricings):
             return random.choice((Luck.FAIR, Luck.LOW)), None
+        if judge.keyed and random.random() < _PUSHED:
+            return random.choice(_LUCK), all_high  # Only a key that is kept can leak its values.
         if random.random() < _PUSHED:
             return random.choice((Luck.FAIR, Luck.LOW)), self._push()
         return random.choice(_LUCK), None
