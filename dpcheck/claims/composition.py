@@ -10,7 +10,7 @@ import importlib.util
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -25,6 +25,7 @@ from dpcheck.claims.events import (
     GaussianShift,
     LaplaceShifts,
     PrivacyEvent,
+    RareFailure,
     SampledEvent,
 )
 from dpcheck.claims.tradeoffs import ApproximateDP, GaussianDP, gaussian_epsilon
@@ -112,6 +113,8 @@ def _losses(events: Sequence[PrivacyEvent]) -> _Losses:
             case DiscreteGaussianShifts():
                 steps.append(event.steps)
                 sigmas.append(event.sigmas)
+            case RareFailure():
+                pass  # It comes off the claim's δ.
             case _:
                 raise TypeError(f"no price is known for {event!r}")
     a, b, c, d, e = map(np.concatenate, columns)
@@ -128,7 +131,10 @@ def has_accountant() -> bool:
 
 def compose(events: Sequence[PrivacyEvent], claim: Claim) -> float:
     """The least value of the claim's parameter that these events together are shown to meet."""
-    losses = _losses(events)
+    losses, left = _losses(events), _after_failures(events, claim)
+    if left is None:
+        return math.inf
+    claim = left
     with np.errstate(all="ignore"):
         finite = math.isfinite(losses.squares + losses.epsilons.sum())
         total = _total(losses, claim) if finite else math.inf
@@ -179,6 +185,21 @@ def _with_sampling(events: Sequence[PrivacyEvent], claim: Claim) -> float:
     total = price(_FEW_DIGITS)
     close = not within(total, claim) and total < _CLOSE * claim.value
     return min(total, price(_ALL_DIGITS)) if close else total
+
+
+def _after_failures(events: Sequence[PrivacyEvent], claim: Claim) -> Claim | None:
+    """What the other events may spend: (ε, δ) beside a failure of chance f is (ε, f + (1 - f)δ)."""
+    chances = [
+        event.chance for event in _leaves(events, unwrap=True) if isinstance(event, RareFailure)
+    ]
+    if not any(chances):
+        return claim
+    if not (isinstance(claim, ApproximateDP) and all(0 <= chance < 1 for chance in chances)):
+        return None
+    failure = -math.expm1(sum(math.log1p(-chance) for chance in chances))
+    if failure > claim.delta * (1 + TOLERANCE) or failure == 1:
+        return None
+    return replace(claim, delta=max(claim.delta - failure, 0.0) / (1 - failure))
 
 
 def is_loose(events: Sequence[PrivacyEvent], claim: Claim) -> bool:

@@ -47,6 +47,13 @@ class BoundedRatios:
 
 
 @dataclass(frozen=True)
+class RareFailure:
+    """With this chance anything may show, and otherwise nothing does."""
+
+    chance: float
+
+
+@dataclass(frozen=True)
 class ComposedEvents:
     """One after another. Each may have been chosen in view of the outcomes before it."""
 
@@ -68,6 +75,7 @@ PrivacyEvent = (
     | LaplaceShifts
     | DiscreteGaussianShifts
     | BoundedRatios
+    | RareFailure
     | ComposedEvents
     | SampledEvent
 )

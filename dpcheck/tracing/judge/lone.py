@@ -16,9 +16,8 @@ from random import Random
 import numpy as np
 
 from dpcheck.claims import Claim
-from dpcheck.claims.composition import TOLERANCE, within
-from dpcheck.claims.events import ComposedEvents
-from dpcheck.claims.failures import RareFailure, compose_beside
+from dpcheck.claims.composition import TOLERANCE, compose, within
+from dpcheck.claims.events import RareFailure
 from dpcheck.core.places import Place
 from dpcheck.domains import Pair
 from dpcheck.noise.addresses import LIKELIEST, Address, Addresses, origin_of, part_of, twins
@@ -150,9 +149,7 @@ class LonePricer:
             for at, side in enumerate(sides)
             for address, release in side.lone.items()
         ]
-        total = compose_beside(
-            [c.cost.event for c in charges], RareFailure(_any_of(chances[worst])), self._claim
-        )
+        total = compose([charge.cost.event for charge in charges], self._claim)
         if within(total, self._claim):
             if chance := _any_of(own := chances[worst]):
                 place = place_of(sides[worst].lone[max(own, key=own.__getitem__)].site)
@@ -290,7 +287,7 @@ def _any_of(chances: Mapping[Address, float]) -> float:
 def _cost(release: Release, chance: float, counts: bool) -> Cost:
     """A value that is hidden by a threshold has moved from nothing to what it is."""
     size = abs(release.value.item()) if release.law in PUSHABLE else 0
-    return Cost((size or 1.0) if chance else 0.0, ComposedEvents(()))
+    return Cost((size or 1.0) if chance else 0.0, RareFailure(chance if counts else 0.0))
 
 
 def _keys(side: _Side) -> str:

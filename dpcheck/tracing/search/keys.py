@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Collection, Hashable, Iterator
 from random import Random
 
-from dpcheck.claims.failures import RareFailure
+from dpcheck.claims.events import RareFailure
 from dpcheck.domains import Domain, Pair
 from dpcheck.guidance.guide import Guide
 from dpcheck.noise.labels import cells_of

@@ -29,6 +29,7 @@ _FARTHEST = 1000.0
 _FARTHEST_CONSTANT = 2e5
 _BESIDE = (-1.0, -1e-3, 1e-3, 1.0)
 """How far from a constant a noisy value is put."""
+_JITTER = 1e-6
 _UNSEEN_RELEASES = 4
 """Those of a new branch are pushed too, but not without end: a loop may draw until content."""
 
@@ -44,6 +45,8 @@ class _RandomPush:
     """Which one alone is pushed, as a share of their number."""
     mixed: bool
     """Whether each number has a sign of its own."""
+    apart: bool
+    """Whether to avoid ties, which continuous noise never has, and which show the keys' order."""
 
     def __call__(self, position: int, release: Release) -> Floats | None:
         if position not in self.positions or not (size := release.value.size):
@@ -60,6 +63,8 @@ class _RandomPush:
                 needed = distance / release.scale.ravel()
             near = (np.abs(distance) <= _FARTHEST_CONSTANT) | (np.abs(needed) <= _FARTHEST)
             deviates = np.where(near, needed, deviates)
+        if self.apart:
+            deviates *= 1 + _JITTER * ((np.arange(size) * np.e + position * np.pi) % 1)
         if self.entry is not None:
             deviates[np.arange(size) != int(self.entry * size)] = np.nan
         return deviates
@@ -104,4 +109,5 @@ class DrawSearch:
             target=random.choice(self._constants) + random.choice(_BESIDE) if beside else None,
             entry=random.choice((None, random.random())),
             mixed=bool(random.getrandbits(1)),
+            apart=self._judge.keyed,
         )
