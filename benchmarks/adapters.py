@@ -7,7 +7,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "dpcheck" / "noise"))
 
-from adapter_catalogue import CALLS, LAWS, differences, fits
+from adapter_catalogue import CALLS, LAWS, STOOD_IN, differences, fits, likenesses
 
 LEAST_P = 1e-6
 
@@ -23,6 +23,8 @@ def main():
     for library in filter(importlib.util.find_spec, options.libraries):
         count, found = differences(library, seed=options.seed)
         laws = fits(library, options.draws, options.seed) if library in LAWS else []
+        if library in STOOD_IN:
+            laws += enumerate(likenesses(library, options.draws, options.seed))
         least = min((p for _, p in laws), default=1)
         print(f"| {library} | {count:,} | {len(found)} | {len(laws)} | {least:.2g} |")
         for fault in [*found, *((name, p) for name, p in laws if not p > LEAST_P)]:

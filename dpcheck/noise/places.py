@@ -21,7 +21,10 @@ Site = tuple[tuple[str, int, int], ...]
 _PACKAGE = Path(__file__).parents[1]
 _OURS = tuple(f"{_PACKAGE / part}{os.sep}" for part in ("core", "noise", "targets", "tracing"))
 _CALLERS = {str(_PACKAGE / file) for file in ("tracing/judge/calls.py", "noise/default_call.py")}
-_PLUMBING = os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")
+_PLUMBING = (
+    *(os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")),
+    *(os.path.join("opendp", "mod.py"), os.path.join("pipeline_dp", "dp_computations.py")),
+)
 """Lines here only pass a draw on. The line that called them chose the value and the scale."""
 
 

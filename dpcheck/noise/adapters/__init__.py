@@ -18,6 +18,7 @@ _ADAPTERS = {
     "torch": "pytorch",
     "diffprivlib": "diffprivlib_mechanisms",
     "opendp.mod": "opendp_measurements",
+    "pydp": "pydp_mechanisms",
 }
 
 

@@ -172,12 +172,90 @@ def diffprivlib_calls():
     yield grid(method("tools.quantile", lambda: dp), options | {"epsilon": [1, 0, -1]})
 
 
-def opendp_calls():
+def opendp_measurements():
+    """Each with an input. A long one stands for many draws."""
     dp = importlib.import_module("opendp.prelude")
     dp.enable_features("contrib")
-    measurement = dp.m.make_laplace(dp.atom_domain(T=int), dp.absolute_distance(T=int), 1.0)
-    for name in ("__call__", "invoke"):
-        yield grid(method(name, lambda: measurement), {0: [1, 1.5, "a"]})
+    m, pure, zcdp = dp.m, dp.max_divergence(), dp.zero_concentrated_divergence()
+
+    def atom(kind):
+        return dp.atom_domain(T=kind, nan=False), dp.absolute_distance(T=kind)
+
+    def vector(kind, metric=dp.l1_distance):
+        return dp.vector_domain(atom(kind)[0]), metric(T=kind)
+
+    def table(kind, metric=dp.l01inf_distance):
+        return dp.map_domain(dp.atom_domain(T=str), atom(kind)[0]), metric(atom(kind)[1])
+
+    l2, scores = dp.l2_distance, vector(int, dp.linf_distance)
+    keys = [f"{at:02}" for at in range(50)]
+    yield atom(int) >> m.then_laplace(2.0), 3
+    yield dp.c.make_zCDP_to_approxDP(m.make_gaussian(*atom(float), 2.0)), 0.5
+    for kind, value in ((int, 3), (float, 0.25), ("f32", 0.1), ("u32", 1)):
+        yield m.make_laplace(*vector(kind), 2.0), [value] * 50
+        yield m.make_gaussian(*vector(kind, l2), 0.6), [value] * 50
+    yield m.make_gaussian(*vector(int, l2), 40.0), [3] * 50
+    yield m.make_laplace(*vector(float), 2.0), [math.nan] * 50
+    sized = dp.vector_domain(atom(float)[0], size=50), dp.l1_distance(T=float)
+    yield m.make_laplace(*sized, 2.0, k=1), [-1.0] * 50
+    yield m.make_geometric(*vector(int), 2.0), [3] * 50
+    yield m.make_geometric(*vector(int), 2.0, bounds=(0, 3)), [9] * 50
+    yield m.make_noise(*vector(float), pure, 2.0), [3.0] * 50
+    yield m.make_noise(*vector(int, l2), zcdp, 2.0), [3] * 50
+    yield m.make_laplace_threshold(*table(int), 2.0, 4), dict.fromkeys(keys, 3)
+    yield m.make_laplace_threshold(*table(int), 2.0, -4), dict.fromkeys(keys, -3)
+    gaussian = table(float, dp.l02inf_distance)
+    yield m.make_gaussian_threshold(*gaussian, 2.0, 4.0), dict.fromkeys(keys, 3.0)
+    for measure, space in ((pure, table(float)), (zcdp, gaussian)):
+        noise = m.make_noise_threshold(*space, dp.approximate(measure), 2.0, 4.0)
+        yield noise, dict.fromkeys(keys, 3.0)
+        yield m.make_noisy_max(*scores, measure, 2.0, negate=True), [0, 1, 3]
+        yield m.make_noisy_top_k(*scores, measure, 2, 2.0), [0, 1, 3]
+    with warnings.catch_warnings(action="ignore"):
+        older = m.make_report_noisy_max_gumbel(*scores, 2.0, optimize="min")
+    yield older, [0, 1, 3]
+    yield m.make_randomized_response_bool(0.8), True
+    for answer in "bz":
+        yield m.make_randomized_response(list("cab"), 0.6), answer
+
+
+def opendp_calls():
+    values = [1, 1.5, "a", True, np.float32(1), np.array(1.0), math.nan, 2**40, None, [], (1, 2)]
+    values += [[0.5], np.int32([1, 2]), np.ones(2), range(2), {}, {"a": 99}, Counter(a=99.0)]
+    for measurement, value in opendp_measurements():
+        yield grid(method("invoke", lambda m=measurement: m), {0: [value, *values]})
+
+
+def opendp_samplers():
+    return (functools.partial(*each) for each in opendp_measurements())
+
+
+def pydp_methods():
+    """Each with its arguments."""
+    noise = importlib.import_module("pydp.algorithms.numerical_mechanisms")
+    selection = importlib.import_module("pydp.algorithms.partition_selection")
+    mechanisms = noise.LaplaceMechanism(2, 3), noise.GaussianMechanism(2, 0.1, 3)
+    for mechanism in (*mechanisms, noise.GaussianMechanism.create_from_standard_deviation(0.5)):
+        for value in (2, 2.5, np.float32(2.5)):
+            yield mechanism, "add_noise", [value]
+        yield mechanism, "noised_value_above_threshold", [1, 1.5]
+    for name, least in itertools.product(("laplace", "gaussian"), (None, 3)):
+        strategy = selection.create_partition_strategy(name, 1, 0.3, 2, least)
+        for users in (0.5, 3.5):
+            yield strategy, "should_keep", [users]
+        if hasattr(strategy, "threshold"):
+            yield strategy, "noised_value_if_should_keep", [3]
+
+
+def pydp_calls():
+    values = [ABSENT, 900, 900.5, np.float32(900), np.int64(900), np.array(900.5), 2**70, "a", None]
+    for owner, name, given in pydp_methods():
+        yield grid(method(name, lambda o=owner: o), dict.fromkeys(range(len(given)), values))
+
+
+def pydp_samplers():
+    for owner, name, given in pydp_methods():
+        yield functools.partial(method(name, lambda o=owner: o), *given)
 
 
 def with_noise(table, name, size, whole):
@@ -220,6 +298,7 @@ CALLS = {
     "torch": torch_calls,
     "diffprivlib": diffprivlib_calls,
     "opendp": opendp_calls,
+    "pydp": pydp_calls,
 }
 
 
@@ -393,3 +472,43 @@ def fits(library, n, seed=0):
             assert not run.doubts, run.doubts
             runs.append(run)
     return [(run.releases[0].law.name, fit(run.releases)) for run in runs]
+
+
+STOOD_IN = {"opendp": opendp_samplers, "pydp": pydp_samplers}
+"""Libraries that take no seed, whose noise their adapter draws itself."""
+
+
+def outcomes(sampler, n):
+    """At least `n` numbers. What is left out is -99, and a short list is one number."""
+    found = []
+    while len(found) < n:
+        drawn = sampler()
+        if isinstance(drawn, dict):
+            drawn = [drawn.get(key, -99) for key in sampler.args[0]]
+        elif not isinstance(drawn, list) or len(drawn) < 9:
+            drawn = [drawn if isinstance(drawn, int | float) else hash(str(drawn)) % 9973]
+        found += drawn
+    return np.array(found, float)
+
+
+def alike(first, second):
+    """The p-value that two samples have one law: by their deciles, and by their spread."""
+    both = np.concatenate([first, second])
+    edges = np.unique(np.quantile(both, np.linspace(0, 1, 11), method="nearest"))
+    cells = [
+        np.searchsorted(edges, x) + np.searchsorted(edges, x, "right") for x in (first, second)
+    ]
+    table = np.array([np.bincount(own, minlength=23) for own in cells])
+    spreads = [np.abs(x - both.mean()) for x in (first, second)]
+    spread = stats.ttest_ind(*spreads).pvalue if np.ptp(np.concatenate(spreads)) else 1
+    return min(stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue, spread)
+
+
+def likenesses(library, n, seed=0):
+    """For each sampler, the p-value that it gives the same with and without its adapter."""
+    samplers = list(STOOD_IN[library]())
+    plain = [outcomes(sampler, n) for sampler in samplers]
+    with adapted({}, seed) as new_run, running(run := new_run()):
+        traced = [outcomes(sampler, n) for sampler in samplers]
+    assert not run.doubts, run.doubts
+    return list(map(alike, plain, traced))

@@ -7,7 +7,18 @@ import random
 
 import numpy as np
 import pytest
-from adapter_catalogue import CALLS, DIFFPRIVLIB, LAWS, NUMPY, by_counts, differences, fits
+from adapter_catalogue import (
+    CALLS,
+    DIFFPRIVLIB,
+    LAWS,
+    NUMPY,
+    STOOD_IN,
+    by_counts,
+    differences,
+    fits,
+    likenesses,
+    opendp_measurements,
+)
 from scipy import stats
 
 from dpcheck import Vectors, trace
@@ -48,6 +59,14 @@ def test_the_law_that_is_charged_fits_what_is_drawn(library):
     pytest.importorskip(library)
     found = fits(library, 5_000)
     assert min(p for _, p in found) > LEAST_P, found
+
+
+@pytest.mark.parametrize("library", STOOD_IN)
+def test_what_stands_in_for_a_compiled_sampler_draws_as_that_does(library):
+    """These take no seed, so a false alarm is made very rare."""
+    pytest.importorskip(library)
+    found = likenesses(library, 150)
+    assert min(found) > LEAST_P**2, found
 
 
 def test_a_replay_alone_meets_fair_shuffles_and_coins():
@@ -151,23 +170,41 @@ def test_polars_samples_are_refused_unless_seeded():
     assert not_in_doubt(calls) == {"seeded"}
 
 
-def test_opendp_is_refused_however_it_is_called():
+def test_all_else_that_draws_in_opendp_is_refused():
     dp = pytest.importorskip("opendp.prelude")
-    dp.enable_features("contrib")
+    from dpcheck.noise.adapters.opendp_measurements import HANDLERS
+
+    listed = {each.__opendp_dict__["__function__"] for each, _ in opendp_measurements()}
+    assert HANDLERS.keys() <= listed
     space = dp.atom_domain(T=int), dp.absolute_distance(T=int)
     laplace = dp.m.make_laplace(*space, 1.0)
     session = dp.c.make_adaptive_composition(*space, laplace.output_measure, 1, [1.0])(0)
+    bits = dp.bitvector_domain(max_weight=1), dp.discrete_distance()
+    wide = dp.m.make_laplace(dp.atom_domain(T="i64"), dp.absolute_distance(T="i64"), 1.0)
     calls = {
         "call": lambda: laplace(1),
-        "invoke": lambda: laplace.invoke(1),
         "function": lambda: laplace.function(1),
         "session": lambda: session(laplace),
-        "map": lambda: laplace.map(1),
+        "composition": lambda: dp.c.make_composition([laplace])(1),
+        "bits": lambda: dp.m.make_randomized_response_bitvec(*bits, 0.5)(b"\x01"),
+        "beyond floats": lambda: wide(2**60),
     }
-    assert not_in_doubt(calls) == {"map"}
-    result = trace(lambda x: laplace(int(x[0])), epsilon=1, domain=Vectors(1), samples=20, seed=0)
-    assert result.verdict == "inconclusive"
-    assert "OpenDP" in str(result)
+    assert not_in_doubt(calls) == {"call"}
+
+
+def test_all_else_that_draws_in_python_dp_is_refused():
+    compiled = pytest.importorskip("pydp")._pydp
+    from pydp.algorithms import laplacian, quantile_tree
+
+    calls = {
+        "count": lambda: laplacian.Count(1).quick_result([1]),
+        "sum": lambda: laplacian.BoundedSum(1, 0, 0, 1).result(),
+        "median": lambda: laplacian.Median(1, 0, 0, 1).quick_result([1]),
+        "tree": lambda: quantile_tree.QuantileTree(0, 1, 2, 2).compute_quantiles(1, 0, 1, 1, [0.5]),
+        "law": lambda: compiled._distributions.LaplaceDistribution(1, 1).sample(),
+        "uniform": lambda: compiled._util.UniformDouble(),
+    }
+    assert not not_in_doubt(calls)
 
 
 @pytest.mark.parametrize(
