@@ -11,7 +11,7 @@ from dpcheck.auditing.audit import audit
 from dpcheck.auditing.results import Witness
 from dpcheck.core.budget import Budget
 from dpcheck.core.problem import Problem
-from dpcheck.domains import Domain, Pair, Pairs, Vectors
+from dpcheck.domains import Domain, Pair, Pairs, Strings, Vectors
 from dpcheck.errors import TargetError
 from dpcheck.verification.integration.affine import NotIntegrable
 from dpcheck.verification.integration.conviction import SAMPLES, check_self_contained, integrate
@@ -146,6 +146,10 @@ def pairs_of(counterexamples: Iterable[Counterexample], domain: Domain) -> list[
 def _padded(first: list[Any], second: list[Any], domain: Domain) -> Pair:
     least = domain.length if isinstance(domain, Vectors) else getattr(domain, "min_size", 0)
     padding = (first or second)[-1:] * (least - min(len(first), len(second)))
+    if isinstance(domain, Strings):
+        return Pair(
+            *("".join(rows).ljust(domain.length, domain.alphabet[0]) for rows in (first, second))
+        )
     if isinstance(domain, Vectors):
         return Pair(np.array(first + padding, float), np.array(second + padding, float))
     return Pair(first + padding, second + padding)

@@ -60,8 +60,9 @@ def verify(
     """Prove from its source that `mechanism` meets the claim on `domain`, or find a witness.
 
     `mechanism` is a function or a "module:function" string, called as `audit` calls it, and
-    `domain` is `Vectors` or `Datasets`. The verdict is "proved", in real arithmetic; "violation",
-    with a witness; or "unknown". A mechanism that meets its claim is accused with probability at
+    `domain` is `Vectors`, `Datasets`, `Strings` or `Pairs`. The verdict is "proved", in real
+    arithmetic; "violation", with a witness; or "unknown".
+    A mechanism that meets its claim is accused with probability at
     most `1 - confidence`. `seconds` limits the proof and the search together. Ctrl-C returns
     "unknown", with `interrupted` set.
     """
@@ -179,6 +180,7 @@ def _proof(
         return replay
     neighbours, claim = conjecture.neighbours, result.claim
     bound = _lengths(neighbours.min_length, neighbours.max_length)
+    bound = "the listed pairs" if neighbours.listed else bound
     covered = "every length" if proved.every_length else f"{bound} only"
     every_budget = proved.every_budget and not replay.depends_on_type
     if every_budget:
@@ -186,6 +188,7 @@ def _proof(
     elif conjecture.takes_budget:
         covered += f", but is proved at {claim} alone, given as a Python float"
     tried = f"{replay.pairs:,} pairs of {_lengths(min(replay.lengths), max(replay.lengths))}"
+    tried = f"them {replay.pairs:,} times" if neighbours.listed else tried
     if len(replay.budgets) > 1:
         tried += f", at {len(replay.budgets)} values of {claim.symbol}"
     warnings = [*result.warnings, *replay.warnings]

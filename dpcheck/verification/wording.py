@@ -96,7 +96,9 @@ def _aligned_draws(found: PlannedProof) -> tuple[AlignedDraw, ...]:
     return tuple(
         AlignedDraw(
             place,
-            words if len(ways) == len(found.plans) else f"{_DIRECTIONS[next(iter(ways))]}: {words}",
+            words
+            if len(ways) == len(found.plans)
+            else f"{_DIRECTIONS.get(next(iter(ways)), 'on some pairs')}: {words}",
         )
         for place, cases in rules.items()
         for words, ways in cases.items()

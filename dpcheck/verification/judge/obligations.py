@@ -8,8 +8,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dpcheck.verification.judge.alignment import Coupling, Unaligned
+from dpcheck.verification.judge.runs import CHANGED
+from dpcheck.verification.symbolic.norms import has_norm
 from dpcheck.verification.symbolic.program import INDEX, Goal
-from dpcheck.verification.symbolic.terms import TRUE, ZERO, Substitution, Term, conjuncts, every
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Substitution,
+    Term,
+    conjuncts,
+    equal,
+    every,
+    ite,
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,17 @@ class Induction:
         self.inside = every(facts) & (TRUE if length is None else length > INDEX)
         self._names = {INDEX, *(variable.current for variable in variables)}
         self.at_start = Substitution({INDEX: ZERO} | {v.current: v.initial for v in variables})
-        self.after_step = Substitution({INDEX: INDEX + 1} | {v.current: v.step for v in variables})
+        steps = {v.current: v.step for v in variables}
+        self.is_by_cases = coupling.pair.changed_row is not None and any(
+            map(has_norm, steps.values())
+        )
+        if self.is_by_cases:
+            # Then the changed row's terms are the very ones of the invariants, however curved.
+            here = equal(INDEX, CHANGED)
+            at_change = Substitution({INDEX: CHANGED, **(coupling.pair.changed_row or {})})
+            elsewhere = Substitution({here: FALSE})
+            steps = {name: ite(here, at_change(s), elsewhere(s)) for name, s in steps.items()}
+        self.after_step = Substitution({INDEX: INDEX + 1} | steps)
         ends = {v.current: v.final for v in variables}
         self._at_end = Substitution(ends if length is None else {INDEX: length} | ends)
 

@@ -18,7 +18,7 @@ from dpcheck.verification.judge.runs import AnyLength, FixedLengths, RunPair, di
 from dpcheck.verification.model.interpreter import interpret
 from dpcheck.verification.model.noise import with_coins_if_possible
 from dpcheck.verification.model.objects import constant
-from dpcheck.verification.model.values import GENERATOR, SEED, Num, Seq
+from dpcheck.verification.model.values import GENERATOR, SEED, Num
 from dpcheck.verification.symbolic.program import OUTPUT, Goal, Program, Unsupported
 from dpcheck.verification.symbolic.smt import QUICK, Solver
 from dpcheck.verification.symbolic.terms import (
@@ -96,7 +96,7 @@ class ProofJudge:
         self.fixed = FixedLengths(self.conjecture.neighbours, self._translate)
         self._looped: dict[Extent, Program | None] = {}
 
-    def _translate(self, data: Seq) -> Program:
+    def _translate(self, data: object) -> Program:
         call = self.conjecture.call
         keywords = {name: constant(value) for name, value in call.keywords.items()}
         keywords |= dict.fromkeys(call.seed_names, SEED)

@@ -13,10 +13,21 @@ from typing import Any
 import numpy as np
 
 from dpcheck.verification.judge.neighbours import Neighbours
-from dpcheck.verification.judge.strategies import Number, Row
+from dpcheck.verification.judge.strategies import Number, Row, Word, container
 from dpcheck.verification.model.constants import array_type
-from dpcheck.verification.model.values import NUMBER_TYPES, Item, Num, Seq, Span, Value, fixed
-from dpcheck.verification.symbolic.program import INDEX, Program
+from dpcheck.verification.model.values import (
+    NUMBER_TYPES,
+    Alternatives,
+    Item,
+    Letters,
+    Num,
+    Seq,
+    Span,
+    Text,
+    Value,
+    fixed,
+)
+from dpcheck.verification.symbolic.program import INDEX, Program, Unsupported
 from dpcheck.verification.symbolic.terms import (
     FALSE,
     TRUE,
@@ -27,9 +38,12 @@ from dpcheck.verification.symbolic.terms import (
     implies,
     indicator,
     ite,
+    number,
     rational,
+    some,
     symbol,
 )
+from dpcheck.verification.symbolic.texts import code_of, text_of
 
 CHANGED = symbol("changed index", "Int", low=Fraction(0))
 SHORTER = symbol("is the shorter input", "Bool")
@@ -56,6 +70,9 @@ class RunPair:
 
 def directions(neighbours: Neighbours) -> tuple[str, ...]:
     """Kinds of ordered pairs. Together they cover the relation, and each has its own alignment."""
+    if neighbours.listed:
+        # Each starts from one listed input, and goes to the other of its pair.
+        return tuple(map(str, range(len(neighbours.listed))))
     both = {"monotone": ("up", "down"), "add_remove": ("add", "remove")}
     return both.get(neighbours.relation, (neighbours.relation,))
 
@@ -64,6 +81,8 @@ def _columns(row: Row, name: str, *, indexed: bool = False) -> list[Term]:
     if isinstance(row, tuple):
         parts = enumerate(row)
         return [c for at, part in parts for c in _columns(part, f"{name}.{at}", indexed=indexed)]
+    if isinstance(row, Word):
+        return [symbol(name, "Int", indexed=indexed)]
     bounds = (0, 1) if row.kind is bool else (row.low, row.high)
     low, high = (None if b is None or math.isinf(b) else _exact(b) for b in bounds)
     sort: Sort = "Real" if row.kind is float and not row.whole else "Int"
@@ -76,22 +95,29 @@ def _exact(bound: float) -> Fraction:
 
 def _arranged(row: Row, columns: Iterator[Term], leaf: Callable[..., Any], group: Any) -> Any:
     if isinstance(row, tuple):
-        return group([_arranged(part, columns, leaf, group) for part in row])
+        return group(container(row), [_arranged(part, columns, leaf, group) for part in row])
     return leaf(row, next(columns))
 
 
 def _row_value(neighbours: Neighbours, columns: Sequence[Term]) -> Value:
-    def leaf(number: Number, term: Term) -> Num:
-        return Num(term, *NUMBER_TYPES[np.float64 if neighbours.is_array else number.kind])
+    def leaf(cell: Number | Word, term: Term) -> Value:
+        if isinstance(cell, Number):
+            return Num(term, *NUMBER_TYPES[np.float64 if neighbours.is_array else cell.kind])
+        if cell.among is None:
+            return Text(term)
+        *others, last = cell.among
+        tests = [equal(term, code_of(word)) for word in others]
+        cases = (*zip(tests, others, strict=True), (~some(tests), last))
+        return Alternatives(cases) if others else last
 
-    row: Value = _arranged(neighbours.row, iter(columns), leaf, lambda values: fixed(tuple, values))
+    row: Value = _arranged(neighbours.row, iter(columns), leaf, fixed)
     return row
 
 
 def _sequence(neighbours: Neighbours, parts: Sequence[Item | Span]) -> Seq:
     if neighbours.is_array:
         return Seq(np.ndarray, tuple(parts), array_type(float))
-    return Seq(list, tuple(parts))
+    return Seq(Letters if neighbours.is_text else list, tuple(parts))
 
 
 def _moved(column: Term, direction: str, *, indexed: bool = False) -> Term:
@@ -124,6 +150,8 @@ class AnyLength:
         self.columns = _columns(neighbours.row, "row[i]", indexed=True)
 
     def data(self) -> Seq:
+        if self.neighbours.listed:
+            raise Unsupported("listed inputs have no length in common")
         # The shorter input is the longer one without the row at one index.
         shorter = SHORTER if self.neighbours.relation == "add_remove" else FALSE
         span = Span(
@@ -170,8 +198,18 @@ class FixedLengths:
             self._programs[length] = self._translate(_sequence(self.neighbours, items))
         return self._programs[length]
 
+    def _listed(self, at: int) -> Program:
+        if at not in self._programs:
+            self._programs[at] = self._translate(self.neighbours.real([at]))
+        return self._programs[at]
+
     def pairs(self, length: int, direction: str) -> Iterator[RunPair]:
         rows = self.rows(length)
+        if self.neighbours.listed:
+            at, other, name = int(direction), int(direction) ^ 1, rows[0][0]
+            sides = {name: number(at)}, {name: number(other)}
+            yield RunPair(self._listed(at), self._listed(other), *sides)
+            return
         if direction in EACH_ENTRY:
             moved = [[_moved(column, direction)] for (column,) in rows]
             facts = every(_within(a, b) for (a,), (b,) in zip(moved, rows, strict=True))
@@ -196,9 +234,15 @@ class FixedLengths:
         return RunPair(self.program(len(first)), self.program(len(second)), left, right, facts)
 
     def real_input(self, side: Mapping[Term, Term], value: Callable[[Term], Term]) -> list[Any]:
-        def leaf(number: Number, term: Term) -> Any:
-            return number.kind(value(term).data)
+        def leaf(cell: Number | Word, term: Term) -> Any:
+            if isinstance(cell, Number):
+                return cell.kind(value(term).data)
+            word = text_of(int(value(term).data))
+            return word if cell.among is None or word in cell.among else cell.among[-1]
+
+        def group(kind: type, cells: list[Any]) -> Any:
+            return kind(cells)
 
         columns = iter(side.values())
         count = len(side) // max(len(_columns(self.neighbours.row, "row")), 1)
-        return [_arranged(self.neighbours.row, columns, leaf, tuple) for _ in range(count)]
+        return [_arranged(self.neighbours.row, columns, leaf, group) for _ in range(count)]

@@ -16,7 +16,10 @@ from typing import Any, TypeAlias
 _MOST_ELEMENTS = 10**6
 _HUGE = 1e150
 """The product of two numbers beyond this may overflow."""
-_READABLE = "integers, floats, booleans, just, sampled_from, one_of and tuples"
+_READABLE = (
+    "integers, floats, booleans, text, just, sampled_from, one_of, tuples and lists of one length"
+)
+_MOST_WORDS, _LONGEST_LIST = 64, 1_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,18 @@ class Number:
     """A float that holds a whole number."""
 
 
-Row: TypeAlias = "Number | tuple[Row, ...]"
+@dataclass(frozen=True)
+class Word:
+    """A string: one of these, or any at all."""
+
+    among: tuple[str, ...] | None = None
+
+
+class ListRow(tuple["Row", ...]):
+    """A row that is a list of this length, and not a tuple."""
+
+
+Row: TypeAlias = "Number | Word | tuple[Row, ...]"
 
 
 class UncoveredDomain(Exception):
@@ -67,9 +81,22 @@ def _read(strategy: Any) -> Row:
             return reduce(_join, map(_read, strategy.original_strategies))
         case "TupleStrategy":
             return tuple(map(_read, strategy.element_strategies))
+        case "TextStrategy" | "OneCharStringStrategy":
+            return _of_text(strategy)
+        case "ListStrategy" if strategy.min_size == strategy.max_size <= _LONGEST_LIST:
+            return ListRow([_read(strategy.element_strategy)] * strategy.min_size)
         case "FilteredStrategy":
             return _read(strategy.filtered_strategy)  # a filter only takes values away
     raise UncoveredDomain(f"a proof reads the rows' bounds from {_READABLE}, not from {strategy!r}")
+
+
+def _of_text(strategy: Any) -> Word:
+    """Single letters of a small alphabet are listed."""
+    if getattr(strategy, "min_size", 1) != 1 or getattr(strategy, "max_size", 1) != 1:
+        return Word()
+    letters = getattr(strategy, "element_strategy", strategy)
+    codes = getattr(getattr(letters, "wrapped_strategy", letters), "intervals", None)
+    return Word(tuple(map(chr, codes)) if codes and len(codes) <= _MOST_WORDS else None)
 
 
 def _only_filters(transformations: Iterable[tuple[Any, ...]]) -> bool:
@@ -92,6 +119,8 @@ def row_of_values(values: Iterable[Any]) -> Row:
 def _of_value(value: Any) -> Row:
     if type(value) is tuple:
         return tuple(map(_of_value, value))
+    if type(value) is str:
+        return Word((value,))
     if type(value) is bool:
         return Number(bool)
     if type(value) is int:
@@ -100,7 +129,7 @@ def _of_value(value: Any) -> Row:
         _require_finite(value)
         return Number(float, value, value, whole=value.is_integer())
     raise UncoveredDomain(
-        f"a proof takes rows of int, float, bool or tuples of them, not {type(value).__name__}"
+        f"a proof takes rows of int, float, bool, str or tuples of them, not {type(value).__name__}"
     )
 
 
@@ -118,9 +147,12 @@ def _require_finite(*values: float) -> None:
 
 
 def _join(a: Row, b: Row) -> Row:
-    if isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
-        return tuple(map(_join, a, b))
-    if isinstance(a, tuple) or isinstance(b, tuple) or a.kind is not b.kind:
+    if isinstance(a, tuple) and isinstance(b, tuple) and (type(a), len(a)) == (type(b), len(b)):
+        return type(a)(map(_join, a, b))
+    if isinstance(a, Word) and isinstance(b, Word):
+        among = tuple(dict.fromkeys(a.among + b.among)) if a.among and b.among else ()
+        return Word(among if 0 < len(among) <= _MOST_WORDS else None)
+    if not (isinstance(a, Number) and isinstance(b, Number) and a.kind is b.kind):
         raise UncoveredDomain("the rows are not all of one type, and an output's type can leak")
     low = None if a.low is None or b.low is None else min(a.low, b.low)
     high = None if a.high is None or b.high is None else max(a.high, b.high)
@@ -130,13 +162,27 @@ def _join(a: Row, b: Row) -> Row:
 def is_unbounded(row: Row) -> bool:
     if isinstance(row, tuple):
         return any(map(is_unbounded, row))
+    if isinstance(row, Word):
+        return False
     ends = (row.low, row.high)
     return row.kind is not bool and any(end is None or abs(end) > _HUGE for end in ends)
 
 
+def container(row: tuple[Row, ...]) -> type:
+    return list if isinstance(row, ListRow) else tuple
+
+
+def real_row(row: Row, value: Any) -> Any:
+    """Of one that is held as tuples."""
+    return container(row)(map(real_row, row, value)) if isinstance(row, tuple) else value
+
+
 def contains(row: Row, value: Any) -> bool:
     if isinstance(row, tuple):
-        return type(value) is tuple and len(value) == len(row) and all(map(contains, row, value))
+        is_alike = type(value) is container(row) and len(value) == len(row)
+        return is_alike and all(map(contains, row, value))
+    if isinstance(row, Word):
+        return type(value) is str and (row.among is None or value in row.among)
     return (
         type(value) is row.kind
         and -math.inf < value < math.inf

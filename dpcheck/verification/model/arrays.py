@@ -18,6 +18,7 @@ from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     LOST,
     Alternatives,
+    NoRows,
     Num,
     Outside,
     Ref,
@@ -36,7 +37,18 @@ from dpcheck.verification.model.values import (
     options,
 )
 from dpcheck.verification.symbolic.program import Unsupported
-from dpcheck.verification.symbolic.terms import FALSE, ONE, TRUE, Term, equal, every, indicator, ite
+from dpcheck.verification.symbolic.terms import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    equal,
+    every,
+    indicator,
+    ite,
+    some,
+)
 
 MAX_RANK = 2
 _TYPE_NAMES = {"float": float, "float64": float, "int": int, "int64": int, "bool": bool}
@@ -79,7 +91,7 @@ def cast(machine: Machine, value: Value, dtype: Num) -> Value:
         term = ite(dtype.floating | ~num.floating, num.term, scalars.truncated(num.term))
         if dtype.boolean is not FALSE:
             term = ite(dtype.boolean, indicator(scalars.nonzero(num.term)), term)
-        return replace(dtype, term=term)
+        return replace(dtype, term=term, unsigned=num.unsigned)
 
     if isinstance(value, Alternatives):
         return map_values(value, lambda option: cast(machine, option, dtype))
@@ -130,7 +142,9 @@ def converted(machine: Machine, source: Value, dtype: Value = None) -> Value:
     result = cast(machine, content, wanted)
     if rank(content) > 1 and not is_array(machine, source):
         # Without rows there is no second dimension.
-        return merge(equal(content.length, 0), fixed(np.ndarray, (), wanted), result)
+        return merge(
+            equal(content.length, 0), NoRows(np.ndarray, (), wanted, as_seq(result)), result
+        )
     return result
 
 
@@ -254,6 +268,28 @@ def view(machine: Machine, base: Value, content: Value) -> Value:
     return content
 
 
+def reshape(machine: Machine, a: Value, /, *shape: Value) -> Value:
+    """To the shape that it has, or to one column."""
+    sizes = (
+        containers.unpack(machine, shape[0]) if machine.kind(shape[0]) in (tuple, list) else shape
+    )
+    content = machine.content(a)
+    if isinstance(content, NoRows) and content.table and content.table.dtype == content.dtype:
+        content = content.table
+    if content.kind is np.ndarray and rank(content) < len(sizes) == MAX_RANK and content.parts:
+        content = content.mapped(lambda v: fixed(np.ndarray, [v], content.dtype))
+    have, wanted = (
+        shape_of(machine, content).values(),
+        [containers.whole(machine, n) for n in sizes],
+    )
+    if content.kind is not np.ndarray or len(have) != len(wanted) or ZERO in wanted[1:]:
+        raise Unsupported("this change of shape is not modelled")
+    differs = (~equal(as_num(n).term, size) for n, size in zip(have, wanted, strict=True))
+    if machine.possible(some(list(differs)[wanted[0] is -ONE :])):
+        raise Unsupported("this change of shape is not modelled")
+    return view(machine, a, content)
+
+
 def _is_mask(machine: Machine, key: Value) -> bool:
     return is_array(machine, key) and not machine.possible(~machine.held(key).element_type.boolean)
 
@@ -315,8 +351,13 @@ def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
 
 def store(machine: Machine, target: Value, key: Value, value: Value) -> None:
     content = machine.held(target)
+    if rank(content) > 1 and is_scalar(key) and not _is_number_like(value):
+        row = as_seq(cast(machine, converted(machine, value), content.element_type))
+        check_same_shape(machine, content.parts[0].value, row)
+        containers.store(machine, target, key, row)
+        return
     if not _is_number_like(value):
-        raise Unsupported("only single numbers can be written into an array")
+        raise Unsupported("only single numbers and rows can be written into an array")
     value = cast(machine, value, content.element_type)
     if _is_mask(machine, key):
         check_same_shape(machine, target, key)
@@ -338,5 +379,6 @@ def update(machine: Machine, target: Value, result: Value) -> None:
     have, got = old.element_type, new.element_type
     check_same_shape(machine, old, new)
     narrows = got.floating & ~have.floating | have.boolean & ~got.boolean
-    machine.throw_if(narrows, "an operation in place on an array of another type", have, got)
+    what = "an operation in place on an array of another type"
+    machine.throw_if(narrows, what, have, got)
     machine.write(target, as_seq(cast(machine, new, have)))

@@ -42,7 +42,7 @@ OPERATORS: dict[type[ast.AST], tuple[Callable[..., Any], np.ufunc]] = {
 }
 """What each does to objects, and to arrays."""
 _STATEMENTS = """
-    Expr Assign AnnAssign AugAssign If For While Break Continue Return Raise Assert FunctionDef
+    Expr Assign AnnAssign AugAssign If For While Break Continue Return Raise Assert FunctionDef Try
     Import ImportFrom Pass Nonlocal"""
 _EXPRESSIONS = """
     Constant Name BinOp UnaryOp BoolOp Compare IfExp Call Attribute Subscript Slice Tuple List Set
@@ -95,7 +95,8 @@ _BUILTINS = """
     round: number ndigits"""
 _ITERATORS = """
     enumerate: iterable start;  zip: ... * strict;  map: ...;  filter next: x y
-    reversed collections.Counter: x;  itertools.accumulate: iterable;  functools.partial: ... * ...
+    reversed collections.Counter collections.defaultdict: x
+     itertools.accumulate: iterable;  functools.partial: ... * ...
     numpy.empty: shape dtype;  numpy.empty_like: prototype dtype;  numpy.random.default_rng: seed"""
 _FUNCTIONS_AND_METHODS = """
     all any argmax argmin: a axis * keepdims;  max min: a axis * keepdims initial
@@ -120,7 +121,8 @@ _FUNCTIONS = """
     interp: x xp fp * left right period;  polyfit: x y deg * w"""
 _METHODS = """
     list.copy dict.copy dict.items dict.keys dict.values str.lower str.title str.upper: self
-    list.count tuple.count str.join str.strip: self x;  dict.get Counter.get: self key default
+    Counter.total: self
+    list.count tuple.count str.count str.join str.strip: self x;  dict.get: self key default
     list.index tuple.index str.startswith str.endswith: self x start stop
     str.format: ... * ...;  str.split: self sep maxsplit;  str.replace: self old new count
     ndarray.astype: a dtype;  ndarray.clip: a min max;  ndarray.flatten: a order
@@ -128,6 +130,7 @@ _METHODS = """
 _WRITING_METHODS = """
     list.clear list.reverse dict.clear: self;  list.append list.extend list.pop list.remove: self x
     list.insert dict.pop dict.setdefault: self x y;  list.sort: self * key reverse
+    Counter.update: self x
     dict.update: self pairs * ...;  ndarray.fill: a value;  ndarray.sort: a axis * kind stable"""
 _NOISE = """
     laplace normal gumbel: self loc scale size;  standard_normal standard_exponential: self size

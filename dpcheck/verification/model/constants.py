@@ -12,16 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from dpcheck.targets.jobs import OutOfTime
 from dpcheck.verification.model.costs import check_affordable
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     NUMBER_TYPES,
     Alternatives,
+    DefaultingRef,
     Num,
     Opaque,
     Outside,
     Ref,
     Seq,
+    Text,
     Value,
     describe,
     fixed,
@@ -99,6 +102,8 @@ class _Objects:
             if not is_plain(value):
                 raise _Symbolic
             return value
+        if isinstance(value, DefaultingRef):
+            raise _Symbolic
         if value not in self.copies:
             self.copies[value] = self._build(self.machine.peek(value))
             self.values[id(self.copies[value])] = value
@@ -143,13 +148,13 @@ def concretely(
         with warnings.catch_warnings(action="ignore"):
             check_affordable(function.__name__, real, named)
             result = function(*real, **named)
-    except Unsupported:
+    except (Unsupported, OutOfTime):
         raise
     except Exception as error:
         # The real function may accept arguments on which its model fails, or find more room.
         if machine.in_model or isinstance(error, MemoryError | RecursionError | OSError):
             raise Unsupported("this use is not modelled") from error
-        machine.throw(f"{type(error).__name__} ({error})")
+        machine.throw(f"{type(error).__name__} ({error})", kind=type(error))
     return (load(result, objects.place),)
 
 
@@ -160,7 +165,7 @@ def check_inert(machine: Machine, value: Value) -> None:
         inner = [option for _, option in content.options]
     elif isinstance(content, Seq):
         inner = [part.value for part in machine.content(content).parts]
-    elif isinstance(content, Num | Opaque) or is_plain(content):
+    elif isinstance(content, Num | Opaque | Text) or is_plain(content):
         inner = []
     else:
         raise Unsupported(f"{describe(content)} is not supported here")

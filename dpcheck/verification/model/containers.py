@@ -4,33 +4,37 @@ Assumes that equal numbers are one key, whatever their types. Keeps true that a 
 each key once, in the order of insertion, and that a missing index or key raises.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpcheck.verification.model import scalars
+from dpcheck.verification.model import scalars, strings
 from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
 from dpcheck.verification.model.iteration import (
     DerivedSeq,
     Producer,
     collect,
+    elements,
     entries,
     positions,
     rank,
 )
 from dpcheck.verification.model.loops import truth_of
-from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.machine import Machine, Reread
 from dpcheck.verification.model.values import (
     Alternatives,
     Item,
+    Letters,
     Num,
     Opaque,
     Part,
     RandomSource,
     Ref,
     Seq,
+    Text,
     Transient,
     Value,
     as_num,
@@ -43,6 +47,7 @@ from dpcheck.verification.model.values import (
     is_infinite,
     is_number,
     merge,
+    options,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import (
@@ -54,8 +59,12 @@ from dpcheck.verification.symbolic.terms import (
     equal,
     every,
     ite,
+    number,
     some,
 )
+from dpcheck.verification.symbolic.texts import code_of
+
+_FEW_STRINGS, _FEW_KEYS = 64, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +77,8 @@ def truth(machine: Machine, value: Value) -> Term:
         content = machine.peek(option)
         if isinstance(content, Num):
             return from_truth(scalars.nonzero(content.term))
+        if isinstance(content, Text):
+            return from_truth(~equal(content.code, code_of("")))
         if isinstance(content, Seq) and content.kind is not np.ndarray:
             return from_truth(content.length > 0)
         if isinstance(content, Seq | Opaque | Alternatives):
@@ -80,6 +91,8 @@ def truth(machine: Machine, value: Value) -> Term:
 
 
 def length(machine: Machine, value: Value, /) -> Value:
+    if isinstance(value, Text):
+        return strings.apply(value, "__len__", ())
     content = machine.held(value)
     if content.span:
         machine.layouts.setdefault(content.length, content.span)
@@ -114,7 +127,7 @@ def check_iterable(machine: Machine, value: Value) -> None:
 
 
 def made(machine: Machine, content: Seq) -> Value:
-    return content if content.kind is tuple else machine.allocate(content)
+    return content if content.kind in (tuple, Letters) else machine.allocate(content)
 
 
 def unpack(machine: Machine, value: Value) -> list[Value]:
@@ -137,8 +150,19 @@ def compare(machine: Machine, test: Callable[..., Value], left: Value, right: Va
         if kinds in ((tuple, tuple), (list, list)):
             xs, ys = machine.content(a).values(), machine.content(b).values()
             return _lexicographic(machine, test, xs, ys)
+        if Letters in kinds and {*kinds} <= {Letters, str}:
+            xs, ys = (elements(machine, each).values() for each in (a, b))
+            return _lexicographic(machine, test, xs, ys)
+        if test in (operator.eq, operator.ne) and Text in kinds and {*kinds} <= {Text, str}:
+            x, y = (e.code if isinstance(e, Text) else number(code_of(str(e))) for e in (a, b))
+            return from_truth(equal(x, y) if test is operator.eq else ~equal(x, y))
         if test in (operator.eq, operator.ne) and all(map(_is_atom, (a, b))):
+            a, b = ("" if isinstance(each, Text) else each for each in (a, b))
             return scalars.over_types([a, b], test)
+        atom = b if kinds[0] is tuple else a
+        is_apart = tuple in kinds and _is_atom(atom) and test in (operator.eq, operator.ne)
+        if is_apart and not (is_scalar(atom) and as_num(atom).numpy is not FALSE):
+            return test is operator.ne
         if kinds == (str, str):
             return test(a, b)
         raise Unsupported(f"comparing {describe(a)} with {describe(b)} is not modelled")
@@ -147,7 +171,7 @@ def compare(machine: Machine, test: Callable[..., Value], left: Value, right: Va
 
 
 def _is_atom(value: Value) -> bool:
-    return value is None or type(value) is str or is_scalar(value)
+    return value is None or type(value) in (str, Text) or is_scalar(value)
 
 
 def _lexicographic(
@@ -156,7 +180,7 @@ def _lexicographic(
     if not left or not right:
         return test(len(left), len(right))
     return machine.fork(
-        _same(machine, left[0], right[0]),
+        same(machine, left[0], right[0]),
         lambda: _lexicographic(machine, test, left[1:], right[1:]),
         lambda: (
             test is operator.ne
@@ -169,10 +193,10 @@ def _lexicographic(
 def _matches(machine: Machine, content: Seq, key: Value) -> list[Term]:
     """For each entry of a dictionary, whether it has this key."""
     check_hashable(key)
-    return [part.present & _same(machine, part.value, key) for part in entries(content, 0).parts]
+    return [part.present & same(machine, part.value, key) for part in entries(content, 0).parts]
 
 
-def _same(machine: Machine, left: Value, right: Value) -> Term:
+def same(machine: Machine, left: Value, right: Value) -> Term:
     if type(left) in (int, str) and type(right) in (int, str):
         return TRUE if left == right else FALSE
     return truth(machine, compare(machine, operator.eq, left, right))
@@ -204,7 +228,8 @@ def _selected(machine: Machine, content: Seq, key: Value) -> list[Term]:
     if content.is_unrolled:
         # The message names the type, and an array's axis.
         with machine.calling(content.kind, content.kind is np.ndarray and rank(content)):
-            machine.throw_if((at < -size) | (at >= size), "an index out of range", key, Num(size))
+            outside = (at < -size) | (at >= size)
+            machine.throw_if(outside, "an index out of range", key, Num(size), kind=IndexError)
         if machine.possible(at < 0):
             at = ite(at < 0, at + size, at)
         if at.op == "constant" and content.is_fixed:
@@ -232,13 +257,20 @@ def _first(machine: Machine, conditions: list[Term], values: list[Value]) -> Val
 
 
 def read(machine: Machine, container: Value, key: Value) -> Value:
+    if isinstance(container, Text) and isinstance(key, slice):
+        return strings.apply(container, "__getitem__", (key.start, key.stop, key.step))
     content = machine.held(container)
     if content.kind is dict:
         found = _matches(machine, content, key)
-        machine.throw_if(~some(found), "a missing key", key)
+        machine.throw_if(~some(found), "a missing key", key, kind=KeyError)
         return _first(machine, found, [part.value for part in entries(content, 1).parts])
     if isinstance(key, Slice | slice):
-        return made(machine, sliced(machine, machine.content(container), key))
+        part = sliced(machine, machine.content(container), key)
+        letters = part.values() if part.kind is Letters and part.is_fixed else None
+        if letters is not None and math.prod(len(options(e)) for e in letters) <= _FEW_STRINGS:
+            # A short piece is one of a few real strings, with all their methods.
+            return machine.split_all(letters, lambda *each: "".join(each))
+        return made(machine, part)
     return _first(machine, _selected(machine, content, key), [part.value for part in content.parts])
 
 
@@ -268,21 +300,34 @@ def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
         parts = [
             part
             if at is FALSE
-            else holding(part, merge(at, _given(machine, at, found, value), part.value))
+            else holding(part, merge(at, given(machine, at, found, value), part.value))
             for part, at in zip(content.parts, found, strict=True)
         ]
     else:
         found = _matches(machine, content, key)
         parts = [
-            part if at is FALSE else _rebound(part, at, _given(machine, at, found, value))
+            part if at is FALSE else _rebound(part, at, given(machine, at, found, value))
             for part, at in zip(content.parts, found, strict=True)
         ]
         if machine.possible(~some(found)):
+            _note_new_key(machine, container, content)
             parts.append(Item(fixed(tuple, (key, value)), ~some(found)))
     machine.write(container, replace(content, parts=tuple(parts)))
 
 
-def _given(machine: Machine, case: Term, cases: list[Term], value: Value) -> Value:
+def _note_new_key(machine: Machine, container: Value, content: Seq) -> None:
+    """A dictionary that the rows give many keys is better followed at some keys only."""
+    tests = [part.present for part in content.parts if part.present is not TRUE]
+    is_by_rows = not any(name.data.random for test in tests for name in test.symbols)
+    detail = machine.detail
+    if isinstance(container, Ref) and not detail.follows_all and container.site not in detail.keys:
+        is_outside = machine.in_loop and container.born < machine.loop
+        if is_outside or (is_by_rows and len(tests) > _FEW_KEYS):
+            detail.keys[container.site] = {}
+            raise Reread
+
+
+def given(machine: Machine, case: Term, cases: list[Term], value: Value) -> Value:
     """The value in one of several exclusive cases. It keeps `counts[k] += 1` a sum for each k."""
     machine.check_time()
     if not isinstance(value, Num) or case is TRUE:

@@ -10,7 +10,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from dpcheck.verification.model import containers, objects, operations, prelude, prelude_numpy
+from dpcheck.verification.model import (
+    containers,
+    instances,
+    objects,
+    operations,
+    prelude,
+    prelude_numpy,
+)
 from dpcheck.verification.model.catalogue import OPERATORS, SYNTAX
 from dpcheck.verification.model.containers import Slice, truth, unpack
 from dpcheck.verification.model.frames import Closure, Frame, check_unmangled, stored_names
@@ -90,7 +97,10 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             return machine.call(value(function), *_spread(frame, args), **_named(frame, keywords))
         case ast.Attribute(owner, name):
             check_unmangled(name)
-            return machine.split(value(owner), lambda one: objects.attribute(machine, one, name))
+            if _is_super(frame, owner):
+                first = frame.get(frame.function.node.args.args[0].arg)
+                return instances.inherited(machine, first, frame.get("__class__"), name)
+            return machine.split(value(owner), lambda one: instances.attribute(machine, one, name))
         case ast.Subscript(container, key):
             return operations.subscript(machine, value(container), value(key))
         case ast.Slice(lower, upper, step):
@@ -138,6 +148,15 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             frame.consumer(optional(frame, source))
             return None
     raise unsupported(node)
+
+
+def _is_super(frame: Frame, node: ast.expr) -> bool:
+    """Whether it is `super()`, in a method's own body."""
+    match node:
+        case ast.Call(ast.Name("super"), [], []):
+            is_own = frame.parent is None and not frame.function.node.args.posonlyargs
+            return is_own and frame.get("super") is super
+    return False
 
 
 def iterable(frame: Frame, node: ast.expr) -> Value:
@@ -286,6 +305,11 @@ def assign(frame: Frame, target: ast.expr, value: Value) -> None:
             frame.set(name, value)
         case ast.Subscript(container, key):
             operations.assign_item(machine, evaluate(frame, container), evaluate(frame, key), value)
+        case ast.Attribute(owner, name):
+            check_unmangled(name)
+            machine.split(
+                evaluate(frame, owner), lambda one: instances.assign(machine, one, name, value)
+            )
         case ast.Tuple(targets) | ast.List(targets):
             machine.split(value, partial(_assign_each, frame, targets))
         case _:

@@ -7,6 +7,7 @@ loop is refused unless it is known to end.
 import __future__
 
 import ast
+import dataclasses
 import functools
 import importlib
 import os
@@ -15,11 +16,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, MethodType
-from typing import Any
+from typing import Any, cast
 
 from dpcheck.core.places import Place
-from dpcheck.verification.model import library, objects, operations
-from dpcheck.verification.model.catalogue import OPERATORS
+from dpcheck.verification.model import (
+    computing,
+    handlers,
+    instances,
+    library,
+    mappings,
+    objects,
+    operations,
+    scipy_laws,
+    strings,
+)
+from dpcheck.verification.model.catalogue import CATALOGUE, OPERATORS
+from dpcheck.verification.model.constants import load
 from dpcheck.verification.model.containers import truth
 from dpcheck.verification.model.expressions import (
     assign,
@@ -30,21 +42,23 @@ from dpcheck.verification.model.expressions import (
     optional,
     unsupported,
 )
-from dpcheck.verification.model.frames import Closure, Frame
+from dpcheck.verification.model.frames import Closure, Frame, check_unmangled
 from dpcheck.verification.model.iteration import Producer, iterate, unused
 from dpcheck.verification.model.library import PartialCall
 from dpcheck.verification.model.loops import Body, over_span
-from dpcheck.verification.model.machine import CoinModel, Machine, PathEnded
+from dpcheck.verification.model.machine import RAISED, CoinModel, Detail, Machine, PathEnded, Reread
 from dpcheck.verification.model.names import library_name
 from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
 from dpcheck.verification.model.stand_ins import stand_in
 from dpcheck.verification.model.values import (
     GLOBAL_GENERATOR,
+    Instance,
     Outside,
     Ref,
     Seq,
     Span,
+    Text,
     Value,
     describe,
 )
@@ -56,36 +70,55 @@ _MAX_DEPTH = 24
 _MAX_ROUNDS = 100_000
 _MAX_UNCERTAIN_ROUNDS = 64
 _INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib"))
-_IMPORTABLE: tuple[str, ...] = (
-    "math",
-    "numpy",
-    "numpy.random",
-    "collections",
-    "itertools",
-    "functools",
-    "random",
-)
-_IMPORTABLE += ("scipy.special",)
+_IMPORTABLE = ("math", "numpy.random", "collections", "itertools", "functools", "random", "scipy")
 
 
 def interpret(
     function: object,
-    data: Seq,
+    data: object,
     keywords: Mapping[str, Value],
     solver: Solver,
     reveal: Callable[[Machine, Value], None] = Machine.output,
     coins: CoinModel | None = None,
 ) -> Program:
     """The program of `function(data, **keywords)`."""
-    try:
+    detail = Detail()
+
+    def read() -> Program:
         machine = Machine(solver, _first_place(function), _call)
-        machine.coins = coins
-        machine.layouts |= {part.length: part for part in data.parts if isinstance(part, Span)}
+        machine.coins, machine.detail = coins, detail
+        machine.in_part = partial(mappings.followed, machine)
+        if coins:
+            coins.extremes.clear()
+        machine.layouts |= {p.length: p for p in getattr(data, "parts", ()) if isinstance(p, Span)}
         with suppress(PathEnded):
-            reveal(machine, machine.call(constant(function), machine.allocate(data), **keywords))
-    except RecursionError:
-        raise Unsupported("the code or its output is nested too deeply") from None
-    return machine.program
+            given = machine.allocate(data) if isinstance(data, Seq) else load(data, _owned(machine))
+            reveal(machine, machine.call(constant(function), given, **keywords))
+        if detail.keys:
+            machine.program.sliced()  # It refuses what depends on a key that is not followed.
+        return machine.program
+
+    while True:
+        known = detail.size
+        try:
+            program = read()
+            if detail.size == known:
+                return program
+        except Reread:
+            pass
+        except RecursionError:
+            raise Unsupported("the code or its output is nested too deeply") from None
+        except Unsupported:
+            if detail.size == known and not detail.keys:
+                raise
+            if detail.size == known:
+                detail.keys, detail.follows_all = {}, True
+
+
+def _owned(machine: Machine) -> Callable[[Any, Seq], Value]:
+    """An input that is a real object may be changed, and may hold one part twice."""
+    made: dict[int, Value] = {}
+    return lambda thing, content: made.setdefault(id(thing), machine.allocate(content))
 
 
 def _first_place(function: Any) -> Place:
@@ -124,6 +157,12 @@ def _dispatch(
 
     if isinstance(function, Closure):
         return _enter(machine, function, function.bind(machine, args, keywords))
+    if isinstance(function, Instance):
+        return _call(machine, instances.special(machine, function, "__call__"), args, keywords)
+    if isinstance(function, BoundMethod) and isinstance(text := function.receiver, Text):
+        if keywords:
+            raise Unsupported(f"`{function.name}` of a private string takes no keywords here")
+        return with_options(lambda given, _: strings.apply(text, function.name, given))
     if isinstance(function, BoundMethod):
         run = partial(library.call_method, machine, function.name, function.receiver)
         if not library.has_method(machine, function.receiver, function.name):
@@ -136,7 +175,14 @@ def _dispatch(
             return run(args, keywords) if function.name == "append" else with_options(run)
     if machine.coins and (model := stand_in(function)):
         return with_options(partial(model, machine))
-    if (name := library_name(function)) and callable(function):
+    if law := scipy_laws.recognised(function):
+        return with_options(partial(scipy_laws.call, machine, law))
+    name = library_name(function)
+    if name not in CATALOGUE and (
+        isinstance(function, computing.KnownMethod) or computing.is_computable(function)
+    ):
+        return with_options(partial(computing.call, machine, function))
+    if name and callable(function):
         with machine.calling(name):
             return with_options(partial(library.call, machine, name, function))
     if type(function) is FunctionType:
@@ -144,12 +190,25 @@ def _dispatch(
             return _dispatch(machine, Closure.of(function), args, keywords)
     if inner := _unwrapped(function):
         return _call(machine, inner.function, (*inner.args, *args), {**inner.keywords, **keywords})
-    if isinstance(function, type) and objects.is_record_class(function):
-        held = [*args, *objects.record_defaults(function)]
-        operands = operations.operands_of(machine, "a record", held, keywords)
-        return machine.release(f"making a {function.__name__}", function, *operands)
+    if isinstance(function, type):
+        make = partial(instances.make, machine, function, args, keywords)
+        if function in machine.detail.opened or not objects.is_record_class(function):
+            return make()
+        return operations.attempt(
+            machine, partial(_record, machine, function, args, keywords), lambda _: make()
+        )
     name = getattr(function, "__name__", None) if callable(function) else None
     raise Unsupported(f"calling {name or describe(function)} is not supported")
+
+
+def _record(
+    machine: Machine, kind: type, args: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    held = [*args, *objects.record_defaults(kind)]
+    operands = operations.operands_of(machine, "a record", held, keywords)
+    made = machine.release(f"making a {kind.__name__}", kind, *operands)
+    machine.records[made.symbol] = kind
+    return made
 
 
 @contextmanager
@@ -217,7 +276,7 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             result = value(source)
             for target in targets:
                 assign(frame, target, result)
-        case ast.AnnAssign(ast.Name() as target, _, source):
+        case ast.AnnAssign(ast.Name() | ast.Attribute() as target, _, source):
             if source:
                 assign(frame, target, value(source))
         case ast.AugAssign(ast.Name(name), op, source):
@@ -228,6 +287,19 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             old = operations.subscript(machine, container, key)
             new = operations.operate_in_place(machine, OPERATORS[type(op)][0], old, value(source))
             operations.assign_item(machine, container, key, new)
+        case ast.AugAssign(ast.Attribute(owner, name), op, source):
+            check_unmangled(name)
+
+            def augment(one: Value) -> None:
+                old = instances.attribute(machine, one, name)
+                new = operations.operate_in_place(
+                    machine, OPERATORS[type(op)][0], old, value(source)
+                )
+                instances.assign(machine, one, name, new)
+
+            machine.split(value(owner), augment)
+        case ast.Try():
+            handlers.run_try(frame, node, partial(_run, frame))
         case ast.If(test, yes, no):
             holds = truth(machine, value(test))
             machine.fork(holds, lambda: _run(frame, yes), lambda: _run(frame, no))
@@ -241,6 +313,14 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             machine.leave(frame.result, optional(frame, source))
         case ast.Raise(ast.Name("NotImplementedError")):
             raise Unsupported("this use is not modelled")
+        case ast.Raise(None) if machine.handling:
+            machine.rethrow(*machine.handling[-1])
+        case ast.Raise(ast.Call(ast.Name(name), given, []), None) if machine.catching and _is_error(
+            kind := frame.get(name)
+        ):
+            # Making the exception would observe it, though it may be caught.
+            details = value(ast.copy_location(ast.Tuple(given, ast.Load()), node))
+            machine.throw(RAISED, kind, details, kind=cast(type, kind))
         case ast.Raise(error, None) if error:
             machine.split(value(error), partial(_raise, machine))
         case ast.Assert(test):
@@ -257,6 +337,8 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
                 frame.set(alias.asname or top, _module(top))
         case ast.ImportFrom(str(module), aliases, 0):
             for alias in aliases:
+                if f"{module}.{alias.name}" in computing.NUMERICAL:
+                    _module(f"{module}.{alias.name}")
                 found = objects.attribute(machine, _module(module), alias.name)
                 frame.set(alias.asname or alias.name, found)
         case ast.Pass() | ast.Nonlocal():
@@ -269,17 +351,27 @@ def _fail(frame: Frame, node: ast.Assert) -> None:
     # pytest's message shows the test's operands, and all of those follow from its names.
     parts = ast.walk(node.test) if frame.function.file.rewriter else ()
     shown = [frame.get(part.id) for part in parts if isinstance(part, ast.Name)]
-    frame.machine.throw("a failed assertion", optional(frame, node.msg), *shown)
+    frame.machine.throw(
+        "a failed assertion", optional(frame, node.msg), *shown, kind=AssertionError
+    )
+
+
+def _is_error(kind: Value) -> bool:
+    """Whether it is a class of exceptions that takes any arguments, and only stores them."""
+    if type(kind) is not type or not issubclass(kind, Exception) or dataclasses.is_dataclass(kind):
+        return False
+    special = OSError, SyntaxError, UnicodeError, ExceptionGroup
+    return objects.is_record_class(kind) and not issubclass(kind, special)
 
 
 def _raise(machine: Machine, error: Value) -> None:
     if issubclass(error if isinstance(error, type) else type(error), StopIteration):
         raise Unsupported("StopIteration, which can end a `map` silently, is not modelled")
-    machine.throw("what is raised", error)
+    machine.throw(RAISED, error, kind=cast(type, error) if _is_error(error) else None)
 
 
 def _module(name: str) -> Value:
-    if name not in _IMPORTABLE:
+    if name not in (*_IMPORTABLE, *computing.NUMERICAL):
         raise Unsupported(f"importing {name} inside the function is not supported")
     return Outside(importlib.import_module(name))
 

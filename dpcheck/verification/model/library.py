@@ -9,6 +9,7 @@ import itertools
 import math
 import operator
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -20,6 +21,7 @@ from dpcheck.verification.model import (
     arrays,
     coins,
     containers,
+    mappings,
     noise,
     prelude,
     prelude_numpy,
@@ -49,7 +51,7 @@ from dpcheck.verification.model.iteration import (
 )
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.operations import (
-    Tally,
+    attempt,
     change,
     is_opaque,
     opaquely,
@@ -62,9 +64,13 @@ from dpcheck.verification.model.values import (
     LOST,
     OTHER_GENERATOR,
     SEED,
+    DefaultingRef,
+    Letters,
+    NoRows,
     Num,
     RandomSource,
     Seq,
+    Text,
     Transient,
     Value,
     as_num,
@@ -77,7 +83,8 @@ from dpcheck.verification.symbolic.terms import FALSE, equal
 
 Keywords = Mapping[str, Value]
 _OWNERS: dict[type, str] = {kind: kind.__name__ for kind in (list, tuple, dict, str, np.ndarray)}
-_OWNERS |= {RandomSource: "Generator", Tally: "Counter"}
+_OWNERS |= {RandomSource: "Generator", Letters: "str"}
+_OWNERS |= {mappings.KeyedNumbers: "dict"}
 METHODS = frozenset(
     name.partition(".")[2] for name in CATALOGUE if name.partition(".")[0] in _OWNERS.values()
 )
@@ -117,11 +124,15 @@ def call_method(
         return coins.sample(machine, name, args, keywords)
     if operation.effect is Effect.OBSERVED:
         return opaquely(machine, f"the sampler `{name}`", args, keywords)
+    if name == "sort" and machine.catching:
+        raise Unsupported(
+            "sorting in place is not modelled inside `try`, where it may stop halfway"
+        )
     if operation.effect is Effect.WRITES:
         return change(machine, f".{name}", run, receiver, args, keywords)
     # A dictionary's views follow it, so those of a real copy would not serve.
     if operation.effect is Effect.STATEFUL or (
-        machine.kind(receiver) in (dict, Tally) and name != "copy"
+        machine.kind(receiver) in (dict, mappings.KeyedNumbers) and name != "copy"
     ):
         return run()
 
@@ -144,6 +155,8 @@ def _pure(
     if bound.get("order") == "F":
         # Whether the result is a view depends on how the array lies in memory.
         return opaquely(machine, what, args, keywords)
+    if operation.name.endswith(".reshape") and args and isinstance(machine.peek(args[0]), NoRows):
+        return _run(machine, operation.name, *args, **keywords)
     has_model = operation.name in MODELS and has_modelled_options(bound)
     model = partial(_run, machine, operation.name) if has_model else None
     return perform(machine, what, real, model, args, keywords)
@@ -176,7 +189,11 @@ def _methods(machine: Machine, receiver: Value, name: str) -> list[str]:
         if not hasattr(kind, name):
             return []
     owners = [_OWNERS.get(machine.kind(receiver))]
-    if is_opaque(machine, receiver):
+    if isinstance(receiver, DefaultingRef):
+        # Its other methods make another of its kind, or give a dictionary's another meaning.
+        is_shared = name in ("get", "items", "keys", "values", "setdefault")
+        owners = ["dict" if is_shared else receiver.kind.__name__]
+    elif is_opaque(machine, receiver):
         owners = [_OWNERS[kind] for kind in (list, tuple, dict, str, np.ndarray)]
     return [
         full for owner in owners if (full := f"{owner}.{name}") in CATALOGUE and name != "fromkeys"
@@ -225,6 +242,8 @@ def _isinstance(machine: Machine, value: Value, classes: Value, /) -> Value:
 
     if isinstance(value, Producer | DerivedSeq) and classes is dict:
         return False
+    if machine.kind(value) in (Text, Letters):
+        return test(str)
     if isinstance(value, Num):
         return scalars.over_types([value], lambda example: test(type(example)))
     return test(np.random.Generator if isinstance(value, RandomSource) else machine.kind(value))
@@ -309,13 +328,24 @@ def _next(machine: Machine, iterator: Value, /, *default: Value) -> Value:
     return machine.call(prelude.first, iterator, *default)
 
 
-def _counter(machine: Machine, values: Value, /) -> Value:
-    if machine.kind(values) is dict:
-        raise Unsupported("a Counter is modelled only when made from a sequence")
-    counted = machine.content(collect(machine, values))
-    for part in counted.parts:
-        containers.check_hashable(part.value)
-    return Tally(counted)
+def _counter(machine: Machine, /, *values: Value) -> Value:
+    counter = mappings.defaulting(machine, Counter, None)
+    machine.call(prelude.tally, counter, *values)
+    return counter
+
+
+def _defaultdict(machine: Machine, factory: Value = None, /) -> Value:
+    if not (factory is None or callable(factory) or hasattr(factory, "bind")):
+        raise Unsupported("the factory of a defaultdict must be a function or a class")
+    return mappings.defaulting(machine, defaultdict, factory)
+
+
+def _get(machine: Machine, entries: Value, key: Value, default: Value = None, /) -> Value:
+    return attempt(
+        machine,
+        partial(mappings.get, machine, entries, key, lambda: default),
+        partial(opaquely, machine, ".get", [entries, key, default], {}),
+    )
 
 
 def _default_rng(machine: Machine, /, seed: Value = None) -> Value:
@@ -378,6 +408,10 @@ MODELS: dict[str, Callable[..., Value]] = {
     "numpy.empty_like": _empty_like,
     "numpy.random.default_rng": _default_rng,
     "collections.Counter": _counter,
+    "collections.defaultdict": _defaultdict,
+    "dict.get": _get,
+    "numpy.reshape": lambda m, a, shape, /: arrays.reshape(m, a, shape),
+    "ndarray.reshape": arrays.reshape,
     "functools.partial": lambda _, function, /, *args, **named: PartialCall(function, args, named),
 }
 """By the catalogue's names. Those of the preludes are interpreted, and the others are called."""

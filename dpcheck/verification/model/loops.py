@@ -16,6 +16,7 @@ from dpcheck.verification.model.values import (
     LOST,
     UNBOUND,
     Alternatives,
+    DefaultingRef,
     Growing,
     Item,
     Num,
@@ -23,6 +24,7 @@ from dpcheck.verification.model.values import (
     Ref,
     Seq,
     Span,
+    Text,
     Transient,
     Value,
     as_num,
@@ -135,7 +137,11 @@ class _Loop:
         return same_shapes and known == (self.symbols, self.counts)
 
     def _widen(self, ref: Ref, before: Value, after: Value) -> None:
-        if isinstance(before, Ref) and any(kind_of(v) is np.ndarray for _, v in options(after)):
+        start = shape(self.initial.get(before)) if isinstance(before, Ref) else None
+        if isinstance(before, Ref) and any(
+            kind_of(v) is np.ndarray or (kind_of(v) is list and shape(v) == start)
+            for _, v in options(after)
+        ):
             # As in `total = total + row`: follow the arrays' contents, not their identities.
             self.machine.viewed.add(before)
             self.general[ref] = self.initial[ref] = self.initial[before]
@@ -153,7 +159,11 @@ class _Loop:
     def _detached(self, value: Value, *, carried: bool) -> Value:
         """The value without its ties to this round. A carried one outlives the round's index."""
         machine = self.machine
+        if isinstance(value, Text) and not (carried and value.code.indexed):
+            return value
         if isinstance(value, Ref) and value.born > self.start:
+            if isinstance(value, DefaultingRef):
+                return LOST
             if value in machine.escaped:
                 machine.escape(None)
             value = machine.peek(value)

@@ -11,6 +11,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -19,18 +20,23 @@ from dpcheck.core.places import Place
 from dpcheck.verification.model.values import (
     LOST,
     Alternatives,
+    DefaultingRef,
     Growing,
+    Instance,
     Marker,
     Num,
     Opaque,
+    Outside,
     Ref,
     Seq,
     Span,
+    Text,
     Transient,
     Value,
     as_num,
     as_seq,
     describe,
+    fixed,
     is_infinite,
     is_number,
     kind_of,
@@ -66,6 +72,9 @@ _Seen: TypeAlias = tuple[Hashable, Term, tuple[Term, ...]]
 """An observation's label, guard and terms."""
 
 
+RAISED = "what is raised"
+
+
 class PathEnded(Exception):
     """The current path has returned, raised, or left its loop."""
 
@@ -88,6 +97,37 @@ class BlockExit:
     block: int
     path: PathState
     value: Value
+
+
+@dataclass(frozen=True, eq=False)
+class Thrown:
+    """An exception on its way to a handler."""
+
+    what: str
+    kind: type | None
+    """If it is None, the cause has been observed, and so the class is the same in both runs."""
+    origin: Hashable
+    is_error: bool
+    """It is known to be an `Exception`."""
+
+
+class Reread(BaseException):
+    """The function has to be read again, in the detail that has just been noted."""
+
+
+@dataclass
+class Detail:
+    """How closely a run follows dictionaries and records. Earlier runs find out."""
+
+    keys: dict[Hashable, dict[Hashable, None]] = field(default_factory=dict)
+    """Of the dictionaries that are made at these sites, only these keys are followed."""
+    follows_all: bool = False
+    opened: set[type] = field(default_factory=set)
+    """Classes of records whose attributes are read, so that they are no mere results."""
+
+    @property
+    def size(self) -> int:
+        return len(self.opened) + sum(1 + len(keys) for keys in self.keys.values())
 
 
 @dataclass(frozen=True)
@@ -136,6 +176,16 @@ class Machine:
         self.has_signed_zero = False
         """Whether a product has come to 0.0 or -0.0, according to the sign of a variable."""
         self.coins: CoinModel | None = None
+        self.detail = Detail()
+        self.in_part: Callable[[Seq], Value] = lambda content: content
+        """Makes a dictionary of which only some keys are followed."""
+        self.records: dict[Term, type] = {}
+        """The class of each opaque value that is a record."""
+        self.catching: list[int] = []
+        """The block that each enclosing `try` is left by."""
+        self.handling: list[tuple[Thrown, Seq]] = []
+        """Exceptions that are being handled. One that is raised meanwhile keeps hold of them."""
+        self._thrown = cache(Thrown)
         self._raises = 0
         self._clock = itertools.count(1)
         self.seed_unused = self.allocate(True, is_variable=True)
@@ -187,7 +237,9 @@ class Machine:
     # Memory
 
     def allocate(self, content: Value, *, is_variable: bool = False) -> Ref:
-        ref = Ref(self.tick(), is_variable)
+        if self.detail.keys and not is_variable and self.site in self.detail.keys:
+            content = self.in_part(as_seq(content)) if kind_of(content) is dict else content
+        ref = Ref(self.tick(), is_variable, self.site)
         self.path.store[ref] = content
         return ref
 
@@ -216,6 +268,8 @@ class Machine:
 
     def overwrite(self, what: str, target: Value, *operands: Value) -> Opaque:
         """Releases the operands of an operation that changes the target in some unknown way."""
+        if self.catching:
+            raise Unsupported(f"{what} is not modelled inside `try`, where it may stop halfway")
         result = self.release(what, target, *operands)
         # An opaque target may be any object that was ever released, or a view of one.
         for changed in list(self.escaped) if isinstance(target, Opaque) else [target]:
@@ -295,14 +349,43 @@ class Machine:
         self.exits.append(BlockExit(block, self.path, value))
         raise PathEnded
 
-    def throw(self, what: str, *details: Value) -> NoReturn:
-        self.release(what, *details)
+    def throw(self, what: str, *details: Value, kind: type | None = None) -> NoReturn:
+        if kind is None or not self.catching:
+            self._release(what, *details)
+            details = ()
+        self._unwind(what, kind, details, is_error=what != RAISED)
+
+    def _unwind(
+        self, what: str, kind: type | None, details: Sequence[Value], *, is_error: bool
+    ) -> NoReturn:
+        if self.catching:
+            origin = self.site, self._callees, tuple(each.origin for each, _ in self.handling)
+            thrown = self._thrown(what, kind, origin, is_error)
+            held = fixed(tuple, [*details, *(earlier for _, earlier in self.handling)])
+            self.leave(self.catching[-1], fixed(tuple, [Outside(thrown), held]))
         self._raises += 1
         raise PathEnded
 
-    def throw_if(self, condition: Term, what: str, *details: Value) -> None:
+    def rethrow(self, thrown: Thrown, details: Seq) -> NoReturn:
+        if self.catching:
+            self.leave(self.catching[-1], fixed(tuple, [Outside(thrown), details]))
+        with self.calling(thrown.origin, thrown.kind):
+            self.throw(thrown.what, details)
+
+    def throw_if(
+        self, condition: Term, what: str, *details: Value, kind: type | None = None
+    ) -> None:
         if condition is TRUE or self.possible(condition):
-            self.fork(condition, lambda: self.throw(what, *details), lambda: None)
+            self.fork(condition, lambda: self.throw(what, *details, kind=kind), lambda: None)
+
+    @contextmanager
+    def unguarded(self) -> Iterator[None]:
+        """For steps of the model's own, which no `try` of the user's encloses."""
+        outer, self.catching = self.catching, []
+        try:
+            yield
+        finally:
+            self.catching = outer
 
     def _losses(self) -> tuple[int, int]:
         return len(self.exits), self._raises
@@ -331,9 +414,17 @@ class Machine:
         If `flavoured`, the operation may tell NumPy's floats from Python's. `why` says why it has
         no model here.
         """
-        released = self.program.released
+        result = self._release(what, *values, flavoured=flavoured, why=why)
+        if self.catching:
+            raises = self._release(f"whether {what} raises").symbol > 0
+            self.fork(raises, lambda: self._unwind(what, None, (), is_error=True), lambda: None)
+        return result
+
+    def _release(self, what: str, *values: Value, flavoured: bool = True, why: str = "") -> Opaque:
+        released, values = self.program.released, (*values, *(held for _, held in self.handling))
         result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
-        label = (len(released), what, self.site, self._callees)
+        handled = (each.origin for each, _ in self.handling)
+        label = (len(released), what, self.site, self._callees, *handled)
         seen: list[_Seen] = [(label, self.guard, ())]
         for at, value in enumerate(values):
             seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)
@@ -378,8 +469,20 @@ class Machine:
                 yield (*label, "object", self.escape(option)), here, ()
             elif escapes and kind_of(option) in (list, dict, set, np.ndarray):
                 self.escape(None)
+            if isinstance(option, DefaultingRef):
+                # Reading a `defaultdict` can change it, and its factory can be looked into.
+                if option.factory is not None and (escapes or type(option.factory) is not type):
+                    raise Unsupported("a defaultdict is not supported here: make a dict of it")
+                yield (*label, option.kind, option.factory), here, ()
             if isinstance(content, Alternatives):
                 yield from self._parts(content, label, here, flavoured, escapes=escapes)
+            elif isinstance(content, Text):
+                yield (*label, Text), here, (content.code,)
+            elif isinstance(content, Instance) and content.is_record and not escapes:
+                yield (*label, content.kind), here, ()
+                for name, ref in content.variables.items():
+                    inner: tuple[Hashable, ...] = (*label, content.kind, name)
+                    yield from self._parts(self.peek(ref), inner, here, flavoured, escapes=False)
             elif is_number(content):
                 if self.has_signed_zero and _is_computed_zero(content):
                     raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
@@ -396,7 +499,7 @@ class Machine:
             elif content is LOST:
                 self.require(~here, f"nothing reads {LOST.name}")
             elif isinstance(content, Transient | Marker | Growing):
-                raise Unsupported(f"{describe(content)} cannot be an output")
+                raise Unsupported(f"{describe(content)} cannot be an output", self.place)
             else:
                 yield (*label, _Constant(content)), here, ()
 

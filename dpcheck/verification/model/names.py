@@ -23,6 +23,7 @@ _CLASSES: dict[Any, str] = {
     np.int64: "numpy.int64",
     functools.partial: "functools.partial",
     collections.Counter: "collections.Counter",
+    collections.defaultdict: "collections.defaultdict",
     itertools.accumulate: "itertools.accumulate",
 }
 

@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.verification.model import arrays, library, prelude
+from dpcheck.verification.model import arrays, computing, library, prelude, strings
 from dpcheck.verification.model.catalogue import ARRAY_ATTRIBUTES
 from dpcheck.verification.model.constants import is_plain, load
 from dpcheck.verification.model.iteration import rank
@@ -65,16 +65,18 @@ def constant(thing: Any) -> Value:
     if type(thing) in (BuiltinFunctionType, MethodType):
         owner, name = thing.__self__, thing.__name__
         if owner is np.random.mtrand._rand or type(owner) is np.random.Generator:
-            return BoundMethod(_generator(owner), name)
+            return BoundMethod(generator(owner), name)
         if owner is random._inst and name in ("gauss", "normalvariate"):
             return library.PartialCall(prelude.gauss, (OTHER_GENERATOR,), {})
-    return _generator(thing) if type(thing) is np.random.Generator else load(thing)
+    return generator(thing) if type(thing) is np.random.Generator else load(thing)
 
 
 @functools.lru_cache
-def _generator(source: Any) -> Value:
+def generator(source: Any) -> Value:
     if source is np.random.mtrand._rand:
         return GLOBAL_GENERATOR
+    if type(source) is not np.random.Generator:
+        raise Unsupported("a RandomState of one's own may have a fixed seed")
     entropy = getattr(source.bit_generator.seed_seq, "entropy", None)
     if type(entropy) is not int or entropy.bit_length() < _SECRET_BITS:
         raise Unsupported("a generator with a fixed seed gives noise that can be known")
@@ -100,8 +102,10 @@ def attribute(machine: Machine, owner: Value, name: str) -> Value:
         return machine.release(f".{name}", owner)
     elif arrays.is_array(machine, owner) and name in ARRAY_ATTRIBUTES:
         return _array_fact(machine, owner, name)
-    elif library.has_method(machine, owner, name):
+    elif library.has_method(machine, owner, name) or strings.has_method(owner, name):
         return BoundMethod(owner, name)
+    elif method := computing.method(owner, name):
+        return method
     elif owner is dict and name == "fromkeys":
         return dict.fromkeys
     elif not isinstance(owner, Num | Ref | Seq | Marker | Transient | Opaque) and not is_plain(
@@ -151,7 +155,7 @@ def is_record_class(kind: Any) -> bool:
         return False
     own = (vars(base) for base in kind.__mro__ if base.__module__ != "builtins")
     members = (member for names in own for name, member in names.items() if _is_reachable(name))
-    return not any(map(_is_handwritten, members))
+    return not any(map(is_handwritten, members))
 
 
 def record_defaults(kind: Any) -> list[Value]:
@@ -168,7 +172,7 @@ def _is_reachable(name: str) -> bool:
     return name.startswith("__") or name in ARRAY_ATTRIBUTES or name in library.METHODS
 
 
-def _is_handwritten(member: Any) -> bool:
+def is_handwritten(member: Any) -> bool:
     if type(member) in (_FIELD, MemberDescriptorType, GetSetDescriptorType):
         return False
     function = getattr(member, "__func__", member)

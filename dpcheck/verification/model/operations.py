@@ -6,26 +6,42 @@ leaves no trace, and that an operation without one observes all its operands.
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dpcheck.verification.model import arrays, containers, prelude, prelude_numpy, scalars
+from dpcheck.verification.model import (
+    arrays,
+    containers,
+    mappings,
+    prelude,
+    prelude_numpy,
+    scalars,
+    strings,
+)
 from dpcheck.verification.model.catalogue import OPERATORS
 from dpcheck.verification.model.constants import MAX_ELEMENTS, check_inert, concretely
 from dpcheck.verification.model.containers import Slice, is_scalar
-from dpcheck.verification.model.iteration import DerivedSeq, Producer, collect, elements, rank
-from dpcheck.verification.model.loops import over_opaque, truth_of
+from dpcheck.verification.model.iteration import (
+    DerivedSeq,
+    Producer,
+    collect,
+    elements,
+    iterate,
+    rank,
+)
+from dpcheck.verification.model.loops import truth_of
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     Alternatives,
+    Letters,
     Num,
     Opaque,
     Ref,
     Seq,
-    Transient,
+    Text,
     Value,
     fixed,
     from_truth,
@@ -39,13 +55,6 @@ _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq,
 
 _ORDERING = ("sorted", "min", "max")
 _CONSUMING = (*_ORDERING, "list", "tuple", "set", "frozenset", "dict", "sum", ".join", ".extend")
-
-
-@dataclass(frozen=True, eq=False)
-class Tally(Transient):
-    """A `collections.Counter`, which can only be asked for the count of a key."""
-
-    counted: Seq
 
 
 def perform(
@@ -109,13 +118,15 @@ def operands_of(
     for name, value in named:
         if name == "key" and value is not None and what in _ORDERING:
             source = machine.release("the elements to order", *operands)
-            over_opaque(machine, source, partial(_release_key, machine, value))
+            iterate(machine, source, partial(_release_key, machine, value))
             continue
         if (
             isinstance(value, Producer | DerivedSeq)
             and what in _CONSUMING
             and name == _source_at(what, args)
         ):
+            if machine.catching:
+                raise Unsupported(f"{what} is not modelled inside `try`, where it may stop halfway")
             for other in args:
                 _watched(machine, what, other)
             value = collect(machine, value, partial(_watched, machine, what))
@@ -235,9 +246,8 @@ def change(
 
 def subscript(machine: Machine, container: Value, key: Value) -> Value:
     def read(source: Value, at: Value) -> Value:
-        if isinstance(source, Tally):
-            containers.check_hashable(at)
-            return machine.call(prelude.count, source.counted, at)
+        if mappings.is_special(machine, source):
+            return mappings.read(machine, source, at)
         model = arrays.read if arrays.is_array(machine, source) else containers.read
         return attempt(
             machine,
@@ -250,6 +260,8 @@ def subscript(machine: Machine, container: Value, key: Value) -> Value:
 
 def assign_item(machine: Machine, container: Value, key: Value, value: Value) -> None:
     def store(target: Value, at: Value) -> None:
+        if mappings.is_special(machine, target):
+            return mappings.store(machine, target, at, value)
         if machine.kind(target) not in (list, dict, np.ndarray, Opaque, Alternatives):
             raise Unsupported("only lists, dictionaries and arrays can be assigned to")
         model = arrays.store if arrays.is_array(machine, target) else containers.store
@@ -262,14 +274,18 @@ def assign_item(machine: Machine, container: Value, key: Value, value: Value) ->
 def contains(machine: Machine, container: Value, wanted: Value) -> Term:
     def model(source: Value, value: Value) -> Value:
         kind = machine.kind(source)
-        if kind is dict:
-            return from_truth(containers.has_key(machine, source, value))
+        if kind in (dict, mappings.KeyedNumbers):
+            return from_truth(mappings.has_key(machine, source, value))
+        if isinstance(source, Text):
+            return strings.apply(source, "__contains__", [value])
         if kind in (set, frozenset) or (isinstance(source, DerivedSeq) and source.unused is None):
             containers.check_hashable(value)
         elif kind is np.ndarray:
             if not is_scalar(value) or rank(elements(machine, source)) > 1:
                 raise Unsupported("`in` is modelled for a number in a vector")
-        elif kind not in (list, tuple, range):
+        elif kind not in (list, tuple, range) and not (
+            kind is Letters and type(value) is str and len(value) == 1
+        ):
             raise Unsupported("`in` is not modelled for this container")
         return machine.call(prelude.contains, source, value)
 

@@ -151,9 +151,24 @@ def count(values: Any, wanted: Any, /) -> int:
     return sum(1 for value in values if value == wanted)
 
 
-@models("Counter.get")
-def _get_count(counter: Any, key: Any, default: Any = None, /) -> Any:
-    return counter[key] or default
+@models("str.count")
+def _count_letter(text: Any, letter: Any, /) -> int:
+    if not isinstance(letter, str) or len(letter) != 1:
+        raise NotImplementedError
+    return count(text, letter)
+
+
+@models("Counter.update")
+def tally(counter: Any, values: Any = (), /) -> None:
+    if isinstance(values, dict):
+        raise NotImplementedError
+    for value in values:
+        counter[value] = counter.get(value, 0) + 1
+
+
+@models("Counter.total")
+def _total(counter: Any, /) -> Any:
+    return sum(counter.values())
 
 
 @models("list.index", "tuple.index")
@@ -199,11 +214,6 @@ def _dict(pairs: Any = (), /, **named: Any) -> Any:
 @models("dict.fromkeys")
 def _fromkeys(keys: Any, value: Any = None, /) -> Any:
     return {key: value for key in keys}  # noqa: C420
-
-
-@models("dict.get")
-def _get(entries: Any, key: Any, default: Any = None, /) -> Any:
-    return entries[key] if key in entries else default  # noqa: SIM401
 
 
 @models("dict.setdefault")

@@ -88,8 +88,12 @@ def _zero(a: Any) -> Any:
 
 
 @models("numpy.sum")
-def _array_sum(a: Any, axis: Any = None) -> Any:
+def _array_sum(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
     a = np.asarray(a)
+    if keepdims is not False:
+        if keepdims is not True or a.ndim == 1 or axis is None or axis == 0:
+            raise NotImplementedError
+        return np.array(np.sum(a, axis)[:, None])
     if a.ndim == 1:
         return sum(_vector(a, axis), _zero(a))
     if axis is None:
@@ -175,9 +179,32 @@ def dot(a: Any, b: Any, /) -> Any:
 
 
 @models("numpy.linalg.norm")
-def _norm(x: Any, ord: Any = None) -> Any:
-    x = _vector(x).astype(float)
-    return np.sum(np.abs(x)) if ord == 1 else np.sqrt(np.sum(x * x))
+def _norm(x: Any, ord: Any = None, axis: Any = None, *, keepdims: Any = False) -> Any:
+    x = np.asarray(x).astype(float)
+    if x.ndim > 1 and axis is None and ord is not None:
+        raise NotImplementedError
+    total = np.sum(np.abs(x) if ord == 1 else x * x, axis, keepdims=keepdims)
+    return total if ord == 1 else np.sqrt(total)
+
+
+def scipy_sample(sampler: Any, /, loc: Any = 0, scale: Any = 1, size: Any = None) -> Any:
+    """`rvs` of a law of `scipy.stats`, given NumPy's sampler of it."""
+    if isinstance(loc, (int, float, Integral)) and isinstance(scale, (int, float, Integral)):
+        ones, is_valid = 1.0, scale > 0
+    else:
+        ones = np.ones(np.shape(np.add(loc, scale)))
+        is_valid = np.all(ones * scale > 0)
+    if not is_valid:
+        raise NotImplementedError
+    return np.add(np.multiply(sampler(scale=ones, size=size), scale), loc)
+
+
+def scipy_two_sided(geometric: Any, /, a: Any, loc: Any = 0, size: Any = None) -> Any:
+    """`dlaplace.rvs`."""
+    if not (isinstance(a, (int, float)) and isinstance(loc, Integral) and a > 0):
+        raise NotImplementedError
+    noise = geometric(-np.expm1(-a), size) - geometric(-np.expm1(-a), size)
+    return int(noise + loc) if size is None else noise + loc
 
 
 @models("numpy.diff")

@@ -15,6 +15,8 @@ from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from dpcheck.verification.model import exponents
 from dpcheck.verification.model.constants import concretely, numpy_class
 from dpcheck.verification.model.machine import Machine
@@ -182,7 +184,7 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         machine.has_signed_zero |= any(machine.possible(factor < 0) for factor in terms)
     if machine.coins and name == "exp" and (power := exponents.exp(machine, *terms)) is not None:
         return replace(kind, term=power)
-    result = _simplest(replace(kind, term=term))
+    result = _simplest(replace(kind, term=term, unsigned=_is_unsigned(name, operands)))
     undefined = ~_DEFINED[name](*terms) if name in _DEFINED else FALSE
     if machine.coins and not exponents.can_happen(machine, undefined):
         return result
@@ -192,9 +194,28 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
     raises = kind.numpy is FALSE and name not in ("pow", "exp", "expm1")
     what = "a division by zero" if "div" in name else f"{name} outside its domain"
     if raises:
-        machine.throw_if(undefined, what, *operands)
+        error = ZeroDivisionError if len(terms) > 1 else ValueError
+        machine.throw_if(undefined, what, *operands, kind=error)
         return result
+    is_quotient = name in ("truediv", "divide") and kind.numpy is TRUE
+    if is_quotient and _is_unsigned("float", operands[1:]) and not machine.possible(terms[0] <= 0):
+        return merge(undefined, np.float64(math.inf), result)
     return machine.fork(undefined, lambda: machine.release(what, *operands), lambda: result)
+
+
+def _is_unsigned(name: str, operands: Sequence[Value]) -> bool:
+    """Whether the result cannot be -0.0, by which NumPy divides to give -inf."""
+    known = [
+        each.unsigned or each.floating is FALSE
+        if isinstance(each, Num)
+        else not (isinstance(each, float) and each == 0 and math.copysign(1, each) < 0)
+        for each in operands
+    ]
+    if name in ("add", "sqrt", "float", "float64"):
+        return any(known)
+    if name in ("pow", "power", *_PRODUCTS):
+        return known[0] and (as_num(operands[1]).term > 0) is TRUE
+    return name in ("abs", "absolute", "fabs", "square")
 
 
 def check_fits(machine: Machine, term: Term, kind: Num) -> None:
@@ -218,6 +239,11 @@ def _magnitude(root: Term) -> Fraction | None:
         if term.op == "+":
             parts = (sizes[a] * abs(k) for a, k in zip(term.args, term.data, strict=True))
             sizes[term] = sum(parts, Fraction(0))
+        elif term.op == "*" and min(term.data) > 0:
+            powers = (sizes[a] ** k for a, k in zip(term.args, term.data, strict=True))
+            sizes[term] = math.prod(powers, start=Fraction(1))
+        elif term.op == "sqrt":
+            sizes[term] = max(sizes[term.args[0]], Fraction(1))
         elif term.op == "ite":
             sizes[term] = max(sizes[arm] for arm in term.args[1:])
         elif term.op == "constant":

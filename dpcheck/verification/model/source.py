@@ -26,8 +26,7 @@ _CACHED = 256
 # These change what names mean even where they are never reached.
 _REFUSED = {
     ast.Global: "`global`, which keeps state between calls,",
-    ast.Try: "`try`",
-    ast.TryStar: "`try`",
+    ast.TryStar: "`except*`",
     ast.With: "`with`",
     ast.Delete: "`del`",
     ast.Match: "`match`",
@@ -83,7 +82,12 @@ def _find(code: CodeType, file: SourceFile) -> Definition | None:
     tree, functions = _trees(file)
     flags = code.co_flags & __future__.annotations.compiler_flag | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     # A notebook compiles each statement by itself, which can give other bytecode.
-    units = [tree.body, *([part] for part in tree.body if _spans(part, code))]
+    own = [part for part in tree.body if _spans(part, code)]
+    # Another statement may be too deep to compile from a tree. Of those, only imports matter.
+    imports = [
+        part for part in _own_nodes(tree.body) if isinstance(part, ast.Import | ast.ImportFrom)
+    ]
+    units = [tree.body, [*imports, *own], *([part] for part in own)]
     for node, written in functions.items():
         if (getattr(node, "name", "<lambda>"), _first_line(node)) != (
             code.co_name,
@@ -92,7 +96,12 @@ def _find(code: CodeType, file: SourceFile) -> Definition | None:
             continue
         for unit in units:
             extra = [_alone(node, code.co_freevars)] if isinstance(node, ast.Lambda) else []
-            module = compile(ast.Module(unit + extra, []), file.name, "exec", flags, True)
+            try:
+                module = compile(ast.Module(unit + extra, []), file.name, "exec", flags, True)
+            except RecursionError:
+                if unit is tree.body:
+                    continue
+                raise
             candidates = [_inner(_inner(module)[-1])[-1]] if extra else _nested(module)
             if any(
                 _fingerprint(each) == _fingerprint(code)
@@ -163,7 +172,7 @@ def scope(node: Definition, file: SourceFile) -> Scope:
             raise Unsupported(reason, file.place(_first_line(part)))
         if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store):
             names.add(part.id)
-        elif isinstance(part, ast.FunctionDef):
+        elif isinstance(part, ast.FunctionDef | ast.ExceptHandler) and part.name:
             names.add(part.name)
         elif isinstance(part, ast.alias):
             names.add(part.asname or part.name.partition(".")[0])
@@ -179,11 +188,13 @@ def _own(arg: ast.arg, node: Definition) -> bool:
 
 def _own_nodes(body: list[Any]) -> Iterator[ast.AST]:
     """The nodes that belong to this scope, and not to one inside it."""
-    for node in body:
-        yield node
+    pending = body[::-1]
+    while pending:
+        yield (node := pending.pop())
         if isinstance(node, ast.FunctionDef | ast.Lambda):
-            yield from _own_nodes([*node.args.defaults, *filter(None, node.args.kw_defaults)])
+            inner = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
         elif isinstance(node, ast.comprehension):
-            yield from _own_nodes([node.iter, *node.ifs])
+            inner = [node.iter, *node.ifs]
         else:
-            yield from _own_nodes(list(ast.iter_child_nodes(node)))
+            inner = list[Any](ast.iter_child_nodes(node))
+        pending += inner[::-1]

@@ -7,7 +7,7 @@ first where the condition holds and the second elsewhere, in type as in value.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
@@ -45,6 +45,8 @@ class Num:
     floating: Term = FALSE
     boolean: Term = FALSE
     numpy: Term = FALSE
+    unsigned: bool = False
+    """It is known not to be -0.0."""
 
     @property
     def flags(self) -> tuple[Term, Term, Term]:
@@ -133,6 +135,30 @@ class Ref:
 
     born: int
     is_variable: bool = False
+    site: Hashable = None
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultingRef(Ref):
+    """A `defaultdict` or a `Counter`. Its content is that of a dictionary."""
+
+    kind: type = dict
+    factory: Value = None
+
+
+@dataclass(frozen=True, eq=False)
+class NoRows(Seq):
+    """The vector that NumPy makes of a list of rows that turns out to be empty."""
+
+    table: Seq | None = None
+    """What those rows make as a table, which has none either."""
+
+
+class Letters:
+    """The kind of a private string that is held letter by letter."""
+
+    def __new__(cls, letters: Iterable[str]) -> str:  # type: ignore[misc]
+        return "".join(letters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +177,23 @@ class Opaque:
 
 class Transient:
     """A function, method or iterator made during the run."""
+
+
+@dataclass(frozen=True)
+class Text(Transient):
+    """A private string that may be any at all."""
+
+    code: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Instance(Transient):
+    """An object of one of the user's classes, made during the run."""
+
+    kind: type
+    variables: Mapping[str, Ref]
+    is_record: bool
+    """Its class and its attributes are all that there is to see of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,6 +286,8 @@ def describe(value: Value) -> str:
         return "the result of an operation that is not modelled"
     if isinstance(value, Ref | Seq):
         return "a container"
+    if isinstance(value, Text | Instance):
+        return "a private string" if isinstance(value, Text) else f"a {value.kind.__name__}"
     if isinstance(value, Transient):
         return "a function or an iterator"
     return "a number" if is_number(value) else f"a value of type {type(value).__name__}"
@@ -259,7 +304,7 @@ def shape(value: Value) -> Hashable:
     if isinstance(value, Seq) and value.is_fixed:
         rows = value.values()[:1] if value.kind is np.ndarray else []
         return value.kind, len(value.parts), *(shape(r) for r in rows if isinstance(r, Seq))
-    if isinstance(value, Opaque):
+    if isinstance(value, Opaque | Text):
         return value
     if value is None or type(value) in (str, bytes, range, float, np.float64):
         return type(value).__name__, repr(value)

@@ -33,7 +33,6 @@ from dpcheck.core.places import Place
 from dpcheck.noise.places import Site, is_users, place_of, site_of
 from dpcheck.noise.supplied import AskedDraw, Supplier, Supply
 from dpcheck.targets.messages import exception_line
-from dpcheck.verification.judge.neighbours import Neighbours
 from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.replay.coupled import CoupledRuns, ExpectedDraw, ProofTrial, Unevaluable
 from dpcheck.verification.symbolic.program import SymbolicDraw
@@ -197,7 +196,7 @@ class Comparer:
             keywords = {**call.keywords, conjecture.claim.parameter: trial.budget}
             call = replace(call, keywords=keywords)
         function = call.bind(conjecture.function, (trial.seed, self._calls))
-        data = real_input(conjecture.neighbours, rows)
+        data = conjecture.neighbours.real(rows)
         waiting: dict[Family, deque[ExpectedDraw]] = {}
         for each in expected:
             waiting.setdefault(each.asked, deque()).append(each)
@@ -221,10 +220,6 @@ class Comparer:
             *parts_of(supplier.coins, "what other samplers are asked", resolve),
         ]
         return RealRun(shown, error, supplier)
-
-
-def real_input(neighbours: Neighbours, rows: list[Any]) -> Any:
-    return np.array(rows, float) if neighbours.is_array else list(rows)
 
 
 def _guess(start: list[int], made: dict[tuple[Term, int], int], name: Term, at: int) -> int:

@@ -21,6 +21,7 @@ from dpcheck.verification.replay import chances
 from dpcheck.verification.replay.evaluation import Lookup, Real, Valuation, as_computed
 from dpcheck.verification.symbolic.program import SymbolicDraw
 from dpcheck.verification.symbolic.terms import Term, rational
+from dpcheck.verification.symbolic.texts import code_of
 
 _WHOLE = 1e-9
 """A shift this close below a whole number is that number, rounded."""
@@ -70,7 +71,9 @@ def cells(row: Any) -> list[Any]:
 
 
 @lru_cache(maxsize=2**12)
-def _real(cell: float) -> Real:
+def _real(cell: float | str) -> Real:
+    if isinstance(cell, str):
+        return code_of(cell)
     return as_computed(rational(float(cell))) if cell % 1 else int(cell)
 
 
@@ -106,9 +109,8 @@ class CoupledRuns:
         self._drawn, self._shift = cache(self._draw), cache(self._find_shift)
         self.first = Valuation(whole[0], length, self._lookup(trial.first, self._drawn))
         self.second = Valuation(whole[1], length, self._lookup(trial.second, self._shifted))
-        self.size = max(
-            abs(cell) for row in trial.first + trial.second for cell in [0, *cells(row)]
-        )
+        held = (cell for row in trial.first + trial.second for cell in [0, *cells(row)])
+        self.size = max(abs(cell) for cell in held if not isinstance(cell, str))
         """Of the largest number so far that noise, or the rounding of a sum with it, has met."""
 
     def expected(self, run: Valuation) -> list[ExpectedDraw]:

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from dpcheck.verification.symbolic.program import INDEX, Program, SymbolicDraw
 from dpcheck.verification.symbolic.terms import ONE, Term, summands
+from dpcheck.verification.symbolic.texts import FUNCTIONS
 
 Real: TypeAlias = int | Fraction | float
 Lookup: TypeAlias = Callable[[Term, int], Real]
@@ -121,6 +122,8 @@ class Valuation:
                     base = self(arg, at)
                     product *= base and (Fraction(base) if type(base) is int else base) ** power
                 return as_computed(product)
+        if term.op in FUNCTIONS:
+            return FUNCTIONS[term.op](self(args[0], at))
         try:
             return getattr(math, term.op)(self(args[0], at))
         except (ValueError, OverflowError):  # Only on a path that is not taken.

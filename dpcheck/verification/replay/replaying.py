@@ -22,7 +22,7 @@ from dpcheck.targets.messages import brief, exception_line
 from dpcheck.targets.silence import silenced
 from dpcheck.verification.judge.proofs import Proof
 from dpcheck.verification.outcome import OUT_OF_TIME, Counterexample, Unknown, Withdrawn
-from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable, real_input
+from dpcheck.verification.replay.comparison import Comparer, Disagreement, Incomparable
 from dpcheck.verification.replay.coupled import ProofTrial
 from dpcheck.verification.replay.trials import TrialMaker, literals_of
 
@@ -68,7 +68,7 @@ def replay_proof(proof: Proof, budget: Budget, seed: int) -> ProofReplay | Unkno
             f"The replay could not compare {count:,} further pairs, on which {cause}."
             for cause, count in replayer.left_out.items()
         )
-        inputs = [real_input(conjecture.neighbours, done.returned.first)]
+        inputs = [conjecture.neighbours.real(done.returned.first)]
         with suppress(OutOfTime):
             probe = partial(default_call_warnings, conjecture.function, conjecture.call, inputs)
             done.warnings += call_before(deadline, probe)
@@ -143,9 +143,12 @@ class _Replayer:
     def _withdrawn(self, trial: ProofTrial, found: Disagreement) -> Withdrawn:
         claim = self.conjecture.claim
         at = "" if trial.budget == claim.value else f" at {claim.symbol} = {trial.budget:g}"
+        neighbours = self.conjecture.neighbours
+        real = list if neighbours.is_array else neighbours.real
+        first, second = (brief(real(rows)) for rows in (trial.first, trial.second))
         reason = (
             "one was found for the model of the function, but the real function disagrees with it "
-            f"on A = {brief(trial.first)} and B = {brief(trial.second)}{at}: {found.reason}"
+            f"on A = {first} and B = {second}{at}: {found.reason}"
         )
         return Withdrawn(reason, found.place, (Counterexample(trial.first, trial.second),))
 

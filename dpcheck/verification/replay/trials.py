@@ -20,7 +20,7 @@ from dpcheck.targets.own_code import own_files
 from dpcheck.verification.judge.conjecture import Conjecture
 from dpcheck.verification.judge.proofs import Extent, Proof
 from dpcheck.verification.judge.runs import EACH_ENTRY, MOVES
-from dpcheck.verification.judge.strategies import Number, Row
+from dpcheck.verification.judge.strategies import Number, Row, Word
 from dpcheck.verification.replay.coupled import ProofTrial
 from dpcheck.verification.replay.evaluation import Real
 from dpcheck.verification.symbolic.terms import ONE, summands, walk
@@ -52,12 +52,15 @@ _COMBINED = 8
 _FEW_VALUES = 256
 
 
-def literals_of(conjecture: Conjecture) -> list[float]:
-    """The numbers in the real code and its arguments, whatever the model has made of them."""
-    found = constants_in(
+def _constants(conjecture: Conjecture) -> Iterable[Any]:
+    return constants_in(
         [conjecture.function, conjecture.call.keywords], own_files(conjecture.function)
     )
-    return [value for value in found if isinstance(value, int | float)]
+
+
+def literals_of(conjecture: Conjecture) -> list[float]:
+    """The numbers in the real code and its arguments, whatever the model has made of them."""
+    return [value for value in _constants(conjecture) if isinstance(value, int | float)]
 
 
 def _turning_points(proof: Proof) -> Iterator[float]:
@@ -80,6 +83,8 @@ class TrialMaker:
         self._directions = list(proof.certificates)
         self._edges: dict[Number, tuple[list[Any], Iterator[Any]]] = {}
         self._conjecture = proof.judge.conjecture
+        self._words = ["", "a", *(c for c in _constants(self._conjecture) if type(c) is str)]
+        self._turns = cycle(self._directions)
         own = [c for c in self._constants if _LEAST_BUDGET <= c <= _MOST_BUDGET]
         others = [*_BUDGETS, *map(float, own)] if proof.judge.any_budget else []
         self._budgets = list(dict.fromkeys([self._conjecture.claim.value, *others]))
@@ -97,6 +102,9 @@ class TrialMaker:
 
     def trial(self, *, long: bool, other_type: bool) -> ProofTrial:
         random, row = self._random, self._neighbours.row
+        if self._neighbours.listed:
+            direction = next(self._turns)
+            return self._with_luck(direction, [int(direction)], [int(direction) ^ 1], 0, other_type)
         length, direction = (
             next(self._long if long else self._short),
             random.choice(self._directions),
@@ -128,6 +136,12 @@ class TrialMaker:
                 second[place] = _inside(row, first[place] + random.choice(moves))
             if direction == "one" and second == first:
                 second[at] = _inside(row, edge + (low if edge == row.high else high))
+        return self._with_luck(direction, first, second, at, other_type)
+
+    def _with_luck(
+        self, direction: str, first: list[Any], second: list[Any], at: int, other_type: bool
+    ) -> ProofTrial:
+        random = self._random
         aim = random.choice(self._aims) if random.random() < _AIMED else None
         noise, budget = self._noise(), self._budget(other_type)
         return ProofTrial(direction, first, second, at, budget, noise, aim, random.getrandbits(32))
@@ -140,6 +154,8 @@ class TrialMaker:
             at = self._random.randrange(len(row))
             column = self._with_total(row[at], [each[at] for each in rows], total)
             return [(*r[:at], cell, *r[at + 1 :]) for r, cell in zip(rows, column, strict=True)]
+        if isinstance(row, Word):
+            return rows
         moved, missing = [], total - sum(rows)
         for cell in rows:
             moved.append(_inside(row, cell + missing))
@@ -158,6 +174,8 @@ class TrialMaker:
         """Each cell is one, for tests that ask for several at once."""
         if isinstance(row, tuple):
             return tuple(map(self._constant, row))
+        if isinstance(row, Word):
+            return self._row(row)
         held = [c for c in self._constants if _inside(row, c) == c]
         return _inside(row, self._random.choice(held)) if held else self._row(row)
 
@@ -167,6 +185,11 @@ class TrialMaker:
         if isinstance(row, tuple):
             lead = random.randrange(len(row) or 1)
             return tuple(self._row(p, in_turn=in_turn and at == lead) for at, p in enumerate(row))
+        if isinstance(row, Word):
+            word, other = random.choices(row.among or self._words, k=2)
+            near = [word, word, word, word.upper(), f" {word}", word + other, word[1:], "é\n7"]
+            word = word if row.among else random.choice(near)
+            return (word[:1] or "a") if self._neighbours.is_text else word
         if row not in self._edges:
             edges = _edges(row, self._constants)
             others = [*_every_value(row), *_combined(row, self._constants[:_COMBINED])]

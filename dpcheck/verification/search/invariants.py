@@ -7,7 +7,7 @@ from functools import cache
 
 from dpcheck.verification.judge.alignment import Coupling
 from dpcheck.verification.judge.obligations import Induction
-from dpcheck.verification.judge.runs import CHANGED
+from dpcheck.verification.judge.runs import CHANGED, SHORTER
 from dpcheck.verification.search.bounds import supremum
 from dpcheck.verification.symbolic.program import INDEX, Recurrence
 from dpcheck.verification.symbolic.smt import QUICK, Arithmetic, Session, Solver
@@ -69,7 +69,8 @@ def invariants(
 
 def _inductive(guesses: list[Term], induction: Induction, solver: Solver) -> list[Term]:
     guesses = [guess for guess in guesses if induction.at_start(guess) is not FALSE]
-    for arithmetic in ("exact", "linear"):
+    ways: tuple[Arithmetic, ...] = ("linear",) if induction.is_by_cases else ("exact", "linear")
+    for arithmetic in ways:
         try:
             starts = [(TRUE, induction.at_start(guess)) for guess in guesses]
             kept = [guesses[at] for at in _survivors(induction.outside, starts, solver, arithmetic)]
@@ -117,6 +118,10 @@ class _Guesses:
         self.passed = [landmark < INDEX for landmark in landmarks]
         roots = [v.step for v, _ in coupling.variables] + [g.term for g in coupling.goals]
         self.atoms = [term for term in walk(roots) if term.op in ("<=", "=")]
+        lengths = {coupling.pair.length}
+        self.is_ever_empty = SHORTER in coupling.pair.left and any(
+            atom.symbols == lengths for atom in self.atoms
+        )
 
     def plain(self) -> Iterator[Term]:
         """Enough for sums, counts and noise on each entry."""
@@ -124,8 +129,13 @@ class _Guesses:
             is_number = a.current.sort != "Bool"
             if is_number:
                 yield from self._accumulated(a, b)
+                if self.is_ever_empty:
+                    # The shorter input may have no row at all, which code often treats apart.
+                    is_idle = (INDEX <= 0) | ((INDEX <= 1) & equal(CHANGED, 0))
+                    yield from (implies(is_idle, equal(v.current, v.initial)) for v in (a, b))
             # A histogram has many totals, and each wrong guess costs the solver a round.
-            if self.is_small or not (is_number and self._is_total(a, b)):
+            is_cheap = self.is_small and not self.induction.is_by_cases
+            if is_cheap or not (is_number and self._is_total(a, b)):
                 yield equal(a.current, b.current)
                 yield from (guess for variable in (a, b) for guess in self._alone(variable))
         for ours, theirs in itertools.combinations(self.numbers, 2) if self.is_small else ():

@@ -21,6 +21,7 @@ from dpcheck.verification.symbolic.terms import (
     Substitution,
     Term,
     combination,
+    ite,
     summands,
     walk,
 )
@@ -98,10 +99,13 @@ class _Reader:
         for hint in program.hints:
             for name in hint.term.symbols & self.order.keys():
                 self.hints[name].append(hint)
+        self.twins: dict[Term, list[SymbolicDraw]] = {}
+        for draw in program.draws:
+            self.twins.setdefault(draw.symbol, []).append(draw)
         self._centres: dict[tuple[SymbolicDraw, bool], Term] = {}
 
     def counterpart(self, other: SymbolicDraw) -> SymbolicDraw:
-        same = [draw for draw in self.program.draws if draw.symbol is other.symbol]
+        same = self.twins.get(other.symbol, [])
         exact = (draw for draw in same if draw is other)
         return next(exact, next((d for d in same if d.site == other.site), (*same, other)[0]))
 
@@ -118,6 +122,14 @@ class _Reader:
             self._centres[draw, rule.outermost] = self._centre(draw, rule.outermost)
         centre = self._centres[draw, rule.outermost]
         return centre if rule == replace(CANCEL, outermost=rule.outermost) else self._quiet(centre)
+
+    def centre_as_drawn(self, draw: SymbolicDraw, rule: Rule) -> Term:
+        """The other run may make the same draw at another line, as after `if not rows: return`."""
+        centre = self.centre(draw, rule)
+        for twin in self.twins.get(draw.symbol, ()):
+            if twin is not draw and not any(name.data.random for name in twin.guard.symbols):
+                centre = ite(twin.guard, self.centre(twin, rule), centre)
+        return centre
 
     def _quiet(self, term: Term, after: int = -1) -> Term:
         """Without the noise that is added to it directly, or only without that drawn later."""
@@ -164,7 +176,9 @@ def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignmen
             matching |= {draw.symbol: rule} if rule.kind == "match" else {}
             continue
         other = theirs.counterpart(draw)
-        move = Move(draw, Both(ours.centre(draw, rule), theirs.centre(other, rule)), rule.amount)
+        move = Move(
+            draw, Both(ours.centre(draw, rule), theirs.centre_as_drawn(other, rule)), rule.amount
+        )
         if rule.kind in ("branch", "race"):
             move = replace(move, when=Both(ours.when(draw, rule), theirs.when(other, rule)))
         if rule.kind == "race":

@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeAlias
 import z3
 
 from dpcheck.core.budget import Budget
+from dpcheck.verification.symbolic import norms
 from dpcheck.verification.symbolic.terms import FALSE, TRUE, Substitution, Term, every, number, walk
 from dpproofs.solver import Undecided
 
@@ -156,6 +157,8 @@ class _Writer:
         elif term.op == "*" and term.data == (2,):
             size = f"(ite (>= {x} 0.0) {x} (- {x}))"
             yield f"(ite (<= {size} 1.0) (<= 0.0 {value} {size}) (> {value} {size}))"
+        elif term.op == "*" and not any(exponent % 2 for exponent in term.data):
+            yield f"(>= {value} 0.0)"
 
 
 def _is_linear(facts: Sequence[Term]) -> bool:
@@ -227,6 +230,28 @@ class Solver:
                 return None
             if answer and arithmetic == "exact":
                 return Substitution({name: session.value(name) for name in question.symbols})
+            if arithmetic == "linear" and effort > QUICK and norms.has_norm(question):
+                if norms.is_refuted(question, lambda fact: self.refutes([fact], QUICK)):
+                    return None
+                if norms.divides_by_norm(question):
+                    # Z3 would search for many seconds, and almost never with success.
+                    return self._at_corners(question)
+        raise Undecided
+
+    def _at_corners(self, question: Term) -> Substitution:
+        """Values with each row on its bounds, where a vector is longest."""
+        bounded = [
+            n
+            for n in question.symbols
+            if n.data.low is not None and n.data.high is not None and not n.data.random
+        ]
+        for raised in ("", "old", "new"):
+            ends = {
+                n: number(n.data.high if raised in n.data.name else n.data.low) for n in bounded
+            }
+            with suppress(Undecided):
+                if (model := self.solve([case := Substitution(ends)(question)], QUICK)) is not None:
+                    return Substitution(ends | {name: model(name) for name in case.symbols})
         raise Undecided
 
 

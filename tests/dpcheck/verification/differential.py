@@ -20,7 +20,7 @@ import re
 import textwrap
 import warnings
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from fractions import Fraction
 from functools import partial
 from types import FunctionType, SimpleNamespace
@@ -275,6 +275,7 @@ class Reading:
         _expect(is_same, number, "is really", real)
 
     def _sequence(self, content, real, at):
+        real = dict(real) if type(real) in (Counter, defaultdict) else real
         _expect(content.kind is type(real), content.kind, "is really", type(real))
         is_array = content.kind is np.ndarray
         if is_array:

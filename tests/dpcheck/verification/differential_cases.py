@@ -20,6 +20,9 @@ import textwrap
 from types import SimpleNamespace
 
 import numpy as np
+import scipy.optimize
+import scipy.special
+import scipy.stats
 from differential import OTHER_SOURCES, Snippet
 
 from dpcheck.verification.model.catalogue import CATALOGUE
@@ -110,6 +113,74 @@ class Counting:
         return False
 
 
+class Account:
+    rate, shared = 2, [0]
+
+    def __init__(self, start, /, *, scale=1):
+        self.total, self.scale = start, scale
+
+    def __call__(self, e):
+        return self.total * e
+
+    def add(self, e):
+        self.total += e
+        if e > 0:
+            self.rate = e
+        return self
+
+    def remember(self, e):
+        self.last = e
+
+    @property
+    def worth(self):
+        return self.total * self.rate
+
+    @classmethod
+    def of(cls, e):
+        return cls(e + 1)
+
+    @staticmethod
+    def twice(e):
+        return 2 * e
+
+
+class Savings(Account):
+    def __init__(self, start):
+        super().__init__(start - 1, scale=3)
+
+    def add(self, e):
+        return super().add(e * self.scale)
+
+
+class Checked(Account):
+    def __setattr__(self, name, value):
+        print(value)
+
+
+class Doubling(Account):
+    total = property(lambda self: 0, lambda self, value: print(value))
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Frozen:
+    low: int
+    high: int = 5
+
+
+@dataclasses.dataclass
+class Running:
+    start: int
+    seen: list = dataclasses.field(default_factory=list)
+    double: int = dataclasses.field(init=False)
+
+    def __post_init__(self):
+        self.double = 2 * self.start
+
+
+class Refusal(ValueError):
+    pass
+
+
 def helper(first, /, second=2, *rest, third=3, **others):
     return first, second, rest, third, others
 
@@ -138,6 +209,10 @@ NAMES = {
     **{
         each.__name__: each for each in (Pair, Record, Noting, Listing, Loud, Settings, helper, put)
     },
+    **{each.__name__: each for each in (Account, Savings, Checked, Doubling, Frozen, Running)},
+    "Refusal": Refusal,
+    "scipy": scipy,
+    "FROZEN_LAW": scipy.stats.norm(1, scale=2),
     "np": np,
     "numpy": np,
     "settings": Settings(),
@@ -607,6 +682,145 @@ TEMPLATES["edges"] = """
     c = i
     f(j)()
 """
+TEMPLATES["norms"] = """
+    a = np.array([[x, y], [i, 1]]); np.linalg.norm(a, axis=1, keepdims=True), np.linalg.norm(a, 1, 0), np.linalg.norm(a), a.sum(1, keepdims=True)
+    min(9, 2 / «np.linalg.norm([i, j]); np.abs([x, 0 * 1]).sum(); np.sqrt(abs(x)); np.int64(i)»)
+    ? «1 / np.float64(-x); 1 / np.sqrt(-abs(x)); -1 / np.abs(x); y / np.abs(x); 1 // np.abs(x); 1 / np.sum(-np.abs([x]))»
+    np.array(p, float).reshape(«-1, 2; (len(p), 2)»).sum(0) if p or t else 0
+    a = np.array([i, j]); a.reshape(-1, 1), np.reshape(a, 2), a.reshape([-1])
+    ? a = np.array(«[i, j]; [[i, j]]; q»); a.reshape(«-1, -1; 2, -1; -1, 0; 3; 1, 2; -2; 2.0; ()»)
+    a = np.zeros((2, 2), «int; float»); b = np.array([x, j]); a[t + 0] = b; b[0] = 5; a
+"""
+TEMPLATES["mappings"] = """
+    c = collections.defaultdict(«int; float; lambda: j»); c[i] += x; c[k]; dict(c), len(c), c.get(1), 2 in c
+    c = collections.defaultdict(list); c[i].append(x); c[j].append(y); list(c.items())
+    c = collections.Counter([i, j]); c[k]; c.update([1, i]); c[0] += 2; c.total(), list(c), c.setdefault(3, x), c
+    ? c = collections.«defaultdict(int); defaultdict(); Counter()»; c[i] = 1; «c[j]; c.copy()[j]; (c if t else {i: 1}); str(c); c + c; '%(a)s' % c; c == {1: 1}; c.update({j: 2}); c[np.median([j])]; type(c)»
+    ? «collections.defaultdict(i); collections.defaultdict(lambda: i); [collections.Counter([e]) for e in q][0][5]»
+
+    c = «collections.defaultdict(int); collections.Counter(); collections.defaultdict(lambda: 2.5)»
+    for e, d in p:
+        c[e] += d
+    c[0], c[1.0], 2 in c, c.get(-1)
+
+    c = «{}; {1: x}»
+    for e in q:
+        «c[e] = c.get(e, 0) + 1; c[e] = c[e] * 2 if e in c else e; c.setdefault(e, 3); c[e, 1] = e; c[0] = c.get(e, 1); c[e] = t»
+    c.get(0), c.get(1, j), c.get((1, 1)), c[1] if u else 0
+
+    c, a = {}, 0
+    for e in q:
+        if e not in c:
+            c[e] = 0
+        «c[e] += 1; a += c[e]; c[e + 1] = 5; c[i] = e»
+        c[e] += e
+    c.get(1), a
+"""
+TEMPLATES["exceptions"] = """
+    a = [0]
+    try:
+        a[0] = 1
+        b = «x / i; i % j; [1, 2][i]; {0: 1}[i]; math.sqrt(x); max(e for e in (i, j) if e); 1 / 0; int('a'); [1].index(i); sum(1 / e for e in q)»
+    except «ArithmeticError; (LookupError, ValueError)»:
+        b = j
+    else:
+        a.append(2)
+    finally:
+        a.append(3)
+    b
+
+    try:
+        b = «math.factorial(i); divmod(1, i); np.array([i]) + [1, 2, 3][:j] + [1, 2]; [1][i] + int(str(x))»
+    except «ValueError; Exception»:
+        b = k
+    except IndexError:
+        b = x
+    b
+
+    def f(e):
+        try:
+            if e > 1:
+                raise «Refusal(e); Refusal; KeyError(e, j); OSError(e, j)»
+            assert e, j
+            return e
+        except ValueError as error:
+            «return -1; raise; raise KeyError; return 1 / j»
+        finally:
+            «a.append(e); a.append([1][j])»
+    a = []
+    f(i)
+
+    c = 0
+    for e in q:
+        try:
+            if e > 1:
+                «break; continue»
+            c += 1 / e
+        except ZeroDivisionError:
+            c += 10
+        finally:
+            c += 100
+    c
+
+    def f():
+        try:
+            try:
+                return 1 / i
+            finally:
+                if t:
+                    return j
+        except:
+            return k
+    f()
+
+    ? try:
+        {0: 1}[i]
+    except «KeyError as a; i; int»:
+        «print(a); math.factorial(j); raise ValueError»
+    «0; a»
+
+    ! def f():
+        try:
+            yield 1
+        except ZeroDivisionError:
+            pass
+    [e / i for e in f()]
+
+    ! a = [i, None]
+    try:
+        «a.sort(); ''.join(put(a, e) for e in q)»
+    except TypeError:
+        pass
+    a
+"""
+TEMPLATES["objects"] = """
+    a = «Account(i); Savings(i); Account.of(x)»; b = a; a.add(j).add(k); b.total, b.rate, b.worth, b(2), b.twice(x), b.of(1).total, b is None
+    a, b = Account(i), Account([j], scale=x); (a if t else b).scale = k; b.total += [1]; a.scale, b.scale, b.total
+    a = Frozen(«i; i, j; high=x, low=1»); a.high - a.low, a
+    a, b = Running(i), Running(j, [x]); a.seen.append(k); a.start += 1; a.seen, b.seen, a.double, a.start
+    Pair(i).second + Pair(x, second=j).first
+    ! «Checked(i).total; Doubling(i).total; Account(i); Account(i).last; Account(i).shared.append(j); Frozen().low; Account(); bool(Account(i))»
+    ! a = «Frozen(i); Pair(i); settings; Account»; a.«low; first; total» = j; 0
+
+    a = Account(0)
+    for e in q:
+        a.add(e)
+        a.remember(e)
+    a.total, a.rate, a.last if q else 0
+"""
+TEMPLATES["computing"] = """
+    (16).bit_length(), (2.0).is_integer(), 'a b'.partition(' '), 'aab'.count('a'), bin(5), ord('a'), np.geomspace(1, 8, 4) * x, np.eye(2) + i
+    scipy.stats.norm.ppf(0.975) * x, FROZEN_LAW.cdf(0), scipy.stats.chi2(3).sf(2), scipy.special.comb(5, 2), np.maximum.accumulate([1, 0, 2])
+    c = 2; scipy.optimize.brentq(lambda e: e * e - c, 0, 2) + i
+    ? «scipy.special.erf(x); scipy.stats.norm.cdf(x); np.add.reduce([i, j]); (scipy.stats.norm if t else scipy.stats.laplace).cdf(1 + 0 * i + j)»
+    scipy.stats.«laplace; norm».rvs(«; x, 2, ; [i, j], ; scale=[1, 2], ; i, size=2, ; v, »random_state=rng)
+    scipy.stats.laplace(i, scale=abs(x) + 1).rvs(2, rng), FROZEN_LAW.rvs(random_state=rng), scipy.stats.dlaplace.rvs(0.5, i, random_state=rng), scipy.stats.dlaplace(1).rvs(2, rng)
+    ? scipy.stats.laplace.rvs(«0, x; [i, j], 1, 3; [i, j], 1, 1; 0, 0; [i], 1, (); t», random_state=rng)
+    ! «scipy.stats.laplace.rvs(random_state=1); scipy.stats.cauchy.rvs(random_state=rng); scipy.stats.laplace.fit([1, 2]); i.bit_length(); np.geomspace(1, 8, i)»
+    ! «np.loadtxt('a'); np.busday_count('today', 'today'); np.pad([1], 9, 'empty'); np.setbufsize(2**14); np.show_config(); np.fill_diagonal(np.eye(2), 5); scipy.special.erf([1], where=[False]); np.fromfile(0)»
+    ! «scipy.stats.ortho_group(2); scipy.optimize.basinhopping(abs, 1, 1); scipy.stats.bootstrap(([1, 2],), np.mean); scipy.linalg.clarkson_woodruff_transform(np.eye(2), 1)»
+    ! a = [0]; scipy.optimize.brentq(lambda e: «e - x; e - rng.laplace(); put(a, e) * e; print(e) or e; e + 1 / 0», -9, 9)
+"""
 _FORMULAS = [
     name
     for name in MODELS
@@ -717,6 +931,7 @@ PARTICULAR = {
     "numpy.polyfit": "np.polyfit([1, 2, 4], [i, j, x], 1)",
     "numpy.vecmat": "np.vecmat([i, x], [[j], [1]])",
     "numpy.matvec": "np.matvec([[j, 1]], [i, x])",
+    "collections.defaultdict": "collections.defaultdict(int)[$N]",
     "next": "next((e for e in $L if e), $N)",
 }
 """For entries whose arguments are seldom met by chance."""

@@ -79,7 +79,7 @@ def test_noise_that_the_catalogue_does_not_list_is_refused(solver):
         paired(program)
 
 
-def forgetful(self, what, *details):
+def forgetful(self, what, *details, kind=None):
     return THROW(self, what)
 
 
@@ -92,7 +92,7 @@ THROW = Machine.throw
         (scalars, "truncated", scalars.floor, "np.array([x], int)", "is really"),
         (arrays, "parse_type", lambda _: arrays.array_type(int), "np.array([t], float)", "float64"),
         (arrays, "view", lambda _, base, content: content, "a = np.array([i]); a[:]", "view"),
-        (Machine, "throw_if", lambda *_: None, "1 / i", "does not raise"),
+        (Machine, "throw_if", lambda *_, **__: None, "1 / i", "does not raise"),
         (Machine, "throw", forgetful, "np.array([1])[i]", "does not observe"),
     ],
     ids=["value", "type", "sharing", "exception", "observation"],

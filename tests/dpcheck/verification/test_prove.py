@@ -163,13 +163,14 @@ def test_a_builtin_has_no_source():
 
 def test_an_unsupported_construct_is_placed():
     def guarded(q, epsilon, rng):
-        try:
+        with np.errstate():
             return q
-        finally:
-            pass
 
     refusal = attempt(guarded, ONE)
-    assert (refusal.reason, refusal.place.text) == ("`try` is not supported", "try:")
+    assert (refusal.reason, refusal.place.text) == (
+        "`with` is not supported",
+        "with np.errstate():",
+    )
 
 
 def test_a_refusal_inside_a_library_is_placed_at_the_call():

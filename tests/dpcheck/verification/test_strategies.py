@@ -138,7 +138,8 @@ def doubled(draw):
         (st.integers(0, 5).flatmap(st.just), "reads the rows' bounds"),
         (doubled(), "reads the rows' bounds"),
         (st.lists(st.booleans()), "reads the rows' bounds"),
-        (st.sampled_from("ab"), "not str"),
+        (st.sampled_from([b"a"]), "not bytes"),
+        (st.text() | st.integers(), "one type"),
         (st.sampled_from(Grade), "not Grade"),
         (st.sampled_from([np.int8(1)]), "not int8"),
         (st.none() | st.integers(0, 1), "not NoneType"),
@@ -174,7 +175,7 @@ class Wider(Vectors):
 
 @pytest.mark.parametrize(
     "domain",
-    [Vectors(2, allow_nan=True), Vectors(2, allow_infinity=True), Wider(2), Pairs([(0, 1)])],
+    [Vectors(2, allow_nan=True), Vectors(2, allow_infinity=True), Wider(2), Pairs([(0, 1j)])],
 )
 def test_other_domains_are_refused(domain):
     with pytest.raises(UncoveredDomain):
