@@ -77,6 +77,8 @@ class Conversions:
             *map(vars(math).get, OPERATIONS & vars(math).keys()),
         ):
             self._patches.rename(function, _transparent(function))
+        for name in ("dot", "searchsorted"):  # Unlike the functions, these convert their argument.
+            self._patches.set(np.ndarray, name, _transparent(getattr(np.ndarray, name)))
         self._patches.rebind()
         self._patches.later(self._restore)
 

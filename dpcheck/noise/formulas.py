@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from dpcheck.core.families import ONE_SIDED_GEOMETRIC
 from dpcheck.noise.arrays import Floats, is_labelled, numbers_in, type_name
 from dpcheck.noise.draws import NoiseView
-from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE, UNIFORM, Law
+from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE, LAWS, UNIFORM, Law
 
 Function = Callable[..., Any]
 
@@ -31,6 +32,7 @@ OPERATIONS: dict[str, Function] = {
     **{"ndtri": special.ndtri, "erfinv": special.erfinv, "maximum": np.maximum},
     "float": np.positive,
 }
+STEPS = {"floor", "int", "trunc", "astype"}
 _TAILS = [2.0**-power for power in (50, 40, 30, 20, 12, 7)]
 _FIRST = np.array([*_TAILS, *np.arange(1, 32, 2) / 32, *(1 - tail for tail in _TAILS)])
 _SECOND = _FIRST[np.arange(_FIRST.size) * 11 % _FIRST.size]
@@ -174,3 +176,14 @@ def as_noise(view: NoiseView, one_sided: bool = True) -> NoiseView | None:
     sources = tuple(source for own in view.inputs for source in own.draw.sources)
     noise = NoiseView.of(run, law, view.draw.site, sources, view.model, numbers, 1.0)
     return noise.scaled(factor, view.model)
+
+
+def in_steps(name: str, view: NoiseView, model: Any) -> NoiseView | None:
+    """Exponential noise that is rounded down is geometric, at the same scale."""
+    rounds = name in ("floor", "trunc") or type_name(model) in ("int", "int32", "int64")
+    if not (rounds and view.offset is None and (view.factor > 0).all()):
+        return None
+    view.mark(view.index)
+    draw, numbers = view.draw, np.asarray(np.floor(view.numbers()))
+    law = LAWS[ONE_SIDED_GEOMETRIC]
+    return NoiseView.of(draw.run, law, draw.site, draw.sources, model, numbers, view.scale)

@@ -61,6 +61,7 @@ def layouts(run: Run) -> Iterator[tuple[Hashable, CoinLayout]]:
             yield "arrays, of the others", CoinLayout(rows, chosen=False)
         if len(draws) > 1 and not len(run.tape) % rows:
             yield "draws", CoinLayout(rows, (), turns := len(run.tape) // rows, turns)
+    yield "turns", CoinLayout(1, whole=True)
     yield "whole", CoinLayout(1, whole=True)
 
 
@@ -147,7 +148,7 @@ class CoinPath:
             own = own if own.ndim else np.arange(1, own) / own
             low, high = free[entry]
             ends = np.concatenate([[low], np.clip(own, low, high), [high]])
-            part = self._branch(coins.site, np.diff(ends) / (high - low))
+            part = self._branch(coins.site, np.diff(ends) / (high - low), edges.ndim == 1)
             free[entry] = low, high = ends[part], ends[part + 1]
             coins.numbers[entry] = min((low + high) / 2, np.nextafter(high, 0))
 
@@ -156,7 +157,7 @@ class CoinPath:
             return order
         left = list(range(order.size))
         turns = range(order.size, 0, -1)
-        return np.array([left.pop(self._branch(site, np.full(n, 1 / n))) for n in turns])
+        return np.array([left.pop(self._branch(site, np.full(n, 1 / n), True)) for n in turns])
 
     def read(self, coins: Coins, entries: Entries) -> None:
         """A number that is read before any cut is held. After one, no path stands for it."""
@@ -164,7 +165,7 @@ class CoinPath:
         for entry in set(entries.tolist()) & free.keys():
             self.spoilt |= free.pop(entry) != (0, 1)
 
-    def _branch(self, site: Site, chances: Floats) -> int:
+    def _branch(self, site: Site, chances: Floats, equal: bool) -> int:
         possible = np.flatnonzero(chances > 0).tolist()
         if len(possible) == 1:
             return int(possible[0])
@@ -184,3 +185,39 @@ class CoinPath:
         self.chance *= chances[branch]
         self.breadth *= len(possible)
         return int(branch)
+
+
+class TurnPath(CoinPath):
+    """Takes options in an `order`, and has their coins refuse them until the turn `stop`."""
+
+    order: list[int]
+    stop: int
+    taking: int
+    """The side of a coin that takes its option."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.counts: list[int] = []
+        """How many options were left at each choice of the next."""
+        self.coins: list[float] = []
+        self.taken: list[int] = []
+        self._left: list[int] = []
+
+    def _branch(self, site: Site, chances: Floats, equal: bool) -> int:
+        if equal:
+            self._left = self._left if self.counts else list(range(chances.size))
+            self.counts.append(chances.size)
+            self.spoilt |= len(self._left) != chances.size
+            if self.spoilt:
+                return super()._branch(site, chances, equal)
+            at = self._left.index(self.order.pop(0)) if self.order else 0
+            del self._left[at : at + 1]
+            return at
+        self.spoilt |= chances.size != 2
+        self.sites[site], chance = None, float(chances[self.taking % chances.size])
+        self.coins.append(chance)
+        if self.spoilt or self.taken:  # Any outcome will do, and varied ones end a loop.
+            return super()._branch(site, chances, equal)
+        if chance == 1 or (chance and len(self.coins) > self.stop):
+            self.taken.append(len(self.coins) - 1)
+        return self.taking if self.taken else 1 - self.taking

@@ -28,7 +28,8 @@ T = TypeVar("T")
 
 WIDE_NOISE = 4
 """How much wider some recordings draw their noise, to reach branches in its tails."""
-COIN_ADVICE = "for randomised response, draw the answer with `choice(answers, p=chances)`"
+COIN_ADVICE = "to sum over all their outcomes may take more `samples`"
+PUBLIC_SEED = "a large integer that was taken to be public, and may be meant as a seed"
 REPEATS = 3
 """Calls that must draw the same to show a fixed seed. Two may share 32 bits by chance."""
 

@@ -187,6 +187,12 @@ def holds_fresh_noise(value: Any) -> bool:
     return _fresh(value) is not None
 
 
+def is_standard_uniform(value: Any) -> bool:
+    view = _fresh(value)
+    plain = type(view) is NoiseView and view.offset is None and (view.factor == 1).all()
+    return bool(view and plain and view.draw.law is UNIFORM)
+
+
 def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = None) -> Any:
     """`function(*args, **kwargs)`, where some argument is noise and `name` says what is done."""
     kwargs = kwargs or {}
@@ -221,7 +227,7 @@ def _fresh(value: Any) -> NoiseView | None:
 def _derived(name: str, function: Function, args: Any, kwargs: Any, in_place: bool) -> Any:
     """Follows operations on uniform numbers, and linear ones on Gaussian noise."""
     noises = {side: arg for side, arg in enumerate(args) if type(arg) is TracedNoise}
-    if name in ("add", "sub") and not any(map(formulas.is_guard, args)):
+    if name in ("add", "sub", *formulas.STEPS) and not any(map(formulas.is_guard, args)):
         for noise in noises.values():
             if (view := _fresh(noise)) and formulas.is_uniform(view):
                 noise._view = formulas.as_noise(view) or view
@@ -240,6 +246,8 @@ def _derived(name: str, function: Function, args: Any, kwargs: Any, in_place: bo
         if result is NotImplemented and not kwargs:
             parts = [views.get(at, arg) for at, arg in enumerate(args)]
             result = formulas.combined(name, function, parts) or result
+    elif name in formulas.STEPS and view.draw.law is EXPONENTIAL and not (side or in_place):
+        result = formulas.in_steps(name, view, apply(view.model)) or result
     elif len(views) == 1 and view.draw.law is GAUSSIAN and side < 2:
         if type(view) is MixedView and "alpha" not in kwargs and (not in_place or name == "add"):
             result = view.operated(name, apply, args, side)
@@ -388,7 +396,7 @@ def _released_alone(view: NoiseView) -> Any:
 
 def _note_use(view: NoiseView, use: str) -> None:
     draw, run = view.draw, view.draw.run
-    if view.fresh and use in _CONVERTERS:
+    if (view.fresh or formulas.is_uniform(view)) and use in _CONVERTERS:
         run.converting.update(file for file, _, _ in site_of()[:1])
     if formulas.is_uniform(view):
         for own in formulas.inputs_of(view):

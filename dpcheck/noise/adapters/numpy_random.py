@@ -22,13 +22,14 @@ from dpcheck.noise.draws import NoiseView
 from dpcheck.noise.laws import CHOICE, GAUSSIAN, LAWS, Law, Release
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_import, is_users, site_of
-from dpcheck.noise.run import Luck, Run, active
+from dpcheck.noise.run import PUBLIC_SEED, Luck, Run, active
 from dpcheck.noise.traced import located
 from dpcheck.noise.uniforms import MOST_PICKED
 
 _NOT_SAMPLERS = {"bit_generator", "spawn", "get_state"}
 _UNIFORM = {Generator: Generator.random, RandomState: RandomState.random_sample}
 _KEY_BITS = 53
+_ROUNDING = 1e-12
 _LONGEST_SHUFFLE = 2**20
 """A sample from more positions than this, and than there are rows, is not taken from a shuffle."""
 
@@ -152,11 +153,25 @@ def _integers(
     start, end = (floats(0), floats(low)) if high is None else (floats(low), floats(high))
     counts = end - start + bool(kwargs.get("endpoint", args[2:] and args[2]))
     small = (np.abs(start) <= MOST_PICKED) & (counts <= MOST_PICKED) & (start % 1 + end % 1 == 0)
+    if not small.all() and site_of() in run.located:
+        run.unpaid[site_of()] = PUBLIC_SEED
+        return _permuted(run, key, draw, low, high, *args, what="choice", **kwargs)
     if not (small.all() and np.size(sample)) or np.broadcast(sample, counts).shape != np.shape(
         sample
     ):
         return NotImplemented
     return like(sample, start + picked(run, key, np.shape(sample), counts))
+
+
+def _multinomial(run: Run, key: int, draw: Any, n: Any, pvals: Any, size: Any = None) -> Any:
+    """The counts of `n` choices."""
+    sample, chances = draw(n, pvals, size), floats(pvals)
+    if sample.ndim > 1 or np.ndim(n) or not 0 < n <= MOST_PICKED:
+        return NotImplemented
+    if abs(chances.sum() - 1) > _ROUNDING:  # The last option takes what the others leave.
+        chances[-1] = max(1 - chances[:-1].sum(), 0)
+    found = _weighted(run, key, draw.args[0].choice, chances, int(n), True)
+    return like(sample, np.bincount(found, minlength=chances.size))
 
 
 def _multivariate(
@@ -174,9 +189,11 @@ def _multivariate(
     return located(multiplied(view, axes * np.sqrt(variances.clip(0)), 1, sample), centre, site)
 
 
-def _permuted(run: Run, key: int, draw: Any, *args: Any, **kwargs: Any) -> Any:
+def _permuted(
+    run: Run, key: int, draw: Any, *args: Any, what: str = "shuffle", **kwargs: Any
+) -> Any:
     kind = Generator if isinstance(draw.args[0], Generator) else RandomState
-    return draw.func(kind(PCG64(seeds_for_rows(run, key, 1, "shuffle"))), *args, **kwargs)
+    return draw.func(kind(PCG64(seeds_for_rows(run, key, 1, what))), *args, **kwargs)
 
 
 def _permutation(run: Run, key: int, draw: BoundSampler, x: Any, *args: Any, **kwargs: Any) -> Any:
@@ -275,6 +292,7 @@ HANDLERS: dict[str, Function] = {
     **ADDITIVE,
     "uniform": _uniform,
     "multivariate_normal": _multivariate,
+    "multinomial": _multinomial,
     "binomial": _binomial,
     "integers": _integers,
     "randint": _integers,

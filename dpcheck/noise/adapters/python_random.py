@@ -15,11 +15,11 @@ import numpy as np
 from dpcheck.noise import seed_lines, seeds
 from dpcheck.noise.adapters.samplers import floats, mask, noise, seeded_with, whole_numbers
 from dpcheck.noise.coins import picked
-from dpcheck.noise.coupling import order
+from dpcheck.noise.coupling import order, seeds_for_rows
 from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN
 from dpcheck.noise.patches import Function, Patches, unseen
 from dpcheck.noise.places import is_import, site_of
-from dpcheck.noise.run import Run, active
+from dpcheck.noise.run import PUBLIC_SEED, Run, active
 from dpcheck.noise.uniforms import MOST_PICKED
 
 _URANDOM = "os.urandom, on which `secrets` and `uuid` draw too,"
@@ -94,6 +94,9 @@ def _bits(run: Run, key: int, draw: Function, k: int) -> int:
 def _whole(run: Run, key: int, sample: int, choices: int) -> int:
     if 0 < choices <= MOST_PICKED:
         return int(picked(run, key, (), choices))
+    if choices > 0 and site_of() in run.located:
+        run.unpaid[site_of()] = PUBLIC_SEED
+        return random.Random(seeds_for_rows(run, key, 1, "choice")[0]).randrange(choices)
     whole_numbers(run, "Python's random module", key, [sample], choices)
     return sample
 

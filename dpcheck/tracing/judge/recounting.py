@@ -1,12 +1,14 @@
 """Other ways to count a trial that fails when every draw is forced to repeat its outcome.
 
-Assumes that `selections` and `summing` are right. Keeps true that a comparison is replaced only by
-one that accounts for all of both runs, and that a pair is tried again if its count is withdrawn.
+Assumes that `selections`, `signs` and `summing` are right. Keeps true that a comparison is replaced
+only by one that accounts for all of both runs, and that a withdrawn count is made again.
 """
 
-import functools
+import math
 from collections.abc import Hashable
 from dataclasses import replace
+
+import numpy as np
 
 from dpcheck.claims import Claim
 from dpcheck.claims.composition import compose, within
@@ -14,13 +16,15 @@ from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.laws import CHOICE, COIN, Release
 from dpcheck.noise.paths import CoinPath, layouts
+from dpcheck.noise.run import Run
 from dpcheck.tracing.judge.calls import Caller, TracedCall
 from dpcheck.tracing.judge.comparison import Charge, Comparison, compare
 from dpcheck.tracing.judge.selections import FIRST_PROBES, Selections
-from dpcheck.tracing.judge.summing import NoSum, Summer
+from dpcheck.tracing.judge.signs import with_signs
+from dpcheck.tracing.judge.summing import NoSum, Summer, TurnSummer
 
 _MOST_PATHS = 4096
-"""For one pair."""
+"""For one pair and one layout."""
 _MOST_RELEASES = 64
 """Paths are not summed for a call with more noisy values."""
 _KEPT_CALLS = 16
@@ -32,92 +36,117 @@ class Recounter:
     def __init__(self, caller: Caller, claim: Claim, seed: int, waiting: list[Pair]) -> None:
         """Pairs to try again are put at the front of `waiting`."""
         self._caller, self._claim, self._waiting = caller, claim, waiting
-        self._selections = Selections(seed)
+        self._rng = np.random.Generator(np.random.PCG64([seed, 1]))
+        self._selections = Selections(self._rng)
         self._selected: list[tuple[float, Pair]] = []
         self._layout: Hashable = None
         """The last that gave a pass."""
-        self._last_call = 0.0
+        self._most_calls = 0
+        """That a recount has taken to give a pass."""
+        self._start: int | None = None
+        self._setback = False
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether the budget ended on a failure that was not going as those that passed."""
+        used = self._caller.budget.used
+        return self._start is not None and (
+            self._setback or used - self._start > 2 * self._most_calls
+        )
 
     def recounted(
         self, pair: Pair, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
     ) -> Comparison:
-        if self._passes(comparison) or recorded.run.doubts or replayed.run.doubts:
+        if doubts := recorded.run.doubts | replayed.run.doubts:
+            # Large integers that seeded nothing are public from now on.
+            unused = (key for key in doubts if type(key) is tuple and key[0] == "seed")
+            self._caller.located.update(doubts[key][2] for key in unused)
+        if doubts or self._passes(comparison):
             return comparison
+        self._start, self._setback = self._caller.budget.used, False
         if not comparison.differences:
-            comparison = self._as_selections(pair, recorded, replayed, comparison)
+            comparison = self._probed(pair, recorded, replayed, comparison)
         tossed = any(c.cost.moved and c.recorded.law in (COIN, CHOICE) for c in comparison.charges)
         if not self._passes(comparison) and (tossed or comparison.differences):
-            return self._summed(pair, recorded, replayed, comparison)
+            comparison = self._summed(pair, recorded, replayed, comparison)
+        if self._passes(comparison):
+            self._most_calls = max(self._most_calls, self._caller.budget.used - self._start, 1)
+        self._start = None
         return comparison
 
     def _passes(self, comparison: Comparison) -> bool:
         return not comparison.differences and within(comparison.total or 0.0, self._claim)
 
-    def _priced(self, charges: list[Charge]) -> Comparison:
-        return Comparison(charges, [], compose([c.cost.event for c in charges], self._claim))
+    def _total(self, charges: list[Charge]) -> float:
+        return compose([charge.cost.event for charge in charges], self._claim)
 
-    def _as_selections(
+    @property
+    def _spare(self) -> float:
+        return math.inf if self._most_calls else self._caller.budget.left - _KEPT_CALLS
+
+    def _probed(
         self, pair: Pair, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
     ) -> Comparison:
-        selections, budget = self._selections, self._caller.budget
+        selections, run = self._selections, recorded.run
 
-        def probe(changed: dict[int, Release]) -> bool:
-            if not selections.in_use and budget.left <= _KEPT_CALLS:
-                return False
-            releases = [changed.get(id(release), release) for release in recorded.run.releases]
-            of = replace(recorded, run=replace(recorded.run, releases=releases))
-            again = self._caller.replay(pair, pair.second, of)
+        def probe(changed: Run) -> Run | None:
+            if self._spare <= 0:
+                return None
+            again = self._caller.replay(pair, pair.second, replace(recorded, run=changed))
             same = compare(replayed, again, self._claim)
-            return not (again.run.doubts or same.differences or same.moved)
+            failed = bool(again.run.doubts or same.differences or same.moved)
+            self._setback |= failed
+            return None if failed else again.run
 
-        if not selections.in_use and budget.left <= _KEPT_CALLS + FIRST_PROBES:
+        def only_ranks(changed: dict[int, Release]) -> bool:
+            releases = [changed.get(id(release), release) for release in run.releases]
+            return probe(replace(run, releases=releases)) is not None
+
+        charges = with_signs(comparison.charges, run, probe, self._rng)
+        if not within(self._total(charges), self._claim) and self._spare > FIRST_PROBES:
+            public = identity(dict(pair.public))
+            selected = selections.repriced(charges, only_ranks, public, bool(run.push))
+            if selections.retracted:
+                self._waiting[:0] = [pair for _, pair in self._selected]
+                selections.retracted, self._selected = False, []
+            if (total := self._total(selected)) < self._total(charges):
+                charges, kept = selected, [*self._selected, (total, pair)]
+                self._selected = sorted(kept, key=lambda priced: priced[0])[-_MOST_RETRIES:]
+        if charges is comparison.charges:
             return comparison
-        public = identity(dict(pair.public))
-        charges = selections.repriced(comparison.charges, probe, public, bool(recorded.run.push))
-        if selections.retracted:
-            self._waiting[:0] = [pair for _, pair in self._selected]
-            selections.retracted, self._selected = False, []
-        if all(a.cost is b.cost for a, b in zip(charges, comparison.charges, strict=True)):
-            return comparison
-        cheaper = self._priced(charges)
-        if (cheaper.total or 0.0) > (comparison.total or 0.0):
-            return comparison
-        self._selected.append((cheaper.total or 0.0, pair))
-        self._selected = sorted(self._selected, key=lambda x: x[0])[-_MOST_RETRIES:]
-        return replace(comparison, charges=charges, total=cheaper.total)
+        return replace(comparison, charges=charges, total=self._total(charges))
 
     def _summed(
         self, pair: Pair, recorded: TracedCall, replayed: TracedCall, best: Comparison
     ) -> Comparison:
         run, budget = recorded.run, self._caller.budget
         noisy = [release for release in run.releases if release.law is not CHOICE]
-        if (
-            not run.tape
-            or run.addresses
-            or recorded.twins is not None
-            or len(noisy) > _MOST_RELEASES
-        ):
+        if not run.tape or run.addresses or recorded.twins is not None or noisy[_MOST_RELEASES:]:
             return best
-        spare = _MOST_PATHS if self._layout else min(_MOST_PATHS, budget.left - _KEPT_CALLS)
-        self._last_call = budget.used + spare
-        follow = functools.partial(
-            self._follow, pair, replace(recorded, run=replace(run, releases=noisy))
-        )
+        of = replace(recorded, run=replace(run, releases=noisy))
+
+        def follow(side: int, path: CoinPath) -> TracedCall:
+            if budget.used >= last:
+                raise NoSum
+            return self._caller.replay(pair, pair.second if side else pair.first, of, script=path)
+
         for name, layout in sorted(layouts(run), key=lambda named: named[0] != self._layout):
+            spare = max(budget.left - _KEPT_CALLS, 2 * self._most_calls)
+            last = budget.used + (most := min(_MOST_PATHS, spare))
+            summer = TurnSummer if name == "turns" else Summer
             try:
-                charges = Summer(follow, layout, recorded).charges(replayed)
+                charges = summer(follow, layout, recorded, most).charges(replayed)
             except NoSum:
+                self._setback = True
                 continue
             if charges is None:
                 best = replace(best, summed=best.summed or not noisy)
-            elif self._passes(summed := self._priced(charges)):
+            elif self._passes(summed := Comparison(charges, [], self._total(charges), True)):
                 self._layout = name
                 return summed
             elif best.differences or (summed.total or 0.0) < (best.total or 0.0):
-                best = replace(summed, summed=True)
+                best = summed
+            self._setback = True
+            if name == "turns":  # That is the whole law.
+                break
         return best
-
-    def _follow(self, pair: Pair, of: TracedCall, side: int, path: CoinPath) -> TracedCall:
-        if self._caller.budget.used >= self._last_call:
-            raise NoSum
-        return self._caller.replay(pair, pair.second if side else pair.first, of, script=path)

@@ -14,7 +14,7 @@ has failed the test once is never used again.
 import dataclasses
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
@@ -34,6 +34,8 @@ FIRST_PROBES = 8
 _MOST_WINNERS = 128
 _MOST_ROUNDS = 16
 _FAR = 1000.0
+_HEIGHTS = [(_FAR, 1e-3, 1e-3), (-_FAR, 1, 1), (1, _FAR, 1e-3), (-1, 1e-3, _FAR), (1, 1, 1)]
+"""In scales: how far the winners move, the gaps between them, and the gaps below them."""
 _TIE = 1e-9
 
 
@@ -90,22 +92,33 @@ class _Candidates:
         moved = max(float(np.ptp(self.shifts[group])) for group in self.groups)
         return Cost(moved, BoundedRatios(bounds[bounds > 0], width))
 
-    def scrambled(self, sign: int, count: int, rng: np.random.Generator) -> dict[int, Release]:
-        """The winners keep their order, at another height and other gaps. The rest keep nothing."""
+    def scrambled(
+        self, sign: int, count: int, rng: np.random.Generator, turn: int
+    ) -> dict[int, Release]:
+        """The winners keep their order, at another height and other gaps. The rest keep nothing.
+
+        The first turns take each of the `_HEIGHTS`, and the rest reversed, so as not to need luck.
+        """
         noisy = sign * self.noisy
         for group in self.groups:
             unit, top = self.scales[group].max(), self.winners(group, sign, count)
-            height = noisy[top].min() + unit * rng.choice([-_FAR, -1, 1, _FAR]) * rng.uniform(1, 2)
+            rise, near, far = _HEIGHTS[turn] if turn < len(_HEIGHTS) else rng.choice(_HEIGHTS)
+            height, near, far = (
+                noisy[top].min() + unit * rise * rng.uniform(1, 2),
+                near * unit,
+                far * unit,
+            )
             if ONE_SIDED in self.laws:  # Code may rely on a winner above every value.
                 height = max(height, (sign * self.values[group]).max())
-            near, far = rng.choice([1e-3, 1, _FAR], 2) * unit
             rest = np.setdiff1d(group, top)
-            rest = rest[np.argsort(noisy[rest])] if rng.random() < 0.5 else rng.permutation(rest)
+            rest = rest[np.argsort(noisy[rest])] if turn < len(_HEIGHTS) else rng.permutation(rest)
             noisy[top] = height + near * np.unique(noisy[top], return_inverse=True)[1]
             noisy[rest] = height - far * np.arange(1, rest.size + 1)
             if self.threshold and top.size > count:  # What follows the last winner is not read.
                 unread = rest[rest > top[1:].max()]
                 noisy[unread] = height + far * rng.normal(size=unread.size)
+        unread = np.setdiff1d(np.flatnonzero(np.isfinite(noisy)), np.concatenate(self.groups))
+        noisy[unread] += 4 * _FAR * self.scales[unread] * rng.choice([-1, 1], unread.size)
         ends = np.cumsum([charge.recorded.value.size for charge in self.charges])
         parts = zip(self.charges, np.split(sign * noisy, ends[:-1]), strict=True)
         return {id(charge.recorded): _with_noisy(charge.recorded, part) for charge, part in parts}
@@ -153,6 +166,13 @@ def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hasha
     each = np.split(entries, np.cumsum(sizes)[:-1])
     if max(sizes) > 1:
         yield "draws", _Candidates(own, each)
+    if max(sizes) > 1 and sizes[1:] and len(set(sizes)) == 1 and len(sizes) <= sizes[0]:
+        for sign in (1, -1):  # Earlier winners are struck out after the noise is added.
+            left, groups = np.arange(sizes[0]), []
+            for charge, part in zip(own, each, strict=True):
+                groups.append(part[left])
+                left = np.delete(left, np.argmax(sign * _noisy(charge.recorded)[left]))
+            yield ("without winners", sign), _Candidates(own, groups)
     if all(len(shape) == 2 for shape in shapes):
         tables = [part.reshape(shape) for part, shape in zip(each, shapes, strict=True)]
         yield "rows", _Candidates(own, [row for table in tables for row in table])
@@ -187,16 +207,12 @@ def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hasha
 class Selections:
     """What a trace has learnt of how its noisy values are read."""
 
-    def __init__(self, seed: int) -> None:
-        self._rng = np.random.Generator(np.random.PCG64([seed, 1]))
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
         self._refuted: set[Hashable] = set()
-        self._passed: Counter[Hashable] = Counter()
+        self._passed: set[Hashable] = set()
         self.retracted = False
         """Set when a reading that had been used is refuted."""
-
-    @property
-    def in_use(self) -> bool:
-        return any(count >= FIRST_PROBES for count in self._passed.values())
 
     def repriced(
         self, charges: list[Charge], probe: Probe, public: Hashable, pushed: bool
@@ -207,10 +223,12 @@ class Selections:
             if _can_select(charge.recorded):
                 lines[charge.recorded.site].append(at)
         costs: dict[int, Cost] = {}
+        # Pushed noise may break the arithmetic, so what it refutes is not remembered.
+        refuted = set(self._refuted) if pushed else self._refuted
         for site, places in lines.items():
             for reading, values in self._cheaper(site, charges, places, public):
                 free = costs.keys().isdisjoint(map(id, values.charges))
-                if free and self._holds((public, reading), values, probe, pushed):
+                if free and self._holds((public, reading), values, probe, refuted):
                     nothing = Cost(0.0, BoundedRatios(np.zeros(0)))
                     cost = values.cost(reading.sign, reading.winners)
                     for charge in values.charges:  # The seed of each is judged if it has moved.
@@ -237,33 +255,34 @@ class Selections:
                         continue
                     if (price := values.bounds(sign, count).sum()) >= plain:
                         break
-                    known = self._passed[public, reading] >= FIRST_PROBES
+                    known = (public, reading) in self._passed
                     found.append(((not known, price, count), reading, values))
                     if known:
                         break
         return [(reading, values) for _, reading, values in sorted(found, key=lambda x: x[0])]
 
     def _holds(
-        self, key: tuple[Hashable, _Reading], values: _Candidates, probe: Probe, pushed: bool
+        self,
+        key: tuple[Hashable, _Reading],
+        values: _Candidates,
+        probe: Probe,
+        refuted: set[Hashable],
     ) -> bool:
         public, (site, grouping, sign, count) = key
-        if pushed and values.ties_with_threshold():
+        whole, known = (public, site, grouping), key in self._passed
+        pushed = refuted is not self._refuted
+        if whole in refuted or (known and pushed and values.ties_with_threshold()):
+            return whole not in refuted
+        turns = [int(self._rng.integers(FIRST_PROBES))] if known else range(FIRST_PROBES)
+        if all(probe(values.scrambled(sign, count, self._rng, turn)) for turn in turns):
+            self._passed |= set() if pushed else {key}
             return True
-        whole, known = (public, site, grouping), self._passed[key] >= FIRST_PROBES
-        if whole in self._refuted:
-            return False
-        for _ in range(1 if known else FIRST_PROBES):
-            if not probe(values.scrambled(sign, count, self._rng)):
-                break
-        else:
-            self._passed[key] += 0 if pushed else FIRST_PROBES
-            return True
-        if not pushed:
-            self._refuted.add(key)
-            self.retracted |= known
-            # If not even their whole order is enough, no number of winners is.
-            if not values.threshold and whole not in self._passed:
-                self._passed[whole] = 0
-                if not probe(values.scrambled(sign, values.noisy.size, self._rng)):
-                    self._refuted.add(whole)
+        refuted.add(key)
+        self.retracted |= known and not pushed
+        # If not even their whole order is enough, no number of winners is.
+        if whole not in self._passed or known:
+            ordered = (
+                values.scrambled(sign, values.noisy.size, self._rng, turn) for turn in (0, 1)
+            )
+            (self._passed if all(map(probe, ordered)) else refuted).add(whole)
         return False

@@ -9,27 +9,30 @@ value under noise is either charged or counted as an output, and that only round
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dpcheck.noise.coins import cost_of, release_of
-from dpcheck.noise.laws import Cost
-from dpcheck.noise.paths import CoinLayout, CoinPath
+from dpcheck.noise.laws import Cost, Release
+from dpcheck.noise.paths import CoinLayout, CoinPath, TurnPath
 from dpcheck.noise.places import Site
 from dpcheck.tracing.judge.calls import TracedCall
 from dpcheck.tracing.judge.comparison import Charge
 
 Call = Callable[[int, CoinPath], TracedCall]
 """Follows a path on the first input (0) or the second (1)."""
+View = Callable[[list[Hashable]], Hashable]
+Priced = tuple[list[tuple[float, float]], list[tuple[Release, Release]]]
+"""The extreme log-ratios of independent parts, and the releases that remain to be charged."""
 
 _ROUNDING = 1e-14
 _MOST_LOST = 1e-9
-_MOST_BREADTH = 2**11
-"""A first path with so many branches beside it is the start of too many."""
+_ORDERS_TESTED = 3
 
 
 class NoSum(Exception):
@@ -60,59 +63,54 @@ def leaves(call: TracedCall) -> list[Hashable]:
     return found
 
 
+class _Outcome(NamedTuple):
+    chance: float
+    leaves: list[Hashable]
+    releases: list[Release]
+
+
 @dataclass
 class _Law:
     """Of one input, over some cells."""
 
-    paths: list[tuple[float, list[Hashable]]]
-    lost: float
+    outcomes: list[_Outcome]
+    lost: float = 0.0
 
-    def over(self, places: list[int] | None) -> Counter[Hashable]:
-        chances: Any = Counter()
-        for chance, shown in self.paths:
-            chances[tuple(shown if places is None else (shown[at] for at in places))] += chance
-        return chances  # type: ignore[no-any-return]
+    def over(self, view: View) -> dict[Hashable, float]:
+        chances: dict[Hashable, float] = defaultdict(float)
+        for outcome in self.outcomes:
+            chances[view(outcome.leaves)] += outcome.chance
+        return chances
 
 
 class Summer:
-    """For one recording and one layout."""
+    """For one recording and one layout. It makes at most about `most` calls for an input."""
 
-    def __init__(self, call: Call, layout: CoinLayout, recorded: TracedCall) -> None:
-        self._call, self._layout, self._recorded = call, layout, recorded
+    def __init__(self, call: Call, layout: CoinLayout, recorded: TracedCall, most: float) -> None:
+        self._call, self._layout, self._recorded, self._most = call, layout, recorded, most
         self._held: dict[Hashable, Any] = {}
         self._sites: dict[Site, None] = {}
 
     def charges(self, replayed: TracedCall) -> list[Charge] | None:
         """None if the inputs can be told apart for certain, with what is held."""
-        paths, calls = zip(*(self._follow(side, (), ()) for side in (0, 1)), strict=True)
+        paths = [self._path(())]
+        calls = [self._follow(0, paths[0])]
         if calls[0].output != self._recorded.output:
             raise NoSum
-        rows = self._recorded.run.rows
-        shared = set(() if self._layout.whole else rows.positions[0])
+        paths.append(self._path(()))
+        calls.append(self._follow(1, paths[1]))
+        shared = set(() if self._layout.whole else self._recorded.run.rows.positions[0])
         met = paths[0].cells | paths[1].cells
         cells = [cell for cell in met if cell >= 0 and cell >> 32 not in shared]
-        if not cells:
-            raise NoSum
         bases = [leaves(call) for call in calls]
         parts = self._apart(cells, bases) if cells[1:] else None
-        if parts is None:
-            parts = [(laws := self._laws(set(cells)), _varied(laws, bases))]
+        laws = self._laws(set(cells)) if cells and parts is None else []
         if not self._sites:
             raise NoSum
-
-        charges: list[Charge] = []
-        if all(places is not None for _, places in parts):
-            varied = {at for _, places in parts for at in places or ()}
-            for at, (a, b) in enumerate(zip(*bases, strict=True)):
-                if at not in varied and type(a) is type(b) is _Value:
-                    first, second = (call.run.releases[a.position] for call in calls)
-                    assert first.law.cost is not None
-                    charges.append(Charge(first, second, first.law.cost(first, second)))
-                elif at not in varied and a != b:
-                    return None
-        least, most = np.array([_extremes(*part) for part in parts]).reshape(-1, 2).T
-        if (cost := cost_of(least, most)).moved == math.inf:
+        found = _together(laws, bases[0]) if parts is None else _each(parts, bases, calls)
+        if found is None or (cost := cost_of(*np.array(found[0]).reshape(-1, 2).T)).moved == np.inf:
             return None
+        charges = [Charge(a, b, a.law.cost(a, b)) for a, b in found[1] if a.law.cost]
         return [*charges, self._charge(replayed, cost)]
 
     def _charge(self, replayed: TracedCall, cost: Cost) -> Charge:
@@ -124,67 +122,146 @@ class Summer:
         return Charge(sides[0], sides[1], cost)
 
     def _apart(self, cells: list[int], bases: list[Any]) -> list[tuple[list[_Law], Any]] | None:
-        """Each cell by itself, with the places that it changes; None if two change the same."""
-        parts, taken = [], set[int]()
+        """Sets of cells that change different places, with those places."""
+        groups: list[tuple[set[int], set[int]]] = []
+        alone = {}
         for cell in cells:
-            places = _varied(laws := self._laws({cell}), bases)
-            if places is None or not taken.isdisjoint(places):
+            alone[cell] = self._laws({cell})
+            if (places := _varied(alone[cell], bases)) is None:
                 return None
-            taken.update(places)
-            parts.append((laws, places))
-        return parts
+            met = [group for group in groups if group[1] & places]
+            groups = [group for group in groups if group not in met]
+            groups.append(({cell}.union(*(g[0] for g in met)), places.union(*(g[1] for g in met))))
+        parts, taken = [], set[int]()
+        for own, _ in groups if groups[1:] else ():
+            laws = self._laws(own) if len(own) > 1 else alone[min(own)]
+            if (places := _varied(laws, bases)) is None or taken & places:
+                return None
+            taken |= places
+            parts.append((laws, sorted(places)))
+        return parts or None
 
     def _laws(self, cells: set[int]) -> list[_Law]:
-        laws = []
-        for side in (0, 1):
-            own = [(path, leaves(call)) for path, call in self._paths(side, cells)]
-            lost = math.fsum(path.lost for path, _ in own)
-            if (
-                lost > _MOST_LOST
-                or abs(lost + math.fsum(p.chance for p, _ in own) - 1) > _MOST_LOST
-            ):
-                raise NoSum
-            laws.append(_Law([(path.chance, shown) for path, shown in own if path.chance], lost))
-        return laws
+        return [self._law(side, cells) for side in (0, 1)]
 
-    def _paths(self, side: int, cells: set[int]) -> Iterator[tuple[CoinPath, TracedCall]]:
+    def _law(self, side: int, cells: set[int]) -> _Law:
+        law = _Law([])
         starts: list[tuple[int, ...]] = [()]
         while starts:
-            path, call = self._follow(side, cells, start := starts.pop())
-            if not start and path.breadth > _MOST_BREADTH:
+            call = self._follow(side, path := self._path(cells, start := starts.pop()))
+            if not start and path.breadth > self._most:
                 raise NoSum
             starts += path.others
-            self._sites |= path.sites
-            yield path, call
+            law.lost += path.lost
+            law.outcomes += [_Outcome(path.chance, leaves(call), call.run.releases)]
+        covered = math.fsum(outcome.chance for outcome in law.outcomes)
+        if max(law.lost, abs(1 - covered)) > _MOST_LOST:
+            raise NoSum
+        return law
 
-    def _follow(self, side: int, free: Any, start: tuple[int, ...]) -> tuple[CoinPath, TracedCall]:
-        call = self._call(
-            side, path := CoinPath(self._layout, self._recorded.run, self._held, free, start)
-        )
+    def _path(self, free: Any, start: tuple[int, ...] = ()) -> CoinPath:
+        return CoinPath(self._layout, self._recorded.run, self._held, free, start)
+
+    def _follow(self, side: int, path: CoinPath) -> TracedCall:
+        call = self._call(side, path)
         if call.run.doubts or path.spoilt:
             raise NoSum
-        return path, call
+        self._sites |= path.sites
+        return call
 
 
-def _varied(laws: list[_Law], bases: list[list[Hashable]]) -> list[int] | None:
+class TurnSummer(Summer):
+    """For options that are tried in a random order until a coin takes one, as in permute-and-flip.
+
+    Give each option a uniform time t. One whose coin has the chance p is then taken with the chance
+    p ∫ ∏(1 - qt) dt, over the chances q of the others. So one call for each option is enough, if
+    its coin and its output do not depend on the order. Calls in random orders test that.
+    """
+
+    def _law(self, side: int, cells: set[int]) -> _Law:
+        if law := self._in_turns(side, 0) or self._in_turns(side, 1):
+            return law
+        raise NoSum
+
+    def _in_turns(self, side: int, taking: int) -> _Law | None:
+        def follow(order: Any, stop: int) -> tuple[TurnPath, TracedCall]:
+            path = TurnPath(self._layout, self._recorded.run, self._held, {0})
+            path.order, path.stop, path.taking = list(order), stop, taking
+            return path, self._follow(side, path)
+
+        path, call = follow((), 0)
+        if not (path.counts and path.coins) or (path.coins[0] and path.coins[1:]):
+            return None
+        count = path.counts[0]
+        firsts = [(path, call), *(follow([option], 0) for option in range(1, count))]
+        if not all(own.coins and not (own.coins[0] and own.coins[1:]) for own, _ in firsts):
+            return None
+        chances = np.array([own.coins[0] for own, _ in firsts])
+        shown = [leaves(call) for _, call in firsts]
+        rng = np.random.Generator(np.random.PCG64([self._recorded.run.tape[0][1], side]))
+        for test in range(_ORDERS_TESTED):
+            order = rng.permutation(count)
+            order = order if test else order[np.argsort(chances[order] == 1, kind="stable")]
+            path, call = follow(order, int(rng.integers(count)) if test else count)
+            tried = order[: len(path.coins)]
+            fair = path.counts == list(range(count, 0, -1))[: len(path.counts)]
+            same = path.coins == chances[tried].tolist() and leaves(call) == shown[tried[-1]]
+            if not (fair and same and path.taken == [len(tried) - 1] and chances.max() == 1):
+                return None
+        times, weights = np.polynomial.legendre.leggauss(count // 2 + 1)
+        passed = 1 - np.outer(chances, (times + 1) / 2)
+        taken = chances * (passed.prod(axis=0) / passed @ weights) / 2
+        releases = [call.run.releases for _, call in firsts]
+        return _Law(list(map(_Outcome, taken.tolist(), shown, releases)))
+
+
+def _varied(laws: list[_Law], bases: list[list[Hashable]]) -> set[int] | None:
     """The places that some path changes; None if the outputs have not all the same places."""
     places = set[int]()
     for law, base in zip(laws, bases, strict=True):
-        for _, shown in law.paths:
-            if not len(shown) == len(bases[0]) == len(bases[1]):
+        for outcome in law.outcomes:
+            if not len(outcome.leaves) == len(bases[0]) == len(bases[1]):
                 return None
-            places.update(at for at, leaf in enumerate(shown) if leaf != base[at])
-    return sorted(places)
+            places.update(at for at, leaf in enumerate(outcome.leaves) if leaf != base[at])
+    return places
 
 
-def _extremes(laws: list[_Law], places: list[int] | None) -> tuple[float, float]:
-    """Of the log-likelihood ratio of what is in these places."""
-    chances = [law.over(places) for law in laws]
+def _each(parts: list[Any], bases: list[list[Hashable]], calls: list[TracedCall]) -> Priced | None:
+    varied, noisy = {at for _, places in parts for at in places}, []
+    for at, (a, b) in enumerate(zip(*bases, strict=True)):
+        if at not in varied and type(a) is _Value and type(b) is _Value:
+            noisy.append((calls[0].run.releases[a.position], calls[1].run.releases[b.position]))
+        elif at not in varied and a != b:
+            return None
+    views = ((laws, operator.itemgetter(*places)) for laws, places in parts if places)
+    return [_extremes(laws, view) for laws, view in views], noisy
+
+
+def _together(laws: list[_Law], recorded: list[Hashable]) -> Priced | None:
+    """Values under noise are charged if the rest tells what they are, and else are outputs."""
+
+    def rest(shown: list[Hashable]) -> Hashable:
+        return tuple(leaf for leaf in shown if type(leaf) is not _Value)
+
+    if any(len(law.over(rest)) < len(law.over(tuple)) for law in laws):
+        return [_extremes(laws, tuple)], []
+    own = [[o.releases for o in law.outcomes if rest(o.leaves) == rest(recorded)] for law in laws]
+    if not all(own):  # The recorded path may be one of those too rare to follow.
+        noisy = any(outcome.releases for law in laws for outcome in law.outcomes)
+        return None if noisy else ([_extremes(laws, rest)], [])
+    return [_extremes(laws, rest)], list(zip(own[0][0], own[1][0], strict=True))
+
+
+def _extremes(laws: list[_Law], view: View) -> tuple[float, float]:
+    """Of the log-likelihood ratio of what `view` shows."""
+    chances = [law.over(view) for law in laws]
     ends = []
     for ours, theirs, law in zip(chances, chances[::-1], laws[::-1], strict=True):
         least = law.lost + _ROUNDING
         ratios = (
-            math.inf if not theirs[shown] and chance > least else chance / (theirs[shown] + least)
+            chance / (theirs.get(shown, 0) + least)
+            if theirs.get(shown) or chance <= least
+            else np.inf
             for shown, chance in ours.items()
         )
         ends.append(math.log(max(1.0, *ratios)))
