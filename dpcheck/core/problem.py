@@ -55,6 +55,8 @@ class Problem:
     confidence: float
     """Code that meets the claim is accused with probability at most `1 - confidence`."""
     seed: int
+    public_size: bool = False
+    """For a trace: whether the number of rows is public."""
 
     @classmethod
     def checked(

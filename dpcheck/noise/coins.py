@@ -103,16 +103,17 @@ class Script(Protocol):
 
 
 def drawn(run: Run, key: int, shape: tuple[int, ...], what: str = "sampling") -> Coins:
-    recorded, shape = run.next_replayed(PublicDraw), shape or (1,)
-    numbers = for_each_row(run, key, shape, what)
+    numbers = for_each_row(run, key, shape := shape or (1,), what)
     own: PublicDraw = run.replayed[-1]
     numbers = numbers if run.script else at_an_end(run, numbers, []).copy()
     own.coins = coins = Coins(run, own.site, key, shape, numbers.ravel())
-    if recorded and recorded.coins and own.shared:
+    if (recorded := own.twin) and recorded.coins and own.shared:
         coins.twin, coins.shared = recorded.coins, own.shared
         theirs, ours = own.shared
         numbers[ours] = recorded.coins.numbers.reshape(recorded.coins.shape)[theirs]
     run.tape[-1] = own.site, key, coins.numbers
+    if run.sampler and what == "sampling":
+        run.sampler.decide(run, coins)
     run.coins.append(coins)
     return coins
 

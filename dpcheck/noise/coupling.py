@@ -57,6 +57,7 @@ class PublicDraw:
     """What became of numbers that the code asked for as uniform ones."""
     tables: dict[Any, Any] = field(default_factory=dict)
     """Those in the code's variables that have a row for each number."""
+    twin: "PublicDraw | None" = None
 
 
 def labels_of(rows: Sequence[Any] | NDArray[Any]) -> Labels | None:
@@ -88,6 +89,7 @@ def for_each_row(
     """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
     run.note_public(what, site := site_of())
     recorded, start = run.next_replayed(PublicDraw), run.seeds.advance(key, math.prod(shape))
+    recorded = run.sampler.twin(run, site, labels) if run.sampler else recorded
     same = recorded is not None and key == recorded.key
     fixed = same or run.is_fixed(key) or not run.seeds.origin(key).secret
     # What the recording lacks is the same in each of its replays, so that they repeat one another.
@@ -101,6 +103,12 @@ def for_each_row(
     elif recorded is None:
         if run.luck is not Luck.FAIR and shape[0] == run.rows.lengths[0]:
             numbers = at_an_end(run, numbers, run.rows.positions[0])
+    elif (
+        run.sampler
+        and not fixed
+        and (shared := run.sampler.shared(run, site, recorded.numbers.shape, shape, what, labels))
+    ):
+        numbers[shared[1]] = recorded.numbers[shared[0]]
     elif (recorded.numbers.shape[1:], recorded.start) == (shape[1:], start) and (
         same or not run.is_fixed(key)
     ):
@@ -129,6 +137,9 @@ def for_each_row(
         shared = theirs, ours
     run.tape.append((site, key, numbers))
     run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared, tables=tables))
+    run.replayed[-1].twin = recorded
+    if run.sampler:
+        run.sampler.blocks[site, len(run.releases)].append(run.replayed[-1])
     return numbers
 
 

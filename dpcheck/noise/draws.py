@@ -124,6 +124,11 @@ class NoiseView:
         release = Release(
             draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
         )
+        if run.sampler and (noisy := run.sampler.sketched(run, release)) is not None:
+            run.last_noisy = result = overwrite(total(self.numbers()), noisy)
+            draw.numbers[index] = (noisy - value) / factor
+            self.mark(index)
+            return result
         if run.push and (noise := pushed_noise(run.push, len(run.releases), release)) is not None:
             draw.numbers[index] = np.where(np.isnan(noise), draw.numbers[index], noise / factor)
         result = total(self.numbers())

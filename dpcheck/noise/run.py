@@ -22,6 +22,7 @@ from dpcheck.noise.seeds import Seeds
 
 if TYPE_CHECKING:
     from dpcheck.noise.coins import Coins, Script
+    from dpcheck.noise.sampling import RowSampler
     from dpcheck.noise.supplied import Supplier
 
 T = TypeVar("T")
@@ -60,6 +61,8 @@ class Run:
     supplier: "Supplier | None" = None
     """Chooses each draw, which is then a plain number and is not followed."""
     script: "Script | None" = None
+    sampler: "RowSampler | None" = None
+    """Decides the differing row's coins, and which draws the runs share."""
     push: Push | None = None
     redraws: bool = False
     """Whether this is a new recording, which takes from `recording` only what cannot be pushed."""

@@ -38,6 +38,28 @@ class Spending:
 
 
 @dataclass(frozen=True)
+class SampledSteps:
+    """Steps whose batches one line drew by Poisson sampling, as measured on the pair shown."""
+
+    place: Place
+    rate: float
+    noise_multiplier: float
+    """The least ratio of the noise's scale to the shift that is charged."""
+    clipping_norm: float
+    """The most that the row moved one step's values: in L2 for Gaussian noise, else in L1."""
+    steps: int
+    steps_in_full: int
+    """Those whose shift was computed exactly. In a long call the others' was estimated."""
+
+    def __str__(self) -> str:
+        return (
+            f"Poisson sampling at {self.place}: {self.steps:,} step{'s' * (self.steps != 1)} at "
+            f"rate {self.rate:.4g}, noise multiplier {self.noise_multiplier:.4g}, "
+            f"clipping norm {self.clipping_norm:.4g}"
+        )
+
+
+@dataclass(frozen=True)
 class TraceResult(Result):
     """Whether the noise that a function draws pays for its claim, on the pairs tried."""
 
@@ -62,9 +84,13 @@ class TraceResult(Result):
     audit: "AuditResult | None" = field(default=None, repr=False)
     never_ran: tuple[Line, ...] = ()
     """After a pass: the lines that no call reached, in the user's functions that one entered."""
+    sampling: tuple[SampledSteps, ...] = ()
+    public_size: bool = False
+    """Whether the number of rows was taken to be public."""
 
     def __str__(self) -> str:
-        details = [*map(str, self.findings), *self._inputs(), *self._table()]
+        details = [*map(str, self.findings), *self._inputs(), *map(str, self.sampling)]
+        details += self._table()
         lines = [f"{self.verdict} (claim: {self.claim}). {self.reason}"]
         lines += [indent(detail, "  ") for detail in details]
         if self.never_ran:

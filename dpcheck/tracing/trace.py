@@ -54,12 +54,15 @@ def trace(
     confidence: float = DEFAULT_CONFIDENCE,
     progress: Progress | None = None,
     logs: bool = False,
+    public_size: bool = False,
 ) -> TraceResult:
     """Check that the noise which `mechanism` draws pays for its claim, and name the line if not.
 
     Each draw is recorded on one input and its noisy value is forced on a neighbour, for pairs from
     `domain`. `mechanism` is a function or a "module:function" string, called as `audit` calls it.
-    With `logs`, log records, warnings and printed text are outputs too.
+    With `logs`, log records, warnings and printed text are outputs too. Poisson sampling is
+    credited. With `public_size`, both inputs have the same length, and on one the differing row is
+    never sampled.
 
     `samples` limits the calls and `seconds` the time; with neither, they are 2,000 and 60. With
     `audit`, an unaccounted pair is then audited on fresh samples of the untouched code, at
@@ -81,6 +84,11 @@ def trace(
     )
     if not isinstance(audit, bool):
         raise InvalidArgument(f"audit must be True or False, not {audit!r}")
+    if not isinstance(public_size, bool):
+        raise InvalidArgument(f"public_size must be True or False, not {public_size!r}")
+    if audit and public_size:
+        raise InvalidArgument("an audit cannot keep a row out of its batches; drop public_size")
+    problem = replace(problem, public_size=public_size)
     if isinstance(problem.target, Command) or getattr(problem.target, "python", None):
         raise InvalidArgument(
             "trace cannot see the noise of another process; audit it, or trace a Python function"

@@ -35,6 +35,7 @@ from dpcheck.noise.places import Site, is_ours
 from dpcheck.noise.pushes import Push
 from dpcheck.noise.rows import SharedRows
 from dpcheck.noise.run import Luck, Run, active, running
+from dpcheck.noise.sampling import RowSampler, SamplingPlan
 from dpcheck.noise.traced import TracedNoise, returned
 from dpcheck.targets.calls import Call, plan_call
 from dpcheck.targets.copies import copier
@@ -62,6 +63,8 @@ class TracedCall:
     """Of all that is in the output."""
     twins: Twins | None = None
     """Of a recording: which of its public draws the second input shares, if not all in order."""
+    sampling: SamplingPlan | None = None
+    """Of a recording: what its replays are to do with the differing row's coins."""
 
     def on_classes(self, names: Container[str]) -> list[Part] | None:
         """What the output now shows through class attributes of these names; None if unreadable."""
@@ -92,6 +95,8 @@ class Caller:
         self.sources: Counter[Hashable] = Counter()
         self.naming: Naming | None = None
         """If set, new recordings match their noise by key."""
+        self.most_bytes: int | None = None
+        """If set, a call that tosses coins and releases more ends with `LongCall`."""
         self.plan: Call | None = None
         self.state = KeptState(own_files(function))
         self.watch: Watcher | None = None
@@ -130,6 +135,14 @@ class Caller:
             pair.first, pair, None, keys, luck=luck, rows=rows, push=push, redraws=True, **shared
         )
 
+    def record_sampled(
+        self, pair: Pair, luck: Luck, push: Push | None, plan: SamplingPlan
+    ) -> TracedCall:
+        """A recording without the differing row, which the pair's second input has."""
+        settings = {"luck": luck, "rows": SharedRows(pair.first, pair.second), "push": push}
+        call = self._call(pair.first, pair, None, sampling=plan, redraws=True, **settings)
+        return replace(call, sampling=plan)
+
     def record_again(self, pair: Pair, of: TracedCall, held: Mapping[Address, float]) -> TracedCall:
         """A recording like one that was made by key, with its noise at these deviates."""
         run = of.run
@@ -162,7 +175,7 @@ class Caller:
         known = run.addresses
         keys = functools.partial(Addresses, known.naming, held or {}, known) if known else None
         settings = {"luck": run.luck, "rows": run.rows, "recording": run, "script": script}
-        return self._call(data, pair, observer, keys, **settings)
+        return self._call(data, pair, observer, keys, of.sampling, **settings)
 
     def _call(
         self,
@@ -170,13 +183,19 @@ class Caller:
         pair: Pair,
         observer: Observer | None,
         keys: Callable[[], Addresses] | None = None,
+        sampling: SamplingPlan | None = None,
         **settings: Any,
     ) -> TracedCall:
+        has_row = data is not pair.first
+        if sampling and sampling.stand_in is not None and not has_row:
+            data = sampling.stand_in
         while True:
             self.budget.spend(1)
             self._adapt()
             run = Run(self._entropy, self.located, self.gathered, self.sources, **settings)
             run.releases = log = ReleaseLog()
+            log.most_bytes = self.most_bytes
+            run.sampler = RowSampler(sampling, has_row=has_row) if sampling else None
             run.addresses = addresses = keys() if keys else None
             run.push = functools.partial(addresses.push, run.push) if addresses else run.push
             self._calling_since = self.budget.elapsed

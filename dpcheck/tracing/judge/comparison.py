@@ -186,7 +186,7 @@ def _by_line(charges: Sequence[Charge], claim: Claim) -> Iterator[tuple[Spending
         yield Spending(place, name, draws, moved, spent), own
 
 
-def overspending(comparison: Comparison, claim: Claim) -> list[Finding]:
+def overspending(comparison: Comparison, claim: Claim, *, by_draw: bool = True) -> list[Finding]:
     """Why the total is above the claim, if it is."""
     if comparison.total is None or within(comparison.total, claim) or comparison.explained:
         return []
@@ -194,7 +194,7 @@ def overspending(comparison: Comparison, claim: Claim) -> list[Finding]:
     found = [
         Finding("sensitivity", message, row.place)
         for row, own in lines
-        if (message := _excess(own, claim))
+        if by_draw and (message := _excess(own, claim))
     ]
     costliest = max((row for row, _ in lines), key=lambda row: row.spent)
     total = f"{claim.symbol} = {_above(comparison.total, claim)}"

@@ -28,6 +28,7 @@ from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, com
 from dpcheck.tracing.judge.keys import KeyMatcher
 from dpcheck.tracing.judge.lone import LonePricer
 from dpcheck.tracing.judge.recounting import Recounter
+from dpcheck.tracing.judge.sampled_trials import SampledTrials
 from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 from dpcheck.tracing.judge.trial import Trial, is_beyond_floats
 
@@ -90,7 +91,8 @@ class TraceJudge:
         self.unpriced = False
         """Whether a failure waits to be shown rare."""
         self._thresholds: list[float] = []
-        self._keys, self.lone = KeyMatcher(caller, self._try), LonePricer(caller, self._claim)
+        self._keys, self.lone = KeyMatcher(caller, self._plain), LonePricer(caller, self._claim)
+        self.sampling = SampledTrials(caller, problem, self._plain, self._replayed)
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
         self._recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
@@ -108,7 +110,8 @@ class TraceJudge:
         """Whether enough pairs and draws were tried for a pass."""
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
-        waiting = self._retrying or self.unpriced or self.lone.searching
+        searching = self.sampling.unsettled or self._recounter.unsettled or self.lone.searching
+        waiting = self._retrying or self.unpriced or searching
         return pairs and self.trials >= len(_REQUIRED_LUCK) and not waiting
 
     @property
@@ -152,7 +155,7 @@ class TraceJudge:
         trial = self._try(pair, run.luck, run.push)
         if is_beyond_floats(trial, self._claim, self._paid):
             return False
-        if _kinds(trial) == _kinds(self.failed):
+        if _kinds(trial) == _kinds(self.failed) and not trial.recorded.sampling:
             trial = self._with_tails_priced(trial)
         if not trial.doubts and _kinds(trial) == _kinds(self.failed):
             self.failed = trial
@@ -194,6 +197,12 @@ class TraceJudge:
         if run.push:
             plain = self._past_zeros(self._try(trial.pair, run.luck))
             trial = plain if excused or not plain.passed else trial
+        if trial.recorded.sampling and trial.findings and not trial.doubts:
+            whole = self.sampling.without_credit(trial)  # Tails are priced with the row always in.
+            trial = priced if whole and (priced := self._with_tails_priced(whole)).passed else trial
+        if trial.recorded.sampling:
+            self.unpriced, self.failed = False, None
+            return trial
         uneven = trial.comparison.total is None  # No tail explains draws that differ in number.
         trial = self._keys.retried(trial) if uneven else trial
         if trial.findings and not trial.doubts:
@@ -225,7 +234,7 @@ class TraceJudge:
         priced = self._priced_one_way(trial)
         if not priced.findings and (key := hash(trial.pair.key)) not in self._priced:
             self._priced.add(key)
-            back = self._priced_one_way(self._try(trial.pair.swapped(), run.luck, run.push))
+            back = self._priced_one_way(self._plain(trial.pair.swapped(), run.luck, run.push))
             priced = back if back.findings else priced
         self.pricings.append(self._caller.budget.used - used)
         return priced
@@ -233,7 +242,7 @@ class TraceJudge:
     def _priced_one_way(self, trial: Trial) -> Trial:
         assert isinstance(self._claim, ApproximateDP)
         run = trial.recorded.run
-        attempt = functools.partial(self._try, trial.pair, run.luck, like=run)
+        attempt = functools.partial(self._plain, trial.pair, run.luck, like=run)
         price = TailPricer(attempt, run.releases, self._claim, self._thresholds).price()
         if price.trial.passed:
             if price.site:
@@ -247,7 +256,10 @@ class TraceJudge:
             price.trial.findings.append(Finding("tail", message, place_of(price.site)))
         return price.trial
 
-    def _try(
+    def _try(self, pair: Pair, luck: Luck, push: Push | None = None) -> Trial:
+        return self.sampling.trial(pair, luck, push)
+
+    def _plain(
         self, pair: Pair, luck: Luck, push: Push | None = None, like: Run | None = None
     ) -> Trial:
         """A failure may come of matching the wrong shuffles, so other matchings get their turn.
@@ -280,7 +292,8 @@ class TraceJudge:
         else:
             replayed = self._caller.replay(pair, pair.second, recorded)
             comparison = compare(recorded, replayed, self._claim)
-            comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
+            if not recorded.sampling:
+                comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
         self.pairs.add(hash(pair.key))
         if recorded.error and replayed.error:
             self.error = self.error or (None if recorded.run.push else recorded.error)

@@ -14,6 +14,7 @@ import numpy as np
 
 from dpcheck.noise.laws import Release
 from dpcheck.noise.run import active
+from dpcheck.noise.sketches import LongCall
 
 MOST_BYTES_IN_MEMORY = 1 << 18
 """Of the values of one call. Their noise and scales take five times as much."""
@@ -79,12 +80,16 @@ class _Shelf:
 class ReleaseLog(list[Release]):
     """The releases of one call."""
 
+    most_bytes: int | None = None
+    """Of a call that tosses coins."""
     _bytes = 0
     _shelf: _Shelf | None = None
 
     def append(self, release: Release) -> None:
         self.shelve_last()
         self._bytes += release.value.nbytes
+        if self.most_bytes and self._bytes > self.most_bytes and (run := active()) and run.coins:
+            raise LongCall
         super().append(release)
 
     def shelve_last(self) -> None:

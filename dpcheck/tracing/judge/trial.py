@@ -20,6 +20,8 @@ from dpcheck.noise.laws import CHOICE
 from dpcheck.noise.places import Site
 from dpcheck.tracing.judge.calls import TracedCall
 from dpcheck.tracing.judge.comparison import Charge, Comparison
+from dpcheck.tracing.judge.steps import Attribution
+from dpcheck.tracing.results import SampledSteps
 
 _LEAST_LOGARITHM = -80
 """Of a probability that float32 still holds in full."""
@@ -37,6 +39,9 @@ class Trial:
     comparison: Comparison
     findings: list[Finding]
     doubts: list[Finding]
+    steps: tuple[SampledSteps, ...] = ()
+    attribution: Attribution | None = None
+    """Where rows are sampled: the further replays that told the row's coins apart."""
 
     @property
     def events(self) -> list[PrivacyEvent]:

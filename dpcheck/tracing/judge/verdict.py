@@ -17,6 +17,7 @@ from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.comparison import spending
 from dpcheck.tracing.judge.judging import TraceJudge, listed_names
+from dpcheck.tracing.judge.sampling_notes import sampling_notes
 from dpcheck.tracing.judge.trial import Trial
 from dpcheck.tracing.results import TraceResult, Verdict
 
@@ -60,6 +61,11 @@ def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict
         if judge.moved.get(site) and not varied:
             fault = "added no noise, or the same to every entry"
             return "inconclusive", f"The declared function at {place_of(site)} {fault}."
+    if not judge.sampling.stood_in:
+        return (
+            "inconclusive",
+            "A public size needs an input with unlike rows; none was tried.",
+        )
     if not judge.repeated:
         return "inconclusive", _MORE_BUDGET
     return "accounted", (
@@ -114,12 +120,14 @@ def result_of(judge: TraceJudge, caller: Caller, problem: Problem, ending: Endin
             *_notes(judge, caller, trial, claim),
         ),
         interrupted=ending == "interrupted",
+        sampling=trial.steps if trial else (),
+        public_size=problem.public_size,
     )
 
 
 def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim) -> list[str]:
     notes = [f"{name} is trusted to draw the noise declared." for name in sorted(judge.trusted)]
-    notes += judge.views
+    notes += [*judge.views, *sampling_notes(judge.sampling, trial, claim)]
     notes += [
         f"The count fails only in a tail of the noise at {place_of(site)}, whose chance is within "
         f"the δ = {spare:.3g} that the rest leaves."
@@ -140,6 +148,8 @@ def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim)
     if name := caller.state.unwatched:
         notes.append(f"Not all of `{name}` could be watched for state kept between calls.")
     public = {f"{what} at {place_of(site)}": None for site, what in judge.public.items()}
+    for steps in trial.steps if trial else ():
+        public.pop(f"sampling at {steps.place}", None)
     if public:
         notes.append(
             "Some randomness is taken to be public, and is the same on both inputs, so no "

@@ -130,7 +130,8 @@ def test_sampled_rows_meet_the_same_coin_wherever_a_row_is_added():
 
     pair = [9, 0] * 9, [9, 0, 9, 5, 0, *[9, 0] * 7]
     result = trace(sampled, epsilon=1, domain=Pairs([pair]), seed=0)
-    assert (result.verdict, result.total) == ("accounted", pytest.approx(5 / 9))
+    amplified = np.log1p(0.5 * np.expm1(5 / 9))
+    assert (result.verdict, result.total) == ("accounted", pytest.approx(amplified))
 
 
 @pytest.mark.parametrize(
