@@ -5,14 +5,14 @@ of an alignment: `couple` either rejects it, or returns goals from which the gua
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
 
 from dpcheck.core.families import Price
 from dpcheck.core.places import Place
-from dpcheck.verification.judge.choices import Match, kept, matched
+from dpcheck.verification.judge.choices import Match, kept, matched, moved_matches, rises_of
 from dpcheck.verification.judge.choices import Unaligned as Unaligned
 from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.symbolic.program import (
@@ -90,6 +90,8 @@ class Alignment:
     races: tuple[Race, ...] = ()
     matches: tuple[Match, ...] = ()
     """Any other choice has the same outcome in both runs."""
+    bands: tuple[tuple[Term, tuple[Fraction, Fraction]], ...] = ()
+    """For some of those, the range in which the log-weights rise, in the guarantee's `unit`."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,11 @@ class Guarantee:
 
     kind: Literal["pure", "zcdp", "gaussian"]
     value: Term
+
+    @property
+    def unit(self) -> Term:
+        """In which the loss of a choice is counted."""
+        return self.value if self.kind == "pure" and self.value is not ZERO else ONE
 
     def share(self, draw: SymbolicDraw, shift: Term, scale: Term) -> Term | None:
         """How much of the budget a shift uses. None if this noise cannot be shifted at all."""
@@ -138,8 +145,10 @@ class Coupling:
 
 
 def couple(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> Coupling:
-    order = _order(pair, alignment, guarantee)
     left = Substitution(pair.left)
+    if pair.length is None:
+        alignment = replace(alignment, matches=(*moved_matches(alignment.matches, pair),))
+    order = _order(pair, alignment, guarantee)
     second = dict(pair.right)
     for variable in pair.second.recurrences:
         second |= {name: renamed(name, f"{name}'") for name in (variable.current, variable.final)}
@@ -166,7 +175,7 @@ def couple(pair: RunPair, alignment: Alignment, guarantee: Guarantee) -> Couplin
             shift = ite(left(draw.guard), own, shift)
         second[noise] = noise + shift
     right = coupling.right = Substitution(second)
-    _charge_choices(coupling, guarantee, alignment.matches)
+    _charge_choices(coupling, guarantee, alignment)
     for a, b in zip(pair.first.recurrences, pair.second.recurrences, strict=True):
         coupling.variables.append((_changed(a, left), _changed(b, right)))
     coupling.goals += _same_observations(coupling)
@@ -287,20 +296,22 @@ def _spend(coupling: Coupling, made: Term, share: Term, *, indexed: bool) -> Non
     coupling.cost += final
 
 
-def _charge_choices(coupling: Coupling, guarantee: Guarantee, matches: Sequence[Match]) -> None:
+def _charge_choices(coupling: Coupling, guarantee: Guarantee, alignment: Alignment) -> None:
     pair, budget, sides = coupling.pair, guarantee.value, (coupling.left, coupling.right)
     is_pure = guarantee.kind == "pure" and budget is not ZERO
-    unit = budget if is_pure else ONE
-    losses = {match.names: matched(match, pair, *sides) for match in matches}
+    unit, bands = guarantee.unit, dict(alignment.bands)
+    losses = {match.names: matched(match, pair, *sides) for match in alignment.matches}
     losses = {names: loss._replace(term=loss.term / unit) for names, loss in losses.items()}
     done = {name for names in losses for name in names}
     for draw in (*pair.first.draws, *pair.second.draws):
         if draw.weights and draw.symbol not in done:
             done.add(draw.symbol)
-            losses[draw.symbol,] = kept(draw.symbol, pair, *sides, unit)
+            losses[draw.symbol,] = kept(
+                draw.symbol, pair, rises_of(draw.symbol, pair, *sides, unit), bands.get(draw.symbol)
+            )
     shares: dict[bool, list[Term]] = {False: [], True: []}
-    for names, (loss, goal, fact) in losses.items():
-        coupling.goals.append(goal)
+    for names, (loss, goals, fact) in losses.items():
+        coupling.goals += goals
         coupling.facts.append(fact)
         if is_pure:
             shares[names[0].indexed].append(loss)
@@ -309,7 +320,7 @@ def _charge_choices(coupling: Coupling, guarantee: Guarantee, matches: Sequence[
             shares[names[0].indexed].append(loss**2 / (budget * 8))
         else:
             what = "this choice, which cannot meet the claim, has the same law in both runs"
-            coupling.goals.append(Goal(loss <= 0, what, goal.place))
+            coupling.goals.append(Goal(loss <= 0, what, goals[0].place))
     # The choices of one round are charged together, since a row may move only some of them.
     for indexed, parts in shares.items():
         if (share := total(parts)) is not ZERO:

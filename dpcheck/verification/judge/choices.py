@@ -6,7 +6,7 @@ goals hold, and that each fact can be met whatever the first run drew.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from dpcheck.verification.symbolic.terms import (
     ZERO,
     Substitution,
     Term,
+    combination,
     equal,
     every,
     implies,
@@ -28,6 +29,7 @@ from dpcheck.verification.symbolic.terms import (
     ite,
     number,
     renamed,
+    summands,
     total,
 )
 
@@ -60,7 +62,7 @@ class Match:
 
 class Loss(NamedTuple):
     term: Term
-    goal: Goal
+    goals: list[Goal]
     fact: Term = TRUE
 
 
@@ -120,6 +122,20 @@ def _chance(laws: list[tuple[Term, list[Term]]], values: list[Term], target: lis
     return total(parts)
 
 
+def moved_matches(matches: Sequence[Match], pair: RunPair) -> Iterator[Match]:
+    """Those that the change of input reaches. The others' choices are cheaper to keep."""
+    sides = Substitution(pair.left), Substitution(pair.right)
+    for match in matches:
+        ours, theirs = (
+            [*map(side, [*values, *(c for name in match.names for c in chances_of(program, name))])]
+            for side, values, program in zip(
+                sides, match.values, (pair.first, pair.second), strict=True
+            )
+        )
+        if ours != theirs:
+            yield match
+
+
 def matched(match: Match, pair: RunPair, left: Substitution, right: Substitution) -> Loss:
     ours, theirs = both_chances(match, pair, left, right)
     ratios = sorted({Fraction(1), *(ratio for ratio in match.ratios if ratio > 1)})
@@ -131,40 +147,74 @@ def matched(match: Match, pair: RunPair, left: Substitution, right: Substitution
     goal = Goal(ours <= theirs * ratios[-1], what, _draws(pair.first, match.names[0])[0].place)
     same = every(equal(left(a), right(b)) for a, b in zip(*match.values, strict=True))
     unmoved = every(equal(name, other) for name, other in match.others.items())
-    return Loss(loss, goal, ite(theirs > 0, same, unmoved))
+    return Loss(loss, [goal], ite(theirs > 0, same, unmoved))
 
 
-def kept(name: Term, pair: RunPair, left: Substitution, right: Substitution, unit: Term) -> Loss:
-    """For a choice with the same outcome in both runs, in multiples of the unit.
+class Rises(NamedTuple):
+    is_same_support: Term
+    rises: list[tuple[Term, Term]]
+    """For each outcome, whether it is possible, and how much its log-weight rises. What all have
+    in common is left out, since it changes no chance."""
 
-    If each weight's logarithm rises by Δᵢ, then ln(pₖ / pₖ′) ≤ maxⱼ Δⱼ − Δₖ. The loss is Δⱼ − Δₖ
-    for two new symbols j and k, so what holds of it holds of the largest.
-    """
+
+def rises_of(
+    name: Term, pair: RunPair, left: Substitution, right: Substitution, unit: Term
+) -> Rises:
     ours, theirs = _draws(pair.first, name), _draws(pair.second, name)
-    draw = (*ours, *theirs)[0]
-    what = "the same outcomes of this choice are possible in both runs"
     if _is_fair([*ours, *theirs]):
-        return Loss(ZERO, Goal(TRUE, what, draw.place))
+        return Rises(TRUE, [])
+    draw = (*ours, *theirs)[0]
     count = len(draw.weights)
-    first, second = _logarithms(ours, left, count), _logarithms(theirs, right, count)
-    same = every(equal(a, b) for (a, _), (b, _) in zip(first, second, strict=True))
-    rises = [(held, _over(b - a, unit)) for (held, a), (_, b) in zip(first, second, strict=True)]
+    both = [*zip(_logarithms(ours, left, count), _logarithms(theirs, right, count), strict=True)]
+    rises = [summands(b - a) for (_, a), (_, b) in both]
+    shared = {
+        part: k
+        for part, k in rises[0].items()
+        if all(each.get(part) == k for each in rises) and not (draw.is_along_input and part.indexed)
+    }
+    return Rises(
+        every(equal(a, b) for (a, _), (b, _) in both),
+        [(held, _over(b - a - combination(shared), unit)) for (held, a), (_, b) in both],
+    )
+
+
+def kept(
+    name: Term, pair: RunPair, found: Rises, band: tuple[Fraction, Fraction] | None = None
+) -> Loss:
+    """For a choice with the same outcome in both runs.
+
+    If each weight's logarithm rises by Δᵢ, then ln(pₖ / pₖ′) ≤ maxⱼ Δⱼ − Δₖ. The loss is the width
+    of a band that holds each Δᵢ, or else Δⱼ − Δₖ for two new symbols j and k, which may be any.
+    """
+    draw = (*_draws(pair.first, name), *_draws(pair.second, name))[0]
+    what = "the same outcomes of this choice are possible in both runs"
+    goals = [Goal(found.is_same_support, what, draw.place)]
+    if not found.rises:
+        return Loss(ZERO, goals)
+    if band:
+        low, high = band
+        what = "each weight of this choice changes by a bounded factor"
+        within = (implies(held, (rise >= low) & (rise <= high)) for held, rise in found.rises)
+        return Loss(
+            number(abs(high - low)), goals + [Goal(each, what, draw.place) for each in within]
+        )
     ends = []
     for end in "jk":
         if draw.is_along_input:
             assert pair.length is not None
-            (held, rise), inside = rises[0], pair.facts & (pair.length > INDEX)
-            names = (each for each in (held & inside).symbols | rise.symbols if each.indexed)
+            ((held, rise),) = found.rises
+            held &= pair.facts & (pair.length > INDEX)
+            names = (each for each in held.symbols | rise.symbols if each.indexed)
             there = Substitution(
                 {n: renamed(n, f"{n} at {end} of {name}", indexed=False) for n in names}
             )
-            ends.append((there(held & inside), there(rise)))
+            ends.append((there(held), there(rise)))
         else:
             at = renamed(name, f"{end} of {name}")
-            possible = every(implies(equal(at, k), held) for k, (held, _) in enumerate(rises))
-            ends.append((possible, select(at, [rise for _, rise in rises])))
+            possible = (implies(equal(at, k), held) for k, (held, _) in enumerate(found.rises))
+            ends.append((every(possible), select(at, [rise for _, rise in found.rises])))
     (has_j, at_j), (has_k, at_k) = ends
-    return Loss(ite(has_j & has_k, at_j - at_k, ZERO), Goal(same, what, draw.place))
+    return Loss(ite(has_j & has_k, at_j - at_k, ZERO), goals)
 
 
 def _over(term: Term, unit: Term) -> Term:

@@ -9,12 +9,13 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace as changed
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from dpcheck.core.families import CHOICE, UNIFORM
 from dpcheck.verification.model import arrays, containers, exponents, noise
-from dpcheck.verification.model.constants import array_type, check_inert
+from dpcheck.verification.model.constants import array_type, check_inert, concretely
 from dpcheck.verification.model.containers import is_scalar
 from dpcheck.verification.model.iteration import positions, rank
 from dpcheck.verification.model.machine import Machine
@@ -215,15 +216,9 @@ def element(machine: Machine, content: Seq, position: Term) -> Value:
 def _choice(
     machine: Machine, /, a: Value, size: Value = None, replace: Value = True, p: Value = None
 ) -> Value:
+    if size is not None and not (type(size) is int and size > 0) and replace is True:
+        return _many(machine, a, size, p)
     if type(replace) is not bool or not (size is None or (type(size) is int and size > 0)):
-        if is_scalar(size) and replace is True and p is None and not is_scalar(a):
-            options = as_seq(arrays.converted(machine, a))
-            if options.is_fixed and rank(options) == 1:
-                return arrays.read(
-                    machine, options, _integers(machine, TRUE, 0, len(options.parts), size)
-                )
-        if is_scalar(size) and replace is True and p is None:
-            return _integers(machine, TRUE, a, None, size)
         raise Unsupported("this `size` or `replace` is not modelled")
     length = a if is_scalar(a) else len(a) if type(a) is range else containers.length(machine, a)
     if not is_scalar(a) and machine.kind(a) not in (list, tuple, range, np.ndarray):
@@ -249,6 +244,18 @@ def _choice(
     if is_scalar(a):
         return gathered([*map(Num, picked)], array_type(int))
     return attempt(machine, numbers, others)
+
+
+def _many(machine: Machine, a: Value, size: Value, p: Value) -> Value:
+    """NumPy checks the arguments even if it draws nothing, so they must be valid constants."""
+    tried = concretely(machine, _example_of_choice, [a, p], {})
+    if tried is None or (kind := type(tried[0])) not in (int, float, bool):
+        raise Unsupported("with this `size`, the options and their chances must be constants")
+    return noise.each_entry(machine, lambda: as_num(_choice(machine, a, p=p)), kind, [], size)
+
+
+def _example_of_choice(a: Any, p: Any) -> Any:
+    return np.random.default_rng(0).choice(a, 1, p=p).tolist()[0]
 
 
 def _multinomial(machine: Machine, /, n: Value, pvals: Value) -> Value:

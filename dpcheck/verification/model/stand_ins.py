@@ -4,6 +4,7 @@ Those without a leading underscore are interpreted, as the preludes are. Assumes
 code is unchanged. Keeps true that each gives the real one's value and type, or is refused.
 """
 
+import math
 import random
 import sys
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ from dpcheck.verification.model.values import (
     is_number,
     options,
 )
+from dpcheck.verification.symbolic.program import Unsupported
 
 
 def _vector(a: Any, axis: Any) -> Any:
@@ -76,6 +78,10 @@ def python_uniform(rng: Any, /, a: Any, b: Any) -> Any:
     return a + (b - a) * rng.random()
 
 
+def python_expovariate(rng: Any, /, lambd: Any) -> Any:
+    return -math.log(1.0 - rng.random()) / lambd
+
+
 def python_randrange(rng: Any, start: Any, stop: Any = None, /) -> Any:
     if not isinstance(start, int) or not (stop is None or isinstance(stop, int)):
         raise NotImplementedError
@@ -107,7 +113,7 @@ _SPECIAL = (softmax, logsumexp, log_softmax, expit)
 PYTHONS: dict[str, Callable[..., Any]] = {
     model.__name__.removeprefix("python_"): model
     for model in (
-        *(python_random, python_uniform, python_randrange),
+        *(python_random, python_uniform, python_expovariate, python_randrange),
         *(python_randint, python_choice, python_choices),
     )
 }
@@ -133,8 +139,11 @@ def _interpreted(
     model: Value, machine: Machine, args: Sequence[Value], keywords: Keywords
 ) -> Value:
     assert machine.coins is not None
-    machine.coins.is_presumed = True
-    return machine.call(model, *args, **keywords)
+    try:
+        return machine.call(model, *args, **keywords)
+    except Unsupported:
+        machine.coins.is_presumed = True  # It may yet count as post-processing.
+        raise
 
 
 def _extreme(real: Any, machine: Machine, args: Sequence[Value], keywords: Keywords) -> Value:

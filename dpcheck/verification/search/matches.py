@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import product
 
-from dpcheck.verification.judge.choices import Match, Unaligned, both_chances
+from dpcheck.verification.judge.choices import Match, Unaligned, both_chances, rises_of
 from dpcheck.verification.judge.runs import RunPair
+from dpcheck.verification.search.bounds import supremum
 from dpcheck.verification.symbolic.chances import has_exp
 from dpcheck.verification.symbolic.program import Program, reachable
 from dpcheck.verification.symbolic.smt import QUICK, Solver
 from dpcheck.verification.symbolic.terms import (
+    ONE,
     ZERO,
     Substitution,
     Term,
@@ -81,7 +84,7 @@ def _values(program: Program, size: int) -> dict[tuple[Term, ...], tuple[Term, .
             continue
         seen.add(term)
         if group := owner(term):
-            found[group][term] = None
+            found[group][_plain(term)] = None
             continue
         owners = {arg: owner(arg) if term.op in ("+", "and") else None for arg in term.args}
         pending += [arg for arg, group in owners.items() if group is None]
@@ -92,9 +95,34 @@ def _values(program: Program, size: int) -> dict[tuple[Term, ...], tuple[Term, .
             own += [arg for arg in term.args if arg.symbols and arg.symbols <= near]
             parts = summands(term)
             part = every(own) if term.op == "and" else combination({a: parts[a] for a in own})
-            found[group][part] = None
+            found[group][_plain(part)] = None
     order = list(dict.fromkeys(draw.symbol for draw in program.draws))
-    return {tuple(sorted(group, key=order.index)): tuple(terms) for group, terms in found.items()}
+    return {
+        tuple(sorted(group, key=order.index)): _fewest(tuple(terms))
+        for group, terms in found.items()
+    }
+
+
+def _fewest(values: tuple[Term, ...]) -> tuple[Term, ...]:
+    """One term, if all are made from it and constants alone, as the tests of a histogram are."""
+    sources: set[Term] = set()
+    pending = list(values)
+    for term in pending:
+        term = _plain(term)
+        inner = [arg for arg in term.args if arg.symbols]
+        if len(inner) == 1 or (term.op == "and" and inner):
+            pending += inner
+        else:
+            sources.add(term)
+    return (*sources,) if len(sources) == 1 < len(values) else values
+
+
+def _plain(term: Term) -> Term:
+    """Without the offset and the factor that debiasing adds."""
+    if term.op != "+":
+        return term
+    parts = {part: k for part, k in summands(term).items() if part is not ONE}
+    return combination(parts) / next(iter(parts.values()))
 
 
 def matches(first: Program, second: Program, size: int) -> Iterator[Match]:
@@ -103,6 +131,20 @@ def matches(first: Program, second: Program, size: int) -> Iterator[Match]:
     for names, values in _values(first, size).items():
         if len(theirs.get(names, ())) == len(values) > 0:
             yield Match(names, (values, theirs[names]))
+
+
+def band_of(
+    name: Term, pairs: Sequence[RunPair], solver: Solver, unit: Term
+) -> tuple[Fraction, Fraction] | None:
+    """The least and the most by which the log-weights of a choice rise."""
+    ends = [Fraction(0), Fraction(0)]
+    for pair in pairs:
+        found = rises_of(name, pair, Substitution(pair.left), Substitution(pair.right), unit)
+        for (held, rise), (at, sign) in product(found.rises, enumerate((-1, 1))):
+            if (most := supremum(solver, rise * sign, pair.facts & held, ends[at])) is None:
+                return None
+            ends[at] = most
+    return -ends[0], ends[1]
 
 
 def ratios_of(match: Match, pair: RunPair, solver: Solver) -> Sequence[Fraction] | None:
