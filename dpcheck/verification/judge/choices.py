@@ -60,7 +60,7 @@ class Match:
         return {name: renamed(name, f"{name}'") for name in self.names}
 
 
-class Loss(NamedTuple):
+class ChoiceLoss(NamedTuple):
     term: Term
     goals: list[Goal]
     fact: Term = TRUE
@@ -136,7 +136,7 @@ def moved_matches(matches: Sequence[Match], pair: RunPair) -> Iterator[Match]:
             yield match
 
 
-def matched(match: Match, pair: RunPair, left: Substitution, right: Substitution) -> Loss:
+def matched(match: Match, pair: RunPair, left: Substitution, right: Substitution) -> ChoiceLoss:
     ours, theirs = both_chances(match, pair, left, right)
     ratios = sorted({Fraction(1), *(ratio for ratio in match.ratios if ratio > 1)})
     logs = [number(Fraction(math.log1p(ratio - 1)) * _ROUNDED_UP) for ratio in ratios]
@@ -147,7 +147,7 @@ def matched(match: Match, pair: RunPair, left: Substitution, right: Substitution
     goal = Goal(ours <= theirs * ratios[-1], what, _draws(pair.first, match.names[0])[0].place)
     same = every(equal(left(a), right(b)) for a, b in zip(*match.values, strict=True))
     unmoved = every(equal(name, other) for name, other in match.others.items())
-    return Loss(loss, [goal], ite(theirs > 0, same, unmoved))
+    return ChoiceLoss(loss, [goal], ite(theirs > 0, same, unmoved))
 
 
 class Rises(NamedTuple):
@@ -180,7 +180,7 @@ def rises_of(
 
 def kept(
     name: Term, pair: RunPair, found: Rises, band: tuple[Fraction, Fraction] | None = None
-) -> Loss:
+) -> ChoiceLoss:
     """For a choice with the same outcome in both runs.
 
     If each weight's logarithm rises by Δᵢ, then ln(pₖ / pₖ′) ≤ maxⱼ Δⱼ − Δₖ. The loss is the width
@@ -190,12 +190,12 @@ def kept(
     what = "the same outcomes of this choice are possible in both runs"
     goals = [Goal(found.is_same_support, what, draw.place)]
     if not found.rises:
-        return Loss(ZERO, goals)
+        return ChoiceLoss(ZERO, goals)
     if band:
         low, high = band
         what = "each weight of this choice changes by a bounded factor"
         within = (implies(held, (rise >= low) & (rise <= high)) for held, rise in found.rises)
-        return Loss(
+        return ChoiceLoss(
             number(abs(high - low)), goals + [Goal(each, what, draw.place) for each in within]
         )
     ends = []
@@ -214,7 +214,7 @@ def kept(
             possible = (implies(equal(at, k), held) for k, (held, _) in enumerate(found.rises))
             ends.append((every(possible), select(at, [rise for _, rise in found.rises])))
     (has_j, at_j), (has_k, at_k) = ends
-    return Loss(ite(has_j & has_k, at_j - at_k, ZERO), goals)
+    return ChoiceLoss(ite(has_j & has_k, at_j - at_k, ZERO), goals)
 
 
 def _over(term: Term, unit: Term) -> Term:
