@@ -101,7 +101,7 @@ class ProofSearch:
                     length = _EXAMPLE_LENGTH
         pairs = list(islice(fixed.pairs(length, direction), _SHORT))
         overspent = []
-        for plan in plans(pairs, judge.solver, conditional=judge.guarantee.kind == "pure"):
+        for plan in plans(pairs, judge.solver, judge.guarantee):
             with suppress(Unaligned):
                 found = judge.answered(pairs, partial(align, plan))
                 if isinstance(found, Setback):

@@ -1,15 +1,21 @@
-"""Which choices to match together, by which values, and at what ratios of their chances."""
+"""Which choices to match together and by which values, and what choices may cost."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
 
-from dpcheck.verification.judge.choices import Match, Unaligned, both_chances, rises_of
+from dpcheck.verification.judge.choices import (
+    Match,
+    Unaligned,
+    both_chances,
+    moved_matches,
+    rises_of,
+)
 from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.search.bounds import supremum
 from dpcheck.verification.symbolic.chances import has_exp
-from dpcheck.verification.symbolic.program import Program, reachable
+from dpcheck.verification.symbolic.program import Program, Site, reachable
 from dpcheck.verification.symbolic.smt import QUICK, Solver
 from dpcheck.verification.symbolic.terms import (
     ONE,
@@ -25,7 +31,7 @@ from dpcheck.verification.symbolic.terms import (
 )
 from dpproofs.solver import Undecided
 
-GROUP_SIZES = (1, 2, 3, 4, 6)
+_GROUP_SIZES = (1, 2, 3, 4, 6)
 _MOST_RATIOS = 10
 _HUGE, _PRECISION = 10**30, Fraction(1, 10**12)
 _EFFORT = 20 * QUICK
@@ -133,7 +139,20 @@ def matches(first: Program, second: Program, size: int) -> Iterator[Match]:
             yield Match(names, (values, theirs[names]))
 
 
-def band_of(
+def bands_by_site(
+    pairs: Sequence[RunPair], solver: Solver, unit: Term
+) -> dict[Site, tuple[Fraction, Fraction]]:
+    """For choices with exponential weights. The solver is far quicker with a band than without."""
+    found: dict[Site, tuple[Fraction, Fraction]] = {}
+    for draw in (draw for draw in pairs[0].first.draws if has_exp(*draw.weights)):
+        if (band := _band(draw.symbol, pairs, solver, unit)) is None:
+            return {}
+        low, high = found.get(draw.site, band)
+        found[draw.site] = min(low, band[0]), max(high, band[1])
+    return found
+
+
+def _band(
     name: Term, pairs: Sequence[RunPair], solver: Solver, unit: Term
 ) -> tuple[Fraction, Fraction] | None:
     """The least and the most by which the log-weights of a choice rise."""
@@ -147,7 +166,36 @@ def band_of(
     return -ends[0], ends[1]
 
 
-def ratios_of(match: Match, pair: RunPair, solver: Solver) -> Sequence[Fraction] | None:
+def ratios_by_site(
+    pairs: Sequence[RunPair], solver: Solver
+) -> Iterator[tuple[int, dict[Site, tuple[Fraction, ...]]]]:
+    """For ever larger groups, their size and the ratios of each match that has a finite price.
+
+    Those that cost nothing come after no match at all, since most are of public coins.
+    """
+    draws, tried, free = pairs[0].first.draws, set(), []
+    for size in _GROUP_SIZES if any(draw.weights for draw in draws) else ():
+        groups = frozenset(m.names for m in matches(pairs[0].first, pairs[0].second, size))
+        if groups in tried:
+            continue
+        tried.add(groups)
+        found: dict[Site, set[Fraction] | None] = {}
+        for pair in pairs:
+            for match in moved_matches([*matches(pair.first, pair.second, size)], pair):
+                sites = [draw.site for draw in draws if draw.symbol in match.names]
+                if None not in (known := [found.get(site, set()) for site in sites]):
+                    ratios = _ratios(match, pair, solver)
+                    merged = None if ratios is None else {*ratios}.union(*filter(None, known))
+                    found |= dict.fromkeys(sites, merged)
+        bounded = {site: (*sorted(each),) for site, each in found.items() if each is not None}
+        if any(bounded.values()):
+            yield size, bounded
+        elif bounded:
+            free.append((size, bounded))
+    yield from [(0, {}), *free]
+
+
+def _ratios(match: Match, pair: RunPair, solver: Solver) -> Sequence[Fraction] | None:
     """Those that occur, or else the largest. None if they have no bound."""
     left, right = Substitution(pair.left), Substitution({**pair.right, **match.others})
 

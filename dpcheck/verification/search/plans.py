@@ -7,10 +7,10 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from dpcheck.verification.judge.alignment import Alignment, Both, Move, Race
+from dpcheck.verification.judge.alignment import Alignment, Both, Guarantee, Move, Race
 from dpcheck.verification.judge.runs import RunPair
 from dpcheck.verification.search.bounds import supremum
-from dpcheck.verification.search.matches import GROUP_SIZES, matches, ratios_of
+from dpcheck.verification.search.matches import bands_by_site, matches, ratios_by_site
 from dpcheck.verification.symbolic.program import FINITE, Hint, Program, Site, SymbolicDraw
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import (
@@ -46,6 +46,7 @@ class Rule:
     group: int = 1
     """The most choices that are matched together."""
     ratios: tuple[Fraction, ...] = ()
+    band: tuple[Fraction, Fraction] | None = None
 
     def words(self) -> str:
         if self.kind == "keep":
@@ -102,6 +103,7 @@ class _Reader:
         self.twins: dict[Term, list[SymbolicDraw]] = {}
         for draw in program.draws:
             self.twins.setdefault(draw.symbol, []).append(draw)
+        self._offsets: dict[tuple[Site, int], Term] = {}
         self._centres: dict[tuple[SymbolicDraw, bool], Term] = {}
 
     def counterpart(self, other: SymbolicDraw) -> SymbolicDraw:
@@ -121,7 +123,19 @@ class _Reader:
         if (draw, rule.outermost) not in self._centres:
             self._centres[draw, rule.outermost] = self._centre(draw, rule.outermost)
         centre = self._centres[draw, rule.outermost]
-        return centre if rule == replace(CANCEL, outermost=rule.outermost) else self._quiet(centre)
+        if rule == replace(CANCEL, outermost=rule.outermost):
+            return centre
+        return self._quiet(centre) - (self._shared(draw) if rule.kind == "race" else ZERO)
+
+    def _shared(self, draw: SymbolicDraw) -> Term:
+        """What is added to every entrant of a race, and so decides nothing."""
+        if (key := (draw.site, draw.batch)) not in self._offsets:
+            rivals = [d for d in self.program.draws if (d.site, d.batch) == key]
+            first, *others = [summands(self.centre(d, Rule("branch"))) for d in rivals] or [{}]
+            shared = {m: k for m, k in first.items() if all(o.get(m) == k for o in others)}
+            is_used = others and draw.family.may_rise
+            self._offsets[key] = combination(shared) if is_used else ZERO
+        return self._offsets[key]
 
     def centre_as_drawn(self, draw: SymbolicDraw, rule: Rule) -> Term:
         """The other run may make the same draw at another line, as after `if not rows: return`."""
@@ -197,6 +211,7 @@ def _align(first: Program, second: Program, rules: tuple[Rule, ...]) -> Alignmen
             for match in matches(first, second, size)
             if match.names[0] in matching
         ),
+        tuple((d.symbol, r.band) for d, r in zip(first.draws, rules, strict=True) if r.band),
     )
 
 
@@ -205,32 +220,15 @@ def align(plan: Plan, pair: RunPair) -> Alignment:
     return _align(pair.first, pair.second, rules)
 
 
-def plans(pairs: Sequence[RunPair], solver: Solver, *, conditional: bool) -> Iterator[Plan]:
+def plans(pairs: Sequence[RunPair], solver: Solver, guarantee: Guarantee) -> Iterator[Plan]:
     """The likelier first. The pairs are examples, of one short length."""
-    for choices in _choice_plans(pairs, solver) if conditional else [{}]:
-        yield from ({**plan, **choices} for plan in _noise_plans(pairs, solver, conditional))
-
-
-def _choice_plans(pairs: Sequence[RunPair], solver: Solver) -> Iterator[Plan]:
-    """Ever larger groups of choices are matched, wherever that has a finite price."""
-    draws, tried = pairs[0].first.draws, set()
-    for size in GROUP_SIZES if any(draw.weights for draw in draws) else ():
-        groups = frozenset(m.names for m in matches(pairs[0].first, pairs[0].second, size))
-        if groups in tried:
-            continue
-        tried.add(groups)
-        found: dict[Site, set[Fraction] | None] = {}
-        for pair in (pairs[0], *pairs[1:][-1:]):
-            for match in matches(pair.first, pair.second, size):
-                ratios = ratios_of(match, pair, solver)
-                for site in (draw.site for draw in draws if draw.symbol in match.names):
-                    known = found.get(site, set())
-                    found[site] = None if known is None or ratios is None else known | {*ratios}
-        if any(found.values()):
-            yield {
-                s: Rule("match", group=size, ratios=(*sorted(r),)) for s, r in found.items() if r
-            }
-    yield {}
+    conditional, ends = guarantee.kind == "pure", (pairs[0], *pairs[1:][-1:])
+    found = bands_by_site(ends, solver, guarantee.unit)
+    banded = [{site: Rule("keep", band=band) for site, band in found.items()}] if found else []
+    for size, ratios in ratios_by_site(ends, solver) if conditional else [(0, {})]:
+        matched = {site: Rule("match", group=size, ratios=each) for site, each in ratios.items()}
+        for kept in (*banded, {}):
+            yield from ({**p, **kept, **matched} for p in _noise_plans(pairs, solver, conditional))
 
 
 def _noise_plans(pairs: Sequence[RunPair], solver: Solver, conditional: bool) -> Iterator[Plan]:
@@ -299,7 +297,7 @@ def _sensitivity(
     most: Fraction | None = Fraction(0)
     for pair in pairs:
         ours, theirs = _reader(pair.first), _reader(pair.second)
-        left, right, rule = Substitution(pair.left), Substitution(pair.right), Rule("branch")
+        left, right, rule = Substitution(pair.left), Substitution(pair.right), Rule("race")
         for draw in draws:
             change = right(theirs.centre(theirs.counterpart(draw), rule)) - left(
                 ours.centre(draw, rule)

@@ -204,7 +204,12 @@ def test_the_judge_believes_no_ratio_no_band_and_no_value_of_a_match():
     for align in (matching(output), matching(output, Fraction(2)), matching(lambda _: ZERO)):
         assert isinstance(judged(respond(0.9), BITS, "replace", align), Setback)
     with pytest.raises(Unaligned, match="does not have"):
-        judged(respond(0.9), BITS, "replace", matching(lambda _: symbol("x", "Int", random=True)))
+        judged(
+            respond(0.9),
+            BITS,
+            "replace",
+            matching(lambda p: output(p) + symbol("x", "Int", random=True)),
+        )
 
     def narrow(pair):
         return Alignment(bands=((pair.first.draws[0].symbol, (Fraction(0), Fraction(1))),))
