@@ -19,6 +19,7 @@ _ADAPTERS = {
     "diffprivlib": "diffprivlib_mechanisms",
     "opendp.mod": "opendp_measurements",
     "pydp": "pydp_mechanisms",
+    "pipeline_dp": "pipeline_dp_engine",
 }
 
 

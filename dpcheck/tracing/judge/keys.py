@@ -6,6 +6,7 @@ and passes on the noise that failed and on two fresh recordings. In one of those
 so that every key shows. It then serves all pairs, until one fails.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -47,7 +48,7 @@ class KeyMatcher:
         if not self._may_have_keys(failed):
             return failed
         caller, pair, run = self._caller, failed.pair, failed.recorded.run
-        before, likeliest = caller.naming, None
+        before, likeliest, cheapest = caller.naming, None, (caller.naming, failed)
         surveys = [call.run for call in caller.surveys(pair, run, all_high)]
         for naming in self._guesses.guesses(surveys, [*rows_of(pair.first), *rows_of(pair.second)]):
             caller.naming = naming = {**(before or {}), **naming}
@@ -63,7 +64,11 @@ class KeyMatcher:
                 self._adopted += 1
                 return first
             likeliest = likeliest or (naming, trial)
-        if likeliest and (before is not None or _is_about_keys(likeliest[1])):
+            if _overspent(trial) < _overspent(cheapest[1]):
+                cheapest = naming, trial
+        if _overspent(cheapest[1]) < math.inf and (before is not None or cheapest[1] is not failed):
+            caller.naming, failed = cheapest
+        elif likeliest and (before is not None or _is_about_keys(likeliest[1])):
             caller.naming, failed = likeliest
         else:
             caller.naming = before
@@ -86,6 +91,12 @@ class KeyMatcher:
 def _as_drawn(run: Run, position: int, release: Release) -> Floats | None:
     drawn = deviates(run.releases[position]) if position < len(run.releases) else np.zeros(0)
     return drawn if drawn.size == release.value.size else None
+
+
+def _overspent(trial: Trial) -> float:
+    """The total, if that is all that is wrong. Such a matching has explained the outputs."""
+    total = trial.comparison.total
+    return math.inf if trial.doubts or trial.comparison.differences or total is None else total
 
 
 def _is_about_keys(trial: Trial) -> bool:

@@ -13,6 +13,7 @@ import operator
 import os
 import random
 import secrets
+import types
 import warnings
 from collections import Counter
 
@@ -239,7 +240,7 @@ def pydp_methods():
         for value in (2, 2.5, np.float32(2.5)):
             yield mechanism, "add_noise", [value]
         yield mechanism, "noised_value_above_threshold", [1, 1.5]
-    for name, least in itertools.product(("laplace", "gaussian"), (None, 3)):
+    for name, least in itertools.product(("truncated_geometric", "laplace", "gaussian"), (None, 3)):
         strategy = selection.create_partition_strategy(name, 1, 0.3, 2, least)
         for users in (0.5, 3.5):
             yield strategy, "should_keep", [users]
@@ -256,6 +257,24 @@ def pydp_calls():
 def pydp_samplers():
     for owner, name, given in pydp_methods():
         yield functools.partial(method(name, lambda o=owner: o), *given)
+
+
+def pipeline_dp_calls():
+    """The results are given as names, whose text is compared."""
+    dp = importlib.import_module("pipeline_dp")
+
+    def stage(name, *args, **kwargs):
+        return types.SimpleNamespace(name=list(getattr(dp.LocalBackend(), name)(*args, **kwargs)))
+
+    def scale(epsilon, weight, kind):
+        accountant = dp.PLDBudgetAccountant(epsilon, 1e-3, pld_discretization=0.5)
+        accountant.request_budget(getattr(dp.aggregate_params.MechanismType, kind), weight=weight)
+        accountant.compute_budgets()
+        return types.SimpleNamespace(name=accountant.base_noise_std)
+
+    options = {1: [[], [(1, "a")], None], "fn": [ABSENT, len, None], "stage_name": [ABSENT, "a"]}
+    yield grid(stage, {0: ["map_values", "filter"], **options})
+    yield grid(scale, {0: [1, 2], 1: [1, 2], 2: ["LAPLACE", "GAUSSIAN"]})
 
 
 def with_noise(table, name, size, whole):
@@ -299,6 +318,7 @@ CALLS = {
     "diffprivlib": diffprivlib_calls,
     "opendp": opendp_calls,
     "pydp": pydp_calls,
+    "pipeline_dp": pipeline_dp_calls,
 }
 
 
