@@ -6,8 +6,8 @@ lists implies the claim.
 
 import inspect
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from dpcheck.claims import Claim
@@ -26,6 +26,8 @@ class Conjecture:
     claim: Claim
     takes_budget: bool = False
     """The function is given the claim's value, so a proof may try to cover each such value."""
+    parameters: Mapping[str, Term] = field(default_factory=dict)
+    """Numeric keywords that a proof covers at every value. The call holds one, for the replay."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:

@@ -45,6 +45,8 @@ class Neighbours:
     is_text: bool = False
     """The input is a string, whose rows are its letters."""
     listed: tuple[Any, ...] = field(default=(), compare=False)
+    is_list: bool = False
+    """The input is a list of Python's numbers, though its entries move as an array's do."""
 
     def real(self, rows: Sequence[Any]) -> Any:
         """The input that the function is called with."""
@@ -56,7 +58,7 @@ class Neighbours:
 
     @property
     def is_array(self) -> bool:
-        return self.relation in ("one", "all", "monotone")
+        return self.relation in ("one", "all", "monotone") and not self.is_list
 
     @property
     def lengths(self) -> range:

@@ -18,7 +18,7 @@ from dpcheck.verification.judge.runs import AnyLength, FixedLengths, RunPair, di
 from dpcheck.verification.model.interpreter import interpret
 from dpcheck.verification.model.noise import with_coins_if_possible
 from dpcheck.verification.model.objects import constant
-from dpcheck.verification.model.values import GENERATOR, SEED, Num
+from dpcheck.verification.model.values import GENERATOR, NUMBER_TYPES, SEED, Num, Value
 from dpcheck.verification.symbolic.program import OUTPUT, Goal, Program, Unsupported
 from dpcheck.verification.symbolic.smt import QUICK, Solver
 from dpcheck.verification.symbolic.terms import (
@@ -96,15 +96,21 @@ class ProofJudge:
         self.fixed = FixedLengths(self.conjecture.neighbours, self._translate)
         self._looped: dict[Extent, Program | None] = {}
 
-    def _translate(self, data: object) -> Program:
+    def keywords(self) -> dict[str, Value]:
+        """What the model of the function is called with, besides the input."""
         call = self.conjecture.call
         keywords = {name: constant(value) for name, value in call.keywords.items()}
+        for name, term in self.conjecture.parameters.items():
+            keywords[name] = Num(term, *NUMBER_TYPES[type(call.keywords[name])])
         keywords |= dict.fromkeys(call.seed_names, SEED)
         if call.takes_rng:
             keywords["rng"] = GENERATOR
         if self.any_budget:
             keywords[self.conjecture.claim.parameter] = Num(ANY_BUDGET, TRUE)
-        read = partial(interpret, self.conjecture.function, data, keywords, self.solver)
+        return keywords
+
+    def _translate(self, data: object) -> Program:
+        read = partial(interpret, self.conjecture.function, data, self.keywords(), self.solver)
         program, whole = with_coins_if_possible(lambda coins: read(coins=coins))
         self.unsliced[program] = whole
         return program

@@ -205,6 +205,8 @@ class CoupledRuns:
     def _lookup(self, rows: list[Any], noise: Lookup) -> Lookup:
         judge, extent = self.proof.judge, self.proof.extent
         given: dict[Term, Real] = {ANY_BUDGET: _real(self.trial.budget)}
+        for name, term in judge.conjecture.parameters.items():
+            given[term] = _real(judge.conjecture.call.keywords[name])
         columns: dict[Term, int] = {}
         if extent is Extent.DOMAIN_BY_ENTRY:
             for names, row in zip(judge.fixed.rows(len(rows)), rows, strict=True):
