@@ -28,7 +28,7 @@ def _stage(
     run: Run, original: Function, self: Any, col: Any, fn: Any, *args: Any, **kw: Any
 ) -> Any:
     """The stages that draw run only when their result is read, on a line that says little."""
-    return original(self, col, deferred(fn), *args, **kw)
+    return original(self, col, fn and deferred(fn), *args, **kw)
 
 
 def _question(accountant: Any) -> Hashable:

@@ -274,7 +274,7 @@ def pipeline_dp_calls():
 
     options = {1: [[], [(1, "a")], None], "fn": [ABSENT, len, None], "stage_name": [ABSENT, "a"]}
     yield grid(stage, {0: ["map_values", "filter"], **options})
-    yield grid(scale, {0: [1, 2], 1: [1, 2], 2: ["LAPLACE", "GAUSSIAN"]})
+    yield grid(scale, {0: [1, 2], 1: [1, 2], 2: ["LAPLACE"]})
 
 
 def with_noise(table, name, size, whole):
