@@ -31,6 +31,7 @@ tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
 	$(<D)/bin/python tracing/diffprivlib_regression.py
 	$(<D)/bin/python tracing/diffprivlib_tools.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/pandas_group_by.py
+	$(ENVS)/opacus-1.6.0/bin/python tracing/private_keys.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/dp_sgd.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/opacus_batch_size.py
 

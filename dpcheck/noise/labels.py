@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dpcheck.domains.frames import is_frame
-from dpcheck.noise.places import frames_of_call, is_ours
+from dpcheck.noise.places import frames_of_call, is_ours, is_users
 
 LabelSource = tuple[str, str, str, Hashable]
 """A file, a function, one of its variables, and which part of that."""
@@ -57,6 +57,8 @@ def tables_in_scope(length: int) -> dict[tuple[str, str], list[Hashable]]:
             if is_frame(value) and len(value) == length:
                 columns = (keys for part, keys, _ in _parts(value) if part != "index")
                 rows: Any = zip(*columns, strict=True)
+            elif next(_index_of(value), None) and len(value) == length and _is_plain(value):
+                rows = value.items()
             elif type(value) is list and len(value) == length and type(value[0]) is tuple:
                 rows = value
             else:
@@ -96,7 +98,7 @@ def _index_of(value: Any) -> Iterator[tuple[Hashable, Any, bool]]:
         yield "index", value.index, True
 
 
-def _parts(value: Any) -> Iterator[tuple[Hashable, Any, bool]]:
+def _parts(value: Any, nested: bool = False) -> Iterator[tuple[Hashable, Any, bool]]:
     """Each with whether it is a sequence of keys, and not one key."""
     kind = type(value)
     library = str(kind.__module__).partition(".")[0]
@@ -119,12 +121,20 @@ def _parts(value: Any) -> Iterator[tuple[Hashable, Any, bool]]:
         if kind is list and 0 < len(value) <= MOST_LABELS and type(value[0]) in (tuple, list):
             rows = (row for row in value if type(row) in (tuple, list) and row)
             yield "firsts", [row[0] for row in rows], True
+    elif not nested and _is_users_object(kind):
+        for name, own in list(object.__getattribute__(value, "__dict__").items()):
+            yield from (((name, part), keys, many) for part, keys, many in _parts(own, True))
     else:
         yield "value", value, False
         if issubclass(kind, tuple):
             yield "entries", value, True
     if kind in (tuple, list) and value:
         yield "first", value[0], False
+
+
+def _is_users_object(kind: type) -> bool:
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    return bool(file and is_users(file) and kind.__dictoffset__ and not issubclass(kind, enum.Enum))
 
 
 def _is_plain(column: Any) -> bool:

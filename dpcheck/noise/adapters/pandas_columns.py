@@ -47,7 +47,8 @@ class TracedNoiseArray(ExtensionArray):  # type: ignore[misc]
         return len(self.noise)
 
     def __getitem__(self, key: Any) -> Any:
-        return _wrapped(self.noise[key])
+        found = self.noise[key]
+        return type(self)(found) if np.ndim(found) else found
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.array(self.noise, dtype=dtype)

@@ -11,7 +11,8 @@ import itertools
 import operator
 import weakref
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -20,24 +21,28 @@ from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.run import Run
 from dpcheck.noise.traced import TracedNoise, holds_fresh_noise
 
-_HELD = "_dpcheck_noise"
 _ADVICE = (
-    "noise in a Polars Series or expression is followed only if it is added to a column in the "
-    'same `with_columns`, `select` or `filter` of a DataFrame, as in `pl.col("n") + noise`'
+    "noise in a Polars Series or expression is followed only if it is next added to a column, in "
+    'the `with_columns`, `select` or `filter` of a DataFrame, as in `pl.col("n") + noise`'
 )
 
 
-class _Pending(NamedTuple):
-    operator: str
-    expression: pl.Expr
-    noise: TracedNoise
+@dataclass
+class _Unused:
+    """The noise that one call has given to Polars."""
+
+    series: list[tuple[TracedNoise, pl.Series]] = field(default_factory=list)
+    """Each with a copy of the Series that was made of it."""
+    operations: dict[str, tuple[str, pl.Expr, Any]] = field(default_factory=dict)
+    """By the name of the column that stands for the result."""
 
 
-_pending: weakref.WeakKeyDictionary[Run, dict[str, _Pending]] = weakref.WeakKeyDictionary()
-_names = (f"{_HELD}_{number}" for number in itertools.count())
+_unused: weakref.WeakKeyDictionary[Run, _Unused] = weakref.WeakKeyDictionary()
+_names = (f"_dpcheck_noisy_{number}" for number in itertools.count())
 
 
 def install(patches: Patches) -> None:
+    patches.later(_unused.clear)
     patches.method(pl.Series, "__init__", _series)
     for name in OPERATORS:
         patches.method(pl.Expr, f"__{name}__", functools.partial(_deferred, name))
@@ -51,29 +56,26 @@ def _series(run: Run, original: Function, self: pl.Series, /, *args: Any, **kwar
     if not (given and holds_fresh_noise(noise := given[0])):
         original(self, *args, **kwargs)
         return
+    numbers = noise._view.value()
 
     def plain(value: Any) -> Any:
-        return _as_drawn(noise) if value is noise else value
+        return numbers if value is noise else value
 
     original(self, *map(plain, args), **{name: plain(value) for name, value in kwargs.items()})
-    run.doubt("use", _ADVICE, (_HELD, id(noise)))
-    if self.dtype == pl.Series(_as_drawn(noise)).dtype:
-        setattr(self, _HELD, (noise, self.clone()))
-
-
-def _as_drawn(noise: TracedNoise) -> Any:
-    return noise._view.value()
+    run.doubt("use", _ADVICE, ("polars", id(noise)))
+    if self.dtype == pl.Series(numbers).dtype:
+        _unused.setdefault(run, _Unused()).series.append((noise, self.clone()))
 
 
 def _noise_in(run: Run, value: Any) -> Any:
-    """The noise that a Series was made of, if it has not been changed since."""
-    noise, copy = (
-        getattr(value, _HELD, (value, None)) if type(value) is pl.Series else (value, None)
-    )
-    if copy is not None and not copy.equals(value):
-        return value
-    run.doubts.pop((_HELD, id(noise)), None)
-    return noise
+    """The noise whose numbers a Series holds, under whatever name; anything else as it is."""
+    listed = _unused[run].series if type(value) is pl.Series and run in _unused else []
+    for at, (noise, copy) in enumerate(listed):
+        if copy.dtype == value.dtype and copy.equals(value):
+            del listed[at]
+            run.doubts.pop(("polars", id(noise)), None)
+            return noise
+    return value
 
 
 def _unwrapped(run: Run, original: Function, self: pl.Series, other: Any) -> Any:
@@ -81,25 +83,29 @@ def _unwrapped(run: Run, original: Function, self: pl.Series, other: Any) -> Any
 
 
 def _deferred(name: str, run: Run, original: Function, self: pl.Expr, other: Any) -> Any:
-    if type(noise := _noise_in(run, other)) is not TracedNoise:
+    other, unused = _noise_in(run, other), _unused.setdefault(run, _Unused())
+    may_be_noise = unused.series and type(other) is pl.Expr and other.meta.is_column()
+    if not (may_be_noise or type(other) is TracedNoise):
         return original(self, other)
     column = next(_names)
-    _pending.setdefault(run, {})[column] = _Pending(name, self, noise)
+    unused.operations[column] = name, self, other
     run.doubt("use", _ADVICE, column)
     return pl.col(column).alias(self.meta.output_name())
 
 
 def _computed(run: Run, original: Function, frame: Any, /, *args: Any, **kwargs: Any) -> Any:
-    pending = _pending.get(run, {})
-    expressions = list(_expressions([*args, *kwargs.values()])) if pending else []
+    kwargs = {name: pl.Series(v) if type(v) is TracedNoise else v for name, v in kwargs.items()}
+    operations = _unused[run].operations if run in _unused else {}
+    expressions = list(_expressions([*args, *kwargs.values()])) if operations else []
     read = (name for expression in expressions for name in expression.meta.root_names())
-    columns = [name for name in dict.fromkeys(read) if name in pending]
+    columns = [name for name in dict.fromkeys(read) if name in operations]
     if not columns or any(expression.meta.has_multiple_outputs() for expression in expressions):
         return original(frame, *args, **kwargs)
-    wider = frame.clone()
+    wider = frame
     for column in columns:
-        name, expression, noise = pending.pop(column)
-        noisy = getattr(operator, name)(frame.select(expression).to_series(), noise)
+        name, expression, other = operations.pop(column)
+        other = other if type(other) is TracedNoise else frame.select(other).to_series()
+        noisy = getattr(operator, name)(frame.select(expression).to_series(), other)
         wider = wider.hstack([noisy.alias(column)])
         run.doubts.pop(column, None)
     return original(wider, *args, **kwargs).drop(columns, strict=False)

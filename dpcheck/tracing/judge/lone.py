@@ -9,7 +9,7 @@ or is a finding.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -20,7 +20,7 @@ from dpcheck.claims.composition import TOLERANCE, compose, within
 from dpcheck.claims.events import RareFailure
 from dpcheck.core.places import Place
 from dpcheck.domains import Pair
-from dpcheck.noise.addresses import LIKELIEST, Address, Addresses, origin_of, part_of, twins
+from dpcheck.noise.addresses import LIKELIEST, Address, Addresses, Origin, origin_of, part_of, twins
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import Cost, Release
 from dpcheck.noise.places import place_of
@@ -41,6 +41,7 @@ _GUESSES = 3
 Lone = dict[Address, Release]
 """Each as a release of its own."""
 Point = dict[Address, float]
+Group = tuple[Origin, int]
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class LonePricer:
     def __init__(self, caller: Caller, claim: Claim) -> None:
         self._caller, self._claim = caller, claim
         self._random = Random(0)
-        self._thresholds: dict[tuple[Hashable, int], float] = {}
+        self.thresholds: dict[tuple[Group, int], float] = {}
         """By group and sign: the farthest noisy value that did not show, times the sign."""
         self.charged: dict[Place, float] = {}
         """The most δ that a pair has cost, by the line of its likeliest lone number."""
@@ -116,18 +117,18 @@ class LonePricer:
                     finding = Finding("draws", message, place_of(release.site))
                     return Comparison(centre.charges, [finding], None)
         groups = {_group(*each) for side in sides for each in _pushable(side.lone)}
-        if all((group, 1) in self._thresholds for group in groups):
+        if all((group, 1) in self.thresholds for group in groups):
             known = self._charged(centre, sides, drawn)
             if not known.differences:
                 return known
         self.searching = True
-        found: dict[tuple[Hashable, int], float] = {}
+        found: dict[tuple[Group, int], float] = {}
         for side in sides:
             for group in dict.fromkeys(_group(*each) for each in _pushable(side.lone)):
                 for sign in _SIGNS:
                     threshold = self._threshold(side, group, sign)
                     found[group, sign] = min(threshold, found.get((group, sign), math.inf))
-        self._thresholds |= found
+        self.thresholds |= found
         priced = self._charged(centre, sides, drawn)
         self.searching = False
         return priced
@@ -185,11 +186,11 @@ class LonePricer:
 
     def _reach(self, lone: Lone, sign: int) -> Point:
         return {
-            address: _deviate(release, sign, self._thresholds[_group(address, release), sign])
+            address: _deviate(release, sign, self.thresholds[_group(address, release), sign])
             for address, release in _pushable(lone)
         }
 
-    def _threshold(self, side: _Side, group: Hashable, sign: int) -> float:
+    def _threshold(self, side: _Side, group: Group, sign: int) -> float:
         """The farthest noisy value at which none of a group shows, with the rest at the centre."""
         own = {a: release for a, release in _pushable(side.lone) if _group(a, release) == group}
         start = max(sign * release.value.item() for release in own.values())
@@ -201,9 +202,9 @@ class LonePricer:
 
         if not (math.isfinite(start) and 0 < scale < math.inf):
             return math.inf
-        if self._thresholds.get((group, sign)) == math.inf and hidden(_FARTHEST):
+        if self.thresholds.get((group, sign)) == math.inf and hidden(_FARTHEST):
             return math.inf
-        known = [end for (_, side_of), end in self._thresholds.items() if side_of == sign]
+        known = [end for (_, side_of), end in self.thresholds.items() if side_of == sign]
         for end in [*dict.fromkeys(end for end in known if start <= end < math.inf)][-_GUESSES:]:
             if hidden(far := (end - start) / scale) and not hidden(far + 3 * _PRECISION):
                 return end
@@ -220,7 +221,7 @@ class LonePricer:
     def _too_low(self, side: _Side, chances: Point, total: float) -> Finding:
         address = max(chances, key=chances.__getitem__)
         release, delta = side.lone[address], self._claim.keywords.get("delta", 0)
-        ends = [(self._thresholds.get((_group(address, release), s), math.inf), s) for s in _SIGNS]
+        ends = [(self.thresholds.get((_group(address, release), s), math.inf), s) for s in _SIGNS]
         end, sign = min(ends)
         at = f" at {round(sign * end, 5) + 0:.5g}" if end < math.inf else ""
         shown = replace(side, lone={a: side.lone[a] for a in chances if chances[a]})
@@ -253,7 +254,7 @@ def _pushable(lone: Lone) -> Iterator[tuple[Address, Release]]:
     return (each for each in lone.items() if each[1].law in PUSHABLE)
 
 
-def _group(address: Address, release: Release) -> Hashable:
+def _group(address: Address, release: Release) -> Group:
     """Numbers that are likely to meet the same threshold."""
     return origin_of(release), address.repeat if address.key else 0
 

@@ -1,13 +1,20 @@
 """Suggesting pairs for code whose keys come from the data: many new keys, and keys out of order."""
 
 import itertools
+import math
 from collections.abc import Collection, Hashable, Iterator
 from random import Random
+
+import numpy as np
 
 from dpcheck.claims.events import RareFailure
 from dpcheck.domains import Domain, Pair
 from dpcheck.guidance.guide import Guide
+from dpcheck.noise.addresses import origin_of
+from dpcheck.noise.arrays import Floats
 from dpcheck.noise.labels import cells_of
+from dpcheck.noise.laws import Release
+from dpcheck.noise.pushes import Push
 from dpcheck.noise.rows import rows_of
 from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.judge.keys import all_high
@@ -16,6 +23,8 @@ from dpcheck.tracing.judge.trial import Trial
 _STARTS_READ = 120
 _MOST_REORDERED = 8
 _CLIMB_EVERY = 4
+_BESIDE = 1e-4
+"""How far from a threshold noisy values are put, in deviates."""
 
 
 class KeyedPairs:
@@ -49,6 +58,26 @@ class KeyedPairs:
     def _reordering(self) -> Iterator[Pair]:
         starts = itertools.islice(self._domain.starts(self._random), _STARTS_READ)
         yield from itertools.islice(filter(_reorders_cells, starts), _MOST_REORDERED)
+
+
+def keyed_push(judge: TraceJudge, random: Random) -> Push:
+    """Only a key that is kept shows its values, and only one beside a threshold that it moves."""
+    found = judge.lone.thresholds.items()
+    ends = {origin: (end, sign) for ((origin, _), sign), end in found if end < math.inf}
+    if not ends or random.getrandbits(1):
+        return all_high
+    offset = random.choice((_BESIDE, _BESIDE, -_BESIDE, random.uniform(-1, 4)))
+
+    def push(position: int, release: Release) -> Floats | None:
+        if origin_of(release) not in ends:
+            return None
+        end, sign = ends[origin_of(release)]
+        apart = 1 + (np.arange(release.value.size) * np.e + position * np.pi) % 1 / 8
+        with np.errstate(all="ignore"):
+            reach = (sign * end - release.value.ravel()) / release.scale.ravel()
+        return np.asarray(reach + sign * offset * apart)
+
+    return push
 
 
 def hides_order(trial: Trial) -> bool:

@@ -19,11 +19,13 @@ from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import Luck
 from dpcheck.tracing.judge.judging import TraceJudge
 from dpcheck.tracing.judge.keys import all_high
-from dpcheck.tracing.search.keys import hides_order
+from dpcheck.tracing.search.keys import hides_order, keyed_push
 
 _LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
 _PUSHED = 0.4
 """The share of recordings."""
+_KEYED = 0.6
+"""The share that is pushed to or past a threshold, where keys come from the data."""
 _FARTHEST = 1000.0
 """In deviates. Code may allocate or loop by a noisy count, so it is not sent much farther."""
 _FARTHEST_CONSTANT = 2e5
@@ -85,8 +87,8 @@ class DrawSearch:
             return run.luck, run.push
         if judge.pricings and not self._can_price(judge.pricings):
             return random.choice((Luck.FAIR, Luck.LOW)), None
-        if judge.keyed and random.random() < _PUSHED:
-            return random.choice(_LUCK), all_high  # Only a key that is kept can leak its values.
+        if judge.keyed and random.random() < _KEYED:
+            return random.choice(_LUCK), keyed_push(judge, random)
         if random.random() < _PUSHED:
             return random.choice((Luck.FAIR, Luck.LOW)), self._push()
         return random.choice(_LUCK), None
