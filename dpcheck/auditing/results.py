@@ -168,6 +168,8 @@ class AuditResult(Result):
     """
     calls_needed: int | None = None
     """The `samples` that would do, if the audit fell short of `detect`."""
+    suspicious: bool = False
+    """Inconclusive because the outputs depend on one another, or the evidence was growing."""
 
     def __post_init__(self) -> None:
         if isinstance(self.claim, ApproximateDP) and self.epsilon is not None:

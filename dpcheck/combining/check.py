@@ -78,6 +78,9 @@ def check(
     )
     if not isinstance(float_bits, bool):
         raise InvalidArgument(f"float_bits must be True or False, not {float_bits!r}")
+    saved = list(try_first) if isinstance(try_first, Iterable) else [try_first]
+    if odd := [each for each in saved if not isinstance(each, Witness)]:
+        raise InvalidArgument(f"expected a Witness, not {odd[0]!r}")
     detect = Power.checked(problem, detect).detect or _DETECT * problem.claim.value or None
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
     problem = called_alike(problem)
@@ -86,7 +89,7 @@ def check(
     with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
         budget.progress = show
         try:
-            course.run(detect, list(try_first))
+            course.run(detect, saved)
         except KeyboardInterrupt:
             course.answers.interrupted = True
     return conclusion(problem, course.answers, budget.used)
@@ -104,6 +107,7 @@ class _Course:
         # A proof runs in a process of its own, so the trace is the first to call the function here,
         # and sees any state that a first call leaves.
         verification = self._prove()
+        self._suspects[:0] = [Pair(*w.pair, w.public) for w in saved]
         if not self.answers.proof:
             self._trace()
         if verification and verification.is_modelled and self._is_unpaid():
@@ -115,14 +119,16 @@ class _Course:
         problem = suspecting(self._problem, self._suspects)
         passed = bool(self.answers.proof or self.answers.trace)
         short = _AUDIT_OF_A_PASS if passed else _SHORT_AUDIT
-        if self._convicts(problem, short, try_first=saved) or passed:
+        if self._convicts(problem, short, try_first=saved):
             return
-        if self._convicts(only_on(self._problem, self._suspects), _SUSPECTS):
+        if passed and not (self.answers.audit and self.answers.audit.suspicious):
+            return
+        if self._convicts(only_on(self._problem, self._suspects), _SUSPECTS, try_first=saved):
             return
         if verification and self._stages.integrate(verification, _INTEGRATION):
             self.answers.proof = verification.result
             return
-        self._convicts(problem, _THE_REST, error=1, detect=detect)
+        self._convicts(problem, _THE_REST, error=1, detect=detect, try_first=saved)
 
     def _prove(self) -> Verification | None:
         if not is_python(self._problem):

@@ -1,7 +1,7 @@
 """`measure`: an interval for ε, where there is no claim.
 
 Keeps true: the lower end is a bound of one audit or of integration, and the upper end is a claim
-that was proved or accounted, and that the lower end does not refute.
+that was proved or accounted, that the lower end does not refute, and on which no audit casts doubt.
 """
 
 import math
@@ -90,6 +90,7 @@ class _Measurement:
         self._search = UpperSearch(problem, stages)
         self._integrated: Witness | None = None
         self._audit: AuditResult | None = None
+        self._doubt = ""
 
     def run(self) -> None:
         search, stages = self._search, self._stages
@@ -105,6 +106,7 @@ class _Measurement:
 
     def _sample(self, problem: Problem, share: Share, error: float) -> None:
         result = self._stages.audit(problem, share, error, stop_early=False)
+        self._doubt = result.reason if result.suspicious else ""
         if self._audit is None or result.lower > self._audit.lower:
             self._audit = result
         if result.interrupted:
@@ -119,6 +121,8 @@ class _Measurement:
         bounds = self._search.bounds
         standing = [bound for bound in bounds if within(lower, ApproximateDP(bound.epsilon))]
         upper = min(standing, key=lambda bound: bound.epsilon, default=None)
+        doubted = upper if self._doubt else None
+        upper = None if doubted else upper
         results: dict[str, Any] = dict(self._search.results)
         results |= {} if audit is None else {"audit": audit}
         warnings = [w for each in results.values() if each for w in each.warnings]
@@ -127,6 +131,11 @@ class _Measurement:
             for bound in bounds
             if bound not in standing
         ]
+        if doubted:
+            warnings.append(
+                f"The {doubted.rests_on} gave ε ≤ {doubted.epsilon:g}, but the audit says: "
+                f"{self._doubt}"
+            )
         by_integration = integrated is not None and witness is integrated
         return MeasureResult(
             verdict="measured" if upper or lower else "inconclusive",
@@ -137,7 +146,7 @@ class _Measurement:
             upper_rests_on=upper.rests_on if upper else None,
             reason=_grounds(upper, by_integration),
             notes=tuple(self._notes(lower, upper)),
-            witness=witness,
+            witness=witness if lower else None,
             curve=curve_of(self._delta, lower, witnesses, upper),
             results=results,
             warnings=tuple(dict.fromkeys(warnings)),
@@ -149,12 +158,14 @@ class _Measurement:
     def _notes(self, lower: float, upper: UpperBound | None) -> Iterator[str]:
         audit = self._audit
         if upper is None:
-            yield from self._search.obstacles or ["Code in another process can only be audited."]
+            yield from self._search.obstacles
+            if not is_python(self._problem):
+                yield "Code in another process can only be audited."
         elif upper.epsilon <= lower * _CLOSE:
             return
         if audit is None:
             return
-        if audit.verdict == "inconclusive":
+        if audit.verdict == "inconclusive" and audit.reason != self._doubt:
             yield f"The audit says: {audit.reason}"
         if 0 < self._delta * audit.samples_used < _RARE_DELTA:
             yield (
@@ -171,5 +182,5 @@ class _Measurement:
 def _grounds(upper: UpperBound | None, by_integration: bool) -> str:
     lower = "integration over the function's paths" if by_integration else "an audit"
     if upper is None:
-        return f"The lower end rests on {lower}. There is neither a proof nor a trace for an upper."
+        return f"The lower end rests on {lower}. No proof or trace gives an upper end."
     return f"The lower end rests on {lower}, and the upper on {upper.words}."

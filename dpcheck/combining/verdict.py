@@ -1,7 +1,8 @@
 """From what each check said to the verdict of `check`, and its few lines.
 
 Keeps true: a violation is some check's own, and outranks every pass. An audit gives a pass only if
-it was the last, which had the power asked for, and no trace saw a leak that sampling may miss.
+it was the last, which had the power asked for, and no trace saw a leak that sampling may miss. A
+proof or a trace gives none while the audit has seen something that they do not explain.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from dpcheck.core.problem import Problem
 from dpcheck.targets.messages import brief
 from dpcheck.tracing.results import TraceResult
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
-from dpcheck.verification.verify import TRY_AUDIT
+from dpcheck.verification.verify import NEITHER, TRY_AUDIT
 
 _SHORT_PAIR = 60
 
@@ -98,10 +99,14 @@ def _otherwise(answers: Answers) -> _Summary:
         return _Summary("inconclusive", "Interrupted before a verdict.", [], [])
     found = "found no violation" if audit else "decided nothing"
     sampled = f"An audit of {audit.samples_used:,} samples {found}."
+    if (proof or trace) and audit.suspicious:
+        reason = f"It has a {'proof' if proof else 'trace that adds up'}, but the audit says: "
+        return _Summary("inconclusive", reason + audit.reason, ["Whether the claim holds."], [])
+    unsampled = "" if audit else f"What sampling would show. {audit.reason}"
     if proof:
         longer = "" if proof.scope == UNBOUNDED else "Whether it holds at other lengths."
         floats = "What rounding does: a proof is about real numbers."
-        return _Summary("proved", f"{proof.reason} {sampled}", [longer, floats], [])
+        return _Summary("proved", f"{proof.reason} {sampled}", [longer, floats, unsampled], [])
     if trace:
         paid = (
             f"On every pair tried the noise paid for all that the data moved, and the worst spent "
@@ -110,7 +115,7 @@ def _otherwise(answers: Answers) -> _Summary:
         unrun = (
             trace.never_ran and f"What {in_ranges(trace.never_ran)} would do: no call got there."
         )
-        not_known = ["Whether other pairs spend more.", unrun or ""]
+        not_known = ["Whether other pairs spend more.", unrun or "", unsampled]
         return _Summary("accounted", f"{paid} {sampled}", not_known, [_for_a_proof(answers)])
     advice = [_for_a_trace(answers), _for_a_proof(answers)]
     if answers.suspicious:
@@ -130,6 +135,7 @@ def finding_in_words(trace: TraceResult) -> str:
     if not (found and trace.pair):
         return f"The trace says: {trace.reason}"
     pair = f"A = {brief(trace.pair[0])} and B = {brief(trace.pair[1])}"
+    pair += "".join(f", {name} = {brief(value)}" for name, value in trace.public.items())
     where = pair if len(pair) <= _SHORT_PAIR and "\n" not in pair else "a pair of its own"
     return f"The trace found, on {where}: {'; '.join(found)}."
 
@@ -137,7 +143,8 @@ def finding_in_words(trace: TraceResult) -> str:
 def obstacle_to_a_proof(result: VerifyResult) -> str:
     at = result.place
     where = f" ({Path(at.file).name}:{at.line})" if at else ""
-    return f"{result.reason.removesuffix(TRY_AUDIT).strip().removesuffix('.')}{where}."
+    reason = result.reason.removesuffix(TRY_AUDIT).replace(NEITHER, "No proof")
+    return f"{reason.strip().removesuffix('.')}{where}."
 
 
 def _for_a_trace(answers: Answers) -> str:

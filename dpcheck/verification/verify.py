@@ -39,6 +39,7 @@ _OVERFLOW = (
     "The rows have no bounds, so arithmetic on them can overflow, which a proof does not see. "
     "Clip each row before anything else, or bound the strategy; `audit` tries the extremes."
 )
+NEITHER = "Neither a proof nor a witness was found, so the claim may yet hold"
 TRY_AUDIT = "`audit` tests any mechanism by its outputs."
 
 
@@ -220,7 +221,7 @@ def _why_exhausted(error: Exception) -> str:
 def _why_unknown(outcome: Unknown | Failed) -> str:
     cause = outcome.reason.rstrip(".")
     if isinstance(outcome, Failed):
-        return f"Neither a proof nor a witness was found, so the claim may yet hold: {cause}."
+        return f"{NEITHER}: {cause}."
     if outcome == OUT_OF_TIME:
         return f"Time ran out before a proof was found; give it more seconds. {TRY_AUDIT}"
     return f"No proof: {cause}. {TRY_AUDIT}"

@@ -76,6 +76,19 @@ def conclude(
         repeatable=not (sampler.clock.pressed or interrupted),
         reach=ruling.reach,
         calls_needed=ruling.calls_needed,
+        suspicious=ruling.verdict == "inconclusive" and _is_suspicious(tester, outlook),
+    )
+
+
+def _is_suspicious(tester: Tester, outlook: Outlook | None) -> bool:
+    seen, growing = tester.sampler.observations, outlook and outlook.bars_a_pass
+    return bool(growing or seen.by_position or seen.drift.unexplained or _disagree(tester))
+
+
+def _disagree(tester: Tester) -> bool:
+    seen = tester.sampler.observations
+    return not all(
+        e.independent or caveats.reads_drift(seen, e.attack.event) for e in tester.evidence
     )
 
 
@@ -169,7 +182,7 @@ def _fault(tester: Tester, *, interrupted: bool) -> str | None:
     seen = tester.sampler.observations
     if obstacle := caveats.obstacle(seen):
         return obstacle
-    if not all(e.independent or caveats.reads_drift(seen, e.attack.event) for e in tester.evidence):
+    if _disagree(tester):
         raised = next((f" Some calls raised {r.summary}." for r in seen.raised.values()), "")
         return (
             "The outputs are not independent: batches of one input disagree too much. "

@@ -1,6 +1,7 @@
 import logging
 import math
 import sys
+import zlib
 
 import numpy as np
 import pytest
@@ -159,3 +160,34 @@ def test_a_broken_function_is_an_error():
 def test_the_assertion_fails_with_the_witness():
     with pytest.raises(AssertionError, match="input A"):
         dpcheck.assert_checked(lambda rows: len(rows), epsilon=1, domain=ROWS, samples=3000)
+
+
+def test_outputs_that_share_their_noise_bar_the_pass_of_a_proof():
+    def shared(x, rng, size):
+        return x[0] + np.full(size, rng.laplace(0, 1))
+
+    result = run(shared, ONE, epsilon=1)
+    assert (result.results["verify"].verdict, result.verdict) == ("proved", "inconclusive")
+    assert "not independent" in result.reason
+    measured = dpcheck.measure(shared, domain=ONE, samples=3000, seed=0)
+    assert (measured.upper, "not independent" in measured.warnings[-1]) == (math.inf, True)
+
+
+def test_a_saved_witness_reaches_the_trace_and_the_last_audit(monkeypatch):
+    def hidden(rows, rng):
+        is_rare = zlib.crc32(bytes(rows)) == 17556322
+        return unread_count(rows, rng) + is_rare
+
+    rare = [7, 3, 8, 1]
+    found = dpcheck.audit(hidden, domain=dpcheck.Pairs([(rare, rare[1:])]), epsilon=1, seed=0)
+    assert run(hidden, epsilon=1, samples=600).verdict == "accounted"
+    given, audited = [], stages.audited
+
+    def noted(*arguments, **options):
+        given.append(list(arguments[-1]))
+        return audited(*arguments, **options)
+
+    monkeypatch.setattr(stages, "audited", noted)
+    result = run(hidden, epsilon=1, samples=600, try_first=[found.witness])
+    assert (result.results["trace"].verdict, bool(result)) == ("unaccounted", False)
+    assert given[-1] == [found.witness]
