@@ -26,6 +26,7 @@ from dpcheck.project.options import (
     NUMBER,
     POSITIVE,
     PROBABILITY,
+    PUBLIC_SIZE,
     SAMPLING,
     SECONDS,
     TEXT,
@@ -188,6 +189,7 @@ TRACE = register(
         DOMAIN,
         ARGS,
         LOGS,
+        PUBLIC_SIZE,
         # Not shared: a number that suits an audit would keep a trace busy for hours.
         Option("samples", FROM_ONE, "Call the function at most this often."),
         SECONDS,

@@ -122,6 +122,12 @@ BATCHED = Option(
     "batched", FLAG, "Whether TARGET's keyword `size` is a number of outputs; by default it is."
 )
 LOGS = Option("logs", FLAG, "Take log records, warnings and printed text for outputs too.", False)
+PUBLIC_SIZE = Option(
+    "public_size",
+    FLAG,
+    "Take the number of rows to be public, as accountants of training do.",
+    False,
+)
 DETECT = Option(
     "detect",
     POSITIVE,

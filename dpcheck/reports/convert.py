@@ -76,6 +76,8 @@ def describe_trace(result: TraceResult) -> Description:
         evidence = (f"{finding.place}: " if finding.place else "") + finding.message
     elif result.verdict == "accounted" and result.total is not None:
         evidence = f"spent {claim.symbol} = {result.total:.4g}, {result.calls_used:,} calls"
+        evidence += "".join(f"; {steps}" for steps in result.sampling)
+        evidence += "; the size is taken to be public" if result.public_size else ""
         if result.never_ran:
             evidence += f"; never ran: {in_ranges(result.never_ran)}"
     else:
@@ -87,6 +89,8 @@ def describe_trace(result: TraceResult) -> Description:
         "public": {key: encode(value) for key, value in result.public.items()},
         "findings": [asdict(finding) for finding in result.findings],
         "spending": [asdict(row) for row in result.spending],
+        "sampling": [asdict(steps) for steps in result.sampling],
+        "public_size": result.public_size,
         "never_ran": [asdict(line) for line in result.never_ran],
         "audit": None if audit is None else audit.verdict,
         "witness": witness and witness_to_json(witness),

@@ -17,8 +17,10 @@ import numpy as np
 import torch
 
 from dpcheck.noise import seed_lines, seeds
+from dpcheck.noise.adapters import numpy_random
 from dpcheck.noise.adapters.samplers import floats, mask, noise, seeded_with, whole_numbers
 from dpcheck.noise.arrays import overwrite
+from dpcheck.noise.coins import flipped
 from dpcheck.noise.coupling import order, seeds_for_rows
 from dpcheck.noise.laws import GAUSSIAN
 from dpcheck.noise.patches import Function, Patches
@@ -52,6 +54,9 @@ MAY_DRAW = {
     *("fractional_max_pool2d", "fractional_max_pool3d"),
 }
 """Whether these draw depends on their arguments."""
+_BATCH_NORM = (
+    "BatchNorm mixes the rows of a batch, and its running statistics get no noise; use GroupNorm"
+)
 _KEY_BITS, _SEED_BITS = 62, 63
 _DEFAULT_SEED = torch.Generator().initial_seed()
 _INIT_FILE = str(torch.nn.init.__file__)
@@ -140,6 +145,8 @@ class _Samplers(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
             return result
         if (name in SAMPLERS or "generator" in kwargs) and (run := active()) and not run.own:
             return _sample(run, name, function, args, kwargs)
+        if name == "batch_norm" and kwargs.get("training") and (run := watching()):
+            run.hint(_BATCH_NORM, site_of())
         if name in ("tensor", "as_tensor") and args and holds_fresh_noise(args[0]):
             return operate(name, function, args, kwargs)
         return function(*args, **kwargs)
@@ -173,8 +180,21 @@ def _followed(run: Run, name: str, key: int, generator: Any, draw: functools.par
             return _filled(run, key, function, *args, **kwargs)
         if name == "normal":
             return _normal(run, key, function, *args, **kwargs)
+        if name in ("bernoulli", "bernoulli_") and args:
+            given = (
+                args[1] if args[1:] else kwargs.get("p", args[0] if name == "bernoulli" else 0.5)
+            )
+            chance, sample = floats(given), draw()
+            return overwrite(sample, flipped(run, key, tuple(sample.shape), chance))
     sample = draw()
-    if name in _UNIFORM and sample.ndim and kwargs.get("out") is None:
+    if name == "multinomial" and args and sample.ndim == 1:
+        weights = floats(args[0])
+        again = bool(args[2] if args[2:] else kwargs.get("replacement"))
+        if again or np.count_nonzero(weights) >= len(sample):
+            choice = np.random.Generator(np.random.PCG64(key)).choice
+            given = len(weights), len(sample), again, weights / weights.sum()
+            return overwrite(sample, numpy_random.HANDLERS["choice"](run, key, choice, *given))
+    if name in _UNIFORM and kwargs.get("out") is None:
         return mask(run, key, sample)
     if name == "randperm":
         return overwrite(sample, order(run, key, len(sample)))

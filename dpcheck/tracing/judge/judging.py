@@ -92,9 +92,9 @@ class TraceJudge:
         """Whether a failure waits to be shown rare."""
         self._thresholds: list[float] = []
         self._keys, self.lone = KeyMatcher(caller, self._plain), LonePricer(caller, self._claim)
-        self.sampling = SampledTrials(caller, problem, self._plain, self._replayed)
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
+        self.sampling = SampledTrials(caller, problem, self._plain, self._replayed, self._waiting)
         self._recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
         self._unexamined: set[Hashable] = set()
         self._admitted: Pair | None = None

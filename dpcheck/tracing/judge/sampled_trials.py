@@ -34,7 +34,7 @@ MOST_KEPT_BYTES = 1 << 24
 """Of the values in one call that samples rows. Beyond it, most are sketched."""
 
 _KEPT_STEPS = 8
-_MOST_PLACES = 24
+_MOST_PLACES, _MOST_DEFERRED = 24, 4
 _FEW_COINS = 6
 """So few are always told apart in full."""
 _SEPARATE_EVERY = 8
@@ -49,9 +49,10 @@ class SampledTrials:
         problem: Problem,
         plain: Callable[[Pair, Luck, Push | None], Trial],
         replayed: Callable[[Pair, TracedCall], Trial],
+        waiting: list[Pair],
     ) -> None:
         self._caller, self._plain, self._replayed = caller, plain, replayed
-        self._claim, self._user = problem.claim, getattr(problem.domain, "user", None)
+        self.claim, self._user = problem.claim, getattr(problem.domain, "user", None)
         self._random = np.random.Generator(np.random.PCG64([problem.seed, _KEPT_STEPS]))
         self.public_size = self._active = problem.public_size
         self.long = self.unsettled = False
@@ -62,6 +63,8 @@ class SampledTrials:
         self.credited = self.separated = 0
         """Trials with sampled steps, and those of them that told every two coins apart."""
         self._guess = 0, True
+        self._knows_side = not self.public_size
+        self._waiting, self._deferred = waiting, list[Pair]()
         self._loops: set[Site] = set()
         self._extra: dict[Site, int] = {}
         self._unsampled: set[Site] = set()
@@ -93,6 +96,12 @@ class SampledTrials:
         self._active = self.public_size or base is not None
         if base is None:
             return plain or self._plain(pair, luck, push)
+        if base.passed and _owns_coins(base) and not self._knows_side:
+            base = self._with_side_known(base)
+            if not self._knows_side:
+                self._deferred += [pair][: _MOST_DEFERRED - len(self._deferred)]
+                return base
+            self._waiting[:0] = self._deferred
         trial = self._with_row_in(base) if base.passed else base
         if trial.findings and self._extra and not (self.public_size or self.long):
             # Draws within a batch may have been matched wrongly, which a plain trial can mend.
@@ -101,7 +110,7 @@ class SampledTrials:
 
     def without_credit(self, trial: Trial) -> Trial | None:
         """The same failure with the row in every batch, if the claim might hold even so."""
-        delta = self._claim.keywords.get("delta")
+        delta = self.claim.keywords.get("delta")
         if self.public_size or self.long or not (delta and trial.comparison.differences):
             return None
         whole = self._plain(trial.pair, self.all_in, trial.recorded.run.push)
@@ -133,19 +142,42 @@ class SampledTrials:
             # If the budget ends now the pair is not counted, which must not hide much of a trace.
             self.unsettled = budget.used - before > before * _MOST_UNSETTLED
         else:
-            trial = min(tried, key=lambda t: (bool(t.comparison.differences), _moved_count(t)))
+            trial = min(tried, key=_unrest)
             self._unsampled |= _moving(trial) if trial.passed else set()
         self.unsettled = False
         if other is not None and identity(other) != identity(pair.second):
             self.stood_in = True
         return trial if self.public_size or _owns_coins(trial) else None
 
+    def _with_side_known(self, base: Trial) -> Trial:
+        """Which side of a coin leaves the row out? With a stand-in, either may leave all still.
+
+        It is the side on which the stand-in makes less difference, or else the row's absence does.
+        """
+        plan, pair = _sampler(base.recorded).plan, base.pair
+        flipped = replace(plan, low_is_in=not plan.low_is_in)
+
+        def unrest(plan: SamplingPlan) -> tuple[bool, int]:
+            trial = self._replayed(pair, self._caller.record_sampled(pair, Luck.FAIR, None, plan))
+            return _unrest(trial)
+
+        ours = theirs = _unrest(base)
+        if identity(plan.stand_in) != identity(pair.second):
+            theirs = unrest(flipped)
+        if ours == theirs and len(pair.first) < len(pair.second) and not self.long:
+            ours, theirs = (unrest(replace(own, stand_in=None)) for own in (plan, flipped))
+        self._knows_side = ours != theirs
+        if ours <= theirs:
+            return base
+        self._guess = self._guess[0], flipped.low_is_in
+        return self._out(pair, base.recorded.run.luck, base.recorded.run.push, flipped)
+
     def _guesses(
         self, named: list[Layout], tried: list[Trial]
     ) -> Iterator[tuple[int | None, Layout, bool]]:
         rule, side = self._guess
-        seen = set()
-        for own_side, at in itertools.product((side, not side), (rule, *range(len(named)))):
+        seen, sides = set(), (side,) if self.public_size and self._knows_side else (side, not side)
+        for own_side, at in itertools.product(sides, (rule, *range(len(named)))):
             layout = named[min(at, len(named) - 1)]
             if (layout, own_side) not in seen and (
                 own_side == side or any(map(_owns_coins, tried))
@@ -269,13 +301,13 @@ class SampledTrials:
 
     def _priced(self, whole: Trial, worst: Trial, attribution: Attribution) -> Trial:
         """With credit, or else as the `worst` replay, whichever costs less."""
-        charges, steps = attribution.charges(self._claim)
-        total = compose([charge.cost.event for charge in charges], self._claim)
+        charges, steps = attribution.charges(self.claim)
+        total = compose([charge.cost.event for charge in charges], self.claim)
         if not (self.long or (steps and total < (worst.comparison.total or 0))):
             trial = replace(worst, steps=tuple(steps), attribution=attribution)
         else:
             comparison = Comparison(charges, [], total)
-            found = overspending(comparison, self._claim, by_draw=total == math.inf)
+            found = overspending(comparison, self.claim, by_draw=total == math.inf)
             trial = Trial(
                 whole.pair,
                 whole.recorded,
@@ -286,7 +318,7 @@ class SampledTrials:
                 tuple(steps),
                 attribution,
             )
-        keywords = self._claim.keywords
+        keywords = self.claim.keywords
         if (
             trial.findings
             and steps
@@ -311,8 +343,9 @@ def _moving(trial: Trial) -> set[Site]:
     return {charge.recorded.site for charge in trial.comparison.charges if has_moved(charge)}
 
 
-def _moved_count(trial: Trial) -> int:
-    return sum(map(has_moved, trial.comparison.charges))
+def _unrest(trial: Trial) -> tuple[bool, int]:
+    differs = bool(trial.comparison.differences)
+    return differs, 0 if differs else sum(map(has_moved, trial.comparison.charges))
 
 
 def _edges(coins: Coins, entry: int) -> set[float]:

@@ -130,8 +130,8 @@ def test_pytorch_noise_is_followed(use):
     [
         (lambda torch, g: g + torch.randn(1), "unaccounted"),
         (lambda torch, g: g + torch.randn(2, generator=torch.manual_seed(0)), "unaccounted"),
-        (lambda torch, g: (g + torch.randn(2), torch.rand(()) > 2), "inconclusive"),
-        (lambda torch, g: (g + torch.randn(2), torch.bernoulli(g * 0)), "inconclusive"),
+        (lambda torch, g: (g + torch.randn(2), torch.rand(()) > 2), "accounted"),
+        (lambda torch, g: (g + torch.randn(2), torch.bernoulli(g * 0)), "accounted"),
         (lambda torch, g: (g + torch.randn(2), g.clone().normal_() is None), "inconclusive"),
         (lambda torch, g: torch.distributions.Laplace(g, 1).sample(), "inconclusive"),
     ],
