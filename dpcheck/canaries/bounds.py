@@ -6,6 +6,7 @@ and that a bound passes no value that they left standing. So it exceeds the true
 next value on the grid, which also holds, was refuted. Which tests are chosen affects only power.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -43,10 +44,13 @@ def ranked(included: Bits, scores: Floats, seed: int) -> tuple[Bits, Bits]:
     The rows are first put in an order of their own, so that the one they came in changes nothing.
     """
     order = np.lexsort((included, scores))
-    # A stream of its own: the same seed may well have drawn the bits.
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(b"ties")))
-    shuffle = np.lexsort((rng.permutation(len(order)), scores[order]))
-    return included[order][shuffle], np.sort(included)[shuffle]
+    bits, rising = included[order], scores[order]
+    # Tied bits are now sorted, so one seed alone would give nearly the same bits in every run, and
+    # an unlucky one would accuse most of them. The seed may well have drawn the bits, too.
+    digest = zlib.crc32(np.packbits(np.append(bits, rising[1:] > rising[:-1])).tobytes())
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(digest,)))
+    shuffle = np.lexsort((rng.permutation(len(order)), rising))
+    return bits[shuffle], np.sort(included)[shuffle]
 
 
 def lower_bound(bits: Bits, claim: ApproximateDP | GaussianDP, error: float) -> CanaryBound:

@@ -129,6 +129,14 @@ def test_ties_learn_nothing_from_sorted_rows_or_from_the_seed_of_the_bits(seed):
         assert audit_canaries(included, scores, epsilon=0.3, seed=seed).verdict != "violation"
 
 
+def test_one_seed_shuffles_the_ties_of_each_run_anew():
+    orders = [
+        ranked(bits, 1.0 * (rng.random(1000) < 0.01), 0)[0]
+        for bits, rng in (coins(1000, seed) for seed in range(100))
+    ]
+    assert abs(np.mean(orders, axis=0) - 0.5).max() < 0.25
+
+
 @pytest.mark.parametrize(
     ("canaries", "options", "cause"),
     [
