@@ -117,6 +117,9 @@ def audit_noise(
     reach = judge.sensitivity(laid[0], count, error)
     if reach.probability > _WIDEST_GAP:
         return result("inconclusive", reason=f"{stop}{count:,} draws are too few to show a fault.")
+    if np.diff(laid[0].cdf).max() ** count > error:
+        reason = f"{stop}The law so seldom varies that {count:,} draws of a constant could fit it."
+        return result("inconclusive", reason=reason)
     reason = f"{stop}{count:,} draws fit the law. They would likely have shown {reach}."
     return result("inconclusive" if interrupted else "not_refuted", reason=reason, reach=reach)
 

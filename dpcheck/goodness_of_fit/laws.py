@@ -125,6 +125,10 @@ def _continuous(law: Any, levels: Floats) -> Cells:
     coarse, median = _finite(found), found[len(found) // 2]
     if not law.pdf(coarse).any():
         raise ValueError("its cdf rises where its pdf is 0")
+    if not _lacks(law, "_cdf") and law.cdf(coarse[-1] + np.ptp(coarse)) > 1 + 1e-3:
+        raise InvalidArgument(
+            f"the cdf of {law_name(law)} passes 1, as on a circle; state a law on the line"
+        )
     edges = _subdivided(coarse)
     # A draw is rounded, so the probability of a few floats around an edge may fall on either side.
     step = 4 * np.spacing(np.maximum(abs(edges), abs(median)))

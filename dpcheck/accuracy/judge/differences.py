@@ -53,11 +53,21 @@ class ExactAnswer:
     def __init__(self, exact: Any) -> None:
         self.names: list[str] = []
         self._values: list[float] = []
+        self.is_boolean = True
         self._read = self._reader(exact, "")
         values = np.array(self._values, float)
         self.rounding: Floats = np.where(values % 1, 4 * np.spacing(abs(values)), 0)
         """What floats may add to each difference: (0.1 + 3) - 0.1 is above 3."""
         self._array = _numeric([exact])
+
+    def agrees_with(self, other: Any) -> bool:
+        """But for the order in which floats were added."""
+        try:
+            found = self.differences(other)
+        except (OtherKeys, UnreadableAnswer):
+            return False
+        slack = 1e-6 * max([1.0, *map(abs, self._values)])
+        return all(abs(each) <= slack for each in [*found, found.beyond])
 
     def differences(self, output: Any) -> Differences:
         self._read(output, found := Differences())
@@ -91,6 +101,7 @@ class ExactAnswer:
     def _entry(self, exact: Any, name: str) -> _Reader:
         is_label = isinstance(exact, _LABELS)
         self.names.append(name)
+        self.is_boolean &= isinstance(exact, bool)
         self._values.append(near := 0.0 if is_label else _float(exact))
 
         def read(output: Any, found: Differences) -> None:

@@ -40,13 +40,13 @@ class ErrorTally:
 
     def __init__(self) -> None:
         self.errors: list[Floats] = []
-        self.runs = self.finite = 0
+        self.runs = self.finite = self.telling = 0
         self.sums: Any = 0.0
 
     def add(self, marks: ErrorMarks) -> None:
         self.errors += [marks.errors] if self.runs < _ERRORS_KEPT else []
         self.runs, self.finite = self.runs + marks.trials, self.finite + marks.finite
-        self.sums = self.sums + marks.sums
+        self.sums, self.telling = self.sums + marks.sums, self.telling + marks.telling
 
     def quantile(self, share: float) -> float:
         return float(np.quantile(np.concatenate(self.errors), share, method="inverted_cdf"))
@@ -107,7 +107,7 @@ class ErrorEvidence:
         self.searched = max(self.searched, len(self.cases))
 
     def _grader(self, data: Any, public: Any) -> ErrorGrader:
-        grader = self.truth.grader(data, public)
+        grader = self.truth.steady_grader(data, public)
         self.sampler.expect_entries(len(grader.names))
         return grader
 
@@ -221,8 +221,13 @@ class ErrorEvidence:
         if finished and cases and not self.untried and all(case.confirmed for case in cases):
             if self.claim.error is None and not any(case.answer.names for case in cases):
                 return "vacuous", "The truth has no entries, so there was nothing to compare."
-            if all(case.tally.quantile(beta) == math.inf for case in cases):
-                return "vacuous", "The intervals are infinitely wide, so they say nothing."
+            if all(case.tally.telling <= beta * case.tally.runs for case in cases):
+                if self.claim.interval:
+                    return "vacuous", "The intervals are infinitely wide, so they say nothing."
+                return "vacuous", (
+                    "A yes or no is off by at most 1, so no answer could have failed. Give an "
+                    "alpha of 0, or an error that counts the wrong entries."
+                )
             which = f"each of {len(cases)} inputs" if len(cases) > 1 else "this input"
             others = self.searched > len(cases)
             rest = f" They were the worst of {self.searched:,} tried; the others have no bound."

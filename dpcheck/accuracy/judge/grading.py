@@ -35,6 +35,8 @@ class ErrorMarks(Marks):
     """Infinite for an output that has none."""
     strain: float = 0.0
     """For a search: rises as the outputs come nearer to failing."""
+    telling: int = 0
+    """The outputs of a form that could have failed, unlike (-∞, ∞), or a yes or no at α ≥ 1."""
     finite: int = 0
     sums: Any = 0.0
     """For each entry, over the `finite` outputs: the sums of its difference and of its square."""
@@ -45,6 +47,7 @@ class _Measured(NamedTuple):
     differences: Floats
     too_far: Any
     missed: Any
+    telling: Any
     faults: dict[int, Fault]
     """Of the outputs that have no error."""
 
@@ -71,7 +74,7 @@ class ErrorGrader(Grader):
             return ErrorMarks(len(outputs), unreadable=str(error))
 
     def _marks(self, outputs: Outputs, found: _Measured) -> ErrorMarks:
-        marks = ErrorMarks(len(outputs), errors=found.errors)
+        marks = ErrorMarks(len(outputs), errors=found.errors, telling=int(found.telling.sum()))
         kinds = {at: [at] for at in found.faults}
         for failed in (found.missed, found.too_far & ~found.missed):
             if places := [at for at in np.flatnonzero(failed).tolist() if at not in found.faults]:
@@ -118,24 +121,26 @@ class ErrorGrader(Grader):
         answer = self._answer()
         missed: Any = np.zeros(len(outputs), bool)
         rounding = answer.rounding if answer else np.empty(0)
+        alpha = math.inf if self.claim.alpha is None else self.claim.alpha
         if self.claim.interval:
             ends = [(None, None) if at in faults else _ends(o) for at, o in enumerate(outputs)]
             (low, _), (high, _) = (self._read(answer, e, faults) for e in zip(*ends, strict=True))
             missed = ((low > rounding) | (high < -rounding)).any(axis=1)
             sizes, differences = np.fmax((high - low) / 2, 0), (high + low) / 2
-            beyond = np.zeros(len(outputs))
+            beyond, telling = np.zeros(len(outputs)), np.isfinite([low, high]).any(axis=(0, 2))
         else:
             differences, beyond = self._read(answer, outputs, faults)
-            sizes = abs(differences)
+            sizes, is_loose = abs(differences), bool(answer and answer.is_boolean and alpha >= 1)
+            telling = ~(is_loose & ((sizes == 0) | (sizes == 1)).all(axis=1))
         errors = np.maximum(sizes.max(axis=1, initial=0), beyond)
         least = np.maximum((sizes - rounding).max(axis=1, initial=0), beyond)
         if self._error:
-            own = (math.nan if at in faults else self._own(o) for at, o in enumerate(outputs))
-            errors = least = np.fromiter(own, float)
+            own = [math.nan if at in faults else self._own(o) for at, o in enumerate(outputs)]
+            errors = least = np.array(own, float)
+            telling = np.array([alpha < 1 or not isinstance(each, bool) for each in own])
         faults = dict.fromkeys(np.flatnonzero(np.isnan(errors)).tolist(), _NO_NUMBER) | faults
         errors[list(faults)] = math.inf
-        alpha = math.inf if self.claim.alpha is None else self.claim.alpha
-        return _Measured(errors, differences, least > alpha * _ROUNDING, missed, faults)
+        return _Measured(errors, differences, least > alpha * _ROUNDING, missed, telling, faults)
 
     def _read(
         self, answer: ExactAnswer | None, outputs: Any, faults: dict[int, Fault]
@@ -173,7 +178,8 @@ class ErrorGrader(Grader):
                 return abs(float(error))
             if error is None or isinstance(error, str):
                 raise TypeError(f"it must return the size of the error, not {error!r}")
-            return float(abs(np.asarray(error, float)).max(initial=0))
+            size = float(abs(np.asarray(error, float)).max(initial=0))
+            return bool(size) if np.asarray(error).dtype == bool else size
         except OutOfTime:
             raise
         except Exception as failure:
@@ -227,6 +233,19 @@ class Truth:
             f"{problem} on the input {spelled(data, public)}; it must answer on every input, "
             "so mend it or narrow the domain, as with min_size"
         ) from cause
+
+    def steady_grader(self, data: Any, public: Mapping[str, Any]) -> ErrorGrader:
+        """A truth that has noise of its own would convict any mechanism."""
+        grader = self.grader(data, public)
+        if not (
+            self.error
+            or ExactAnswer(grader.exact).agrees_with(again := self.grader(data, public).exact)
+        ):
+            raise TargetError(
+                f"truth gave {spelled(grader.exact)} and then {spelled(again)} on the input "
+                f"{spelled(data, public)}; it must give the exact answer, with no noise"
+            )
+        return grader
 
     def _arguments(self, public: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
         offered = {**self.args, **public}

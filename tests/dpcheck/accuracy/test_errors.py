@@ -219,3 +219,25 @@ def test_a_saved_witness_convicts_only_where_the_domain_holds_it():
 def test_a_mistake_is_named(mechanism, options, kind, cause):
     with pytest.raises(kind, match=cause):
         audited(mechanism, **options)
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "options", "verdict"),
+    [
+        (lambda data: [False] * 5, {"truth": lambda data: np.ones(5, bool)}, "vacuous"),
+        (lambda data: 99, {"error": lambda output, exact: output != exact}, "vacuous"),
+        (lambda data: 99, {"error": np.not_equal, "alpha": 0}, "violated"),
+        (lambda data: 2.5, {"truth": bool}, "confirmed"),
+        (lambda data: True, {"truth": bool, "alpha": 0}, "confirmed"),
+        (lambda data: (0, math.inf), {"interval": True, "alpha": None}, "confirmed"),
+        (lambda data: (2, math.inf), {"interval": True, "alpha": None}, "violated"),
+    ],
+)
+def test_only_a_claim_that_no_answer_could_break_is_vacuous(mechanism, options, verdict):
+    assert audited(mechanism, **options | {"samples": 3000}).verdict == verdict
+
+
+def test_a_truth_with_noise_is_an_error_and_convicts_nothing():
+    rng = np.random.default_rng(0)
+    with pytest.raises(TargetError, match="with no noise"):
+        audited(sum, truth=lambda data: sum(data) + rng.laplace(0, 50))

@@ -116,9 +116,15 @@ def test_a_pass_says_what_it_could_have_seen():
     assert audit_noise(normal, law=NORMAL, samples=50, seed=0).verdict == "inconclusive"
 
 
+@pytest.mark.parametrize("law", [stats.dlaplace(12), stats.bernoulli(1e-4), stats.poisson(1e-9)])
+def test_a_sampler_without_noise_never_passes(law):
+    assert not audit_noise(lambda size: np.zeros(size), law=law, samples=20_000, seed=0)
+
+
 @pytest.mark.parametrize(
     ("sampler", "law", "kind", "cause"),
     [
+        (normal, stats.vonmises(2, loc=1), InvalidArgument, "as on a circle"),
         (normal, stats.norm, InvalidArgument, "not frozen"),
         (normal, stats.multivariate_normal([0, 0]), InvalidArgument, "of one variable"),
         (normal, stats.norm(scale=-1), InvalidArgument, "one valid law"),
