@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import islice
 from random import Random
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from dpcheck.auditing.audit import DEFAULT_SAMPLES
 from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.results import Witness
+from dpcheck.combining.public_size import of_one_length
 from dpcheck.combining.results import CheckResult
 from dpcheck.combining.stages import Share, Stages, called_alike, is_python, only_on, suspecting
 from dpcheck.combining.verdict import Answers, conclusion
@@ -34,7 +36,7 @@ _INTEGRATION = Share(0.3, seconds=15)
 _THE_REST = Share(0.97)
 _EARLY_ERROR = 0.2
 """Of the error that is left, for each audit before the last."""
-_MOST_SUSPECTS, _PLAINEST = 4, 3
+_MOST_SUSPECTS, _PLAINEST, _OF_ONE_LENGTH = 4, 3, 12
 
 
 @killable(loads_names=True)
@@ -55,6 +57,7 @@ def check(
     detect: float | None = None,
     float_bits: bool = False,
     logs: bool = False,
+    public_size: bool = False,
     batched: bool | None = None,
     python: str | None = None,
     workers: int = 1,
@@ -64,9 +67,9 @@ def check(
 ) -> CheckResult:
     """Give the strongest evidence on a claim of privacy: a proof, else a trace, else an audit.
 
-    The keywords are those of `audit`, and the budget and `confidence` hold for all the checks
-    together. A short audit always runs, and a violation outranks every pass. Where the audit is the
-    only evidence, a pass needs the power to convict `detect`, by default twice the claim.
+    The keywords are those of `audit` and `trace`, and the budget and `confidence` hold for all the
+    checks together. A short audit always runs, and a violation outranks every pass. Where the audit
+    is the only evidence, a pass needs the power to convict `detect`, by default twice the claim.
 
     The verdict is on the mathematics. A leak through the low-order bits of floats is given beside
     it, as `float_leak`; with `float_bits`, it is a violation.
@@ -76,14 +79,15 @@ def check(
     problem = Problem.checked(
         mechanism, domain, order=order, confidence=confidence, seed=seed, **claim, **call
     )
-    if not isinstance(float_bits, bool):
-        raise InvalidArgument(f"float_bits must be True or False, not {float_bits!r}")
+    for name, flag in (("float_bits", float_bits), ("public_size", public_size)):
+        if not isinstance(flag, bool):
+            raise InvalidArgument(f"{name} must be True or False, not {flag!r}")
     saved = list(try_first) if isinstance(try_first, Iterable) else [try_first]
     if odd := [each for each in saved if not isinstance(each, Witness)]:
         raise InvalidArgument(f"expected a Witness, not {odd[0]!r}")
     detect = Power.checked(problem, detect).detect or _DETECT * problem.claim.value or None
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_SAMPLES)
-    problem = called_alike(problem)
+    problem = called_alike(replace(problem, public_size=public_size))
     budget.restart_clock()
     course = _Course(problem, Stages(budget, workers, scheduler), float_bits)
     with nullcontext(progress) if progress else watching(describe(problem.target)) as show:
@@ -112,6 +116,9 @@ class _Course:
             self._trace()
         if verification and verification.is_modelled and self._is_unpaid():
             self.answers.suspicious = True  # A proof would have allowed for comparisons.
+        if self._problem.public_size:
+            self._audit_at_one_length()
+            return
         # Float bits show best on small values, and a domain's first pairs have those.
         plainest = islice(self._problem.domain.starts(Random(self._problem.seed)), _PLAINEST)
         if self._convicts(only_on(self._problem, plainest), _FLOAT_AUDIT, float_bits=True):
@@ -129,6 +136,12 @@ class _Course:
             self.answers.proof = verification.result
             return
         self._convicts(problem, _THE_REST, error=1, detect=detect, try_first=saved)
+
+    def _audit_at_one_length(self) -> None:
+        starts = islice(self._problem.domain.starts(Random(self._problem.seed)), _OF_ONE_LENGTH)
+        problem = of_one_length(self._problem, [*self._suspects, *starts])
+        passed = self.answers.proof or self.answers.trace
+        self._convicts(problem, _AUDIT_OF_A_PASS if passed else _SUSPECTS, error=1)
 
     def _prove(self) -> Verification | None:
         if not is_python(self._problem):

@@ -47,6 +47,8 @@ def conclusion(problem: Problem, answers: Answers, calls: int) -> CheckResult:
     ran = {"verify": answers.proof, "trace": answers.trace, "audit": answers.audit}
     results: dict[str, Any] = {name: each for name, each in ran.items() if each is not None}
     summary = _violation(answers) or _otherwise(answers)
+    if problem.public_size and not answers.interrupted:
+        summary = _at_a_public_size(summary, answers)
     warnings = [w for each in results.values() if each for w in each.warnings]
     if answers.float_leak and summary.witness is not answers.float_leak:
         warnings.append(float_leak_in_words(answers.float_leak))
@@ -96,7 +98,8 @@ def _violation(answers: Answers) -> _Summary | None:
 def _otherwise(answers: Answers) -> _Summary:
     proof, trace, audit = answers.proof, answers.trace, answers.audit
     if answers.interrupted or audit is None:
-        return _Summary("inconclusive", "Interrupted before a verdict.", [], [])
+        reason = "Interrupted before a verdict." if answers.interrupted else "No audit could run."
+        return _Summary("inconclusive", reason, [], [])
     found = "found no violation" if audit else "decided nothing"
     sampled = f"An audit of {audit.samples_used:,} samples {found}."
     if (proof or trace) and audit.suspicious:
@@ -128,6 +131,17 @@ def _otherwise(answers: Answers) -> _Summary:
     reason = f"{sampled} It {reach_in_words(audit.claim, audit.reach)}."
     not_known = ["Whether there is a smaller or rarer leak, or one on a pair that was not tried."]
     return _Summary("not_refuted", reason, not_known, advice)
+
+
+def _at_a_public_size(summary: _Summary, answers: Answers) -> _Summary:
+    """The audit then tests a weaker claim on a few pairs, which can convict but cannot pass."""
+    if answers.audit is None:
+        reason = "At a public size, no audit can test this claim on this domain; use `trace`."
+        return summary._replace(reason=reason)
+    tested = f"At a public size, the audit tests {answers.audit.claim} with one row replaced."
+    if summary.verdict == "not_refuted":
+        return summary._replace(verdict="inconclusive", reason=f"{tested} That gives no pass.")
+    return summary._replace(reason=f"{summary.reason} {tested}")
 
 
 def finding_in_words(trace: TraceResult) -> str:

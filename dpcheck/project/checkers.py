@@ -137,6 +137,7 @@ CHECK = register(
         ARGS,
         BATCHED,
         LOGS,
+        PUBLIC_SIZE,
         *SAMPLING,
         DETECT,
         Option("float_bits", FLAG, "Take a leak through float bits for a violation.", False),

@@ -40,6 +40,8 @@ def describe_check(result: CheckResult) -> Description:
         "witness": result.witness and witness_to_json(result.witness),
         "float_leak": result.float_leak and witness_to_json(result.float_leak),
     }
+    if result.witness and result.witness.claim != result.claim:
+        details["witness"] = None  # A replay would test the stronger claim. `results` has it.
     return Description(stated(result.claim), evidence, details)
 
 

@@ -191,3 +191,19 @@ def test_a_saved_witness_reaches_the_trace_and_the_last_audit(monkeypatch):
     result = run(hidden, epsilon=1, samples=600, try_first=[found.witness])
     assert (result.results["trace"].verdict, bool(result)) == ("unaccounted", False)
     assert given[-1] == [found.witness]
+
+
+def sampled_mean(rows, rng):
+    batch = np.array(rows)[rng.random(len(rows)) < 0.5]
+    return (batch.sum() + rng.laplace(0, 9)) / len(rows)
+
+
+def test_at_a_public_size_the_length_convicts_nothing_but_a_row_does():
+    rows = dpcheck.Datasets(st.integers(0, 9), min_size=2, max_size=4)
+    result = run(sampled_mean, rows, epsilon=0.63, public_size=True, samples=1000)
+    assert result.verdict == "accounted"
+    assert result.results["audit"].epsilon == 1.26
+    assert run(lambda rows: len(rows), rows, epsilon=1, public_size=True).verdict != "violation"
+    leak = run(lambda rows: sum(rows), rows, epsilon=1, public_size=True)
+    assert leak.verdict == "violation"
+    assert len(leak.witness.pair[0]) == len(leak.witness.pair[1])
