@@ -28,6 +28,7 @@ smartnoise: $(ENVS)/smartnoise-sql-1.0.10/ready
 
 tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
 	$(<D)/bin/python tracing/gaussian_too_small.py
+	$(<D)/bin/python tracing/frequency_oracle.py
 	$(<D)/bin/python tracing/diffprivlib_regression.py
 	$(<D)/bin/python tracing/diffprivlib_tools.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/pandas_group_by.py

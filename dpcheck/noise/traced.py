@@ -219,7 +219,9 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
 def _fresh(value: Any) -> NoiseView | None:
     if type(value) is TracedNoise and value._known is None:
         view = value._view
-        if view.draw.run is active() and (view.fresh or formulas.is_uniform(view)):
+        if view.draw.run is active() and (
+            view.fresh or view.draw.shown or formulas.is_uniform(view)
+        ):
             return view
     return None
 
@@ -276,7 +278,7 @@ def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -
 
 
 def _is_plain(view: NoiseView | None) -> bool:
-    return view is None or (type(view) is NoiseView and view.draw.law is not UNIFORM)
+    return view is None or (type(view) is NoiseView and view.fresh and view.draw.law is not UNIFORM)
 
 
 def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_place: bool) -> Any:

@@ -22,7 +22,7 @@ from dpcheck.noise.coupling import realignments
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.pushes import Push
-from dpcheck.noise.run import COIN_ADVICE, REPEATS, Luck, Run, findings
+from dpcheck.noise.run import COIN_ADVICE, PUBLIC_SEED, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
 from dpcheck.tracing.judge.keys import KeyMatcher
@@ -95,7 +95,7 @@ class TraceJudge:
         self._priced: set[Hashable] = set()
         self._waiting: list[Pair] = []
         self.sampling = SampledTrials(caller, problem, self._plain, self._replayed, self._waiting)
-        self._recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
+        self.recounter = Recounter(caller, self._claim, problem.seed, self._waiting)
         self._unexamined: set[Hashable] = set()
         self._admitted: Pair | None = None
         self._recordings: Counter[Hashable] = Counter()
@@ -110,7 +110,7 @@ class TraceJudge:
         """Whether enough pairs and draws were tried for a pass."""
         all_listed = self._exhausted and not self._unexamined
         pairs = all_listed or self.starts >= max(_LEAST_STARTS, self._domain.required)
-        searching = self.sampling.unsettled or self._recounter.unsettled or self.lone.searching
+        searching = self.sampling.unsettled or self.recounter.unsettled or self.lone.searching
         waiting = self._retrying or self.unpriced or searching
         return pairs and self.trials >= len(_REQUIRED_LUCK) and not waiting
 
@@ -293,7 +293,7 @@ class TraceJudge:
             replayed = self._caller.replay(pair, pair.second, recorded)
             comparison = compare(recorded, replayed, self._claim)
             if not recorded.sampling:
-                comparison = self._recounter.recounted(pair, recorded, replayed, comparison)
+                comparison = self.recounter.recounted(pair, recorded, replayed, comparison)
         self.pairs.add(hash(pair.key))
         if recorded.error and replayed.error:
             self.error = self.error or (None if recorded.run.push else recorded.error)
@@ -309,10 +309,13 @@ class TraceJudge:
         doubts = findings(recorded.run.doubts | replayed.run.doubts)
         if recorded.error and replayed.error and recorded.run.unused:
             doubts = doubts or findings({None: refusal(recorded.error)})
-        if comparison.differences and not (doubts or comparison.summed or recorded.run.addresses):
+        unpaid = recorded.run.unpaid | replayed.run.unpaid
+        differs = comparison.differences and not (comparison.summed or recorded.run.addresses)
+        seeded = PUBLIC_SEED in unpaid.values() and any(each.kind == "seed" for each in found)
+        if (differs or seeded) and not doubts:
             doubts = [
                 Finding("unseen", f"no credit could be given for {what}", place_of(site))
-                for site, what in (recorded.run.unpaid | replayed.run.unpaid).items()
+                for site, what in unpaid.items()
             ]
         paid = recorded.run.releases or replayed.run.releases or comparison.charges
         if found and recorded.run.replayed and not (paid or comparison.summed):

@@ -16,6 +16,7 @@ from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.laws import CHOICE, COIN, Release
 from dpcheck.noise.paths import CoinPath, layouts
+from dpcheck.noise.places import Site
 from dpcheck.noise.run import Run
 from dpcheck.tracing.judge.calls import Caller, TracedCall
 from dpcheck.tracing.judge.comparison import Charge, Comparison, compare
@@ -44,15 +45,14 @@ class Recounter:
         self._most_calls = 0
         """That a recount has taken to give a pass."""
         self._start: int | None = None
-        self._setback = False
+        self.credited: set[Site] = set()
+        """Where coins were summed over, and so were not public."""
 
     @property
     def unsettled(self) -> bool:
-        """Whether the budget ended on a failure that was not going as those that passed."""
+        """Whether the budget ended on a failure that had outlasted those that passed."""
         used = self._caller.budget.used
-        return self._start is not None and (
-            self._setback or used - self._start > 2 * self._most_calls
-        )
+        return self._start is not None and used - self._start >= 2 * self._most_calls
 
     def recounted(
         self, pair: Pair, recorded: TracedCall, replayed: TracedCall, comparison: Comparison
@@ -63,7 +63,7 @@ class Recounter:
             self._caller.located.update(doubts[key][2] for key in unused)
         if doubts or self._passes(comparison):
             return comparison
-        self._start, self._setback = self._caller.budget.used, False
+        self._start = self._caller.budget.used
         if not comparison.differences:
             comparison = self._probed(pair, recorded, replayed, comparison)
         tossed = any(c.cost.moved and c.recorded.law in (COIN, CHOICE) for c in comparison.charges)
@@ -94,9 +94,7 @@ class Recounter:
                 return None
             again = self._caller.replay(pair, pair.second, replace(recorded, run=changed))
             same = compare(replayed, again, self._claim)
-            failed = bool(again.run.doubts or same.differences or same.moved)
-            self._setback |= failed
-            return None if failed else again.run
+            return None if again.run.doubts or same.differences or same.moved else again.run
 
         def only_ranks(changed: dict[int, Release]) -> bool:
             releases = [changed.get(id(release), release) for release in run.releases]
@@ -133,12 +131,12 @@ class Recounter:
         for name, layout in sorted(layouts(run), key=lambda named: named[0] != self._layout):
             spare = max(budget.left - _KEPT_CALLS, 2 * self._most_calls)
             last = budget.used + (most := min(_MOST_PATHS, spare))
-            summer = TurnSummer if name == "turns" else Summer
+            summer = (TurnSummer if name == "turns" else Summer)(follow, layout, recorded, most)
             try:
-                charges = summer(follow, layout, recorded, most).charges(replayed)
+                charges = summer.charges(replayed)
             except NoSum:
-                self._setback = True
                 continue
+            self.credited.update(summer.sites if charges else ())
             if charges is None:
                 best = replace(best, summed=best.summed or not noisy)
             elif self._passes(summed := Comparison(charges, [], self._total(charges), True)):
@@ -146,7 +144,6 @@ class Recounter:
                 return summed
             elif best.differences or (summed.total or 0.0) < (best.total or 0.0):
                 best = summed
-            self._setback = True
             if name == "turns":  # That is the whole law.
                 break
         return best

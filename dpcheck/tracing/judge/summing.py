@@ -89,7 +89,7 @@ class Summer:
     def __init__(self, call: Call, layout: CoinLayout, recorded: TracedCall, most: float) -> None:
         self._call, self._layout, self._recorded, self._most = call, layout, recorded, most
         self._held: dict[Hashable, Any] = {}
-        self._sites: dict[Site, None] = {}
+        self.sites: dict[Site, None] = {}
 
     def charges(self, replayed: TracedCall) -> list[Charge] | None:
         """None if the inputs can be told apart for certain, with what is held."""
@@ -105,7 +105,7 @@ class Summer:
         bases = [leaves(call) for call in calls]
         parts = self._apart(cells, bases) if cells[1:] else None
         laws = self._laws(set(cells)) if cells and parts is None else []
-        if not self._sites:
+        if not self.sites:
             raise NoSum
         found = _together(laws, bases[0]) if parts is None else _each(parts, bases, calls)
         if found is None or (cost := cost_of(*np.array(found[0]).reshape(-1, 2).T)).moved == np.inf:
@@ -116,9 +116,9 @@ class Summer:
     def _charge(self, replayed: TracedCall, cost: Cost) -> Charge:
         sides = []
         for run in (self._recorded.run, replayed.run):
-            own = [(key, numbers.size) for site, key, numbers in run.tape if site in self._sites]
+            own = [(key, numbers.size) for site, key, numbers in run.tape if site in self.sites]
             count = sum(size for _, size in own)
-            sides.append(release_of(next(iter(self._sites)), tuple(key for key, _ in own), count))
+            sides.append(release_of(next(iter(self.sites)), tuple(key for key, _ in own), count))
         return Charge(sides[0], sides[1], cost)
 
     def _apart(self, cells: list[int], bases: list[Any]) -> list[tuple[list[_Law], Any]] | None:
@@ -166,7 +166,7 @@ class Summer:
         call = self._call(side, path)
         if call.run.doubts or path.spoilt:
             raise NoSum
-        self._sites |= path.sites
+        self.sites |= path.sites
         return call
 
 

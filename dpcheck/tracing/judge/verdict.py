@@ -28,8 +28,8 @@ _NO_ACCUSATION = (
     "and audit=True (--audit) tests the pair."
 )
 _MAY_COMPARE = (
-    " Code that only compares noisy values, as the sparse vector technique and noisy max do, can "
-    "be private and still fail this count."
+    " Code that only compares noisy values, other than to find the largest or the first "
+    "above a threshold, can be private and still fail this count."
 )
 _MORE_BUDGET = (
     "The budget ended before enough pairs and draws were tried; raise samples or seconds."
@@ -147,7 +147,12 @@ def _notes(judge: TraceJudge, caller: Caller, trial: Trial | None, claim: Claim)
         )
     if name := caller.state.unwatched:
         notes.append(f"Not all of `{name}` could be watched for state kept between calls.")
-    public = {f"{what} at {place_of(site)}": None for site, what in judge.public.items()}
+    paying = judge.recounter.credited | {site for site, moved in judge.moved.items() if moved}
+    public = {
+        f"{what} at {place_of(site)}": None
+        for site, what in judge.public.items()
+        if what == "weights" or site not in paying
+    }
     for steps in trial.steps if trial else ():
         public.pop(f"sampling at {steps.place}", None)
     if public:

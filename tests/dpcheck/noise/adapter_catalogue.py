@@ -51,6 +51,7 @@ NUMPY = {
         1: [np.eye(2), [[1, 1], [1, 1]], [[1, 2], [2, 1]], [[2]]],
         "size": SIZES,
     },
+    "multinomial": {0: [1, 3, 0, -1, [1, 2]], 1: CHANCES, "size": [ABSENT, None, 2, ()]},
     "binomial": {0: [1, 2, [1, 1], -1], 1: [0.5, 0, [0.1, 1], 2, "a"], "size": SIZES},
     **{
         name: {0: [5, 0, [2, 3], 1.5, 2**63, 2**70], 1: [ABSENT, None, 9], "size": SIZES}
@@ -91,10 +92,13 @@ def numpy_calls():
 
 def scipy_calls():
     states = [ABSENT, 3, np.random.default_rng(1), np.random, "a", -1]
-    for name in ("norm", "laplace", "cauchy"):
+    for name in ("norm", "laplace", "cauchy", "expon", "gumbel_r", "uniform"):
         options = {"loc": LOCS, "scale": SCALES, "size": SIZES, "random_state": states}
         yield grid(method(f"{name}.rvs", lambda: stats), options)
         yield grid(method(f"{name}.rvs", lambda: stats), {0: LOCS, 1: SCALES, 2: SIZES})
+    for name in ("bernoulli", "geom", "dlaplace"):
+        options = {0: [0.5, [0.1, 0.9], -1], "loc": [ABSENT, 3], "size": SIZES}
+        yield grid(method(f"{name}.rvs", lambda: stats), options)
 
 
 def random_calls():
@@ -425,11 +429,17 @@ def numpy_laws(n, rng):
         yield lambda g=g: x + 2 * (g.geometric(0.3, n) - g.geometric(0.3, n))
         yield lambda g=g: g.choice(3, n, p=[0.2, 0.7, 0.1])
     yield lambda: x + np.random.randn(n) / 2
+    yield lambda: x + np.log(rng.random(n) / rng.random(n))
+    yield lambda: x + np.sqrt(-2 * np.log(rng.random(n))) * np.sin(2 * np.pi * rng.random(n))
+    yield lambda: x + np.floor(rng.exponential(2, n)) - np.floor(rng.exponential(2, n))
 
 
 def scipy_laws(n, rng):
     yield lambda: stats.norm.rvs(np.ones(n), 3, random_state=rng)
     yield lambda: np.ones(n) + stats.laplace(scale=3).rvs(n, rng)
+    yield lambda: np.ones(n) + stats.dlaplace.rvs(0.4, size=n, random_state=rng)
+    yield lambda: np.ones(n) + stats.laplace.ppf(rng.random(n), scale=3)
+    yield lambda: stats.norm.ppf(rng.random(n), np.ones(n), 3)
 
 
 def pandas_laws(n, rng):
