@@ -27,13 +27,16 @@ class NamingGuesses:
         self._latest: dict[Origin, list[Labelled]] = {}
         self._right: dict[Origin, list[tuple[list[Labelled], Matching]]] = defaultdict(list)
 
-    def guesses(self, runs: Sequence[Run], rows: Sequence[Any]) -> Iterator[Naming]:
+    def guesses(self, runs: Sequence[Run], rows: Sequence[Any], failed: Naming) -> Iterator[Naming]:
         """From a survey of each input, the likeliest first. No two match these calls alike."""
         surveys = [(run.addresses and run.addresses.survey) or {} for run in runs]
         origins = list(dict.fromkeys(itertools.chain(*surveys)))
         self._latest = {origin: [each.get(origin, []) for each in surveys] for origin in origins}
         cells = set(cells_of(rows))
-        options = [self._ranked(o, [_values(run, o) for run in runs], cells) for o in origins]
+        options = [
+            self._ranked(origin, [_values(run, origin) for run in runs], cells, failed.get(origin))
+            for origin in origins
+        ]
         in_step = itertools.islice(zip(*map(itertools.cycle, options), strict=False), 3)
         every = itertools.islice(itertools.product(*options), _MOST_NAMINGS)
         for chosen in list(dict.fromkeys([*in_step, *every]))[:_MOST_NAMINGS]:
@@ -52,7 +55,9 @@ class NamingGuesses:
             self._right[origin].append((sides, _matching(sides, naming[origin])))
             del self._right[origin][:-_MOST_REMEMBERED]
 
-    def _ranked(self, origin: Origin, values: list[list[Any]], cells: set[Any]) -> list[Sources]:
+    def _ranked(
+        self, origin: Origin, values: list[list[Any]], cells: set[Any], failed: Sources | None
+    ) -> list[Sources]:
         sides = self._latest[origin]
         numbers = [*itertools.chain(*sides)]
         known = [source for source in numbers[0] if all(source in each for each in numbers)]
@@ -72,7 +77,12 @@ class NamingGuesses:
             foreign += max((_UNLIKELY.get(type(part), 0) for part in parts), default=0)
             own = zip(keys[0] + keys[1], values[0] + values[1], strict=True)
             counter = counter or all(key[0] == value for key, value in own)
-            return changed + repeats + 2 * foreign + counter + len(sources) / 8 + 8 * wrong
+            # A variable that holds one key is surer than a place in a sequence.
+            ties = (
+                sum(2 - (source[-1] == "value") for source in sources) / 16
+                + (sources == failed) / 12
+            )
+            return changed + repeats + 2 * foreign + counter + ties + 8 * wrong
 
         singles = sorted(((source,) for source in known), key=doubt)
         unlike = {repr([_keys(side, own) for side in sides]): own for own in reversed(singles)}

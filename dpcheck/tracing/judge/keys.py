@@ -13,8 +13,9 @@ from functools import partial
 import numpy as np
 
 from dpcheck.domains import Pair
-from dpcheck.noise.addresses import numbers_of, origin_of
+from dpcheck.noise.addresses import Address, numbers_of, origin_of
 from dpcheck.noise.arrays import Floats
+from dpcheck.noise.findings import Finding
 from dpcheck.noise.labels import MOST_LABELS
 from dpcheck.noise.laws import Release
 from dpcheck.noise.namings import NamingGuesses
@@ -24,6 +25,10 @@ from dpcheck.noise.run import Luck, Run
 from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.trial import Trial
 
+UNHIDDEN = (
+    "δ can pay for a key that one input alone has, but only if nothing released depends on that "
+    "key while its noisy value stays under a threshold; no such threshold was found"
+)
 _HIGH = 200
 """In deviates: past any threshold that a δ calls for."""
 _MOST_ADOPTED = 32
@@ -50,13 +55,14 @@ class KeyMatcher:
         caller, pair, run = self._caller, failed.pair, failed.recorded.run
         before, likeliest, cheapest = caller.naming, None, (caller.naming, failed)
         surveys = [call.run for call in caller.surveys(pair, run, all_high)]
-        for naming in self._guesses.guesses(surveys, [*rows_of(pair.first), *rows_of(pair.second)]):
+        rows = [*rows_of(pair.first), *rows_of(pair.second)]
+        for naming in self._guesses.guesses(surveys, rows, before or {}):
             caller.naming = naming = {**(before or {}), **naming}
-            if before is not None and self._guesses.agree(before, naming):
-                likeliest = likeliest or (before, failed)
-                continue
             trial = first = self._attempt(pair, run.luck, partial(_as_drawn, run), run)
             first.recorded.run.push = run.push
+            if before and self._guesses.agree(before, naming) and _keys(first) == _keys(failed):
+                likeliest = likeliest or (before, failed)
+                continue
             for push in (all_high, None):
                 trial = self._attempt(pair, Luck.FAIR, push, None) if trial.passed else trial
             if trial.passed:
@@ -66,12 +72,16 @@ class KeyMatcher:
             likeliest = likeliest or (naming, trial)
             if _overspent(trial) < _overspent(cheapest[1]):
                 cheapest = naming, trial
-        if _overspent(cheapest[1]) < math.inf and (before is not None or cheapest[1] is not failed):
+        cheaper = _overspent(cheapest[1]) < math.inf and (before or cheapest[1] is not failed)
+        if cheaper and not (likeliest and _is_about_keys(likeliest[1])):
             caller.naming, failed = cheapest
         elif likeliest and (before is not None or _is_about_keys(likeliest[1])):
             caller.naming, failed = likeliest
         else:
             caller.naming = before
+            if likeliest and failed.comparison.total is None and _has_lone_keys(likeliest[1]):
+                cause = failed.findings[0]
+                failed.findings.append(Finding(cause.kind, UNHIDDEN, cause.place))
         return failed
 
     def _may_have_keys(self, failed: Trial) -> bool:
@@ -99,5 +109,17 @@ def _overspent(trial: Trial) -> float:
     return math.inf if trial.doubts or trial.comparison.differences or total is None else total
 
 
+def _keys(trial: Trial) -> list[set[Address]]:
+    each = trial.recorded.run.addresses, trial.replayed.run.addresses
+    return [set(addresses.places if addresses else ()) for addresses in each]
+
+
+def _has_lone_keys(trial: Trial) -> bool:
+    first, second = _keys(trial)
+    return any(address.key for address in first ^ second)
+
+
 def _is_about_keys(trial: Trial) -> bool:
-    return any(f.kind == "tail" or f.message.startswith("the keys are") for f in trial.findings)
+    return any(
+        f.kind in ("tail", "seed") or f.message.startswith("the keys are") for f in trial.findings
+    )

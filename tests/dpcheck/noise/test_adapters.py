@@ -158,16 +158,16 @@ def test_every_other_mechanism_of_diffprivlib_is_refused():
     assert not not_in_doubt(calls)
 
 
-def test_polars_samples_are_refused_unless_seeded():
+def test_polars_samples_are_followed_but_for_those_with_replacement():
     pl = pytest.importorskip("polars")
     frame = pl.DataFrame({"n": [1, 2]})
     calls = {
         "frame": lambda: frame.sample(1),
         "series": lambda: frame["n"].shuffle(),
-        "expression": lambda: frame.select(pl.col("n").shuffle()),
+        "with replacement": lambda: frame.sample(1, with_replacement=True),
         "seeded": lambda: frame["n"].shuffle(seed=1),
     }
-    assert not_in_doubt(calls) == {"seeded"}
+    assert not_in_doubt(calls) == {"frame", "series", "seeded"}
 
 
 def test_all_else_that_draws_in_opendp_is_refused():
