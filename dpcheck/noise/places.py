@@ -4,6 +4,7 @@ Assumes that installed libraries lie in Python's own folders. Keeps true that a 
 the recorder's frames, so that one line has the same site in every call.
 """
 
+import dis
 import linecache
 import os
 import sys
@@ -21,6 +22,8 @@ Site = tuple[tuple[str, int, int], ...]
 _PACKAGE = Path(__file__).parents[1]
 _OURS = tuple(f"{_PACKAGE / part}{os.sep}" for part in ("core", "noise", "targets", "tracing"))
 _CALLERS = {str(_PACKAGE / file) for file in ("tracing/judge/calls.py", "noise/default_call.py")}
+_PRECALL, _PRECALL_BYTES = dis.opmap.get("PRECALL"), 4
+"""Once a line is warm, Python 3.11 calls built-in functions from the instruction before `CALL`."""
 _PLUMBING = (
     *(os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")),
     *(os.path.join("opendp", "mod.py"), os.path.join("pipeline_dp", "dp_computations.py")),
@@ -42,7 +45,10 @@ def site_of(frame: FrameType | None = None) -> Site:
     frame = frame or sys._getframe(1)
     while frame is not None and (file := frame.f_code.co_filename) not in _CALLERS:
         if not file.startswith(_OURS):
-            frames.append((file, frame.f_lineno or 0, frame.f_lasti))
+            at = frame.f_lasti
+            if _PRECALL and frame.f_code.co_code[at] == _PRECALL:
+                at += _PRECALL_BYTES
+            frames.append((file, frame.f_lineno or 0, at))
         frame = frame.f_back
     return tuple(frames)
 

@@ -57,7 +57,7 @@ def _rvs(run: Run, original: Function, law: Any, /, *args: Any, **kwargs: Any) -
             if type(law) in _AROUND_ZERO and hasattr(rng, "geometric"):
                 drawn = _AROUND_ZERO[type(law)](rng, shape or None, *shapes)
                 drawn = drawn if whole else drawn * scale
-                return drawn + loc if loc.any() else drawn
+                return drawn + (loc if shape else loc.item()) if loc.any() else drawn
             if sampler := getattr(rng, _SAMPLERS.get(type(law), ""), None):
                 drawn = sampler(loc, np.abs(scale), shape)
                 return drawn if shape else drawn[()]

@@ -267,7 +267,7 @@ class TraceJudge:
         One is kept only if it also passes on a fresh recording, which had no part in its choice.
         """
         best = first = self._replayed(pair, self._caller.record(pair, luck, push, like))
-        if first.doubts or not first.findings:
+        if first.doubts or first.comparison.summed or not first.findings:
             return first
         budget, retrying = self._caller.budget, self._retrying
         before = budget.used

@@ -40,8 +40,8 @@ class Recounter:
         self._rng = np.random.Generator(np.random.PCG64([seed, 1]))
         self._selections = Selections(self._rng)
         self._selected: list[tuple[float, Pair]] = []
-        self._layout: Hashable = None
-        """The last that gave a pass."""
+        self._layouts: dict[Hashable, float] = {}
+        """Those that gave a pass, with the calls that it took."""
         self._most_calls = 0
         """That a recount has taken to give a pass."""
         self._start: int | None = None
@@ -128,7 +128,8 @@ class Recounter:
                 raise NoSum
             return self._caller.replay(pair, pair.second if side else pair.first, of, script=path)
 
-        for name, layout in sorted(layouts(run), key=lambda named: named[0] != self._layout):
+        exact = None
+        for name, layout in sorted(layouts(run), key=lambda n: self._layouts.get(n[0], math.inf)):
             spare = max(budget.left - _KEPT_CALLS, 2 * self._most_calls)
             last = budget.used + (most := min(_MOST_PATHS, spare))
             summer = (TurnSummer if name == "turns" else Summer)(follow, layout, recorded, most)
@@ -140,10 +141,10 @@ class Recounter:
             if charges is None:
                 best = replace(best, summed=best.summed or not noisy)
             elif self._passes(summed := Comparison(charges, [], self._total(charges), True)):
-                self._layout = name
+                self._layouts[name] = budget.used - (last - most)
                 return summed
-            elif best.differences or (summed.total or 0.0) < (best.total or 0.0):
-                best = summed
+            elif exact is None or (summed.total or 0.0) < (exact.total or 0.0):
+                exact = summed
             if name == "turns":  # That is the whole law.
                 break
-        return best
+        return exact or best

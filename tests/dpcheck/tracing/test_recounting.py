@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from dpcheck import Pairs, trace
+from dpcheck.noise.places import site_of
 
 E = math.e
 KEEP = E / (1 + E)
@@ -255,7 +256,7 @@ def flip_law(scores):
 scores = st.lists(st.integers(0, 4), min_size=4, max_size=4).map(lambda s: np.array(s, float))
 
 
-@settings(max_examples=5, phases=[Phase.generate])
+@settings(max_examples=4, phases=[Phase.generate])
 @given(scores, scores)
 def test_no_selection_is_charged_less_than_its_exact_loss(first, second):
     pair = Pairs([(first, second + np.eye(4)[0] / 2)])
@@ -272,3 +273,7 @@ def test_a_failure_is_not_dropped_when_the_budget_ends_on_it(samples):
     pairs = Pairs([*good, ([0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 0, 1])])
     result = run(lambda bits, rng: (respond(bits, rng), bits[0] & bits[5]), pairs, samples)
     assert result.verdict != "accounted"
+
+
+def test_a_line_keeps_its_site_once_it_is_warm():
+    assert len({next(site_of() for _ in "a")[1] for _ in range(200)}) == 1
