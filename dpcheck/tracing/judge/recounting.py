@@ -143,7 +143,7 @@ class Recounter:
             elif self._passes(summed := Comparison(charges, [], self._total(charges), True)):
                 self._layouts[name] = budget.used - (last - most)
                 return summed
-            elif exact is None or (summed.total or 0.0) < (exact.total or 0.0):
+            elif exact is None or layout.whole or (summed.total or 0.0) < (exact.total or 0.0):
                 exact = summed
             if name == "turns":  # That is the whole law.
                 break
