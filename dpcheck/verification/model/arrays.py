@@ -5,6 +5,7 @@ type, that the rows of a table are equally long, and that a view's base is marke
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -151,7 +152,10 @@ def converted(machine: Machine, source: Value, dtype: Value = None) -> Value:
 def _as_row(machine: Machine, value: Value) -> Value:
     if _is_number_like(value):
         return value
-    row = converted(machine, value)
+    if isinstance(value, Alternatives):
+        row = map_values(value, lambda option: converted(machine, option))
+    else:
+        row = converted(machine, value)
     if not (isinstance(row, Seq) and row.is_fixed):
         raise Unsupported("the rows of a table must have a known length")
     return row
@@ -268,14 +272,27 @@ def view(machine: Machine, base: Value, content: Value) -> Value:
     return content
 
 
+def _arranged(places: Any, cells: Sequence[Value], dtype: Num | None) -> Value:
+    if not places.ndim:
+        return cells[int(places)]
+    return fixed(np.ndarray, (_arranged(each, cells, dtype) for each in places), dtype)
+
+
 def reshape(machine: Machine, a: Value, /, *shape: Value) -> Value:
-    """To the shape that it has, or to one column."""
+    """Rows of any number keep their shape, or become one column."""
     sizes = (
         containers.unpack(machine, shape[0]) if machine.kind(shape[0]) in (tuple, list) else shape
     )
     content = machine.content(a)
     if isinstance(content, NoRows) and content.table and content.table.dtype == content.dtype:
         content = content.table
+    elif content.kind is np.ndarray and content.is_fixed and all(type(n) is int for n in sizes):
+        rows = [as_seq(row) for row in content.values()] if rank(content) > 1 else [content]
+        cells = [cell for row in rows for cell in row.values()]
+        with suppress(ValueError):
+            places = np.arange(len(cells)).reshape([int(as_num(n).term.data) for n in sizes])
+            if cells and 0 < places.ndim <= MAX_RANK:
+                return view(machine, a, _arranged(places, cells, content.dtype))
     if content.kind is np.ndarray and rank(content) < len(sizes) == MAX_RANK and content.parts:
         content = content.mapped(lambda v: fixed(np.ndarray, [v], content.dtype))
     have, wanted = (
@@ -309,7 +326,7 @@ def read(machine: Machine, source: Value, key: Value) -> Value:
     if machine.kind(key) not in (list, np.ndarray):
         return view(machine, source, containers.read(machine, source, key))
     content, keys = machine.content(source), as_seq(converted(machine, key))
-    if rank(keys) != 1 or (rank(content) != 1 and not _is_mask(machine, keys)):
+    if rank(keys) != 1:
         raise Unsupported("this kind of index is not modelled")
     result = machine.allocate(fixed(list, ()))
 

@@ -42,8 +42,8 @@ OPERATORS: dict[type[ast.AST], tuple[Callable[..., Any], np.ufunc]] = {
 }
 """What each does to objects, and to arrays."""
 _STATEMENTS = """
-    Expr Assign AnnAssign AugAssign If For While Break Continue Return Raise Assert FunctionDef Try
-    Import ImportFrom Pass Nonlocal"""
+    Expr Assign AnnAssign AugAssign If For While Break Continue Return Raise Assert FunctionDef
+    Try With ClassDef    Import ImportFrom Pass Nonlocal"""
 _EXPRESSIONS = """
     Constant Name BinOp UnaryOp BoolOp Compare IfExp Call Attribute Subscript Slice Tuple List Set
     Dict GeneratorExp ListComp SetComp DictComp Lambda NamedExpr JoinedStr FormattedValue Yield"""
@@ -92,11 +92,12 @@ _BUILTINS = """
     abs all any bool float frozenset len list repr set str tuple type: x;  int: x base
     divmod format isinstance dict.fromkeys: x y;  range: start stop step;  dict: pairs * ...
     max min: ... * key default;  sorted: x * key reverse;  sum: x start;  pow: base exp mod
-    round: number ndigits"""
+    round: number ndigits;  statistics.fmean: data;  bisect.bisect_left bisect.bisect_right: a x"""
 _ITERATORS = """
     enumerate: iterable start;  zip: ... * strict;  map: ...;  filter next: x y
     reversed collections.Counter collections.defaultdict: x
      itertools.accumulate: iterable;  functools.partial: ... * ...
+    itertools.product: ... * repeat;  itertools.combinations: iterable r;  itertools.chain: ...
     numpy.empty: shape dtype;  numpy.empty_like: prototype dtype;  numpy.random.default_rng: seed"""
 _FUNCTIONS_AND_METHODS = """
     all any argmax argmin: a axis * keepdims;  max min: a axis * keepdims initial
@@ -121,7 +122,7 @@ _FUNCTIONS = """
     interp: x xp fp * left right period;  polyfit: x y deg * w"""
 _METHODS = """
     list.copy dict.copy dict.items dict.keys dict.values str.lower str.title str.upper: self
-    Counter.total: self
+    Counter.total: self;  Counter.most_common: self x
     list.count tuple.count str.count str.join str.strip: self x;  dict.get: self key default
     list.index tuple.index str.startswith str.endswith: self x start stop
     str.format: ... * ...;  str.split: self sep maxsplit;  str.replace: self old new count

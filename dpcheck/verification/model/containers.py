@@ -259,6 +259,8 @@ def _first(machine: Machine, conditions: list[Term], values: list[Value]) -> Val
 def read(machine: Machine, container: Value, key: Value) -> Value:
     if isinstance(container, Text) and isinstance(key, slice):
         return strings.apply(container, "__getitem__", (key.start, key.stop, key.step))
+    if type(container) is str and isinstance(key, Num) and len(container) <= _FEW_STRINGS:
+        container = fixed(Letters, container)
     content = machine.held(container)
     if content.kind is dict:
         found = _matches(machine, content, key)
@@ -272,6 +274,16 @@ def read(machine: Machine, container: Value, key: Value) -> Value:
             return machine.split_all(letters, lambda *each: "".join(each))
         return made(machine, part)
     return _first(machine, _selected(machine, content, key), [part.value for part in content.parts])
+
+
+def pop(machine: Machine, target: Value, at: Value = -1, /) -> Value:
+    content = machine.content(target)
+    if not content.is_unrolled:
+        raise Unsupported("`pop` is modelled on a list of bounded length")
+    found = _selected(machine, content, at)
+    left = (Item(p.value, p.present & ~gone) for p, gone in zip(content.parts, found, strict=True))
+    machine.write(target, replace(content, parts=tuple(p for p in left if p.present is not FALSE)))
+    return _first(machine, found, [part.value for part in content.parts])
 
 
 def sliced(machine: Machine, content: Seq, key: Slice | slice) -> Seq:

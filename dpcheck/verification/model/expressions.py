@@ -25,7 +25,15 @@ from dpcheck.verification.model.iteration import Producer, collect, iterate, pin
 from dpcheck.verification.model.loops import Body
 from dpcheck.verification.model.operations import operate
 from dpcheck.verification.model.source import Definition, compiled_set
-from dpcheck.verification.model.values import Outside, Value, as_seq, fixed, from_truth, options
+from dpcheck.verification.model.values import (
+    Instance,
+    Outside,
+    Value,
+    as_seq,
+    fixed,
+    from_truth,
+    options,
+)
 from dpcheck.verification.symbolic.program import Unsupported
 
 _CONVERSIONS: dict[int, Value] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
@@ -102,7 +110,9 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
                 return instances.inherited(machine, first, frame.get("__class__"), name)
             return machine.split(value(owner), lambda one: instances.attribute(machine, one, name))
         case ast.Subscript(container, key):
-            return operations.subscript(machine, value(container), value(key))
+            if isinstance(held := value(container), Instance):
+                return machine.call(instances.special(machine, held, "__getitem__"), value(key))
+            return operations.subscript(machine, held, value(key))
         case ast.Slice(lower, upper, step):
             start, stop, stride = (optional(frame, part) for part in (lower, upper, step))
             known = all(bound is None or type(bound) is int for bound in (start, stop, stride))
@@ -319,7 +329,13 @@ def assign(frame: Frame, target: ast.expr, value: Value) -> None:
 def _assign_each(frame: Frame, targets: Sequence[ast.expr], source: Value) -> None:
     machine = frame.machine
     values: list[Value]
-    if operations.is_opaque(machine, source):
+    starred = [(at, t.value) for at, t in enumerate(targets) if isinstance(t, ast.Starred)]
+    if starred:
+        (at, rest), values = starred[0], unpack(machine, source)
+        if (end := len(values) - len(targets) + at + 1) >= at:
+            values[at:end] = [machine.allocate(fixed(list, values[at:end]))]
+        targets = [*targets[:at], rest, *targets[at + 1 :]]
+    elif operations.is_opaque(machine, source):
         values = [machine.release(f"unpacking {len(targets)} values", source) for _ in targets]
     else:
         values = unpack(machine, source)

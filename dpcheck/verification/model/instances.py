@@ -5,6 +5,7 @@ made, read, written or destroyed is refused, and that an attribute is looked up 
 """
 
 import abc
+import ast
 import dataclasses
 import dis
 import inspect
@@ -13,6 +14,7 @@ from types import FunctionType, MemberDescriptorType
 from typing import Any
 
 from dpcheck.verification.model import objects, scipy_laws
+from dpcheck.verification.model.frames import Closure
 from dpcheck.verification.model.library import PartialCall
 from dpcheck.verification.model.machine import Machine, Reread
 from dpcheck.verification.model.objects import constant
@@ -20,6 +22,7 @@ from dpcheck.verification.model.values import (
     UNBOUND,
     Instance,
     Opaque,
+    Transient,
     Value,
     describe,
 )
@@ -29,6 +32,13 @@ _HOOKS = ("__new__", "__setattr__", "__getattr__", "__getattribute__", "__del__"
 _MISSING: Any = dataclasses.MISSING
 _HEAP_TYPE = 1 << 9
 """The flag of a class that was made at run time."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LocalClass(Transient):
+    """One that is defined during the run. Its methods are closures, in a class that never runs."""
+
+    kind: type
 
 
 def _member(kind: type, name: str, after: type | None = None) -> Any:
@@ -62,7 +72,10 @@ def _stored_names(kind: type) -> Iterator[str]:
     """The attributes that its methods assign to. Their variables exist before any branch."""
     for member in (member for base in kind.__mro__ for member in vars(base).values()):
         function = member.fget if type(member) is property else member
-        if type(function) is FunctionType:
+        if isinstance(function, Closure):
+            parts = (part for part in ast.walk(function.node) if isinstance(part, ast.Attribute))
+            yield from (part.attr for part in parts if isinstance(part.ctx, ast.Store))
+        elif type(function) is FunctionType:
             steps = dis.get_instructions(function)
             yield from (step.argval for step in steps if step.opname == "STORE_ATTR")
 
@@ -156,7 +169,7 @@ def inherited(machine: Machine, owner: Value, after: Value, name: str) -> Value:
 
 def _bound(machine: Machine, owner: Instance, member: Any) -> Value:
     """A member of the class, as it is seen from the object."""
-    if type(member) is FunctionType:
+    if type(member) in (FunctionType, Closure):
         return PartialCall(member, (owner,), {})
     if member is object.__init__:
         return _nothing

@@ -18,6 +18,8 @@ from functools import partial
 from types import FunctionType, MethodType
 from typing import Any, cast
 
+import numpy as np
+
 from dpcheck.core.places import Place
 from dpcheck.verification.model import (
     computing,
@@ -32,7 +34,7 @@ from dpcheck.verification.model import (
 )
 from dpcheck.verification.model.catalogue import CATALOGUE, OPERATORS
 from dpcheck.verification.model.constants import load
-from dpcheck.verification.model.containers import truth
+from dpcheck.verification.model.containers import truth, whole
 from dpcheck.verification.model.expressions import (
     assign,
     closure,
@@ -61,6 +63,7 @@ from dpcheck.verification.model.values import (
     Text,
     Value,
     describe,
+    from_whole,
 )
 from dpcheck.verification.symbolic.program import Program, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
@@ -70,7 +73,16 @@ _MAX_DEPTH = 24
 _MAX_ROUNDS = 100_000
 _MAX_UNCERTAIN_ROUNDS = 64
 _INSTALLED = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib"))
-_IMPORTABLE = ("math", "numpy.random", "collections", "itertools", "functools", "random", "scipy")
+_IMPORTABLE: tuple[str, ...] = (
+    "math",
+    "numpy.random",
+    "collections",
+    "itertools",
+    "functools",
+    "random",
+    "scipy",
+)
+_IMPORTABLE += ("bisect",)
 
 
 def interpret(
@@ -157,6 +169,17 @@ def _dispatch(
 
     if isinstance(function, Closure):
         return _enter(machine, function, function.bind(machine, args, keywords))
+    if isinstance(function, instances.LocalClass):
+        return instances.make(machine, function.kind, args, keywords)
+    if (
+        function is len
+        and len(args) == 1
+        and isinstance(sized := args[0], Instance)
+        and not keywords
+    ):
+        size = whole(machine, machine.call(instances.special(machine, sized, "__len__")))
+        machine.require(size >= 0, "`__len__` is not negative")
+        return from_whole(size)
     if isinstance(function, Instance):
         return _call(machine, instances.special(machine, function, "__call__"), args, keywords)
     if isinstance(function, BoundMethod) and isinstance(text := function.receiver, Text):
@@ -298,6 +321,12 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
                 instances.assign(machine, one, name, new)
 
             machine.split(value(owner), augment)
+        case ast.With([ast.withitem(ast.Call(manager, [], options), None)], body) if value(
+            manager
+        ) is np.errstate and all(map(_ignores, options)):
+            _run(frame, body)
+        case ast.ClassDef(name, [], [], body, []) if not getattr(node, "type_params", ()):
+            frame.set(name, instances.LocalClass(type(name, (), dict(_methods(frame, body)))))
         case ast.Try():
             handlers.run_try(frame, node, partial(_run, frame))
         case ast.If(test, yes, no):
@@ -345,6 +374,33 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             pass
         case _:
             raise unsupported(node)
+
+
+def _ignores(option: ast.keyword) -> bool:
+    """Whether it only silences one of NumPy's warnings."""
+    is_known = option.arg in ("all", "divide", "over", "under", "invalid")
+    return is_known and isinstance(option.value, ast.Constant) and option.value.value == "ignore"
+
+
+def _methods(frame: Frame, body: Sequence[ast.stmt]) -> Iterator[tuple[str, object]]:
+    names = {node.name for node in body if isinstance(node, ast.FunctionDef)}
+    for node in body:
+        match node:
+            case ast.Expr(ast.Constant()) | ast.Pass():
+                pass
+            case ast.FunctionDef(name, decorator_list=[] | [ast.Name()] as decorators):
+                check_unmangled(name)
+                # Its heading is evaluated among the class's own names.
+                heading = filter(None, (node.args, node.returns, *decorators))
+                parts = [part for each in heading for part in ast.walk(each)]
+                is_plain = all(evaluate(frame, each) is property for each in decorators)
+                if not is_plain or names & {getattr(part, "id", "") for part in parts}:
+                    raise unsupported(node)
+                method: Any = closure(frame, node)
+                _annotate(frame, node)
+                yield name, property(method) if decorators else method
+            case _:
+                raise unsupported(node)
 
 
 def _fail(frame: Frame, node: ast.Assert) -> None:

@@ -124,6 +124,8 @@ def call_method(
         return coins.sample(machine, name, args, keywords)
     if operation.effect is Effect.OBSERVED:
         return opaquely(machine, f"the sampler `{name}`", args, keywords)
+    if receiver is mappings.OTHER_LIST and len(args) == 1 and not keywords:
+        return None
     if name == "sort" and machine.catching:
         raise Unsupported(
             "sorting in place is not modelled inside `try`, where it may stop halfway"
@@ -181,6 +183,8 @@ def _methods(machine: Machine, receiver: Value, name: str) -> list[str]:
     """The catalogue's names for what this may be a call of."""
     if name == "format" and (type(receiver) is not str or _ATTRIBUTE_FIELD.search(receiver)):
         return []
+    if receiver is mappings.OTHER_LIST:
+        return ["list.append"] if name == "append" else []
     if is_scalar(receiver):
         is_numpy = not machine.possible(~as_num(receiver).numpy)
         return [f"ndarray.{name}"] if is_numpy and name in ("item", "clip", "round") else []
@@ -375,6 +379,7 @@ MODELS: dict[str, Callable[..., Value]] = {
     **{f"Generator.{name}": model for name, model in noise.SAMPLERS.items()},
     **prelude.MODELS,
     "list.append": append,
+    "list.pop": containers.pop,
     "len": containers.length,
     "list": lambda machine, values, /: collect(machine, values),
     "tuple": lambda m, values, /: replace(m.content(collect(m, values)), kind=tuple),

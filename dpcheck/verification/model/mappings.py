@@ -17,6 +17,7 @@ from dpcheck.verification.model.constants import concretely, load
 from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.values import (
     DefaultingRef,
+    Marker,
     Num,
     Ref,
     Seq,
@@ -29,6 +30,9 @@ from dpcheck.verification.model.values import (
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, ZERO, Sort, Term, indicator, ite, symbol
+
+OTHER_LIST = Marker("the list of a key that is not followed")
+"""It can be appended to, and never read."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class _Entry:
 class KeyedNumbers(Transient):
     followed: dict[Hashable, _Entry]
     site: Hashable
+    lists: dict[_Entry, Ref] = field(default_factory=dict)
+    """Of a `defaultdict(list)`, in place of the numbers."""
     asked: dict[Hashable, tuple[tuple[Term, ...], _Entry]] = field(default_factory=dict)
     """For a key that was just asked for, its entry if it is not followed, and on what path."""
 
@@ -63,6 +69,8 @@ def followed(machine: Machine, content: Seq) -> KeyedNumbers:
 def defaulting(machine: Machine, kind: type, factory: Value) -> Value:
     ref = DefaultingRef(machine.tick(), False, machine.site, kind, factory)
     machine.path.store[ref] = machine.peek(machine.allocate(fixed(dict, ())))
+    if factory is list and isinstance(held := machine.peek(ref), KeyedNumbers):
+        held.lists.update({e: machine.allocate(fixed(list, ())) for e in held.followed.values()})
     return ref
 
 
@@ -109,6 +117,11 @@ def _is_there(machine: Machine, entry: _Entry) -> Term:
     return containers.truth(machine, machine.peek(entry.there))
 
 
+def _holds_lists(machine: Machine, container: Value) -> bool:
+    is_of_lists = isinstance(container, DefaultingRef) and container.factory is list
+    return is_of_lists and isinstance(machine.peek(container), KeyedNumbers)
+
+
 def has_key(machine: Machine, container: Value, key: Value) -> Term:
     if isinstance(held := machine.peek(container), KeyedNumbers):
         return _look_up(machine, held, key)[0]
@@ -116,6 +129,9 @@ def has_key(machine: Machine, container: Value, key: Value) -> Term:
 
 
 def get(machine: Machine, container: Value, key: Value, missing: Callable[[], Value]) -> Value:
+    if _holds_lists(machine, container):
+        there = has_key(machine, container, key)
+        return machine.fork(there, partial(read, machine, container, key), missing)
     if not isinstance(held := machine.peek(container), KeyedNumbers):
         read_it = partial(containers.read, machine, container, key)
         return machine.fork(has_key(machine, container, key), read_it, missing)
@@ -133,6 +149,15 @@ def read(machine: Machine, container: Value, key: Value) -> Value:
     if factory is None:
         missing = partial(machine.throw, "a missing key", key, kind=KeyError)
         return get(machine, container, key, missing)
+    if _holds_lists(machine, container) and isinstance(
+        held := machine.peek(container), KeyedNumbers
+    ):
+        _look_up(machine, held, key)
+        _store(machine, held, key, 0)
+        found: Value = OTHER_LIST
+        for case, entry in _cases(machine, held, key):
+            found = merge(case, held.lists[entry], found)
+        return found
     make = partial(machine.call, factory)
     if isinstance(machine.peek(container), KeyedNumbers):
         # Storing what is there already changes nothing, and keeps the entries' terms simple.
@@ -147,6 +172,8 @@ def read(machine: Machine, container: Value, key: Value) -> Value:
 
 
 def store(machine: Machine, container: Value, key: Value, value: Value) -> None:
+    if _holds_lists(machine, container):
+        raise Unsupported("lists whose keys come from the rows can only be appended to")
     if isinstance(held := machine.peek(container), KeyedNumbers):
         _store(machine, held, key, value)
     else:

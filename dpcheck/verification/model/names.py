@@ -3,12 +3,14 @@
 Assumes that the libraries' own code is unchanged. Keeps true that a look-alike gets no name.
 """
 
+import bisect
 import builtins
 import collections
 import functools
 import itertools
 import math
 import os
+import statistics
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
@@ -24,7 +26,15 @@ _CLASSES: dict[Any, str] = {
     functools.partial: "functools.partial",
     collections.Counter: "collections.Counter",
     collections.defaultdict: "collections.defaultdict",
-    itertools.accumulate: "itertools.accumulate",
+    **{
+        kind: f"itertools.{kind.__name__}"
+        for kind in (
+            itertools.accumulate,
+            itertools.chain,
+            itertools.combinations,
+            itertools.product,
+        )
+    },
 }
 
 
@@ -36,6 +46,10 @@ def library_name(function: Any) -> str | None:
     if kind not in (BuiltinFunctionType, FunctionType, *_COMPILED):
         return None
     name = str(function.__name__)
+    if any(function is each for each in (bisect.bisect_left, bisect.bisect_right)):
+        return f"bisect.{name}"
+    if function is statistics.fmean:
+        return "statistics.fmean"
     if kind is BuiltinFunctionType and function.__self__ in (builtins, math):
         return name if function.__self__ is builtins else f"math.{name}"
     if kind is BuiltinFunctionType and function.__self__ is dict:

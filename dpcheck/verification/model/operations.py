@@ -48,7 +48,7 @@ from dpcheck.verification.model.values import (
     holding,
 )
 from dpcheck.verification.symbolic.program import Unsupported
-from dpcheck.verification.symbolic.terms import FALSE, Term, equal
+from dpcheck.verification.symbolic.terms import FALSE, TRUE, Term, equal
 
 _UFUNCS = {operator.abs: np.absolute, **dict(OPERATORS.values())}
 _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
@@ -175,7 +175,11 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
             raise Unsupported("a power of a boolean array may have only 8 bits")
         if np.ndarray in kinds and real is operator.matmul:
             return machine.call(prelude_numpy.dot, *values)
-        if np.ndarray in kinds:
+        # NumPy's floats cannot repeat a list, and so divide it as an array.
+        is_numpy = np.float64 in kinds or any(
+            isinstance(v, Num) and v.numpy & v.floating is TRUE for v in values
+        )
+        if np.ndarray in kinds or (is_numpy and real is operator.truediv and list in kinds):
             return arrays.ufunc(machine, _UFUNCS[real], *values)
         if real in _COMPARISONS:
             return containers.compare(machine, real, *values)

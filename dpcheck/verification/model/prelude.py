@@ -6,8 +6,10 @@ marks a use that is not modelled.
 Assumes the interpreter. Keeps true that each gives the real one's result, and raises where it does.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from numbers import Real
+from statistics import StatisticsError
 from typing import Any
 
 MODELS: dict[str, Callable[..., Any]] = {}
@@ -160,10 +162,89 @@ def _count_letter(text: Any, letter: Any, /) -> int:
 
 @models("Counter.update")
 def tally(counter: Any, values: Any = (), /) -> None:
-    if isinstance(values, dict):
+    if not isinstance(values, dict):
+        for value in values:
+            counter[value] = counter.get(value, 0) + 1
+        return
+    is_empty = not counter
+    for key, number in values.items():
+        counter[key] = number if is_empty else number + counter.get(key, 0)
+
+
+@models("Counter.most_common")
+def _most_common(counter: Any, n: Any = None, /) -> Any:
+    if n is not None and not (isinstance(n, int) and n > 0):
         raise NotImplementedError
-    for value in values:
-        counter[value] = counter.get(value, 0) + 1
+    if n == 1 and counter:
+        return [max(counter.items(), key=lambda entry: entry[1])]
+    return sorted(counter.items(), key=lambda entry: entry[1], reverse=True)[:n]
+
+
+@models("list.remove")
+def _remove(values: Any, wanted: Any, /) -> None:
+    values.pop(_index(values, wanted))
+
+
+@models("statistics.fmean")
+def _fmean(data: Any) -> Any:
+    values = list(data)
+    if not values:
+        raise StatisticsError("there are no data")
+    return _fsum(values) / len(values)
+
+
+@models("math.hypot")
+def _hypot(*sides: Any) -> Any:
+    return math.sqrt(_fsum(side * side for side in (_fsum([side]) for side in sides)))
+
+
+def place_among(edges: Any, value: Any, after_equals: Any) -> Any:
+    """What a binary search gives."""
+    if any(edges[at + 1] < edges[at] for at in range(len(edges) - 1)):
+        raise NotImplementedError
+    return sum(1 for edge in edges if (edge <= value if after_equals else edge < value))
+
+
+def _bisect(edges: Any, value: Any, after_equals: bool) -> Any:
+    if not (isinstance(edges, (list, tuple, range)) and isinstance(value, Real)):
+        raise NotImplementedError
+    return place_among(edges, value, after_equals)
+
+
+@models("bisect.bisect_right")
+def _bisect_right(a: Any, x: Any) -> Any:
+    return _bisect(a, x, True)
+
+
+@models("bisect.bisect_left")
+def _bisect_left(a: Any, x: Any) -> Any:
+    return _bisect(a, x, False)
+
+
+@models("itertools.product")
+def _product(*pools: Any, repeat: Any = 1) -> Iterator[Any]:
+    if not isinstance(repeat, int) or repeat < 1:
+        raise NotImplementedError
+    made: list[Any] = [()]
+    for pool in [tuple(pool) for pool in pools] * repeat:
+        made = [(*start, value) for start in made for value in pool]
+    return (each for each in made)
+
+
+@models("itertools.combinations")
+def _combinations(iterable: Any, r: Any) -> Iterator[Any]:
+    pool = tuple(iterable)
+    if not isinstance(r, int) or r < 0:
+        raise NotImplementedError
+    made: list[Any] = [()]
+    for _ in range(r):
+        made = [(*s, at) for s in made for at in range(s[-1] + 1 if s else 0, len(pool))]
+    return (tuple(pool[at] for at in places) for places in made)
+
+
+@models("itertools.chain")
+def _chain(*sources: Any) -> Iterator[Any]:
+    return (value for source in sources for value in source)
 
 
 @models("Counter.total")

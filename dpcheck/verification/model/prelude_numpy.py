@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.verification.model.prelude import models
+from dpcheck.verification.model.prelude import models, place_among
 
 
 @models("numpy.zeros")
@@ -205,6 +205,44 @@ def scipy_two_sided(geometric: Any, /, a: Any, loc: Any = 0, size: Any = None) -
         raise NotImplementedError
     noise = geometric(-np.expm1(-a), size) - geometric(-np.expm1(-a), size)
     return int(noise + loc) if size is None else noise + loc
+
+
+def _places(edges: Any, values: Any, after_equals: Any) -> Any:
+    edges = _vector(edges).tolist()
+    if isinstance(values, (int, float, Integral)):
+        return np.int64(place_among(edges, values, after_equals))
+    return np.array([place_among(edges, value, after_equals) for value in _vector(values)], int)
+
+
+@models("numpy.searchsorted")
+def _searchsorted(a: Any, v: Any, side: Any = "left") -> Any:
+    if side not in ("left", "right"):
+        raise NotImplementedError
+    return _places(a, v, side == "right")
+
+
+@models("numpy.digitize")
+def _digitize(x: Any, bins: Any, right: Any = False) -> Any:
+    if not len(bins):
+        raise NotImplementedError
+    return _places(bins, x, not right)
+
+
+@models("numpy.outer")
+def _outer(a: Any, b: Any) -> Any:
+    return _vector(a).copy()[:, None] * _vector(b)
+
+
+@models("numpy.stack", "numpy.vstack")
+def _stack(rows: Any, /) -> Any:
+    if not isinstance(rows, (list, tuple)) or not rows:
+        raise NotImplementedError
+    return np.array([_vector(row) for row in rows])
+
+
+@models("ndarray.flatten")
+def _flatten(a: Any, /) -> Any:
+    return np.array(a if a.ndim == 1 else [value for row in a.copy() for value in row], a.dtype)
 
 
 @models("numpy.diff")

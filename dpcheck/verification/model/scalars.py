@@ -39,6 +39,7 @@ from dpcheck.verification.symbolic.terms import (
     ZERO,
     Term,
     equal,
+    every,
     floor,
     function,
     indicator,
@@ -170,8 +171,10 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
     # The formula comes first: it refuses constants that are too large to try.
     term = FORMULAS[name](*terms)
     kind = result_type(machine, real, operands)
-    if name in _IS_BITWISE and machine.possible(~kind.boolean):
-        raise Unsupported("bitwise operations are modelled on booleans only")
+    if name in _IS_BITWISE:
+        are_bits = every((t >= 0) & (t <= 1) for t in terms) if len(terms) > 1 else FALSE
+        if machine.possible(~kind.boolean & ~are_bits):
+            raise Unsupported("bitwise operations are modelled on booleans, 0 and 1 only")
     if kind.boolean is not FALSE:
         term = ite(kind.boolean, indicator(nonzero(term)), term)
     if name in ("add", "sub", "subtract") or name in _IS_COMPARISON:

@@ -27,10 +27,8 @@ _CACHED = 256
 _REFUSED = {
     ast.Global: "`global`, which keeps state between calls,",
     ast.TryStar: "`except*`",
-    ast.With: "`with`",
     ast.Delete: "`del`",
     ast.Match: "`match`",
-    ast.ClassDef: "a class definition",
     ast.AsyncFunctionDef: "`async`",
 }
 
@@ -172,7 +170,7 @@ def scope(node: Definition, file: SourceFile) -> Scope:
             raise Unsupported(reason, file.place(_first_line(part)))
         if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store):
             names.add(part.id)
-        elif isinstance(part, ast.FunctionDef | ast.ExceptHandler) and part.name:
+        elif isinstance(part, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler) and part.name:
             names.add(part.name)
         elif isinstance(part, ast.alias):
             names.add(part.asname or part.name.partition(".")[0])
@@ -193,6 +191,8 @@ def _own_nodes(body: list[Any]) -> Iterator[ast.AST]:
         yield (node := pending.pop())
         if isinstance(node, ast.FunctionDef | ast.Lambda):
             inner = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+        elif isinstance(node, ast.ClassDef):
+            inner = [*node.bases, *node.decorator_list, *node.keywords]
         elif isinstance(node, ast.comprehension):
             inner = [node.iter, *node.ifs]
         else:

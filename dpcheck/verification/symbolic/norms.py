@@ -89,7 +89,7 @@ def divides_by_norm(root: Term) -> bool:
 
 def is_refuted(question: Term, refutes: Refutes, splits: int = _MAX_SPLITS) -> bool:
     """For a question that asks a sum of squares, or of absolute values, to exceed something."""
-    facts = conjuncts(_with_equations_solved(question))
+    facts = conjuncts(_with_equations_solved(question, refutes))
     plain = every(fact for fact in facts if not has_norm(fact))
     if refutes(plain):
         return True
@@ -101,7 +101,7 @@ def is_refuted(question: Term, refutes: Refutes, splits: int = _MAX_SPLITS) -> b
             continue
         if (test := _shared_test(excess)) is not None:
             ways = (TRUE, test), (FALSE, ~test)
-            cases = (Substitution({test: truth})(every(facts)) & held for truth, held in ways)
+            cases = (Substitution({test: truth})(question) & held for truth, held in ways)
             return splits > 0 and all(is_refuted(case, refutes, splits - 1) for case in cases)
         most = _upper_bound(excess, refutes)
         if most is not None and refutes(plain & (most > 0)):
@@ -109,9 +109,16 @@ def is_refuted(question: Term, refutes: Refutes, splits: int = _MAX_SPLITS) -> b
     return False
 
 
-def _with_equations_solved(question: Term) -> Term:
+def _with_equations_solved(question: Term, refutes: Refutes) -> Term:
     """A question that follows from it, without the results of loops that its equations fix."""
     facts = conjuncts(question)
+    fixed = every(fact for fact in facts if not _is_random(fact) and not has_norm(fact))
+    for denied in (fact.args[0] for fact in facts if fact.op == "not"):
+        # An implication whose premise holds gives its conclusion.
+        premise = every(part for part in conjuncts(denied) if not _is_random(part))
+        rest = [part for part in conjuncts(denied) if _is_random(part)]
+        if premise is not TRUE and len(rest) == 1 and refutes(fixed & ~premise):
+            facts += (~rest[0],)
     truths = {f.args[0] if f.op == "not" else f: FALSE if f.op == "not" else TRUE for f in facts}
     tests = {term.args[0] for term in walk(facts) if term.op == "ite"}
     known = Substitution({test: truth for test, truth in truths.items() if test in tests})
@@ -125,6 +132,10 @@ def _with_equations_solved(question: Term) -> Term:
                     pending = list(map(Substitution({name: value}), pending))
                     break
     return every(pending)
+
+
+def _is_random(term: Term) -> bool:
+    return any(name.data.random for name in term.symbols)
 
 
 def _shared_test(term: Term) -> Term | None:

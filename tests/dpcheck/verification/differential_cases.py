@@ -8,6 +8,7 @@ templates are model-written.
 
 # ruff: noqa: E501
 
+import bisect
 import collections
 import copy
 import dataclasses
@@ -16,6 +17,7 @@ import itertools
 import math
 import random
 import re
+import statistics
 import textwrap
 from types import SimpleNamespace
 
@@ -135,6 +137,12 @@ class Account:
     def worth(self):
         return self.total * self.rate
 
+    def __len__(self):
+        return abs(self.total)
+
+    def __getitem__(self, at):
+        return self.total + at
+
     @classmethod
     def of(cls, e):
         return cls(e + 1)
@@ -205,7 +213,10 @@ def counting_calls(calls=0):
 
 SHARED = [0]
 NAMES = {
-    **{each.__name__: each for each in (math, functools, itertools, collections)},
+    **{
+        each.__name__: each
+        for each in (math, functools, itertools, collections, bisect, statistics)
+    },
     **{
         each.__name__: each for each in (Pair, Record, Noting, Listing, Loud, Settings, helper, put)
     },
@@ -691,7 +702,29 @@ TEMPLATES["norms"] = """
     ? a = np.array(«[i, j]; [[i, j]]; q»); a.reshape(«-1, -1; 2, -1; -1, 0; 3; 1, 2; -2; 2.0; ()»)
     a = np.zeros((2, 2), «int; float»); b = np.array([x, j]); a[t + 0] = b; b[0] = 5; a
 """
+TEMPLATES["searches"] = """
+    np.searchsorted([-1, 0, 0, 2], «x; [i, j]; v», «'left'; 'right'»), np.digitize(«i; v», [-1, 0.5, 2], t)
+    bisect.bisect([-1, 0, 0, 2], x), bisect.bisect_left((0, 1), i), bisect.bisect_right([], i), statistics.fmean([i, x]), math.hypot(i, x), statistics.fmean(«w; [t]»)
+    ? «np.searchsorted([2, 0, 1], x); np.digitize(x, [2, 0]); np.digitize(x, []); np.searchsorted([i, j], 0); np.searchsorted([0], x, 'r'); bisect.bisect([1, 0], i); bisect.bisect(['a'], i); math.hypot([i])»
+    list(itertools.product([i, j], 'ab')), list(itertools.product((i, 1), repeat=2)), list(itertools.combinations([i, j, x], 2)), list(itertools.chain([i], (x, j)))
+    a = np.array([i, j, k, 1]); a.reshape(-1, 2), a.reshape(2, 2).reshape(1, -1), a.reshape(2, 2).flatten(), np.outer(a, [x, 1]), np.stack([a, a / 2]), np.vstack([[i], [x]])
+    a = «[i, j, x]; [e for e in (i, j, 1) if e]»; b = «a.pop(k); a.pop(); a.remove(1)»; b
+    'abc'[«i; t»], np.eye(4)[«[i, j]; np.array(q, int)»], np.array([np.array([x, y]) if t else [i, 1]])
+    a, *b = [i, j, k]; *c, d = (x,); a1, *a2, a3 = 'ab'; b, c, d, a2
+    abs(i) % 2 ^ (j > 0), np.array([t, u]) * 1 & 1, int(t) | int(u), [i, x] / np.float64(abs(y) + 1)
+    ? «i ^ j; ~int(t); [i] * np.float64(x); [i] / x; [[i], [j, k]] / np.float64(2); [i, None] / np.float64(2)»
+    ! «a, b, *c = [i]; *a, b = divmod(i, 2)»; 0
+
+    with np.errstate(divide='ignore'):
+        a = np.minimum(1, 1 / np.abs([x, y]))
+    a
+
+    ! with np.errstate(«divide='raise'; call='ignore'»):
+        a = 1 / np.float64(x)
+    a
+"""
 TEMPLATES["mappings"] = """
+    c = collections.Counter({0: i, 1: j, 2: 1}); c.update({1: x}); c.most_common(«; 1; 2»)
     c = collections.defaultdict(«int; float; lambda: j»); c[i] += x; c[k]; dict(c), len(c), c.get(1), 2 in c
     c = collections.defaultdict(list); c[i].append(x); c[j].append(y); list(c.items())
     c = collections.Counter([i, j]); c[k]; c.update([1, i]); c[0] += 2; c.total(), list(c), c.setdefault(3, x), c
@@ -702,6 +735,12 @@ TEMPLATES["mappings"] = """
     for e, d in p:
         c[e] += d
     c[0], c[1.0], 2 in c, c.get(-1)
+
+    c = collections.defaultdict(list)
+    for e, d in p:
+        c[e].append(d)
+        «0; len(c[e]); c[1] = [e]»
+    sum(c[0]), 2 in c, len(c[1]), c.get(-1)
 
     c = «{}; {1: x}»
     for e in q:
@@ -798,9 +837,27 @@ TEMPLATES["objects"] = """
     a, b = Account(i), Account([j], scale=x); (a if t else b).scale = k; b.total += [1]; a.scale, b.scale, b.total
     a = Frozen(«i; i, j; high=x, low=1»); a.high - a.low, a
     a, b = Running(i), Running(j, [x]); a.seen.append(k); a.start += 1; a.seen, b.seen, a.double, a.start
+    len(Account(i)), Account(i)[j]
     Pair(i).second + Pair(x, second=j).first
     ! «Checked(i).total; Doubling(i).total; Account(i); Account(i).last; Account(i).shared.append(j); Frozen().low; Account(); bool(Account(i))»
     ! a = «Frozen(i); Pair(i); settings; Account»; a.«low; first; total» = j; 0
+
+    class Local:
+        def __init__(self, start=j):
+            self.total = start
+        def add(self, e):
+            self.total += e * k
+        @property
+        def double(self):
+            return 2 * self.total
+    c = Local()
+    c.add(i)
+    c.double
+
+    ! class Local«; (Account)»:
+        def __setattr__(self, name, value):
+            pass
+    «Local; Local().add»
 
     a = Account(0)
     for e in q:
@@ -932,6 +989,12 @@ PARTICULAR = {
     "numpy.vecmat": "np.vecmat([i, x], [[j], [1]])",
     "numpy.matvec": "np.matvec([[j, 1]], [i, x])",
     "collections.defaultdict": "collections.defaultdict(int)[$N]",
+    "itertools.product": "list(itertools.product($L, [1]))",
+    "itertools.combinations": "list(itertools.combinations([i, j], 1))",
+    "itertools.chain": "list(itertools.chain($L, [1]))",
+    "statistics.fmean": "statistics.fmean([i, x])",
+    "bisect.bisect_left": "bisect.bisect_left([0], $N)",
+    "bisect.bisect_right": "bisect.bisect_right([0], $N)",
     "next": "next((e for e in $L if e), $N)",
 }
 """For entries whose arguments are seldom met by chance."""

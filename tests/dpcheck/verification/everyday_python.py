@@ -183,6 +183,23 @@ def by_index(rows, epsilon, rng):
     return counts + rng.laplace(0, 1 / epsilon, 3)
 
 
+@private(SALES)
+def grouped_in_lists(rows, epsilon, rng):
+    groups = defaultdict(list)
+    for region, amount in rows:
+        groups[region].append(amount)
+    return [len(groups[region]) + rng.laplace(0, 1 / epsilon) for region in ("north", "east")]
+
+
+@leaky(WORDS)
+def reads_another_list(rows, epsilon, rng):
+    groups, longest = defaultdict(list), 0
+    for word in rows:
+        groups[word].append(1)
+        longest += len(groups[word])
+    return longest + rng.laplace(0, 1 / epsilon)
+
+
 @leaky(KEYS)
 def keys_from_the_rows(rows, epsilon, rng):
     return {key: n + rng.laplace(0, 1 / epsilon) for key, n in Counter(rows).items()}

@@ -163,13 +163,12 @@ def test_a_builtin_has_no_source():
 
 def test_an_unsupported_construct_is_placed():
     def guarded(q, epsilon, rng):
-        with np.errstate():
-            return q
+        del q
 
     refusal = attempt(guarded, ONE)
     assert (refusal.reason, refusal.place.text) == (
-        "`with` is not supported",
-        "with np.errstate():",
+        "`del` is not supported",
+        "del q",
     )
 
 
