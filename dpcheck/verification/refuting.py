@@ -147,9 +147,8 @@ def _padded(first: list[Any], second: list[Any], domain: Domain) -> Pair:
     least = domain.length if isinstance(domain, Vectors) else getattr(domain, "min_size", 0)
     padding = (first or second)[-1:] * (least - min(len(first), len(second)))
     if isinstance(domain, Strings):
-        return Pair(
-            *("".join(rows).ljust(domain.length, domain.alphabet[0]) for rows in (first, second))
-        )
+        a, b = ("".join(rows).ljust(domain.length, domain.alphabet[0]) for rows in (first, second))
+        return Pair(a, b)
     if isinstance(domain, Vectors):
         return Pair(np.array(first + padding, float), np.array(second + padding, float))
     return Pair(first + padding, second + padding)

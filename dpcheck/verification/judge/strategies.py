@@ -168,7 +168,7 @@ def is_unbounded(row: Row) -> bool:
     return row.kind is not bool and any(end is None or abs(end) > _HUGE for end in ends)
 
 
-def container(row: tuple[Row, ...]) -> type:
+def container(row: tuple[Row, ...]) -> Any:
     return list if isinstance(row, ListRow) else tuple
 
 

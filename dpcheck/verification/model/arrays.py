@@ -369,9 +369,9 @@ def _read_table(machine: Machine, source: Value, *key: Value) -> Value:
 def store(machine: Machine, target: Value, key: Value, value: Value) -> None:
     content = machine.held(target)
     if rank(content) > 1 and is_scalar(key) and not _is_number_like(value):
-        row = as_seq(cast(machine, converted(machine, value), content.element_type))
-        check_same_shape(machine, content.parts[0].value, row)
-        containers.store(machine, target, key, row)
+        whole_row = cast(machine, converted(machine, value), content.element_type)
+        check_same_shape(machine, content.parts[0].value, whole_row)
+        containers.store(machine, target, key, whole_row)
         return
     if not _is_number_like(value):
         raise Unsupported("only single numbers and rows can be written into an array")

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
+
 from dpcheck.verification.model import (
     containers,
     instances,
@@ -28,6 +30,7 @@ from dpcheck.verification.model.source import Definition, compiled_set
 from dpcheck.verification.model.values import (
     Instance,
     Outside,
+    Seq,
     Value,
     as_seq,
     fixed,
@@ -102,7 +105,13 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             callee, packed, named = value(function), value(source), _named(frame, keywords)
             return machine.call(callee, *unpack(machine, packed), **named)
         case ast.Call(function, args, keywords):
-            return machine.call(value(function), *_spread(frame, args), **_named(frame, keywords))
+            made = machine.call(value(function), *_spread(frame, args), **_named(frame, keywords))
+            if _reshapes_a_new_array(frame, function):
+                # Nothing else holds the array of which this is a view, so it may be written to.
+                return machine.split(
+                    made, lambda v: machine.allocate(v) if isinstance(v, Seq) else v
+                )
+            return made
         case ast.Attribute(owner, name):
             check_unmangled(name)
             if _is_super(frame, owner):
@@ -158,6 +167,13 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
             frame.consumer(optional(frame, source))
             return None
     raise unsupported(node)
+
+
+def _reshapes_a_new_array(frame: Frame, node: ast.expr) -> bool:
+    match node:
+        case ast.Attribute(ast.Call(ast.Attribute(ast.Name(module), "array")), "reshape"):
+            return frame.variable(module) is None and frame.get(module) is np
+    return False
 
 
 def _is_super(frame: Frame, node: ast.expr) -> bool:

@@ -34,7 +34,7 @@ def run_try(frame: Frame, node: ast.Try, run: Run) -> None:
         guarded()
 
 
-def _caught(machine: Machine, body: Callable[[], None]) -> Value:
+def _caught(machine: Machine, body: Callable[[], Value]) -> Value:
     """None, or what the body throws with its details."""
 
     def catching(block: int) -> None:
@@ -107,7 +107,7 @@ def _catches(machine: Machine, classes: Value, thrown: Thrown) -> Term:
 
 
 def _with_final(
-    machine: Machine, body: Callable[[], None], final: Callable[[], None], catches: bool = True
+    machine: Machine, body: Callable[[], Value], final: Callable[[], None], catches: bool = True
 ) -> None:
     def again(thrown: Thrown, details: Seq) -> None:
         final()

@@ -310,17 +310,9 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             old = operations.subscript(machine, container, key)
             new = operations.operate_in_place(machine, OPERATORS[type(op)][0], old, value(source))
             operations.assign_item(machine, container, key, new)
-        case ast.AugAssign(ast.Attribute(owner, name), op, source):
+        case ast.AugAssign(ast.Attribute(owner, name)):
             check_unmangled(name)
-
-            def augment(one: Value) -> None:
-                old = instances.attribute(machine, one, name)
-                new = operations.operate_in_place(
-                    machine, OPERATORS[type(op)][0], old, value(source)
-                )
-                instances.assign(machine, one, name, new)
-
-            machine.split(value(owner), augment)
+            machine.split(value(owner), partial(_augment, frame, node, name))
         case ast.With([ast.withitem(ast.Call(manager, [], options), None)], body) if value(
             manager
         ) is np.errstate and all(map(_ignores, options)):
@@ -374,6 +366,13 @@ def _execute(frame: Frame, node: ast.stmt) -> None:
             pass
         case _:
             raise unsupported(node)
+
+
+def _augment(frame: Frame, node: ast.AugAssign, name: str, owner: Value) -> None:
+    machine, operator = frame.machine, OPERATORS[type(node.op)][0]
+    old = instances.attribute(machine, owner, name)
+    new = operations.operate_in_place(machine, operator, old, evaluate(frame, node.value))
+    instances.assign(machine, owner, name, new)
 
 
 def _ignores(option: ast.keyword) -> bool:

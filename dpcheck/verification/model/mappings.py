@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 from dpcheck.verification.model import containers
 from dpcheck.verification.model.constants import concretely, load
@@ -84,7 +85,7 @@ def _cases(machine: Machine, held: KeyedNumbers, key: Value) -> list[tuple[Term,
     return [(case, entry) for case, entry in cases if case is not FALSE]
 
 
-def _name(machine: Machine, key: Value) -> Hashable:
+def _name(machine: Machine, key: Value) -> Any:
     """Equal only for the same key, in the same loop."""
     parts = tuple(_name(machine, part) for part in key.values()) if isinstance(key, Seq) else key
     return parts, machine.batch, machine.in_loop

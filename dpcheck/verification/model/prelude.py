@@ -154,7 +154,7 @@ def count(values: Any, wanted: Any, /) -> int:
 
 
 @models("str.count")
-def _count_letter(text: Any, letter: Any, /) -> int:
+def _count_letter(text: Any, letter: Any, /) -> Any:
     if not isinstance(letter, str) or len(letter) != 1:
         raise NotImplementedError
     return count(text, letter)

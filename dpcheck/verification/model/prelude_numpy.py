@@ -189,12 +189,9 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, *, keepdims: Any = False) -
 
 def scipy_sample(sampler: Any, /, loc: Any = 0, scale: Any = 1, size: Any = None) -> Any:
     """`rvs` of a law of `scipy.stats`, given NumPy's sampler of it."""
-    if isinstance(loc, (int, float, Integral)) and isinstance(scale, (int, float, Integral)):
-        ones, is_valid = 1.0, scale > 0
-    else:
-        ones = np.ones(np.shape(np.add(loc, scale)))
-        is_valid = np.all(ones * scale > 0)
-    if not is_valid:
+    is_single = all(isinstance(each, (int, float, Integral)) for each in (loc, scale))
+    ones = 1.0 if is_single else np.ones(np.shape(np.add(loc, scale)))
+    if not (scale > 0 if is_single else np.all(ones * scale > 0)):
         raise NotImplementedError
     return np.add(np.multiply(sampler(scale=ones, size=size), scale), loc)
 

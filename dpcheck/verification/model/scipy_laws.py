@@ -53,7 +53,7 @@ def recognised(thing: Any) -> ScipyLaw | None:
         return attribute(owner, thing.__name__) if owner and is_own else None
     if not type(thing).__module__.startswith("scipy.stats."):
         return None
-    if _laws().get(type(thing)) is thing:
+    if any(thing is law for law in _laws().values()):
         return ScipyLaw(thing, thing.random_state)
     is_frozen = type(thing).__name__ in ("rv_continuous_frozen", "rv_discrete_frozen")
     law = _laws().get(type(thing.dist)) if is_frozen else None

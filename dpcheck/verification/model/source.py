@@ -190,11 +190,11 @@ def _own_nodes(body: list[Any]) -> Iterator[ast.AST]:
     while pending:
         yield (node := pending.pop())
         if isinstance(node, ast.FunctionDef | ast.Lambda):
-            inner = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+            inner: list[Any] = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
         elif isinstance(node, ast.ClassDef):
             inner = [*node.bases, *node.decorator_list, *node.keywords]
         elif isinstance(node, ast.comprehension):
             inner = [node.iter, *node.ifs]
         else:
-            inner = list[Any](ast.iter_child_nodes(node))
+            inner = list(ast.iter_child_nodes(node))
         pending += inner[::-1]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import NewType, NoReturn, SupportsInt, TypeAlias, TypeGuard, cast
@@ -45,7 +45,7 @@ class Num:
     floating: Term = FALSE
     boolean: Term = FALSE
     numpy: Term = FALSE
-    unsigned: bool = False
+    unsigned: bool = field(default=False, kw_only=True)
     """It is known not to be -0.0."""
 
     @property

@@ -169,8 +169,30 @@ def _upper_bound(term: Term, refutes: Refutes) -> Term | None:
             if norm.power != power or (most := _most(norm, coordinates, refutes)) is None:
                 return None
             lengths.append(most if power == 1 else Fraction(math.sqrt(most)) * _MARGIN)
-        plain += sum(lengths, Fraction(0)) ** power
+        if power == 2 and len(group) == 2 and _are_opposed(*group.values()):
+            plain += sum((length**2 for length in lengths), Fraction(0))
+        else:
+            plain += sum(lengths, Fraction(0)) ** power
     return plain
+
+
+def _are_opposed(*vectors: Sequence[_Coordinate]) -> bool:
+    """Whether no two coordinates have the same sign, so that the inner product is at most 0."""
+    return all(
+        (_is_never_negative(u) and _is_never_negative(-v))
+        or (_is_never_negative(-u) and _is_never_negative(v))
+        for (_, u), (_, v) in zip(*vectors, strict=True)
+    )
+
+
+def _is_never_negative(term: Term) -> bool:
+    if term.op == "symbol":
+        return term.data.low is not None and term.data.low >= 0
+    if term.op == "ite":
+        return all(map(_is_never_negative, term.args[1:]))
+    if term.op == "*" or (term.op == "+" and min(term.data) > 0):
+        return all(map(_is_never_negative, term.args))
+    return term.op == "sqrt" or (term >= 0) is TRUE
 
 
 def _most(norm: _Norm, coordinates: Sequence[_Coordinate], refutes: Refutes) -> Fraction | None:
@@ -193,7 +215,8 @@ def _most(norm: _Norm, coordinates: Sequence[_Coordinate], refutes: Refutes) -> 
             if not refutes(narrower):
                 yield from cases(list(map(Substitution({test: truth}), terms)), narrower)
 
-    asked: list[tuple[Term, Term]] = []
+    # The scale of the noise is left out, since its long fractions slow the solver.
+    asked, unit = list[tuple[Term, Term]](), coordinates[0][0]
     for count, (terms, case) in enumerate(cases([in_z(u) for _, u in coordinates], TRUE)):
         gains: dict[Hashable, Term] = defaultdict(lambda: ZERO)
         for (weight, _), term in zip(coordinates, terms, strict=True):
@@ -202,9 +225,10 @@ def _most(norm: _Norm, coordinates: Sequence[_Coordinate], refutes: Refutes) -> 
                 if direction not in own or count > _MAX_CASES:
                     return None
                 size = abs(factor) if norm.power == 1 else factor**2
-                gains[direction] += size * (weight / own[direction])
+                gains[direction] += size * (weight / unit / own[direction])
         asked += [(gain * _Z, case) for gain in dict.fromkeys(gains.values())]
-    return _supremum(asked, refutes)
+    most = _supremum(asked, refutes)
+    return None if most is None else most * unit
 
 
 def _direction(term: Term) -> tuple[Hashable, Term]:

@@ -700,6 +700,7 @@ TEMPLATES["norms"] = """
     np.array(p, float).reshape(«-1, 2; (len(p), 2)»).sum(0) if p or t else 0
     a = np.array([i, j]); a.reshape(-1, 1), np.reshape(a, 2), a.reshape([-1])
     ? a = np.array(«[i, j]; [[i, j]]; q»); a.reshape(«-1, -1; 2, -1; -1, 0; 3; 1, 2; -2; 2.0; ()»)
+    b = np.array([[i, x]]); a = np.array(b).reshape(-1, 2); a /= 2; a, b
     a = np.zeros((2, 2), «int; float»); b = np.array([x, j]); a[t + 0] = b; b[0] = 5; a
 """
 TEMPLATES["searches"] = """

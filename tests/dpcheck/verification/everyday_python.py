@@ -117,6 +117,18 @@ def two_steps_of_descent(rows, mu, rng):
     return w
 
 
+@private(Datasets(st.tuples(*[st.floats(0, 9)] * 2), 6, "replace", min_size=1), mu=1)
+def never_negative(rows, mu, rng):
+    x = np.array(rows).reshape(-1, 2)
+    x /= np.maximum(1, np.linalg.norm(x, axis=1, keepdims=True))
+    return x.sum(axis=0) + rng.normal(0, math.sqrt(2) / mu, 2)
+
+
+@leaky(Datasets(st.tuples(st.floats(0, 9), st.floats(-1, 9)), 6, "replace", min_size=1), mu=1)
+def sometimes_negative(rows, mu, rng):
+    return never_negative(rows, mu, rng)
+
+
 @leaky(POINTS)
 def clipped_in_the_wrong_norm(rows, epsilon, rng):
     total = np.zeros(3)
