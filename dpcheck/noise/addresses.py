@@ -20,11 +20,14 @@ from dpcheck.noise.arrays import Floats
 from dpcheck.noise.labels import LabelSource, labels_in_scope
 from dpcheck.noise.laws import CHOICE, Law, Release
 from dpcheck.noise.pushes import PUSHABLE, Push
+from dpcheck.noise.stated import stated_keys
 
 Origin = tuple[Law, tuple[tuple[str, int], ...]]
 """A law, and the lines that lead to its draw."""
 Naming = Mapping[Origin, tuple[LabelSource, ...]]
 """Where the keys of each line are read. The numbers of all other lines are matched in order."""
+_STATED: LabelSource = "", "", "", None
+"""An adapter's word, which goes before any naming."""
 
 
 class Address(NamedTuple):
@@ -81,7 +84,9 @@ class Addresses:
         origin, count = origin_of(release), numbers_of(release)
         sources = self.naming.get(origin)
         labels = {}
-        if count and (sources or self.survey is not None):
+        if stated := stated_keys(count):
+            sources, labels = (_STATED,), {_STATED: stated}
+        elif count and (sources or self.survey is not None):
             wanted = {source[2] for source in sources} if sources else None
             shape = release.value.shape if release.law in PUSHABLE else ()
             labels = labels_in_scope(shape, self._repeats[origin], wanted)

@@ -9,7 +9,7 @@ from a known one, rows are sampled by position, and shuffles of two lengths have
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from dpcheck.noise.arrays import Floats
 from dpcheck.noise.labels import tables_in_scope
 from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.run import Luck, Run
+from dpcheck.noise.stated import stated_keys, stated_site
 from dpcheck.targets.copies import ATOMS
 
 Labels = NDArray[Any]
@@ -87,13 +88,16 @@ def for_each_row(
     run: Run, key: int, shape: tuple[int, ...], what: str, labels: Labels | None = None
 ) -> Floats:
     """Independent uniform numbers. A row that both inputs have meets the same ones in both."""
-    run.note_public(what, site := site_of())
+    run.note_public(what, site := stated_site())
     recorded, start = run.next_replayed(PublicDraw), run.seeds.advance(key, math.prod(shape))
     recorded = run.sampler.twin(run, site, labels) if run.sampler else recorded
+    if name := what == "shuffle" and _name(run, key, site):
+        recorded = run.recording.named.get(name) if run.recording else None
     same = recorded is not None and key == recorded.key
     fixed = same or run.is_fixed(key) or not run.seeds.origin(key).secret
     # What the recording lacks is the same in each of its replays, so that they repeat one another.
-    spare = run.recording.spare_keys.setdefault(len(run.replayed), key) if run.recording else key
+    place = name or len(run.replayed)
+    spare = run.recording.spare_keys.setdefault(place, key) if run.recording else key
     numbers: Floats = np.random.Generator(np.random.PCG64([spare + start, *shape])).random(shape)
     shared = None
     early = len(run.replayed) < _DRAWS_FOR_TABLES and labels is None and not run.script
@@ -136,11 +140,24 @@ def for_each_row(
         numbers[ours] = recorded.numbers[theirs]
         shared = theirs, ours
     run.tape.append((site, key, numbers))
-    run.replayed.append(PublicDraw(site, key, start, fixed, numbers, labels, shared, tables=tables))
-    run.replayed[-1].twin = recorded
+    draw = PublicDraw(site, key, start, fixed, numbers, labels, shared, None, tables, recorded)
+    if name:
+        run.named[name] = draw
+        return numbers
+    run.replayed.append(draw)
     if run.sampler:
-        run.sampler.blocks[site, len(run.releases)].append(run.replayed[-1])
+        run.sampler.blocks[site, len(run.releases)].append(draw)
     return numbers
+
+
+def _name(run: Run, key: int, site: Site) -> Hashable:
+    """None under a known seed, where what a draw gives depends on its position."""
+    if run.sampler or run.script or run.is_fixed(key) or not run.seeds.origin(key).secret:
+        return None
+    if not (keys := stated_keys(1)):
+        return None
+    names = ((site, keys[0], repeat) for repeat in itertools.count())
+    return next(name for name in names if name not in run.named)
 
 
 def _known_rows(

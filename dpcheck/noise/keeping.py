@@ -12,16 +12,16 @@ import numpy as np
 from dpcheck.claims.events import BoundedRatios, ComposedEvents, RareFailure
 from dpcheck.noise.addresses import LIKELIEST
 from dpcheck.noise.laws import Cost, Law, Release
-from dpcheck.noise.places import Site
 from dpcheck.noise.run import Luck, Run
+from dpcheck.noise.stated import stated_site
 
 _ROUNDING = 8 * math.ulp(1)
 """Of a chance near 1, which is not charged."""
 
 
-def kept(run: Run, site: Site, chance: float, delta: float) -> bool:
+def kept(run: Run, chance: float, delta: float) -> bool:
     """A rare yes leads to all that follows it, so lucky and pushed recordings get one."""
-    release = Release(KEEPING, site, np.array(chance), np.ones(()), detail=delta)
+    release = Release(KEEPING, stated_site(), np.array(chance), np.ones(()), detail=delta)
     pushed = run.push(len(run.releases), release) if run.push else None
     favoured = {Luck.LOW: 1.0, Luck.HIGH: 0.5}.get(run.luck, chance)
     if pushed is not None and abs(pushed[0]) > 0:

@@ -72,8 +72,10 @@ class Run:
     releases: list[Release] = field(default_factory=list)
     replayed: list[Any] = field(default_factory=list)
     """Draws that pay for nothing and are the same on both inputs, such as shuffles."""
-    spare_keys: dict[int, int] = field(default_factory=dict)
-    """By position in `replayed`: what seeds the numbers that a replay does not take from here."""
+    named: dict[Hashable, Any] = field(default_factory=dict)
+    """Shuffles whose key an adapter stated. They are matched by it, and are not in `replayed`."""
+    spare_keys: dict[Hashable, int] = field(default_factory=dict)
+    """By name or position: what seeds the numbers that a replay does not take from here."""
     coins: "list[Coins]" = field(default_factory=list)
     rates: list[tuple[float, float, Site]] = field(default_factory=list)
     """Where rows were sampled at another rate than in the recording: that one, and this one."""

@@ -5,9 +5,6 @@ repeats a trace. Assumes that the library draws the law that its adapter names, 
 source. Keeps true that a value which floats cannot hold is in doubt.
 """
 
-import sys
-from contextvars import ContextVar
-from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -23,35 +20,12 @@ from dpcheck.noise.laws import (
     Law,
     Release,
 )
-from dpcheck.noise.patches import Function
-from dpcheck.noise.places import Site, site_of
 from dpcheck.noise.run import WIDE_NOISE, Luck, Run
+from dpcheck.noise.stated import stated_site
 
 _EXACT_INTEGERS = 2**53
 _FINE = 30
 """Past this standard deviation, in steps, a rounded Gaussian stands for the discrete one."""
-_deferral: ContextVar[tuple[FrameType, Site] | None] = ContextVar("deferral", default=None)
-
-
-def deferred(function: Function) -> Function:
-    """What this draws later is put down to the lines that are running now."""
-    asked = site_of()
-
-    def call(*args: Any) -> Any:
-        token = _deferral.set((sys._getframe(), asked))
-        try:
-            return function(*args)
-        finally:
-            _deferral.reset(token)
-
-    return call
-
-
-def drawing_site() -> Site:
-    if (deferral := _deferral.get()) is None:
-        return site_of()
-    (frame, asked), site = deferral, site_of()
-    return site[: len(site) - len(site_of(frame))] + asked
 
 
 def generator(run: Run) -> np.random.Generator:
@@ -73,7 +47,7 @@ def with_noise(
     with run.drawing():
         noise = _noise(rng, law, wide * scale / (step or 1), value.shape) * (step or 1)
     scales = np.full(value.shape, float(scale))
-    release = Release(law, drawing_site(), value, scales, step, value.size, told)
+    release = Release(law, stated_site(), value, scales, step, value.size, told)
     return np.array(run.outcome(release, lambda: np.asarray(value + noise)))
 
 
@@ -90,13 +64,13 @@ def _noise(rng: np.random.Generator, law: Law, scale: float, shape: tuple[int, .
 
 def chosen(run: Run, log_weights: Floats) -> int:
     """A position, with a chance in proportion to its weight."""
-    release = Release(CHOICE, drawing_site(), log_softmax(log_weights), np.ones(()))
+    release = Release(CHOICE, stated_site(), log_softmax(log_weights), np.ones(()))
     return _best(run, release, "gumbel", log_weights)
 
 
 def selected(run: Run, scores: Floats, scale: float) -> int:
     """The position of the best score under exponential noise, which is permute-and-flip."""
-    release = Release(SELECTION, drawing_site(), scores, np.array(float(scale)))
+    release = Release(SELECTION, stated_site(), scores, np.array(float(scale)))
     return _best(run, release, "exponential", scores / scale)
 
 

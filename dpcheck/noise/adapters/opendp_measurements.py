@@ -18,6 +18,7 @@ from dpcheck.noise.arrays import Floats
 from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, GEOMETRIC, LAPLACE, Law
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.run import Run
+from dpcheck.noise.stated import stating
 
 ENTRIES = ("function_eval", "queryable_eval", "odometer_invoke", "odometer_queryable_invoke")
 CASTS = (
@@ -114,7 +115,8 @@ def _additive(laplace: bool | None, run: Run, this: Any, options: Options, arg: 
 
 def _threshold(laplace: bool | None, run: Run, this: Any, options: Options, arg: Any) -> Any:
     """The library gives the keys in a random order, for which any public one can stand."""
-    noisy = zip(arg, _noisy(laplace, run, this, options, list(arg.values())), strict=True)
+    with stating(list(arg)):
+        noisy = zip(arg, _noisy(laplace, run, this, options, list(arg.values())), strict=True)
     sign = -1 if (threshold := options["threshold"]) < 0 else 1
     return {key: value for key, value in sorted(noisy) if sign * value >= sign * threshold}
 

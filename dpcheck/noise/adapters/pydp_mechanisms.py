@@ -15,7 +15,7 @@ import numpy as np
 from pydp import _pydp
 from scipy.special import ndtr
 
-from dpcheck.noise.adapters.compiled import as_floats, drawing_site, with_noise
+from dpcheck.noise.adapters.compiled import as_floats, with_noise
 from dpcheck.noise.keeping import kept
 from dpcheck.noise.laws import GAUSSIAN, LAPLACE
 from dpcheck.noise.patches import Function, Handler, Patches, unseen
@@ -91,7 +91,7 @@ def _should_keep(run: Run, original: Function, self: Any, num_users: Any) -> boo
     if hasattr(self, "threshold"):
         return _thresholded(run, self, users) is not None
     chance = self.probability_of_keep(users)
-    return bool(chance) and kept(run, drawing_site(), chance, self.probability_of_keep(1))
+    return bool(chance) and kept(run, chance, self.probability_of_keep(1))
 
 
 def _wrapped(outer: Any) -> Any:

@@ -277,7 +277,9 @@ def pipeline_dp_calls():
         return types.SimpleNamespace(name=accountant.base_noise_std)
 
     options = {1: [[], [(1, "a")], None], "fn": [ABSENT, len, None], "stage_name": [ABSENT, "a"]}
-    yield grid(stage, {0: ["map_values", "filter"], **options})
+    yield grid(stage, {0: ["map_values", "filter", "flat_map"], **options})
+    rows = [[], [(1, "a"), (2, "b"), (1, "a")], [1], None]
+    yield grid(stage, {0: ["sample_fixed_per_key"], 1: rows, "n": [ABSENT, 0, 1, 2, -1]})
     yield grid(scale, {0: [1, 2], 1: [1, 2], 2: ["LAPLACE"]})
 
 
