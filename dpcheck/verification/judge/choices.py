@@ -12,7 +12,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from dpcheck.verification.judge.runs import RunPair
-from dpcheck.verification.symbolic.chances import distributed, logarithm, select
+from dpcheck.verification.symbolic.chances import (
+    distributed,
+    logarithm,
+    select,
+    without_small_floors,
+)
 from dpcheck.verification.symbolic.program import INDEX, Goal, Program, SymbolicDraw
 from dpcheck.verification.symbolic.terms import (
     FALSE,
@@ -97,10 +102,9 @@ def both_chances(
         term.sort == "Bool" for term in match.values[1]
     ] or math.prod(name.data.high + 1 for name in match.names if name.data.high) > MOST_CELLS:
         raise Unaligned("these choices cannot be matched")
-    target, found = [*map(left, match.values[0])], []
-    for program, side, values in zip(
-        (pair.first, pair.second), (left, right), match.values, strict=True
-    ):
+    plain = [without_small_floors(values) for values in match.values]
+    target, found = [*map(left, plain[0])], []
+    for program, side, values in zip((pair.first, pair.second), (left, right), plain, strict=True):
         laws = [(side(name), [*map(side, chances_of(program, name))]) for name in match.names]
         found.append(_chance(laws, [*map(side, values)], target))
     return found[0], found[1]

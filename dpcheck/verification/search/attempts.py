@@ -100,8 +100,10 @@ class ProofSearch:
                 if fixed.program(_EXAMPLE_LENGTH).draws:
                     length = _EXAMPLE_LENGTH
         pairs = list(islice(fixed.pairs(length, direction), _SHORT))
-        overspent = []
+        overspent, has_band = [], False
         for plan in plans(pairs, judge.solver, judge.guarantee):
+            if has_band and not any(rule.band for rule in plan.values()):
+                continue  # It would show the same, more slowly.
             with suppress(Unaligned):
                 found = judge.answered(pairs, partial(align, plan))
                 if isinstance(found, Setback):
@@ -110,6 +112,7 @@ class ProofSearch:
                         # The noise may be calibrated to the real length.
                         overspent.append(plan)
                 elif not self._soon_refuted(direction, plan):
+                    has_band |= any(rule.band for rule in plan.values())
                     yield plan
         yield from (plan for plan in overspent if not self._soon_refuted(direction, plan))
 

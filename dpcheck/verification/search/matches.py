@@ -210,13 +210,13 @@ def _ratios(match: Match, pair: RunPair, solver: Solver) -> Sequence[Fraction] |
 
     try:
         ours, theirs = both_chances(match, pair, left, right)
-        beyond(ours > theirs * _HUGE)
         found: list[Fraction] = []
         while len(found) < _MOST_RATIOS:
             new = [(ours < theirs * ratio) | (ours > theirs * ratio) for ratio in found]
             if (ratio := beyond(ours > theirs, *new)) is None:
                 return found
             found.append(ratio)
+        beyond(ours > theirs * _HUGE)
         low, high = max(found), None
         while (higher := beyond(ours > theirs * low)) is not None:
             if high is not None and high - higher < _PRECISION * (high - 1):

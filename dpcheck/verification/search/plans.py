@@ -224,7 +224,10 @@ def plans(pairs: Sequence[RunPair], solver: Solver, guarantee: Guarantee) -> Ite
     """The likelier first. The pairs are examples, of one short length."""
     conditional, ends = guarantee.kind == "pure", (pairs[0], *pairs[1:][-1:])
     found = bands_by_site(ends, solver, guarantee.unit)
-    banded = [{site: Rule("keep", band=band) for site, band in found.items()}] if found else []
+    # Short examples may not reach both ends of a band.
+    wide = {site: (-max(-low, high), max(-low, high)) for site, (low, high) in found.items()}
+    options = [wide, found][: bool(found) + (wide != found)]
+    banded = [{site: Rule("keep", band=band) for site, band in each.items()} for each in options]
     for size, ratios in ratios_by_site(ends, solver) if conditional else [(0, {})]:
         matched = {site: Rule("match", group=size, ratios=each) for site, each in ratios.items()}
         for kept in (*banded, {}):

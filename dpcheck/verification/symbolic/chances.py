@@ -14,17 +14,21 @@ from dpcheck.verification.symbolic.terms import (
     ONE,
     TRUE,
     ZERO,
+    Substitution,
     Term,
     equal,
     every,
     factored,
     function,
+    indicator,
     ite,
     number,
     summands,
     total,
     walk,
 )
+
+_FEW_WHOLES = 3
 
 
 def is_positive(term: Term) -> bool:
@@ -119,3 +123,35 @@ def _is_never_negative(term: Term) -> bool:
     if term.op in ("+", "*") and (term.op == "*" or min(term.data) > 0):
         return all(map(_is_never_negative, term.args))
     return (term >= 0) is TRUE
+
+
+def without_small_floors(terms: Sequence[Term]) -> list[Term]:
+    """The solver is slow on remainders, as in `(x + r) % k`, and quick on a few comparisons.
+
+    Holds where each symbol is within its bounds.
+    """
+    ranges: dict[Term, tuple[Fraction, Fraction]] = {}
+    floors = {}
+    for term in walk(terms):
+        inner = [ranges.get(arg) for arg in term.args[term.op == "ite" :]]
+        known = [each for each in inner if each]
+        if term.op == "constant":
+            ranges[term] = term.data, term.data
+        elif term.op == "symbol" and None not in (term.data.low, term.data.high):
+            ranges[term] = term.data.low, term.data.high
+        elif len(known) < len(inner):
+            continue
+        elif term.op == "ite":
+            ranges[term] = min(known)[0], max(high for _, high in known)
+        elif term.op == "+":
+            lows, highs = zip(
+                *(sorted((k * a, k * b)) for k, (a, b) in zip(term.data, known, strict=True)),
+                strict=True,
+            )
+            ranges[term] = sum(lows), sum(highs)
+        elif term.op == "floor":
+            low, high = map(math.floor, known[0])
+            if high - low <= _FEW_WHOLES:
+                steps = (indicator(term.args[0] >= at) for at in range(low + 1, high + 1))
+                floors[term] = total(steps) + low
+    return [*map(Substitution(floors), terms)]
