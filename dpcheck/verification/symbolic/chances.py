@@ -103,7 +103,7 @@ def logarithm(weight: Term) -> tuple[Term, Term]:
         log = no if if_yes is FALSE else yes if if_no is FALSE else ite(test, yes, no)
         return ite(test, if_yes, if_no), log
     lead, powers = factored(weight)
-    if weight.op == "constant" or (lead, powers) == (1, {weight: 1}) or lead < 0:
+    if weight.op == "constant" or (lead == 1 and powers == {weight: 1}) or lead < 0:
         return weight > 0, function("log", weight)
     # Each factor counts by its size, since two of them may be negative.
     parts = {base: _of_size(base) for base in powers}
@@ -148,7 +148,7 @@ def without_small_floors(terms: Sequence[Term]) -> list[Term]:
                 *(sorted((k * a, k * b)) for k, (a, b) in zip(term.data, known, strict=True)),
                 strict=True,
             )
-            ranges[term] = sum(lows), sum(highs)
+            ranges[term] = Fraction(sum(lows)), Fraction(sum(highs))
         elif term.op == "floor":
             low, high = map(math.floor, known[0])
             if high - low <= _FEW_WHOLES:
