@@ -131,7 +131,7 @@ def toss(coins: Coins, entries: Entries, edge: Floats, below: bool = True) -> ND
     elif coins.moves:
         coins.moves.source[:, entries] = np.nan
     coins.tosses.append(own)
-    return result.copy()
+    return np.array(result)
 
 
 def pick(coins: Coins, entries: Entries, counts: Any) -> NDArray[np.int64]:
@@ -141,7 +141,7 @@ def pick(coins: Coins, entries: Entries, counts: Any) -> NDArray[np.int64]:
         script.cut(coins, entries, counts.astype(np.int64))
     coins.read = True
     coins.run.unpaid.setdefault(coins.site, "a choice among equal chances")
-    return np.minimum(coins.numbers[entries] * counts, counts - 1).astype(np.int64)
+    return np.array(np.minimum(coins.numbers[entries] * counts, counts - 1), np.int64)
 
 
 def picked(run: Run, key: int, shape: tuple[int, ...], counts: Any) -> NDArray[np.int64]:

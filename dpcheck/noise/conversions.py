@@ -74,7 +74,7 @@ class Conversions:
         for function in (
             np.array,
             np.asarray,
-            *map(vars(math).get, OPERATIONS & vars(math).keys()),
+            *(vars(math)[name] for name in OPERATIONS & vars(math).keys()),
         ):
             self._patches.rename(function, _transparent(function))
         for name in ("dot", "searchsorted"):  # Unlike the functions, these convert their argument.

@@ -142,7 +142,7 @@ class MixedView(NoiseView):
             return replace(self, matrix=-self.matrix)
         if name in CONVERSIONS | {"squeeze", "ravel", "flatten"} and not side:
             kept = keeps_numbers(self.model, model := apply(self.model))
-            same_size = np.size(numbers_in(model)) == np.prod(shape)
+            same_size = np.prod(np.shape(model)) == np.prod(shape)
             return replace(self, model=model) if kept and same_size else NotImplemented
         by_rows = shape[:1] == (len(self.matrix),) and (not self.transposed or len(shape) == 1)
         if name == "getitem" and by_rows and isinstance(args[1], int | np.integer | slice):
@@ -212,6 +212,8 @@ def multiplied(view: NoiseView, matrix: Floats, axis: int, model: Any) -> Any:
         if shape[axis] != len(view.matrix) or (shape[1:] and view.transposed != bool(axis)):
             return NotImplemented
         return replace(view, model=model, matrix=matrix @ view.matrix)
+    index: Any
+    scale: Any
     index, scale = (
         np.moveaxis(part, axis, 0).reshape(matrix.shape[1], -1)
         for part in (view.index, view.draw.scale[view.index] * view.factor)

@@ -136,8 +136,8 @@ class CoinPath:
                 entries, size = chosen, self._last.numbers.size
         if not size or size % layout.rows:
             return entries, entries * 0 - 1
-        row, column = divmod(entries, size // layout.rows)
-        return entries, (row << 32) + column
+        rows, columns = divmod(entries, size // layout.rows)
+        return entries, (rows << 32) + columns
 
     def cut(self, coins: Coins, entries: Entries, edges: Any) -> None:
         """Put each free number between two of its edges, or in one of so many equal parts."""

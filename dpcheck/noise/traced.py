@@ -241,7 +241,7 @@ def _derived(name: str, function: Function, args: Any, kwargs: Any, in_place: bo
     def apply(value: Any) -> Any:
         return function(*args[:side], value, *args[side + 1 :], **kwargs)
 
-    result = NotImplemented
+    result: Any = NotImplemented
     if all(map(formulas.is_uniform, views.values())) and not in_place:
         if len(views) == 1 and type(view) is NoiseView:
             result = uniforms.followed(name, apply, args, kwargs, side, view)
@@ -388,6 +388,7 @@ def _read(value: Any, use: str) -> Any:
 
 def _released_alone(view: NoiseView) -> Any:
     """A value plus exponential noise, from which no second draw was subtracted."""
+    assert view.offset is not None
     draw, offset = view.draw, view.offset + np.zeros(view.index.shape)
     view.mark(view.index)
     numbers, scale = np.asarray(draw.numbers[view.index]), draw.scale[view.index]

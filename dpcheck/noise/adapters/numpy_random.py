@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import PCG64, Generator, RandomState
 
 from dpcheck.noise.adapters import numpy_seeds
-from dpcheck.noise.adapters.samplers import floats, mask, noise, whole_numbers
+from dpcheck.noise.adapters.samplers import floats, mask, may_be_seed, noise, whole_numbers
 from dpcheck.noise.arrays import like
 from dpcheck.noise.coins import drawn, flipped, picked
 from dpcheck.noise.correlated import MOST_MIXED, multiplied
@@ -153,6 +153,8 @@ def _integers(
     start, end = (floats(0), floats(low)) if high is None else (floats(low), floats(high))
     counts = end - start + bool(kwargs.get("endpoint", args[2:] and args[2]))
     small = (np.abs(start) <= MOST_PICKED) & (counts <= MOST_PICKED) & (start % 1 + end % 1 == 0)
+    if may_be_seed(run, counts.min(initial=np.inf), np.size(sample)):
+        return NotImplemented
     if not small.all() and site_of() in run.located:
         run.unpaid[site_of()] = PUBLIC_SEED
         return _permuted(run, key, draw, low, high, *args, what="choice", **kwargs)

@@ -13,7 +13,14 @@ from typing import Any
 import numpy as np
 
 from dpcheck.noise import seed_lines, seeds
-from dpcheck.noise.adapters.samplers import floats, mask, noise, seeded_with, whole_numbers
+from dpcheck.noise.adapters.samplers import (
+    floats,
+    mask,
+    may_be_seed,
+    noise,
+    seeded_with,
+    whole_numbers,
+)
 from dpcheck.noise.coins import picked
 from dpcheck.noise.coupling import order, seeds_for_rows
 from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN
@@ -92,7 +99,7 @@ def _bits(run: Run, key: int, draw: Function, k: int) -> int:
 
 
 def _whole(run: Run, key: int, sample: int, choices: int) -> int:
-    if 0 < choices <= MOST_PICKED:
+    if 0 < choices <= MOST_PICKED and not may_be_seed(run, choices, 1):
         return int(picked(run, key, (), choices))
     if choices > 0 and site_of() in run.located:
         run.unpaid[site_of()] = PUBLIC_SEED

@@ -20,6 +20,8 @@ from dpcheck.noise.seeds import SeedOrigin, words_of
 from dpcheck.noise.traced import TracedNoise, located
 
 _MOST_SEEDS = 1024
+_PART_OF_A_SEED = 16
+"""In bits."""
 
 
 def floats(value: Any) -> Any:
@@ -61,6 +63,13 @@ def whole_numbers(run: Run, name: str, source: Hashable, sample: Any, choices: f
     run.seeds.hand_out(numbers, math.log2(max(choices, 1)), run.seeds.origin(source))
     for number in numbers:
         run.unseen(name, ("seed", number))
+
+
+def may_be_seed(run: Run, choices: float, count: int) -> bool:
+    """Whether integers are left unshared, as they are until a call shows that they seed nothing."""
+    bits = math.log2(max(choices, 1))
+    many = bits >= _PART_OF_A_SEED or (bits >= 8 and bits * count >= 2 * _PART_OF_A_SEED)
+    return many and count <= _MOST_SEEDS and site_of() not in run.located
 
 
 def seeded_with(run: Run, seed: Any) -> SeedOrigin:

@@ -73,7 +73,7 @@ class _Candidates:
             return group[noisy >= noisy[0]][: count + 1]
         return group[noisy >= np.sort(noisy)[-count:][0]]
 
-    def bounds(self, sign: int, count: int) -> Floats:
+    def bounds(self, sign: int, count: int) -> Any:
         """For each group: the cost of its costliest winners, in either order of the pair."""
         found, held = [], int(self.threshold)
         for group in self.groups:
@@ -180,8 +180,8 @@ def _groupings(charges: list[Charge], places: list[int]) -> Iterator[tuple[Hasha
     if max(sizes) == 1:
         yield "runs", _Candidates(own, np.split(entries, np.flatnonzero(np.diff(places) > 1) + 1))
         for rounds, fewer in itertools.product(range(2, _MOST_ROUNDS + 1), (0, 1)):
-            first, left = divmod(entries.size + fewer * rounds * (rounds - 1) // 2, rounds)
-            if not left and first > max(1, fewer * (rounds - 1)):  # Winners may drop out.
+            first, over = divmod(entries.size + fewer * rounds * (rounds - 1) // 2, rounds)
+            if not over and first > max(1, fewer * (rounds - 1)):  # Winners may drop out.
                 ends = np.cumsum(first - fewer * np.arange(rounds - 1))
                 yield (rounds, fewer), _Candidates(own, np.split(entries, ends))
     others = [

@@ -17,7 +17,7 @@ def _nothing_declared(monkeypatch):
 
 
 def sample(scale):
-    return scale * (random.expovariate(1) - random.expovariate(1))
+    return scale * (random.weibullvariate(1, 1) - random.gammavariate(1, 1)).real
 
 
 def add_noise(value, epsilon=1):

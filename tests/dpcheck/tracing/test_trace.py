@@ -97,14 +97,14 @@ def test_a_line_that_rescales_a_noisy_array_is_named():
     assert "0.5 times" in returned.message
 
 
-def test_noisy_max_is_not_accused():
-    def noisy_max(x, rng):
-        return int(np.argmax(x + rng.laplace(0, 2, 3)))
+def test_code_that_compares_noisy_values_is_not_accused():
+    def all_large(x, rng):
+        return bool((x + rng.laplace(0, 2, 3) > 0).all())
 
-    result = trace(noisy_max, epsilon=1, domain=Vectors(3, "all"), samples=60, seed=0)
+    result = trace(all_large, epsilon=1, domain=Vectors(3, "all"), samples=60, seed=0)
     assert (result.verdict, result.audit) == ("unaccounted", None)
     assert "no accusation" in result.reason
-    assert "sparse vector" in result.reason
+    assert "only compares" in result.reason
     assert "`verify`" in result.reason
 
 
