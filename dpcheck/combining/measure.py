@@ -106,7 +106,7 @@ class _Measurement:
 
     def _sample(self, problem: Problem, share: Share, error: float) -> None:
         result = self._stages.audit(problem, share, error, stop_early=False)
-        self._doubt = result.reason if result.suspicious else ""
+        self._doubt = result.reason if result.suspicious and self._search.bounds else ""
         if self._audit is None or result.lower > self._audit.lower:
             self._audit = result
         if result.interrupted:

@@ -76,3 +76,8 @@ def test_finding_neither_end_is_inconclusive():
 @given(st.floats(1e-6, 1e6), st.floats(1.001, 100))
 def test_the_simplest_number_lies_between_its_ends(low, ratio):
     assert low * (1 - 1e-9) <= upper_bound._simplest(low, low * ratio) <= low * ratio * (1 + 1e-9)
+
+
+def test_the_audit_says_why_it_fell_short_where_there_is_no_upper_end_to_doubt():
+    result = run(lambda x, rng, size: x[0] + np.full(size, rng.logistic()), samples=3000)
+    assert "not independent" in result.notes[-1] + result.notes[-2]
