@@ -46,6 +46,7 @@ from dpcheck.verification.model.values import (
     fixed,
     from_truth,
     holding,
+    map_values,
 )
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, TRUE, Term, equal
@@ -191,7 +192,18 @@ def operate(machine: Machine, real: Callable[..., Any], *operands: Value) -> Val
         raise Unsupported(f"`{real.__name__}` is not modelled on these operands")
 
     what = f"the operator `{real.__name__.rstrip('_')}`"
-    return machine.split_all(operands, lambda *values: perform(machine, what, real, model, values))
+    merged = [_as_one_array(machine, operand) for operand in operands]
+    return machine.split_all(merged, lambda *values: perform(machine, what, real, model, values))
+
+
+def _as_one_array(machine: Machine, operand: Value) -> Value:
+    """An operator only reads it. Left apart, arrays would double with each term of a sum."""
+    if not isinstance(operand, Alternatives):
+        return operand
+    if not all(arrays.is_array(machine, option) for _, option in operand.options):
+        return operand
+    merged = map_values(operand, machine.peek)
+    return merged if isinstance(merged, Seq) and merged.is_fixed else operand
 
 
 def _repeated(machine: Machine, sequence: Value, count: Value) -> Value:

@@ -119,9 +119,10 @@ class _Guesses:
         roots = [v.step for v, _ in coupling.variables] + [g.term for g in coupling.goals]
         self.atoms = [term for term in walk(roots) if term.op in ("<=", "=")]
         lengths = {coupling.pair.length}
-        self.is_ever_empty = SHORTER in coupling.pair.left and any(
-            atom.symbols == lengths for atom in self.atoms
-        )
+        is_tested = any(atom.symbols == lengths for atom in self.atoms)
+        # A sum of vectors starts as the number 0, and a flag says whether it still is.
+        is_tested |= induction.is_by_cases and bool(self.flags)
+        self.is_ever_empty = SHORTER in coupling.pair.left and is_tested
 
     def plain(self) -> Iterator[Term]:
         """Enough for sums, counts and noise on each entry."""
