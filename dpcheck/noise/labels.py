@@ -76,7 +76,7 @@ def label_of(value: Any) -> Hashable:
     if kind in _ATOMS:
         return value  # type: ignore[no-any-return]
     if kind is float:
-        return value if value == value else None  # type: ignore[no-any-return]
+        return value if value == value else None
     if issubclass(kind, tuple | frozenset) and len(value) <= _MOST_COLUMNS:
         parts = [label_of(part) for part in value]
         if not any(part is NotImplemented for part in parts):

@@ -25,7 +25,7 @@ from dpcheck.noise.pushes import Push
 from dpcheck.noise.run import COIN_ADVICE, PUBLIC_SEED, REPEATS, Luck, Run, findings
 from dpcheck.tracing.judge.calls import Caller, TracedCall, refusal
 from dpcheck.tracing.judge.comparison import WENT_ROUND, Charge, Comparison, compare, overspending
-from dpcheck.tracing.judge.keys import KeyMatcher
+from dpcheck.tracing.judge.keys import UNHIDDEN, KeyMatcher
 from dpcheck.tracing.judge.lone import LonePricer
 from dpcheck.tracing.judge.recounting import Recounter
 from dpcheck.tracing.judge.sampled_trials import SampledTrials
@@ -158,6 +158,7 @@ class TraceJudge:
         if _kinds(trial) == _kinds(self.failed) and not trial.recorded.sampling:
             trial = self._with_tails_priced(trial)
         if not trial.doubts and _kinds(trial) == _kinds(self.failed):
+            trial.findings.extend(each for each in self.failed.findings if each.message == UNHIDDEN)
             self.failed = trial
         return self.failed is trial
 
@@ -200,7 +201,9 @@ class TraceJudge:
         if trial.recorded.sampling and trial.findings and not trial.doubts:
             whole = self.sampling.without_credit(trial)  # Tails are priced with the row always in.
             trial = priced if whole and (priced := self._with_tails_priced(whole)).passed else trial
-        if trial.recorded.sampling:
+        if trial.recorded.sampling and trial.comparison.total is None:
+            trial = self._by_key(trial)
+        if trial.recorded.sampling or trial.passed:
             self.unpriced, self.failed = False, None
             return trial
         uneven = trial.comparison.total is None  # No tail explains draws that differ in number.
@@ -213,6 +216,13 @@ class TraceJudge:
             trial = self._keys.retried(trial)
         self.unpriced, self.failed = False, None
         return trial
+
+    def _by_key(self, sampled: Trial) -> Trial:
+        """Uniform numbers may choose among a user's keys, and sample no rows."""
+        if self.sampling.public_size or self.sampling.long or sampled.doubts:
+            return sampled
+        trial = self._keys.retried(self._plain(sampled.pair, Luck.FAIR))
+        return trial if self.keyed else sampled
 
     def _with_tails_priced(self, trial: Trial) -> Trial:
         """A trial that passed, if the claim's δ pays for this failure in both directions."""

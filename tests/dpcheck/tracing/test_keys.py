@@ -133,7 +133,11 @@ def by_reservoir(own, rng):
     return kept
 
 
-@pytest.mark.parametrize("bounded", [by_choice, by_reservoir])
+def by_uniform_keys(own, rng):
+    return sorted(own, key=lambda _: float(rng.random()))[:2]
+
+
+@pytest.mark.parametrize("bounded", [by_choice, by_reservoir, by_uniform_keys])
 def test_all_the_new_keys_of_a_user_are_charged(bounded):
     def released(users, rng, keys):
         rows = [key for user in users for key in bounded(sorted(set(user)), rng)]
