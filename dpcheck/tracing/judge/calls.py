@@ -129,7 +129,7 @@ class Caller:
     ) -> TracedCall:
         """Call the function on the pair's first input, with the shuffles and choices of `like`."""
         rows = SharedRows(pair.first, pair.second)
-        shared = {"recording": like, "spare_keys": like.spare_keys} if like else {}
+        shared: dict[str, Any] = {"recording": like, "spare_keys": like.spare_keys} if like else {}
         keys = None if self.naming is None else functools.partial(Addresses, self.naming)
         return self._call(
             pair.first, pair, None, keys, luck=luck, rows=rows, push=push, redraws=True, **shared
@@ -148,14 +148,19 @@ class Caller:
         run = of.run
         assert run.addresses is not None
         keys = functools.partial(Addresses, run.addresses.naming, held)
-        shared = {"luck": run.luck, "rows": run.rows, "spare_keys": run.spare_keys}
+        shared: dict[str, Any] = {"luck": run.luck, "rows": run.rows, "spare_keys": run.spare_keys}
         again = self._call(pair.first, pair, None, keys, recording=run, redraws=True, **shared)
         again.run.push = run.push
         return replace(again, twins=of.twins)
 
     def surveys(self, pair: Pair, like: Run, push: Push) -> list[TracedCall]:
         """A call on each input that notes which keys each noisy number might be for."""
-        shared = {"luck": like.luck, "rows": like.rows, "recording": like, "push": push}
+        shared: dict[str, Any] = {
+            "luck": like.luck,
+            "rows": like.rows,
+            "recording": like,
+            "push": push,
+        }
         return [
             self._call(data, pair, None, lambda: Addresses({}, survey={}), **shared)
             for data in (pair.first, pair.second)
