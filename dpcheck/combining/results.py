@@ -106,6 +106,8 @@ def _labelled(label: str, sentences: Iterable[str]) -> Iterator[str]:
 def _closing(result: CheckResult | MeasureResult) -> Iterator[str]:
     yield from _labelled("Note", result.warnings)
     ran = ", ".join(f"{name} {each.verdict}" for name, each in result.results.items())
+    if isinstance(result, MeasureResult):  # The verdicts were on claims that the user never made.
+        ran = ", ".join(result.results)
     yield (
         f"Ran: {ran.replace('_', ' ') or 'nothing'}. {result.samples_used:,} samples, "
         f"seed {result.seed}, error probability at most {1 - result.confidence:.2g}."

@@ -79,9 +79,10 @@ class UpperSearch:
     def plainest_above(self, epsilon: float) -> list[Pair]:
         """A pair that spends more than this. On the costliest, the loss may be too rare to see."""
         trace, budget = self.results.get("trace"), self._stages.budget
-        if not trace:
+        if not (trace and trace.pair):
             return []
-        problem, pair = claiming(self._problem, epsilon), Pair(*trace.pair, trace.public)
+        first, second = trace.pair
+        problem, pair = claiming(self._problem, epsilon), Pair(first, second, trace.public)
         simpler = iter(problem.domain.simplify(pair))
         until = budget.elapsed + budget.seconds_left * _TIME_FOR_SHRINKING
         for _ in range(min(_MOST_SHRINKS, budget.left // _ONE_PAIR.calls // 10)):

@@ -79,5 +79,7 @@ def test_the_simplest_number_lies_between_its_ends(low, ratio):
 
 
 def test_the_audit_says_why_it_fell_short_where_there_is_no_upper_end_to_doubt():
-    result = run(lambda x, rng, size: x[0] + np.full(size, rng.logistic()), samples=3000)
-    assert "not independent" in result.notes[-1] + result.notes[-2]
+    result = run(lambda x, rng, size: rng.logistic(50 * (np.arange(size) % 2)), samples=3000)
+    assert result.results["audit"].suspicious
+    assert result.results["audit"].reason in result.notes[-1]
+    assert "Ran: trace, verify, audit." in str(result)
