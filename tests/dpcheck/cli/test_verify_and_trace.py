@@ -17,7 +17,7 @@ def total(x, epsilon, scale, rng):
 
 def hidden(x):
     print("chatter")
-    return x.sum() + random.expovariate(1) - random.expovariate(1)
+    return x.sum() + random.weibullvariate(1, 1) - random.weibullvariate(1, 1)
 """
 CLAIM = ("--epsilon", "1", "--domain", "vectors(2)", "--seed", "1")
 FILES = ("--html", "r.html", "--junit", "r.xml", "--markdown", "r.md")

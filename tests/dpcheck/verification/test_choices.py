@@ -37,6 +37,7 @@ BY_ENTRY = {"peeling", "sample_without_replacement", "gumbel_top_two"}
 BY_ENTRY |= {"softmax_by_a_running_total", "softmax_by_the_standard_library"}
 SLOW = {"optimised_unary", "softmax_by_a_running_total", "gumbel_by_two_logarithms"}
 SLOW |= {"k_ary_or_another", "gumbel_max", "flips_by_binomial", "peeling"}
+SLOW |= {"one_bit_mean", "k_ary_by_chances", "softmax_of_monotone_scores", "two_coin_survey"}
 """`benchmarks/choices.py` proves these too."""
 
 

@@ -173,8 +173,8 @@ def test_an_unsupported_construct_is_placed():
 
 
 def test_a_refusal_inside_a_library_is_placed_at_the_call():
-    refusal = attempt(lambda q, epsilon, rng: q.sum() + random.expovariate(1), ONE)
-    assert refusal.reason == "calling random.expovariate is not supported"
+    refusal = attempt(lambda q, epsilon, rng: q.sum() + random.paretovariate(1), ONE)
+    assert refusal.reason == "calling random.paretovariate is not supported"
     assert refusal.place.file == __file__
 
 
