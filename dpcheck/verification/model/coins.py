@@ -60,7 +60,7 @@ def sample(
 def _unit(machine: Machine) -> Term:
     """Either end has probability 0."""
     bounds = {"low": Fraction(0), "high": Fraction(1), "positive": True, "below_high": True}
-    return noise.new_draw(machine, UNIFORM, ONE, **bounds)
+    return noise.new_draw(machine, UNIFORM, ONE, (), **bounds)
 
 
 def _pick(machine: Machine, weights: Sequence[Term], whole: Term = ONE) -> Term:
