@@ -26,7 +26,7 @@ python-dp: $(ENVS)/python-dp-1.1.5/ready
 smartnoise: $(ENVS)/smartnoise-sql-1.0.10/ready
 	$(<D)/bin/python libraries/smartnoise_sql.py
 
-tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
+tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready $(ENVS)/pipeline-dp-0.3.1/ready
 	$(<D)/bin/python tracing/gaussian_too_small.py
 	$(<D)/bin/python tracing/frequency_oracle.py
 	$(<D)/bin/python tracing/diffprivlib_regression.py
@@ -35,6 +35,7 @@ tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready
 	$(ENVS)/opacus-1.6.0/bin/python tracing/private_keys.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/dp_sgd.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/opacus_batch_size.py
+	$(ENVS)/pipeline-dp-0.3.1/bin/python tracing/pipeline_dp_report.py
 
 canaries: $(ENVS)/opacus-1.6.0/ready
 	$(<D)/bin/python canaries/one_run.py
@@ -51,6 +52,7 @@ command: $(ENVS)/opendp-0.16.0/ready
 $(ENVS)/diffprivlib-0.6.6/ready: PACKAGES = diffprivlib==0.6.6 scikit-learn==1.7.2
 $(ENVS)/opendp-%/ready: PACKAGES = $(subst opendp-,opendp==,$*)
 $(ENVS)/python-dp-1.1.5/ready: PACKAGES = python-dp==1.1.5
+$(ENVS)/pipeline-dp-0.3.1/ready: PACKAGES = pipeline-dp==0.3.1 pandas
 $(ENVS)/polars/ready: PACKAGES = 'opendp[polars]==0.16.0'
 $(ENVS)/smartnoise-sql-1.0.10/ready: PACKAGES = smartnoise-sql==1.0.10
 $(ENVS)/opacus-1.6.0/ready: PACKAGES = opacus==1.6.0 torch==2.13.0 pandas

@@ -40,14 +40,15 @@ def as_floats(run: Run, numbers: list[Any]) -> Floats:
 
 
 def with_noise(
-    run: Run, law: Law, value: Floats, scale: float, step: float = 0.0, told: float | None = None
+    run: Run, law: Law, value: Floats, scale: float, public: float = 0.0, told: float | None = None
 ) -> Floats:
-    """`step` is that of whole noise, and `told` the sensitivity that the library was given."""
+    """`told` is the sensitivity that the library was given, and `public` is as in `Release`."""
+    step = public if law.whole else 1.0
     rng, wide = generator(run), WIDE_NOISE if run.luck is Luck.HIGH else 1
     with run.drawing():
-        noise = _noise(rng, law, wide * scale / (step or 1), value.shape) * (step or 1)
+        noise = _noise(rng, law, wide * scale / step, value.shape) * step
     scales = np.full(value.shape, float(scale))
-    release = Release(law, stated_site(), value, scales, step, value.size, told)
+    release = Release(law, stated_site(), value, scales, public, value.size, told)
     return np.array(run.outcome(release, lambda: np.asarray(value + noise)))
 
 

@@ -125,7 +125,7 @@ def _thresholded(run: Run, strategy: Any, users: float) -> float | None:
         law, scale, chance = GAUSSIAN, noise.std, float(ndtr(2))
     if not math.isclose(strategy.probability_of_keep(strategy.threshold + 2 * scale), chance):
         run.unseen("this partition selection of python-dp")
-    noisy = float(with_noise(run, law, np.array(users), scale, told=1.0))
+    noisy = float(with_noise(run, law, np.array(users), scale, strategy.threshold, told=1.0))
     return noisy if noisy > strategy.threshold else None
 
 
