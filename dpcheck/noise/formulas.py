@@ -30,7 +30,7 @@ OPERATIONS: dict[str, Function] = {
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide},
     **{"neg": np.negative, "copysign": np.copysign, "pow": np.power, "power": np.power},
     **{"ndtri": special.ndtri, "erfinv": special.erfinv, "maximum": np.maximum},
-    "float": np.positive,
+    **{"float": np.positive, "where": np.where},
 }
 STEPS = {"floor", "int", "trunc", "astype"}
 _TAILS = [2.0**-power for power in (50, 40, 30, 20, 12, 7)]
@@ -95,7 +95,7 @@ def is_uniform(view: NoiseView) -> bool:
 def combined(name: str, function: Function, args: Sequence[Any]) -> NoiseView | None:
     """The view for an operation on uniform views and constants; that of noise, if it is noise."""
     operation = OPERATIONS.get(name)
-    if operation is None or len(args) != operation.nin:  # type: ignore[attr-defined]
+    if operation is None or len(args) != getattr(operation, "nin", 3):
         return None
     inputs: list[NoiseView] = []
     terms = [_term(arg, inputs) for arg in args]
@@ -162,10 +162,11 @@ def as_noise(view: NoiseView, one_sided: bool = True) -> NoiseView | None:
         values = view.formula(points).reshape(_FIRST.size, -1)
         laws, ways = _table(len(points))
         factors = ways @ values / np.sum(ways**2, axis=1, keepdims=True)
-        best = int(np.argmax(np.nan_to_num(np.abs(factors[:, 0])) * np.linalg.norm(ways, axis=1)))
-        law, factor, way = laws[best], factors[best], ways[best][:, None]
+        best = np.argmax(np.abs(factors) * np.linalg.norm(ways, axis=1, keepdims=True), axis=0)
+        factor, way = factors[best, np.arange(best.size)], ways[best].T
         fits = (np.abs(values / factor - way) <= _CLOSE * (1 + np.abs(way))).all()
-    if not fits or (law is EXPONENTIAL and not one_sided):
+    law, *others = {laws[at] for at in np.unique(best)}
+    if others or not fits or (law is EXPONENTIAL and not one_sided):
         return None
     factor = np.broadcast_to(factor, view.index.size).reshape(view.index.shape)
     run, numbers = view.draw.run, np.asarray(view.numbers() / factor)

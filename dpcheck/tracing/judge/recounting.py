@@ -26,6 +26,8 @@ from dpcheck.tracing.judge.summing import NoSum, Summer, TurnSummer
 
 _MOST_PATHS = 4096
 """For one pair and one layout."""
+_FEW_PATHS = 512
+"""For a new layout, where a failure is likely to stand."""
 _MOST_RELEASES = 64
 """Paths are not summed for a call with more noisy values."""
 _KEPT_CALLS = 16
@@ -67,7 +69,9 @@ class Recounter:
         if not comparison.differences:
             comparison = self._probed(pair, recorded, replayed, comparison)
         tossed = any(c.cost.moved and c.recorded.law in (COIN, CHOICE) for c in comparison.charges)
-        if not self._passes(comparison) and (tossed or comparison.differences):
+        # Where a row more makes noisy runs differ, it is their draws that need matching.
+        local = not recorded.run.releases or len(set(recorded.run.rows.lengths)) == 1
+        if not self._passes(comparison) and (tossed or (comparison.differences and local)):
             comparison = self._summed(pair, recorded, replayed, comparison)
         if self._passes(comparison):
             self._most_calls = max(self._most_calls, self._caller.budget.used - self._start, 1)
@@ -131,7 +135,8 @@ class Recounter:
         exact = None
         for name, layout in sorted(layouts(run), key=lambda n: self._layouts.get(n[0], math.inf)):
             spare = max(budget.left - _KEPT_CALLS, 2 * self._most_calls)
-            last = budget.used + (most := min(_MOST_PATHS, spare))
+            hopeful = name in (*self._layouts, "turns") or not (noisy or exact or best.summed)
+            last = budget.used + (most := min(_MOST_PATHS if hopeful else _FEW_PATHS, spare))
             summer = (TurnSummer if name == "turns" else Summer)(follow, layout, recorded, most)
             try:
                 charges = summer.charges(replayed)

@@ -107,7 +107,7 @@ def test_every_other_law_of_scipy_is_refused():
     calls = {name: lambda law=law: law.rvs() for name, law in laws.items()}
     calls["discrete"] = lambda: stats.poisson.rvs(1)
     listed = {family.scipy for family in FAMILIES if family.scipy}
-    assert not_in_doubt(calls) == listed | {"expon", "gumbel_r", "uniform"}
+    assert not_in_doubt(calls) == listed | {"expon", "gumbel_r"}
 
 
 def test_every_other_sampler_of_random_is_refused():

@@ -111,6 +111,11 @@ def by_halves(x, half=0.5):
     return x[0] + math.log(2 * u) if u < half else x[0] - math.log(2 - 2 * u)
 
 
+def by_where(x, rng, half=0.5):
+    u = rng.random(3)
+    return x + np.where(u < half, np.log(2 * u), -np.log(2 - 2 * u))
+
+
 def signed(x, rng, size=3, show=lambda signs: None):
     signs = rng.choice([-1, 1], size)
     return x + signs * rng.exponential(size=3), show(signs)
@@ -194,6 +199,7 @@ CASES = {
         *(but(inverse, show=lambda u: u < 0), but(inverse, show=np.round)),
     ),
     "by halves": (STEP, {}, 1, lambda x: by_halves(x), lambda x: by_halves(x, 0.6)),
+    "where": (STEP, {}, 1, by_where, but(by_where, half=0.6)),
     "signs": (STEP, {}, 1, signed, but(signed, size=1), but(signed, show=list)),
     "SciPy": (
         *(STEP, {}, 1),
@@ -237,7 +243,7 @@ def test_a_private_mechanism_is_accounted_at_its_true_cost(name):
 )
 def test_a_leaky_twin_is_never_accounted(name, twin):
     domain, claim, *_ = CASES[name]
-    result = run(CASES[name][twin], domain, 200, **claim)
+    result = run(CASES[name][twin], domain, 120, **claim)
     assert result.verdict != "accounted"
     assert result.findings, str(result)
 

@@ -112,7 +112,7 @@ def test_code_that_compares_noisy_values_is_not_accused():
 def test_where_nothing_was_compared_the_caveat_is_short(function):
     reason = trace(function, epsilon=0.5, domain=ROWS, seed=0).reason
     assert "no accusation" in reason
-    assert "sparse vector" not in reason
+    assert "only compares" not in reason
 
 
 def test_only_the_audit_convicts():
