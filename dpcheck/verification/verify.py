@@ -1,12 +1,13 @@
 """The verifier's entry point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from dpcheck.auditing.results import Witness, is_integrated
+from dpcheck.claims import ApproximateDP
 from dpcheck.core.budget import DEFAULT_SECONDS, Budget
 from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain, Pair
@@ -17,8 +18,11 @@ from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.naming import Command, describe
 from dpcheck.targets.side_effects import may_have_side_effects
 from dpcheck.validation import positive
+from dpcheck.verification.composition.arguments import OpenArgument, with_open_arguments
+from dpcheck.verification.composition.prover import Composed, prove_from_parts
 from dpcheck.verification.integration.witness import conviction_text
 from dpcheck.verification.judge.conjecture import Conjecture
+from dpcheck.verification.judge.neighbours import why_not_public
 from dpcheck.verification.judge.strategies import UncoveredDomain, is_unbounded
 from dpcheck.verification.limits import share_of, within
 from dpcheck.verification.outcome import OUT_OF_TIME, Failed, Proved, Unknown, Withdrawn
@@ -26,11 +30,14 @@ from dpcheck.verification.prover import prove
 from dpcheck.verification.refuting import Refutation, Refuter, pairs_of
 from dpcheck.verification.replay.replaying import replay_proof
 from dpcheck.verification.results import UNBOUNDED, VerifyResult
+from dpcheck.verification.search.attempts import MAX_UNROLLED
 
 _PROOF_TIME = 0.8
 """The rest is kept for finding a witness."""
 _SEARCH_TIME = 0.9
 """Of the proof's time. The rest is kept for its replay."""
+_PARTS_TIME = 0.6
+"""Of the proof's time, for a proof from parts, if the function has any."""
 _EXHAUSTED = {
     RecursionError: "its expressions are nested too deeply",
     MemoryError: "memory ran out",
@@ -113,10 +120,10 @@ class Verification:
         if isinstance(self._problem.target, Command):
             return self._with(reason=f"A command has no Python source to read. {TRY_AUDIT}")
         try:
-            conjecture = Conjecture.of(self._problem)
+            conjecture, arguments = with_open_arguments(self._problem)
             conjecture.call.warn()
             self._with(call=str(conjecture.call), warnings=conjecture.call.warnings)
-            outcome = within(budget, partial(_proof, self.result, conjecture))
+            outcome = within(budget, partial(_proof, self.result, conjecture, arguments))
         except UncoveredDomain as cause:
             return self._with(reason=f"No proof can cover this domain: {cause}. {TRY_AUDIT}")
         except OutOfTime:
@@ -128,7 +135,8 @@ class Verification:
             return outcome
         if type(outcome) is Unknown and outcome.place is None and outcome != OUT_OF_TIME:
             return self._with(reason=_why_unknown(outcome), call="")
-        self._setback = conjecture, outcome
+        # The search for a witness would know of one value of each public argument only.
+        self._setback = None if self._problem.domain.public else (conjecture, outcome)
         return self._with(reason=_why_unknown(outcome), place=outcome.place)
 
     def refute(self, budget: Budget, *, by_sampling: bool = True) -> VerifyResult:
@@ -171,11 +179,23 @@ def _undecided(problem: Problem) -> VerifyResult:
 
 
 def _proof(
-    result: VerifyResult, conjecture: Conjecture, budget: Budget
+    result: VerifyResult,
+    conjecture: Conjecture,
+    arguments: Mapping[str, OpenArgument],
+    budget: Budget,
 ) -> VerifyResult | Unknown | Failed:
+    share = budget if arguments else share_of(budget, _PARTS_TIME)
+    composed = prove_from_parts(conjecture, arguments, share, result.seed)
+    if isinstance(composed, Composed):
+        return _from_parts(result, composed, conjecture, arguments)
+    if arguments:
+        cause = composed or Unknown(f"the domain cannot be covered: {why_not_public(arguments)}")
+        return Unknown(cause.reason, cause.place)
+    if isinstance(composed, Failed) and conjecture.neighbours.max_length > MAX_UNROLLED:
+        return composed  # Slices of so long an input are beyond any other proof.
     proved = prove(conjecture, share_of(budget, _SEARCH_TIME))
     if not isinstance(proved, Proved):
-        return proved
+        return composed if isinstance(composed, Failed) and type(proved) is Unknown else proved
     replay = replay_proof(proved.proof, budget, result.seed)
     if isinstance(replay, Unknown):
         return replay
@@ -207,6 +227,32 @@ def _proof(
         assumptions=proved.assumptions,
         obligations=proved.obligations,
         warnings=tuple(warnings),
+    )
+
+
+def _from_parts(
+    result: VerifyResult, composed: Composed, conjecture: Conjecture, arguments: Iterable[str]
+) -> VerifyResult:
+    covered = "every length" + "".join(f", every `{name}`" for name in arguments)
+    if composed.every_budget:
+        covered += ", and every ε that it is given as a Python float"
+    elif conjecture.takes_budget:
+        covered += f", but is proved at {result.claim} alone, given as a Python float"
+    neighbours = conjecture.neighbours
+    may_overflow = not neighbours.is_array and is_unbounded(neighbours.row)
+    return replace(
+        result,
+        verdict="proved",
+        reason=f"The claim holds for {covered}. It follows from proofs of "
+        f"{' and '.join(composed.parts)}, and was replayed on {composed.replayed:,} pairs.",
+        scope=UNBOUNDED,
+        every_budget=composed.every_budget,
+        guarantee=ApproximateDP(result.claim.value),
+        replayed=composed.replayed,
+        alignment=composed.alignment,
+        assumptions=composed.assumptions,
+        obligations=composed.obligations,
+        warnings=(*result.warnings, *composed.warnings, *([_OVERFLOW] if may_overflow else [])),
     )
 
 

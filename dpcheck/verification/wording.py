@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from dpcheck.core.places import Place
 from dpcheck.verification.judge.alignment import TOLERANCE
+from dpcheck.verification.judge.obligations import Query
 from dpcheck.verification.judge.proofs import Certificate, Extent, Setback
 from dpcheck.verification.outcome import AlignedDraw, Counterexample, Failed, Obligation, Proved
 from dpcheck.verification.search.attempts import PlannedProof
@@ -110,11 +111,14 @@ def _obligations(certificates: Iterable[Certificate]) -> tuple[Obligation, ...]:
     for certificate in certificates:
         for query in certificate.queries:
             if query.counterexample not in found:
-                goal, case = query.goal, _DIRECTIONS.get(certificate.direction)
-                words = goal.what + (f" (line {goal.place.line})" if goal.place else "")
-                body = script([*conjuncts(query.premises), ~goal.term])
-                text = f"(set-info :status unsat)\n(set-logic ALL)\n{body}(check-sat)\n"
-                found[query.counterexample] = Obligation(
-                    f"{case}: {words}" if case else words, text
-                )
+                case = _DIRECTIONS.get(certificate.direction)
+                found[query.counterexample] = obligation(query, case)
     return tuple(found.values())
+
+
+def obligation(query: Query, case: str | None = None) -> Obligation:
+    goal = query.goal
+    words = goal.what + (f" (line {goal.place.line})" if goal.place else "")
+    body = script([*conjuncts(query.premises), ~goal.term])
+    text = f"(set-info :status unsat)\n(set-logic ALL)\n{body}(check-sat)\n"
+    return Obligation(f"{case}: {words}" if case else words, text)

@@ -6,7 +6,7 @@ domain; they may hold more.
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -70,10 +70,7 @@ class Neighbours:
 def neighbours_of(domain: Domain) -> Neighbours:
     """A subclass may hold other pairs, so it is refused."""
     if isinstance(domain, Vectors | Datasets | Strings | Pairs) and domain.public:
-        raise UncoveredDomain(
-            f"it has public arguments ({', '.join(domain.public)}), and a proof is for one value "
-            "of each; give that value in args"
-        )
+        raise UncoveredDomain(why_not_public(domain.public))
     if type(domain) is Vectors:
         return _of_vectors(domain)
     if type(domain) is Datasets:
@@ -86,6 +83,13 @@ def neighbours_of(domain: Domain) -> Neighbours:
         return _of_pairs(domain)
     raise UncoveredDomain(
         f"a proof covers Vectors, Datasets, Strings and Pairs, not {type(domain).__name__}"
+    )
+
+
+def why_not_public(names: Iterable[str]) -> str:
+    return (
+        f"it has public arguments ({', '.join(names)}), and a proof is for one value of each "
+        "unless it is made from parts; give that value in args"
     )
 
 

@@ -113,7 +113,7 @@ class Frame:
 
     def get(self, name: str) -> Value:
         if (ref := self.variable(name)) is None:
-            return constant(self._outside(name))
+            return constant(outside_name(self.function.origin, name))
         choices = options(self.machine.peek(ref))
         if any(value is LOST and self.machine.possible(guard) for guard, value in choices):
             raise Unsupported(f"`{name}` holds {LOST.name}")
@@ -124,19 +124,17 @@ class Frame:
         self.machine.throw_if(unbound, f"reading `{name}` before it is set")
         return Alternatives(bound) if len(bound) > 1 else bound[0][1]
 
-    def _outside(self, name: str) -> object:
-        origin: Any = self.function.origin
-        cells = dict(zip(origin.__code__.co_freevars, origin.__closure__ or (), strict=True))
-        try:
-            if name in cells:
-                return cells[name].cell_contents
-            return (
-                origin.__globals__[name]
-                if name in origin.__globals__
-                else origin.__builtins__[name]
-            )
-        except (KeyError, ValueError):
-            raise Unsupported(f"the name `{name}` is not defined") from None
+
+def outside_name(function: Any, name: str) -> object:
+    """What a name that is not local means in the real function."""
+    cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
+    try:
+        if name in cells:
+            return cells[name].cell_contents
+        is_global = name in function.__globals__
+        return (function.__globals__ if is_global else function.__builtins__)[name]
+    except (KeyError, ValueError):
+        raise Unsupported(f"the name `{name}` is not defined") from None
 
 
 def check_unmangled(name: str) -> None:

@@ -1,0 +1,1 @@
+"""Proofs from parts: for code that reads its input only through functions proved by themselves."""
