@@ -76,8 +76,8 @@ def private_input(account: Account, neighbours: Neighbours) -> Series:
     if isinstance(row, Word):
         kind = str
     elif isinstance(row, Number) and not neighbours.is_array:
-        kind, ends = row.kind, (0, 1) if row.kind is bool else (row.low, row.high)
-        most = int(ends[1] - ends[0]) if kind is not float and None not in ends else None
+        kind, (low, high) = row.kind, (0, 1) if row.kind is bool else (row.low, row.high)
+        most = None if kind is float or low is None or high is None else int(high - low)
     is_one = neighbours.relation in ("one", "replace")
     container = np.ndarray if neighbours.is_array else str if neighbours.is_text else list
     series = account.series(

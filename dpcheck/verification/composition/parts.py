@@ -49,7 +49,7 @@ _EXAMPLE_LENGTH, _EXAMPLE_VALUE = 8, 3
 def label(value: Any) -> Hashable:
     """Equal for two constants only if a proof about one is about the other."""
     is_data = is_constant(tuple(value) if type(value) is list else value)
-    return (type(value), repr(value)) if is_data else id(value)
+    return f"{type(value)} {value!r}" if is_data else id(value)
 
 
 def _neighbours(account: Account, data: Series, cell: PrivateCell, place: Place) -> Neighbours:

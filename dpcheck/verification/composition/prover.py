@@ -116,6 +116,8 @@ def _read(
         reading.call(caller.function, [private_input(account, caller.neighbours)], keywords)
     except UnboundedCalls as refusal:
         return Failed(refusal.reason, place=refusal.place) if is_telling() else None
+    except RecursionError:
+        return None
     except Unsupported as refusal:
         return Unknown(refusal.reason, refusal.place) if account.has_calls else None
     functions = {part.function for part in reading.parts.values()}
@@ -159,7 +161,7 @@ def _composed(
     seed: int,
 ) -> Composed | Unknown:
     account, parts = reading.account, list(reading.parts.values())
-    proofs, replayed, warnings = [], 0, []
+    proofs, replayed, warnings = [], 0, list[str]()
     for key, part in reading.parts.items():
         if key not in proved:
             proved[key] = _proof_of(part, account.solver, budget)

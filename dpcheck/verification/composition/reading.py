@@ -127,7 +127,7 @@ class _Activation:
         *earlier, (_, last) = self.returns or [(FALSE, ANYTHING)]
         if not self.stack:
             blended(*(value for _, value in self.returns))
-        return reduce(lambda later, each: either(*each, later), earlier[::-1], last)
+        return reduce(lambda later, each: either(each[0], each[1], later), earlier[::-1], last)
 
     def run(self, statements: Sequence[ast.stmt]) -> dict[str, Abstract]:
         for statement in statements:

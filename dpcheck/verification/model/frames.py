@@ -142,6 +142,6 @@ def check_unmangled(name: str) -> None:
         raise Unsupported(f"the name `{name}` means something else inside a class")
 
 
-def stored_names(targets: Iterable[ast.expr]) -> set[str]:
+def stored_names(targets: Iterable[ast.AST]) -> set[str]:
     nodes = (node for target in targets for node in ast.walk(target))
     return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
