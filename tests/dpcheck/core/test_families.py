@@ -82,7 +82,8 @@ def test_the_right_claim_is_never_refuted_and_a_smaller_one_never_passed(family,
         proved, *others = verdicts(function, **{parameter: tight * (1 + 1e-9)})
         assert others == ["accounted", "not_refuted"]
         assert proved or family not in (LAPLACE, GAUSSIAN, GEOMETRIC)
-    traced = "unaccounted" if family.price else "inconclusive"
+    selects = family.sampler in ("gumbel", "exponential")  # Followed, and pay only in a selection.
+    traced = "unaccounted" if family.price or selects else "inconclusive"
     assert verdicts(function, **{parameter: tight * 0.6}) == (False, traced, "violation")
 
 
