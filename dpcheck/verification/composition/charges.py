@@ -5,8 +5,7 @@ that for each real run some values of the symbols make the guard true wherever t
 the charges that hold add up to at least what it spent.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
@@ -77,14 +76,18 @@ class Account:
             self.queries.append(query)
         return is_shown
 
-    @contextmanager
-    def undone_if_refused(self) -> Iterator[None]:
+    def checkpoint(self) -> Callable[[], None]:
+        """Returns a function that undoes, once, all that was charged or shown since."""
         saved = self.guard, self.charges[:], self.queries[:], self.has_slices
-        try:
-            yield
-        except Unsupported:
+
+        def restore() -> None:
             self.guard, self.charges, self.queries, self.has_slices = saved
-            raise
+
+        return restore
+
+    def is_older(self, term: Term, mark: Term) -> bool:
+        """Whether all its symbols were made before that one."""
+        return term.symbols.isdisjoint(self._born[self._born.index(mark) :])
 
     # Sequences
 
@@ -144,18 +147,30 @@ class Account:
         self.guard, self.charges = before if is_whole else after, outer + _exclusive(*charges)
         return results
 
-    def rounds(self, kind: type, count: Term, body: Callable[[Term], Abstract]) -> Series:
+    def rounds(self, kind: type, count: Term | None, body: Callable[[Term], Abstract]) -> Series:
         """The body runs once, for any round. It must take nothing from earlier ones for known."""
         before, outer, self.charges = self.guard, self.charges, []
+        length = self.fresh(natural=True) if count is None else count
 
         def run(index: Term) -> Abstract:
-            self.guard &= (index >= 0) & (index < count)
+            self.guard &= (index >= 0) & (index < length)
             return body(index)
 
-        series = self.series(kind, count, run)
-        inner, self.guard = self.charges, before
-        self.charges = outer + [self._repeated(charge, series.own, count) for charge in inner]
+        series = self.series(kind, length, run)
+        inner, self.guard, self.charges = self.charges, before, outer
+        for charge in inner:
+            cap = self._cap(charge, series.own[0]) if count is None else None
+            outer.append(self._repeated(charge, series.own, length if cap is None else cap))
         return series
+
+    def _cap(self, charge: CallCharge, index: Term) -> Term | None:
+        """A number in the call's share that bounds the rounds of a `while` loop."""
+        for name in sorted(charge.share.symbols, key=lambda name: name.rank):
+            goal = Goal(index < name, f"the {name} bounds the rounds", charge.place)
+            is_candidate = name.sort == "Int" and self.is_older(name, index)
+            if is_candidate and self.shows(goal, charge.condition):
+                return name
+        return None
 
     def _repeated(self, charge: CallCharge, own: Sequence[Term], count: Term) -> CallCharge:
         self.is_repeated, share = True, charge.share

@@ -9,34 +9,31 @@ import ast
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 from dpcheck.core.places import Place
 from dpcheck.verification.composition import operations, parts
 from dpcheck.verification.composition.charges import Account, UnboundedCalls
-from dpcheck.verification.composition.operations import CONSUMERS, ITERATORS, is_among
+from dpcheck.verification.composition.expressions import CallerScope, OpenLoop
 from dpcheck.verification.composition.values import (
     ANYTHING,
     Abstract,
-    Bundle,
     Given,
     PublicNumber,
-    PublicValue,
-    Series,
+    as_whole,
     blended,
     either,
     is_public,
 )
 from dpcheck.verification.judge.conjecture import Conjecture
-from dpcheck.verification.model.frames import check_unmangled, outside_name, stored_names
-from dpcheck.verification.model.source import SourceFile, definition, scope
+from dpcheck.verification.model.frames import stored_names
+from dpcheck.verification.model.source import definition, scope
 from dpcheck.verification.model.values import LOST
 from dpcheck.verification.symbolic.program import Unsupported
 from dpcheck.verification.symbolic.terms import FALSE, TRUE, Term, some
 
 _MAX_DEPTH = 24
-_LIST_METHODS = ("append", "extend")
 
 
 @dataclass
@@ -46,6 +43,15 @@ class CallerReading:
     parts: dict[Hashable, Conjecture] = field(default_factory=dict)
     entered: set[FunctionType] = field(default_factory=set)
     """The functions that were read in line."""
+
+    def checkpoint(self) -> Callable[[], None]:
+        saved, restore_account = (dict(self.parts), set(self.entered)), self.account.checkpoint()
+
+        def restore() -> None:
+            self.parts, self.entered = saved
+            restore_account()
+
+        return restore
 
     def call(
         self,
@@ -65,20 +71,20 @@ class CallerReading:
             raise Unsupported("calls are nested too deeply")
         node, file = definition(function)
         names, arguments = scope(node, file), _bound(function, node.args, args, keywords)
-        known = dict(self.parts), set(self.entered)
+        known, restore = len(self.parts), self.checkpoint()
         try:
-            with self.account.undone_if_refused():
-                if names.is_generator:
-                    raise Unsupported("a generator is not supported")
-                self.entered.add(function)
-                body = node.body if isinstance(node.body, list) else [ast.Return(node.body)]
-                frame = _Activation(self, function, file, stack, names.names, dict(arguments))
-                return frame.result(body, node.lineno)
+            if names.is_generator:
+                raise Unsupported("a generator is not supported")
+            self.entered.add(function)
+            body = node.body if isinstance(node.body, list) else [ast.Return(node.body)]
+            known_here = function, file, stack, names.names, dict(arguments)
+            frame = _Activation(self.account, self.call, *known_here, reading=self)
+            return frame.result(body, node.lineno)
         except Unsupported as refusal:
-            is_part = stack and "epsilon" in arguments and len(self.parts) == len(known[0])
-            self.parts, self.entered = known
+            is_part = stack and "epsilon" in arguments and len(self.parts) == known
             if not is_part or isinstance(refusal, UnboundedCalls) or not node.args.args:
                 raise
+        restore()
         part = parts.charged(self.account, function, arguments, self.budget, stack[-1])
         self.parts.setdefault(parts.key_of(part), part)
         return ANYTHING
@@ -103,22 +109,11 @@ def _bound(
     return {name: bound[name] for name in (*positional, *only_named)}
 
 
-@dataclass
-class _Activation:
+@dataclass(kw_only=True)
+class _Activation(CallerScope):
     reading: CallerReading
-    function: FunctionType
-    file: SourceFile
-    stack: tuple[Place, ...]
-    names: frozenset[str]
-    variables: dict[str, Abstract]
     line: int = 0
     returns: list[tuple[Term, Abstract]] = field(default_factory=list)
-    loops: list[set[str]] = field(default_factory=list)
-    """For each open loop, the variables to which it has assigned what is not public."""
-
-    @property
-    def account(self) -> Account:
-        return self.reading.account
 
     def result(self, body: Sequence[ast.stmt], line: int) -> Abstract:
         self.line = line
@@ -151,9 +146,9 @@ class _Activation:
             case ast.AugAssign(ast.Name() as target, op, source):
                 self.assign(target, self.value(ast.BinOp(target, op, source)))
             case ast.If(test, yes, no):
-                self.branch(operations.truth(account, self.value(test)), yes, no)
-            case ast.For(target, source, body, []):
-                self.loop(target, self.series(source), body)
+                self.branch(self.holds(test), yes, no)
+            case ast.For(orelse=[]) | ast.While(orelse=[]):
+                self.loop(node)
             case ast.Return(source):
                 value = self.value(source) if source else Given(None)
                 # The symbols of a round have values even if no round returns.
@@ -164,27 +159,12 @@ class _Activation:
                 blended(self.value(error))
                 account.guard = FALSE
             case ast.Break() | ast.Continue():
+                self.loops[-1].ends += [dict(self.variables)] * isinstance(node, ast.Continue)
                 account.guard = FALSE
             case ast.Pass():
                 pass
             case _:
                 raise Unsupported("this statement is not supported around proved functions")
-
-    def assign(self, target: ast.expr, value: Abstract) -> None:
-        match target, value:
-            case ast.Name(name), _ if name in self.names:
-                check_unmangled(name)
-                self.variables[name] = value
-                for spoilt in () if is_public(value) else self.loops:
-                    spoilt.add(name)
-            case ast.Tuple(targets), Bundle(items) if len(targets) == len(items):
-                for inner, item in zip(targets, items, strict=True):
-                    self.assign(inner, item)
-            case ast.Tuple(targets), _:
-                for inner in targets:
-                    self.assign(inner, blended(value))
-            case _:
-                raise Unsupported("this assignment is not supported around proved functions")
 
     def branch(self, condition: Term, *bodies: Sequence[ast.stmt]) -> None:
         before = self.variables
@@ -198,130 +178,43 @@ class _Activation:
         for name in sorted(yes.keys() & no.keys()) if yes and no else ():
             self.variables[name] = either(condition, yes[name], no[name])  # type: ignore[index]
 
-    def loop(self, target: ast.expr, source: Series, body: Sequence[ast.stmt]) -> None:
-        """Whatever the loop assigns to is forgotten, before each round and after the last."""
-        changed = stored_names([target, *body])
-        carried = {name for name in changed if is_public(self.variables.get(name, LOST))}
-        lost = (changed & self.variables.keys()) - carried
-        start = self.variables | dict.fromkeys(changed, LOST) | dict.fromkeys(carried, ANYTHING)
+    def loop(self, node: ast.For | ast.While) -> None:
+        """What the loop assigns to is forgotten, but for integers that each round moves alike."""
+        account = self.account
+        source = self.series(node.iter) if isinstance(node, ast.For) else None
+        before, changed = self.variables, stored_names([node])
+        carried = {name for name in changed if is_public(before.get(name, LOST))}
+        start = before | dict.fromkeys(changed, LOST) | dict.fromkeys(carried, ANYTHING)
+        firsts = {n: term for n in sorted(carried) if (term := as_whole(before[n])) is not None}
+
+        def steps_of(index: Term, values: Mapping[str, Term]) -> dict[str, Term]:
+            """Runs a round."""
+            self.variables = start | {n: PublicNumber(term, int) for n, term in values.items()}
+            self.loops.append(loop := OpenLoop())
+            if isinstance(node, ast.While):
+                holds = self.holds(node.test)
+                account.guard &= holds
+            elif source:
+                self.assign(node.target, account.at(source, index))
+            self.run([*node.body, ast.Continue()])
+            spoilt.update(self.loops.pop().spoilt)
+            return loop.steps(values)
+
+        spoilt, steps = set[str](), dict[str, Term]()
+        if firsts:
+            restore, returns, mark = self.reading.checkpoint(), self.returns[:], account.fresh()
+            guessed = steps_of(mark, {name: account.fresh() for name in firsts})
+            steps = {name: step for name, step in guessed.items() if account.is_older(step, mark)}
+            restore()
+            self.returns = returns
 
         def run(index: Term) -> Abstract:
-            self.variables = dict(start)
-            self.assign(target, self.account.at(source, index))
-            self.run(body)
+            if steps_of(index, {n: firsts[n] + index * step for n, step in steps.items()}) != steps:
+                raise Unsupported("a counter of this loop cannot be followed")
             return ANYTHING
 
-        self.loops.append(set())
-        self.account.rounds(list, source.length, run)
-        if (spoilt := self.loops.pop()) & carried:
+        account.rounds(list, source.length if source else None, run)
+        if spoilt & carried:
             raise Unsupported("a variable is public before this loop, and private in it")
+        lost = (changed & before.keys()) - carried
         self.variables = start | dict.fromkeys(changed - spoilt - lost, ANYTHING)
-
-    def series(self, node: ast.expr) -> Series:
-        """An iterator is used once, so it is admitted only where it is used up."""
-        value = self.called(node) if isinstance(node, ast.Call) else self.value(node)
-        return operations.as_series(self.account, value)
-
-    def comprehension(self, element: ast.expr, clauses: Sequence[ast.comprehension]) -> Abstract:
-        clause, *inner = clauses
-        source, own = self.series(clause.iter), stored_names(each.target for each in clauses)
-        outer = self.variables, self.names, self.loops
-        self.names, self.loops = self.names | own, []
-        self.variables = self.variables | dict.fromkeys(own, LOST)
-
-        def entry(index: Term) -> Abstract:
-            self.assign(clause.target, self.account.at(source, index))
-            for test in clause.ifs:
-                self.account.guard &= operations.truth(self.account, self.value(test))
-            value = self.comprehension(element, inner) if inner else self.value(element)
-            return blended(value) if inner or clause.ifs else value
-
-        series = self.account.rounds(list, source.length, entry)
-        self.variables, self.names, self.loops = outer
-        return ANYTHING if is_public(series.entry) else series
-
-    def chosen(self, test: Abstract, *options: Callable[[], Abstract]) -> Abstract:
-        condition = operations.truth(self.account, test)
-        yes, no = self.account.fork(condition, *options)
-        return either(condition, yes, no) if yes and no else yes or no or ANYTHING
-
-    def value(self, node: ast.expr) -> Abstract:
-        account, value = self.account, self.value
-        match node:
-            case ast.Constant(constant):
-                return Given(constant)
-            case ast.Name(name):
-                check_unmangled(name)
-                if name in self.names:
-                    return self.variables.get(name, LOST)
-                return Given(outside_name(self.function, name))
-            case ast.Attribute(owner, name):
-                return _member(value(owner), name)
-            case ast.Tuple(items):
-                return Bundle(tuple(map(value, items)))
-            case ast.List(items) | ast.JoinedStr(items):
-                return blended(*map(value, items))
-            case ast.FormattedValue(shown, _, None):
-                return value(shown)
-            case ast.BinOp(left, op, right):
-                return operations.arithmetic(account, type(op), value(left), value(right))
-            case ast.UnaryOp(ast.USub(), operand):
-                return operations.arithmetic(account, ast.Mult, Given(-1), value(operand))
-            case ast.UnaryOp(ast.Not(), operand):
-                return PublicNumber(~operations.truth(account, value(operand)), bool)
-            case ast.Compare(left, [op], [right]):
-                return operations.compared(type(op), value(left), value(right))
-            case ast.Compare(left, [op, *ops], [middle, *others]):
-                tests = ast.Compare(left, [op], [middle]), ast.Compare(middle, ops, others)
-                return value(ast.BoolOp(ast.And(), [*tests]))
-            case ast.BoolOp(op, [head, *tail]):
-                first, rest = value(head), ast.BoolOp(op, tail) if tail[1:] else tail[0]
-                options = partial(value, rest), lambda: first
-                return self.chosen(first, *options[:: 1 if isinstance(op, ast.And) else -1])
-            case ast.IfExp(test, yes, no):
-                return self.chosen(value(test), partial(value, yes), partial(value, no))
-            case ast.Subscript(owner, ast.Slice(start, stop, step)):
-                whole = value(owner)
-                bounds = [value(each) if each else None for each in (start, stop, step)]
-                return operations.sliced(account, whole, bounds)
-            case ast.Subscript(owner, key):
-                return operations.item(account, value(owner), value(key))
-            case ast.ListComp(element, clauses):
-                return self.comprehension(element, clauses)
-            case ast.Call():
-                result = self.called(node)
-                if not (isinstance(result, Series) and is_among(result.kind, ITERATORS)):
-                    return result
-        raise Unsupported("this expression is not supported around proved functions")
-
-    def called(self, node: ast.Call) -> Abstract:
-        function: Any = None
-        if isinstance(node.func, ast.Attribute):
-            owner, method = self.value(node.func.value), node.func.attr
-            is_method = isinstance(owner, PublicValue) and method in _LIST_METHODS
-            function = None if is_method else _member(owner, method).value
-        elif isinstance(callee := self.value(node.func), Given) and callable(callee.value):
-            function, method = callee.value, ""
-        else:
-            raise Unsupported("the function that is called here is not known")
-        consumes = is_among(function, CONSUMERS) or (function is None and method == "extend")
-
-        def operand(source: ast.expr) -> Abstract:
-            # Anywhere else, a generator might run after its variables have changed.
-            if consumes and len(node.args) == 1 and isinstance(source, ast.GeneratorExp):
-                return self.comprehension(source.elt, source.generators)
-            return self.series(source) if is_among(function, ITERATORS) else self.value(source)
-
-        args = list(map(operand, node.args))
-        keywords = {each.arg or "": self.value(each.value) for each in node.keywords}
-        if function is None:
-            return blended(*args, *keywords.values())
-        place = self.file.place(node.lineno)
-        return self.reading.call(function, args, keywords, (*self.stack, place))
-
-
-def _member(owner: Abstract, name: str) -> Given:
-    check_unmangled(name)
-    if isinstance(owner, Given) and type(owner.value) is ModuleType and name in vars(owner.value):
-        return Given(vars(owner.value)[name])
-    raise Unsupported(f"the attribute `{name}` is not supported around proved functions")

@@ -70,12 +70,60 @@ def busy_window(rows, epsilon, weight, rng):
     return first_above(windows, epsilon, 3 + math.log(len(rows)) / epsilon, rng)
 
 
-def moving_start(rows, epsilon, rng):
+def moving_start(rows, epsilon, step, rng):
     start, found = 0, []
-    for _ in range(3):
+    while start < len(rows):
         found.append(count(rows[start : start + 4], epsilon, rng))
-        start += 2
+        start += step
     return found
+
+
+def sometimes_stays(rows, epsilon, stays, rng):
+    start, found = 0, [0] * 9
+    for k in range(9):
+        found[k] = count(rows[start : start + 4], epsilon, rng)
+        if stays and found[k] > 2:
+            continue
+        start += 4
+    return found
+
+
+def restarts(rows, epsilon, cap, spare, rng):
+    """Every window's count at once, and a scan from each hit to the next."""
+    counts = [sum(1 for row in rows[at : at + 5] if row == 1) for at in range(len(rows))]
+    hits, last = 0, -1
+    while last < len(counts) and hits < cap + spare:
+        hit = first_above(counts[last + 1 :], epsilon / cap, 2, rng)
+        if hit is None:
+            break
+        hits, last = hits + 1, last + 1 + hit
+    return hits, last
+
+
+def weighted_count(rows, epsilon, rng):
+    counts = [sum(2 for row in rows[at : at + 5] if row == 1) for at in range(len(rows))]
+    return first_above(counts, epsilon, 2, rng)
+
+
+def shrinking_step(rows, epsilon, rng):
+    start, step, found = 0, 4, []
+    for _ in range(9):
+        found.append(count(rows[start : start + 4], epsilon, rng))
+        start, step = start + step, step - 1
+    return found
+
+
+def stores_row(rows, epsilon, rng):
+    found = [count(rows[1:], epsilon, rng)]
+    found[0] = rows[0]
+    return found
+
+
+def pays_in_the_test(rows, epsilon, rng):
+    rounds = 0
+    while count(rows[1:], epsilon / 3, rng) > 0 and rounds < 3:
+        rounds += 1
+    return rounds
 
 
 def budget_from_earlier_round(rows, epsilon, rng):

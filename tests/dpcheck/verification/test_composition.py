@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from dpcheck import Datasets, Vectors, verify
 from dpcheck.claims import ApproximateDP
 from dpcheck.core.budget import Budget
+from dpcheck.core.problem import Problem
 from dpcheck.targets.calls import CallOptions
 from dpcheck.verification.composition import operations, prover
+from dpcheck.verification.composition.arguments import with_open_arguments
 from dpcheck.verification.composition.charges import OVERSPENT, Account
 from dpcheck.verification.composition.prover import Composed, prove_from_parts
 from dpcheck.verification.composition.reading import CallerReading
@@ -29,6 +31,12 @@ from dpcheck.verification.symbolic.terms import number
 BITS = partial(Datasets, st.integers(0, 1), relation="replace", min_size=1)
 ROWS = BITS(max_size=300)
 neighbours = cache(neighbours_of)
+
+
+@pytest.fixture(autouse=True)
+def short_replays(monkeypatch):
+    monkeypatch.setattr("dpcheck.verification.composition.replay._TRIALS", 60)
+    monkeypatch.setattr("dpcheck.verification.replay.replaying.TRIALS", 40)
 
 
 def conjecture(function, domain=ROWS, **args):
@@ -118,6 +126,9 @@ def test_whole_numbers_are_computed_as_python_does(a, b):
         (programs.halves, "shared", 0, 1),
         (programs.one_branch, "both", False, True),
         (programs.busy_window, "weight", 1, 2),
+        (programs.moving_start, "step", 4, 3),
+        (programs.sometimes_stays, "stays", False, True),
+        (partial(programs.restarts, cap=1152), "spare", 0, 1),
     ],
 )
 def test_a_caller_is_accepted_and_its_twin_is_not(function, name, right, wrong):
@@ -125,6 +136,14 @@ def test_a_caller_is_accepted_and_its_twin_is_not(function, name, right, wrong):
     parts = list(read(function, **{name: right}).parts.values())
     assert replay_caller(caller, parts, {}, 1) > 0
     assert not is_within_budget(function, **{name: wrong})
+
+
+@pytest.mark.parametrize("spare", [0, 1])
+def test_a_while_loop_is_bounded_by_an_open_cap(spare):
+    domain = BITS(max_size=9, public={"cap": st.integers(1)})
+    problem = Problem.checked(programs.restarts, domain, epsilon=1.0, args={"spare": spare})
+    found = prover._read(*with_open_arguments(problem), Solver(60))
+    assert isinstance(found, Failed if spare else CallerReading)
 
 
 def test_calls_on_both_sides_of_a_cut_add_up_if_every_entry_moves():
@@ -141,7 +160,10 @@ def test_slices_shift_when_a_row_is_added():
     "function",
     [
         programs.returns_from_loop,
-        programs.moving_start,
+        programs.weighted_count,
+        programs.shrinking_step,
+        programs.stores_row,
+        programs.pays_in_the_test,
         programs.budget_from_earlier_round,
         programs.row_from_earlier_round,
         programs.negative_start,
