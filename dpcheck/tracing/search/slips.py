@@ -89,6 +89,8 @@ def _other_batches(trial: Trial) -> Iterator[Finding]:
     if sum(release.law is GAUSSIAN for release in run.releases) < 2:
         return
     ways = {site: what for site, what in run.public.items() if what in ("shuffle", "choice")}
+    for draw in run.named.values():  # A sample of one key's rows is no batch.
+        ways.pop(draw.site, None)
     for release in run.releases:
         if release.law is CHOICE and release.value.size in run.rows.lengths:
             ways[release.site] = "weights"

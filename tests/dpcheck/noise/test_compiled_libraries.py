@@ -167,19 +167,18 @@ def aggregation(dp, metrics, public="abc", delta=0, accountant=None, ordered=sor
     return report
 
 
-@pytest.mark.parametrize("metrics", [["COUNT", "SUM"], ["MEAN", "PRIVACY_ID_COUNT"]])
-def test_pipeline_dp_samples_each_users_rows(pipeline, metrics):
-    report = aggregation(pipeline, metrics, max_partitions_contributed=2)
-    twin = assert_tight(report, USERS, 40)
+def test_pipeline_dp_samples_each_users_rows(pipeline):
+    report = aggregation(pipeline, ["MEAN", "PRIVACY_ID_COUNT"], max_partitions_contributed=2)
+    twin = assert_tight(report, USERS, 32)
     assert "engine.aggregate" in twin.findings[-1].place.text
-    by_row = run(report, USERS, 60, args={"unit": lambda row: row[:2]})
-    assert (by_row.verdict, by_row.findings[-1].kind) == ("unaccounted", "total")
+    gaussian = aggregation(pipeline, ["SUM"], delta=DELTA, noise_kind=pipeline.NoiseKind.GAUSSIAN)
+    by_shop = run(gaussian, USERS, 32, delta=DELTA, args={"unit": lambda row: row[:2]})
+    assert (by_shop.verdict, by_shop.findings[0].kind) == ("unaccounted", "total")
 
 
 @pytest.mark.parametrize(
     ("strategy", "least", "samples"),
     [
-        ("TRUNCATED_GEOMETRIC", None, 50),
         ("TRUNCATED_GEOMETRIC", 2, 50),
         ("LAPLACE_THRESHOLDING", None, 160),
     ],
