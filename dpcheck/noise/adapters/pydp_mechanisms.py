@@ -19,6 +19,7 @@ from dpcheck.noise.adapters.compiled import as_floats, with_noise
 from dpcheck.noise.keeping import kept
 from dpcheck.noise.laws import GAUSSIAN, LAPLACE
 from dpcheck.noise.patches import Function, Handler, Patches, unseen
+from dpcheck.noise.places import is_users
 from dpcheck.noise.run import Run
 
 _MECHANISMS, _SELECTION = _pydp._mechanisms, _pydp._partition_selection
@@ -30,10 +31,10 @@ _QUANTILES = ("compute_quantiles", "compute_quantiles_and_confidence_intervals")
 def install(patches: Patches, seed: int) -> None:
     names = {}
     for kind, name, handler in _handlers():
-        names[id(getattr(kind, name))] = name
+        names[id(vars(kind)[name].__func__)] = name
         patches.method(kind, name, handler)
     for space in patches.namespaces():  # Methods that were bound before now.
-        for value in list(space.values()):
+        for value in list(space.values()) if is_users(str(space.get("__file__"))) else ():
             if type(value) is MethodType and id(value.__func__) in names:
                 patches.rename(value, getattr(value.__self__, names[id(value.__func__)]))
     for function in (_pydp._util.UniformDouble, _pydp._util.Geometric):

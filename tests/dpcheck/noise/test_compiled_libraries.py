@@ -108,6 +108,12 @@ def test_python_dps_mechanisms():
     assert run(lambda x: laplace(1).add_noise(np.float32(x)), Pairs([(0.9, 1.0)])).total == 1
 
 
+def test_a_method_of_python_dp_that_a_module_has_bound_is_seen(monkeypatch):
+    noise = pytest.importorskip("pydp.algorithms.numerical_mechanisms")
+    monkeypatch.setitem(globals(), "add_noise", noise.LaplaceMechanism(1).add_noise)
+    assert run(lambda x: globals()["add_noise"](len(x))).verdict == "accounted"
+
+
 def test_a_threshold_from_the_data_is_found():
     make = pytest.importorskip("pydp.algorithms.partition_selection").create_partition_strategy
     result = run(lambda x: make("laplace", 1, DELTA / len(x), 1).should_keep(len(x)), delta=DELTA)
