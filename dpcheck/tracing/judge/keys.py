@@ -73,7 +73,8 @@ class KeyMatcher:
             if _overspent(trial) < _overspent(cheapest[1]):
                 cheapest = naming, trial
         cheaper = _overspent(cheapest[1]) < math.inf and (before or cheapest[1] is not failed)
-        if cheaper and not (likeliest and _is_about_keys(likeliest[1])):
+        explained = before and _overspent(failed) < math.inf
+        if explained or (cheaper and not (likeliest and _is_about_keys(likeliest[1]))):
             caller.naming, failed = cheapest
         elif likeliest and (before is not None or _is_about_keys(likeliest[1])):
             caller.naming, failed = likeliest

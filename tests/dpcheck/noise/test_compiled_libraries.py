@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dpcheck import Pairs, trace
+from dpcheck import Datasets, Pairs, trace
 from dpcheck.noise.keeping import KEEPING
 from dpcheck.noise.laws import Release
 
@@ -112,6 +112,19 @@ def test_a_method_of_python_dp_that_a_module_has_bound_is_seen(monkeypatch):
     noise = pytest.importorskip("pydp.algorithms.numerical_mechanisms")
     monkeypatch.setitem(globals(), "add_noise", noise.LaplaceMechanism(1).add_noise)
     assert run(lambda x: globals()["add_noise"](len(x))).verdict == "accounted"
+
+
+def test_overspending_on_keys_from_the_data_is_not_taken_for_their_order():
+    make = pytest.importorskip("pydp.algorithms.partition_selection").create_partition_strategy
+    from pydp.algorithms.numerical_mechanisms import LaplaceMechanism
+
+    def histogram(rows):
+        keep, noise = make("truncated_geometric", 0.55, DELTA, 1), LaplaceMechanism(0.55)
+        counted = sorted(Counter(rows).items())
+        return {word: noise.add_noise(n) for word, n in counted if keep.should_keep(n)}
+
+    result = run(histogram, Datasets(st.text("abc", max_size=2)), 200, delta=DELTA)
+    assert [finding.kind for finding in result.findings] == ["total"]
 
 
 def test_a_threshold_from_the_data_is_found():
