@@ -120,8 +120,9 @@ def test_overspending_on_keys_from_the_data_is_not_taken_for_their_order():
 
     def histogram(rows):
         keep, noise = make("truncated_geometric", 0.55, DELTA, 1), LaplaceMechanism(0.55)
-        counted = sorted(Counter(rows).items())
-        return {word: noise.add_noise(n) for word, n in counted if keep.should_keep(n)}
+        return {
+            w: noise.add_noise(n) for w, n in sorted(Counter(rows).items()) if keep.should_keep(n)
+        }
 
     result = run(histogram, Datasets(st.text("abc", max_size=2)), 200, delta=DELTA)
     assert [finding.kind for finding in result.findings] == ["total"]
