@@ -22,9 +22,12 @@ from dpcheck.verification.symbolic.terms import (
     Sort,
     Substitution,
     Term,
+    every,
+    implies,
     ite,
     symbol,
     total,
+    walk,
 )
 
 T = TypeVar("T")
@@ -71,7 +74,7 @@ class Account:
         return {name: self.fresh(name.sort, natural=name.data.low == 0) for name in names}
 
     def shows(self, goal: Goal, premises: Term) -> bool:
-        query = Query(goal, premises)
+        query = Query(goal, premises & _signs_of_products(goal.term, premises))
         if is_shown := self.solver.refutes([query.counterexample], 10 * QUICK):
             self.queries.append(query)
         return is_shown
@@ -198,6 +201,12 @@ class Account:
     def budget_goal(self) -> Goal:
         what = "the calls that read the changed entry stay within the budget"
         return Goal(self.spent <= 1 + _ROUNDING, what)
+
+
+def _signs_of_products(*terms: Term) -> Term:
+    """Always true. With it, blocks a stride apart need only linear arithmetic."""
+    products = (term for term in walk(terms) if term.op == "*" and term.sort == "Int")
+    return every(implies(every(arg >= 0 for arg in each.args), each >= 0) for each in products)
 
 
 def _exclusive(first: list[CallCharge], second: list[CallCharge]) -> list[CallCharge]:

@@ -7,6 +7,7 @@ were given at most the budget, and the outputs were equal.
 
 import copy
 import inspect
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -30,6 +31,7 @@ from dpcheck.verification.replay.trials import literals_of
 
 _TRIALS, _STEPS, _CPU_SECONDS = 300, 100_000, 5
 _SHORT, _MEDIUM, _LONG = 24, 200, 100_000
+_TRIALS_A_SIZE = 10
 _BUDGETS = (0.1, 1.0, 30.0, 1000.0)
 _SLACK = 1e-9
 _GENERATOR = object()
@@ -38,6 +40,10 @@ _GENERATOR = object()
 
 class _Mismatch(BaseException):
     """Ends a run that has left the proof."""
+
+
+class _TooSlow(BaseException):
+    """Ends a run of a caller that is slow itself, which the steps do not show."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +63,10 @@ def replay_caller(
     watcher = _Watcher(parts, np.random.default_rng(seed))
     literals, pairs, is_complete = literals_of(caller), 0, False
     for count in range(_TRIALS):
-        is_spent = watcher.steps > _STEPS or time.process_time() > started + _CPU_SECONDS
-        if is_spent and is_complete:
-            break
+        if is_complete:
+            watcher.deadline = started + _CPU_SECONDS
+            if watcher.steps > _STEPS or time.process_time() > watcher.deadline:
+                break
         keywords = {name: random.choice(pool) for name, pool in pools.items()}
         budget = caller.claim.value
         if caller.takes_budget:
@@ -67,10 +74,10 @@ def replay_caller(
         keywords = {**caller.call.keywords, **keywords}
         keywords |= {"rng": _GENERATOR} if caller.call.takes_rng else {}
         sizes = [len(each) for each in keywords.values() if type(each) in (str, tuple, list)]
-        length = _length(random, [*sizes, *literals], caller.neighbours.max_length, count)
+        length = _length(random, [*sizes, *literals, caller.neighbours.max_length], count)
         inputs = list(map(caller.neighbours.real, _pair(random, caller.neighbours, length)))
         try:
-            with suppress(UnreadableOutput):
+            with suppress(UnreadableOutput, _TooSlow):
                 spent, returned = watcher.compare(partial(caller.function, **keywords), *inputs)
                 if spent > budget * (1 + _SLACK):
                     raise _Mismatch(f"the calls that differ are given {spent:g}, not {budget:g}")
@@ -86,13 +93,13 @@ def replay_caller(
     return Withdrawn("one was found, but no run of its replay read the changed entry and returned")
 
 
-def _length(random: Random, sizes: Sequence[float], domain: int, count: int) -> int:
-    """Near the sizes in the code and their small multiples. The caller may be slow on others."""
-    near = [int(size) * k for size in sizes if 0 < size <= _LONG for k in (1, 2, 4)]
-    near = [size for size in (*near, domain) if size <= _MEDIUM or size in sizes]
-    if count > _TRIALS // 2 and count % 2:
-        return min(domain, _LONG)
-    return random.choice((0, random.choice([0, *near]))) + random.randint(1, _SHORT)
+def _length(random: Random, sizes: Sequence[float], count: int) -> int:
+    """Near the sizes in the code, and their doubles. Long ones come one by one, and later."""
+    near = sorted({0, *(int(size) * k for size in sizes if 0 < size <= _LONG for k in (1, 2))})
+    reached = sum(size <= _MEDIUM for size in near) + count // _TRIALS_A_SIZE
+    is_new = count % _TRIALS_A_SIZE < _TRIALS_A_SIZE // 2 and count >= _TRIALS_A_SIZE
+    size = near[reached - 1] if is_new and reached <= len(near) else random.choice(near[:reached])
+    return size + random.randint(1, _SHORT)
 
 
 def _row(random: Random, row: Row) -> Any:
@@ -155,6 +162,7 @@ class _Watcher:
         self._codes = {function: function.__code__ for function in self._functions}
         self._calls: list[_PartCall] = []
         self._spent = 0.0
+        self.deadline = math.inf
         self.steps = 0
         """A measure of the work so far that is the same on every machine."""
 
@@ -174,6 +182,8 @@ class _Watcher:
         self, function: Callable[[Any], Any], data: Any, answer: Callable[[_PartCall], _PartCall]
     ) -> tuple[list[Part], bool]:
         def stand_in(part: FunctionType, args: Sequence[Any], keywords: Mapping[str, Any]) -> Any:
+            if time.process_time() > self.deadline:
+                raise _TooSlow
             bound = self._signatures[part].bind(*args, **keywords)
             bound.apply_defaults()
             (_, given), *rest = bound.arguments.items()
