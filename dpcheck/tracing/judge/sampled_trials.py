@@ -257,7 +257,8 @@ class SampledTrials:
         trial = self.replay(base, coins, np.ones(len(coins), bool))
         extra: dict[Site, int] = {}
         for block, draws in _sampler(trial.replayed).blocks.items():
-            more = len(draws) - len(_sampler(base.replayed).blocks.get(block, ()))
+            # An empty batch draws nothing, and so cannot tell one draw from one for each row.
+            more = len(draws) - len(_sampler(base.replayed).blocks.get(block) or draws)
             if more > extra.get(block[0], 0) and trial.comparison.total is not None:
                 extra[block[0]] = more
         if extra.items() <= self._extra.items():

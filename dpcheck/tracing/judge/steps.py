@@ -47,7 +47,7 @@ def separating_patterns(count: int) -> Flags:
 def has_moved(charge: Charge) -> bool:
     """By more than rounding."""
     moved, release = charge.cost.moved, charge.recorded
-    if not moved or not moved <= _MOST_ROUNDING * release.scale.min():
+    if not moved or not moved <= _MOST_ROUNDING * release.scale.min(initial=math.inf) < math.inf:
         return bool(moved)
     value = release.value
     single = is_sketch(release) or (value.astype(np.float32) == value).all()
