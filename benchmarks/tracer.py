@@ -50,7 +50,8 @@ def pipelines():
             function = names["PIPELINES"][tool]
             yield f"diffprivlib's {tool}", without_rng(function), names["DOMAIN"], {"epsilon": 1}
     if names := example("dp_sgd", "torch"):
-        yield "DP-SGD in PyTorch", without_rng(names["train"]), names["DOMAIN"], {"mu": 0.5}
+        claim = {"epsilon": 1.8, "delta": 1e-5}
+        yield "DP-SGD in PyTorch", without_rng(names["train"]), names["DOMAIN"], claim
 
 
 def example(name, library):

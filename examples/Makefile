@@ -2,11 +2,11 @@
 PYTHON ?= python3
 ENVS ?= ../.venv-examples
 
-.PHONY: all quick diffprivlib opendp python-dp smartnoise tracing command services canaries
+.PHONY: all quick training diffprivlib opendp python-dp smartnoise tracing command services canaries
 all: diffprivlib opendp python-dp smartnoise tracing command services canaries
 
-quick: $(ENVS)/opendp-0.16.0/ready
-	$(<D)/bin/python libraries/opendp_bit_vector.py
+quick: training $(ENVS)/opendp-0.16.0/ready
+	$(ENVS)/opendp-0.16.0/bin/python libraries/opendp_bit_vector.py
 
 diffprivlib: $(ENVS)/diffprivlib-0.6.6/ready
 	$(<D)/bin/python libraries/diffprivlib_laplace.py
@@ -26,7 +26,7 @@ python-dp: $(ENVS)/python-dp-1.1.5/ready
 smartnoise: $(ENVS)/smartnoise-sql-1.0.10/ready
 	$(<D)/bin/python libraries/smartnoise_sql.py
 
-tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready $(ENVS)/pipeline-dp-0.3.1/ready
+tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready $(ENVS)/pipeline-dp-0.3.1/ready $(ENVS)/opacus-1.5.2/ready
 	$(<D)/bin/python tracing/gaussian_too_small.py
 	$(<D)/bin/python tracing/frequency_oracle.py
 	$(<D)/bin/python tracing/diffprivlib_regression.py
@@ -35,7 +35,11 @@ tracing: $(ENVS)/diffprivlib-0.6.6/ready $(ENVS)/opacus-1.6.0/ready $(ENVS)/pipe
 	$(ENVS)/opacus-1.6.0/bin/python tracing/private_keys.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/dp_sgd.py
 	$(ENVS)/opacus-1.6.0/bin/python tracing/opacus_batch_size.py
+	$(ENVS)/opacus-1.5.2/bin/python tracing/opacus_ghost_clipping.py
 	$(ENVS)/pipeline-dp-0.3.1/bin/python tracing/pipeline_dp_report.py
+
+training: $(ENVS)/opacus-1.6.0/ready
+	$(<D)/bin/python tracing/opacus_training.py
 
 canaries: $(ENVS)/opacus-1.6.0/ready
 	$(<D)/bin/python canaries/one_run.py
@@ -55,7 +59,8 @@ $(ENVS)/python-dp-1.1.5/ready: PACKAGES = python-dp==1.1.5
 $(ENVS)/pipeline-dp-0.3.1/ready: PACKAGES = pipeline-dp==0.3.1 pandas
 $(ENVS)/polars/ready: PACKAGES = 'opendp[polars]==0.16.0'
 $(ENVS)/smartnoise-sql-1.0.10/ready: PACKAGES = smartnoise-sql==1.0.10
-$(ENVS)/opacus-1.6.0/ready: PACKAGES = opacus==1.6.0 torch==2.13.0 pandas
+$(ENVS)/opacus-1.6.0/ready: PACKAGES = opacus==1.6.0 torch==2.13.0 pandas dp-accounting
+$(ENVS)/opacus-1.5.2/ready: PACKAGES = opacus==1.5.2 torch==2.13.0 dp-accounting
 
 $(ENVS)/%/ready: ../pyproject.toml
 	$(PYTHON) -m venv $(@D)

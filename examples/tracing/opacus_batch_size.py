@@ -1,4 +1,7 @@
-"""Opacus 1.6.0, its issues 571 and 819: the noisy gradient is divided by the number of rows."""
+"""Opacus 1.6.0, its issues 571 and 819: the noisy gradient is divided by the number of rows.
+
+That matters only if the number is private. `opacus_training.py` takes it to be public.
+"""
 
 import torch
 from hypothesis import strategies as st
