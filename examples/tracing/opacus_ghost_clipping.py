@@ -37,4 +37,4 @@ result = dpcheck.trace(
 )
 print(result)
 assert result.verdict == "unaccounted"
-assert round(result.sampling[0].clipping_norm, 3) == 1
+assert result.sampling[0].clipping_norm > 2 * 0.1

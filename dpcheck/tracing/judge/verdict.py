@@ -93,7 +93,7 @@ def _may_compare(trial: Trial) -> bool:
     floats = [leaf.size for leaf in leaves if leaf.dtype.kind == "f"]
     discrete = not floats or len(floats) < len(leaves)
     overspent = trial.findings[-1].kind == "total" and trial.comparison.total != math.inf
-    return overspent and discrete and drawn > max(sum(floats), 1)
+    return overspent and discrete and not trial.steps and drawn > max(sum(floats), 1)
 
 
 def result_of(judge: TraceJudge, caller: Caller, problem: Problem, ending: Ending) -> TraceResult:

@@ -104,12 +104,12 @@ def _of_the_steps(
 ) -> Iterator[Finding]:
     steps, charges = attribution.steps(), attribution.replays[0]
     covered = {at for step in steps for at in step.charges}
-    loose = [at for at in np.flatnonzero(attribution.sampled) if at not in covered]
+    loose = [at for at in np.flatnonzero(attribution.sampled).tolist() if at not in covered]
     if loose and all(coin.rate is not None for coin in attribution.coins):
         several = len({coin.after for coin in attribution.coins}) < len(attribution.coins)
         message = _SEVERAL_COINS if several else _CARRIED
         yield Finding("sensitivity", message, place_of(charges[loose[0]].recorded.site))
-    for at in np.flatnonzero(attribution.unsampled)[:1]:
+    for at in np.flatnonzero(attribution.unsampled)[:1].tolist():
         yield Finding("sensitivity", _OUTSIDE, place_of(charges[at].recorded.site))
     if loose or attribution.unsampled.any() or not steps:
         return
@@ -165,7 +165,7 @@ def _by_coordinate(steps: list[CoinStep]) -> str | None:
         for step in exact
     ]
     cap = max(own.max(initial=0) for own in shifts)
-    norms = [np.linalg.norm(own) for own in shifts if (own > cap * (1 - _CLOSE)).sum() > 1]
+    norms = [float(np.linalg.norm(own)) for own in shifts if (own > cap * (1 - _CLOSE)).sum() > 1]
     # Entries may be equal by symmetry. It is then their norm that is fixed, and was chosen.
     if not norms or not (np.ptp(norms) > _CLOSE * cap or _is_round(cap) > _is_round(max(norms))):
         return None
@@ -198,7 +198,7 @@ def _too_little_noise(seen: SampledSteps, claim: Claim) -> str | None:
     if above[at] > _FAR_TOO_SMALL * multiplier:
         return (
             f"{figures}: the noise is {above[at] / multiplier:.2g} times too small, as when it is "
-            "divided by the batch size twice, or nothing is clipped"
+            "divided by the batch size twice, or rows are clipped at another norm, or not at all"
         )
     most = bisect_left(range(1, seen.steps), True, key=lambda count: not meets(multiplier, count))
     return f"{figures}: the loop takes {seen.steps:,} steps, and the claim covers {most:,} of them"
