@@ -49,7 +49,7 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-libraries: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet torch==2.13.0 diffprivlib==0.6.6 scikit-learn==1.7.2 \
-		opendp==0.16.0 pipeline-dp==0.3.1 pyarrow
+		opendp==0.16.0 pipeline-dp==0.3.1 opacus==1.6.0 pyarrow
 	@touch $@
 
 $(VENV)-oldest/.installed: pyproject.toml

@@ -139,7 +139,8 @@ class Caller:
         self, pair: Pair, luck: Luck, push: Push | None, plan: SamplingPlan
     ) -> TracedCall:
         """A recording without the differing row, which the pair's second input has."""
-        settings = {"luck": luck, "rows": SharedRows(pair.first, pair.second), "push": push}
+        rows = SharedRows(pair.first, pair.second)
+        settings: dict[str, Any] = {"luck": luck, "rows": rows, "push": push}
         call = self._call(pair.first, pair, None, sampling=plan, redraws=True, **settings)
         return replace(call, sampling=plan)
 

@@ -172,7 +172,8 @@ def _evaluate(frame: Frame, node: ast.expr) -> Value:
 def _reshapes_a_new_array(frame: Frame, node: ast.expr) -> bool:
     match node:
         case ast.Attribute(ast.Call(ast.Attribute(ast.Name(module), "array")), "reshape"):
-            return frame.variable(module) is None and frame.get(module) is np
+            named: object = None if frame.variable(module) is not None else frame.get(module)
+            return named is np
     return False
 
 
