@@ -25,13 +25,11 @@ PAGE = Path(__file__).with_suffix(".md")
 PACKAGES = ["dpcheck", "dpcheck.accuracy", "dpcheck.exact", "dpmatch", "dpproofs"]
 PARTS_OF_RESULTS = [Finding, Place, Spending]
 DOMAIN_METHODS = ["holds", "starts", "mutate", "simplify", "featuring", "small_sets"]
-FLAGS_ONLY = ["accuracy", "exact"]
-"""The options of these commands repeat the arguments of functions on the page."""
-NAMED = re.compile(r"[a-z_, ]+: ")
 INTRODUCTION = """\
 # Reference
 
-`make docs` writes this page from the code. `help(NAME)` and `dpcheck COMMAND --help` say more.
+`make docs` writes this page from the code. `help(NAME)` and `dpcheck COMMAND --help` explain
+each parameter and option.
 
 ## What is public
 
@@ -59,17 +57,6 @@ def prose(text):
 
 def summary(text):
     return prose(inspect.cleandoc(text or "").partition("\n\n")[0])
-
-
-def paragraphs(text):
-    """A line of a docstring that starts with `name:` becomes an item of a list."""
-    for block in inspect.cleandoc(text).split("\n\n"):
-        if NAMED.match(block):
-            yield "\n".join(
-                f"- {prose(item)}" for item in re.split(rf"\n(?={NAMED.pattern})", block)
-            )
-        else:
-            yield prose(block)
 
 
 class Elided:
@@ -108,48 +95,44 @@ def attributes(value):
     ]
 
 
-def short_entry(name, value):
+def entry(name, value):
     if not callable(value):
         return f"- `{name}`"
     if is_result(value):
         return f"- `{name}` has {code(attributes(value))}."
     title = f"`{name}`" if is_error(value) else signature(name, value)
-    return f"- {title}: {summary(value.__doc__)}"
-
-
-def needs_detail(name, value):
-    return not (name.startswith("assert_") or is_result(value) or is_error(value))
-
-
-def full_entry(name, value):
-    yield signature(name, value)
-    yield from paragraphs(value.__doc__)
+    lines = [f"- {title}: {summary(value.__doc__)}"]
     for key, member in vars(value).items():
         if isinstance(member, classmethod | staticmethod) and not key.startswith("_"):
-            yield short_entry(f"{name}.{key}", getattr(value, key))
+            lines.append(entry(f"{name}.{key}", getattr(value, key)))
+    return "\n".join(lines)
+
+
+def assertions(values):
+    """Each takes the arguments of the check that its docstring names first."""
+    pairs = (f"`{name}` runs `{value.__doc__.split('`')[1]}`" for name, value in values.items())
+    return f"An assertion raises unless its check passes: {'; '.join(pairs)}."
 
 
 def packages():
     seen = []
     for package in PACKAGES:
         module = import_module(package)
-        values = {name: getattr(module, name) for name in module.__all__}
+        values = {name: getattr(module, name) for name in sorted(module.__all__)}
         new = {n: v for n, v in values.items() if not (inspect.ismodule(v) or v in seen)}
         seen += new.values()
-        names = sorted(new, key=lambda name: (not inspect.isfunction(new[name]), name))
+        asserting = {name: new.pop(name) for name in list(new) if name.startswith("assert_")}
+        names = sorted(
+            new, key=lambda name: (not inspect.isfunction(new[name]), is_result(new[name]))
+        )
         yield f"## {package}"
-        if package == "dpcheck":
-            for name in [name for name in names if needs_detail(name, new[name])]:
-                yield f"### {name}"
-                yield from full_entry(name, new[name])
-                names.remove(name)
-            yield "### Assertions, results and errors"
-        yield "\n".join(short_entry(name, new[name]) for name in names)
+        yield "\n".join(entry(name, new[name]) for name in names)
         if package == "dpcheck":
             parts = (
                 f"{kind.__name__.lower()} has {code(attributes(kind))}" for kind in PARTS_OF_RESULTS
             )
             yield f"In a trace's result, a {'; a '.join(parts)}."
+            yield assertions(asserting)
             yield from own_domains()
 
 
@@ -157,59 +140,52 @@ def own_domains():
     yield "## dpcheck.domains"
     yield "\n".join(
         [
-            *(short_entry(kind.__name__, kind) for kind in (Pair, Domain)),
-            *(f"  {short_entry(name, getattr(Domain, name))}" for name in DOMAIN_METHODS),
+            *(entry(kind.__name__, kind) for kind in (Pair, Domain)),
+            *(f"  {entry(name, getattr(Domain, name))}" for name in DOMAIN_METHODS),
         ]
     )
 
 
-def option_line(option, context):
-    flags, text = option.get_help_record(context)
-    text = re.sub(r"\s*\[(required|x>=0)]", "", text)
-    return f"- `{flags}` {prose(text)}".rstrip()
+def shared_once(holders):
+    """List items that name each word once, under all the holders that have it."""
+    having = defaultdict(list)
+    for holder, words in holders.items():
+        for word in words:
+            having[word].append(holder)
+    groups = defaultdict(list)
+    for word, names in having.items():
+        groups[tuple(names)].append(word)
+    for names, words in sorted(groups.items(), key=lambda group: -len(group[0])):
+        others = [holder for holder in holders if holder not in names]
+        if len(others) < len(names):
+            title = f"All but {code(others)}" if others else "All"
+        else:
+            title = code(names)
+        yield f"- {title}: {code(words)}"
 
 
 def command_line():
-    commands = {name: main.get_command(None, name) for name in main.list_commands(None)}
-    takers = defaultdict(list)
-    usages = {}
-    for name, command in commands.items():
-        context = click.Context(command)
-        usages[name] = " ".join([name, *command.collect_usage_pieces(context)[1:]])
-        for option in command.params:
-            if isinstance(option, click.Option) and not option.hidden:
-                takers[option_line(option, context)].append(name)
-    groups = defaultdict(list)
-    for line, names in takers.items():
-        groups[tuple(names)].append(line)
-
+    usages, flags = [], {}
+    for name in main.list_commands(None):
+        command = main.get_command(None, name)
+        usage = " ".join([name, *command.collect_usage_pieces(click.Context(command))[1:]])
+        usages.append(f"- `dpcheck {usage}`: {summary(command.help)}")
+        options = [p for p in command.params if isinstance(p, click.Option) and not p.hidden]
+        flags[name] = ["/".join([*option.opts, *option.secondary_opts]) for option in options]
     yield "## Commands"
     yield COMMANDS
-    for name, command in commands.items():
-        yield f"**`dpcheck {usages[name]}`** {summary(command.help)}"
-        own = groups.pop((name,), [])
-        if name in FLAGS_ONLY:
-            yield code(re.match(r"- `(.*?)( [A-Z[].*?)?`", line)[1] for line in own)
-        elif own:
-            yield "\n".join(own)
-    yield "### Shared options"
-    for names, lines in sorted(groups.items(), key=lambda group: -len(group[0])):
-        yield f"For {code(names)}:"
-        yield "\n".join(lines)
+    yield "\n".join(usages)
+    yield "### Options"
+    yield "\n".join(shared_once(flags))
 
 
 def configuration_keys():
-    tables = {title: configuration.table_keys(kind) for title, kind in CHECKERS.items()}
+    tables = {f"[[{title}]]": configuration.table_keys(kind) for title, kind in CHECKERS.items()}
     top = [*configuration._RUN, *(option.name for option in SAMPLING)]
-    targeted = [keys for keys in tables.values() if "target" in keys]
-    common = [key for key in tables["audit"] if all(key in keys for keys in targeted)]
-    lines = [f"- At the top: {code(top)}", f"- In every table that has a target: {code(common)}"]
-    for title, keys in tables.items():
-        own = (key for key in keys if key not in common or keys not in targeted)
-        lines.append(f"- In `[[{title}]]`: {code(own)}")
     yield "## Configuration"
-    yield "A key means what the argument or option of that name does."
-    yield "\n".join(lines)
+    yield f"A key means what the argument of that name does. The top level takes {code(top)}."
+    yield "### Keys of tables"
+    yield "\n".join(shared_once(tables))
 
 
 def pytest_options():
