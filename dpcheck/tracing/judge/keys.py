@@ -38,7 +38,7 @@ _MOST_UNKEYED = 200
 
 def all_high(position: int, release: Release) -> Floats:
     """No two alike, so that a wrong matching shows."""
-    return np.asarray(_HIGH + (np.arange(release.value.size) * np.e + position * np.pi) % 29)
+    return np.asarray(_HIGH + (np.arange(release.value.size) * math.e + position * math.pi) % 29)
 
 
 class KeyMatcher:

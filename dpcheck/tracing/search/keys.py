@@ -72,7 +72,7 @@ def keyed_push(judge: TraceJudge, random: Random) -> Push:
         if origin_of(release) not in ends:
             return None
         end, sign = ends[origin_of(release)]
-        apart = 1 + (np.arange(release.value.size) * np.e + position * np.pi) % 1 / 8
+        apart = 1 + (np.arange(release.value.size) * math.e + position * math.pi) % 1 / 8
         with np.errstate(all="ignore"):
             reach = (sign * end - release.value.ravel()) / release.scale.ravel()
         return np.asarray(reach + sign * offset * apart)

@@ -4,6 +4,7 @@ Comparisons are not watched, since NumPy and pandas make most of them out of sig
 far out in either direction, to every distance in between, and next to the code's own numbers.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import shake_128
@@ -66,7 +67,7 @@ class _RandomPush:
             near = (np.abs(distance) <= _FARTHEST_CONSTANT) | (np.abs(needed) <= _FARTHEST)
             deviates = np.where(near, needed, deviates)
         if self.apart:
-            deviates *= 1 + _JITTER * ((np.arange(size) * np.e + position * np.pi) % 1)
+            deviates *= 1 + _JITTER * ((np.arange(size) * math.e + position * math.pi) % 1)
         if self.entry is not None:
             deviates[np.arange(size) != int(self.entry * size)] = np.nan
         return deviates
