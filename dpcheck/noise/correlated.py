@@ -27,7 +27,7 @@ MOST_MIXED = 4096
 _PRODUCTS = {"matmul", "dot", "mm", "mv"}
 _LEAST_SINGULAR = 1e-10
 """As a share of the matrix's largest entry. A direction with less noise has none."""
-_ROUNDING, _SINGLE_ROUNDING = 1e-11, 1e-5
+_ROUNDING, _SINGLE_ROUNDING = 1e-11, 2.0**-22
 
 
 @dataclass
@@ -107,9 +107,9 @@ class MixedView(NoiseView):
         recorded = run.recording.sums.get(len(run.releases)) if run.recording else None
         if recorded and numbers is not None and np.array_equal(recorded[0], noisy):
             single = "32" in type_name(result) + type_name(self.model)
-            error = (_SINGLE_ROUNDING if single else _ROUNDING) * (
-                np.abs(numbers) + size * (1 + np.abs(standard).max(initial=0))
-            )
+            error = _ROUNDING * (np.abs(numbers) + size * (1 + np.abs(standard).max(initial=0)))
+            # Only the last sum is in float32. More slack would hide a move that has no noise.
+            error = error + single * _SINGLE_ROUNDING * (np.abs(numbers) + np.abs(value))
             if recorded[1].shape == numbers.shape and (abs(recorded[1] - numbers) <= error).all():
                 result, numbers = overwrite(result, recorded[1]), recorded[1]
             else:

@@ -5,10 +5,11 @@ replaces is put back.
 """
 
 import random
+import sys
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _MOST_OBJECTS, _MOST_ITEMS = 20_000, 1_000
 
 
 def rebind_held(patches: Patches, *roots: Any) -> None:
-    """In the defaults, closures, globals, attributes and containers that the roots lead to."""
+    """In the defaults, closures, globals, classes, attributes and containers under the roots."""
     met: dict[int, Any] = {}
 
     def replace(old: Any, put: Any) -> None:
@@ -32,7 +33,7 @@ def rebind_held(patches: Patches, *roots: Any) -> None:
 
     def rebound(value: Any) -> Any:
         kind = type(value)
-        if kind in (MethodType, BuiltinMethodType) and isinstance(value.__self__, _GENERATORS):
+        if kind in (MethodType, BuiltinMethodType) and _draws(value.__self__):
             return getattr(value.__self__, value.__name__, value)
         if kind is tuple and len(value) <= _MOST_ITEMS:
             new = tuple(map(rebound, value))
@@ -61,9 +62,34 @@ def rebind_held(patches: Patches, *roots: Any) -> None:
                 names = value.__globals__
                 for name in filter(names.__contains__, global_names(value.__code__)):
                     replace(names[name], partial(names.__setitem__, name))
-        elif not issubclass(kind, ModuleType | type):
+        elif kind in (staticmethod, classmethod):
+            replace(value.__func__, partial(kind.__init__, value))  # type: ignore[misc]
+        elif issubclass(kind, ModuleType | type):
+            for owner in filter(_is_own, value.__mro__ if issubclass(kind, type) else [value]):
+                for name, held in list(vars(owner).items()):
+                    if not name.startswith("__") or type(held) is FunctionType:
+                        replace(held, partial(setattr, owner, name))
+        else:
             with suppress(AttributeError, TypeError):
                 rebound(object.__getattribute__(value, "__dict__"))
+            if _is_own(kind):
+                rebound(kind)
+                for slot in (each for base in kind.__mro__ for each in vars(base).values()):
+                    if type(slot) is MemberDescriptorType:
+                        with suppress(AttributeError):
+                            replace(slot.__get__(value), partial(slot.__set__, value))
 
     with suppress(RecursionError):
         rebound(roots)
+
+
+def _draws(owner: Any) -> bool:
+    """python-dp's classes have only their binding in common."""
+    return issubclass(type(owner), _GENERATORS) or type(type(owner)).__name__ == "pybind11_type"
+
+
+def _is_own(owner: Any) -> bool:
+    """Whether a class or a module is the user's. This loads no lazy module."""
+    module = sys.modules.get(str(owner.__module__)) if issubclass(type(owner), type) else owner
+    names = object.__getattribute__(module, "__dict__") if module is not None else {}
+    return "__file__" in names and is_users(str(names["__file__"]))

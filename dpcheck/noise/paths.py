@@ -85,6 +85,10 @@ class CoinPath:
         self._open: dict[int, dict[int, tuple[float, float]]] = {}
         """By draw and entry: the edges between which a free number is known to lie."""
         self._last: Coins | None = None
+        self._served: dict[tuple[int, int], Any] = {}
+        """By draw and size: the cell of each entry."""
+        self.cuts: list[tuple[Any, Any]] = []
+        """For each comparison or choice: its cells, and their edges."""
         self._branches: list[int] = []
         self.cells: dict[int, None] = {}
         self.sites: dict[Site, None] = {}
@@ -110,6 +114,7 @@ class CoinPath:
         if what == "shuffle" and not layout.whole:  # One of the rows serves no single row.
             cells = np.full(size, -1 if size == layout.rows or not size else cells[0])
         self.cells |= dict.fromkeys(cells.tolist())
+        self._served[key, size] = cells
         self._open[key] = {
             at: (0, 1) for at, cell in enumerate(cells.tolist()) if cell in self._free
         }
@@ -142,6 +147,7 @@ class CoinPath:
     def cut(self, coins: Coins, entries: Entries, edges: Any) -> None:
         """Put each free number between two of its edges, or in one of so many equal parts."""
         self._last = coins if edges.ndim > 1 else self._last
+        self.cuts.append((self._served[coins.key, coins.numbers.size][entries], edges))
         free = self._open.get(coins.key, {})
         for at in np.flatnonzero(np.isin(entries, list(free))) if free else ():
             entry, own = int(entries[at]), edges[at]

@@ -30,6 +30,7 @@ from dpcheck.noise.coins import Script
 from dpcheck.noise.conversions import Conversions
 from dpcheck.noise.coupling import Twins, realigned
 from dpcheck.noise.findings import Kind
+from dpcheck.noise.held_samplers import rebind_held
 from dpcheck.noise.patches import ONE_RECORDER, Patches
 from dpcheck.noise.places import Site, is_ours
 from dpcheck.noise.pushes import Push
@@ -220,6 +221,7 @@ class Caller:
             primitives.install(self._patches, self._installed)
             self._patches.rebind()
             if not self._modules:
+                rebind_held(self._patches, self.function, self._options.args)
                 self._watch_state()
             self._modules = len(sys.modules)
 

@@ -1,7 +1,9 @@
 """Other ways to count a trial that fails when every draw is forced to repeat its outcome.
 
 Assumes that `selections`, `signs` and `summing` are right. Keeps true that a comparison is replaced
-only by one that accounts for all of both runs, and that a withdrawn count is made again.
+only by one that accounts for all of both runs, and that a withdrawn count is made again. A sum
+over some coins is an argument only if it passes whatever the others are, so a layout that has
+failed once gives no more passes, and none overrules the sum over all coins.
 """
 
 import math
@@ -15,7 +17,7 @@ from dpcheck.claims.composition import compose, within
 from dpcheck.domains import Pair
 from dpcheck.domains.base import identity
 from dpcheck.noise.laws import CHOICE, COIN, Release
-from dpcheck.noise.paths import CoinPath, layouts
+from dpcheck.noise.paths import CoinLayout, CoinPath, layouts
 from dpcheck.noise.places import Site
 from dpcheck.noise.run import Run
 from dpcheck.tracing.judge.calls import Caller, TracedCall
@@ -44,6 +46,9 @@ class Recounter:
         self._selected: list[tuple[float, Pair]] = []
         self._layouts: dict[Hashable, float] = {}
         """Those that gave a pass, with the calls that it took."""
+        self._summed_for: dict[Hashable, list[Pair]] = {}
+        """By layout and public arguments: the latest pairs that it passed."""
+        self._refuted: set[Hashable] = set()
         self._most_calls = 0
         """That a recount has taken to give a pass."""
         self._start: int | None = None
@@ -142,14 +147,30 @@ class Recounter:
                 charges = summer.charges(replayed)
             except NoSum:
                 continue
+            summed = (
+                None if charges is None else Comparison(charges, [], self._total(charges), True)
+            )
+            passes = summed is not None and self._passes(summed)
+            if not self._stands(pair, layout, passes, bool(run.push)) and passes:
+                continue
             self.credited.update(summer.sites if charges else ())
-            if charges is None:
+            if summed is None:
                 best = replace(best, summed=best.summed or not noisy)
-            elif self._passes(summed := Comparison(charges, [], self._total(charges), True)):
+            elif passes:
                 self._layouts[name] = budget.used - (last - most)
                 return summed
             elif exact is None or layout.whole or (summed.total or 0.0) < (exact.total or 0.0):
                 exact = summed
-            if name == "turns":  # That is the whole law.
+            if layout.whole:
                 break
         return exact or best
+
+    def _stands(self, pair: Pair, layout: CoinLayout, passes: bool, pushed: bool) -> bool:
+        """Notes how a layout fared, and says whether it has never failed."""
+        key = layout, identity(dict(pair.public))
+        if passes and key not in self._refuted:
+            self._summed_for[key] = [*self._summed_for.get(key, ()), pair][-_MOST_RETRIES:]
+        elif not (passes or pushed or layout.whole):  # Pushed noise may break the arithmetic.
+            self._refuted.add(key)
+            self._waiting[:0] = {p.key: p for p in self._summed_for.pop(key, ())}.values()
+        return key not in self._refuted

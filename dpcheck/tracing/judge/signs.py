@@ -1,7 +1,8 @@
 """Exponential noise whose sign comes from a fair coin, which is Laplace noise.
 
 Assumes that each number has a coin of its own, which nothing else reads, if turning over any of the
-coins turns over as many signs and changes nothing else. Keeps true that each use is tested so.
+coins turns over as many signs and changes nothing else. Keeps true that each use is tested so, with
+numbers on both sides of one half and next to it, where a slight bias shows.
 """
 
 from collections import defaultdict
@@ -19,6 +20,9 @@ from dpcheck.tracing.judge.comparison import Charge
 
 Probe = Callable[[Run], Run | None]
 """The second input's replay of this recording, if it shows and covers the same as before."""
+
+_BESIDE = 2.0**-23
+"""Float32 tells one half from a number so near."""
 
 
 def with_signs(
@@ -51,7 +55,8 @@ def with_signs(
 
     for draws in (*fair, *([[coins for line in fair for coins in line]] if fair[1:] else ())):
         enough = sum(coins.numbers.size for coins in draws) == signs.size
-        if enough and turns_as_many(draws, 1) and (signs.size == 1 or turns_as_many(draws, 0.5)):
+        shares = (1, 0, 0.5) if signs.size > 1 else (1, 0)
+        if enough and all(turns_as_many(draws, share) for share in shares):
             assert LAPLACE.cost is not None
             costs = {id(c): LAPLACE.cost(c.recorded, c.replayed) for c in own}
             return [replace(c, cost=costs.get(id(c), c.cost)) for c in charges]
@@ -67,6 +72,6 @@ def _turned_over(recording: Run, turned: dict[Coins, Any]) -> Run:
     draws = list(recording.replayed)
     for at, draw in enumerate(draws):
         if (coins := getattr(draw, "coins", None)) in turned:
-            numbers = np.where(turned[coins], 1 - coins.numbers, coins.numbers)
+            numbers = 0.5 + np.where((coins.numbers < 0.5) == turned[coins], _BESIDE, -_BESIDE)
             draws[at] = replace(draw, coins=replace(coins, numbers=numbers, tosses=[]))
     return replace(recording, replayed=draws)

@@ -2,6 +2,7 @@
 
 With all other randomness held, each outcome of those coins is run on both inputs. The two laws of
 the output are then known, and a mixture over what was held keeps any claim that all its parts keep.
+The chances of the held coins count as outputs, since a small change in one would seldom show.
 
 Assumes that coins which each change their own part of the output, while the others are held, do so
 whatever the others are. Keeps true that all the rest of the output is equal on both inputs, that a
@@ -46,7 +47,7 @@ class _Value(NamedTuple):
     content: bytes
 
 
-def leaves(call: TracedCall) -> list[Hashable]:
+def _shown(call: TracedCall) -> list[Hashable]:
     """All that a call showed, with each entry of an array apart."""
     found: list[Hashable] = []
     for part in call.output:
@@ -89,6 +90,10 @@ class Summer:
     def __init__(self, call: Call, layout: CoinLayout, recorded: TracedCall, most: float) -> None:
         self._call, self._layout, self._recorded, self._most = call, layout, recorded, most
         self._held: dict[Hashable, Any] = {}
+        rows = () if layout.whole else recorded.run.rows.positions[0]
+        self._differs = np.ones(layout.rows + 2, bool)
+        """For each row, then for numbers past the last row, and for those that serve none."""
+        self._differs[[*rows, -1]] = False
         self.sites: dict[Site, None] = {}
 
     def charges(self, replayed: TracedCall) -> list[Charge] | None:
@@ -99,10 +104,9 @@ class Summer:
             raise NoSum
         paths.append(self._path(()))
         calls.append(self._follow(1, paths[1]))
-        shared = set(() if self._layout.whole else self._recorded.run.rows.positions[0])
         met = paths[0].cells | paths[1].cells
-        cells = [cell for cell in met if cell >= 0 and cell >> 32 not in shared]
-        bases = [leaves(call) for call in calls]
+        cells = [cell for cell in met if self._are_free(cell)]
+        bases = list(map(self._leaves, calls, paths))
         parts = self._apart(cells, bases) if cells[1:] else None
         laws = self._laws(set(cells)) if cells and parts is None else []
         if not self.sites:
@@ -112,6 +116,13 @@ class Summer:
             return None
         charges = [Charge(a, b, a.law.cost(a, b)) for a, b in found[1] if a.law.cost]
         return [*charges, self._charge(replayed, cost)]
+
+    def _are_free(self, cells: Any) -> Any:
+        return self._differs[np.minimum(cells >> 32, self._layout.rows)]
+
+    def _leaves(self, call: TracedCall, path: CoinPath) -> list[Hashable]:
+        held = (edges[~self._are_free(cells)].tobytes() for cells, edges in path.cuts)
+        return [*_shown(call), b"".join(held)]
 
     def _charge(self, replayed: TracedCall, cost: Cost) -> Charge:
         sides = []
@@ -153,7 +164,7 @@ class Summer:
                 raise NoSum
             starts += path.others
             law.lost += path.lost
-            law.outcomes += [_Outcome(path.chance, leaves(call), call.run.releases)]
+            law.outcomes += [_Outcome(path.chance, self._leaves(call, path), call.run.releases)]
         covered = math.fsum(outcome.chance for outcome in law.outcomes)
         if max(law.lost, abs(1 - covered)) > _MOST_LOST:
             raise NoSum
@@ -197,7 +208,7 @@ class TurnSummer(Summer):
         if not all(own.coins and not (own.coins[0] and own.coins[1:]) for own, _ in firsts):
             return None
         chances = np.array([own.coins[0] for own, _ in firsts])
-        shown = [leaves(call) for _, call in firsts]
+        shown = [self._leaves(call, own) for own, call in firsts]
         rng = np.random.Generator(np.random.PCG64([self._recorded.run.tape[0][1], side]))
         for test in range(_ORDERS_TESTED):
             order = rng.permutation(count)
@@ -205,7 +216,8 @@ class TurnSummer(Summer):
             path, call = follow(order, int(rng.integers(count)) if test else count)
             tried = order[: len(path.coins)]
             fair = path.counts == list(range(count, 0, -1))[: len(path.counts)]
-            same = path.coins == chances[tried].tolist() and leaves(call) == shown[tried[-1]]
+            same = path.coins == chances[tried].tolist()
+            same = same and self._leaves(call, path) == shown[tried[-1]]
             if not (fair and same and path.taken == [len(tried) - 1] and chances.max() == 1):
                 return None
         times, weights = np.polynomial.legendre.leggauss(count // 2 + 1)

@@ -114,6 +114,19 @@ def test_a_method_of_python_dp_that_a_module_has_bound_is_seen(monkeypatch):
     assert run(lambda x: globals()["add_noise"](len(x))).verdict == "accounted"
 
 
+def test_a_stored_method_of_python_dp_is_seen():
+    make = pytest.importorskip("pydp.algorithms.partition_selection").create_partition_strategy
+    keep = make("truncated_geometric", 1, DELTA, 1).should_keep
+
+    def keys(rows, keep=keep):
+        return [word for word, n in sorted(Counter(rows).items()) if keep(n)]
+
+    assert run(keys, samples=60, delta=DELTA).verdict == "accounted"
+    assert run(keys, samples=60, delta=DELTA / 2).verdict == "unaccounted"
+    assert run(keys, samples=60, delta=DELTA, args={"keep": keep}).verdict == "accounted"
+    assert keys.__defaults__[0] is keep
+
+
 def test_overspending_on_keys_from_the_data_is_not_taken_for_their_order():
     make = pytest.importorskip("pydp.algorithms.partition_selection").create_partition_strategy
     from pydp.algorithms.numerical_mechanisms import LaplaceMechanism

@@ -1,5 +1,6 @@
 """Coins, selections and derived noise cost their true ε, and their leaky twins never pass."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -21,6 +22,7 @@ SCORES = Pairs([(np.array([3.0, 2, 2.5, 1]), np.array([2.0, 3, 3.5, 0]))])
 QUERIES = Pairs([(np.array([3.0, 2] * 4), np.array([2.0, 3] * 4))])
 STEP = Pairs([(np.array([0.0, 2, 3]), np.array([1.0, 2, 3]))])
 SUMS = np.tri(3)
+CENTRING = np.float32(np.eye(3) - 1 / 3)
 
 
 def run(function, domain, samples, **claim):
@@ -69,6 +71,11 @@ def coin_shown(bits, rng):
 
 def rarely_shown(bits, rng):
     return respond(bits, rng), bits if rng.random() < 1e-6 else None
+
+
+def tuned(bits, rng):
+    """The other rows' coins leak too, though a recording seldom shows it."""
+    return respond(bits, rng, KEEP - 0.001 * (3 - sum(bits)))
 
 
 def permute_and_flip(scores, rate=0.5, shuffled=True, show=lambda option, turn: option):
@@ -150,7 +157,7 @@ CASES = {
     "response": (
         *(USERS, {}, 1, respond),
         *(but(respond, keep=0.75), but(respond, keep=1), seeded(respond)),
-        *(one_coin, coin_shown, rarely_shown),
+        *(one_coin, coin_shown, rarely_shown, tuned),
     ),
     "survey": (USERS, {}, 1, survey, but(survey, truth=0.5)),
     "choice": (
@@ -201,6 +208,12 @@ CASES = {
     "by halves": (STEP, {}, 1, lambda x: by_halves(x), lambda x: by_halves(x, 0.6)),
     "where": (STEP, {}, 1, by_where, but(by_where, half=0.6)),
     "signs": (STEP, {}, 1, signed, but(signed, size=1), but(signed, show=list)),
+    "signs by a comparison": (
+        *(STEP, {}, 1),
+        lambda x: x[0] + (1 if random.randrange(1000) < 500 else -1) * random.expovariate(1),
+        lambda x: x[0] + (1 if random.randrange(1000) <= 500 else -1) * random.expovariate(1),
+        lambda x: x[0] + (1 if random.randint(0, 1000) < 500 else -1) * random.expovariate(1),
+    ),
     "SciPy": (
         *(STEP, {}, 1),
         lambda x, rng: stats.laplace.ppf(rng.random(3), x),
@@ -219,6 +232,7 @@ CASES = {
     "matrix": (
         *(STEP, MU, 1, prefix_sums, but(prefix_sums, matrix=SUMS / 1.1)),
         *(but(prefix_sums, matrix=99 * SUMS[:, 1:]), but(prefix_sums, show=lambda z: z[0])),
+        lambda x, rng: np.float32(x + 1e5) + CENTRING @ rng.standard_normal(3, np.float32),
         lambda x, rng: prefix_sums(x, rng, 9 * SUMS + x[0] * np.eye(3))[0].argmax(),
     ),
     "stream": (STEP, MU, 1, streamed, but(streamed, scale=0.9)),
@@ -279,6 +293,36 @@ def test_a_failure_is_not_dropped_when_the_budget_ends_on_it(samples):
     pairs = Pairs([*good, ([0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 0, 1])])
     result = run(lambda bits, rng: (respond(bits, rng), bits[0] & bits[5]), pairs, samples)
     assert result.verdict != "accounted"
+
+
+def test_sums_over_different_coins_do_not_make_one_pass():
+    """Each outcome passes by a sum over one coin or the other, but the whole law costs 0.69."""
+
+    def two_coins(bits, rng):
+        looped = [rng.random() < 0.5 for _ in bits][0]  # noqa: RUF015
+        at_once = (rng.random(2) < 0.501)[0]
+        return not (looped and at_once) and bool(looped or at_once) != bits[0]
+
+    assert run(two_coins, Pairs([([0, 0], [1, 0])]), 300, epsilon=0.1).verdict == "unaccounted"
+
+
+def in_a_slot(coin):
+    holder = type("Holder", (), {"__slots__": ("coin",), "__module__": __name__})()
+    holder.coin = coin
+    return lambda: holder.coin()
+
+
+def in_a_class(coin):
+    holder = type("Holder", (), {"coin": staticmethod(coin), "__module__": __name__})()
+    return lambda: holder.coin()
+
+
+@pytest.mark.parametrize("stored", [lambda coin: coin, functools.partial, in_a_slot, in_a_class])
+@pytest.mark.parametrize("generator", [random.Random, np.random.default_rng])
+def test_a_rare_coin_of_a_stored_method_is_seen(generator, stored):
+    coin = stored(generator().random)
+    result = run(lambda x, rng: (x[0] + rng.laplace(), coin() < 1e-6 and x[0]), STEP, 40)
+    assert result.verdict == "unaccounted", str(result)
 
 
 def test_a_line_keeps_its_site_once_it_is_warm():
