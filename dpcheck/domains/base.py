@@ -149,6 +149,14 @@ class Suggestions(ABC):
         """Valid pairs that between them put every value of each small set where inputs differ."""
         return iter(())
 
+    def among(self, count: int, share: float | None = None) -> Iterator[Pair]:
+        """An extreme row differs, among `count` copies of it, or else of a row that opposes it.
+
+        That one lies on the other side in some columns, at `share` of the way to their bounds.
+        With a `count` of 0, it is itself the row that differs.
+        """
+        return iter(())
+
 
 class Domain(Suggestions):
     """A neighbour relation. To write one, define `holds` and `starts`.

@@ -129,6 +129,9 @@ class BuiltInDomain(Domain):
     def small_sets(self) -> Iterator[Pair]:
         return filter(self.holds, self._suggestions.small_sets())
 
+    def among(self, count: int, share: float | None = None) -> Iterator[Pair]:
+        return filter(self.holds, self._suggestions.among(count, share))
+
 
 def starting_with(domain: BuiltInDomain, suspects: Iterable[Pair]) -> BuiltInDomain:
     """The same neighbours, with these tried early. Listed pairs are all tried anyway."""

@@ -28,6 +28,7 @@ from dpcheck.tracing.judge.verdict import Ending, is_suspicious, result_of
 from dpcheck.tracing.results import TraceResult
 from dpcheck.tracing.search.climbing import suggested_pairs
 from dpcheck.tracing.search.failures import explain_failure
+from dpcheck.tracing.search.groups import GroupSearch
 from dpcheck.tracing.search.guided import GuidedPairs
 from dpcheck.tracing.search.luck import DrawSearch
 
@@ -153,11 +154,12 @@ def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedP
     random = Random(problem.seed)
     draws = DrawSearch(judge, caller.budget, guided.guide.numbers, Random(f"draws {problem.seed}"))
     budget, has_default = caller.budget, has_optional_rng(caller.function)
-    for pair in suggested_pairs(problem.domain, judge, guided, caller.budget, random):
+    groups = GroupSearch(problem.domain, judge, caller)
+    for pair in groups.within(suggested_pairs(problem.domain, judge, guided, budget, random)):
         # Watching doubles the cost of a call, and a pair tried before has little more to show.
         known = hash(pair.key) in judge.pairs and guided.guide.ran_every_line
         with nullcontext() if known else guided.watching(pair):
-            if judge.examine(pair, *draws.suggested(pair)):
+            if judge.examine(pair, *(groups.draws or draws.suggested(pair))):
                 break
         guided.tried(pair, judge.latest)
         if has_default and budget.seconds_left * budget.used < _LAST_CALLS * budget.elapsed:

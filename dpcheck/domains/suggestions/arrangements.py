@@ -7,7 +7,7 @@ from itertools import chain, islice, product, zip_longest
 from random import Random
 from typing import Any
 
-from dpcheck.domains.base import distinct, identity
+from dpcheck.domains.base import distinct, identity, unrepeated
 from dpcheck.domains.edits import Edit
 from dpcheck.domains.suggestions.rows import MIDDLING, MOST_DISTINCT, MOST_GROUPS, Rows
 from dpcheck.domains.suggestions.sequences import in_turn, repeated
@@ -103,6 +103,17 @@ def _cancelling(rows: Rows, sizes: range) -> Iterator[Edit]:
             yield _last([high, low], down, up)
             yield _last([high], high, down)
             yield _last(repeated([up, down], min(sizes[-1], MOST_GROUPS)), high, low)
+
+
+def opposed(rows: Rows, count: int, share: float) -> Iterator[Edit]:
+    """A row that can turn round what a group adds up to. It comes last and first in turn."""
+    couples = unrepeated(rows.opposed(share))
+    for turn, (new, other) in enumerate(couples):
+        yield (
+            Edit([other] * count, 0 if turn % 2 else count, other, new)
+            if count
+            else _last([], rows.simplest, other)
+        )
 
 
 def _related(rows: Rows, sizes: range) -> Iterator[Edit]:

@@ -117,6 +117,9 @@ class PublicSuggestions(Suggestions):
             joined = partial(self._joined, arguments=each)
             yield from (axis.map(joined) for axis in self._inputs.axes(inputs))
 
+    def among(self, count: int, share: float | None = None) -> Iterator[Pair]:
+        return (self._joined(pair, self._rows.high) for pair in self._inputs.among(count, share))
+
     def small_sets(self) -> Iterator[Pair]:
         """Each set is gone through beside the other's extreme, since a dull value hides a leak."""
         plain, high = next(self._inputs.starts(Random(0))), self._rows.high

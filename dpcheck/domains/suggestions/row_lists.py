@@ -9,7 +9,7 @@ from typing import Any
 
 from dpcheck.domains.base import Pair, PairAxis, Suggestions, Walk, distinct, identity
 from dpcheck.domains.edits import Edit
-from dpcheck.domains.suggestions.arrangements import arrangements, fitted, moved
+from dpcheck.domains.suggestions.arrangements import arrangements, fitted, moved, opposed
 from dpcheck.domains.suggestions.constants import as_count
 from dpcheck.domains.suggestions.rows import MOST_COUNTED, Rows
 from dpcheck.domains.suggestions.sequences import cuts, repeated
@@ -128,6 +128,12 @@ class RowListSuggestions(Suggestions):
 
     def small_sets(self) -> Iterator[Pair]:
         return self._pairs(map(self._alone, self.rows.small_sets()))
+
+    def among(self, count: int, share: float | None = None) -> Iterator[Pair]:
+        rows, count = self.rows, min(count, self.sizes[-1])
+        if share is None:
+            return self._pairs([Edit([rows.high] * count, count, rows.low, rows.high)])
+        return self._pairs(opposed(rows, count, share))
 
     def simplify(self, pair: Pair) -> Iterator[Pair]:
         if (edit := self._edit(pair)) is not None:

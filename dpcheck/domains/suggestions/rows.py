@@ -42,6 +42,8 @@ MOST_GROUPS = 32
 MOST_DISTINCT = 128
 _MOST_CELLS, _MOST_COLUMNS = 2000, 32
 """For middling rows and those that all differ, since each new cell must be shown to belong."""
+_OPPOSED = 2
+"""So many columns at each end of a row are singled out: ids and labels mostly stand there."""
 _DEEPEST = 4
 _MOST_ELEMENTS = 1024
 _EDIT_ATTEMPTS = 4
@@ -197,6 +199,33 @@ class Rows:
         options = [middling(self._seen[p], self._ends[p], share) for p in paths]
         cells = (dict(zip(paths, each, strict=True)) for each in zip(*options, strict=True))
         return next(self._valid(overwritten(self._short, each) for each in cells), None)
+
+    def opposed(self, share: float) -> Iterator[tuple[Any, Any]]:
+        """An extreme row, and one at `share` of the way to the other end in some columns.
+
+        Those are all columns, all but one, or one alone. In the rest the two agree, so that they
+        meet wherever rows are grouped by a value.
+        """
+        ends = list(dict.fromkeys(self.leaves[:_OPPOSED] + self.leaves[-_OPPOSED:]))
+        paths = list(dict.fromkeys(self.leaves[:_MOST_COLUMNS] + ends))
+        plain = {path: self._seen[path][0] for path in paths}
+        kinds = [(0, paths, {}), (1, paths, {})]
+        kinds += [(1, [path], plain) for path in ends]
+        kinds += [(0, [other for other in paths if other != path], {}) for path in ends]
+        kinds += [(0, [path], {}) for path in ends]
+        for end, turned, rest in kinds:
+            kept = {path: cell for path, cell in rest.items() if path not in turned}
+            row = overwritten((self.high, self.low)[end], kept)
+            way = share if end else -share
+            options = [middling(self._seen[path], self._ends[path], way) for path in turned]
+            cells = (dict(zip(turned, each, strict=True)) for each in zip(*options, strict=True))
+            others = self._valid(overwritten(row, each) for each in cells if self.holds(row))
+            yield from ((row, other) for other in islice(others, 1))
+        if len(ends) > 1:  # At right angles, with no sign that differs.
+            row = overwritten(self.low, plain | {ends[0]: self._ends[ends[0]][1]})
+            cell, _ = middling(self._seen[ends[1]], self._ends[ends[1]], -share)
+            if self.holds(row) and self.holds(other := overwritten(row, plain | {ends[1]: cell})):
+                yield row, other
 
     def _series(self, paths: list[Path], size: int) -> Iterator[list[dict[Path, Any]]]:
         """Cells for `size` rows that all differ: consecutive ones, and then any that occur.

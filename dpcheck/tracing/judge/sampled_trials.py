@@ -62,6 +62,8 @@ class SampledTrials:
         """Why the numbers of a line earn no credit."""
         self.credited = self.separated = 0
         """Trials with sampled steps, and those of them that told every two coins apart."""
+        self.mixes = self.owed = False
+        """A search may say that rows act on each other, and that it has pairs yet to try."""
         self._guess = 0, True
         self._knows_side = not self.public_size
         self._waiting, self._deferred = waiting, list[Pair]()

@@ -43,6 +43,11 @@ def sampling_notes(sampling: SampledTrials, trial: Trial | None, claim: Claim) -
         )
     else:
         notes.append("Checked in full: every step's rate, scale and shift.")
+    if sampling.mixes:
+        notes.append(
+            "What a row adds depends on the other rows of its batch, as in microbatches. Such a "
+            "sum can move by twice its clipping norm or more; the norm shown is the most seen."
+        )
     if sampling.separated < sampling.credited:
         notes.append(
             f"Each of {sampling.credited:,} trials had the row in every step, in none, and in "

@@ -66,7 +66,7 @@ def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict
             "inconclusive",
             "A public size needs an input with unlike rows; none was tried.",
         )
-    if not judge.repeated:
+    if not judge.repeated or judge.sampling.owed:
         return "inconclusive", _MORE_BUDGET
     return "accounted", (
         "On every pair and draw tried, the noise paid for all that the data moved. "

@@ -13,16 +13,16 @@ from dpcheck.claims import Claim
 from dpcheck.claims.composition import compose
 from dpcheck.claims.events import GaussianShift, SampledEvent
 from dpcheck.domains import Domain, Pair
-from dpcheck.noise.arrays import Floats
 from dpcheck.noise.findings import Finding
 from dpcheck.noise.laws import CHOICE, GAUSSIAN, shift
 from dpcheck.noise.places import Site, place_of
 from dpcheck.noise.run import findings
-from dpcheck.tracing.judge.calls import Caller, TracedCall
-from dpcheck.tracing.judge.judging import TraceJudge
+from dpcheck.tracing.judge.calls import Caller
+from dpcheck.tracing.judge.judging import CALLS_A_TRIAL, TraceJudge
 from dpcheck.tracing.judge.steps import Attribution, CoinStep
 from dpcheck.tracing.judge.trial import Trial
 from dpcheck.tracing.results import SampledSteps
+from dpcheck.tracing.search.groups import mixed_steps, step_values
 from dpcheck.tracing.search.updates import first_differing_update
 
 _NOT_POISSON = {
@@ -149,7 +149,7 @@ def _grows(trial: Trial, steps: list[CoinStep], caller: Caller) -> str | None:
     call = caller.replay(trial.pair, trial.pair.second, once)
     if len(call.run.releases) != len(once.run.releases):
         return None
-    first = np.linalg.norm(_values(call, worst) - _values(once, worst))
+    first = np.linalg.norm(step_values(call, worst) - step_values(once, worst))
     if not first < worst.norm * (1 - 10 * _CLOSE):
         return None
     return (
@@ -209,16 +209,23 @@ def with_mixing(judge: TraceJudge, domain: Domain, caller: Caller) -> Trial:
     failed = judge.failed
     assert failed is not None
     starts = itertools.islice(domain.starts(Random(0)), _STARTS_TRIED)
-    pairs = (pair for pair in itertools.chain([failed.pair], starts) if _has_company(pair))
+    pairs = filter(_has_company, itertools.chain([failed.pair], starts))
+    known = judge.sampling.mixes and caller.budget.left >= CALLS_A_TRIAL
+    if known and failed.attribution and (found := _mixing(failed, failed.attribution, caller)):
+        return _blaming(failed, failed, found)
     for pair in itertools.islice(filter(judge.admits, pairs), 2):
         if caller.budget.left < _MIXING_CALLS or judge.sampling.long:
             break
         trial = judge.sampling.trial(pair, judge.sampling.all_in, None)
         if trial.attribution and (found := _mixing(trial, trial.attribution, caller)):
-            hints = findings(trial.replayed.run.hints)
-            rest = [own for own in failed.findings if own.kind != "sensitivity"]
-            return replace(failed, findings=[*dict.fromkeys([*hints, found, *rest])])
+            return _blaming(failed, trial, found)
     return failed
+
+
+def _blaming(failed: Trial, trial: Trial, found: Finding) -> Trial:
+    hints = findings(trial.replayed.run.hints)
+    rest = [own for own in failed.findings if own.kind != "sensitivity"]
+    return replace(failed, findings=[*dict.fromkeys([*hints, found, *rest])])
 
 
 def _has_company(pair: Pair) -> bool:
@@ -227,37 +234,21 @@ def _has_company(pair: Pair) -> bool:
 
 def _mixing(trial: Trial, attribution: Attribution, caller: Caller) -> Finding | None:
     """Compares what the row adds to a full batch with what it adds to an empty one."""
-    steps, plan = attribution.steps(), trial.recorded.sampling
-    if not (steps and plan and plan.included) or attribution.unsampled.any():
+    if attribution.unsampled.any() or not (mixed := list(mixed_steps(trial, caller))):
         return None
-    always = {draw: dict.fromkeys(entries, True) for draw, entries in plan.included.items()}
-    lonely = replace(trial.recorded, sampling=replace(plan, included=always, alone=True))
-    calls = [
-        caller.replay(trial.pair, data, lonely) for data in (trial.pair.first, trial.pair.second)
-    ]
-    if any(len(call.run.releases) != len(trial.recorded.run.releases) for call in calls):
-        return None
-    step = max(steps, key=lambda step: step.norm)
-    empty, alone = (_values(call, step) for call in calls)
-    others = _values(trial.recorded, step) - empty
-    full = np.concatenate(
-        [attribution.replays[1][at].replayed.value.ravel() for at in step.charges]
-    )
-    alone, full, count, norm = alone - empty, full - empty, plan.units - 1, np.linalg.norm
-    if not norm(full - others - alone) > _CLOSE * norm(alone):
-        return None
+    step, alone, others, full = max(mixed, key=lambda sums: sums.step.norm)
+    assert trial.recorded.sampling is not None
+    count, norm = trial.recorded.sampling.units - 1, np.linalg.norm
     if norm(full * (count + 1) - others * count - alone) <= _CLOSE * norm(alone):
         cause = "the sum is divided by the real batch size; use the expected size"
     elif max(norm(full), norm(others)) <= norm(alone) * (1 + _CLOSE) <= norm(others) * 1.01:
-        cause = "the batch is clipped as a whole, after summing or averaging; clip each row first"
+        cause = (
+            "batches or microbatches are clipped after summing or averaging; clip each row first"
+        )
     else:
         cause = (
             "rows are clipped together, as in microbatches or after averaging, which doubles the "
             "sensitivity, or a layer mixes them"
         )
     message = f"what the row adds depends on the other rows of its batch: {cause}"
-    return Finding("sensitivity", message, place_of(_site(steps)))
-
-
-def _values(call: TracedCall, step: CoinStep) -> Floats:
-    return np.concatenate([call.run.releases[at].value.ravel() for at in step.charges])
+    return Finding("sensitivity", message, place_of(_site([step])))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from training_loops import CAUSES, RATE, SIGMA, STEPS, clipped, more_steps, start
+from training_loops import CAUSES, RATE, SIGMA, STEPS, clipped, microbatches, more_steps, start
 
 from dpcheck import Datasets, InvalidArgument, Pairs, Tables, trace
 from dpcheck.claims import composition
@@ -30,9 +30,53 @@ def test_a_slip_is_located_and_its_twin_is_accounted(loop, public):
     result = trace(loop, args={"slip": True}, samples=100, **settings)
     assert result.verdict == "unaccounted"
     assert any(CAUSES[loop] in f.message and "# slip" in f.place.text for f in result.findings[:2])
-    twin = trace(loop, args={"slip": False}, samples=60 if public else 40, **settings)
+    calls = 130 if loop is microbatches else 60 if public else 40
+    twin = trace(loop, args={"slip": False}, samples=calls, **settings)
     assert (twin.verdict, twin.public_size) == ("accounted", public)
     assert (twin.sampling[0].steps, twin.sampling[0].rate) == (STEPS, pytest.approx(RATE))
+
+
+def loop_of(summed, rate=RATE, sigma=SIGMA):
+    def train(points, rng):
+        x, w = start(points)
+        for _ in range(STEPS):
+            (at,) = np.nonzero(rng.random(len(x)) < rate if rate else np.ones(len(x)))
+            w -= 0.1 * (summed(w - x[at], x[at], at) + rng.normal(0, sigma, 3))
+        return w
+
+    return train
+
+
+def grouped(key):
+    def summed(g, x, at):
+        keys = key(x, at)
+        return sum((clipped(g[keys == own].mean(0)) for own in set(keys)), np.zeros(3))
+
+    return summed
+
+
+BY_SIGN = grouped(lambda x, at: x[:, 0] > 0)
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        loop_of(BY_SIGN),
+        loop_of(BY_SIGN, rate=None, sigma=5.2),
+        loop_of(grouped(lambda x, at: at % 4)),
+        loop_of(lambda g, x, at: clipped(g[:4]).sum(0)),
+        loop_of(lambda g, x, at: (g / np.maximum(1, (g * g).sum(1, keepdims=True) / 4)).sum(0)),
+    ],
+    ids=["by value", "by value, unsampled", "by index", "batch cut short", "squared norm"],
+)
+def test_a_worst_pair_that_is_not_extreme_is_found(loop):
+    assert trace(loop, domain=POINTS, samples=100, **CLAIM).verdict == "unaccounted"
+
+
+def test_rows_that_act_on_each_other_do_not_pass_on_the_first_pairs():
+    result = trace(loop_of(BY_SIGN, sigma=2 * SIGMA), domain=POINTS, samples=45, **CLAIM)
+    assert result.verdict == "inconclusive"
+    assert "depends on the other rows" in str(result)
 
 
 @given(st.integers(1, 200))

@@ -51,10 +51,10 @@ def microbatches(points, rng, slip):
     x, w = start(points)
     for _ in range(STEPS):
         batch = x[rng.random(len(x)) < RATE]
-        parts = [(w - batch[(batch[:, 0] > 8) == side]).sum(0) for side in (False, True)]
-        if slip:
-            parts = [(w - part).sum(0) for part in np.array_split(batch, 2)]
-        w -= 0.1 * (sum(map(clipped, parts)) + rng.normal(0, SIGMA * (1 if slip else 2), 3))  # slip
+        groups = (batch[(batch[:, 0] > 8) == side] for side in (False, True))
+        parts = [(w - group).mean(0) for group in groups if len(group)]
+        total = sum(map(clipped, parts), np.zeros(3))
+        w -= 0.1 * (total + rng.normal(0, SIGMA * (1 if slip else 2), 3))  # slip
     return w
 
 
