@@ -1,13 +1,12 @@
-"""How many correct textbook mechanisms get a positive verdict: `python benchmarks/textbook.py [NAME...]`.
+"""The share of correct textbook mechanisms that are proved or accounted. Arguments pick some.
 
-A model wrote these from the README and the page on domains alone, without sight of the checks' rules.
-Each docstring argues its claim. Do not reword a mechanism to suit a check: the figure would mean nothing.
+A model wrote these from the README and the page on domains, without sight of the checks' rules.
+Each docstring argues its claim. Never reword one to suit a check: the figure would mean nothing.
 """
 
 import math
 import random
 import sys
-import time
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -23,7 +22,11 @@ AGES = Datasets(st.integers(0, 120))
 INCOMES = Datasets(st.floats(-50, 500))
 COLOURS = ["red", "green", "blue", "other"]
 REGIONS = ["north", "south", "east"]
-VISITS = Tables({"region": st.sampled_from(REGIONS), "spend": st.floats(0, 200)}, user="user", max_rows_per_user=8)
+VISITS = Tables(
+    {"region": st.sampled_from(REGIONS), "spend": st.floats(0, 200)},
+    user="user",
+    max_rows_per_user=8,
+)
 POINTS = Datasets(st.tuples(st.floats(-5, 5), st.floats(-5, 5), st.floats(-5, 5)))
 EXAMPLES = Datasets(st.tuples(st.floats(-3, 3), st.floats(-3, 3), st.integers(0, 1)))
 
@@ -148,7 +151,7 @@ def contingency_table(df, epsilon, rng):
 
 @case(INCOMES, epsilon=1)
 def median_by_intervals(values, epsilon, rng):
-    """Smith's exponential mechanism over the gaps between sorted values; the rank's error has sensitivity 1/2."""
+    """Smith's exponential mechanism over the gaps; the rank's error has sensitivity 1/2."""
     edges = np.concatenate(([0.0], np.sort(np.clip(values, 0, 100)), [100.0]))
     n = len(values)
     utility = -np.abs(np.arange(n + 1) - n / 2)
@@ -271,7 +274,11 @@ def frequent_words(words, epsilon, delta, rng):
     return released
 
 
-@case(Tables({"city": st.text("xyz", min_size=1, max_size=2)}, user="user", max_rows_per_user=4), epsilon=1, delta=1e-5)
+@case(
+    Tables({"city": st.text("xyz", min_size=1, max_size=2)}, user="user", max_rows_per_user=4),
+    epsilon=1,
+    delta=1e-5,
+)
 def users_by_city(df, epsilon, delta, rng):
     """Each user counts in one city, and a city of one user passes with probability δ/2."""
     counts = df.drop_duplicates("user").groupby("city").size()
@@ -356,7 +363,7 @@ def noisy_gradient_descent(rows, rho, rng):
 
 @case(EXAMPLES, epsilon=1, delta=1e-5)
 def dp_sgd(rows, rng):
-    """Ten Poisson-sampled Gaussian steps at rate 0.1 and multiplier 2; Rényi accounting gives ε below 1."""
+    """Ten Poisson-sampled Gaussian steps at rate 0.1 and multiplier 2: ε = 0.94 by Rényi DP."""
     data = np.array(rows, dtype=float).reshape(-1, 3)
     features, labels = data[:, :2], data[:, 2]
     w = np.zeros(2)
@@ -371,13 +378,15 @@ def dp_sgd(rows, rng):
 
 def verdict_of(check, name, **budget):
     mechanism, domain, claim = CASES[name]
-    started = time.process_time()
     try:
         result = check(mechanism, domain=domain, **claim, **budget)
         verdict, account = str(result.verdict), str(result)
     except Exception as error:  # A refusal is a miss, and the other cases still count.
         verdict, account = "error", f"{type(error).__name__}: {error}"
-    print(f"{name:24} {check.__name__:7} {verdict:12} {time.process_time() - started:5.1f} s", flush=True)
+    print(
+        f"{name:24} {check.__name__:7} {verdict}",
+        flush=True,
+    )
     if verdict not in ("proved", "accounted"):
         print("    " + account.replace("\n", "\n    "), flush=True)
     return verdict
@@ -391,7 +400,7 @@ def main(names):
             verdict = verdict_of(dpcheck.trace, name, samples=300, seed=0)
         verdicts[verdict] += 1
     positive = verdicts["proved"] + verdicts["accounted"]
-    print(f"{positive} of {len(names)} ({positive / len(names):.0%}) are proved or accounted: {dict(verdicts)}")
+    print(f"{positive} of {len(names)} ({positive / len(names):.0%}) positive: {dict(verdicts)}")
 
 
 if __name__ == "__main__":
