@@ -12,6 +12,7 @@ import numpy as np
 
 from dpcheck.noise.arrays import is_labelled, is_tensor, like, type_name
 from dpcheck.noise.draws import NoiseView
+from dpcheck.noise.laws import ROUNDED
 
 _REARRANGEMENTS = {"getitem", "reshape", "ravel", "flatten", "squeeze", "unsqueeze", "transpose"}
 CONVERSIONS = {
@@ -37,7 +38,7 @@ def changed(
         name = "int"
     if name in CONVERSIONS and not (name == "item" and args) and not kwargs.get("requires_grad"):
         model = apply(view.model)
-        if keeps_numbers(view.model, model):
+        if is_kept(view, model):
             shape = getattr(model, "shape", ())
             index, factor = view.index.reshape(shape), view.factor.reshape(shape)
             return replace(view, model=model, index=index, factor=factor)
@@ -57,3 +58,9 @@ def changed(
 def keeps_numbers(before: Any, after: Any) -> bool:
     """Whether a conversion changes no more than the low bits of a float."""
     return "float" in type_name(after) or {type_name(before), type_name(after)} <= _WHOLE
+
+
+def is_kept(view: NoiseView, model: Any) -> bool:
+    """The same for a view, whose floats are whole if it was rounded."""
+    rounded = view.draw.law in ROUNDED.values() and not (view.factor % 1).any()
+    return keeps_numbers(0 if rounded else view.model, model)

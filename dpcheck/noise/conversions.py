@@ -23,6 +23,7 @@ import numpy as np
 from dpcheck.noise.formulas import OPERATIONS
 from dpcheck.noise.patches import Function, Patches
 from dpcheck.noise.places import is_users
+from dpcheck.noise.rewriting import WRAPPERS, rewritten
 from dpcheck.noise.traced import holds_fresh_noise, model_of, operate
 
 _LARGEST_ARGUMENT = 255
@@ -52,24 +53,34 @@ class Conversions:
     def __init__(self, patches: Patches) -> None:
         self._patches = patches
         self._files: set[str] = set()
+        self._places: set[tuple[str, Any]] = set()
         self._originals: dict[int, tuple[CodeType, CodeType]] = {}
         """By the id of the code that replaces each, which is kept alive beside it."""
 
-    def open(self, files: set[str]) -> bool:
-        """Let noise through in those of `files` that are the user's. False if none is new."""
-        new = set(filter(is_users, files - self._files))
+    def open(self, places: set[tuple[str, Any]]) -> bool:
+        """Let noise through at those of `places` that are the user's. False if none is new."""
+        new = {file for file, _ in places - self._places if is_users(file)}
         if not new:
             return False
         if not self._files:
             self._install()
         self._files |= new
+        self._places |= places | {(file, None) for file in new}
+        twins: dict[str, dict[CodeType, CodeType]] = {}
+        for file in new:
+            spans = {span for own, span in self._places if own == file and span}
+            twins[file] = rewritten(file, spans) if spans else {}
+            self._originals |= {id(twin): (code, twin) for code, twin in twins[file].items()}
         for function in _functions(new):
+            code = self._original(function.__code__)
+            if twin := twins[code.co_filename].get(code):
+                self._originals[id(twin)], code = (code, twin), twin
             hidden = _STAND_INS.keys() & function.__globals__.keys()
-            function.__code__ = self._redirected(function.__code__, _STAND_INS.keys() - hidden)
+            function.__code__ = self._redirected(code, _STAND_INS.keys() - hidden)
         return True
 
     def _install(self) -> None:
-        for name, stand_in in _STAND_INS.items():
+        for name, stand_in in (_STAND_INS | WRAPPERS).items():
             self._patches.set(builtins, f"<{name}>", stand_in)
         for function in (
             np.array,
@@ -85,8 +96,12 @@ class Conversions:
     def _restore(self) -> None:
         """Also of the closures that were made in the meantime."""
         for function in _functions(self._files):
-            if id(function.__code__) in self._originals:
-                function.__code__ = self._originals[id(function.__code__)][0]
+            function.__code__ = self._original(function.__code__)
+
+    def _original(self, code: CodeType) -> CodeType:
+        while id(code) in self._originals:
+            code = self._originals[id(code)][0]
+        return code
 
     def _redirected(self, code: CodeType, names: set[str]) -> CodeType:
         """`float(x)` becomes `<float>(x)`. In `dtype=float` the name must stay the real type."""

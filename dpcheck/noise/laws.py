@@ -178,6 +178,8 @@ TWO_SIDED = {LAWS[family]: LAWS[family.difference] for family in LAWS if family.
 LAPLACE, GAUSSIAN = LAWS[families.LAPLACE], LAWS[families.GAUSSIAN]
 GEOMETRIC, DISCRETE_GAUSSIAN = LAWS[families.GEOMETRIC], LAWS[families.DISCRETE_GAUSSIAN]
 UNIFORM, EXPONENTIAL = LAWS[families.UNIFORM], LAWS[families.EXPONENTIAL]
+ROUNDED = {law: Law(f"rounded {law.name}", law.cost, whole=True) for law in (LAPLACE, GAUSSIAN)}
+"""For a whole k, k + round(noise) is round(k + noise), which costs no more than k + noise."""
 COIN = Law("coin")
 """Coins are priced as they are tossed, and are no releases of a run."""
 CHOICE = Law("weighted choice", _choice)

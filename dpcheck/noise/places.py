@@ -24,6 +24,7 @@ _OURS = tuple(f"{_PACKAGE / part}{os.sep}" for part in ("core", "noise", "target
 _CALLERS = {str(_PACKAGE / file) for file in ("tracing/judge/calls.py", "noise/default_call.py")}
 _PRECALL, _PRECALL_BYTES = dis.opmap.get("PRECALL"), 4
 """Once a line is warm, Python 3.11 calls built-in functions from the instruction before `CALL`."""
+_OPERATORS = "BINARY_OP", "STORE_SUBSCR", "STORE_SLICE"
 _PLUMBING = (
     *(os.path.join("diffprivlib", "mechanisms"), os.path.join("torch", "overrides.py")),
     *(os.path.join("opendp", "mod.py"), os.path.join("pipeline_dp", "dp_computations.py")),
@@ -59,6 +60,16 @@ def frames_of_call() -> Iterator[FrameType]:
     while frame is not None and frame.f_code.co_filename not in _CALLERS:
         yield frame
         frame = frame.f_back
+
+
+def operator_span() -> dis.Positions | None:
+    """Where in the source the code that called into the tracer is, if at `a + b` or `a[i] = b`."""
+    frame = next(
+        (frame for frame in frames_of_call() if not is_ours(frame.f_code.co_filename)), None
+    )
+    if frame is None or dis.opname[frame.f_code.co_code[frame.f_lasti]] not in _OPERATORS:
+        return None
+    return dis.Positions(*list(frame.f_code.co_positions())[frame.f_lasti // 2])
 
 
 def is_import(site: Site) -> bool:

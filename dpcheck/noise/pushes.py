@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from dpcheck.noise.arrays import Floats, like, numbers_in
-from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, GEOMETRIC, LAPLACE, Release
+from dpcheck.noise.laws import DISCRETE_GAUSSIAN, GAUSSIAN, GEOMETRIC, LAPLACE, ROUNDED, Release
 
 Push = Callable[[int, Release], Floats | None]
 """From a release and its position in the call: its deviates, with NaN to leave one as drawn."""
 
-PUSHABLE = (LAPLACE, GAUSSIAN, GEOMETRIC, DISCRETE_GAUSSIAN)
+PUSHABLE = (LAPLACE, GAUSSIAN, GEOMETRIC, DISCRETE_GAUSSIAN, *ROUNDED.values())
 _ROUNDING = 1e-9
 """Of a number of whole steps."""
 
@@ -68,8 +68,10 @@ def tail(release: Release, deviate: Floats, entry: int | slice = slice(None)) ->
     with np.errstate(all="ignore"):
         if release.law.whole:
             deviate = _whole_steps(deviate * scale, step) * step / scale
+        if release.law in ROUNDED.values():
+            deviate = deviate + step / scale / 2
         chance: Floats
-        if release.law is LAPLACE:
+        if release.law in (LAPLACE, ROUNDED[LAPLACE]):
             chance = np.exp(-deviate) / 2
         elif release.law is GEOMETRIC:
             chance = np.exp(-deviate) / (1 + np.exp(step / scale))

@@ -98,8 +98,8 @@ class Run:
     """The declared functions that were called."""
     varied: dict[Site, bool] = field(default_factory=dict)
     """Where they were, and whether they added different noise to different entries."""
-    converting: set[str] = field(default_factory=set)
-    """Files whose code converted noise, or asked for its type."""
+    converting: set[tuple[str, Any]] = field(default_factory=set)
+    """Files whose code converted noise or asked for its type, each with `operator_span` or None."""
     unused: int = 0
     """How many draws of noise have not been looked at."""
     touched: set[int] = field(default_factory=set)

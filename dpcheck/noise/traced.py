@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.noise import coins, formulas, uniforms
+from dpcheck.noise import coins, formulas, transfers, uniforms
 from dpcheck.noise.arrays import Floats, is_labelled, is_tensor, like, numbers_in
-from dpcheck.noise.changes import ROUNDINGS, changed, keeps_numbers
+from dpcheck.noise.changes import ROUNDINGS, changed, is_kept
 from dpcheck.noise.correlated import MixedView, mixed
 from dpcheck.noise.draws import NoiseView, gather, merge
 from dpcheck.noise.laws import EXPONENTIAL, GAUSSIAN, ONE_SIDED, TWO_SIDED, UNIFORM
-from dpcheck.noise.places import Site, site_of
+from dpcheck.noise.places import Site, operator_span, site_of
 from dpcheck.noise.run import active
 
 Function = Callable[..., Any]
@@ -56,7 +56,7 @@ class TracedNoise:
     def __class__(self) -> type:
         """`isinstance` asks for this before it says no."""
         if run := active():
-            run.converting.add(sys._getframe(1).f_code.co_filename)
+            run.converting.add((sys._getframe(1).f_code.co_filename, None))
         return TracedNoise
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Any:
@@ -110,6 +110,10 @@ class TracedNoise:
         return operate("getitem", operator.getitem, (self, key))
 
     def __setitem__(self, key: Any, value: Any) -> None:
+        view = _fresh(value) if self._known is None else None
+        if view and _is_plain(view) and (filled := transfers.stored(self._view, key, view)):
+            self._view = filled
+            return
         operate("assignment to an entry", operator.setitem, (self, key, value))
 
     def __copy__(self) -> Any:
@@ -204,6 +208,10 @@ def operate(name: str, function: Function, args: Sequence[Any], kwargs: Any = No
         plain = type(args[0]._view) is NoiseView and not in_place
         if plain and (view := changed(args[0]._view, name, function, args[1:], kwargs)):
             return TracedNoise(view)
+        nearest = name in transfers.NEAREST and plain and not (args[1:] or kwargs)
+        view = _fresh(args[0]) if nearest else None
+        if view and _is_plain(view) and (view := transfers.rounded(view, function(view.model))):
+            return TracedNoise(view)
     listed = name in _GATHERINGS and args and type(args[0]) in (list, tuple)
     if listed and (view := _gathered(name, function, args, kwargs)):
         return TracedNoise(view)
@@ -273,7 +281,7 @@ def _gathered(name: str, function: Function, args: Sequence[Any], kwargs: Any) -
     if options or not fresh or len(fresh) < len(views) or not all(map(_is_plain, fresh)):
         return None
     model = function(parts, *args[1:], **kwargs)
-    kept = all(keeps_numbers(view.model, model) for view in fresh)
+    kept = all(is_kept(view, model) for view in fresh)
     return gather(fresh, model) if kept else None
 
 
@@ -400,13 +408,20 @@ def _released_alone(view: NoiseView) -> Any:
 def _note_use(view: NoiseView, use: str) -> None:
     draw, run = view.draw, view.draw.run
     if (view.fresh or formulas.is_uniform(view)) and use in _CONVERTERS:
-        run.converting.update(file for file, _, _ in site_of()[:1])
+        # Noise is gathered in zeros only on trial, and code that is rewritten stays so.
+        span = None if draw.site in run.gathered else operator_span()
+        run.converting.update((file, span) for file, _, _ in site_of()[:1])
     if formulas.is_uniform(view):
         for own in formulas.inputs_of(view):
             coins.read(own.draw.coins, own.index.ravel())
     elif draw.law is UNIFORM:
         run.doubt(
             "use", "uniform numbers are used again after they were changed or made into noise"
+        )
+    elif transfers.is_vacant(view):
+        run.doubt(
+            "use",
+            "noise is read after it was rounded or stored, or its array is not filled with noise",
         )
     elif draw.shown and type(view) is NoiseView:
         run.doubt("use", "noise is multiplied by a matrix and also used by itself")

@@ -314,7 +314,7 @@ def beside(extra):
 
 INCONCLUSIVE = {
     "int": (lambda x, rng: x.sum() + int(rng.laplace()), "goes through int"),
-    "round": (lambda x, rng: x.sum() + round(rng.laplace()), "goes through round"),
+    "floor": (lambda x, rng: x.sum() + math.floor(rng.laplace()), "goes through floor"),
     "to tens": (lambda x, rng: x[0] + round(rng.geometric(P) - rng.geometric(P), -1), "round"),
     "whole array": (lambda x, rng: x + np.array([rng.laplace() for _ in x], int), "array"),
     "one entry thrice": (lambda x, rng: x + np.array([rng.laplace()] * 3), "array"),
