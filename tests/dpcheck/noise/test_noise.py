@@ -5,6 +5,7 @@ import math
 import os
 import random
 import secrets
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
@@ -18,7 +19,7 @@ from dpcheck import Pairs, Vectors, trace
 P = 1 - math.exp(-1)
 MODULE_RNG = np.random.default_rng()
 BOUND_DRAW = MODULE_RNG.laplace
-HIDDEN = [np.random.laplace, MODULE_RNG.laplace]
+HIDDEN = deque([np.random.laplace, MODULE_RNG.laplace])
 CALLS = count()
 STEP = Pairs([(np.array([0.0, 2.0, 3.0]), np.array([1.0, 2.0, 3.0]))])
 
