@@ -63,7 +63,7 @@ def rebind_held(patches: Patches, *roots: Any) -> None:
                 for name in filter(names.__contains__, global_names(value.__code__)):
                     replace(names[name], partial(names.__setitem__, name))
         elif kind in (staticmethod, classmethod):
-            replace(value.__func__, partial(kind.__init__, value))  # type: ignore[misc]
+            replace(value.__func__, partial(kind.__init__, value))
         elif issubclass(kind, ModuleType | type):
             for owner in filter(_is_own, value.__mro__ if issubclass(kind, type) else [value]):
                 for name, held in list(vars(owner).items()):
