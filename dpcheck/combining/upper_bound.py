@@ -5,8 +5,10 @@ guessed it has no part in that.
 """
 
 import math
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, Literal
 
 from dpcheck.auditing.results import rounded
@@ -31,7 +33,7 @@ _FIRST_TRACE = Share(0.2, calls=600)
 _NEXT_TRACE = Share(0.2, calls=400)
 _PROOF = Share(0.3)
 _ONE_PAIR = Share(0.1, calls=4)
-_TIME_FOR_PROOFS, _TIME_FOR_SHRINKING = 0.5, 0.15
+_TIME_FOR_PROOFS, _TIME_FOR_SHRINKING = 0.5, 0.25
 _MOST_TRACES, _MOST_PROOFS, _MOST_SHRINKS = 5, 14, 100
 
 
@@ -83,16 +85,22 @@ class UpperSearch:
             return []
         first, second = trace.pair
         problem, pair = claiming(self._problem, epsilon), Pair(first, second, trace.public)
-        simpler = iter(problem.domain.simplify(pair))
         until = budget.elapsed + budget.seconds_left * _TIME_FOR_SHRINKING
+        simpler = deque(islice(problem.domain.simplify(pair), _MOST_SHRINKS))
         for _ in range(min(_MOST_SHRINKS, budget.left // _ONE_PAIR.calls // 10)):
-            if (next_pair := next(simpler, None)) is None or budget.elapsed > until:
+            if not simpler or budget.elapsed > until:
                 break
-            listed = only_on(problem, [next_pair])
-            with suppress(TargetError):
-                if listed and self._stages.trace(listed, _ONE_PAIR).result.verdict == "unaccounted":
-                    pair, simpler = next_pair, iter(problem.domain.simplify(next_pair))
+            if self._overspends(problem, candidate := simpler.popleft()):
+                pair, later = candidate, len(simpler)
+                simpler = deque(islice(problem.domain.simplify(pair), _MOST_SHRINKS))
+                simpler.rotate(later + 1)  # The step that worked may well work again.
         return [pair]
+
+    def _overspends(self, problem: Problem, pair: Pair) -> bool:
+        with suppress(TargetError):
+            if listed := only_on(problem, [pair]):
+                return self._stages.trace(listed, _ONE_PAIR).result.verdict == "unaccounted"
+        return False
 
     @property
     def _delta(self) -> float:
