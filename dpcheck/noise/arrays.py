@@ -29,6 +29,11 @@ def is_labelled(value: object) -> bool:
     return pandas is not None and type(value) in (pandas.Series, pandas.DataFrame)
 
 
+def is_repeated(numbers: Floats) -> bool:
+    """Whether all entries are one number in memory, as `broadcast_to` leaves them."""
+    return bool(numbers.size) and not any(numbers.strides)
+
+
 def type_name(value: Any) -> str:
     """Of its entries, in whichever library: "float", "float32", "int64" and so on."""
     return str(getattr(value, "dtype", type(value).__name__)).removeprefix("torch.")
@@ -43,7 +48,8 @@ def numbers_in(value: Any) -> Floats | None:
     try:
         if is_tensor(value):
             value = value.detach().cpu()
-            value = (value.double() if value.is_floating_point() else value).numpy()
+            widen = value.is_floating_point() and type_name(value) != "float32"
+            value = (value.double() if widen else value).numpy()
         elif is_labelled(value):
             whole = (plain := value.to_numpy()).dtype.kind in "iu"
             value = plain if whole else value.to_numpy(dtype=float, na_value=np.nan)
@@ -72,7 +78,9 @@ def like(model: Any, numbers: Any) -> Any:
     if isinstance(model, np.ndarray):
         return np.array(numbers, dtype=model.dtype)
     if is_tensor(model):
-        return sys.modules["torch"].from_numpy(np.array(numbers)).to(model.device, model.dtype)
+        single = type_name(model) == "float32" and getattr(numbers, "dtype", None) in (float, "f")
+        numbers = np.array(numbers, np.float32 if single else None)
+        return sys.modules["torch"].from_numpy(numbers).to(model.device, model.dtype)
     if _is_polars(model):
         return type(model)(model.name, np.array(numbers)).cast(model.dtype)
     if is_labelled(model):

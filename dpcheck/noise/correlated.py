@@ -175,7 +175,8 @@ def mixed(name: str, view: NoiseView, apply: Function, args: Any, kwargs: Any, s
     shape = np.shape(view.model)
     if view.draw.law is not GAUSSIAN or len(shape) not in (1, 2) or is_labelled(view.model):
         return NotImplemented
-    other = numbers_in(args[1 - side]) if len(args) == 2 and not kwargs else None
+    product = name in ("solve", *_PRODUCTS) and len(args) == 2 and not kwargs
+    other = numbers_in(args[1 - side]) if product else None
     if name in ("cumsum", "sum") and not (side or args[2:] or kwargs.keys() - {"axis", "dim"}):
         axis = (*args[1:], *kwargs.values(), None)[0]
         if (axis is None and shape[1:]) or not isinstance(axis or 0, int):

@@ -12,17 +12,20 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpcheck.noise.arrays import Floats, contents, like, overwrite
+from dpcheck.noise.arrays import Floats, contents, is_repeated, like, overwrite
 from dpcheck.noise.laws import GAUSSIAN, TWO_SIDED, UNIFORM, Law, Release
 from dpcheck.noise.places import Site
 from dpcheck.noise.pushes import pushed_noise
 from dpcheck.noise.run import Run
+from dpcheck.noise.sketches import LEAST_SKETCHED
 
 _SHARED_LAYOUTS = 4
+_layouts = WeakValueDictionary[int, NDArray[np.intp]]()
 
 
 @dataclass(eq=False, slots=True)
@@ -72,7 +75,10 @@ class NoiseView:
         step: Any = 1.0,
     ) -> "NoiseView":
         (index, ones), used = _layout(numbers.shape), np.zeros(numbers.size, bool)
-        scale, step = (ones * scale).ravel(), (ones * step).ravel()
+        if law is GAUSSIAN and numbers.size >= LEAST_SKETCHED and not np.ndim(scale):
+            scale, step = (np.broadcast_to(float(one), numbers.size) for one in (scale, 1))
+        else:
+            scale, step = (ones * scale).ravel(), (ones * step).ravel()
         draw = NoiseDraw(run, law, site, sources, numbers.ravel(), scale, step, used)
         run.unused += 1
         return cls(draw, index, ones, model)
@@ -85,11 +91,22 @@ class NoiseView:
         )
 
     @property
+    def _is_whole(self) -> bool:
+        """Whether this is all of a large draw, in order, so that it needs no indexing."""
+        index = self.index
+        return index.size == self.draw.numbers.size >= LEAST_SKETCHED and _is_layout(index)
+
+    @property
     def scale(self) -> Floats:
-        return np.asarray(self.draw.scale[self.index] * np.abs(self.factor))
+        scale = self.draw.scale
+        if self._is_whole and is_repeated(scale) and is_repeated(self.factor):
+            return np.broadcast_to(scale[0] * abs(self.factor.flat[0]), self.index.shape)
+        return np.asarray(scale[self.index] * np.abs(self.factor))
 
     def numbers(self) -> Floats:
-        numbers = np.asarray(self.draw.numbers[self.index] * self.factor)
+        drawn = self.draw.numbers
+        drawn = drawn.reshape(self.index.shape) if self._is_whole else drawn[self.index]
+        numbers = np.asarray(drawn * self.factor)
         return numbers if self.offset is None else numbers + self.offset
 
     def value(self) -> Any:
@@ -103,13 +120,16 @@ class NoiseView:
         )
 
     def scaled(self, by: Any, model: Any) -> "NoiseView":
-        factor = np.asarray(self.factor * by)
+        if self._is_whole and is_repeated(self.factor) and not np.ndim(by):
+            factor = np.broadcast_to(self.factor.flat[0] * by, self.factor.shape)
+        else:
+            factor = np.asarray(self.factor * by)
         offset = None if self.offset is None else self.offset * by
-        index = self.index.reshape(factor.shape)
+        index = self.index if self.index.shape == factor.shape else self.index.reshape(factor.shape)
         return NoiseView(self.draw, index, factor, model, self.changes, offset)
 
     def mark(self, index: Any) -> None:
-        self.draw.used[index] = True
+        self.draw.used[... if index is self.index and self._is_whole else index] = True
         self.draw.run.unused -= not self.draw.seen
         self.draw.seen = True
         self.draw.run.doubts.pop(self.draw.sources, None)  # One that only a use can clear.
@@ -125,9 +145,13 @@ class NoiseView:
             draw.law, draw.site, value, self.scale, step, index.size, sources=draw.sources
         )
         if run.sampler and (noisy := run.sampler.sketched(run, release)) is not None:
-            run.last_noisy = result = overwrite(total(self.numbers()), noisy)
-            draw.numbers[index] = (noisy - value) / factor
-            self.mark(index)
+            run.last_noisy = result = overwrite(total(noisy), noisy)  # Only its type is kept.
+            if self._is_whole:
+                numbers = np.subtract(noisy, value, out=draw.numbers.reshape(value.shape))
+                numbers /= factor
+            else:
+                draw.numbers[index] = (noisy - value) / factor
+            self.mark(self.index)
             return result
         if run.push and (noise := pushed_noise(run.push, len(run.releases), release)) is not None:
             draw.numbers[index] = np.where(np.isnan(noise), draw.numbers[index], noise / factor)
@@ -159,9 +183,16 @@ class NoiseView:
 @functools.lru_cache(maxsize=_SHARED_LAYOUTS)
 def _layout(shape: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
     """The index and factor of a whole draw. Draws share them, so they cannot be written."""
-    index, ones = np.arange(math.prod(shape)).reshape(shape), np.ones(shape)
+    index = np.arange(math.prod(shape)).reshape(shape)
+    ones = np.broadcast_to(1.0, shape) if index.size >= LEAST_SKETCHED else np.ones(shape)
     index.flags.writeable = ones.flags.writeable = False
+    if index.size >= LEAST_SKETCHED:
+        _layouts[id(index)] = index
     return index, ones
+
+
+def _is_layout(index: NDArray[np.intp]) -> bool:
+    return _layouts.get(id(index)) is index
 
 
 def merge(first: NoiseView, second: NoiseView, model: Any) -> NoiseView | None:

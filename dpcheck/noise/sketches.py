@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from dpcheck.noise.arrays import Floats
+from dpcheck.noise.arrays import Floats, is_repeated
 from dpcheck.noise.laws import Release
 
 SKETCH_ERROR = 1.25
@@ -49,7 +49,8 @@ def sketch(release: Release, position: int) -> tuple[Release, Floats] | None:
     signs, deviates = _tables(size.bit_length())
     signed = release.value.ravel() * signs[:size]
     sums = np.concatenate([_folded(signed, width) for width in _WIDTHS]) / math.sqrt(len(_WIDTHS))
-    if not ((release.scale == scale).all() and np.isfinite(sums).all()):
+    one_scale = is_repeated(release.scale) or (release.scale == scale).all()
+    if not (one_scale and scale == scale and np.isfinite(sums).all()):
         return None
     kept = Release(release.law, release.site, sums, np.full(sums.size, scale), count=release.count)
     kept.sources, kept.detail, kept.outcome = release.sources, _SKETCH, sums

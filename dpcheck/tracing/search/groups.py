@@ -33,6 +33,7 @@ _FIRST_STARTS = 4
 _FAIR_STEPS = 8
 """So many random batches stand for a full one."""
 _MOST_COMPANY = 10_000
+_MOST_COPIES = 100
 _COMPANIES = (1, 2, 4, 8, 16, 32, 64)
 _SHARES = (0.25, 0.05, 0.6, 0.01)
 """A pass waits for the first, and for the second too if groups cannot be kept small."""
@@ -127,7 +128,10 @@ class GroupSearch:
         if not (trial and trial.attribution):
             return False
         if steps := trial.attribution.steps():
-            mixed = [] if all(map(_adds_a_copy, steps)) else [*mixed_steps(trial, self._caller)]
+            rounding = _CLOSE * max(step.norm for step in steps)
+            if all(_adds_a_copy(step, rounding) for step in steps):
+                return False
+            mixed = list(mixed_steps(trial, self._caller))
             if "dropout" in trial.recorded.run.public.values():  # The row's own mask differs too.
                 return 2 * sum(map(_is_damped, mixed)) > len(steps)
             return bool(mixed)
@@ -154,17 +158,15 @@ def _is_damped(sums: BatchSums) -> bool:
     return bool(np.linalg.norm(sums.full - sums.others) < _DAMPED * np.linalg.norm(sums.alone))
 
 
-def _adds_a_copy(step: CoinStep) -> bool:
+def _adds_a_copy(step: CoinStep, rounding: float) -> bool:
     """Whether the batch is a whole number of what the row adds, which saves two calls."""
     others, full = (
         np.concatenate([getattr(charge, side).value.ravel() for charge in step.charges.values()])
         for side in ("recorded", "replayed")
     )
     own = full - others
-    if not (size := np.linalg.norm(own)) > _CLOSE * np.linalg.norm(others) / _MOST_COMPANY:
-        return not others.any()
-    copies = np.round(others @ own / size**2)
-    return bool(copies >= 0 and np.linalg.norm(others - copies * own) <= _CLOSE * size)
+    copies = np.clip(np.round(others @ own / (own @ own or 1)), 0, _MOST_COPIES)
+    return bool(np.linalg.norm(others - copies * own) <= rounding)
 
 
 def _alone(trial: Trial, caller: Caller) -> list[TracedCall]:
@@ -185,14 +187,16 @@ def mixed_steps(trial: Trial, caller: Caller) -> Iterator[BatchSums]:
     """Those at which the row adds one thing to its batch, and another to an empty one."""
     if not ((attribution := trial.attribution) and (calls := _alone(trial, caller))):
         return
-    for step in attribution.steps():
+    steps = attribution.steps()
+    largest = max((step.norm for step in steps), default=0)
+    for step in steps:
         empty, alone, others = (step_values(call, step) for call in (*calls, trial.recorded))
         full = np.concatenate(
             [attribution.replays[1][at].replayed.value.ravel() for at in step.charges]
         )
         sums = BatchSums(step, alone - empty, others - empty, full - empty)
         error = np.linalg.norm(sums.full - sums.others - sums.alone)
-        if error > _CLOSE * np.linalg.norm(sums.alone):
+        if error > _CLOSE * max(largest, float(np.linalg.norm(sums.alone))):
             yield sums
 
 
