@@ -114,6 +114,7 @@ def drawn(run: Run, key: int, shape: tuple[int, ...], what: str = "sampling") ->
     run.tape[-1] = own.site, key, coins.numbers
     if run.sampler and what == "sampling":
         run.sampler.decide(run, coins)
+        own.numbers = coins.numbers.reshape(shape)  # A replay takes these, so one copy will do.
     run.coins.append(coins)
     return coins
 

@@ -97,6 +97,11 @@ class NoiseView:
         return index.size == self.draw.numbers.size >= LEAST_SKETCHED and _is_layout(index)
 
     @property
+    def _is_as_drawn(self) -> bool:
+        plain = type(self) is NoiseView and self.offset is None and self._is_whole
+        return plain and is_repeated(self.factor) and self.factor.flat[0] == 1
+
+    @property
     def scale(self) -> Floats:
         scale = self.draw.scale
         if self._is_whole and is_repeated(scale) and is_repeated(self.factor):
@@ -110,6 +115,8 @@ class NoiseView:
         return numbers if self.offset is None else numbers + self.offset
 
     def value(self) -> Any:
+        if self._is_as_drawn:
+            return like(self.model, self.draw.numbers.reshape(self.index.shape))
         return like(self.model, self.numbers())
 
     def covers(self, value: Floats) -> bool:
@@ -148,7 +155,8 @@ class NoiseView:
             run.last_noisy = result = overwrite(total(noisy), noisy)  # Only its type is kept.
             if self._is_whole:
                 numbers = np.subtract(noisy, value, out=draw.numbers.reshape(value.shape))
-                numbers /= factor
+                if not self._is_as_drawn:
+                    numbers /= factor
             else:
                 draw.numbers[index] = (noisy - value) / factor
             self.mark(self.index)

@@ -8,6 +8,7 @@ Assumes that uniform numbers come through `coins.drawn`. Keeps true that a force
 could have been drawn, but where a public size asks for a row that is never sampled.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
@@ -77,6 +78,14 @@ class SamplingPlan:
     """Whether all other rows are left out, whatever was recorded."""
     kept_steps: Container[int] | None = None
     """In a long call, those whose releases are not sketched."""
+
+
+@functools.lru_cache(maxsize=8)
+def _others(length: int, own: tuple[int, ...]) -> Any:
+    """Every step of a loop shares one."""
+    positions = np.delete(np.arange(length), list(own))
+    positions.flags.writeable = False
+    return positions
 
 
 class RowSampler:
@@ -166,7 +175,7 @@ class RowSampler:
             own = [min(self._place_in_batch(), length - 1)]
         else:
             return None
-        return ..., (*[slice(None)] * axes[0], np.delete(np.arange(length), own))
+        return ..., (*[slice(None)] * axes[0], _others(length, tuple(own)))
 
     def _name(self, run: Run, site: Site, back: int = 0) -> DrawName:
         return site, len(run.releases), len(self.blocks[site, len(run.releases)]) - back

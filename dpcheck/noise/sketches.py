@@ -40,7 +40,7 @@ def _tables(bits: int) -> tuple[Floats, Floats]:
     generator = np.random.Generator(np.random.PCG64(bits))
     size = (1 << bits) + _OFFSETS
     signs = np.sign(generator.standard_normal(size, np.float32))
-    return signs, generator.standard_normal(size, np.float32)
+    return signs.astype(float), generator.standard_normal(size, np.float32).astype(float)
 
 
 def sketch(release: Release, position: int) -> tuple[Release, Floats] | None:
@@ -52,7 +52,8 @@ def sketch(release: Release, position: int) -> tuple[Release, Floats] | None:
     one_scale = is_repeated(release.scale) or (release.scale == scale).all()
     if not (one_scale and scale == scale and np.isfinite(sums).all()):
         return None
-    kept = Release(release.law, release.site, sums, np.full(sums.size, scale), count=release.count)
+    scales = np.broadcast_to(scale, sums.size)
+    kept = Release(release.law, release.site, sums, scales, count=release.count)
     kept.sources, kept.detail, kept.outcome = release.sources, _SKETCH, sums
     noisy = deviates[position * 257 % _OFFSETS :][:size] * scale
     return kept, noisy.reshape(release.value.shape)

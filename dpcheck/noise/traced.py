@@ -326,7 +326,7 @@ def _binary(name: str, function: Function, args: Sequence[Any], kwargs: Any, in_
             return apply(_read(args[side], "requires_grad"))
         return TracedNoise(view.scaled(value if name == "mul" else 1 / value, model))
 
-    value = value * signs[1 - side]
+    value = value if signs[1 - side] == 1 else value * signs[1 - side]
     signed = view if signs[side] == 1 else view.scaled(signs[side], view.model)
     if view.draw.law not in TWO_SIDED:
         if view.draw.site in view.draw.run.gathered and not (value.any() or is_labelled(other)):

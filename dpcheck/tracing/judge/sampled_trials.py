@@ -5,6 +5,7 @@ Keeps true that any replay's difference or doubt is the trial's, and that a coin
 it was secret, drawn once, and compared with the one number that the other rows' coins met.
 """
 
+import gc
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -79,6 +80,8 @@ class SampledTrials:
     def trial(self, pair: Pair, luck: Luck, push: Push | None) -> Trial:
         if self._caller.naming is not None and not self.public_size:
             return self._plain(pair, luck, push)  # Keys from the data get no credit for sampling.
+        if self.long:
+            gc.collect()  # Finished calls are cycles, and hold far more than their objects suggest.
         try:
             self._caller.most_bytes = None if self.long else MOST_KEPT_BYTES
             return self._trial(pair, luck, push)

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
+from dpcheck.noise.arrays import is_repeated
 from dpcheck.noise.laws import Release
 from dpcheck.noise.run import active
 from dpcheck.noise.sketches import LongCall
@@ -60,8 +61,10 @@ class _Shelf:
         weakref.finalize(self, self._file.close)
 
     def shelved(self, release: Release) -> Release:
-        names = (field.name for field in dataclasses.fields(release))
-        fields = {name: self._stored(getattr(release, name)) for name in names}
+        fields = {field.name: getattr(release, field.name) for field in dataclasses.fields(release)}
+        parts = {id(value): value for value in fields.values()}  # A sketch is its own outcome.
+        stored = {address: self._stored(value) for address, value in parts.items()}
+        fields = {name: stored[id(value)] for name, value in fields.items()}
         return cast(Release, _ShelvedRelease(fields, self))
 
     def _stored(self, value: Any) -> Any:
@@ -69,10 +72,13 @@ class _Shelf:
             return tuple(map(self._stored, value))
         if type(value) is not np.ndarray or value.size < _LEAST_ENTRIES or value.dtype.hasobject:
             return value
-        if (first := value.flat[0]) and (value == first).all():  # Zeros may differ in sign.
+        if is_repeated(value):
+            return value
+        # Zeros may differ in sign.
+        if (first := value.flat[0]) and value.flat[-1] == first and (value == first).all():
             return np.broadcast_to(first, value.shape)
         offset = self._file.seek(0, 2)
-        self._file.write(value.tobytes())
+        self._file.write(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
         self._file.flush()
         return _Stored(self._file, offset, value.dtype, value.shape)
 

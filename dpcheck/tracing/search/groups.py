@@ -71,6 +71,7 @@ class GroupSearch:
                     searched, sampling.owed, seen = True, False, None
             elif judge.repeated and begun and (searched or _is_a_loop(trial)):
                 yield from self._tried(islice(later, 1))
+            del trial  # It may be large, and the judge is about to drop it.
 
     @cached_property
     def _crowd(self) -> list[Pair]:
