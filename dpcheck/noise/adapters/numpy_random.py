@@ -230,7 +230,11 @@ def _choice(
         return NotImplemented
     untouched, options = draw(a, size, replace, p), np.asarray(a)  # Raises where it would.
     count = 1 if size is None else int(np.prod(size))
-    if p is not None:
+    if p is not None and replace and size is not None and _is_a_coin(options):
+        chances = floats(p)
+        first = np.asarray(chances[0] / chances.sum())
+        found = 1 - flipped(run, key, np.broadcast_shapes(size), first).ravel()
+    elif p is not None:
         found = _weighted(run, key, draw, floats(p), count, bool(replace))
     elif replace:
         if (many := len(options) if options.ndim else int(a)) > MOST_PICKED:
@@ -247,6 +251,11 @@ def _choice(
     if size is not None and type(untouched) is np.ndarray:
         return chosen.reshape(untouched.shape)
     return chosen[0] if options.ndim else type(untouched)(chosen[0])
+
+
+def _is_a_coin(options: Any) -> bool:
+    """Either reading is sound, but only coins can sample rows."""
+    return options.shape == (2,) and options.dtype.kind in "biuf" and set(options) == {0, 1}
 
 
 def _weighted(

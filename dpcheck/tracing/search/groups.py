@@ -170,15 +170,22 @@ def _adds_a_copy(step: CoinStep, rounding: float) -> bool:
     return bool(np.linalg.norm(others - copies * own) <= rounding)
 
 
-def _alone(trial: Trial, caller: Caller) -> list[TracedCall]:
-    """Replays with empty batches, and with the row alone in each. None if they drew otherwise."""
-    attribution, plan, pair = trial.attribution, trial.recorded.sampling, trial.pair
+def with_row_alone(trial: Trial) -> TracedCall | None:
+    """Its recording, to be replayed with no other row in any batch."""
+    attribution, plan = trial.attribution, trial.recorded.sampling
     if not (attribution and plan):
-        return []
+        return None
     always: dict[DrawName, dict[int, bool]] = {}
     for coin in attribution.coins:
         always.setdefault(coin.draw, {})[coin.entry] = True
-    lonely = replace(trial.recorded, sampling=replace(plan, included=always, alone=True))
+    return replace(trial.recorded, sampling=replace(plan, included=always, alone=True))
+
+
+def _alone(trial: Trial, caller: Caller) -> list[TracedCall]:
+    """Replays with empty batches, and with the row alone in each. None if they drew otherwise."""
+    if not (lonely := with_row_alone(trial)):
+        return []
+    pair = trial.pair
     calls = [caller.replay(pair, data, lonely) for data in (pair.first, pair.second)]
     count = len(trial.recorded.run.releases)
     return [] if any(c.run.diverged or len(c.run.releases) != count for c in calls) else calls

@@ -22,6 +22,7 @@ from dpcheck.tracing.judge.judging import CALLS_A_TRIAL, TraceJudge
 from dpcheck.tracing.judge.steps import Attribution, CoinStep
 from dpcheck.tracing.judge.trial import Trial
 from dpcheck.tracing.results import SampledSteps
+from dpcheck.tracing.search.clipping import clipping_line
 from dpcheck.tracing.search.groups import mixed_steps, step_values
 from dpcheck.tracing.search.updates import first_differing_update
 
@@ -117,12 +118,11 @@ def _of_the_steps(
         message = f"one batch serves {uses:,} steps, which count as one; draw a batch for each"
         yield Finding("draws", message, place_of(steps[0].coin.site))
     elif len(trial.steps) == 1 and steps[0].first.recorded.law is GAUSSIAN:
-        cause = (
-            _grows(trial, steps, caller)
-            or _by_coordinate(steps)
-            or _too_little_noise(trial.steps[0], claim)
-        )
-        yield from [Finding("sensitivity", cause, place_of(_site(steps)))] if cause else []
+        cause, site = _grows(trial, steps, caller), None
+        if not cause and (cause := _by_coordinate(steps)):
+            site = clipping_line(trial, caller, len(steps[0].charges), math.inf)
+        if cause := cause or _too_little_noise(trial.steps[0], claim):
+            yield Finding("sensitivity", cause, place_of(site or _site(steps)))
 
 
 def _site(steps: list[CoinStep]) -> Site:
@@ -238,17 +238,18 @@ def _mixing(trial: Trial, attribution: Attribution, caller: Caller) -> Finding |
         return None
     step, alone, others, full = max(mixed, key=lambda sums: sums.step.norm)
     assert trial.recorded.sampling is not None
-    count, norm = trial.recorded.sampling.units - 1, np.linalg.norm
+    count, norm, site = trial.recorded.sampling.units - 1, np.linalg.norm, None
     if norm(full * (count + 1) - others * count - alone) <= _CLOSE * norm(alone):
         cause = "the sum is divided by the real batch size; use the expected size"
     elif max(norm(full), norm(others)) <= norm(alone) * (1 + _CLOSE) <= norm(others) * 1.01:
         cause = (
             "batches or microbatches are clipped after summing or averaging; clip each row first"
         )
+        site = clipping_line(trial, caller, len(step.charges), 2)
     else:
         cause = (
             "rows are clipped together, as in microbatches or after averaging, which doubles the "
             "sensitivity, or a layer mixes them"
         )
     message = f"what the row adds depends on the other rows of its batch: {cause}"
-    return Finding("sensitivity", message, place_of(_site([step])))
+    return Finding("sensitivity", message, place_of(site or _site([step])))

@@ -105,6 +105,11 @@ def retried(x, rng):
         (lambda x, rng: x[(rng.random((2, len(x))) < 0.1).any(0)].sum(), 2),
         (lambda x, rng: x[rng.random(len(x)) < 0.1 + 0.01 * x].sum(), 2),
         (lambda x, rng: x[np.random.default_rng(7).random(len(x)) < 0.7].sum(), None),
+        (lambda x, rng: x[rng.choice([True, False], len(x), p=[0.1, 0.9])].sum(), ONE_COIN),
+        (
+            lambda x, rng: x @ rng.choice([0, 1], len(x), p=[0.1, 0.9]),
+            math.log1p(0.9 * math.expm1(2)),
+        ),
         (retried, 2),
     ],
 )
@@ -246,3 +251,22 @@ def test_the_command_takes_a_public_size(tmp_path):
 def test_a_bad_public_size_is_refused(keywords):
     with pytest.raises(InvalidArgument, match="public_size"):
         trace(more_steps, domain=POINTS, epsilon=1, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("add", "mu"),
+    [
+        (lambda x, z: x - z * -0.5, 1),
+        (lambda x, z: x + z[::-1] / 4, 2),
+        (lambda x, z: x + z * np.linspace(0.25, 1, len(x)), 2),
+        (lambda x, z: (x + z, z), None),
+    ],
+)
+def test_a_large_draw_is_followed_as_a_small_one_is(add, mu):
+    def released(rows, rng, size):
+        return add(np.eye(1, size)[0] * sum(rows), rng.normal(0, 2, size))
+
+    for size in (8, 4096):
+        result = trace(released, mu=2, domain=ROWS, args={"size": size}, samples=30, seed=0)
+        assert result.verdict == ("accounted" if mu else "unaccounted")
+        assert mu is None or result.total == pytest.approx(mu)

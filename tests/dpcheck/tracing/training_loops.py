@@ -17,8 +17,8 @@ def clip_after_averaging(points, rng, slip):
     x, w = start(points)
     for _ in range(STEPS):
         g = w - x[rng.random(len(x)) < RATE]
-        mean = clipped(g.sum(0) / 4) if slip else clipped(g).sum(0) / 4
-        w -= 0.1 * (mean + rng.normal(0, SIGMA / 4, 3))  # slip
+        mean = clipped(g.sum(0) / 4) if slip else clipped(g).sum(0) / 4  # slip
+        w -= 0.1 * (mean + rng.normal(0, SIGMA / 4, 3))
     return w
 
 
@@ -26,8 +26,8 @@ def clip_by_coordinate(points, rng, slip):
     x, w = start(points)
     for _ in range(STEPS):
         g = w - x[rng.binomial(1, RATE, len(x)) == 1]
-        g = np.clip(g, -1, 1) if slip else clipped(g)
-        w -= 0.1 * (g.sum(0) + rng.normal(0, SIGMA, 3))  # slip
+        g = np.clip(g, -1, 1) if slip else clipped(g)  # slip
+        w -= 0.1 * (g.sum(0) + rng.normal(0, SIGMA, 3))
     return w
 
 
@@ -53,8 +53,8 @@ def microbatches(points, rng, slip):
         batch = x[rng.random(len(x)) < RATE]
         groups = (batch[(batch[:, 0] > 8) == side] for side in (False, True))
         parts = [(w - group).mean(0) for group in groups if len(group)]
-        total = sum(map(clipped, parts), np.zeros(3))
-        w -= 0.1 * (total + rng.normal(0, SIGMA * (1 if slip else 2), 3))  # slip
+        total = sum(map(clipped, parts), np.zeros(3))  # slip
+        w -= 0.1 * (total + rng.normal(0, SIGMA * (1 if slip else 2), 3))
     return w
 
 
