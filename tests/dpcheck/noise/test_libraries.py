@@ -187,10 +187,9 @@ def test_diffprivlib_faults_are_found():
         kind(lambda x: dp.tools.median(x, 9, (0, 1)), Pairs([([0.1, 0.5], [0.9, 0.5])]))
         == "sensitivity"
     )
-    assert (
-        kind(lambda x: dp.mechanisms.Staircase(epsilon=1, sensitivity=1).randomise(len(x)))
-        == "unseen"
-    )
+    staircase = dp.mechanisms.Staircase
+    unknown = run(lambda x: staircase(epsilon=1, sensitivity=1).randomise(len(x)), rows, epsilon=1)
+    assert unknown.verdict == "inconclusive"
 
     def candidates(x):
         return dp.mechanisms.Exponential(

@@ -343,10 +343,8 @@ INCONCLUSIVE = {
     "refused in a branch": (refused_in_a_branch, "no real float"),
     "inverse transform": (lambda x, rng: x + np.tan(rng.random(3)), "uniform numbers"),
     "too many coins": (lambda x, rng: x[0] + (rng.random(40) < 0.5).sum(), "only randomness"),
-    "integer": (beside(lambda rng: rng.integers(2**32)), "NumPy's integers"),
     "legacy": (beside(lambda rng: np.random.poisson()), "poisson"),
     "scipy": (beside(lambda rng: stats.cauchy.rvs()), "scipy.stats.cauchy"),
-    "random": (beside(lambda rng: random.getrandbits(40)), "random module"),
     "secrets": (beside(lambda rng: secrets.token_bytes(9)), "urandom"),
     "urandom": (beside(lambda rng: os.urandom(1)), "urandom"),
     "hidden global": (beside(lambda rng: HIDDEN[0]()), "bound beforehand"),
@@ -367,6 +365,14 @@ def test_what_is_not_understood_is_no_pass(name):
     result = run(function, None if function is refused_in_a_branch else STEP)
     assert result.verdict == "inconclusive", str(result)
     assert words in str(result)
+
+
+@pytest.mark.parametrize(
+    "draw", [lambda rng: rng.integers(2**32), lambda _: random.getrandbits(40)]
+)
+def test_a_large_integer_that_seeds_nothing_is_public_and_hides_nothing(draw):
+    assert run(beside(draw), STEP).verdict == "accounted"
+    assert not run(lambda x, rng: x[0] + draw(rng), STEP)
 
 
 def test_noise_that_is_stored_entry_by_entry_is_named():
