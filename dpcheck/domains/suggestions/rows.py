@@ -209,7 +209,7 @@ class Rows:
         ends = list(dict.fromkeys(self.leaves[:_OPPOSED] + self.leaves[-_OPPOSED:]))
         paths = list(dict.fromkeys(self.leaves[:_MOST_COLUMNS] + ends))
         plain = {path: self._seen[path][0] for path in paths}
-        kinds = [(0, paths, {}), (1, paths, {})]
+        kinds: list[tuple[int, list[Any], dict[Any, Any]]] = [(0, paths, {}), (1, paths, {})]
         kinds += [(1, [path], plain) for path in ends]
         kinds += [(0, [other for other in paths if other != path], {}) for path in ends]
         kinds += [(0, [path], {}) for path in ends]
