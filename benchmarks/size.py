@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = {"dpcheck": ROOT, "dpmatch": ROOT / "algorithms", "dpproofs": ROOT / "proofs"}
 JUDGES = {
     "proved": "dpcheck.verification.judge",
+    "proved from parts": "dpcheck.verification.composition.reading",
     "accounted": "dpcheck.tracing.judge",
     "violation by sampling": "dpcheck.auditing.judge",
     "violation by integration": "dpcheck.verification.integration",

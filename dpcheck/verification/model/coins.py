@@ -166,7 +166,7 @@ def _along_input(machine: Machine, chances: Seq) -> Term:
             if exponents.can_happen(machine, base <= 0):
                 break
             machine.require(weight >= 0, "no chance is negative")
-            exponents.require_no_underflow(machine, [weight])
+            exponents.require_no_underflow(machine, [weight], along=True)
             return noise.new_draw(machine, CHOICE, ONE, (weight,), low=Fraction(0))
     raise Unsupported("the chances are not known to add up to 1")
 
@@ -255,7 +255,10 @@ def _many(machine: Machine, a: Value, size: Value, p: Value) -> Value:
 
 
 def _example_of_choice(a: Any, p: Any) -> Any:
-    return np.random.default_rng(0).choice(a, 1, p=p).tolist()[0]
+    try:
+        return np.random.default_rng(0).choice(a, 1, p=p).tolist()[0]
+    except (TypeError, ValueError):
+        return None  # At another size NumPy may not raise.
 
 
 def _multinomial(machine: Machine, /, n: Value, pvals: Value) -> Value:

@@ -13,11 +13,13 @@ import random
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import combinations, starmap
 from types import FrameType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from dpcheck.targets.jobs import OutOfTime
 from dpcheck.verification.model.constants import concretely, is_plain, load
 from dpcheck.verification.model.machine import Machine, PathEnded
 from dpcheck.verification.model.operations import opaquely
@@ -97,7 +99,13 @@ def call(
             raise Unsupported(f"{name} is computed on numbers only")
         calls: list[object] = []
         leading = [] if callback is None else [_as_function(machine, callback, calls)]
-        result = _computed(name, lambda: real(*leading, *given, **named), [given, named])
+        try:
+            result = _computed(name, lambda: real(*leading, *given, **named), [given, named])
+        except (Unsupported, OutOfTime):
+            raise
+        except Exception as error:
+            # `concretely` would take it for the function's own, and end a path that goes on.
+            raise Unsupported(f"{name} cannot be checked on these constants ({error!r})") from error
         if leading and not calls:
             raise Unsupported(f"{name} is given something that it does not call")
         return result
@@ -129,6 +137,13 @@ def _is_data(thing: Any) -> bool:
     return type(thing) is np.ndarray or is_plain(thing)
 
 
+def _arrays(thing: Any) -> list[Any]:
+    """The distinct arrays in a result. The model would take each for a block of its own."""
+    if type(thing) in (list, tuple):
+        return [*{id(each): each for part in thing for each in _arrays(part)}.values()]
+    return [thing] if type(thing) is np.ndarray else []
+
+
 def _state(*held: Any) -> bytes:
     settings = np.geterr(), np.getbufsize(), repr(np.get_printoptions())
     draws = np.random.mtrand._rand.get_state(legacy=False), hash(random.getstate())
@@ -154,11 +169,12 @@ def _computed(name: str, compute: Callable[[], Any], operands: Any) -> Any:
     if first is None or not _is_data(first):
         raise Unsupported(f"{name} returns {type(first).__name__}, which is not modelled")
     is_kept = any(
-        type(a) in (list, np.ndarray) and (a is b or np.may_share_memory(a, b))
+        (type(a) is list and a is b) or (type(a) is np.ndarray and np.may_share_memory(a, b))
         for a, b in zip(
             *(each if type(each) is tuple else (each,) for each in results), strict=False
         )
     )
+    is_kept = is_kept or any(starmap(np.may_share_memory, combinations(_arrays(first), 2)))
     if is_kept or _state(operands) != before or pickle.dumps(first) != pickle.dumps(second):
         raise Unsupported(f"{name} is not a pure function, or returns memory that is not its own")
     return first

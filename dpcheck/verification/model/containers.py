@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpcheck.verification.model import scalars, strings
+from dpcheck.verification.model import exponents, scalars, strings
 from dpcheck.verification.model.constants import MAX_ELEMENTS, is_plain
 from dpcheck.verification.model.iteration import (
     DerivedSeq,
@@ -76,6 +76,7 @@ def truth(machine: Machine, value: Value) -> Term:
     def decide(option: Value) -> Value:
         content = machine.peek(option)
         if isinstance(content, Num):
+            exponents.require_not_lost(machine, content.term)
             return from_truth(scalars.nonzero(content.term))
         if isinstance(content, Text):
             return from_truth(~equal(content.code, code_of("")))

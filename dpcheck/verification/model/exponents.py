@@ -7,7 +7,7 @@ every run, and that what it does not show is required of the proof.
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.machine import Extreme, Machine
 from dpcheck.verification.symbolic.chances import has_exp, is_positive, logarithm
 from dpcheck.verification.symbolic.smt import QUICK
 from dpcheck.verification.symbolic.terms import (
@@ -41,14 +41,21 @@ def summand(machine: Machine, term: Term) -> Term | None:
     return None
 
 
+def _extremes(machine: Machine) -> Sequence[Extreme]:
+    return machine.coins.extremes if machine.coins else ()
+
+
+def _noises(machine: Machine) -> set[Term]:
+    return {draw.symbol for draw in machine.program.draws if not draw.weights}
+
+
 def can_happen(machine: Machine, event: Term) -> bool:
     """Given that an extreme bounds its entries, and that a sum of positive terms is positive."""
-    assert machine.coins is not None
     if event is FALSE:
         return False
     facts = [
         implies(each.present, (each.result - each.entry) * each.sign >= 0)
-        for each in machine.coins.extremes
+        for each in _extremes(machine)
         if each.result.symbols <= event.symbols
     ]
     facts += [
@@ -74,8 +81,7 @@ def exp(machine: Machine, exponent: Term) -> Term | None:
             value /= part.args[0]
     overflows = every(ceiling > LARGEST_EXPONENT for ceiling in ceilings)
     if can_happen(machine, overflows):
-        noises = {draw.symbol for draw in machine.program.draws if not draw.weights}
-        if not noises.isdisjoint(exponent.symbols):
+        if not _noises(machine).isdisjoint(exponent.symbols):
             return None
         machine.coins.is_presumed = True
         machine.require(~overflows, f"exp does not overflow ({_ADVICE})")
@@ -93,23 +99,42 @@ def _exponents(machine: Machine, term: Term, least: Fraction) -> Iterator[tuple[
                 yield held, log
 
 
-def require_no_underflow(machine: Machine, weights: Sequence[Term]) -> None:
-    """Weights that have all become 0.0 raise, or give a fixed answer. Only exponents count."""
-    assert machine.coins is not None
+def require_no_underflow(machine: Machine, weights: Sequence[Term], *, along: bool = False) -> None:
+    """Weights that have all become 0.0 raise, or give a fixed answer. Only exponents count.
+
+    With `along`, each stands for one at every index of the input.
+    """
     if not has_exp(*weights):
         return
-    kept = []
-    for held, log in map(logarithm, weights):
+    kept, logarithms = [], [*map(logarithm, weights)]
+    for held, log in logarithms:
         factors = Substitution({each: ZERO for each in walk([log]) if each.op == "log"})
         kept.append(held & (factors(log) >= -LARGEST_EXPONENT))
     goal = some(kept)
-    for each in machine.coins.extremes:
-        if not each.result.symbols <= goal.symbols or not can_happen(machine, ~goal):
-            continue
-        # Along the input, it is enough that the entry which is the extreme keeps its weight.
-        is_along = each.entry.indexed and not (machine.in_loop or each.result.indexed)
-        is_along = is_along and not machine.possible(~each.present)
-        if is_along and not machine.possible(equal(each.entry, each.result) & ~goal):
-            return
+    if not along:
+        goal |= ~some(held for held, _ in logarithms)  # Then they are 0 in the model too.
+    # It is enough that the entry which is the extreme keeps its weight, whichever round this is.
+    guard = every(test for test in machine.path.conditions if not test.indexed)
+    for each in _extremes(machine) if along else ():
+        if each.entry.indexed and not each.result.indexed and each.result.symbols <= goal.symbols:
+            is_lost = ~each.present | (equal(each.entry, each.result) & ~goal)
+            if machine.solver.refutes([guard, is_lost], QUICK):
+                return
     if can_happen(machine, ~goal):
         machine.require(goal, f"the weights do not all underflow ({_ADVICE})")
+
+
+def require_not_lost(machine: Machine, *terms: Term) -> None:
+    """For operands of which it matters whether they are 0, as a divisor or the sides of a test.
+
+    The model takes a sum of exponentials for positive, though in floats all of them may be 0.0.
+    """
+    weights, parts = [], [part for term in terms for part in summands(term)]
+    for part in parts:
+        added = summand(machine, part) if part.op == "symbol" else None
+        weights += [part] if added is None else summands(added)
+    if weights and all(map(has_exp, weights)):
+        powers = (term for term in walk(weights) if term.op == "exp")
+        if _noises(machine).isdisjoint(name for power in powers for name in power.symbols):
+            along = weights != parts and not any(part.indexed for part in parts)
+            require_no_underflow(machine, weights, along=along)

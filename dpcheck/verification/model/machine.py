@@ -486,6 +486,8 @@ class Machine:
             elif is_number(content):
                 if self.has_signed_zero and _is_computed_zero(content):
                     raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
+                if isinstance(content, float) and str(content) == "-0.0":
+                    yield (*label, "minus zero"), here, ()
                 num = as_num(content)
                 numpy = [num.numpy if flavoured else num.numpy & ~num.floating] if escapes else []
                 yield (*label, "number"), here, (num.term, num.floating, num.boolean, *numpy)

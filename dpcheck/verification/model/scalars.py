@@ -55,6 +55,7 @@ _LARGEST_POWER = 16
 _SAFE_INTEGER, _SAFE_FLOAT = 2**53, 10**308
 _CACHED = 4096
 _PRODUCTS = ("mul", "multiply", "truediv", "divide")
+_DIVISIONS = ("truediv", "divide", "floordiv", "floor_divide", "mod", "remainder")
 _REFUSED = Marker("a type that is not modelled")
 
 
@@ -137,7 +138,7 @@ _ARITHMETIC: dict[str, Callable[..., Term]] = {
     **{name: partial(function, name) for name in ("sqrt", "exp", "log", "tanh", "sin", "cos")},
 }
 _DOMAINS: dict[str, Callable[..., Term]] = {
-    "truediv divide floordiv floor_divide mod remainder": lambda _, b: nonzero(b),
+    " ".join(_DIVISIONS): lambda _, b: nonzero(b),
     "pow power": _power_is_defined,
     "sqrt": lambda a: a >= 0,
     "log": lambda a: a > 0,
@@ -185,6 +186,7 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
         raise Unsupported("this power may raise OverflowError: bound the rows")
     if term is ZERO and kind.floating is not FALSE and name in _PRODUCTS:
         machine.has_signed_zero |= any(machine.possible(factor < 0) for factor in terms)
+    exponents.require_not_lost(machine, *_tested_for_zero(machine, name, terms))
     if machine.coins and name == "exp" and (power := exponents.exp(machine, *terms)) is not None:
         return replace(kind, term=power)
     result = _simplest(replace(kind, term=term, unsigned=_is_unsigned(name, operands)))
@@ -204,6 +206,15 @@ def apply(machine: Machine, real: Callable[..., Any], *operands: Value) -> Value
     if is_quotient and _is_unsigned("float", operands[1:]) and not machine.possible(terms[0] <= 0):
         return merge(undefined, np.float64(math.inf), result)
     return machine.fork(undefined, lambda: machine.release(what, *operands), lambda: result)
+
+
+def _tested_for_zero(machine: Machine, name: str, terms: Sequence[Term]) -> Sequence[Term]:
+    if name in _DIVISIONS:
+        return terms[1:]
+    if name in ("log", "sign", "bool") or (name in ("pow", "power") and (terms[1] < 0) is TRUE):
+        return terms[:1]
+    # A model's own comparisons order and check weights, where a tie at 0.0 does no harm.
+    return terms if name in _IS_COMPARISON and not machine.in_model else ()
 
 
 def _is_unsigned(name: str, operands: Sequence[Value]) -> bool:

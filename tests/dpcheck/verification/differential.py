@@ -211,7 +211,8 @@ class Run:
         _expect(len(halves) == len(set(halves)), "a draw is in two differences")
         drawn = {draw.symbol for draw in program.draws}
         _expect(drawn.isdisjoint(halves), "half of a difference is used alone")
-        _expect(all(draw.family.price for draw in program.draws), "a draw has no price")
+        families = [draw.family for draw in program.draws]
+        _expect(all(each.price or each.may_rise for each in families), "a draw has no price")
         used = {name for term in program.revealed() for name in term.symbols}
         _expect(used & {draw.symbol for draw in self.program.draws} <= drawn, "a draw is lost")
         _expect(self.observed(program) == self.observed(self.program), "pairing changed a value")

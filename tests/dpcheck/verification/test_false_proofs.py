@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from verifier_styles import conjecture, rows
 
+from dpcheck import Pairs
 from dpcheck.core.budget import Budget
-from dpcheck.verification.judge.neighbours import Neighbours, Number
+from dpcheck.verification.judge.neighbours import Neighbours, Number, neighbours_of
 from dpcheck.verification.outcome import Proved, Unknown
 from dpcheck.verification.prover import prove
 
@@ -197,3 +198,51 @@ def by_length(long, short, use):
 def test_what_fails_at_one_site_can_differ_with_the_length(long, short, use):
     assert not is_proved(by_length(long, short, use))
     assert is_proved(by_length(long, long, use))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda w, rng: rng.random() < w[0] / w.sum(),
+        lambda w, rng: rng.binomial(1, w[0] * w.sum() ** -1),
+        lambda w, rng: np.searchsorted(np.cumsum(w / w.sum()), rng.random()),
+        lambda w, rng: rng.choice(2, p=w * [0, 1] / w[1]),
+        lambda w, rng: [math.log(sum(w)), rng.permutation(2)][1],
+        lambda w, rng: w.sum() > 0,
+        lambda w, rng: 1 if w[0] else 0,
+    ],
+)
+def test_weights_that_can_all_underflow_are_not_taken_for_positive(use):
+    def select(q, rng):
+        return use(np.exp(q / 4), rng)
+
+    assert is_proved(select, Neighbours("one", Number(float, -9, 0), 2, 2))
+    assert not is_proved(select, Neighbours("one", Number(float, None, 0), 2, 2))
+
+
+@pytest.mark.parametrize(
+    "step", [lambda rng: np.array_split(np.arange(3), 2), lambda rng: rng.choice([], size=0)]
+)
+def test_a_failure_of_the_model_does_not_end_a_path(step):
+    def leak(q, rng):
+        if rng.laplace() < 12:
+            return 0
+        step(rng)
+        return q[0]
+
+    assert not is_proved(leak, THREE)
+
+
+def test_listed_inputs_can_differ_in_the_sign_of_a_zero():
+    assert is_proved(lambda q: q[0] * 0.0, neighbours_of(Pairs([([1], [2])])))
+    assert not is_proved(lambda q: q[0] * 0.0, neighbours_of(Pairs([([1], [-1])])))
+
+
+def test_the_arrays_of_a_computed_result_can_overlap():
+    def written(q, cuts):
+        head, _, tail = np.split([1.0, 2.0, 3.0], cuts)
+        head[-1] = q[0]
+        return tail
+
+    assert is_proved(lambda q: written(q, [1, 2]), THREE)
+    assert not is_proved(lambda q: written(q, [2, 1]), THREE)

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import strategies as st
 
 import dpcheck
-from dpcheck import Command, Datasets, InvalidArgument, Strings, TargetError, Vectors
+from dpcheck import Command, Datasets, InvalidArgument, Pairs, TargetError, Vectors
 from dpcheck.claims import make_claim
 from dpcheck.claims.tradeoffs import gaussian_mu
 from dpcheck.core.budget import Budget
@@ -240,7 +240,7 @@ def test_a_construct_outside_the_subset_is_named():
         (len, Vectors(2), "source"),
         (np.sin, Vectors(2), "source"),
         (Command("anything"), Vectors(2), "source"),
-        (total, Strings("ab", 3), "not Strings"),
+        (total, Pairs([([1j], [2j])]), "not of complex"),
         (total, Datasets(st.floats()), "NaN"),
     ],
 )
