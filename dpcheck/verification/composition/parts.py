@@ -27,17 +27,10 @@ from dpcheck.verification.judge.neighbours import Neighbours
 from dpcheck.verification.judge.proofs import Extent, ProofJudge
 from dpcheck.verification.judge.strategies import Number
 from dpcheck.verification.model.interpreter import interpret
-from dpcheck.verification.model.machine import CoinModel, Machine
+from dpcheck.verification.model.machine import Machine
 from dpcheck.verification.model.noise import with_coins_if_possible
-from dpcheck.verification.model.values import (
-    GENERATOR,
-    Num,
-    Opaque,
-    Ref,
-    Seq,
-    Value,
-    options,
-)
+from dpcheck.verification.model.notes import CoinModel
+from dpcheck.verification.model.values import GENERATOR, Num, Opaque, Ref, Seq, Value, options
 from dpcheck.verification.symbolic.program import Goal, Program, Unsupported
 from dpcheck.verification.symbolic.smt import Solver
 from dpcheck.verification.symbolic.terms import Term, renamed, symbol

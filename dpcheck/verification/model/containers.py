@@ -23,7 +23,8 @@ from dpcheck.verification.model.iteration import (
     rank,
 )
 from dpcheck.verification.model.loops import truth_of
-from dpcheck.verification.model.machine import Machine, Reread
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.notes import Reread
 from dpcheck.verification.model.values import (
     Alternatives,
     Item,

@@ -7,7 +7,8 @@ every run, and that what it does not show is required of the proof.
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from dpcheck.verification.model.machine import Extreme, Machine
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.notes import Extreme
 from dpcheck.verification.symbolic.chances import has_exp, is_positive, logarithm
 from dpcheck.verification.symbolic.smt import QUICK
 from dpcheck.verification.symbolic.terms import (
@@ -129,7 +130,7 @@ def require_not_lost(machine: Machine, *terms: Term) -> None:
 
     The model takes a sum of exponentials for positive, though in floats all of them may be 0.0.
     """
-    weights, parts = [], [part for term in terms for part in summands(term)]
+    weights, parts = list[Term](), [part for term in terms for part in summands(term)]
     for part in parts:
         added = summand(machine, part) if part.op == "symbol" else None
         weights += [part] if added is None else summands(added)

@@ -16,16 +16,10 @@ from typing import Any
 from dpcheck.verification.model import objects, scipy_laws
 from dpcheck.verification.model.frames import Closure
 from dpcheck.verification.model.library import PartialCall
-from dpcheck.verification.model.machine import Machine, Reread
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.notes import Reread
 from dpcheck.verification.model.objects import constant
-from dpcheck.verification.model.values import (
-    UNBOUND,
-    Instance,
-    Opaque,
-    Transient,
-    Value,
-    describe,
-)
+from dpcheck.verification.model.values import UNBOUND, Instance, Opaque, Transient, Value, describe
 from dpcheck.verification.symbolic.program import Unsupported
 
 _HOOKS = ("__new__", "__setattr__", "__getattr__", "__getattribute__", "__del__")

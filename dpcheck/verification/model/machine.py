@@ -8,43 +8,32 @@ while a view of it is held.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NoReturn, TypeAlias
-
-import numpy as np
+from typing import NoReturn
 
 from dpcheck.core.places import Place
+from dpcheck.verification.model.notes import CoinModel, Detail
+from dpcheck.verification.model.paths import PathState, joined
 from dpcheck.verification.model.values import (
     LOST,
     Alternatives,
-    DefaultingRef,
-    Growing,
-    Instance,
-    Marker,
     Num,
     Opaque,
     Outside,
     Ref,
     Seq,
     Span,
-    Text,
-    Transient,
     Value,
-    as_num,
     as_seq,
-    describe,
     fixed,
     is_infinite,
-    is_number,
     kind_of,
     merge,
-    merge_contents,
-    options,
-    shape,
 )
+from dpcheck.verification.model.visible import Seen, visible_parts
 from dpcheck.verification.symbolic.program import (
     FINITE,
     OUTPUT,
@@ -56,38 +45,13 @@ from dpcheck.verification.symbolic.program import (
     Unsupported,
 )
 from dpcheck.verification.symbolic.smt import QUICK, Solver
-from dpcheck.verification.symbolic.terms import (
-    FALSE,
-    ONE,
-    TRUE,
-    ZERO,
-    Term,
-    every,
-    implies,
-    ite,
-    symbol,
-)
-
-_Seen: TypeAlias = tuple[Hashable, Term, tuple[Term, ...]]
-"""An observation's label, guard and terms."""
-
+from dpcheck.verification.symbolic.terms import FALSE, TRUE, Term, every, implies, ite, symbol
 
 RAISED = "what is raised"
 
 
 class PathEnded(Exception):
     """The current path has returned, raised, or left its loop."""
-
-
-@dataclass(frozen=True)
-class PathState:
-    conditions: tuple[Term, ...] = ()
-    store: dict[Ref, Value] = field(default_factory=dict)
-    drawn: dict[Hashable, int] = field(default_factory=dict)
-    """How many noise symbols of each kind are taken."""
-
-    def branch(self, *conditions: Term) -> PathState:
-        return PathState(self.conditions + conditions, dict(self.store), dict(self.drawn))
 
 
 @dataclass(frozen=True)
@@ -109,45 +73,6 @@ class Thrown:
     origin: Hashable
     is_error: bool
     """It is known to be an `Exception`."""
-
-
-class Reread(BaseException):
-    """The function has to be read again, in the detail that has just been noted."""
-
-
-@dataclass
-class Detail:
-    """How closely a run follows dictionaries and records. Earlier runs find out."""
-
-    keys: dict[Hashable, dict[Hashable, None]] = field(default_factory=dict)
-    """Of the dictionaries that are made at these sites, only these keys are followed."""
-    follows_all: bool = False
-    opened: set[type] = field(default_factory=set)
-    """Classes of records whose attributes are read, so that they are no mere results."""
-
-    @property
-    def size(self) -> int:
-        return len(self.opened) + sum(1 + len(keys) for keys in self.keys.values())
-
-
-@dataclass(frozen=True)
-class Extreme:
-    """The result of `max`, with the sign 1, or of `min`, and one of its entries."""
-
-    result: Term
-    sign: int
-    entry: Term
-    present: Term
-
-
-@dataclass
-class CoinModel:
-    """Given to a run, it has uniform numbers and choices modelled, and not merely observed."""
-
-    is_used: bool = False
-    is_presumed: bool = False
-    """Something was read in a way that suits only a function that uses them."""
-    extremes: list[Extreme] = field(default_factory=list)
 
 
 class Machine:
@@ -400,7 +325,7 @@ class Machine:
             raise PathEnded
         self.path, value = ends[-1]
         for path, other in reversed(ends[:-1]):
-            self.path, condition = _join(path, self.path)
+            self.path, condition = joined(path, self.path)
             value = merge(condition, other, value)
         if losses == self._losses():
             self.path = replace(self.path, conditions=conditions)
@@ -425,9 +350,9 @@ class Machine:
         result = symbol(f"released{len(released)}", "Real", random=True, indexed=self.in_loop)
         handled = (each.origin for each, _ in self.handling)
         label = (len(released), what, self.site, self._callees, *handled)
-        seen: list[_Seen] = [(label, self.guard, ())]
+        seen: list[Seen] = [(label, self.guard, ())]
         for at, value in enumerate(values):
-            seen += self._parts(value, (*label, at), self.guard, flavoured, escapes=True)
+            seen += visible_parts(self, value, (*label, at), self.guard, flavoured, escapes=True)
         self._observe(seen, f"{what} ({why})" if why else what)
         used = {name for _, guard, terms in seen for t in (guard, *terms) for name in t.symbols}
         released[result] = frozenset(used).union(list(released)[-1:])
@@ -442,109 +367,14 @@ class Machine:
         program.released[end] = frozenset().union(*(program.released[name] for name in own))
 
     def output(self, value: Value) -> None:
-        self._observe(list(self._parts(value, (), self.guard, False, escapes=False)), OUTPUT)
+        self._observe(
+            list(visible_parts(self, value, (), self.guard, False, escapes=False)), OUTPUT
+        )
 
-    def _observe(self, seen: Sequence[_Seen], what: str) -> None:
+    def _observe(self, seen: Sequence[Seen], what: str) -> None:
         observations = self.program.observations
         for label, guard, terms in seen:
             if (other := observations.get(label)) is not None:
                 terms = tuple(ite(guard, a, b) for a, b in zip(terms, other.terms, strict=True))
                 guard |= other.guard
             observations[label] = Observation(guard, terms, what, self.place)
-
-    def _parts(
-        self,
-        value: Value,
-        label: tuple[Hashable, ...],
-        guard: Term,
-        flavoured: bool,
-        *,
-        escapes: bool,
-    ) -> Iterator[_Seen]:
-        for condition, option in options(value):
-            if (here := guard & condition) is FALSE:
-                continue
-            content = self.peek(option)
-            if escapes and isinstance(option, Ref):
-                yield (*label, "object", self.escape(option)), here, ()
-            elif escapes and kind_of(option) in (list, dict, set, np.ndarray):
-                self.escape(None)
-            if isinstance(option, DefaultingRef):
-                # Reading a `defaultdict` can change it, and its factory can be looked into.
-                if option.factory is not None and (escapes or type(option.factory) is not type):
-                    raise Unsupported("a defaultdict is not supported here: make a dict of it")
-                yield (*label, option.kind, option.factory), here, ()
-            if isinstance(content, Alternatives):
-                yield from self._parts(content, label, here, flavoured, escapes=escapes)
-            elif isinstance(content, Text):
-                yield (*label, Text), here, (content.code,)
-            elif isinstance(content, Instance) and content.is_record and not escapes:
-                yield (*label, content.kind), here, ()
-                for name, ref in content.variables.items():
-                    inner: tuple[Hashable, ...] = (*label, content.kind, name)
-                    yield from self._parts(self.peek(ref), inner, here, flavoured, escapes=False)
-            elif is_number(content):
-                if self.has_signed_zero and _is_computed_zero(content):
-                    raise Unsupported("a float multiplied by zero keeps its sign, which can leak")
-                if isinstance(content, float) and str(content) == "-0.0":
-                    yield (*label, "minus zero"), here, ()
-                num = as_num(content)
-                numpy = [num.numpy if flavoured else num.numpy & ~num.floating] if escapes else []
-                yield (*label, "number"), here, (num.term, num.floating, num.boolean, *numpy)
-            elif isinstance(content, Seq):
-                content = self.content(content)
-                yield (*label, content.kind), here, _header(content)
-                for at, part in enumerate(content.parts):
-                    inner = (*label, content.kind, at, isinstance(part, Span))
-                    present = here & part.present
-                    yield from self._parts(part.value, inner, present, flavoured, escapes=escapes)
-            elif content is LOST:
-                self.require(~here, f"nothing reads {LOST.name}")
-            elif isinstance(content, Transient | Marker | Growing):
-                raise Unsupported(f"{describe(content)} cannot be an output", self.place)
-            else:
-                yield (*label, _Constant(content)), here, ()
-
-
-def _is_computed_zero(value: Value) -> bool:
-    return isinstance(value, Num) and value.term is ZERO and value.floating is not FALSE
-
-
-def _header(content: Seq) -> tuple[Term, ...]:
-    """What an array reveals even when it is empty: its type and its width."""
-    if content.dtype is None:
-        return ()
-    rows = [part.value for part in content.parts[:1] if isinstance(part.value, Seq)]
-    return (*content.dtype.flags, rows[0].length if rows else -ONE)
-
-
-class _Constant:
-    """A label for an object, which keeps it alive so that no other takes its `id`."""
-
-    def __init__(self, value: Value) -> None:
-        self.value, self.key = value, shape(value)
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Constant) and self.key == other.key
-
-
-def _join(first: PathState, second: PathState) -> tuple[PathState, Term]:
-    """Both paths as one, and the condition that tells the first from the second."""
-    pairs = zip(first.conditions, second.conditions, strict=False)
-    shared = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] is pair[1], pairs))
-    condition = every(first.conditions[shared:])
-    either = condition | every(second.conditions[shared:])
-    store = {**first.store, **second.store}
-    for ref, value in first.store.items():
-        if store[ref] is not value:
-            combine = merge if ref.is_variable else merge_contents
-            store[ref] = combine(condition, value, store[ref])
-    conditions = first.conditions[:shared] + (() if either is TRUE else (either,))
-    return PathState(conditions, store, _most(first.drawn, second.drawn)), condition
-
-
-def _most(first: Mapping[Hashable, int], second: Mapping[Hashable, int]) -> dict[Hashable, int]:
-    return {kind: max(first.get(kind, 0), second.get(kind, 0)) for kind in {**first, **second}}

@@ -13,7 +13,8 @@ from typing import Any, cast
 from dpcheck.core.families import CHOICE, FAMILIES, ONE_SIDED_GEOMETRIC, Family
 from dpcheck.verification.model import arrays
 from dpcheck.verification.model.constants import array_type
-from dpcheck.verification.model.machine import CoinModel, Machine
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.notes import CoinModel
 from dpcheck.verification.model.uniforms import resolved
 from dpcheck.verification.model.values import Num, Value, as_num
 from dpcheck.verification.symbolic.program import Program, SymbolicDraw, Unsupported

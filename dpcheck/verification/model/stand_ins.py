@@ -16,7 +16,8 @@ import numpy as np
 
 from dpcheck.verification.model import library
 from dpcheck.verification.model.library import Keywords
-from dpcheck.verification.model.machine import Extreme, Machine
+from dpcheck.verification.model.machine import Machine
+from dpcheck.verification.model.notes import Extreme
 from dpcheck.verification.model.values import (
     OTHER_GENERATOR,
     Alternatives,
