@@ -40,6 +40,7 @@ from dpcheck.verification.model.objects import BoundMethod, constant
 from dpcheck.verification.model.source import definition, scope
 from dpcheck.verification.model.stand_ins import stand_in
 from dpcheck.verification.model.statements import run_statements
+from dpcheck.verification.model.totals import with_plain_totals
 from dpcheck.verification.model.values import (
     GLOBAL_GENERATOR,
     Instance,
@@ -88,7 +89,7 @@ def interpret(
         try:
             program = read()
             if detail.size == known:
-                return program
+                return with_plain_totals(program, solver)
         except Reread:
             pass
         except RecursionError:

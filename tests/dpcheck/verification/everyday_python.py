@@ -437,3 +437,15 @@ def wrong_on_the_last_pair(data, epsilon, rng):
 def rows_that_are_lists(rows, mu, rng):
     clipped = [np.array(row) / max(np.linalg.norm(row), 1) for row in rows]
     return sum(clipped, np.zeros(2)) + rng.normal(0, 1 / mu, 2)
+
+
+@private(POINTS, mu=1)
+def summed_with_no_start(rows, mu, rng):
+    clipped = [np.array(row) / max(1, np.linalg.norm(row) / C) for row in rows]
+    return sum(clipped) + rng.normal(0, C / mu, 3)
+
+
+@leaky(POINTS, mu=1)
+def noise_in_the_shape_of_an_empty_sum(rows, mu, rng):
+    clipped = [np.array(row) / max(1, np.linalg.norm(row) / C) for row in rows]
+    return rng.normal(sum(clipped), C / mu)
