@@ -26,6 +26,7 @@ from dpcheck.verification.symbolic.terms import function, ite, number, symbol, t
 
 SLOW = {"divided_by_the_excess", "two_steps_of_descent", "summed_by_region", "by_default"}
 SLOW |= {"long_rows_dropped", "skips_what_fails", "in_plain_python", "rows_that_are_lists"}
+SLOW |= {"noise_in_the_shape_of_an_empty_sum"}
 NAMES = [name for name in CASES if name not in SLOW or os.environ.get("ALL_STYLES")]
 LEAKY = [name for name in NAMES if CASES[name][3] == "leaky"]
 PRIVATE = [name for name in NAMES if name not in LEAKY]
