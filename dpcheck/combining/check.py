@@ -114,8 +114,6 @@ class _Course:
         self._suspects[:0] = [Pair(*w.pair, w.public) for w in saved]
         if not self.answers.proof:
             self._trace()
-        if verification and verification.is_modelled and self._is_unpaid():
-            self.answers.suspicious = True  # A proof would have allowed for comparisons.
         if self._problem.public_size:
             self._audit_at_one_length()
             return
@@ -166,11 +164,8 @@ class _Course:
         self.answers.trace, self.answers.suspicious = outcome.result, outcome.suspicious
         if (result := outcome.result).interrupted:
             raise KeyboardInterrupt
-        if self._is_unpaid() and result.pair:
+        if result.verdict == "unaccounted" and result.pair:
             self._suspects.insert(0, Pair(*result.pair, result.public))
-
-    def _is_unpaid(self) -> bool:
-        return self.answers.trace is not None and self.answers.trace.verdict == "unaccounted"
 
     def _convicts(
         self, problem: Problem | None, share: Share, error: float = _EARLY_ERROR, **options: Any

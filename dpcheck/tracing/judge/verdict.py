@@ -77,7 +77,7 @@ def _verdict(judge: TraceJudge, caller: Caller, ending: Ending) -> tuple[Verdict
 def is_suspicious(judge: TraceJudge) -> bool:
     """Whether the trace saw a leak that sampling may miss, and not just a limit of its own."""
     if judge.failed:
-        return not _may_compare(judge.failed)
+        return True
     doubts = (doubt.message for trial in judge.doubtful for doubt in trial.doubts)
     return any("may carry earlier data" in message for message in doubts)
 

@@ -94,6 +94,15 @@ def test_a_leak_that_only_the_trace_can_see_bars_a_pass():
     assert "1.07" in result.advice[0]
 
 
+def test_so_does_a_slight_overspend_behind_a_rounded_output():
+    def mean(x, rng, size):
+        sys.getrecursionlimit()
+        return np.round((x[0] + rng.laplace(0, 2, size)) / (9 + x[0] + rng.laplace(0, 1.9, size)))
+
+    result = run(mean, dpcheck.Pairs([([0], [1])]), epsilon=1, samples=10_000)
+    assert (result.results["trace"].verdict, result.verdict) == ("unaccounted", "inconclusive")
+
+
 def test_state_from_a_first_call_bars_a_pass():
     fitted = []
 
