@@ -33,6 +33,8 @@ from dpcheck.tracing.search.guided import GuidedPairs
 from dpcheck.tracing.search.luck import DrawSearch
 
 DEFAULT_CALLS = 2_000
+_WATCH_LONG_EVERY = 8
+"""Of the trials of a long training loop, once all its lines have run."""
 _LAST_CALLS = 4
 """The time of so many is kept for the call that leaves out an optional `rng`."""
 
@@ -157,7 +159,8 @@ def _search(problem: Problem, judge: TraceJudge, caller: Caller, guided: GuidedP
     groups = GroupSearch(problem.domain, judge, caller)
     for pair in groups.within(suggested_pairs(problem.domain, judge, guided, budget, random)):
         # Watching doubles the cost of a call, and a pair tried before has little more to show.
-        known = hash(pair.key) in judge.pairs and guided.guide.ran_every_line
+        spared = judge.sampling.long and judge.trials % _WATCH_LONG_EVERY
+        known = (spared or hash(pair.key) in judge.pairs) and guided.guide.ran_every_line
         with nullcontext() if known else guided.watching(pair):
             if judge.examine(pair, *(groups.draws or draws.suggested(pair))):
                 break
