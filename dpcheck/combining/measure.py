@@ -29,7 +29,7 @@ _CLOSE = 1.2
 """Ends within this ratio need no explanation."""
 _INTEGRATION = Share(0.2, seconds=15)
 _THE_REST = Share(0.95)
-_ON_ONE_PAIR = Share(0.5)
+_ON_ONE_PAIR = Share(0.75)
 _BRIEFLY = Share(0.2, calls=200_000)
 """After integration, an audit only serves the curve and tests the upper end."""
 _NEARLY = 0.9
