@@ -13,7 +13,7 @@ from dpcheck.domains.encoding import decode, encode
 from dpcheck.domains.frame_text import marked_tables
 from dpcheck.errors import InvalidArgument
 from dpcheck.failure_rates import FailureBounds
-from dpcheck.validation import finite, probability, whole
+from dpcheck.validation import finite, flag, probability, whole
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,7 @@ class ErrorClaim:
 
     def __post_init__(self) -> None:
         probability("beta", self.beta)
-        if not isinstance(self.interval, bool):
-            raise InvalidArgument(f"interval must be True or False, not {self.interval!r}")
+        flag("interval", self.interval)
         if self.alpha is None and not self.interval:
             raise InvalidArgument(
                 "say what is claimed: give alpha, or interval if the mechanism returns (low, high)"

@@ -12,7 +12,7 @@ from dpcheck.auditing.judge.power import Power
 from dpcheck.auditing.results import Witness
 from dpcheck.combining.public_size import of_one_length
 from dpcheck.combining.results import CheckResult
-from dpcheck.combining.stages import Share, Stages, called_alike, is_python, only_on, suspecting
+from dpcheck.combining.stages import Share, Stages, only_on, suspecting
 from dpcheck.combining.verdict import Answers, conclusion
 from dpcheck.core.budget import Budget
 from dpcheck.core.killable import killable
@@ -21,7 +21,8 @@ from dpcheck.domains import Domain, Pair
 from dpcheck.errors import InvalidArgument, TargetError
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import describe
-from dpcheck.tracing.trace import DEFAULT_CALLS
+from dpcheck.tracing.trace import DEFAULT_CALLS, called_alike
+from dpcheck.validation import flag
 from dpcheck.verification.verify import Verification
 
 _DETECT = 2
@@ -79,9 +80,8 @@ def check(
     problem = Problem.checked(
         mechanism, domain, order=order, confidence=confidence, seed=seed, **claim, **call
     )
-    for name, flag in (("float_bits", float_bits), ("public_size", public_size)):
-        if not isinstance(flag, bool):
-            raise InvalidArgument(f"{name} must be True or False, not {flag!r}")
+    flag("float_bits", float_bits)
+    flag("public_size", public_size)
     saved = list(try_first) if isinstance(try_first, Iterable) else [try_first]
     if odd := [each for each in saved if not isinstance(each, Witness)]:
         raise InvalidArgument(f"expected a Witness, not {odd[0]!r}")
@@ -142,7 +142,7 @@ class _Course:
         self._convicts(problem, _AUDIT_OF_A_PASS if passed else _SUSPECTS, error=1)
 
     def _prove(self) -> Verification | None:
-        if not is_python(self._problem):
+        if not self._problem.runs_here:
             return None
         if self._problem.options.logs:
             self.answers.why_no_proof = "No proof covers logs."
@@ -153,7 +153,7 @@ class _Course:
         return verification
 
     def _trace(self) -> None:
-        if not is_python(self._problem):
+        if not self._problem.runs_here:
             self.answers.why_no_trace = "Code in another process can only be audited."
             return
         try:

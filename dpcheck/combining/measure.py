@@ -15,7 +15,7 @@ from dpcheck.claims import ApproximateDP
 from dpcheck.claims.composition import within
 from dpcheck.combining.curve import curve_of
 from dpcheck.combining.results import MeasureResult
-from dpcheck.combining.stages import Share, Stages, called_alike, is_python, only_on, suspecting
+from dpcheck.combining.stages import Share, Stages, only_on, suspecting
 from dpcheck.combining.upper_bound import UpperBound, UpperSearch, claiming
 from dpcheck.core.budget import MAX_SAMPLES, Budget
 from dpcheck.core.killable import killable
@@ -23,6 +23,7 @@ from dpcheck.core.problem import DEFAULT_CONFIDENCE, Problem
 from dpcheck.domains import Domain
 from dpcheck.progress import Progress, watching
 from dpcheck.targets.naming import describe
+from dpcheck.tracing.trace import called_alike
 
 DEFAULT_SECONDS = 30.0
 _CLOSE = 1.2
@@ -94,7 +95,7 @@ class _Measurement:
 
     def run(self) -> None:
         search, stages = self._search, self._stages
-        if is_python(self._problem):
+        if self._problem.runs_here:
             search.run()
         if search.just_below is not None:
             self._integrated = stages.integrate(search.just_below, _INTEGRATION)
@@ -159,7 +160,7 @@ class _Measurement:
         audit = self._audit
         if upper is None:
             yield from self._search.obstacles
-            if not is_python(self._problem):
+            if not self._problem.runs_here:
                 yield "Code in another process can only be audited."
         elif upper.epsilon <= lower * _CLOSE:
             return

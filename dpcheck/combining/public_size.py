@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from dpcheck.claims import ApproximateDP, Claim, ConcentratedDP, GaussianDP, RenyiDP
+from dpcheck.combining.stages import listable
 from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair, Pairs
 from dpcheck.domains.base import identity
@@ -34,13 +35,12 @@ def for_two(claim: Claim) -> Claim | None:
 
 def of_one_length(problem: Problem, pairs: Iterable[Pair]) -> Problem | None:
     """The function is still called with the user's claim."""
-    held = list(filter(problem.domain.holds, pairs))
-    claim, public = for_two(problem.claim), held[0].public if held else {}
-    alike = (pair for pair in held if identity(pair.public) == identity(public))
+    claim, alike = for_two(problem.claim), listable(problem, pairs)
     listed = list(_replaced(alike, getattr(problem.domain, "user", None)))
     if claim is None or not listed:
         return None
-    return replace(problem, claim=claim, domain=Pairs(listed, public=public), public_size=False)
+    domain = Pairs(listed, public=alike[0].public)
+    return replace(problem, claim=claim, domain=domain, public_size=False)
 
 
 def _replaced(pairs: Iterable[Pair], user: str | None) -> Iterator[tuple[object, object]]:

@@ -18,8 +18,6 @@ from dpcheck.core.problem import Problem
 from dpcheck.domains import Pair, Pairs
 from dpcheck.domains.base import identity
 from dpcheck.domains.built_in import starting_with
-from dpcheck.targets.naming import Command
-from dpcheck.tracing.judge.calls import has_size_of_its_own
 from dpcheck.tracing.trace import TraceOutcome, traced
 from dpcheck.verification.verify import Verification
 
@@ -36,31 +34,21 @@ class Share(NamedTuple):
     seconds: float = math.inf
 
 
-def is_python(problem: Problem) -> bool:
-    """Whether the target can be read and traced in this process."""
-    return not (isinstance(problem.target, Command) or getattr(problem.target, "python", None))
-
-
-def called_alike(problem: Problem) -> Problem:
-    """An audit alone would take any `size` for a number of outputs; the other checks do not."""
-    undecided = is_python(problem) and problem.options.batched is None
-    if undecided and has_size_of_its_own(problem.function()):
-        return replace(problem, options=replace(problem.options, batched=False))
-    return problem
-
-
 def suspecting(problem: Problem, suspects: Iterable[Pair]) -> Problem:
     return replace(problem, domain=starting_with(problem.domain, suspects))
 
 
-def only_on(problem: Problem, pairs: Iterable[Pair]) -> Problem | None:
-    """On those of the pairs that are neighbours, and share the public arguments of the first."""
+def listable(problem: Problem, pairs: Iterable[Pair]) -> list[Pair]:
+    """Those of the pairs that are neighbours, and share the public arguments of the first."""
     held = list(filter(problem.domain.holds, pairs))
-    if not held:
+    return [pair for pair in held if identity(pair.public) == identity(held[0].public)]
+
+
+def only_on(problem: Problem, pairs: Iterable[Pair]) -> Problem | None:
+    if not (alike := listable(problem, pairs)):
         return None
-    public = held[0].public
-    alike = [(p.first, p.second) for p in held if identity(p.public) == identity(public)]
-    return replace(problem, domain=Pairs(alike, public=public))
+    inputs = [(pair.first, pair.second) for pair in alike]
+    return replace(problem, domain=Pairs(inputs, public=alike[0].public))
 
 
 @dataclass
@@ -120,13 +108,9 @@ class Stages:
         whole = self.budget
         calls = max(min(int(whole.left * share.part), share.calls), 1)
         seconds = max(min(whole.seconds_left * share.part, share.seconds), _NO_TIME)
-        part = Budget(calls, seconds if whole.seconds < math.inf else untimed, self._report)
+        seconds = seconds if whole.seconds < math.inf else untimed
+        part = Budget(calls, seconds, lambda _: whole.report())
         try:
             yield part
         finally:
             whole.used += part.used
-
-    def _report(self, _: float) -> None:
-        whole = self.budget
-        if whole.progress:
-            whole.progress(min(max(whole.used / whole.samples, whole.elapsed / whole.seconds), 1))

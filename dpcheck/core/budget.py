@@ -73,5 +73,8 @@ class Budget:
         if self.seconds_left <= 0:
             raise OutOfTime
         self.used += samples
+        self.report()
+
+    def report(self) -> None:
         if self.progress:
             self.progress(min(max(self.used / self.samples, self.elapsed / self.seconds), 1))

@@ -14,7 +14,7 @@ from dpcheck.domains.custom import as_searched
 from dpcheck.errors import InvalidArgument
 from dpcheck.targets.calls import CallOptions
 from dpcheck.targets.naming import Command, Folder, PythonTarget, Target, as_target
-from dpcheck.validation import probability, seed_or_fresh
+from dpcheck.validation import flag, probability, seed_or_fresh
 
 DEFAULT_CONFIDENCE = 1 - 1e-6
 
@@ -82,10 +82,8 @@ class Problem:
         subject = Subject.checked(
             mechanism, claim.keywords, args, batched, python, confidence, seed
         )
-        if not isinstance(logs, bool):
-            raise InvalidArgument(f"logs must be True or False, not {logs!r}")
-        target = subject.target
-        if logs and (isinstance(target, Command) or getattr(target, "python", None) is not None):
+        logs = flag("logs", logs)
+        if logs and not _runs_here(subject.target):
             raise InvalidArgument(
                 "logs=True cannot read the logs of a program or of another interpreter; "
                 "have it return them with its result"
@@ -95,8 +93,17 @@ class Problem:
         subject = subject._replace(options=replace(options, logs=logs))
         return cls(claim=claim, domain=searched, **subject._asdict())
 
+    @property
+    def runs_here(self) -> bool:
+        """Whether the target can be read and traced in this process."""
+        return _runs_here(self.target)
+
     def function(self) -> Callable[..., Any]:
         """The target, loaded into this process."""
         if isinstance(self.target, Command):
             raise InvalidArgument("a command runs in another process, so it can only be audited")
         return self.target.load() if isinstance(self.target, PythonTarget) else self.target
+
+
+def _runs_here(target: Target) -> bool:
+    return not isinstance(target, Command) and getattr(target, "python", None) is None

@@ -20,7 +20,7 @@ from dpcheck.progress import Progress
 from dpcheck.targets.alarm import call_before
 from dpcheck.targets.jobs import OutOfTime
 from dpcheck.targets.messages import exception_line
-from dpcheck.targets.naming import Command, describe
+from dpcheck.targets.naming import describe
 from dpcheck.targets.silence import silenced
 from dpcheck.tracing.judge.calls import Caller, has_size_of_its_own, site_of_error
 from dpcheck.tracing.judge.judging import TraceJudge
@@ -31,6 +31,7 @@ from dpcheck.tracing.search.failures import explain_failure
 from dpcheck.tracing.search.groups import GroupSearch
 from dpcheck.tracing.search.guided import GuidedPairs
 from dpcheck.tracing.search.luck import DrawSearch
+from dpcheck.validation import flag
 
 DEFAULT_CALLS = 2_000
 _WATCH_LONG_EVERY = 8
@@ -85,24 +86,29 @@ def trace(
         confidence=confidence,
         seed=seed,
     )
-    if not isinstance(audit, bool):
-        raise InvalidArgument(f"audit must be True or False, not {audit!r}")
-    if not isinstance(public_size, bool):
-        raise InvalidArgument(f"public_size must be True or False, not {public_size!r}")
+    flag("audit", audit)
+    flag("public_size", public_size)
     if audit and public_size:
         raise InvalidArgument("an audit cannot keep a row out of its batches; drop public_size")
     problem = replace(problem, public_size=public_size)
-    if isinstance(problem.target, Command) or getattr(problem.target, "python", None):
+    if not problem.runs_here:
         raise InvalidArgument(
             "trace cannot see the noise of another process; audit it, or trace a Python function"
         )
     budget = Budget.checked(samples, seconds, progress, default_samples=DEFAULT_CALLS)
-    if has_size_of_its_own(problem.function()):
-        problem = replace(problem, options=replace(problem.options, batched=False))
+    problem = called_alike(problem)
     result = traced(problem, budget).result
     if audit and result.verdict == "unaccounted" and not result.interrupted:
         return _audited(result, problem, seconds, progress)
     return result
+
+
+def called_alike(problem: Problem) -> Problem:
+    """An audit alone would take any `size` for a number of outputs; the other checks do not."""
+    undecided = problem.runs_here and problem.options.batched is None
+    if undecided and has_size_of_its_own(problem.function()):
+        return replace(problem, options=replace(problem.options, batched=False))
+    return problem
 
 
 class TraceOutcome(NamedTuple):

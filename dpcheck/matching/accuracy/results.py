@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from dpcheck.core.result import Result
 from dpcheck.errors import InvalidArgument
 from dpcheck.failure_rates import FailureBounds
-from dpcheck.validation import finite, one_of, positive, probability, whole
+from dpcheck.validation import finite, flag, one_of, positive, probability, whole
 
 Verdict = Literal["confirmed", "violated", "impossible", "inconclusive", "vacuous"]
 
@@ -42,10 +42,7 @@ class AccuracyClaim:
         probability("beta", self.beta)
         if self.epsilon is not None:
             positive("epsilon", self.epsilon)
-        if not isinstance(self.require_witness, bool):
-            raise InvalidArgument(
-                f"require_witness must be True or False, not {self.require_witness!r}"
-            )
+        flag("require_witness", self.require_witness)
 
     @property
     def m(self) -> int:

@@ -33,6 +33,7 @@ from dpcheck.tracing.judge.tails import MOST_NUMBERS, TailPricer, rarest_noise
 from dpcheck.tracing.judge.trial import Trial, is_beyond_floats
 
 CALLS_A_TRIAL = 2
+CARRIES_DATA = "may carry earlier data"
 
 _REQUIRED_LUCK = (Luck.FAIR, Luck.LOW, Luck.HIGH, Luck.FAIR)
 """That of the first trials, which every pass has had."""
@@ -411,7 +412,7 @@ class TraceJudge:
                 if shown is None or shown != replay(trial.pair.first).on_classes(changed):
                     return [Finding("unseen", f"{kept}, and the output's class shows data there")]
         comparison = compare(trial.replayed, afresh, self._claim)
-        cause = f"{kept}, and may carry earlier data: the same call differs without it"
+        cause = f"{kept}, and {CARRIES_DATA}: the same call differs without it"
         doubts = _unrepeatable(comparison, cause) or findings(afresh.run.doubts)
         if doubts:
             state.rewind()  # A later trace would take what this one left for a constant.

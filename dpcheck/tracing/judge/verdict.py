@@ -16,7 +16,7 @@ from dpcheck.noise.places import place_of
 from dpcheck.targets.messages import exception_line
 from dpcheck.tracing.judge.calls import Caller
 from dpcheck.tracing.judge.comparison import spending
-from dpcheck.tracing.judge.judging import TraceJudge, listed_names
+from dpcheck.tracing.judge.judging import CARRIES_DATA, TraceJudge, listed_names
 from dpcheck.tracing.judge.sampling_notes import sampling_notes
 from dpcheck.tracing.judge.trial import Trial
 from dpcheck.tracing.results import TraceResult, Verdict
@@ -79,7 +79,7 @@ def is_suspicious(judge: TraceJudge) -> bool:
     if judge.failed:
         return True
     doubts = (doubt.message for trial in judge.doubtful for doubt in trial.doubts)
-    return any("may carry earlier data" in message for message in doubts)
+    return any(CARRIES_DATA in message for message in doubts)
 
 
 def _may_compare(trial: Trial) -> bool:
